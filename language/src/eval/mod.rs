@@ -1,0 +1,84 @@
+//! The evaluator: a register machine whose stack is on the heap, with proper tail calls.
+
+mod code;
+mod compile;
+mod run;
+
+use crate::diagnostic::{Diagnostic, Severity, Span};
+use crate::primitive::{Fault, Meter};
+use crate::program::{FunctionId, Kind, Program};
+use crate::value::Value;
+use code::Code;
+
+/// A program that is ready to run.
+pub struct Machine {
+    code: Code,
+    registers: Vec<Value>,
+    /// The values of the top-level constants that have been computed.
+    constants: Vec<Option<Value>>,
+}
+
+/// Why a run gave no value.
+#[derive(Clone, Debug)]
+pub struct Stop {
+    /// What went wrong.
+    pub fault: Fault,
+    /// Where, in the user's code.
+    pub span: Span,
+    /// The functions that had not returned, innermost first, each once.
+    pub active: Vec<FunctionId>,
+}
+
+impl Machine {
+    /// Compiles `program`.
+    pub fn new(program: &Program) -> Machine {
+        Machine {
+            code: compile::program(program),
+            registers: Vec::new(),
+            constants: vec![None; program.functions.len()],
+        }
+    }
+
+    /// The value of `function` on one argument for each of its parameters.
+    pub fn call(&mut self, function: FunctionId, arguments: &[Value], meter: &mut Meter) -> Result<Value, Stop> {
+        self.registers.clear();
+        self.registers.extend_from_slice(arguments);
+        self.run(function, meter)
+    }
+
+    /// Runs `program`, which is the one that was compiled, from its constants to the result of its entry.
+    pub fn run_program(&mut self, program: &Program, arguments: &[Value], meter: &mut Meter) -> Result<Value, Stop> {
+        for (id, _) in program.iter().filter(|(_, function)| function.kind == Kind::Constant) {
+            self.constant(id, meter)?;
+        }
+        self.call(program.entry, arguments, meter)
+    }
+
+    /// Computes a top-level constant. Later mentions of it get this very value.
+    pub fn constant(&mut self, constant: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
+        let value = self.call(constant, &[], meter)?;
+        self.constants[constant.index()] = Some(value.clone());
+        Ok(value)
+    }
+}
+
+impl Stop {
+    /// The message for the user.
+    pub fn diagnostic(&self) -> Diagnostic {
+        fault_diagnostic(&self.fault, self.span)
+    }
+}
+
+/// The message for a fault at `span`.
+pub fn fault_diagnostic(fault: &Fault, span: Span) -> Diagnostic {
+    match fault {
+        Fault::Raised(text) => Diagnostic::new(Severity::Raised, text).label(span, "raised here"),
+        Fault::Unsupported(text) => Diagnostic::input(span, text),
+        Fault::Identity => Diagnostic::input(span, "this compares two equal compound values by identity")
+            .help("specialization does not keep identity; compare with `equal?`, or compare symbols"),
+        Fault::Steps => Diagnostic::new(Severity::Limit, "the limit on steps was reached").label(span, "here"),
+        Fault::Size => {
+            Diagnostic::new(Severity::Limit, "the limit on the size of a value was reached").label(span, "here")
+        }
+    }
+}

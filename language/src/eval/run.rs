@@ -1,0 +1,264 @@
+//! The machine's loop. Small integers and pairs are handled in line; all else goes to the table of primitives.
+
+use std::rc::Rc;
+
+use indexmap::IndexSet;
+
+use super::code::{Address, Code, Instruction, Register};
+use super::{Machine, Stop};
+use crate::diagnostic::Span;
+use crate::primitive::{Fault, Meter, Outcome, Primitive, expected};
+use crate::program::FunctionId;
+use crate::value::{Items, Value};
+
+/// A caller that waits.
+struct Frame {
+    resume: Address,
+    to: Register,
+    base: usize,
+}
+
+impl Machine {
+    pub(super) fn run(&mut self, function: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
+        let Machine { code, registers, constants } = self;
+        let instructions = &code.instructions[..];
+        let mut frames: Vec<Frame> = Vec::new();
+        let mut next = code.routines[function.index()].start as usize;
+        let mut base = 0;
+        let mut frame = frame_at(registers, base, code);
+
+        let fault = 'run: loop {
+            macro_rules! attempt {
+                ($outcome:expr) => {
+                    match $outcome {
+                        Ok(value) => value,
+                        Err(fault) => break 'run fault,
+                    }
+                };
+            }
+            macro_rules! arithmetic {
+                ($primitive:ident, $checked:expr, $to:expr, $a:expr, $b:expr) => {
+                    if let (Value::Fixnum(a), Value::Fixnum(b)) = (&frame[$a as usize], $b)
+                        && let Some(result) = $checked(*a, *b)
+                    {
+                        set_fixnum(&mut frame[$to as usize], result);
+                    } else {
+                        frame[$to as usize] = attempt!(binary(Primitive::$primitive, &frame[$a as usize], $b, meter));
+                    }
+                };
+            }
+            macro_rules! unless {
+                ($goes_on:expr, $target:expr) => {
+                    if !$goes_on {
+                        next = $target as usize;
+                    }
+                };
+            }
+            macro_rules! ordered {
+                ($primitive:expr, $sense:expr, $orderings:expr, $a:expr, $b:expr) => {
+                    match (&frame[$a as usize], $b) {
+                        (Value::Fixnum(a), Value::Fixnum(b)) => $orderings >> (a.cmp(b) as i8 + 1) & 1 == 1,
+                        (a, b) => attempt!(binary($primitive, a, b, meter)).is_true() == $sense,
+                    }
+                };
+            }
+            macro_rules! enter {
+                ($start:expr) => {{
+                    meter.steps -= 1;
+                    if meter.steps < 0 {
+                        break 'run Fault::Steps;
+                    }
+                    next = $start as usize;
+                }};
+            }
+
+            let instruction = &instructions[next];
+            next += 1;
+            match *instruction {
+                Instruction::Literal { to, index } => {
+                    copy(code.literals[index as usize].clone(), &mut frame[to as usize])
+                }
+                Instruction::Fixnum { to, value } => set_fixnum(&mut frame[to as usize], value.into()),
+                Instruction::Move { to, from } => match frame[from as usize] {
+                    Value::Fixnum(n) => set_fixnum(&mut frame[to as usize], n),
+                    ref other => copy(other.clone(), &mut frame[to as usize]),
+                },
+                Instruction::Add { to, a, b } => arithmetic!(Add, i64::checked_add, to, a, &frame[b as usize]),
+                Instruction::AddSmall { to, a, b } => arithmetic!(Add, i64::checked_add, to, a, &*small(b)),
+                Instruction::Subtract { to, a, b } => {
+                    arithmetic!(Subtract, i64::checked_sub, to, a, &frame[b as usize])
+                }
+                Instruction::SubtractSmall { to, a, b } => arithmetic!(Subtract, i64::checked_sub, to, a, &*small(b)),
+                Instruction::Multiply { to, a, b } => {
+                    arithmetic!(Multiply, i64::checked_mul, to, a, &frame[b as usize])
+                }
+                Instruction::Quotient { to, a, b } => {
+                    arithmetic!(Quotient, i64::checked_div, to, a, &frame[b as usize])
+                }
+                Instruction::Remainder { to, a, b } => {
+                    arithmetic!(Remainder, i64::checked_rem, to, a, &frame[b as usize])
+                }
+                Instruction::Car { to, from } => match &frame[from as usize] {
+                    Value::Pair(pair) => copy(pair.car.clone(), &mut frame[to as usize]),
+                    other => frame[to as usize] = attempt!(Primitive::Car.apply(std::slice::from_ref(other), meter)),
+                },
+                Instruction::Cdr { to, from } => match &frame[from as usize] {
+                    Value::Pair(pair) => copy(pair.cdr.clone(), &mut frame[to as usize]),
+                    other => frame[to as usize] = attempt!(Primitive::Cdr.apply(std::slice::from_ref(other), meter)),
+                },
+                Instruction::Cons { to, a, b } => {
+                    meter.steps -= 1;
+                    frame[to as usize] = Value::cons(frame[a as usize].clone(), frame[b as usize].clone());
+                }
+                Instruction::Primitive { primitive, to, first, count } => {
+                    frame[to as usize] = attempt!(primitive.apply(&frame[first as usize..][..count as usize], meter));
+                }
+                Instruction::Spread { primitive, to, list } => {
+                    let arguments = attempt!(spread_out(&frame[list as usize], meter));
+                    frame[to as usize] = attempt!(primitive.apply(&arguments, meter));
+                }
+                Instruction::Closure { function, to, count } => {
+                    let captured = frame[to as usize..][..count as usize].iter_mut().map(std::mem::take).collect();
+                    frame[to as usize] = Value::Closure(Rc::new((function, Items(captured))));
+                }
+                Instruction::Jump { target } => next = target as usize,
+                Instruction::UnlessTrue { sense, from, target } => {
+                    unless!(frame[from as usize].is_true() == sense, target)
+                }
+                Instruction::UnlessNull { sense, from, target } => {
+                    unless!(matches!(frame[from as usize], Value::Null) == sense, target);
+                }
+                Instruction::UnlessPair { sense, from, target } => {
+                    unless!(matches!(frame[from as usize], Value::Pair(_)) == sense, target);
+                }
+                Instruction::UnlessEqv { sense, a, b, target } => {
+                    unless!(attempt!(meter.eqv(&frame[a as usize], &frame[b as usize])) == sense, target);
+                }
+                Instruction::UnlessOrdered { primitive, sense, orderings, a, b, target } => {
+                    unless!(ordered!(primitive, sense, orderings, a, &frame[b as usize]), target);
+                }
+                Instruction::UnlessOrderedSmall { primitive, sense, orderings, a, b, target } => {
+                    unless!(ordered!(primitive, sense, orderings, a, &*small(b)), target);
+                }
+                Instruction::Call { start, first, to } => {
+                    frames.push(Frame { resume: next as Address, to, base });
+                    base += first as usize;
+                    frame = frame_at(registers, base, code);
+                    enter!(start);
+                }
+                Instruction::TailCall { start } => enter!(start),
+                Instruction::Cached { constant, to } => {
+                    if let Some(value) = &constants[constant.index()] {
+                        frame[to as usize] = value.clone();
+                        next += 1;
+                    }
+                }
+                Instruction::Apply { spread, tail, first, count, to } => {
+                    let (start, arguments) =
+                        attempt!(arrange(&mut frame[first as usize..][..=count as usize], spread, code, meter));
+                    if !tail {
+                        frames.push(Frame { resume: next as Address, to, base });
+                        base += first as usize;
+                        frame = frame_at(registers, base, code);
+                    }
+                    frame.iter_mut().zip(arguments).for_each(|(register, argument)| copy(argument, register));
+                    enter!(start);
+                }
+                Instruction::Return { from } => {
+                    let value = std::mem::take(&mut frame[from as usize]);
+                    let Some(caller) = frames.pop() else { return Ok(value) };
+                    (next, base) = (caller.resume as usize, caller.base);
+                    frame = &mut registers[base..];
+                    copy(value, &mut frame[caller.to as usize]);
+                }
+                Instruction::Receive { first, count } => match std::mem::take(&mut frame[first as usize]) {
+                    Value::Values(items) if items.0.len() == count as usize => {
+                        frame[first as usize..][..items.0.len()].clone_from_slice(&items.0);
+                    }
+                    other => break expected(&format!("{count} values"), &other),
+                },
+                Instruction::ReceiveAll { first } => {
+                    frame[first as usize] = match std::mem::take(&mut frame[first as usize]) {
+                        Value::Values(items) => Value::list(items.0.iter().cloned()),
+                        only => Value::list([only]),
+                    };
+                }
+            }
+        };
+        Err(stop(fault, std::iter::once(next).chain(frames.iter().rev().map(|it| it.resume as usize)), code))
+    }
+}
+
+/// The registers from `base` on, enough for any frame.
+#[inline]
+fn frame_at<'r>(registers: &'r mut Vec<Value>, base: usize, code: &Code) -> &'r mut [Value] {
+    if registers.len() < base + code.largest_frame {
+        registers.resize(base + code.largest_frame, Value::Null);
+    }
+    &mut registers[base..]
+}
+
+/// An immediate operand. It has nothing to drop, and saying so keeps it out of memory.
+#[inline(always)]
+fn small(n: i32) -> std::mem::ManuallyDrop<Value> {
+    std::mem::ManuallyDrop::new(Value::Fixnum(n.into()))
+}
+
+#[inline(always)]
+fn set_fixnum(register: &mut Value, n: i64) {
+    if let Value::Fixnum(old) = register { *old = n } else { copy(Value::Fixnum(n), register) }
+}
+
+/// An assignment that calls no destructor for an immediate value.
+#[inline(always)]
+fn copy(value: Value, register: &mut Value) {
+    let old = std::mem::replace(register, value);
+    if matches!(old, Value::Null | Value::Unspecified | Value::Boolean(_) | Value::Fixnum(_) | Value::Symbol(_)) {
+        std::mem::forget(old);
+    }
+}
+
+#[inline(never)]
+fn binary(primitive: Primitive, a: &Value, b: &Value, meter: &mut Meter) -> Outcome {
+    primitive.apply(&[a.clone(), b.clone()], meter)
+}
+
+fn spread_out(list: &Value, meter: &mut Meter) -> Result<Vec<Value>, Fault> {
+    let elements = list.elements().ok_or_else(|| expected("a list of arguments", list))?;
+    meter.spend(elements.len()).map(|()| elements)
+}
+
+/// From a procedure and its operands, the start of its code and a value for each parameter.
+fn arrange(
+    operands: &mut [Value],
+    spread: bool,
+    code: &Code,
+    meter: &mut Meter,
+) -> Result<(Address, smallvec::SmallVec<[Value; 8]>), Fault> {
+    let Value::Closure(closure) = &operands[0] else { return Err(expected("a procedure", &operands[0])) };
+    let routine = code.routines[closure.0.index()];
+    let mut arguments: smallvec::SmallVec<_> = closure.1.0.iter().cloned().collect();
+    let wanted = arguments.len() + routine.own_parameters;
+    arguments.extend(operands[1..].iter_mut().map(std::mem::take));
+    if spread && let Some(list) = arguments.pop() {
+        arguments.extend(spread_out(&list, meter)?);
+    }
+    if routine.rest && arguments.len() + 1 >= wanted {
+        let further = Value::list(arguments.drain(wanted - 1..));
+        arguments.push(further);
+    }
+    if arguments.len() != wanted {
+        return Err(Fault::Raised("a procedure was given the wrong number of arguments".into()));
+    }
+    Ok((routine.start, arguments))
+}
+
+/// `after` has the address after each instruction that was under way, innermost first.
+#[cold]
+fn stop(fault: Fault, after: impl Iterator<Item = usize>, code: &Code) -> Stop {
+    let addresses: IndexSet<usize, rustc_hash::FxBuildHasher> = after.map(|address| address - 1).collect();
+    let span = addresses.iter().fold(Span::NONE, |span, &address| span.or(code.spans[address]));
+    let owner = |&address: &usize| code.routines.partition_point(|routine| routine.start as usize <= address) - 1;
+    let active: IndexSet<_> = addresses.iter().map(owner).map(FunctionId::new).collect();
+    Stop { fault, span, active: active.into_iter().collect() }
+}

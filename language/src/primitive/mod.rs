@@ -1,0 +1,177 @@
+//! Primitives. Each is defined once, in [`table`]: name, arity, failure, size rule and meaning.
+//!
+//! Only procedures that Guile and Chez both have, with the same arguments, are primitives, because residual
+//! programs call them by name. The others are written in Scheme, in the desugarer's library.
+
+mod arithmetic;
+mod lists;
+mod table;
+mod text;
+
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
+
+use crate::value::Value;
+use crate::write::brief;
+pub use table::Primitive;
+
+/// A row of the table.
+pub struct Definition {
+    /// What programs call it.
+    pub name: &'static str,
+    /// The numbers of arguments that it takes.
+    pub arity: std::ops::RangeInclusive<usize>,
+    /// Whether some arguments make it raise an error.
+    pub can_fail: bool,
+    /// How its result relates to its arguments.
+    pub size: SizeRule,
+    meaning: fn(&[Value], &mut Meter) -> Outcome,
+}
+
+/// How the size of a primitive's result depends on its arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SizeRule {
+    /// One of finitely many atoms, whatever the arguments.
+    Finite,
+    /// A proper part of this argument.
+    Part(usize),
+    /// This argument, a part of it, or `#f`.
+    Within(usize),
+    /// A new number, symbol or string, which may be larger than any argument.
+    NewAtom,
+    /// A new structure, which may be larger than any argument.
+    Grows,
+    /// It does not return.
+    Never,
+}
+
+/// Why an operation has no value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// The program raises this error.
+    Raised(String),
+    /// Scheme has a value for it, and anchormix does not.
+    Unsupported(String),
+    /// The answer depends on the identity of equal compound values, which the meter says is lost.
+    Identity,
+    /// The meter's steps are used up.
+    Steps,
+    /// The value would be larger than the meter allows.
+    Size,
+}
+
+/// A value, or why there is none.
+pub type Outcome = Result<Value, Fault>;
+
+/// What a computation may still spend.
+#[derive(Clone, Debug)]
+pub struct Meter {
+    /// Steps left. A call is one; a primitive costs about one for each cell that it visits or builds.
+    pub steps: i64,
+    /// The most digits, characters or elements that a primitive may put in one value.
+    pub most_size: usize,
+    /// Whether compound values have the identity that they would have in a plain run.
+    pub keeps_identity: bool,
+}
+
+impl Meter {
+    /// A meter for a plain run: only what no machine could hold is refused.
+    pub fn unlimited() -> Meter {
+        Meter { steps: i64::MAX, most_size: 1 << 32, keeps_identity: true }
+    }
+
+    /// Pays for `steps`.
+    #[inline]
+    pub fn spend(&mut self, steps: usize) -> Result<(), Fault> {
+        self.steps = self.steps.saturating_sub_unsigned(steps as u64);
+        if self.steps < 0 { Err(Fault::Steps) } else { Ok(()) }
+    }
+
+    /// Pays for building a value of `size`.
+    fn build(&mut self, size: usize) -> Result<(), Fault> {
+        if size > self.most_size { Err(Fault::Size) } else { self.spend(size) }
+    }
+
+    /// Scheme's `eqv?`, where it has an answer that specialization cannot change.
+    #[inline]
+    pub fn eqv(&mut self, a: &Value, b: &Value) -> Result<bool, Fault> {
+        if !self.keeps_identity && a.is_compound() && self.equal(a, b)? { Err(Fault::Identity) } else { Ok(a.eqv(b)) }
+    }
+
+    fn equal(&mut self, a: &Value, b: &Value) -> Result<bool, Fault> {
+        if !self.keeps_identity && matches!((a, b), (Value::Closure(_), Value::Closure(_))) {
+            return Err(Fault::Identity);
+        }
+        let (equal, steps) = a.equal_counting(b);
+        self.spend(steps).map(|()| equal)
+    }
+}
+
+/// The arity of a primitive that takes any number of arguments.
+pub const MANY: usize = usize::MAX;
+
+impl Primitive {
+    /// The primitive called `name`.
+    pub fn named(name: &str) -> Option<Primitive> {
+        static BY_NAME: LazyLock<FxHashMap<&str, Primitive>> =
+            LazyLock::new(|| Primitive::ALL.iter().map(|primitive| (primitive.name(), *primitive)).collect());
+        BY_NAME.get(name).copied()
+    }
+
+    /// What programs call it.
+    pub fn name(self) -> &'static str {
+        self.definition().name
+    }
+
+    /// Whether it returns only `#t` or `#f`.
+    pub fn is_predicate(self) -> bool {
+        self.definition().size == SizeRule::Finite
+            && (self == Primitive::Not || self.name().ends_with(['?', '=', '<', '>']))
+    }
+
+    /// Whether it asks only what kind of value its one argument is.
+    pub fn is_type_test(self) -> bool {
+        self.is_predicate()
+            && !self.definition().can_fail
+            && self.definition().arity == (1..=1)
+            && self != Primitive::IsList
+    }
+
+    /// Its value on `arguments`.
+    pub fn apply(self, arguments: &[Value], meter: &mut Meter) -> Outcome {
+        let definition = self.definition();
+        if !definition.arity.contains(&arguments.len()) {
+            return Err(Fault::Raised(format!("{}: wrong number of arguments", definition.name)));
+        }
+        (definition.meaning)(arguments, meter).map_err(|fault| match fault {
+            Fault::Raised(text) if self != Primitive::Error => Fault::Raised(format!("{}: {text}", definition.name)),
+            other => other,
+        })
+    }
+}
+
+/// The error for an argument of the wrong kind.
+#[cold]
+pub fn expected(what: &str, found: &Value) -> Fault {
+    Fault::Raised(format!("expected {what}, got {}", brief(found)))
+}
+
+/// An exact integer below `limit`.
+fn index(value: &Value, limit: usize) -> Result<usize, Fault> {
+    match value {
+        Value::Fixnum(n) if usize::try_from(*n).is_ok_and(|n| n < limit) => Ok(*n as usize),
+        _ if limit == MANY => Err(expected("a count", value)),
+        _ => Err(expected(&format!("an index below {limit}"), value)),
+    }
+}
+
+/// Whether `holds` for every two neighbors, once all arguments have passed `check`.
+fn chain<'a, T>(
+    arguments: &'a [Value],
+    check: impl Fn(&'a Value) -> Result<T, Fault>,
+    holds: impl Fn(&T, &T) -> bool,
+) -> Outcome {
+    let checked = arguments.iter().map(check).collect::<Result<smallvec::SmallVec<[T; 2]>, _>>()?;
+    Ok(checked.windows(2).all(|two| holds(&two[0], &two[1])).into())
+}

@@ -1,0 +1,221 @@
+//! Expressions, each in the form that a person would choose.
+
+use super::layout::{Doc, Style};
+use super::{Frame, Printer, formals, literals, name};
+use crate::deep;
+use crate::primitive::Primitive;
+use crate::program::{Binder, Expr, ExprId, FunctionId, Kind, VariableId};
+use crate::symbol::Symbol;
+use crate::value::Value;
+
+impl<'a> Printer<'a> {
+    /// The forms of a body: what is evaluated only for its failures, then the result.
+    pub(super) fn sequence(&mut self, mut id: ExprId, frame: &mut Frame<'a>) -> Vec<Doc> {
+        let mut forms = Vec::new();
+        while let Expr::Let(Binder::One(variable), [bound, body]) = frame.function[id]
+            && frame.uses[variable.index()] == 0
+        {
+            forms.push(self.expression(bound, frame));
+            id = body;
+        }
+        forms.push(self.expression(id, frame));
+        forms
+    }
+
+    fn all(&mut self, ids: &[ExprId], frame: &mut Frame<'a>) -> Vec<Doc> {
+        ids.iter().map(|id| self.expression(*id, frame)).collect()
+    }
+
+    /// Whether the built-in `name` can be used where another would do.
+    fn may_use(&self, name: &str) -> bool {
+        self.shadowed.is_none_or(|shadowed| shadowed.as_str() != name)
+    }
+
+    fn expression(&mut self, id: ExprId, frame: &mut Frame<'a>) -> Doc {
+        let function = frame.function;
+        deep(|| match &function[id] {
+            Expr::Constant(value) => match value.address().and_then(|address| self.constant_names.get(&address)) {
+                Some(shared) => name(*shared),
+                None => literals::expression(value),
+            },
+            Expr::Variable(variable) => name(frame.names[variable.index()]),
+            Expr::If(_) | Expr::Let(..) if disjunction(id, frame).is_some() => self.chain("or", id, disjunction, frame),
+            Expr::If(_) if conjunction(id, frame).is_some() => self.chain("and", id, conjunction, frame),
+            Expr::If(_) => self.conditional(id, frame),
+            Expr::Let(Binder::One(variable), _) if frame.uses[variable.index()] == 0 => {
+                Doc::form(Style::Call, "begin", self.sequence(id, frame))
+            }
+            Expr::Let(Binder::One(_), _) => self.bindings(id, frame),
+            Expr::Let(binder, [bound, body]) => {
+                let producer = Doc::form(Style::Body, "lambda", [formals(&[], false), self.expression(*bound, frame)]);
+                let names: Vec<_> = binder.variables().iter().map(|variable| self.bind(*variable, frame)).collect();
+                let consumer = lambda(&names, matches!(binder, Binder::All(_)), self.sequence(*body, frame));
+                Doc::form(Style::Body, "call-with-values", [producer, consumer])
+            }
+            Expr::Primitive(primitive, operands) => self.primitive(id, *primitive, operands, frame),
+            Expr::Spread(primitive, list) => {
+                Doc::form(Style::Call, "apply", [Doc::text(primitive.name()), self.expression(*list, frame)])
+            }
+            Expr::Call(callee, operands) => {
+                let operands = self.all(operands, frame);
+                self.call(*callee, operands)
+            }
+            Expr::Closure(callee, captured) => self.closure(*callee, captured, frame),
+            Expr::Apply { operands, spread: true } => Doc::form(Style::Call, "apply", self.all(operands, frame)),
+            Expr::Apply { operands, spread: false } => Doc::list(Style::Call, self.all(operands, frame)),
+        })
+    }
+
+    fn bind(&mut self, variable: VariableId, frame: &mut Frame<'a>) -> Symbol {
+        frame.names[variable.index()] = self.local_name(frame.names[variable.index()]);
+        frame.names[variable.index()]
+    }
+
+    fn chain(
+        &mut self,
+        keyword: &'static str,
+        mut id: ExprId,
+        split: fn(ExprId, &Frame) -> Option<[ExprId; 2]>,
+        frame: &mut Frame<'a>,
+    ) -> Doc {
+        let mut operands = Vec::new();
+        while let Some([first, rest]) = split(id, frame) {
+            operands.push(first);
+            id = rest;
+        }
+        operands.push(id);
+        Doc::form(Style::Call, keyword, self.all(&operands, frame))
+    }
+
+    fn conditional(&mut self, mut id: ExprId, frame: &mut Frame<'a>) -> Doc {
+        let mut clauses = Vec::new();
+        while let Expr::If([test, then, otherwise]) = frame.function[id]
+            && conjunction(id, frame).or(disjunction(id, frame)).is_none()
+        {
+            clauses.push([test, then]);
+            id = otherwise;
+        }
+        if let [[test, then]] = clauses[..] {
+            return Doc::form(Style::Call, "if", self.all(&[test, then, id], frame));
+        }
+        let mut lines = Vec::new();
+        for [test, then] in clauses {
+            let test = self.expression(test, frame);
+            lines.push(Doc::list(Style::Column, [test].into_iter().chain(self.sequence(then, frame))));
+        }
+        lines.push(Doc::form(Style::Column, "else", self.sequence(id, frame)));
+        Doc::form(Style::Call, "cond", lines)
+    }
+
+    fn bindings(&mut self, mut id: ExprId, frame: &mut Frame<'a>) -> Doc {
+        let mut bindings = Vec::new();
+        while let Expr::Let(Binder::One(variable), [bound, body]) = frame.function[id]
+            && frame.uses[variable.index()] > 0
+            && disjunction(id, frame).is_none()
+        {
+            let bound = self.expression(bound, frame);
+            bindings.push(Doc::list(Style::Body, [name(self.bind(variable, frame)), bound]));
+            id = body;
+        }
+        let keyword = if bindings.len() == 1 { "let" } else { "let*" };
+        Doc::form(
+            Style::Body,
+            keyword,
+            [Doc::list(Style::Column, bindings)].into_iter().chain(self.sequence(id, frame)),
+        )
+    }
+
+    fn primitive(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId], frame: &mut Frame<'a>) -> Doc {
+        let function = frame.function;
+        if primitive == Primitive::Cons && self.may_use("list") {
+            let (mut items, mut rest) = (Vec::new(), id);
+            while let Expr::Primitive(Primitive::Cons, parts) = &function[rest] {
+                items.push(parts[0]);
+                rest = parts[1];
+            }
+            let items = self.all(&items, frame);
+            if matches!(function[rest], Expr::Constant(Value::Null)) {
+                return Doc::form(Style::Call, "list", items);
+            }
+            let rest = self.expression(rest, frame);
+            return items.into_iter().rfold(rest, |rest, item| Doc::form(Style::Call, "cons", [item, rest]));
+        }
+        let (mut letters, mut inner) = (String::new(), id);
+        while let Expr::Primitive(selector @ (Primitive::Car | Primitive::Cdr), parts) = &function[inner]
+            && letters.len() < if self.shadowed.is_some() { 1 } else { 4 }
+        {
+            letters.push(if *selector == Primitive::Car { 'a' } else { 'd' });
+            inner = parts[0];
+        }
+        match letters.is_empty() {
+            true => Doc::form(Style::Call, primitive.name(), self.all(operands, frame)),
+            false => Doc::form(Style::Call, format!("c{letters}r"), [self.expression(inner, frame)]),
+        }
+    }
+
+    fn call(&mut self, callee: FunctionId, operands: Vec<Doc>) -> Doc {
+        let spread = self.program[callee].rest.then(|| Doc::text("apply"));
+        Doc::list(Style::Call, spread.into_iter().chain([self.function_name(callee)]).chain(operands))
+    }
+
+    fn closure(&mut self, id: FunctionId, captured: &[ExprId], frame: &mut Frame<'a>) -> Doc {
+        let callee = &self.program[id];
+        let is_inline = callee.kind == Kind::Lambda && self.mentions[id.index()] == 1;
+        if captured.is_empty() && !is_inline {
+            return self.function_name(id);
+        }
+        // What a closure captures is computed outside it.
+        let mut bindings = Vec::new();
+        let mut given = Vec::new();
+        for (&operand, parameter) in captured.iter().zip(callee.parameters()) {
+            if let Expr::Variable(variable) = frame.function[operand] {
+                given.push(frame.names[variable.index()]);
+            } else {
+                let (bound, local) = (self.expression(operand, frame), self.local_name(parameter.name));
+                bindings.push(Doc::list(Style::Body, [name(local), bound]));
+                given.push(local);
+            }
+        }
+        let mut inner = self.frame(callee, &given);
+        let parameters = inner.names[..callee.arity].to_vec();
+        let body = match is_inline {
+            true => self.sequence(callee.body(), &mut inner),
+            false => vec![self.call(id, parameters.iter().copied().map(name).collect())],
+        };
+        let lambda = lambda(&parameters[callee.captured..], callee.rest, body);
+        if bindings.is_empty() {
+            lambda
+        } else {
+            Doc::form(Style::Body, "let*", [Doc::list(Style::Column, bindings), lambda])
+        }
+    }
+}
+
+fn lambda(parameters: &[Symbol], rest: bool, body: Vec<Doc>) -> Doc {
+    Doc::form(Style::Body, "lambda", [formals(parameters, rest)].into_iter().chain(body))
+}
+
+/// The two operands, if `id` is an `and`.
+fn conjunction(id: ExprId, frame: &Frame) -> Option<[ExprId; 2]> {
+    let Expr::If([test, then, otherwise]) = frame.function[id] else { return None };
+    matches!(frame.function[otherwise], Expr::Constant(Value::Boolean(false))).then_some([test, then])
+}
+
+/// The two operands, if `id` is an `or`.
+fn disjunction(id: ExprId, frame: &Frame) -> Option<[ExprId; 2]> {
+    let function = frame.function;
+    match function[id] {
+        Expr::If([test, then, otherwise]) => match (&function[test], &function[then]) {
+            (Expr::Primitive(primitive, _), Expr::Constant(Value::Boolean(true))) if primitive.is_predicate() => {
+                Some([test, otherwise])
+            }
+            _ => None,
+        },
+        Expr::Let(Binder::One(variable), [bound, body]) if frame.uses[variable.index()] == 2 => {
+            let Expr::If([test, then, otherwise]) = function[body] else { return None };
+            let is_it = |id| matches!(function[id], Expr::Variable(other) if other == variable);
+            (is_it(test) && is_it(then)).then_some([bound, otherwise])
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,178 @@
+//! The lexical syntax of R7RS. Every text splits into tokens, so reading goes on after a bad one.
+
+use std::cell::RefCell;
+
+use chumsky::prelude::*;
+
+use crate::diagnostic::Span;
+use crate::number;
+use crate::value::Value;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Token {
+    Open,
+    Close,
+    /// A quote mark, by the name of the form that it stands for.
+    Prefix(&'static str),
+    DatumComment,
+    /// A string, character, number, symbol, boolean, dot or directive: [`atom`] tells which.
+    Atom,
+    /// A string, symbol or comment that runs to the end of the text.
+    Unfinished(&'static str),
+}
+
+/// Hands the tokens of `text` to `accept`, for as long as it returns true.
+pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
+    let accept = RefCell::new(accept);
+    let rest_of_line = any().filter(|c| !matches!(c, '\n' | '\r')).repeated();
+    let header = choice((just("#!/"), just("#! "), just("#lang "))).then(rest_of_line).ignored();
+    let blank = any().filter(|c: &char| is_blank(*c)).repeated().at_least(1);
+    let gaps = choice((blank, just(';').then(rest_of_line).ignored(), header)).repeated();
+    let word = any().filter(|c| !is_delimiter(*c)).repeated();
+    let quoted = |quote: char, what| {
+        let inside = choice((just('\\').then(any().or_not()).ignored(), any().filter(move |c| *c != quote).ignored()));
+        let closed = just(quote).or_not().map(move |end| end.map_or(Token::Unfinished(what), |_| Token::Atom));
+        just(quote).then(inside.repeated()).ignore_then(closed)
+    };
+    let token = choice((
+        one_of("([").to(Token::Open),
+        one_of(")]").to(Token::Close),
+        just("#(").to(Token::Open),
+        just("#;").to(Token::DatumComment),
+        just("#\\").then(any()).then(word).to(Token::Atom),
+        word.at_least(1).to(Token::Atom),
+        just('\'').to(Token::Prefix("quote")),
+        just('`').to(Token::Prefix("quasiquote")),
+        just(",@").to(Token::Prefix("unquote-splicing")),
+        just(',').to(Token::Prefix("unquote")),
+        quoted('"', "string"),
+        quoted('|', "symbol"),
+    ));
+    let item = choice((block_comment(), token.map(Some))).try_map(|token, span: SimpleSpan| match token {
+        Some(token) if !accept.borrow_mut()(token, Span::new(span.into_range())) => Err(EmptyErr::default()),
+        _ => Ok(()),
+    });
+    // The only failure is the one that `accept` asks for, and it has its own record of why.
+    let _ = gaps.then(item.then(gaps).repeated()).ignored().parse(text);
+}
+
+/// `#| ... |#`, which nests. It gives a token only when it is never closed.
+fn block_comment<'a>() -> impl Parser<'a, &'a str, Option<Token>> + Clone {
+    just("#|").ignore_then(custom(|input| {
+        let mut depth = 1;
+        while depth > 0 {
+            match (input.next(), input.peek()) {
+                (None, _) => return Ok(Some(Token::Unfinished("comment"))),
+                (Some('|'), Some('#')) => depth -= 1,
+                (Some('#'), Some('|')) => depth += 1,
+                _ => continue,
+            }
+            input.skip();
+        }
+        Ok(None)
+    }))
+}
+
+/// Besides white space, the marks that editors leave behind: a byte-order mark, a zero-width space, Ctrl-Z.
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
+}
+
+fn is_delimiter(c: char) -> bool {
+    matches!(c, '(' | ')' | '[' | ']' | '"' | ';' | '\'' | '`' | ',' | '|') || is_blank(c)
+}
+
+/// Whether `c` is what a word processor makes of `'` or `"`.
+pub fn is_typographic_quote(c: char) -> bool {
+    matches!(c, '\u{2018}'..='\u{201f}' | '«' | '»' | '´')
+}
+
+/// The value of a [`Token::Atom`].
+pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
+    if let Some(name) = text.strip_prefix("#\\") {
+        return character(name).map(Value::Character).ok_or_else(|| format!("unknown character name `{text}`"));
+    }
+    match text.as_bytes()[0] {
+        b'"' => return Ok(Value::string(unescape(&text[1..text.len() - 1])?.chars())),
+        b'|' => return Ok(Value::symbol(&unescape(&text[1..text.len() - 1])?)),
+        b'#' | b'0'..=b'9' | b'+' | b'-' | b'.' => match number::parse(text, 10) {
+            Some(number) => return Ok(number),
+            None if number::looks_numeric(text) => return Err("complex numbers are not supported".into()),
+            None => {}
+        },
+        _ => {}
+    }
+    if let Some(name) = text.strip_prefix('#') {
+        return match name.to_ascii_lowercase().as_str() {
+            "t" | "true" => Ok(true.into()),
+            "f" | "false" => Ok(false.into()),
+            "u8" | "vu8" => Err("bytevectors are not supported".into()),
+            _ if name.starts_with(|c: char| c.is_ascii_digit()) => Err("datum labels are not supported".into()),
+            _ => Err(format!("unknown syntax `#{}`", name.escape_debug())),
+        };
+    }
+    match text.chars().find(|c| is_typographic_quote(*c) || c.is_control() || matches!(c, '{' | '}' | '\u{2212}')) {
+        Some('{' | '}') => Err("braces are not Scheme: use ( ) or [ ]".into()),
+        Some('\u{2212}') => Err("typographic minus sign \u{2212}: type a plain - instead".into()),
+        Some(c) if c.is_control() => Err(format!("control character U+{:04X} outside a string", u32::from(c))),
+        Some(c) => Err(format!("typographic quote {c}: type a plain ' or \" instead")),
+        None if fold_case => Ok(Value::symbol(&text.to_lowercase())),
+        None => Ok(Value::symbol(text)),
+    }
+}
+
+fn character(name: &str) -> Option<char> {
+    let mut characters = name.chars();
+    if let (Some(only), None) = (characters.next(), characters.next()) {
+        return Some(only);
+    }
+    Some(match name.to_ascii_lowercase().as_str() {
+        "space" => ' ',
+        "newline" | "linefeed" => '\n',
+        "tab" => '\t',
+        "return" => '\r',
+        "null" | "nul" => '\0',
+        "alarm" => '\x07',
+        "backspace" => '\x08',
+        "page" => '\x0c',
+        "delete" | "rubout" => '\x7f',
+        "escape" | "esc" | "altmode" => '\x1b',
+        other => return scalar(other.strip_prefix('x')?),
+    })
+}
+
+fn scalar(hex: &str) -> Option<char> {
+    char::from_u32(u32::from_str_radix(hex, 16).ok()?)
+}
+
+fn unescape(text: &str) -> Result<String, String> {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let (mut result, mut rest) = (String::new(), text.as_str());
+    while let Some((plain, escaped)) = rest.split_once('\\') {
+        result.push_str(plain);
+        if let Some(continued) = escaped.trim_start_matches([' ', '\t']).strip_prefix('\n') {
+            rest = continued.trim_start_matches([' ', '\t']);
+            continue;
+        }
+        let mut characters = escaped.chars();
+        let letter = characters.next().unwrap_or('\\');
+        rest = characters.as_str();
+        result.push(match letter {
+            'a' => '\x07',
+            'b' => '\x08',
+            'f' => '\x0c',
+            'n' => '\n',
+            'r' => '\r',
+            't' => '\t',
+            '"' | '\\' | '|' => letter,
+            'x' | 'X' => {
+                let code = rest.split_once(';').and_then(|(hex, after)| Some((scalar(hex)?, after)));
+                let (c, after) = code.ok_or("`\\x` needs a character's code in hex, then `;`")?;
+                rest = after;
+                c
+            }
+            _ => return Err(format!("unknown escape `\\{letter}`")),
+        });
+    }
+    Ok(result + rest)
+}

@@ -1,0 +1,65 @@
+//! Why a point is dynamic. Each mark is made with its cause, so `explain` only has to follow them.
+
+use std::rc::Rc;
+
+use anchormix_language::program::FunctionId;
+
+use super::flow::Point;
+use super::loops::Loop;
+
+/// The reason for one dynamic mark.
+#[derive(Clone, Debug)]
+pub enum Cause {
+    /// It is a parameter of the entry that was given no value.
+    Input,
+    /// The user asked for it, by a flag or in a two-level program.
+    Requested,
+    /// It is, or is computed from, the value at that dynamic point.
+    From(Point),
+    /// It is computed from the whole of the value at that point, which is only partly known.
+    PartlyKnown(Point),
+    /// It is a parameter of a closure that must exist at run time at that point.
+    Escapes(Point),
+    /// The dynamic test at that point chooses it.
+    Choice(Point),
+    /// It is a structure that may reach that point, an operand of `eq?`, so it must be built exactly once.
+    Compared(Point),
+    /// It grows around this loop, which has no anchor.
+    Grows(Rc<Loop>),
+    /// It is the result of this function, which is a specialization point.
+    Memoized(FunctionId),
+    /// It is a closure, and the classic analysis knows none.
+    Classic,
+    /// It had been kept known until this guard ran out.
+    Guard(Rc<Exhaustion>),
+}
+
+/// A guard that ran out.
+#[derive(Clone, Debug)]
+pub struct Exhaustion {
+    /// The function that was being specialized, among the analysis's variants.
+    pub function: FunctionId,
+    /// The parameter to blame. `None` stands for a result.
+    pub parameter: Option<usize>,
+    /// Whether only a field of it was generalized.
+    pub is_field: bool,
+    /// What there was too much of.
+    pub allowance: Allowance,
+    /// The first few values seen, as text.
+    pub seen: Vec<String>,
+}
+
+/// What a guard counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Allowance {
+    /// Distinct known arguments at a specialization point.
+    Variants,
+    /// The size of known arguments at a specialization point.
+    Size,
+    /// The steps of a wholly static call.
+    Steps,
+    /// Distinct known results after a dynamic test.
+    Choices,
+    /// Nothing: the value turned out not to be computable during specialization.
+    Unknowable,
+}

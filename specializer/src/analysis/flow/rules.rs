@@ -1,0 +1,368 @@
+//! The edges that each kind of expression adds to the graph (figure 7.2).
+
+use std::rc::Rc;
+
+use anchormix_language::deep;
+use anchormix_language::diagnostic::Span;
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::{Binder, Expr, ExprId, Function, FunctionId, Program, VariableId};
+use anchormix_language::symbol::Symbol;
+use anchormix_language::value::Value;
+use smallvec::SmallVec;
+
+use super::{Application, Constructor, Flow, Point, Points, Selector, SiteId, Use};
+use crate::analysis::cause::Cause;
+
+const CAR: Selector = Selector { constructor: Constructor::Pair, index: Some(0) };
+const CDR: Selector = Selector { constructor: Constructor::Pair, index: Some(1) };
+
+impl Flow {
+    /// The graph of `program`, with nothing dynamic yet. Without `partial`, a value is wholly static or dynamic.
+    pub fn new(program: &Program, partial: bool) -> Flow {
+        let mut flow = Flow::default();
+        for (id, function) in program.iter() {
+            let parameters = function.parameters().iter().map(|parameter| flow.point((id, parameter.span))).collect();
+            let result = flow.point((id, function.span));
+            let (captured, rest) = (function.captured, function.rest);
+            flow.functions.push(Points { parameters, result, expressions: Vec::new(), captured, rest });
+        }
+        let mut closures = vec![None; program.functions.len()];
+        for (id, function) in program.iter() {
+            let mut variables = flow.parameters(id).to_vec();
+            variables.resize(function.variables.len(), Point(0));
+            let (points, initializers) = (vec![Point(0); function.nodes.len()], function.initializers());
+            let mut rules = Rules {
+                flow: &mut flow,
+                closures: &mut closures,
+                partial,
+                id,
+                function,
+                variables,
+                initializers,
+                points,
+            };
+            let body = rules.expression(function.body());
+            flow.functions[id.index()].expressions = rules.points;
+            flow.connect(body, Use::Flow(flow.result(id)));
+        }
+        flow
+    }
+}
+
+struct Rules<'a> {
+    flow: &'a mut Flow,
+    closures: &'a mut [Option<SiteId>],
+    partial: bool,
+    id: FunctionId,
+    function: &'a Function,
+    variables: Vec<Point>,
+    initializers: Vec<Option<ExprId>>,
+    points: Vec<Point>,
+}
+
+impl Rules<'_> {
+    fn point(&mut self, span: Span) -> Point {
+        self.flow.point((self.id, span))
+    }
+
+    fn like(&mut self, other: Point) -> Point {
+        self.flow.point(self.flow.place(other))
+    }
+
+    fn all(&mut self, ids: &[ExprId]) -> SmallVec<[Point; 2]> {
+        ids.iter().map(|&id| self.expression(id)).collect()
+    }
+
+    fn expression(&mut self, id: ExprId) -> Point {
+        let (function, span) = (self.function, self.function.span_of(id));
+        let point = deep(|| match &function[id] {
+            Expr::Constant(_) => self.point(span),
+            Expr::Variable(variable) => self.variables[variable.index()],
+            Expr::If([test, then, otherwise]) => {
+                let (tested, result) = (self.expression(*test), self.point(span));
+                self.flow.connect(tested, Use::Choose(result));
+                let dispatch = self.dispatch(*test).filter(|_| self.partial);
+                for (arm, among) in [(*then, true), (*otherwise, false)] {
+                    let value = match &dispatch {
+                        Some((variable, tags)) => self.refined(arm, *variable, tags[..].into(), among, tested),
+                        None => self.expression(arm),
+                    };
+                    self.flow.connect(value, Use::Flow(result));
+                }
+                result
+            }
+            Expr::Let(binder, [bound, body]) => {
+                let bound = self.expression(*bound);
+                self.bind(binder, bound);
+                self.expression(*body)
+            }
+            Expr::Primitive(primitive, operands) => {
+                let (points, result) = (self.all(operands), self.point(span));
+                self.primitive(*primitive, operands, &points, result);
+                result
+            }
+            Expr::Spread(_, list) => {
+                let (list, result) = (self.expression(*list), self.point(span));
+                self.flow.connect(list, Use::Consume(result));
+                result
+            }
+            Expr::Call(callee, operands) => {
+                self.pass(operands, *callee);
+                self.flow.result(*callee)
+            }
+            Expr::Closure(callee, operands) => {
+                self.pass(operands, *callee);
+                let (result, flow) = (self.point(span), &mut *self.flow);
+                let site = *self.closures[callee.index()].get_or_insert_with(|| {
+                    let fields = flow.parameters(*callee)[..operands.len()].to_vec();
+                    flow.add_site(Constructor::Closure(*callee), None, &fields, result)
+                });
+                flow.arrivals.push((result, site));
+                if !self.partial {
+                    flow.generalize(result, Cause::Classic);
+                }
+                result
+            }
+            Expr::Apply { operands, spread } => self.application(id, operands, *spread),
+        });
+        self.points[id.index()] = point;
+        point
+    }
+
+    fn pass(&mut self, operands: &[ExprId], callee: FunctionId) {
+        for (index, &operand) in operands.iter().enumerate() {
+            let argument = self.expression(operand);
+            self.flow.connect(argument, Use::Flow(self.flow.parameters(callee)[index]));
+        }
+    }
+
+    fn bind(&mut self, binder: &Binder, bound: Point) {
+        for (index, variable) in binder.variables().iter().enumerate() {
+            let span = self.function.variables[variable.index()].span;
+            self.variables[variable.index()] = match binder {
+                Binder::One(_) => bound,
+                Binder::Several(_) => {
+                    let point = self.point(span);
+                    self.select(bound, Selector { constructor: Constructor::Values, index: Some(index as u32) }, point)
+                }
+                Binder::All(_) => {
+                    let each = self.point(span);
+                    self.select(bound, Selector { constructor: Constructor::Values, index: None }, each);
+                    let list = self.flow.list_of(&[each, bound], None, (self.id, span));
+                    self.flow.connect(bound, Use::Examine(list));
+                    list
+                }
+            };
+        }
+    }
+
+    fn application(&mut self, id: ExprId, operands: &[ExprId], spread: bool) -> Point {
+        let mut arguments = self.all(operands);
+        let (operator, result) = (arguments.remove(0), self.point(self.function.span_of(id)));
+        let further = if spread { arguments.pop() } else { None }.map(|list| {
+            let spine = self.spine(list);
+            self.flow.connect(spine, Use::Examine(result));
+            arguments.iter().chain([&operator, &list]).for_each(|it| self.flow.connect(spine, Use::Release(*it)));
+            self.elements(spine)
+        });
+        let index = self.flow.applications.len();
+        self.flow.applications.push(Application { operator, targets: Vec::new(), arguments, further, result });
+        self.flow.application_at.insert((self.id, id), index);
+        self.flow.connect(operator, Use::Operator(index));
+        result
+    }
+
+    fn select(&mut self, from: Point, selector: Selector, to: Point) -> Point {
+        self.flow.connect(from, Use::Select(selector, to));
+        to
+    }
+
+    /// A point that holds `list` and all its tails.
+    fn spine(&mut self, list: Point) -> Point {
+        let spine = self.like(list);
+        self.flow.connect(list, Use::Flow(spine));
+        self.select(spine, CDR, spine)
+    }
+
+    fn elements(&mut self, spine: Point) -> Point {
+        let elements = self.like(spine);
+        self.select(spine, CAR, elements)
+    }
+
+    fn build(&mut self, constructor: Constructor, tag: Option<Symbol>, parts: &[Point], home: Point) -> SiteId {
+        let fields: SmallVec<[Point; 2]> = parts.iter().map(|part| self.like(*part)).collect();
+        parts.iter().zip(&fields).for_each(|(part, field)| self.flow.connect(*part, Use::Flow(*field)));
+        self.flow.add_site(constructor, tag, &fields, home)
+    }
+
+    fn constant(&self, id: ExprId) -> Option<&Value> {
+        if let Expr::Constant(value) = &self.function[id] { Some(value) } else { None }
+    }
+
+    fn symbol(&self, id: ExprId) -> Option<Symbol> {
+        if let Some(Value::Symbol(name)) = self.constant(id) { Some(*name) } else { None }
+    }
+
+    /// The edges of a primitive. `specialize::structures` is their counterpart on values.
+    fn primitive(&mut self, primitive: Primitive, operands: &[ExprId], points: &[Point], result: Point) {
+        use Primitive::*;
+        let is_atom = |id: &ExprId| self.constant(*id).is_some_and(|value| !value.is_compound());
+        let needed = match (primitive, points) {
+            (Error, _) => return points.iter().for_each(|point| self.flow.escape(*point)),
+            (Not, &[operand]) => return self.flow.connect(operand, Use::Negate(result)),
+            _ if !self.partial => return points.iter().for_each(|it| self.flow.connect(*it, Use::Consume(result))),
+            (Car, &[pair]) => return self.flow.connect(pair, Use::Select(CAR, result)),
+            (Cdr, &[pair]) => return self.flow.connect(pair, Use::Select(CDR, result)),
+            (Cons | Vector | Values, _) => {
+                self.build(
+                    Constructor::of(primitive),
+                    operands.first().and_then(|first| self.symbol(*first)),
+                    points,
+                    result,
+                );
+                return;
+            }
+            (Equal, _) if operands.iter().any(is_atom) => points.to_vec(),
+            (Eq | Eqv, &[a, b]) => {
+                self.flow.comparisons.extend((!operands.iter().any(is_atom)).then_some([a, b]));
+                vec![a, b]
+            }
+            (VectorLength, _) => points.to_vec(),
+            _ if primitive.is_type_test() => points.to_vec(),
+            (IsList | Length, &[list]) => vec![self.spine(list)],
+            (VectorRef, &[vector, index]) => {
+                let slot =
+                    if let Some(Value::Fixnum(n)) = self.constant(operands[1]) { u32::try_from(*n).ok() } else { None };
+                self.select(vector, Selector { constructor: Constructor::Vector, index: slot }, result);
+                self.flow.connect(index, Use::Index(vector));
+                self.flow.connect(index, Use::Consume(result));
+                vec![index]
+            }
+            (ListRef | ListTail, &[list, index]) => {
+                let spine = self.spine(list);
+                self.flow
+                    .connect(spine, if primitive == ListRef { Use::Select(CAR, result) } else { Use::Flow(result) });
+                self.flow.connect(index, Use::Index(spine));
+                self.flow.connect(index, Use::Consume(result));
+                vec![spine, index]
+            }
+            (Append, &[list, _]) | (Reverse | ListToVector, &[list]) => {
+                let spine = self.spine(list);
+                let elements = self.elements(spine);
+                self.collect(primitive == ListToVector, elements, points.get(1).copied(), result);
+                vec![spine]
+            }
+            (VectorToList, &[vector]) => {
+                let elements = self.like(vector);
+                self.select(vector, Selector { constructor: Constructor::Vector, index: None }, elements);
+                self.collect(false, elements, None, result);
+                vec![vector]
+            }
+            (MakeList | MakeVector, &[count, fill]) => {
+                self.collect(primitive == MakeVector, fill, None, result);
+                self.flow.connect(count, Use::Consume(result));
+                vec![count]
+            }
+            (Memq | Memv | Member | Assq | Assv | Assoc, &[key, list]) => {
+                vec![self.search(primitive, key, list, result)]
+            }
+            _ => return points.iter().for_each(|it| self.flow.connect(*it, Use::Consume(result))),
+        };
+        // If one of these is unknown, the primitive is left for run time with all its operands.
+        for point in needed {
+            self.flow.connect(point, Use::Examine(result));
+            points.iter().for_each(|operand| self.flow.connect(point, Use::Release(*operand)));
+        }
+    }
+
+    /// Makes `result` a list or vector of `elements`.
+    fn collect(&mut self, is_vector: bool, elements: Point, tail: Option<Point>, result: Point) {
+        if is_vector {
+            let site = self.build(Constructor::Vector, None, &[elements], result);
+            self.flow.sites[site.index()].uniform = true;
+        } else {
+            let list = self.flow.list_of(&[elements], tail, self.flow.place(result));
+            self.flow.connect(list, Use::Flow(result));
+        }
+    }
+
+    /// The edges of `memq`, `assq` and their kin, which unfold to a chain of comparisons. Gives the spine.
+    fn search(&mut self, primitive: Primitive, key: Point, list: Point, result: Point) -> Point {
+        let spine = self.spine(list);
+        let elements = self.elements(spine);
+        let (found, compared) = match primitive {
+            Primitive::Memq | Primitive::Memv | Primitive::Member => (spine, elements),
+            _ => {
+                // An unknown row is a reason to leave the search for run time.
+                self.flow.connect(elements, Use::Examine(spine));
+                (elements, self.elements(elements))
+            }
+        };
+        let same = self.like(result);
+        let by_structure = matches!(primitive, Primitive::Member | Primitive::Assoc);
+        self.flow.comparisons.extend((!by_structure).then_some([key, compared]));
+        for operand in [key, compared] {
+            self.flow.connect(operand, if by_structure { Use::Consume(same) } else { Use::Examine(same) });
+            self.flow.connect(same, Use::Release(operand));
+        }
+        self.flow.connect(same, Use::Choose(result));
+        self.flow.connect(found, Use::Flow(result));
+        spine
+    }
+
+    /// If `test` asks whether a variable's first field is one of some symbols: the variable and the symbols.
+    fn dispatch(&self, test: ExprId) -> Option<(VariableId, Vec<Symbol>)> {
+        match &self.function[test] {
+            Expr::Primitive(Primitive::Eq | Primitive::Eqv | Primitive::Equal, operands) => {
+                let tagged = |field, tag| Some((self.first_field_of(field)?, vec![self.symbol(tag)?]));
+                tagged(operands[0], operands[1]).or_else(|| tagged(operands[1], operands[0]))
+            }
+            Expr::If([first, yes, second]) if matches!(self.constant(*yes), Some(Value::Boolean(true))) => {
+                let ((variable, first), (other, mut tags)) =
+                    deep(|| self.dispatch(*first).zip(self.dispatch(*second)))?;
+                tags.extend(first);
+                (variable == other).then_some((variable, tags))
+            }
+            _ => None,
+        }
+    }
+
+    fn first_field_of(&self, mut id: ExprId) -> Option<VariableId> {
+        while let Expr::Variable(variable) = self.function[id] {
+            id = self.initializers[variable.index()]?;
+        }
+        let whole = match &self.function[id] {
+            Expr::Primitive(Primitive::Car, operands) => operands[0],
+            Expr::Primitive(Primitive::VectorRef, operands)
+                if matches!(self.constant(operands[1]), Some(Value::Fixnum(0))) =>
+            {
+                operands[0]
+            }
+            _ => return None,
+        };
+        if let Expr::Variable(variable) = self.function[whole] { Some(variable) } else { None }
+    }
+
+    /// An arm of a test on the tag of `variable`, which only sites with a fitting tag reach while the test is static.
+    fn refined(&mut self, arm: ExprId, variable: VariableId, tags: Rc<[Symbol]>, among: bool, test: Point) -> Point {
+        let outer = self.variables[variable.index()];
+        let inner = self.like(outer);
+        self.flow.connect(outer, Use::Filter { tags, among, to: inner });
+        self.flow.connect(test, Use::Open(outer, inner));
+        self.variables[variable.index()] = inner;
+        let value = self.expression(arm);
+        self.variables[variable.index()] = outer;
+        value
+    }
+}
+
+impl Constructor {
+    /// What `cons`, `vector` or `values` builds.
+    pub fn of(primitive: Primitive) -> Constructor {
+        match primitive {
+            Primitive::Cons => Constructor::Pair,
+            Primitive::Vector => Constructor::Vector,
+            _ => Constructor::Values,
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Spreads dynamic marks and sites over the graph until nothing changes.
+
+use anchormix_language::diagnostic::Span;
+use anchormix_language::program::FunctionId;
+use anchormix_language::symbol::Symbol;
+use smallvec::smallvec;
+
+use super::{Constructor, Flow, Point, Site, SiteId, State, Use};
+use crate::analysis::cause::Cause;
+
+/// Up to this many sites at a point are searched one by one.
+const FEW_SITES: usize = 8;
+
+impl Flow {
+    pub(super) fn point(&mut self, place: (FunctionId, Span)) -> Point {
+        self.states.push(State::default());
+        self.places.push(place);
+        Point::new(self.states.len() - 1)
+    }
+
+    pub(super) fn add_site(
+        &mut self,
+        constructor: Constructor,
+        tag: Option<Symbol>,
+        fields: &[Point],
+        home: Point,
+    ) -> SiteId {
+        let id = SiteId::new(self.sites.len());
+        self.sites.push(Site {
+            constructor,
+            tag,
+            fields: fields.into(),
+            uniform: false,
+            home,
+            is_live: false,
+            escapes: false,
+        });
+        fields.iter().for_each(|&field| self.connect(field, Use::Field(id)));
+        id
+    }
+
+    /// A list of any length whose elements come from `elements`, and which ends in `tail` or the empty list.
+    pub(super) fn list_of(&mut self, elements: &[Point], tail: Option<Point>, place: (FunctionId, Span)) -> Point {
+        let (list, first, rest) = (self.point(place), self.point(place), self.point(place));
+        self.add_site(Constructor::Pair, None, &[first, rest], list);
+        elements.iter().for_each(|&element| self.connect(element, Use::Flow(first)));
+        tail.into_iter().for_each(|tail| self.connect(tail, Use::Flow(list)));
+        self.connect(list, Use::Flow(rest));
+        list
+    }
+
+    /// Adds an edge, and sends along it what has already reached `from`.
+    pub(super) fn connect(&mut self, from: Point, edge: Use) {
+        self.states[from.index()].uses.push(edge.clone());
+        if self.is_dynamic(from) {
+            self.pass_mark(from, &edge);
+        }
+        for index in 0..self.states[from.index()].sites.len() {
+            self.pass_site(from, self.states[from.index()].sites[index], &edge);
+        }
+    }
+
+    /// Makes `point` dynamic.
+    pub(crate) fn mark(&mut self, point: Point, cause: Cause) {
+        let state = &mut self.states[point.index()];
+        if state.cause.is_none() {
+            state.cause = Some(cause);
+            self.marks += 1;
+            self.newly_dynamic.push_back(point);
+            self.escape(point);
+        }
+    }
+
+    /// Makes `point` dynamic, with no exception for closures.
+    pub(crate) fn generalize(&mut self, point: Point, cause: Cause) {
+        if self.is_dynamic(point) && self.has_sites(point) {
+            self.states[point.index()].cause = Some(cause.clone());
+            self.marks += 1;
+        }
+        self.states[point.index()].sealed = true;
+        self.mark(point, cause);
+    }
+
+    /// Notes that the value at `point` may have to exist at run time.
+    pub(crate) fn escape(&mut self, point: Point) {
+        let state = &mut self.states[point.index()];
+        if !std::mem::replace(&mut state.escapes, true) {
+            self.escaping.extend(state.sites.iter().map(|&site| (site, point)));
+        }
+    }
+
+    pub(crate) fn solve(&mut self) {
+        loop {
+            if let Some(point) = self.newly_dynamic.pop_front() {
+                self.each_use(point, |flow, edge| flow.pass_mark(point, edge));
+            } else if let Some((point, site)) = self.arrivals.pop() {
+                if self.admit(point, site) {
+                    self.each_use(point, |flow, edge| flow.pass_site(point, site, edge));
+                }
+            } else if let Some((site, point)) = self.escaping.pop() {
+                self.release(site, point);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn each_use(&mut self, point: Point, visit: impl Fn(&mut Flow, &Use)) {
+        for index in 0..self.states[point.index()].uses.len() {
+            visit(self, &self.states[point.index()].uses[index].clone());
+        }
+    }
+
+    /// Whether `site` is new at `point`, and known there.
+    fn admit(&mut self, point: Point, site: SiteId) -> bool {
+        let state = &mut self.states[point.index()];
+        if state.escapes && !self.sites[site.index()].escapes {
+            self.escaping.push((site, point));
+        }
+        if state.cause.is_some() && (state.sealed || !self.sites[site.index()].is_closure()) {
+            return false;
+        }
+        if state.sites.len() == FEW_SITES && state.members.is_none() {
+            let mut members = bitvec::vec::BitVec::repeat(false, self.sites.len());
+            state.sites.iter().for_each(|known| members.set(known.index(), true));
+            state.members = Some(Box::new(members));
+        }
+        let was_there = match &mut state.members {
+            None => state.sites.contains(&site),
+            Some(members) => {
+                if members.len() <= site.index() {
+                    members.resize(self.sites.len(), false);
+                }
+                members.replace(site.index(), true)
+            }
+        };
+        if !was_there {
+            state.sites.push(site);
+        }
+        !was_there
+    }
+
+    fn release(&mut self, id: SiteId, at: Point) {
+        let site = &mut self.sites[id.index()];
+        if std::mem::replace(&mut site.escapes, true) {
+            return;
+        }
+        if let Constructor::Closure(function) = site.constructor {
+            let captured = site.fields.len();
+            for index in captured..self.parameters(function).len() {
+                self.mark(self.parameters(function)[index], Cause::Escapes(at));
+            }
+            self.escape(self.result(function));
+        } else {
+            site.fields.clone().into_iter().for_each(|field| self.escape(field));
+        }
+    }
+
+    fn enliven(&mut self, id: SiteId) {
+        let site = &mut self.sites[id.index()];
+        if !std::mem::replace(&mut site.is_live, true) && !site.is_closure() {
+            self.arrivals.push((site.home, id));
+        }
+    }
+
+    fn pass_mark(&mut self, from: Point, edge: &Use) {
+        match *edge {
+            Use::Flow(to) | Use::Filter { to, .. } | Use::Select(_, to) => self.mark(to, Cause::From(from)),
+            Use::Examine(to) | Use::Negate(to) | Use::Consume(to) => self.mark(to, Cause::From(from)),
+            Use::Field(site) => self.enliven(site),
+            Use::Choose(result) => self.choices.push((result, from)),
+            Use::Index(_) => {}
+            Use::Operator(index) => {
+                let application = self.applications[index].clone();
+                self.mark(application.result, Cause::From(from));
+                application.arguments.into_iter().chain(application.further).for_each(|it| self.escape(it));
+            }
+            Use::Release(other) => self.escape(other),
+            Use::Open(source, target) => self.connect(source, Use::Flow(target)),
+        }
+    }
+
+    fn pass_site(&mut self, from: Point, id: SiteId, edge: &Use) {
+        let site = &self.sites[id.index()];
+        match *edge {
+            Use::Flow(to) => self.arrivals.push((to, id)),
+            Use::Filter { ref tags, among, to } if site.tag.is_none_or(|tag| tags.contains(&tag) == among) => {
+                self.arrivals.push((to, id));
+            }
+            Use::Consume(to) => {
+                self.mark(to, Cause::PartlyKnown(from));
+                self.escape(from);
+            }
+            Use::Select(selector, to) if selector.constructor == site.constructor => {
+                let fields = match selector.index {
+                    Some(index) if !site.uniform => {
+                        site.fields.get(index as usize).map_or(smallvec![], |it| smallvec![*it])
+                    }
+                    _ => site.fields.clone(),
+                };
+                fields.into_iter().for_each(|field| self.connect(field, Use::Flow(to)));
+            }
+            Use::Field(outer) => self.enliven(outer),
+            Use::Operator(index) => {
+                if let Constructor::Closure(function) = site.constructor {
+                    self.link(index, function);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Connects a call to a function that reaches it, unless the call would fail.
+    fn link(&mut self, index: usize, callee: FunctionId) {
+        let points = &self.functions[callee.index()];
+        let (own, rest) = (points.parameters[points.captured..].to_vec(), points.rest);
+        let application = &mut self.applications[index];
+        let (arguments, further, result) = (application.arguments.clone(), application.further, application.result);
+        let required = own.len() - usize::from(rest);
+        if (arguments.len() < required && further.is_none()) || (arguments.len() > required && !rest) {
+            return;
+        }
+        application.targets.push(callee);
+        self.links += 1;
+        let mut sources = arguments.iter().copied();
+        for &parameter in &own[..required] {
+            sources.next().or(further).into_iter().for_each(|source| self.connect(source, Use::Flow(parameter)));
+        }
+        if rest {
+            let list = self.list_of(&sources.chain(further).collect::<Vec<_>>(), None, self.place(result));
+            self.connect(list, Use::Flow(own[required]));
+        }
+        self.connect(self.result(callee), Use::Flow(result));
+    }
+}

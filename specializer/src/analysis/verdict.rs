@@ -1,0 +1,92 @@
+//! Does a program terminate on all inputs (algorithm 8.1)?
+
+use anchormix_language::program::{FunctionId, Program};
+
+use super::bounded::{Growth, ParameterSet, Sdg};
+use super::calls::CallGraph;
+use super::flow::Flow;
+use super::loops::{Loop, Prover, Step};
+use super::polyvariance;
+
+/// What is known about all runs of a program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    /// Nothing.
+    Unknown,
+    /// Each run passes through finitely many different calls.
+    QuasiTerminates,
+    /// Each run ends, with a value or an error.
+    Terminates,
+}
+
+impl Verdict {
+    /// Its name in every format.
+    pub fn name(self) -> &'static str {
+        ["unknown", "quasi-terminates", "terminates"][self as usize]
+    }
+}
+
+/// The termination analysis of one program.
+pub struct Termination {
+    /// Its conclusion.
+    pub verdict: Verdict,
+    /// The variants of the functions that the entry reaches.
+    pub program: Program,
+    /// The source function of each variant.
+    pub origins: Vec<FunctionId>,
+    /// Their calls.
+    pub graph: CallGraph,
+    /// The parameters that take finitely many values in any run.
+    pub bounded: ParameterSet,
+    /// For each variant, whether it is on or reaches a loop with no anchor.
+    pub may_loop: Vec<bool>,
+    /// A loop with no anchor for each component that has one.
+    pub loops: Vec<Loop>,
+    /// The growth that unbounded parameters come from.
+    pub growths: Vec<Growth>,
+    /// Whether a function is called that the analysis lost track of.
+    pub has_unknown_calls: bool,
+}
+
+impl Termination {
+    /// Analyzes `source`.
+    pub fn new(source: &Program, classic: bool) -> Termination {
+        let (program, origins) = polyvariance::variants(source, !classic);
+        let mut flow = Flow::new(&program, !classic);
+        flow.solve();
+        let has_unknown_calls = flow.has_unknown_calls();
+        let graph = CallGraph::new(&program, &flow, classic, false);
+        let mut bounded = ParameterSet::new(&program);
+        let (mut growths, mut loops) = (Vec::new(), Vec::new());
+        let mut may_loop = vec![has_unknown_calls; program.functions.len()];
+        let mut looping = Vec::new();
+        for component in (0..graph.components.members.len()).filter(|_| !has_unknown_calls) {
+            growths.extend(Sdg::new(&program, &graph, component, !classic, |_| true).derive(&mut bounded));
+            let calls = graph.within(component).filter(|(_, call)| !call.is_capture);
+            let steps = calls.map(Step::of_call);
+            // Any value is well-founded; only the thesis asks that an anchor be bounded too.
+            let may_anchor = |function, index| !classic || bounded.contains((function, index));
+            let mut prover = Prover::new(&graph, !classic);
+            for rest in prover.unranked(steps.collect(), &may_anchor) {
+                loops.extend(prover.closure(&rest, &may_anchor).inspect(|_| looping.push(rest[0].to)));
+            }
+        }
+        while let Some(function) = looping.pop() {
+            if !std::mem::replace(&mut may_loop[function], true) {
+                let calls = graph.incoming[function].iter().map(|&call| &graph.calls[call]);
+                looping.extend(calls.filter(|call| !call.is_capture).map(|call| call.caller.index()));
+            }
+        }
+        let parameters = || program.iter().flat_map(|(id, function)| (0..function.arity).map(move |index| (id, index)));
+        let verdict = if !may_loop[program.entry.index()] {
+            parameters().for_each(|parameter| bounded.set(parameter, true));
+            growths.clear();
+            Verdict::Terminates
+        } else if !has_unknown_calls && parameters().all(|parameter| bounded.contains(parameter)) {
+            Verdict::QuasiTerminates
+        } else {
+            Verdict::Unknown
+        };
+        Termination { verdict, program, origins, graph, bounded, may_loop, loops, growths, has_unknown_calls }
+    }
+}

@@ -1,0 +1,164 @@
+//! Follows the causes of a dynamic mark back to its root.
+
+use anchormix_language::program::{FunctionId, Program};
+
+use super::{Explainer, Explanation};
+use crate::analysis::Mode;
+use crate::analysis::cause::{Allowance, Cause, Exhaustion};
+use crate::analysis::division::Division;
+use crate::analysis::flow::Point;
+use crate::analysis::loops::Loop;
+use crate::analysis::memo_points::Memoized;
+
+/// One sentence about a guard that ran out.
+pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
+    let function = &program[exhaustion.function];
+    let what = match exhaustion.parameter {
+        Some(index) => format!("`{}` of `{}`", function.variables[index].name, function.name),
+        None if exhaustion.allowance == Allowance::Steps => format!("a static call of `{}`", function.name),
+        None => format!("a value in `{}`", function.name),
+    };
+    let fault = match exhaustion.allowance {
+        Allowance::Variants => "took too many different values",
+        Allowance::Size => "grew too large",
+        Allowance::Steps => "took too many steps",
+        Allowance::Choices => "had too many alternatives after a dynamic test",
+        Allowance::Unknowable => "cannot be computed during specialization",
+    };
+    let seen =
+        if exhaustion.seen.is_empty() { String::new() } else { format!(": {}, ...", exhaustion.seen.join(", ")) };
+    format!("{}{what} {fault}{seen}", if exhaustion.is_field { "a part of " } else { "" })
+}
+
+impl<'a> Explainer<'a> {
+    /// Whether `point` is dynamic for want of a proof of termination.
+    pub fn lacks_proof(&self, mut point: Point) -> bool {
+        loop {
+            match self.analysis.division.flow.cause(point) {
+                Some(Cause::From(source)) => point = *source,
+                cause => return matches!(cause, Some(Cause::Grows(_) | Cause::Memoized(_))),
+            }
+        }
+    }
+
+    fn parameter_at(&self, point: Point) -> Option<(FunctionId, usize)> {
+        let flow = &self.analysis.division.flow;
+        let function = flow.place(point).0;
+        Some((function, flow.parameters(function).iter().position(|parameter| *parameter == point)?))
+    }
+
+    fn name(&self, point: Point) -> String {
+        let (program, flow) = (&self.analysis.program, &self.analysis.division.flow);
+        match (self.parameter_at(point), flow.place(point).0) {
+            (Some((function, index)), _) => format!("`{}`", program[function].variables[index].name),
+            (None, function) if flow.result(function) == point => format!("the result of `{}`", program[function].name),
+            _ => "this".into(),
+        }
+    }
+
+    /// Adds why `point` is dynamic in `division`, which is the one followed if `is_actual`.
+    pub(super) fn chain(&self, division: &'a Division, point: Point, is_actual: bool, explanation: &mut Explanation) {
+        self.follow(division, point, if is_actual { "is" } else { "would be" }, explanation, &mut Vec::new());
+    }
+
+    fn follow(
+        &self,
+        division: &'a Division,
+        mut point: Point,
+        is: &str,
+        explanation: &mut Explanation,
+        seen: &mut Vec<Point>,
+    ) {
+        let program = &self.analysis.program;
+        let mut is_first = true;
+        while let Some(cause) = division.flow.cause(point).filter(|_| !seen.contains(&point)) {
+            let (span, name) = (self.span(point), self.name(point));
+            if !matches!(cause, Cause::From(_)) {
+                seen.push(point);
+            }
+            point = match cause {
+                Cause::From(source) => {
+                    if let Some((function, index)) = self.parameter_at(point) {
+                        let argument = self
+                            .loops(division)
+                            .argument(function, index, |caller, id| division.flow.at(caller, id) == *source);
+                        explanation.step(argument.or(span), format!("{name} {is} dynamic because of this argument"));
+                    } else if is_first || name != "this" {
+                        explanation.step(span, format!("{name} {is} computed from a dynamic value"));
+                    }
+                    *source
+                }
+                Cause::Choice(test) => {
+                    explanation.step(
+                        span,
+                        format!("{name} {is} chosen by a dynamic test, and decides nothing static afterward"),
+                    );
+                    *test
+                }
+                Cause::Escapes(place) => {
+                    explanation.step(span, format!("{name} is a parameter of a procedure that must exist at run time"));
+                    explanation.step(self.span(*place), "the procedure gets here, where run-time code needs it");
+                    *place
+                }
+                Cause::PartlyKnown(operand) => {
+                    explanation.step(span, "this needs the whole of a value that is known only in part");
+                    let Some(leaf) = self.part(*operand, |part| division.flow.is_dynamic(part)) else { return };
+                    leaf
+                }
+                Cause::Compared(operand) => {
+                    explanation.step(span, "this is built at run time to keep its identity");
+                    return explanation.step(self.span(*operand), "it may get here, where identities are compared");
+                }
+                Cause::Input => {
+                    explanation.hint.get_or_insert_with(|| format!("if {name} is known beforehand, make it static"));
+                    return explanation.step(span, format!("{name} is an input that is not static"));
+                }
+                Cause::Requested => return explanation.step(span, format!("{name} was made dynamic on request")),
+                Cause::Classic => {
+                    explanation.hint = Some("leave out --classic".into());
+                    return explanation.step(span, "the classic analysis keeps no closure known");
+                }
+                Cause::Guard(guard) => {
+                    explanation.hint = None;
+                    return explanation.step(span, format!("a guard ran out: {}", exhaustion(program, guard)));
+                }
+                Cause::Grows(witness) => {
+                    self.loops(division).growth(witness, &name, explanation);
+                    explanation.hint = Some(match division.mode {
+                        Mode::Guarded => "it decides no static test, so leaving it for run time loses little".into(),
+                        _ => "without --proved-only and --classic, a guard keeps it known if it decides a static test"
+                            .to_owned(),
+                    });
+                    return self.unanchored(division, witness, explanation, seen);
+                }
+                Cause::Memoized(function) => {
+                    explanation.step(
+                        span,
+                        format!("{name} comes out of a residual loop, which may give infinitely many values"),
+                    );
+                    if let Some(Memoized::Breaks(witness)) = &division.memoized[function.index()] {
+                        self.unanchored(division, witness, explanation, seen);
+                    }
+                    return;
+                }
+            };
+            is_first = false;
+        }
+    }
+
+    /// Adds that nothing known shrinks around a loop, and why what does shrink is not known.
+    pub(super) fn unanchored(
+        &self,
+        division: &'a Division,
+        witness: &Loop,
+        explanation: &mut Explanation,
+        seen: &mut Vec<Point>,
+    ) {
+        let Some((head, index)) = self.loops(division).no_anchor(witness, "static", explanation) else { return };
+        let (point, parameter) = (division.flow.parameters(head)[index], self.analysis.program[head].variables[index]);
+        let fault =
+            if division.flow.is_dynamic(point) { "is dynamic" } else { "is not proved to take finitely many values" };
+        explanation.step(parameter.span, format!("`{}` does shrink, but it {fault}", parameter.name));
+        self.follow(division, point, "is", explanation, seen);
+    }
+}

@@ -1,0 +1,12 @@
+//! Binding-time analysis and specialization: core program, division, two-level program, residual program.
+//!
+//! This crate is internal to `anchormix`. Its interface may change in any release. Section and figure numbers are those
+//! of A. J. Glenstrup, *Terminator II: Stopping Partial Evaluation of Fully Recursive Programs*, DIKU-TR-99/8.
+
+pub mod analysis;
+pub mod explain;
+mod residual;
+mod shapes;
+pub mod specialize;
+pub mod subject;
+pub mod two_level;

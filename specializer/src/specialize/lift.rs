@@ -1,0 +1,39 @@
+//! Makes known values exist at run time.
+
+use anchormix_language::deep;
+use anchormix_language::primitive::Primitive;
+
+use super::values::Symbolic;
+use super::{Attempt, Specializer};
+use crate::analysis::flow::Constructor;
+use crate::residual::{Atom, Atoms, Operation};
+
+impl Specializer<'_> {
+    pub(super) fn lift_all(&mut self, values: &[Symbolic]) -> Attempt<Atoms> {
+        values.iter().map(|value| self.lift(value)).collect()
+    }
+
+    /// An atom for `value`. A structure is built at most once on any path.
+    pub(super) fn lift(&mut self, value: &Symbolic) -> Attempt<Atom> {
+        let structure = match value {
+            Symbolic::Dynamic(atom) => return Ok(*atom),
+            Symbolic::Static(value) => return Ok(Atom::Constant(self.shapes.of_value(value))),
+            Symbolic::Partial(structure) => structure,
+        };
+        if let Some((_, atom)) = structure.built.get().filter(|(block, _)| self.builder.sees(*block)) {
+            return Ok(atom);
+        }
+        let operation = deep(|| {
+            let primitive = match structure.constructor {
+                Constructor::Closure(function) => return self.residual_lambda(function, &structure.fields),
+                Constructor::Pair => Primitive::Cons,
+                Constructor::Vector => Primitive::Vector,
+                Constructor::Values => Primitive::Values,
+            };
+            Ok(Operation::primitive(primitive, self.lift_all(&structure.fields)?))
+        })?;
+        let atom = self.builder.compute(operation);
+        structure.built.set(Some((self.builder.block, atom)));
+        Ok(atom)
+    }
+}

@@ -1,0 +1,60 @@
+//! `anchormix annotate`.
+
+use anchormix_language::diagnostic::{Diagnostic, Severity};
+use anchormix_language::program::FunctionId;
+use anchormix_specializer::analysis::{Analysis, Time};
+use anchormix_specializer::subject::{Subject, Summary};
+use anchormix_specializer::two_level;
+use serde_json::json;
+
+use super::arguments::{Annotate, Division};
+use super::input::Source;
+use super::{Outcome, input, output, report};
+
+pub fn main(arguments: &Annotate) -> Outcome {
+    let (source, subject) = input::program(&arguments.program)?;
+    let analysis = analyze(&source, &subject, arguments.inputs.names().as_deref(), &arguments.division)?;
+    let text = if arguments.json {
+        output::json(&json!({ "functions": functions(&subject, &analysis) }))
+    } else {
+        two_level::print(&analysis)
+    };
+    output::deliver(arguments.output.as_deref(), &text, [&*arguments.program.file])
+}
+
+/// Analyzes, and says so if the analysis had to give the safe answer somewhere.
+pub fn analyze(source: &Source, subject: &Subject, names: Option<&[&str]>, division: &Division) -> Outcome<Analysis> {
+    let analysis = subject.analyze(names, division.mode(), &division.dynamic).map_err(|error| source.fault(error))?;
+    if let Some(function) = analysis.gave_up().map(|id| &analysis.program[id]) {
+        let message = format!(
+            "the loops through `{}` are too many to examine, so more may be dynamic or memoized than need be",
+            function.name
+        );
+        report::warn(source, &Diagnostic::new(Severity::Warning, message).label(function.span, "here"));
+    }
+    Ok(analysis)
+}
+
+pub fn functions(subject: &Subject, analysis: &Analysis) -> Vec<serde_json::Value> {
+    let describe = |summary: Summary| {
+        let function = &subject.program[summary.function];
+        let parameters = |times: &[(Time, bool)]| {
+            let each = function.parameters().iter().zip(times);
+            each.map(|(it, (time, generalized))| json!({ "name": it.name.as_str(), "time": time.name(), "generalized": generalized })).collect::<Vec<_>>()
+        };
+        let variant = |id: &FunctionId| {
+            let points = analysis.division.flow.parameters(*id).iter();
+            (
+                analysis.division.memoized[id.index()].is_some(),
+                points.map(|it| (analysis.time(*it), analysis.is_generalized(*it))).collect::<Vec<_>>(),
+            )
+        };
+        let variants: std::collections::BTreeSet<_> = summary.variants.iter().map(variant).collect();
+        let variants: Vec<_> = variants
+            .iter()
+            .map(|(memoized, times)| json!({ "memoized": memoized, "parameters": parameters(times) }))
+            .collect();
+        json!({ "name": function.name.as_str(), "memoized": summary.memoized, "parameters": parameters(&summary.parameters), "variants": variants })
+    };
+    subject.summaries(analysis).into_iter().map(describe).collect()
+}

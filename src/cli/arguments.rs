@@ -1,0 +1,178 @@
+//! Commands and flags.
+
+use std::path::PathBuf;
+
+use anchormix_specializer::analysis::Mode;
+use anchormix_specializer::specialize::Limits;
+use clap::{Args, Parser, Subcommand};
+
+/// An off-line partial evaluator for pure Scheme that always stops.
+#[derive(Parser)]
+#[command(
+    name = "anchormix",
+    version,
+    after_help = "\
+Examples:
+  anchormix specialize power.scm n=5                    compute all that depends only on n
+  anchormix specialize interpreter.scm program=@fib.sexp -o fib.scm
+  anchormix annotate power.scm --static n               show what is static
+  anchormix check power.scm                             does it terminate?
+  anchormix run power.scm 2 5
+
+Status: 0 done, 1 the program raised an error or a test failed, 2 bad usage or input, 3 a limit was reached."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Specialize a program to values for some parameters of its entry
+    #[command(
+        alias = "specialise",
+        after_help = "\
+Examples:
+  anchormix specialize power.scm n=5
+  anchormix specialize interpreter.scm program=@fib.sexp -o fib.scm --stats
+  anchormix specialize match.scm 'pattern=(a b a)' --dynamic loop.count"
+    )]
+    Specialize(Specialize),
+    /// Print the two-level program, which `specialize` reads too
+    #[command(after_help = "Example:\n  anchormix annotate interpreter.scm --static program -o interpreter.2l")]
+    Annotate(Annotate),
+    /// Say whether a program terminates on all inputs
+    #[command(after_help = "Example:\n  anchormix check sort.scm --json")]
+    Check(Check),
+    /// Run a program, and print its result
+    #[command(after_help = "Example:\n  anchormix run interpreter.scm @fib.sexp 10")]
+    Run(Run),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(anchormix completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct ProgramFile {
+    /// A Scheme program or a two-level program; - is standard input
+    pub file: PathBuf,
+    /// Start at this function, not the first one
+    #[arg(long, value_name = "NAME")]
+    pub entry: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Division {
+    /// Use the thesis's analysis, with no refinement
+    #[arg(long)]
+    pub classic: bool,
+    /// Keep static only what is proved to vary finitely: no guards
+    #[arg(long)]
+    pub proved_only: bool,
+    /// Leave this parameter for run time
+    #[arg(long, value_name = "FUNCTION.PARAMETER")]
+    pub dynamic: Vec<String>,
+}
+
+impl Division {
+    pub fn mode(&self) -> Mode {
+        Mode::new(self.classic, self.proved_only)
+    }
+}
+
+#[derive(Args)]
+pub struct LimitFlags {
+    /// The most steps that specialization may take
+    #[arg(long, value_name = "N", default_value_t = Limits::default().steps)]
+    max_steps: u64,
+    /// The most digits, characters or elements of one static value
+    #[arg(long, value_name = "N", default_value_t = Limits::default().value_size)]
+    max_value_size: u64,
+    /// The most atoms of the residual program
+    #[arg(long, value_name = "N", default_value_t = Limits::default().output_size)]
+    max_output_size: u64,
+}
+
+impl LimitFlags {
+    pub fn limits(&self) -> Limits {
+        Limits { steps: self.max_steps, value_size: self.max_value_size, output_size: self.max_output_size }
+    }
+}
+
+#[derive(Args)]
+pub struct StaticNames {
+    /// The static parameters of the entry
+    #[arg(long = "static", value_name = "NAME,NAME", value_delimiter = ',')]
+    names: Option<Vec<String>>,
+}
+
+impl StaticNames {
+    pub fn names(&self) -> Option<Vec<&str>> {
+        Some(self.names.as_ref()?.iter().map(|name| name.trim()).filter(|name| !name.is_empty()).collect())
+    }
+}
+
+#[derive(Args)]
+pub struct Specialize {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    /// The static inputs
+    #[arg(value_name = "NAME=DATUM|NAME=@FILE")]
+    pub values: Vec<String>,
+    /// Write the result here; the file is replaced only on success
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub division: Division,
+    #[command(flatten)]
+    pub limits: LimitFlags,
+    /// Report residual functions, guards that ran out and time, on standard error
+    #[arg(long)]
+    pub stats: bool,
+    /// Print the residual program and the statistics as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Annotate {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    #[command(flatten)]
+    pub inputs: StaticNames,
+    /// Write the result here; the file is replaced only on success
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub division: Division,
+    /// Print the binding times as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    /// Use the thesis's analysis, with no refinement
+    #[arg(long)]
+    pub classic: bool,
+    /// Print the verdict as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    /// The arguments of the entry
+    #[arg(value_name = "DATUM|@FILE", allow_negative_numbers = true)]
+    pub values: Vec<String>,
+    /// Stop after this many steps
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
+}

@@ -1,0 +1,146 @@
+//! Files as users save them, and values as they type them.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
+use anchormix_language::reader::{MOST_BYTES, read_datum};
+use anchormix_language::value::Value;
+use anchormix_specializer::subject::Subject;
+
+use super::Outcome;
+use super::arguments::ProgramFile;
+use super::report::{self, Failure};
+
+/// A text, with `\n` for every line end, and what to call it in messages.
+#[derive(Clone, Default)]
+pub struct Source {
+    pub name: String,
+    pub text: Arc<String>,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, text: String) -> Source {
+        Source { name: name.into(), text: Arc::new(text) }
+    }
+
+    /// Reads a file, or standard input for `-`.
+    pub fn read(path: &Path) -> Outcome<Source> {
+        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        let too_long = || Failure::usage(format!("{name} is over {} MiB long, which is the limit", MOST_BYTES >> 20));
+        if path.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
+            return Err(too_long());
+        }
+        let mut bytes = Vec::new();
+        let mut take = |input: &mut dyn Read| input.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
+        let count = if path == Path::new("-") {
+            take(&mut std::io::stdin())
+        } else {
+            std::fs::File::open(path).and_then(|mut file| take(&mut file))
+        };
+        if count.map_err(|error| Failure::usage(format!("cannot read {name}: {error}")))? > MOST_BYTES {
+            return Err(too_long());
+        }
+        match decode(bytes) {
+            Ok(text) => Ok(Source::new(name, text)),
+            Err((before, cause)) => {
+                let place = Span::new(before.len()..before.len() + '\u{fffd}'.len_utf8());
+                let error = Diagnostic::input(place, format!("{name} {cause}")).help("save it as UTF-8");
+                Err(Source::new(name, before + "\u{fffd}").fault(error))
+            }
+        }
+    }
+
+    pub fn fault(&self, diagnostic: Diagnostic) -> Failure {
+        self.faults(vec![diagnostic])
+    }
+
+    pub fn faults(&self, diagnostics: Vec<Diagnostic>) -> Failure {
+        Failure::Reported(self.clone(), diagnostics)
+    }
+
+    pub fn datum(&self) -> Outcome<Value> {
+        let named = |mut errors: Vec<Diagnostic>| {
+            errors
+                .iter_mut()
+                .filter(|error| error.labels.is_empty())
+                .for_each(|error| error.message += &format!(" in {}", self.name));
+            self.faults(errors)
+        };
+        read_datum(&self.text).map(|syntax| syntax.datum()).map_err(named)
+    }
+}
+
+/// The text that `bytes` hold, or the text before the first fault and what that suggests.
+fn decode(bytes: Vec<u8>) -> Result<String, (String, &'static str)> {
+    let units = |from: fn([u8; 2]) -> u16| {
+        let mut text = String::new();
+        for unit in char::decode_utf16(bytes.chunks(2).map(|two| two.try_into().map_or(0xd800, from))) {
+            text.push(unit.map_err(|_| (normalize(text.clone()), "looks like UTF-16, but is damaged"))?);
+        }
+        Ok(text)
+    };
+    let text = match bytes[..] {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => return Err((String::new(), "is not text in UTF-8 or UTF-16")),
+        [0xff, 0xfe, ..] | [1..0x80, 0, ..] => units(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, ..] => units(u16::from_be_bytes)?,
+        _ => String::from_utf8(bytes).map_err(|error| {
+            let before = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]).into_owned();
+            (normalize(before), "is not UTF-8: it may be in a legacy code page such as Windows-1252")
+        })?,
+    };
+    Ok(normalize(text))
+}
+
+fn normalize(mut text: String) -> String {
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+}
+
+/// Reads a program, and reports what was skipped in it.
+pub fn program(file: &ProgramFile) -> Outcome<(Source, Subject)> {
+    let source = Source::read(&file.file)?;
+    let subject = Subject::load(&source.text, file.entry.as_deref()).map_err(|errors| source.faults(errors))?;
+    subject.warnings.iter().for_each(|warning| report::warn(&source, warning));
+    Ok((source, subject))
+}
+
+/// A value written as `DATUM` or `@FILE`, where files are looked for from `folder`.
+pub fn value(text: &str, name: &str, folder: &Path) -> Outcome<Value> {
+    if let Some(path) = text.strip_prefix('@') {
+        return Source::read(&if path == "-" { path.into() } else { folder.join(path) })?.datum();
+    }
+    // A value is data already. Some shells also leave the closing quote of '...' in place.
+    let unquoted = text
+        .trim()
+        .strip_prefix('\'')
+        .map(|rest| rest.strip_suffix('\'').filter(|it| !it.ends_with("#\\")).unwrap_or(rest));
+    let value = Source::new(name, unquoted.unwrap_or(text).into()).datum()?;
+    if unquoted.is_some() {
+        let warning = Diagnostic::new(Severity::Warning, format!("{name} needs no quote mark, and is read without it"));
+        report::warn(&Source::default(), &warning.help("write (quote DATUM) if the quotation is part of the value"));
+    }
+    Ok(value)
+}
+
+/// Values written as `NAME=DATUM` or `NAME=@FILE`.
+pub fn named_values<'a>(
+    arguments: impl IntoIterator<Item = &'a String>,
+    subject: &Subject,
+) -> Outcome<Vec<(&'a str, Value)>> {
+    let parameters = subject.program[subject.program.entry].parameters();
+    let named = |argument: &'a String| {
+        // A name may have = in it.
+        let splits = || argument.match_indices('=').map(|(index, _)| (&argument[..index], &argument[index + 1..]));
+        let known = splits().find(|(name, _)| parameters.iter().any(|parameter| parameter.name.as_str() == *name));
+        let Some((name, text)) = known.or_else(|| splits().next()) else {
+            let error = Diagnostic::input(Span::NONE, format!("expected NAME=DATUM or NAME=@FILE, found `{argument}`"));
+            return Err(error.help("if a value has spaces, quote it for the shell: 'xs=(1 2 3)'").into());
+        };
+        Ok((name, value(text, &format!("the value of {name}"), Path::new(""))?))
+    };
+    arguments.into_iter().map(named).collect()
+}

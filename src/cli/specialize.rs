@@ -1,0 +1,127 @@
+//! `anchormix specialize`.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anchormix_language::print;
+use anchormix_language::value::Value;
+use anchormix_specializer::analysis::Analysis;
+use anchormix_specializer::explain;
+use anchormix_specializer::specialize::{Limits, Specialized, specialize};
+use anchormix_specializer::subject::Subject;
+use indicatif::ProgressBar;
+use serde_json::json;
+
+use super::arguments::Specialize;
+use super::input::Source;
+use super::{Outcome, annotate, input, output};
+
+/// Shorter work shows no progress line.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+pub fn main(arguments: &Specialize) -> Outcome {
+    let mut phases = Phases { last: Instant::now(), times: Vec::new() };
+    let (source, subject) = input::program(&arguments.program)?;
+    let values = input::named_values(&arguments.values, &subject)?;
+    phases.end("reading");
+    let names: Vec<_> = values.iter().map(|value| value.0).collect();
+    let mut analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
+    phases.end("analysis");
+    let residual = with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits())?;
+    phases.end("specialization");
+    phases.split_off("clean-up", residual.clean_up_time);
+    let text = print::program(&residual.program);
+    phases.end("printing");
+
+    let statistics = Statistics::new(&subject, &analysis, &residual, phases.times);
+    let data_files =
+        arguments.values.iter().filter_map(|value| value.split_once("=@")).map(|(_, path)| Path::new(path));
+    let inputs = data_files.chain([&*arguments.program.file]);
+    if arguments.stats {
+        output::note(statistics.text());
+    }
+    let text = if arguments.json { output::json(&statistics.json(text)) } else { text };
+    output::deliver(arguments.output.as_deref(), &text, inputs)
+}
+
+/// Specializes, with a progress line if standard error is a terminal and it takes long.
+pub fn with_progress(
+    source: &Source,
+    subject: &Subject,
+    analysis: &mut Analysis,
+    values: &[(&str, Value)],
+    limits: &Limits,
+) -> Outcome<Specialized> {
+    let bar = ProgressBar::new_spinner();
+    let progress = |atoms| {
+        if bar.elapsed() > PATIENCE {
+            bar.enable_steady_tick(Duration::from_millis(100));
+            bar.set_message(format!("specializing: {atoms} atoms of residual code"));
+        }
+    };
+    let outcome = specialize(analysis, &subject.inputs(values), limits, &progress);
+    bar.finish_and_clear();
+    outcome.map_err(|error| source.fault(error))
+}
+
+struct Phases {
+    last: Instant,
+    times: Vec<(&'static str, Duration)>,
+}
+
+impl Phases {
+    fn end(&mut self, phase: &'static str) {
+        self.times.push((phase, std::mem::replace(&mut self.last, Instant::now()).elapsed()));
+    }
+
+    /// Counts the end of the last phase as one of its own.
+    fn split_off(&mut self, phase: &'static str, time: Duration) {
+        self.times.last_mut().into_iter().for_each(|last| last.1 = last.1.saturating_sub(time));
+        self.times.push((phase, time));
+    }
+}
+
+struct Statistics {
+    functions: Vec<(&'static str, usize)>,
+    guards: Vec<String>,
+    times: Vec<(&'static str, Duration)>,
+}
+
+impl Statistics {
+    fn new(
+        subject: &Subject,
+        analysis: &Analysis,
+        residual: &Specialized,
+        times: Vec<(&'static str, Duration)>,
+    ) -> Statistics {
+        let mut counts = BTreeMap::<_, usize>::new();
+        residual.origins.iter().for_each(|variant| *counts.entry(analysis.origins[variant.index()]).or_default() += 1);
+        let functions = counts.into_iter().map(|(id, count)| (subject.program[id].name.as_str(), count)).collect();
+        Statistics { functions, guards: guards(analysis, residual), times }
+    }
+
+    fn text(&self) -> String {
+        let functions: String = self.functions.iter().map(|(name, count)| format!("  {name}: {count}\n")).collect();
+        let guards: String = self.guards.iter().map(|guard| format!("  {guard}\n")).collect();
+        let times: String =
+            self.times.iter().map(|(phase, time)| format!("  {phase}: {:.1} ms\n", time.as_secs_f64() * 1e3)).collect();
+        format!("residual functions:\n{functions}guards that ran out: {}\n{guards}time:\n{times}", self.guards.len())
+    }
+
+    fn json(&self, residual: String) -> serde_json::Value {
+        let functions: Vec<_> =
+            self.functions.iter().map(|(name, count)| json!({ "name": name, "residual_functions": count })).collect();
+        let seconds: serde_json::Map<_, _> =
+            self.times.iter().map(|(phase, time)| (phase.to_string(), time.as_secs_f64().into())).collect();
+        json!({ "residual": residual, "functions": functions, "guards": self.guards, "seconds": seconds })
+    }
+}
+
+/// A sentence for each guard that ran out.
+pub fn guards(analysis: &Analysis, residual: &Specialized) -> Vec<String> {
+    let all = residual
+        .dropped_guards
+        .then(|| "all guards were given up, because specializing under them reached a limit".to_owned());
+    residual.exhausted.iter().map(|guard| explain::exhaustion(&analysis.program, guard)).chain(all).collect()
+}
