@@ -4,6 +4,7 @@
 //! where it was, exactly once, however often its value is used. [`nest`] makes expressions of it again.
 
 mod facts;
+mod naming;
 mod nest;
 mod passing;
 mod prune;
@@ -15,6 +16,7 @@ use anchormix_language::symbol::Symbol;
 use smallvec::SmallVec;
 
 use crate::shapes::{Shape, Shapes};
+pub use naming::distinguish;
 
 /// Each round can expose more for the next, but little is left after these.
 const MOST_ROUNDS: usize = 8;
@@ -89,6 +91,8 @@ pub struct Block {
 pub struct Routine {
     /// The variant of the source that it comes from.
     pub origin: FunctionId,
+    /// The memo entry that it comes from.
+    pub entry: usize,
     pub name: Symbol,
     pub arity: usize,
     /// How many trailing parameters a closure of it takes as arguments.

@@ -10,7 +10,9 @@ use super::{Atom, BlockId, End, Operation, Operator, Receive, Routine};
 use crate::shapes::Shapes;
 
 /// A deeper expression gets a name, for the reader's sake.
-const MOST_DEPTH: usize = 20;
+const MOST_DEPTH: usize = 12;
+/// A call is wider than a primitive, and counts for this many more levels.
+const CALL_DEPTH: usize = 3;
 /// How far back an operand is looked for among the expressions that wait.
 const MOST_WAITING: usize = 32;
 
@@ -101,7 +103,10 @@ impl Nester<'_> {
             }
             Operator::Primitive(primitive) => self.add(Expr::Primitive(primitive, operands)),
             Operator::Spread(primitive) => self.add(Expr::Spread(primitive, operands[0])),
-            Operator::Call(callee) => self.add(Expr::Call(callee, operands)),
+            Operator::Call(callee) => {
+                depth += CALL_DEPTH;
+                self.add(Expr::Call(callee, operands))
+            }
             Operator::Closure(callee) => self.add(Expr::Closure(callee, operands)),
             Operator::Apply { spread } => self.add(Expr::Apply { operands, spread }),
             Operator::Nested(block) => {

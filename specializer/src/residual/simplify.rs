@@ -11,6 +11,8 @@ use crate::shapes::Shapes;
 
 /// A routine of at most this many statements and tests is no larger than a call of it, or not by much.
 const TINY: usize = 3;
+/// A call is copied into at most this many arms of a test.
+const MOST_ARMS: usize = 4;
 const MISSING: Atom = Atom::Constant(Shapes::FALSE);
 
 pub fn program(routines: &[Routine], shapes: &mut Shapes) -> Vec<Routine> {
@@ -54,7 +56,10 @@ fn inlined(routines: &[Routine]) -> Vec<bool> {
     let is_tiny = |routine: &Routine| {
         is_small(routine)
             && routine.operations().all(|operation| match operation.operator {
-                Operator::Call(callee) => mentions[callee.index()] > 1 && !is_small(&routines[callee.index()]),
+                // Copying the test at the head of a loop would only peel it.
+                Operator::Call(callee) => {
+                    routine.blocks.len() == 1 && mentions[callee.index()] > 1 && !is_small(&routines[callee.index()])
+                }
                 other => !matches!(other, Operator::Closure(_)),
             })
     };
@@ -119,7 +124,7 @@ impl<'a> Copier<'a, '_> {
 
     /// Appends the statements of a block to `out`, and gives its end.
     fn block(&mut self, frame: &mut Frame<'a>, id: BlockId, out: &mut Vec<Statement>) -> End {
-        let block = &frame.routine.blocks[id];
+        let (block, inherited) = (&frame.routine.blocks[id], out.len());
         deep(|| {
             for statement in &block.statements {
                 let end = self.operation(frame, &statement.operation, out);
@@ -130,7 +135,10 @@ impl<'a> Copier<'a, '_> {
             }
             match &block.end {
                 End::Return(atoms) => End::Return(frame.all(atoms)),
-                End::Tail(operation) => self.operation(frame, operation, out),
+                End::Tail(operation) => {
+                    let end = self.operation(frame, operation, out);
+                    if out.len() > inherited { self.call_in_arms(end, out) } else { end }
+                }
                 End::Fail(operation) => match self.operation(frame, operation, out) {
                     End::Tail(operation) => End::Fail(operation),
                     other => other,
@@ -171,6 +179,37 @@ impl<'a> Copier<'a, '_> {
             }
         }
         End::If(test, arms.map(|arm| self.add_block(arm, older_variables)))
+    }
+
+    /// If all that follows a test with several results is a tail call, makes that call in each arm.
+    fn call_in_arms(&mut self, end: End, out: &mut Vec<Statement>) -> End {
+        let (End::Tail(call @ Operation { operator: Operator::Call(_), .. }), Some(last)) = (&end, out.last()) else {
+            return end;
+        };
+        let Operator::Nested(nested) = last.operation.operator else { return end };
+        let (mut pending, mut returns) = (vec![nested as BlockId], Vec::new());
+        while let Some(block) = pending.pop() {
+            match &self.copy.blocks[block].end {
+                End::If(_, arms) if pending.len() + returns.len() < MOST_ARMS => pending.extend(arms),
+                End::Return(atoms) => returns.push((block, atoms.clone())),
+                End::Fail(_) => {}
+                _ => return end,
+            }
+        }
+        let is_used = |target: &&VariableId| call.operands.contains(&Atom::Variable(**target));
+        if last.receive != Receive::Loosely || last.targets.iter().filter(is_used).count() < 2 {
+            return end;
+        }
+        for (block, atoms) in returns {
+            let result = |atom: &Atom| {
+                let position = last.targets.iter().position(|target| *atom == Atom::Variable(*target));
+                position.map_or(*atom, |position| atoms.get(position).copied().unwrap_or(MISSING))
+            };
+            self.copy.blocks[block].end =
+                End::Tail(Operation { operands: call.operands.iter().map(result).collect(), ..*call });
+        }
+        out.pop();
+        std::mem::take(&mut self.copy.blocks[nested as BlockId]).end
     }
 
     /// An operation as the end of a block: itself in tail position, or what inlining it gives.

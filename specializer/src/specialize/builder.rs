@@ -2,7 +2,9 @@
 
 use anchormix_language::program::{FunctionId, Program, VariableId};
 use anchormix_language::symbol::Symbol;
+use anchormix_language::value::{Pair, Value};
 
+use super::values::Symbolic;
 use crate::residual::{Atom, Block, BlockId, End, Operation, Receive, Routine, Statement, Targets};
 
 /// A block's place in the tree of tests. `jump` is a skew-binary pointer, which finds an ancestor in logarithmic time.
@@ -19,6 +21,10 @@ pub struct Builder {
     pub block: BlockId,
     /// The statements, tests and operands emitted.
     pub emitted: usize,
+    /// The calls of residual functions emitted.
+    pub calls: usize,
+    /// The functions unfolded.
+    pub unfoldings: usize,
     ancestry: Vec<Ancestry>,
     /// The block that defines each variable.
     homes: Vec<BlockId>,
@@ -26,10 +32,19 @@ pub struct Builder {
 
 impl Builder {
     /// Starts a routine for the function `origin`.
-    pub fn new(program: &Program, origin: FunctionId, rest: bool) -> Builder {
+    pub fn new(program: &Program, origin: FunctionId, entry: usize, rest: bool) -> Builder {
         let (name, own) = (program[origin].name, program[origin].arity - program[origin].captured);
-        let routine = Routine { origin, name, arity: 0, own, rest, names: Vec::new(), blocks: vec![Block::default()] };
-        Builder { routine, block: 0, emitted: 0, ancestry: vec![Ancestry::default()], homes: Vec::new() }
+        let routine =
+            Routine { origin, entry, name, arity: 0, own, rest, names: Vec::new(), blocks: vec![Block::default()] };
+        Builder {
+            routine,
+            block: 0,
+            emitted: 0,
+            calls: 0,
+            unfoldings: 0,
+            ancestry: vec![Ancestry::default()],
+            homes: Vec::new(),
+        }
     }
 
     pub fn variable(&mut self, name: Option<Symbol>) -> VariableId {
@@ -46,6 +61,36 @@ impl Builder {
     pub fn suggest_name(&mut self, atom: Atom, name: Symbol) {
         if let Atom::Variable(variable) = atom {
             self.routine.names[variable.index()].get_or_insert(name);
+        }
+    }
+
+    /// Where a list of values runs parallel to a static list of symbols, names the parameters in it after them.
+    pub fn name_parallel_lists(&mut self, arguments: &[Symbolic]) {
+        // Names that belong to the parameters show within the first calls, if at all.
+        const MOST_UNFOLDINGS: usize = 3;
+        self.unfoldings += 1;
+        let lists =
+            arguments.iter().filter(|it| self.unfoldings <= MOST_UNFOLDINGS && matches!(it, Symbolic::Partial(_)));
+        for (values, _) in lists.map(Symbolic::spine) {
+            let symbols = |list: &Value| {
+                let symbol = |pair: &Pair| if let Value::Symbol(name) = pair.car { Some(name) } else { None };
+                list.pairs()
+                    .take(values.len() + 1)
+                    .map(symbol)
+                    .collect::<Option<Vec<_>>>()
+                    .filter(|it| it.len() == values.len())
+            };
+            for (value, name) in values
+                .iter()
+                .zip(arguments.iter().filter_map(Symbolic::known).filter_map(symbols).last().into_iter().flatten())
+            {
+                match value {
+                    Symbolic::Dynamic(Atom::Variable(it)) if self.routine.entry > 0 => {
+                        self.routine.names[it.index()] = Some(name)
+                    }
+                    _ => {}
+                }
+            }
         }
     }
 

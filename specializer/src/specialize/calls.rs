@@ -74,6 +74,7 @@ impl Specializer<'_> {
             }
             values.push(value);
         }
+        self.builder.name_parallel_lists(&values);
         values.resize(variables.len(), Symbolic::Static(Value::Null));
         Ok(Frame { function, variables: values })
     }

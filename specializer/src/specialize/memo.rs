@@ -76,12 +76,8 @@ impl Table {
         self.entries.keys()
     }
 
-    fn key(&self, index: usize) -> Key {
-        self.entries.as_slice()[index..]
-            .keys()
-            .next()
-            .cloned()
-            .unwrap_or_else(|| unreachable!("entries are never removed"))
+    pub fn key(&self, index: usize) -> &Key {
+        self.entries.get_index(index).expect("entries are never removed").0
     }
 
     fn schedule(&mut self, index: usize) {
@@ -99,8 +95,8 @@ impl Table {
         }
     }
 
-    /// The routines, the entry first.
-    pub fn into_routines(mut self) -> Vec<Routine> {
+    /// The routines, the entry first, and their keys.
+    pub fn into_routines(mut self) -> (Vec<Routine>, Vec<Key>) {
         // A routine that returns only unknown values is the same whichever way it was asked for.
         let twin = |(index, key): (usize, &Key)| {
             let twin = self.entries.get_full(&Key { kind: Kind::InParts, ..key.clone() });
@@ -122,7 +118,7 @@ impl Table {
                 }
             }
         }
-        routines
+        (routines, self.entries.into_keys().collect())
     }
 }
 
@@ -155,11 +151,11 @@ impl Specializer<'_> {
             return Ok(());
         }
         self.memo.entries[index].status = Status::Active;
-        let (key, is_collapsed) = (self.memo.key(index), self.memo.entries[index].is_collapsed);
+        let (key, is_collapsed) = (self.memo.key(index).clone(), self.memo.entries[index].is_collapsed);
         let function = &self.program[key.function];
         let rest = key.kind == Kind::Variadic
             || (key.kind == Kind::Entry && function.rest && key.arguments.last() == Some(&Shapes::LEAF));
-        let builder = Builder::new(self.program, key.function, rest);
+        let builder = Builder::new(self.program, key.function, index, rest);
         let outer = (std::mem::replace(&mut self.builder, builder), std::mem::replace(&mut self.memo.current, index));
         self.emitted_outside += outer.0.emitted;
 
@@ -209,6 +205,7 @@ impl Specializer<'_> {
             if context == Context::Returned || self.flow.is_opaque(result) { Kind::Plain } else { Kind::InParts };
         let (index, leaves) = self.lookup(callee, arguments, kind)?;
         let operator = Operator::Call(FunctionId::new(index));
+        self.builder.calls += 1;
         if kind == Kind::Plain {
             return self.residualize(operator, &leaves, context);
         }

@@ -82,7 +82,9 @@ pub fn specialize(
             Ok(()) if sharing.found_more && !std::mem::replace(&mut has_shared, true) => continue,
             Ok(()) => {
                 let start = Instant::now();
-                let routines = residual::clean_up(memo.into_routines(), &mut shapes);
+                let (routines, keys) = memo.into_routines();
+                let mut routines = residual::clean_up(routines, &mut shapes);
+                residual::distinguish(&mut routines, |routine| &keys[routine.entry].arguments, &shapes);
                 if residual::written_size(&routines, &shapes) <= limits.output_size {
                     let origins = routines.iter().map(|routine| routine.origin).collect();
                     let program = residual::into_program(routines, &shapes);
@@ -181,7 +183,7 @@ impl<'a> Specializer<'a> {
             result_shapes: IndexSet::default(),
             memo: memo::Table::default(),
             sharing: sharing::Sharing::new(is_shared),
-            builder: Builder::new(program, program.entry, false),
+            builder: Builder::new(program, program.entry, 0, false),
             allowances,
             usage: vec![guards::Usage::default(); program.functions.len()],
             copies: FxHashMap::default(),

@@ -13,6 +13,8 @@ use crate::shapes::Shape;
 
 /// An unfolding that emits fewer atoms than this is not worth a function.
 const LARGE: usize = 48;
+/// A call counts for this many, so that the first turn of a loop is not copied.
+const CALL_WEIGHT: usize = 32;
 /// Looking for repeats may cost this much for each step of real work.
 const WORK_PER_STEP: usize = 8;
 
@@ -35,15 +37,20 @@ impl Sharing {
 pub struct Unfoldings(Vec<(FunctionId, Symbolics, usize)>);
 
 impl Specializer<'_> {
+    fn weight(&self) -> usize {
+        self.builder.emitted + CALL_WEIGHT * self.builder.calls
+    }
+
     pub(super) fn note_unfolding(&self, unfoldings: &mut Unfoldings, frame: &Frame) {
         // Of those that emit the same code, the innermost is the likeliest to be reached again.
-        unfoldings.0.pop_if(|last| last.2 == self.builder.emitted);
+        unfoldings.0.pop_if(|last| last.2 == self.weight());
         let arguments = frame.variables[..self.program[frame.function].arity].iter().cloned().collect();
-        unfoldings.0.push((frame.function, arguments, self.builder.emitted));
+        unfoldings.0.push((frame.function, arguments, self.weight()));
     }
 
     pub(super) fn share_repeated(&mut self, unfoldings: Unfoldings) {
-        for (function, arguments, _) in unfoldings.0.into_iter().take_while(|it| self.builder.emitted - it.2 >= LARGE) {
+        let weight = self.weight();
+        for (function, arguments, _) in unfoldings.0.into_iter().take_while(|it| weight - it.2 >= LARGE) {
             let allowed = WORK_PER_STEP * self.ticks;
             let mut splitter =
                 Splitter::new(&mut self.shapes, &mut self.positions, allowed.saturating_sub(self.sharing.work));
