@@ -104,6 +104,11 @@ impl Shapes {
         self.table[shape.index()].has_leaves
     }
 
+    /// Whether more than one object has had this shape.
+    pub fn has_twins(&self, shape: Shape) -> bool {
+        self.by_address.values().filter(|known| known.0 == shape).nth(1).is_some()
+    }
+
     pub fn of_layer(&mut self, layer: Layer) -> Shape {
         self.intern(layer, None)
     }

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use anchormix_specializer::analysis::Mode;
+use anchormix_specializer::explain::graphs::Kind;
 use anchormix_specializer::specialize::Limits;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 
 /// An off-line partial evaluator for pure Scheme that always stops.
@@ -16,6 +18,7 @@ Examples:
   anchormix specialize power.scm n=5                    compute all that depends only on n
   anchormix specialize interpreter.scm program=@fib.sexp -o fib.scm
   anchormix annotate power.scm --static n               show what is static
+  anchormix explain power.scm --static n                say why
   anchormix check power.scm                             does it terminate?
   anchormix run power.scm 2 5
 
@@ -47,6 +50,17 @@ Examples:
     /// Run a program, and print its result
     #[command(after_help = "Example:\n  anchormix run interpreter.scm @fib.sexp 10")]
     Run(Run),
+    /// Say why each parameter has its binding time, and why each specialization point is needed
+    #[command(after_help = "\
+Examples:
+  anchormix explain interpreter.scm --static program
+  anchormix explain interpreter.scm --static program exec.store
+  anchormix explain interpreter.scm program=@fib.sexp --html page.html
+  anchormix explain interpreter.scm --static program --dot sdg")]
+    Explain(Explain),
+    /// Run regression tests
+    #[command(after_help = "Examples:\n  anchormix test\n  anchormix test samples --filter power --bless")]
+    Test(Test),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(anchormix completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -175,4 +189,49 @@ pub struct Run {
     /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    /// The static parameters of the entry, or one of them with its value
+    #[arg(long = "static", value_name = "NAME,NAME|NAME=DATUM")]
+    pub static_inputs: Vec<String>,
+    /// Static values, to see which guards run out; and the parameters to explain, if not all
+    #[arg(value_name = "NAME=DATUM|NAME=@FILE|FUNCTION.PARAMETER")]
+    pub items: Vec<String>,
+    #[command(flatten)]
+    pub division: Division,
+    #[command(flatten)]
+    pub limits: LimitFlags,
+    /// Print the reasons as JSON
+    #[arg(long, conflicts_with = "dot")]
+    pub json: bool,
+    /// Print a graph in Graphviz's language
+    #[arg(long, value_name = "GRAPH", value_parser = PossibleValuesParser::new(Kind::ALL.map(Kind::name)).map(graph))]
+    pub dot: Option<Kind>,
+    /// Write one self-contained page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+}
+
+fn graph(name: String) -> Kind {
+    Kind::ALL.into_iter().find(|kind| kind.name() == name).unwrap_or(Kind::Calls)
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// A test file, or a folder to search for anchormix.toml and *.anchormix.toml
+    #[arg(default_value = ".")]
+    pub path: PathBuf,
+    /// Run only the cases whose names have this in them
+    #[arg(long, value_name = "TEXT")]
+    pub filter: Option<String>,
+    /// Record today's results as the expected ones
+    #[arg(long)]
+    pub bless: bool,
+    /// Also write a JUnit XML report
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
 }

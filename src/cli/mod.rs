@@ -3,9 +3,11 @@
 mod annotate;
 mod arguments;
 mod check;
+mod explain;
 mod input;
 mod memory;
 mod output;
+mod regression;
 mod report;
 mod run;
 mod specialize;
@@ -27,6 +29,8 @@ pub fn main() -> ExitCode {
         Command::Annotate(arguments) => annotate::main(&arguments),
         Command::Check(arguments) => check::main(&arguments),
         Command::Run(arguments) => run::main(&arguments),
+        Command::Explain(arguments) => explain::main(&arguments),
+        Command::Test(arguments) => regression::main(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "anchormix", &mut script);

@@ -11,13 +11,14 @@ use rustc_hash::FxHashMap;
 use crate::desugar::{KEYWORDS, selector_path};
 use crate::names::Names;
 use crate::primitive::Primitive;
-use crate::program::{Expr, Function, FunctionId, Kind, Program};
+use crate::program::{Expr, ExprId, Function, FunctionId, Kind, Program};
 use crate::symbol::Symbol;
 use crate::value::Value;
 use crate::write::is_plain_symbol;
 use layout::{Doc, Style};
 
-/// A constant with more parts than this is written once, under a name, if it is used more than once.
+/// A constant that is used more than once is written once, under a name, if it has more parts than this, or if the
+/// program may compare it by identity.
 const MOST_REPEATED_PARTS: usize = 8;
 
 /// The text of `program`: its entry, the functions that this needs, and their shared constants.
@@ -69,6 +70,12 @@ fn is_reserved(name: Symbol) -> bool {
         || ["list", "apply", "call-with-values", "map", "_", "..."].contains(&name)
 }
 
+fn compares_identities(function: &Function) -> bool {
+    use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
+    let is_atom = |id: &ExprId| matches!(&function[*id], Expr::Constant(value) if !value.is_compound());
+    function.expressions().any(|(_, expr)| matches!(expr, Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands) if !operands.iter().any(is_atom)))
+}
+
 /// `name`, or a stand-in if it or a numbered form of it has no portable spelling.
 fn portable(name: Symbol, stand_in: &str) -> Symbol {
     let text = name.as_str();
@@ -98,10 +105,11 @@ impl<'a> Printer<'a> {
             false => globals.fresh_avoiding(portable(function.name, "function"), is_reserved),
         };
         let function_names = program.iter().map(&mut name).collect();
+        let has_identities = program.functions.iter().any(compares_identities);
         let is_large = |value: &Value| {
             value.walk().nth(MOST_REPEATED_PARTS).is_some() || matches!(value, Value::String(text) if text.len() > 80)
         };
-        let shared = constants.into_values().filter(|(value, uses)| *uses > 1 && is_large(value));
+        let shared = constants.into_values().filter(|(value, uses)| *uses > 1 && (has_identities || is_large(value)));
         let shared: Vec<_> = shared.map(|(value, _)| (globals.fresh(Symbol::new("constant")), value.clone())).collect();
         Printer {
             program,

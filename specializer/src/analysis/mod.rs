@@ -49,7 +49,7 @@ impl Mode {
 }
 
 /// A binding time, from most to least known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Time {
     /// Known, and of bounded static variation.
     Static,

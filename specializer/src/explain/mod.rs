@@ -2,6 +2,7 @@
 //! that the analysis recorded.
 
 mod causes;
+pub mod graphs;
 mod loops;
 mod termination;
 

@@ -82,7 +82,7 @@ impl Builder {
             };
             for (value, name) in values
                 .iter()
-                .zip(arguments.iter().filter_map(Symbolic::known).filter_map(symbols).last().into_iter().flatten())
+                .zip(arguments.iter().filter_map(Symbolic::known).filter_map(symbols).next_back().into_iter().flatten())
             {
                 match value {
                     Symbolic::Dynamic(Atom::Variable(it)) if self.routine.entry > 0 => {

@@ -17,7 +17,13 @@ impl Specializer<'_> {
     pub(super) fn lift(&mut self, value: &Symbolic) -> Attempt<Atom> {
         let structure = match value {
             Symbolic::Dynamic(atom) => return Ok(*atom),
-            Symbolic::Static(value) => return Ok(Atom::Constant(self.shapes.of_value(value))),
+            Symbolic::Static(value) => {
+                let shape = self.shapes.of_value(value);
+                if value.is_compound() {
+                    *self.identities.lifted.entry(shape).or_default() += 1;
+                }
+                return Ok(Atom::Constant(shape));
+            }
             Symbolic::Partial(structure) => structure,
         };
         if let Some((_, atom)) = structure.built.get().filter(|(block, _)| self.builder.sees(*block)) {

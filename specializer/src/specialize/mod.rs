@@ -8,6 +8,7 @@ mod builder;
 mod calls;
 mod evaluate;
 mod guards;
+mod identity;
 mod joins;
 mod lift;
 mod limits;
@@ -68,7 +69,7 @@ pub fn specialize(
     let (mut exhausted, mut dropped_guards, mut limits_reached, mut has_shared) = (Vec::new(), false, 0, false);
     loop {
         let mut specializer = Specializer::new(analysis, &mut machine, allowances, limits, is_shared, progress);
-        let mut outcome = specializer.specialize_all(inputs);
+        let mut outcome = specializer.specialize_all(inputs).and_then(|()| specializer.check_identities());
         if let Err(Abort::Limit(..)) = outcome {
             limits_reached += 1;
             if limits_reached <= MOST_GUARDED_LIMITS {
@@ -144,6 +145,7 @@ struct Specializer<'a> {
     result_shapes: IndexSet<Shape, FxBuildHasher>,
     memo: memo::Table,
     sharing: sharing::Sharing,
+    identities: identity::Identities,
     builder: Builder,
 
     allowances: guards::Allowances,
@@ -184,6 +186,7 @@ impl<'a> Specializer<'a> {
             memo: memo::Table::default(),
             sharing: sharing::Sharing::new(is_shared),
             builder: Builder::new(program, program.entry, 0, false),
+            identities: identity::Identities::default(),
             allowances,
             usage: vec![guards::Usage::default(); program.functions.len()],
             copies: FxHashMap::default(),

@@ -34,11 +34,14 @@ struct Traits {
     has_sites: bool,
 }
 
+/// The positions of a structure's fields, if the division foresees such a structure.
+type Fields = Option<Rc<[Position]>>;
+
 /// The positions, found as values need them.
 pub struct Positions<'a> {
     flow: &'a Flow,
     table: IndexMap<SmallVec<[Point; 2]>, Traits, FxBuildHasher>,
-    fields: FxHashMap<(Position, Constructor, usize, Tag), Option<Rc<[Position]>>>,
+    fields: FxHashMap<(Position, Constructor, usize, Tag), Fields>,
 }
 
 impl<'a> Positions<'a> {
@@ -66,13 +69,7 @@ impl<'a> Positions<'a> {
     }
 
     /// The positions of the fields of a structure, if a site that builds such structures reaches `position`.
-    pub fn fields(
-        &mut self,
-        position: Position,
-        constructor: Constructor,
-        count: usize,
-        tag: Tag,
-    ) -> Option<Rc<[Position]>> {
+    pub fn fields(&mut self, position: Position, constructor: Constructor, count: usize, tag: Tag) -> Fields {
         let traits = self.table[position.index()];
         if !traits.has_sites || (traits.is_dynamic && !matches!(constructor, Constructor::Closure(_))) {
             return None;

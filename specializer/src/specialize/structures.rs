@@ -172,7 +172,15 @@ impl Specializer<'_> {
                     Err(fault) => fault,
                 }
             }
-            (Symbolic::Dynamic(_), _) | (_, Symbolic::Dynamic(_)) => return Ok(None),
+            (Symbolic::Dynamic(_), other) | (other, Symbolic::Dynamic(_)) => {
+                if let Some(value) = other.known().filter(|value| value.is_compound() && primitive != Primitive::Equal)
+                {
+                    let shape = self.shapes.of_value(value);
+                    self.identities.compared.push((shape, self.program[site.0].span_of(site.1)));
+                    *self.identities.lifted.entry(shape).or_default() -= 1;
+                }
+                return Ok(None);
+            }
             (Symbolic::Partial(a), Symbolic::Partial(b)) if Rc::ptr_eq(a, b) => return Ok(Some(true)),
             _ if self.differ(a, b, &mut 1000) => return Ok(Some(false)),
             _ if matches!(a.constructor(), Some(Constructor::Closure(_))) => Fault::Identity,

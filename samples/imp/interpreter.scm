@@ -1,0 +1,38 @@
+;; An imperative language. Commands map a state, which is an association list, to a new state.
+(define (run program argument)
+  (let ((state (map (lambda (name) (cons name 0)) (cadr program))))
+    (cdr (assq 'answer (perform-all (cddr program) (cons (cons 'argument argument) state))))))
+
+(define (perform-all commands state)
+  (if (null? commands)
+      state
+      (perform-all (cdr commands) (perform (car commands) state))))
+
+(define (perform command state)
+  (case (car command)
+    ((:=) (assign (cadr command) (compute (caddr command) state) state))
+    ((when) (if (compute (cadr command) state) (perform-all (cddr command) state) state))
+    ((repeat)
+     (let ((state (perform-all (cddr command) state)))
+       (if (compute (cadr command) state) (perform command state) state)))
+    (else (error "unknown command:" command))))
+
+(define (compute expression state)
+  (cond ((symbol? expression) (cdr (assq expression state)))
+        ((pair? expression)
+         (let ((a (compute (car expression) state))
+               (b (compute (caddr expression) state)))
+           (case (cadr expression)
+             ((+) (+ a b))
+             ((-) (- a b))
+             ((/) (quotient a b))
+             ((mod) (remainder a b))
+             ((>) (> a b))
+             ((=) (= a b))
+             (else (error "unknown operator:" expression)))))
+        (else expression)))
+
+(define (assign name value state)
+  (if (eq? (caar state) name)
+      (cons (cons name value) (cdr state))
+      (cons (car state) (assign name value (cdr state)))))

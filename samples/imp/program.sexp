@@ -1,0 +1,11 @@
+;; How many of the numbers from 1 to the argument are divisible by the sum of their digits?
+(program (answer rest digits)
+  (repeat (argument > 0)
+    (:= rest argument)
+    (:= digits 0)
+    (repeat (rest > 0)
+      (:= digits (digits + (rest mod 10)))
+      (:= rest (rest / 10)))
+    (when ((argument mod digits) = 0)
+      (:= answer (answer + 1)))
+    (:= argument (argument - 1))))

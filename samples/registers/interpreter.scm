@@ -1,0 +1,23 @@
+;; A register machine: instructions and registers in vectors, and an integer program counter.
+(define (run code argument)
+  (let fetch ((counter 0) (registers (store (make-vector 6 0) 0 argument)))
+    (let* ((instruction (vector-ref code counter))
+           (operand (lambda (n) (list-ref instruction n)))
+           (register (lambda (n) (vector-ref registers (operand n))))
+           (next (lambda (value) (fetch (+ counter 1) (store registers (operand 1) value)))))
+      (case (car instruction)
+        ((load) (next (operand 2)))
+        ((add) (next (+ (register 2) (register 3))))
+        ((subtract) (next (- (register 2) (register 3))))
+        ((modulo) (next (modulo (register 2) (register 3))))
+        ((branch-if-less)
+         (fetch (if (< (register 1) (register 2)) (operand 3) (+ counter 1)) registers))
+        ((stop) (register 1))
+        (else (error "unknown instruction:" instruction))))))
+
+(define (store registers index value)
+  (list->vector
+   (let copy ((i 0) (old (vector->list registers)))
+     (if (null? old)
+         '()
+         (cons (if (= i index) value (car old)) (copy (+ i 1) (cdr old)))))))

@@ -1,0 +1,10 @@
+;; The sum of the triangular numbers up to the argument's, modulo 9973.
+#((load 4 1)
+  (load 5 9973)
+  (add 1 1 4)
+  (add 2 2 1)
+  (modulo 2 2 5)
+  (add 3 3 2)
+  (branch-if-less 1 0 2)
+  (modulo 3 3 5)
+  (stop 3))

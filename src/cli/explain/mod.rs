@@ -1,0 +1,109 @@
+//! `anchormix explain`.
+
+mod drawing;
+mod page;
+mod tokens;
+
+use anchormix_language::print;
+use anchormix_specializer::analysis::bounded::Parameter;
+use anchormix_specializer::analysis::{Analysis, Time};
+use anchormix_specializer::explain::graphs::Graph;
+use anchormix_specializer::explain::{Explainer, Explanation};
+use anchormix_specializer::subject::Subject;
+use indexmap::IndexMap;
+use serde_json::json;
+
+use super::arguments::Explain;
+use super::report::{self, Failure};
+use super::{Outcome, annotate, input, output, specialize};
+
+/// What an explanation is about: a function's name, and a parameter's unless it is about the function itself.
+type Topic = (&'static str, Option<&'static str>);
+
+pub fn main(arguments: &Explain) -> Outcome {
+    let (source, subject) = input::program(&arguments.program)?;
+    let is_value = |item: &&String| item.contains('=') && subject.parameter(item).is_err();
+    let listed = arguments.static_inputs.iter().filter(|item| !item.contains('=')).flat_map(|item| item.split(','));
+    let values =
+        input::named_values(arguments.static_inputs.iter().chain(&arguments.items).filter(is_value), &subject)?;
+    let mut names: Vec<_> =
+        listed.map(str::trim).filter(|name| !name.is_empty() && values.iter().all(|it| it.0 != *name)).collect();
+    if let (Some(name), false) = (names.first(), values.is_empty()) {
+        return Err(Failure::usage(format!("`{name}` has no value; give values for all static inputs, or for none")));
+    }
+    names.extend(values.iter().map(|value| value.0));
+    let wanted = arguments.items.iter().filter(|item| !is_value(item)).map(|path| subject.parameter(path));
+    let wanted = wanted.collect::<Result<Vec<_>, _>>().map_err(|error| source.fault(error))?;
+    let names = (!names.is_empty() || !arguments.static_inputs.is_empty()).then_some(&names[..]);
+    let mut analysis = annotate::analyze(&source, &subject, names, &arguments.division)?;
+    let residual = (!values.is_empty())
+        .then(|| specialize::with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits()));
+    let residual = residual.transpose()?;
+    let guards = residual.as_ref().map(|residual| specialize::guards(&analysis, residual));
+
+    if let Some(path) = &arguments.html {
+        let residual = residual.map(|residual| print::program(&residual.program));
+        let page = page::render(&source, &analysis, residual.as_deref(), guards.as_deref().unwrap_or_default());
+        output::deliver(Some(path), &page, [&*arguments.program.file])?;
+    }
+    if let Some(kind) = arguments.dot {
+        return output::print(drawing::dot(&Graph::new(&analysis, kind), kind));
+    }
+    let explanations = explanations(&subject, &analysis, &wanted);
+    if arguments.json {
+        let describe = |((function, parameter), explanation): &(Topic, Explanation)| json!({ "function": function, "parameter": parameter, "reason": report::explanation_json(&source, explanation) });
+        output::print(output::json(&json!({
+            "functions": annotate::functions(&subject, &analysis),
+            "explanations": explanations.iter().map(describe).collect::<Vec<_>>(),
+            "guards": guards,
+        })))
+    } else if arguments.html.is_some() {
+        Ok(())
+    } else {
+        let is_colored = report::has_color(&std::io::stdout());
+        let mut parts: Vec<_> = explanations.iter().map(|it| report::explanation(&source, &it.1, is_colored)).collect();
+        parts.extend(parts.is_empty().then(|| "Every parameter is static, and there is no loop.\n".to_owned()));
+        parts.extend(guards.map(|guards| match guards.is_empty() {
+            true => "No guard ran out.\n".to_owned(),
+            false => {
+                guards.iter().fold("Guards that ran out:\n".to_owned(), |text, guard| format!("{text}  {guard}\n"))
+            }
+        }));
+        output::print(parts.join("\n"))
+    }
+}
+
+/// The explanations for the `wanted` parameters of the source, or else for all that is not plainly static.
+/// Variants with the same outcome share one.
+pub fn explanations(subject: &Subject, analysis: &Analysis, wanted: &[Parameter]) -> Vec<(Topic, Explanation)> {
+    let explainer = Explainer::new(analysis);
+    let mut found = IndexMap::new();
+    for summary in subject.summaries(analysis) {
+        let function = &subject.program[summary.function];
+        let name = function.name.as_str();
+        for (index, parameter) in function.parameters().iter().enumerate() {
+            let (topic, is_wanted) =
+                ((name, Some(parameter.name.as_str())), wanted.contains(&(summary.function, index)));
+            for &variant in &summary.variants {
+                let time = analysis.time(analysis.division.flow.parameters(variant)[index]);
+                if is_wanted || (wanted.is_empty() && time != Time::Static && function.is_users()) {
+                    found.entry((topic, time as u8)).or_insert_with(|| explainer.parameter(variant, index));
+                }
+            }
+            if is_wanted && summary.variants.is_empty() {
+                let headline = format!("`{name}` is never reached from the entry");
+                found.insert(
+                    (topic, 0),
+                    Explanation { headline, steps: vec![(function.span, "nothing calls it".into())], hint: None },
+                );
+            }
+        }
+        for &variant in summary.variants.iter().filter(|_| wanted.is_empty()) {
+            let is_memoized = analysis.division.memoized[variant.index()].is_some();
+            if is_memoized || (function.is_users() && explainer.is_anchored(variant)) {
+                found.entry(((name, None), is_memoized.into())).or_insert_with(|| explainer.function(variant));
+            }
+        }
+    }
+    found.into_iter().map(|((topic, _), explanation)| (topic, explanation)).collect()
+}

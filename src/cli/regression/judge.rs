@@ -1,0 +1,172 @@
+//! Holds one case against its expectations.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use anchormix_language::print;
+use anchormix_language::reader::{self, Syntax};
+use anchormix_language::value::Value;
+use anchormix_specializer::analysis::verdict::{Termination, Verdict};
+use anchormix_specializer::analysis::{Analysis, Mode, Time};
+use anchormix_specializer::explain::{self, Explainer, Explanation};
+use anchormix_specializer::specialize::{Limits, specialize};
+use anchormix_specializer::subject::Subject;
+
+use super::file::{self, Case};
+use super::inputs::Comparison;
+use crate::cli::explain::explanations;
+use crate::cli::input::{self, Source};
+use crate::cli::{Outcome, report};
+
+/// What `--bless` records.
+pub struct Results {
+    pub verdict: Verdict,
+    /// By `FUNCTION.PARAMETER`, for the user's functions that the entry reaches.
+    pub times: BTreeMap<String, Time>,
+    pub memoized: BTreeSet<String>,
+    pub residual: String,
+}
+
+/// What is wrong with `case`, apart from what is about to be blessed.
+pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<String>, Results)> {
+    let source = Source::read(&folder.join(&case.program))?;
+    let subject = Subject::load(&source.text, case.entry.as_deref()).map_err(|errors| source.faults(errors))?;
+    let values = case
+        .values
+        .iter()
+        .map(|(name, text)| Ok((name.as_str(), input::value(&text.0, &format!("the value of {name}"), folder)?)));
+    let values = values.collect::<Outcome<Vec<_>>>()?;
+    let (names, inputs): (Vec<_>, _) = (values.iter().map(|value| value.0).collect(), subject.inputs(&values));
+    let mut analysis = subject
+        .analyze(Some(&names), Mode::new(case.classic, case.proved_only), &case.dynamic)
+        .map_err(|error| source.fault(error))?;
+    let residual =
+        specialize(&mut analysis, &inputs, &Limits::default(), &|_| {}).map_err(|error| source.fault(error))?;
+    let residual = Source::new("the residual program", print::program(&residual.program));
+    let termination = Termination::new(&subject.program, case.classic);
+    let mut judge = Judge { case, source: &source, subject: &subject, analysis: &analysis, complaints: Vec::new() };
+    let results = judge.results(termination.verdict, &residual.text);
+    if !is_blessing {
+        judge.verdict(&termination);
+        judge.times()?;
+        judge.specialization_points(&results.memoized);
+        judge.snapshot(folder, &residual.text)?;
+    }
+    judge.atoms(&residual)?;
+    let specialized = Subject::load(&residual.text, None).map_err(|errors| residual.faults(errors))?;
+    let mut complaints = judge.complaints;
+    complaints.extend(Comparison::new(&subject, &specialized, &inputs, case.steps).counterexample(case, folder)?);
+    Ok((complaints, results))
+}
+
+struct Judge<'a> {
+    case: &'a Case,
+    source: &'a Source,
+    subject: &'a Subject,
+    analysis: &'a Analysis,
+    complaints: Vec<String>,
+}
+
+impl Judge<'_> {
+    fn complain(&mut self, complaint: String, reason: Option<Explanation>) {
+        self.complaints.push(
+            complaint + "\n" + &reason.map(|it| report::explanation(self.source, &it, false)).unwrap_or_default(),
+        );
+    }
+
+    fn results(&self, verdict: Verdict, residual: &str) -> Results {
+        let mut results =
+            Results { verdict, times: BTreeMap::new(), memoized: BTreeSet::new(), residual: residual.into() };
+        for summary in self.subject.summaries(self.analysis).into_iter().filter(|summary| !summary.variants.is_empty())
+        {
+            let function = &self.subject.program[summary.function];
+            results.memoized.extend(summary.memoized.then(|| function.name.to_string()));
+            let parameters = function.parameters().iter().zip(summary.parameters).filter(|_| function.is_users());
+            results.times.extend(
+                parameters.map(|(parameter, (time, _))| (format!("{}.{}", function.name, parameter.name), time)),
+            );
+        }
+        results
+    }
+
+    fn verdict(&mut self, termination: &Termination) {
+        if let Some(expected) = self.case.verdict.as_ref().filter(|expected| expected.0 != termination.verdict) {
+            let reason = explain::unproved(termination).into_iter().next().filter(|_| termination.verdict < expected.0);
+            self.complain(format!("the verdict is {}, not {}", termination.verdict.name(), expected.0.name()), reason);
+        }
+    }
+
+    fn times(&mut self) -> Outcome {
+        let summaries = self.subject.summaries(self.analysis);
+        for (path, expected) in self.case.times.iter().flatten() {
+            let (function, index) = self.subject.parameter(path)?;
+            let time = summaries
+                .iter()
+                .find(|it| it.function == function && !it.variants.is_empty())
+                .map(|it| it.parameters[index].0);
+            if time != Some(expected.0) {
+                let name = time.map_or("never reached", Time::name);
+                let reason = explanations(self.subject, self.analysis, &[(function, index)])
+                    .into_iter()
+                    .map(|it| it.1)
+                    .find(|it| it.headline.ends_with(name));
+                self.complain(
+                    format!("{path} is {name}, not {}", expected.0.name()),
+                    reason.filter(|_| time > Some(expected.0)),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn specialization_points(&mut self, found: &BTreeSet<String>) {
+        let Some(expected) = &self.case.memoized else { return };
+        for name in expected.difference(found) {
+            self.complain(format!("{name} is no specialization point"), None);
+        }
+        for name in found.difference(expected) {
+            let mut variants = self.analysis.program.iter().filter(|(_, function)| function.name.as_str() == name);
+            let variant = variants.find(|(id, _)| self.analysis.division.memoized[id.index()].is_some());
+            self.complain(
+                format!("{name} is a new specialization point"),
+                variant.map(|(id, _)| Explainer::new(self.analysis).function(id)),
+            );
+        }
+    }
+
+    fn snapshot(&mut self, folder: &Path, residual: &str) -> Outcome {
+        let Some(path) = self.case.snapshot.as_ref().map(|path| folder.join(path)) else { return Ok(()) };
+        if !path.exists() {
+            self.complain(format!("there is no snapshot {}; record it with --bless", path.display()), None);
+            return Ok(());
+        }
+        let recorded = file::read_snapshot(&path)?;
+        // Layout is not part of a snapshot.
+        let data = |text| reader::read(text).ok().map(|forms| Value::list(forms.iter().map(Syntax::datum)));
+        if !data(&recorded).zip(data(residual)).is_some_and(|(old, new)| old.equal(&new)) {
+            let diff = similar::TextDiff::configure()
+                .timeout(std::time::Duration::from_secs(1))
+                .diff_lines(recorded.as_str(), residual);
+            let diff = diff.unified_diff().header(&path.display().to_string(), "now").to_string();
+            self.complain(format!("the residual program has changed:\n{}", diff.trim_end()), None);
+        }
+        Ok(())
+    }
+
+    fn atoms(&mut self, residual: &Source) -> Outcome {
+        let forms = reader::read(&residual.text).map_err(|errors| residual.faults(errors))?;
+        let program = Value::list(forms.iter().map(Syntax::datum));
+        // A quote mark is not an atom.
+        let is_atom = |part: &&Value| !matches!(part, Value::Pair(_) | Value::Vector(_) | Value::Null);
+        let atoms: Vec<_> =
+            program.walk().filter(is_atom).map(Value::to_string).filter(|atom| atom != "quote").collect();
+        if let Some(most) = self.case.max_size.filter(|most| atoms.len() > *most) {
+            self.complain(format!("the residual program has {} atoms, over {most}", atoms.len()), None);
+        }
+        let present: Vec<_> = self.case.absent.iter().filter(|atom| atoms.contains(atom)).map(String::as_str).collect();
+        if !present.is_empty() {
+            self.complain(format!("the residual program still has: {}", present.join(" ")), None);
+        }
+        Ok(())
+    }
+}
