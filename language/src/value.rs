@@ -201,13 +201,18 @@ impl Value {
         pair.into_iter().flatten().chain(items)
     }
 
+    /// Whether it is compound, and may be reached in more than one way.
+    fn is_shared(&self) -> bool {
+        if let Value::Pair(pair) = self { Rc::strong_count(pair) > 1 } else { self.is_compound() }
+    }
+
     /// It and all its parts. A shared compound part comes once.
     pub fn walk(&self) -> impl Iterator<Item = &Value> {
         let mut pending = vec![self];
         let mut seen = FxHashSet::default();
         std::iter::from_fn(move || {
             let value = pending.pop()?;
-            pending.extend(value.parts().filter(|part| !part.is_compound() || seen.insert(part.address())));
+            pending.extend(value.parts().filter(|part| !part.is_shared() || seen.insert(part.address())));
             Some(value)
         })
     }

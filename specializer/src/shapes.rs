@@ -3,6 +3,7 @@
 use std::hash::{Hash, Hasher};
 
 use anchormix_language::index_type;
+use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -69,6 +70,8 @@ pub struct Shapes {
     table: IndexMap<Layer, Facts, FxBuildHasher>,
     /// The value is kept so that its address is not used again.
     by_address: FxHashMap<usize, (Shape, Value)>,
+    /// These are few and often asked for.
+    symbols: FxHashMap<Symbol, Shape>,
 }
 
 impl Shapes {
@@ -79,8 +82,11 @@ impl Shapes {
     /// The shape of `#t`.
     pub const TRUE: Shape = Shape(2);
 
-    pub fn new() -> Shapes {
-        let mut shapes = Shapes { table: IndexMap::default(), by_address: FxHashMap::default() };
+    /// A table with room for static inputs of `size` parts.
+    pub fn new(size: usize) -> Shapes {
+        let table = IndexMap::with_capacity_and_hasher(size, FxBuildHasher);
+        let by_address = FxHashMap::with_capacity_and_hasher(size, FxBuildHasher);
+        let mut shapes = Shapes { table, by_address, symbols: FxHashMap::default() };
         for layer in [Layer::Leaf, Layer::Simple(Simple(false.into())), Layer::Simple(Simple(true.into()))] {
             shapes.of_layer(layer);
         }
@@ -107,6 +113,11 @@ impl Shapes {
     /// Whether more than one object has had this shape.
     pub fn has_twins(&self, shape: Shape) -> bool {
         self.by_address.values().filter(|known| known.0 == shape).nth(1).is_some()
+    }
+
+    /// How many objects have been looked into.
+    pub fn objects(&self) -> usize {
+        self.by_address.len()
     }
 
     pub fn of_layer(&mut self, layer: Layer) -> Shape {
@@ -167,6 +178,13 @@ impl Shapes {
     }
 
     fn at_once(&mut self, value: &Value) -> Option<Shape> {
+        if let Value::Symbol(name) = value {
+            let shape = self.symbols.get(name).copied();
+            return shape.or_else(|| {
+                let shape = self.of_layer(Layer::Simple(Simple(value.clone())));
+                Some(*self.symbols.entry(*name).or_insert(shape))
+            });
+        }
         let address = value.address();
         if let Some((shape, _)) = address.and_then(|address| self.by_address.get(&address)) {
             return Some(*shape);

@@ -106,12 +106,16 @@ impl Heading<'_> {
             .with_config(config)
             .with_message(printable(self.message));
         for (span, text) in &labels {
-            // In source order, so that each line is shown once.
+            // By line, so that each is shown once, and from the right, so that the arrows do not cross.
+            let rank = |span: &Span| {
+                (
+                    span.position(&source.text).0,
+                    std::cmp::Reverse(excerpt.range(*span).start + excerpt.range(*span).end),
+                )
+            };
+            let order = labels.iter().filter(|other| rank(&other.0) < rank(span)).count();
             report.add_label(
-                Label::new(place(*span))
-                    .with_message(printable(text))
-                    .with_color(self.color)
-                    .with_order(span.position(&source.text).0 as i32),
+                Label::new(place(*span)).with_message(printable(text)).with_color(self.color).with_order(order as i32),
             );
         }
         if excerpt.is_clipped {

@@ -163,8 +163,9 @@ impl Analysis {
 
     /// Gives up all guards. Tells whether there could have been any.
     pub fn drop_guards(&mut self) -> bool {
+        let may_differ = self.guarded.any() || self.division.memoized.iter().any(Option::is_some);
         self.guarded.fill(false);
-        self.proved.take().map(|proved| self.division = proved).is_some()
+        self.proved.take().map(|proved| self.division = proved).is_some() && may_differ
     }
 
     /// A function whose loops were too many to examine, and got the safe answer.

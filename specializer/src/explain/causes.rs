@@ -154,7 +154,7 @@ impl<'a> Explainer<'a> {
         explanation: &mut Explanation,
         seen: &mut Vec<Point>,
     ) {
-        let Some((head, index)) = self.loops(division).no_anchor(witness, "static", explanation) else { return };
+        let Some((head, index)) = self.loops(division).no_anchor(witness, "static ", explanation) else { return };
         let (point, parameter) = (division.flow.parameters(head)[index], self.analysis.program[head].variables[index]);
         let fault =
             if division.flow.is_dynamic(point) { "is dynamic" } else { "is not proved to take finitely many values" };

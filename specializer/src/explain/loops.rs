@@ -90,7 +90,7 @@ impl Loops<'_> {
             explanation.step(self.span(call), format!("the loop goes on to `{}` here", self.program[call.callee].name));
         }
         let name = self.program[last.callee].name;
-        explanation.step(self.span(last), format!("nothing {kind} shrinks around the loop back to `{name}`"));
+        explanation.step(self.span(last), format!("nothing {kind}shrinks around the loop back to `{name}`"));
         if witness.unusable_anchors.is_empty() && calls.iter().any(|call| self.counts(call)) {
             explanation.hint.get_or_insert_with(|| {
                 "a number proves nothing unless a test bounds it; a list that gets shorter does".into()

@@ -29,7 +29,7 @@ pub fn unproved(termination: &Termination) -> Vec<Explanation> {
         let mut explanation =
             Explanation::new(format!("{name} of `{}` may take infinitely many values", program[function].name));
         loops.growth(&growth.witness, &name, &mut explanation);
-        if let Some((head, index)) = loops.no_anchor(&growth.witness, "bounded", &mut explanation) {
+        if let Some((head, index)) = loops.no_anchor(&growth.witness, "bounded ", &mut explanation) {
             let parameter = program[head].variables[index];
             explanation.step(parameter.span, format!("`{}` does shrink, but is not bounded itself", parameter.name));
         }
@@ -38,11 +38,7 @@ pub fn unproved(termination: &Termination) -> Vec<Explanation> {
     for witness in &termination.loops {
         let head = termination.graph.calls[witness.calls[witness.calls.len() - 1]].callee;
         let mut explanation = Explanation::new(format!("`{}` may loop for ever", program[head].name));
-        loops.no_anchor(
-            witness,
-            if witness.unusable_anchors.is_empty() { "at all" } else { "bounded" },
-            &mut explanation,
-        );
+        loops.no_anchor(witness, if witness.unusable_anchors.is_empty() { "" } else { "bounded " }, &mut explanation);
         add(explanation);
     }
     explanations.into_values().collect()

@@ -43,7 +43,7 @@ pub fn find(
     for (age, key) in keys.iter().enumerate() {
         for &root in suspects {
             let mut contents = IndexMap::<Position, FxHasher, FxBuildHasher>::default();
-            let mut pending = vec![(key[root], positions.of([points[root]]))];
+            let mut pending = vec![(key[root], positions.at(points[root]))];
             let mut visited = FxHashSet::default();
             while let Some((shape, position)) = pending.pop() {
                 match (shapes.value(shape), shapes.layer(shape)) {
@@ -75,7 +75,7 @@ pub fn find(
     let worst =
         records.iter().rev().max_by_key(|(_, it)| (it.late_novelties, it.contents.len() > 1, it.has_structures));
     let root = worst.map_or(suspects[0], |((root, _), _)| *root);
-    let whole = positions.of([points[root]]);
+    let whole = positions.at(points[root]);
     // A growing continuation is cut where it is passed, not in the closure that happens to hold it.
     let is_continuation =
         |record: &Record| record.has_closures && records.get(&(root, whole)).is_some_and(|it| it.has_closures);

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::sharing::Unfoldings;
 use super::values::{Symbolic, Symbolics};
-use super::{Attempt, Specializer};
+use super::{Attempt, Specializer, glance};
 use crate::analysis::flow::Constructor;
 use crate::residual::{Atom, BlockId, End, Operation, Operator, Receive};
 
@@ -67,9 +67,19 @@ impl Specializer<'_> {
         Ok(exits)
     }
 
-    fn expression(&mut self, frame: &mut Frame, id: ExprId, context: Context) -> Attempt<Step> {
+    fn expression(&mut self, frame: &mut Frame, mut id: ExprId, context: Context) -> Attempt<Step> {
         self.tick(frame.function)?;
-        let expr = &self.program[frame.function][id];
+        let function = &self.program[frame.function];
+        while let Expr::If([test, then, otherwise]) = function[id]
+            && let Some(passes) = glance::truth(function, &frame.variables, test)
+        {
+            self.meter.steps -= 1;
+            id = if passes { then } else { otherwise };
+        }
+        if let Some(value) = glance::value(function, &frame.variables, id) {
+            return Ok(self.value(value));
+        }
+        let expr = &function[id];
         let operands = match expr {
             Expr::Let(binder @ (Binder::Several(_) | Binder::All(_)), [bound, body])
                 if self.flow.is_dynamic(self.flow.at(frame.function, *bound)) =>
@@ -93,29 +103,30 @@ impl Specializer<'_> {
     ) -> Attempt<Step> {
         while let Some((&operand, later)) = remaining.split_first() {
             remaining = later;
-            match &self.program[frame.function][operand] {
-                Expr::Variable(variable) => values.push(frame.variables[variable.index()].clone()),
-                Expr::Constant(value) => values.push(Symbolic::Static(value.clone())),
-                _ => {
-                    let start = self.builder.block;
-                    let exits = self.finish(frame, Step::Evaluate(operand), Context::Operand)?;
-                    let mut exits = self.join(start, exits, self.flow.at(frame.function, operand))?;
-                    if exits.len() == 1 {
-                        let (block, value) = exits.remove(0);
-                        self.builder.block = block;
-                        values.push(value);
-                        continue;
-                    }
-                    let mut all = Exits::new();
-                    for (block, value) in exits {
-                        self.builder.block = block;
-                        let values = values.iter().cloned().chain([value]).collect();
-                        let step = deep(|| self.operands(frame, id, remaining, values, context))?;
-                        all.extend(self.finish(frame, step, context)?);
-                    }
-                    return Ok(Step::Done(all));
-                }
+            if let Some(value) = glance::value(&self.program[frame.function], &frame.variables, operand) {
+                values.push(value);
+                continue;
             }
+            let start = self.builder.block;
+            let mut exits = self.finish(frame, Step::Evaluate(operand), Context::Operand)?;
+            if exits.len() > 1 {
+                exits = self.join(start, exits, self.flow.at(frame.function, operand))?;
+            }
+            if exits.len() == 1
+                && let Some((block, value)) = exits.pop()
+            {
+                self.builder.block = block;
+                values.push(value);
+                continue;
+            }
+            let mut all = Exits::new();
+            for (block, value) in exits {
+                self.builder.block = block;
+                let values = values.iter().cloned().chain([value]).collect();
+                let step = deep(|| self.operands(frame, id, remaining, values, context))?;
+                all.extend(self.finish(frame, step, context)?);
+            }
+            return Ok(Step::Done(all));
         }
         self.step(frame, id, values, context)
     }

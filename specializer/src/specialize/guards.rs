@@ -21,15 +21,22 @@ const MOST_STATIC_CHOICES: usize = 256;
 const MOST_PARTIAL_CHOICES: usize = 8;
 /// How many different results one residual function may have. Each is a test in each caller.
 const MOST_RESULTS: usize = 16;
+/// With fewer variants, large keys or much work do not come from variation.
+const SOME_VARIANTS: usize = 8;
+const MANY_VARIANTS: usize = 100;
 
 #[derive(Clone, Copy)]
 pub struct Allowances {
+    /// The parts of the static inputs, which the rest are in proportion to.
+    pub input_size: usize,
     /// Residual functions for one guarded function; also copies of what follows one choice.
     pub variants: usize,
     /// The parts of one guarded key.
     pub key_size: usize,
     /// The parts of all keys of one guarded function.
     pub all_keys: usize,
+    /// The expressions specialized, once some guarded function has many variants.
+    pub work: usize,
     /// The steps of one wholly static call.
     pub steps: i64,
 }
@@ -51,9 +58,11 @@ impl Allowances {
         });
         let size = size + constants.sum::<usize>().min(100_000);
         Allowances {
+            input_size: size,
             variants: 1000 + 10 * size + 2 * magnitude,
             key_size: 500 + 4 * size + 4 * magnitude,
             all_keys: 500_000 + 2000 * size + 100 * magnitude,
+            work: 1_000_000 + 1000 * size + 100 * magnitude,
             steps: (5_000_000 + 1000 * size) as i64,
         }
     }
@@ -62,7 +71,7 @@ impl Allowances {
 /// What one function has used of its allowances.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
-    pub variants: usize,
+    variants: usize,
     key_parts: usize,
 }
 
@@ -73,7 +82,7 @@ impl Specializer<'_> {
         self.analysis.division.memoized[function.index()].is_some() || self.is_lambda[function.index()]
     }
 
-    pub(super) fn guarded_parameters(&self, function: FunctionId) -> impl Iterator<Item = usize> {
+    fn guarded_parameters(&self, function: FunctionId) -> impl Iterator<Item = usize> {
         let points = self.flow.parameters(function).iter().enumerate();
         points
             .filter(move |(_, point)| self.is_guarded(function) && self.analysis.time(**point) == Time::Guarded)
@@ -98,11 +107,14 @@ impl Specializer<'_> {
 
     /// As [`Self::split`], for the arguments of a memoized call.
     pub(super) fn split_key(&mut self, function: FunctionId, arguments: &[Symbolic]) -> Attempt<Split> {
+        let objects = self.shapes.objects();
         let (split, size) = self.split_counting(arguments, self.flow.parameters(function))?;
         let usage = &mut self.usage[function.index()];
-        usage.key_parts += size;
+        // New static parts count once there is variation, since the first keys bring the inputs.
+        usage.key_parts +=
+            size + if usage.variants > SOME_VARIANTS { 4 * (self.shapes.objects() - objects) } else { 0 };
         if (size > self.allowances.key_size + arguments.len() || usage.key_parts > self.allowances.all_keys)
-            && usage.variants > 8
+            && usage.variants > SOME_VARIANTS
         {
             self.blame_arguments(function, Allowance::Size)?;
         }
@@ -117,8 +129,22 @@ impl Specializer<'_> {
         }
     }
 
+    /// Gives up on the guarded function with the most variants, if it has more than `few`.
+    pub(super) fn blame_busiest(&mut self, few: usize) -> Attempt<()> {
+        let busy = self.program.iter().map(|(id, _)| id).filter(|id| self.usage[id.index()].variants > few);
+        let guarded = busy.filter(|id| self.guarded_parameters(*id).next().is_some());
+        guarded
+            .max_by_key(|id| self.usage[id.index()].variants)
+            .map_or(Ok(()), |it| self.blame_arguments(it, Allowance::Size))
+    }
+
+    /// Variants that grow cost ever more each, so the work on them is counted too.
+    pub(super) fn allow_work(&mut self) -> Attempt<()> {
+        if self.ticks > self.allowances.work { self.blame_busiest(MANY_VARIANTS) } else { Ok(()) }
+    }
+
     /// Gives up on a guarded parameter of `function`, if it has one.
-    pub(super) fn blame_arguments(&mut self, function: FunctionId, allowance: Allowance) -> Attempt<()> {
+    fn blame_arguments(&mut self, function: FunctionId, allowance: Allowance) -> Attempt<()> {
         let suspects: Vec<_> = self.guarded_parameters(function).collect();
         if suspects.is_empty() {
             return Ok(());

@@ -17,9 +17,6 @@ impl Specializer<'_> {
     /// Merges the `exits` of the expression at `point`, which began in the block `start`, so that no two have the same
     /// skeleton.
     pub(super) fn join(&mut self, start: BlockId, exits: Exits, point: Point) -> Attempt<Exits> {
-        if exits.len() < 2 {
-            return Ok(exits);
-        }
         let mut groups = IndexMap::<Shape, Vec<(BlockId, Vec<Symbolic>)>, FxBuildHasher>::default();
         for (block, value) in &exits {
             let (shape, leaves) = self.split(std::slice::from_ref(value), &[point])?;

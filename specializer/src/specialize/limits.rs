@@ -11,6 +11,8 @@ use crate::analysis::bounded::Parameter;
 
 /// A level of nesting takes about as much memory as this many steps may.
 const STEPS_PER_LEVEL: u64 = 50;
+/// Specializing an expression takes about as long as this many steps of the evaluator.
+const STEPS_PER_EXPRESSION: usize = 4;
 /// Progress is reported after each so many expressions.
 const REPORT_INTERVAL: usize = 1 << 16;
 
@@ -50,11 +52,12 @@ impl Specializer<'_> {
         let emitted = self.emitted_outside + self.builder.emitted;
         if self.ticks.is_multiple_of(REPORT_INTERVAL) {
             (self.progress)(emitted);
+            self.allow_work()?;
         }
         if emitted as u64 > self.limits.output_size {
             return Err(Abort::Limit(Limit::OutputSize, vec![function, self.builder.routine.origin], Span::NONE));
         }
-        self.spend(1, function)
+        self.spend(STEPS_PER_EXPRESSION, function)
     }
 
     pub(super) fn descend(&mut self) -> Attempt<()> {

@@ -7,6 +7,7 @@ mod blame;
 mod builder;
 mod calls;
 mod evaluate;
+mod glance;
 mod guards;
 mod identity;
 mod joins;
@@ -29,7 +30,7 @@ use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::analysis::cause::{Allowance, Cause, Exhaustion};
+use crate::analysis::cause::{Cause, Exhaustion};
 use crate::analysis::flow::{Flow, Point};
 use crate::analysis::{Analysis, Mode};
 use crate::residual;
@@ -73,7 +74,7 @@ pub fn specialize(
         if let Err(Abort::Limit(..)) = outcome {
             limits_reached += 1;
             if limits_reached <= MOST_GUARDED_LIMITS {
-                outcome = specializer.blame_busiest().and(outcome);
+                outcome = specializer.blame_busiest(1).and(outcome);
             }
         }
         let Specializer { memo, mut shapes, sharing, .. } = specializer;
@@ -180,7 +181,7 @@ impl<'a> Specializer<'a> {
             machine,
             runnable: calls::runnable(division, division.mode == Mode::Guarded),
             is_lambda: division.graph.incoming.iter().map(is_captured).collect(),
-            shapes: Shapes::new(),
+            shapes: Shapes::new(allowances.input_size / 2),
             positions: skeletons::Positions::new(&division.flow),
             result_shapes: IndexSet::default(),
             memo: memo::Table::default(),
@@ -200,17 +201,6 @@ impl<'a> Specializer<'a> {
             ticks: 0,
             emitted_outside: 0,
             progress,
-        }
-    }
-
-    /// Takes a limit as the end of the guard on the function with the most variants, if there are several.
-    fn blame_busiest(&mut self) -> Attempt<()> {
-        let guarded = self.program.iter().map(|(id, _)| id).filter(|id| self.guarded_parameters(*id).next().is_some());
-        match guarded.max_by_key(|id| self.usage[id.index()].variants) {
-            Some(function) if self.usage[function.index()].variants > 1 => {
-                self.blame_arguments(function, Allowance::Size)
-            }
-            _ => Ok(()),
         }
     }
 }

@@ -41,15 +41,23 @@ type Fields = Option<Rc<[Position]>>;
 pub struct Positions<'a> {
     flow: &'a Flow,
     table: IndexMap<SmallVec<[Point; 2]>, Traits, FxBuildHasher>,
+    single: FxHashMap<Point, Position>,
     fields: FxHashMap<(Position, Constructor, usize, Tag), Fields>,
 }
 
 impl<'a> Positions<'a> {
     pub fn new(flow: &'a Flow) -> Positions<'a> {
-        Positions { flow, table: IndexMap::default(), fields: FxHashMap::default() }
+        Positions { flow, table: IndexMap::default(), single: FxHashMap::default(), fields: FxHashMap::default() }
     }
 
-    pub fn of(&mut self, points: impl IntoIterator<Item = Point>) -> Position {
+    pub fn at(&mut self, point: Point) -> Position {
+        self.single.get(&point).copied().unwrap_or_else(|| {
+            let position = self.of([point]);
+            *self.single.entry(point).or_insert(position)
+        })
+    }
+
+    fn of(&mut self, points: impl IntoIterator<Item = Point>) -> Position {
         let mut points: SmallVec<_> = points.into_iter().collect();
         points.sort_unstable();
         points.dedup();
@@ -124,7 +132,7 @@ impl<'a, 'f> Splitter<'a, 'f> {
     /// One skeleton for the values at `points`.
     pub fn all(&mut self, values: &[Symbolic], points: &[Point]) -> Result<SmallVec<[Shape; 4]>, Misfit> {
         let split = |(value, point): (_, &Point)| {
-            let position = self.positions.of([*point]);
+            let position = self.positions.at(*point);
             self.split(value, position)
         };
         values.iter().zip(points).map(split).collect()

@@ -20,7 +20,7 @@ pub enum Symbolic {
     Dynamic(Atom),
 }
 
-pub type Symbolics = SmallVec<[Symbolic; 3]>;
+pub type Symbolics = SmallVec<[Symbolic; 4]>;
 
 /// A pair, vector or closure that exists only during specialization, until something needs it at run time.
 pub struct Structure {
@@ -45,11 +45,14 @@ impl Symbolic {
         is_original: bool,
     ) -> Symbolic {
         let fields: SmallVec<[Symbolic; 2]> = fields.into_iter().collect();
-        let values = fields
-            .iter()
-            .all(|it| it.known().is_some())
-            .then(|| fields.iter().filter_map(Symbolic::known).cloned().collect());
-        match values.and_then(|values| constructor.build(values)) {
+        let value = match &fields[..] {
+            [Symbolic::Static(car), Symbolic::Static(cdr)] if constructor == Constructor::Pair => {
+                Some(Value::cons(car.clone(), cdr.clone()))
+            }
+            _ if fields.iter().any(|field| field.known().is_none()) => None,
+            _ => constructor.build(fields.iter().filter_map(Symbolic::known).cloned().collect()),
+        };
+        match value {
             Some(value) => Symbolic::Static(value),
             None => Symbolic::Partial(Rc::new(Structure { constructor, fields, is_original, built: Cell::new(None) })),
         }

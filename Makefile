@@ -1,0 +1,24 @@
+.PHONY: build test lint bench fuzz install
+
+build:
+	cargo build --release
+
+test:
+	cargo test --workspace
+
+lint:
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets -- -D warnings
+
+# Needs Chez Scheme, Guile and GNU time.
+bench:
+	cargo bench --bench figures
+
+# Needs cargo-fuzz. Ten minutes for each reader, starting from the samples.
+fuzz:
+	mkdir -p fuzz/corpus/scheme fuzz/corpus/two_level
+	cargo fuzz run --sanitizer none scheme fuzz/corpus/scheme samples -- -max_total_time=600
+	cargo fuzz run --sanitizer none two_level fuzz/corpus/two_level tests/fixtures -- -max_total_time=600
+
+install:
+	cargo install --path . --locked

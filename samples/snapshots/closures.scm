@@ -1,0 +1,7 @@
+;; anchormix snapshot 1
+(define (run argument) (enter argument argument))
+
+(define (enter frame frame-2)
+  (cond ((< frame 1) 1)
+        ((< frame-2 1) 1)
+        (else (+ (enter (- frame 1) frame-2) (enter frame (- frame-2 1))))))
