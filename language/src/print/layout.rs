@@ -81,6 +81,15 @@ impl Doc {
         })
     }
 
+    /// Whether it has code, not data, that starts with `head`.
+    pub fn has_form(&self, head: &str) -> bool {
+        let Shape::List { style, items, .. } = &self.shape else {
+            return head == "quote" && matches!(&self.shape, Shape::Text(text) if text.starts_with('\''));
+        };
+        let starts = items.first().is_some_and(|first| matches!(&first.shape, Shape::Text(text) if text == head));
+        if *style == Style::Fill { head == "quote" } else { starts || deep(|| items.iter().any(|item| item.has_form(head))) }
+    }
+
     /// Appends it to `out`, with a line end. A definition's body always starts a line unless it is short.
     pub fn write_line(&self, out: &mut String) {
         let mut writer = Writer { out, column: 0 };

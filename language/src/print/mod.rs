@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::desugar::{KEYWORDS, selector_path};
 use crate::names::Names;
 use crate::primitive::Primitive;
-use crate::program::{Expr, ExprId, Function, FunctionId, Kind, Program};
+use crate::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Program};
 use crate::symbol::Symbol;
 use crate::value::Value;
 use crate::write::is_plain_symbol;
@@ -37,6 +37,20 @@ pub fn program(program: &Program) -> String {
         Doc::form(Style::Body, "define", [Doc::text(name.as_str()), literals::expression(value)]).write_line(&mut out);
     }
     out
+}
+
+/// Whether the entry has the name of a built-in that the text of `program` would need.
+pub fn hides_a_built_in(program: &Program) -> bool {
+    let name = program[program.entry].name;
+    is_reserved(name) && {
+        let mut printer = Printer::new(program);
+        printer.function_names[program.entry.index()] = Symbol::new("#entry");
+        printer.function_name(program.entry);
+        let spreads = |node: &Node| matches!(node.expr, Expr::Spread(primitive, _) if primitive.name() == name.as_str());
+        program.functions.iter().flat_map(|function| &function.nodes).any(spreads)
+            || printer.shared.iter().any(|(_, value)| literals::expression(value).has_form(name.as_str()))
+            || std::iter::from_fn(|| printer.unprinted.pop_front().map(|id| printer.definition(id))).any(|it| it.has_form(name.as_str()))
+    }
 }
 
 struct Printer<'a> {

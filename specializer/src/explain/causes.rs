@@ -84,7 +84,7 @@ impl<'a> Explainer<'a> {
                             .argument(function, index, |caller, id| division.flow.at(caller, id) == *source);
                         explanation.step(argument.or(span), format!("{name} {is} dynamic because of this argument"));
                     } else if is_first || name != "this" {
-                        explanation.step(span, format!("{name} {is} computed from a dynamic value"));
+                        explanation.step(span, format!("{name} {is} dynamic"));
                     }
                     *source
                 }

@@ -101,7 +101,8 @@ impl Specializer<'_> {
             };
             match &stop.fault {
                 Fault::Raised(message) => return Ok(Some(self.raise((callee, ExprId(0)), message))),
-                Fault::Unsupported(_) => return Ok(None),
+                // Unfolding finds the very operation, and may know better.
+Fault::Unsupported(_) | Fault::Identity => return Ok(None),
                 Fault::Steps | Fault::Size if runnable == Runnable::UnderGuard => {
                     self.allow_static_call(&stop.active)?
                 }

@@ -25,6 +25,7 @@ use std::time::{Duration, Instant};
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::Meter;
+use anchormix_language::print;
 use anchormix_language::program::{FunctionId, Program};
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
@@ -90,6 +91,11 @@ pub fn specialize(
                 if residual::written_size(&routines, &shapes) <= limits.output_size {
                     let origins = routines.iter().map(|routine| routine.origin).collect();
                     let program = residual::into_program(routines, &shapes);
+                    if print::hides_a_built_in(&program) {
+                        let entry = &analysis.program[analysis.program.entry];
+                        let message = format!("the residual program needs the built-in `{}`, which its entry would hide", entry.name);
+                        return Err(Diagnostic::input(entry.span, message).help("rename the entry"));
+                    }
                     return Ok(Specialized {
                         program,
                         origins,

@@ -183,7 +183,10 @@ impl Specializer<'_> {
             }
             (Symbolic::Partial(a), Symbolic::Partial(b)) if Rc::ptr_eq(a, b) => return Ok(Some(true)),
             _ if self.differ(a, b, &mut 1000) => return Ok(Some(false)),
-            _ if matches!(a.constructor(), Some(Constructor::Closure(_))) => Fault::Identity,
+            _ if matches!(a.constructor(), Some(Constructor::Closure(_))) => match a.field(0) {
+                Some(_) => Fault::Identity,
+                None => return Ok(Some(true)),
+            },
             _ if primitive == Primitive::Equal => return Ok(None),
             _ if (is_original(a) || a.known().is_some()) && (is_original(b) || b.known().is_some()) => {
                 return Ok(Some(false));

@@ -46,6 +46,7 @@ pub fn record(file: &TestFile, trials: &[Trial]) -> Outcome {
 
 fn new_snapshot(file: &TestFile, case: &Case, taken: &mut Vec<PathBuf>) -> PathBuf {
     let stem = case.name.replace(|c: char| !c.is_alphanumeric(), "-");
+    let stem = Some(stem.trim_matches('-')).filter(|stem| !stem.is_empty()).unwrap_or("case");
     let mut path = PathBuf::from(format!("snapshots/{stem}.scm"));
     for number in 2.. {
         if !taken.contains(&path) && !file.folder().join(&path).exists() {

@@ -214,12 +214,11 @@ impl Rules<'_> {
             (Car, &[pair]) => return self.flow.connect(pair, Use::Select(CAR, result)),
             (Cdr, &[pair]) => return self.flow.connect(pair, Use::Select(CDR, result)),
             (Cons | Vector | Values, _) => {
-                self.build(
-                    Constructor::of(primitive),
-                    operands.first().and_then(|first| self.symbol(*first)),
-                    points,
-                    result,
-                );
+                let tag = operands.first().and_then(|first| self.symbol(*first));
+                let site = self.build(Constructor::of(primitive), tag, points, result);
+                for (field, operand) in self.flow.sites[site.index()].fields.iter().zip(operands) {
+                    self.flow.places[field.index()] = (self.id, self.function.span_of(*operand));
+                }
                 return;
             }
             (Equal, _) if operands.iter().any(is_atom) => points.to_vec(),

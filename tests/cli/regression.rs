@@ -1,0 +1,84 @@
+//! `anchormix test`.
+
+use insta::assert_snapshot;
+
+use crate::{Folder, ROOT};
+
+const PROGRAM: &str = "(define (main s d) (walk s d))\n(define (walk s d) (if (null? s) d (walk (cdr s) (+ d 1))))";
+const CASE: &str = "# Kept.\nversion = 1\n\n[[case]]\nname = \"<walk>\"\nprogram = \"p.scm\"\nstatic = { s = \"(a b)\" }\ninputs = [1]\n";
+
+#[test]
+fn the_samples_pass() {
+    assert!(Folder::with("").ok(&["test", &format!("{ROOT}/samples")]).ends_with(" passed, 0 failed\n"));
+}
+
+#[test]
+fn version_1_still_runs() {
+    assert_eq!(
+        Folder::with("").ok(&["test", &format!("{ROOT}/tests/fixtures/version-1")]),
+        "ok every key\n1 passed, 0 failed\n"
+    );
+}
+
+#[test]
+fn a_regression_is_explained_and_can_be_blessed() {
+    let folder = Folder::with(PROGRAM);
+    folder.write("anchormix.toml", CASE);
+    folder.ok(&["test", "--bless"]);
+    assert_snapshot!("blessed", folder.read("anchormix.toml"));
+    folder.ok(&["test"]);
+
+    folder.write(
+        "p.scm",
+        PROGRAM.replace("(walk s d))\n", "(walk (if (> d 0) s (list s d)) d))\n").replace("(null? s)", "(equal? s d)"),
+    );
+    let finished = folder.run(&["test", "--junit", "report.xml"]);
+    assert_eq!(finished.status, 1);
+    assert_snapshot!("regressed", finished.out);
+    let report = folder.read("report.xml");
+    assert!(report.contains("failures=\"1\"") && report.contains("<testcase name=\"&lt;walk&gt;\""), "{report}");
+
+    folder.ok(&["test", "--bless"]);
+    folder.ok(&["test", "--filter", "alk"]);
+    assert!(folder.read("anchormix.toml").starts_with("# Kept.\n"));
+}
+
+#[test]
+fn size_and_atoms_are_checked_and_never_blessed() {
+    let folder = Folder::with(PROGRAM);
+    folder.write("anchormix.toml", format!("{CASE}max-size = 7\nabsent = [\"+\", \"car\"]\n"));
+    let finished = folder.run(&["test", "--bless"]);
+    assert_snapshot!(finished.out, @"
+    FAILED <walk>
+        the residual program has 8 atoms, over 7
+        the residual program still has: +
+    0 passed, 1 failed
+    ");
+    assert!(finished.status == 1 && !folder.path("snapshots").exists());
+}
+
+#[test]
+fn blessing_overwrites_only_snapshots() {
+    let folder = Folder::with(PROGRAM);
+    folder.write("anchormix.toml", format!("{CASE}snapshot = \"p.scm\"\n"));
+    assert!(folder.fails(2, &["test", "--bless"]).contains("not a snapshot"));
+    assert_eq!(folder.read("p.scm"), PROGRAM);
+}
+
+#[test]
+fn faults_in_test_files() {
+    let folder = Folder::with(PROGRAM);
+    let fault = |text: String| {
+        folder.write("t.toml", text);
+        folder.fails(2, &["test", "t.toml"])
+    };
+    let texts = [
+        CASE.replace("version = 1", ""),
+        CASE.replace("= 1", "= 2"),
+        format!("{CASE}verdict = \"stops\""),
+        CASE.replace("[1]", "[1"),
+    ];
+    assert_snapshot!(texts.map(fault).join("\n"));
+    assert!(fault(CASE.replace("inputs", "input")).contains("unknown field `input`"));
+    assert!(folder.fails(2, &["test"]).contains("has no case"));
+}

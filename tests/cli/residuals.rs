@@ -1,0 +1,114 @@
+//! What residual programs look like.
+
+use insta::assert_snapshot;
+
+use crate::Folder;
+
+fn residual(program: &str, arguments: &[&str]) -> String {
+    Folder::with(program).ok(&[&["specialize", "p.scm"], arguments].concat())
+}
+
+const POWER: &str = "(define (power x n) (if (= n 0) 1 (* x (power x (- n 1)))))";
+
+#[test]
+fn a_guard_unrolls_what_ends() {
+    assert_snapshot!(residual(POWER, &["n=3"]), @"(define (power x) (* x (* x (* x 1))))");
+}
+
+#[test]
+fn a_guard_that_runs_out_leaves_no_copies() {
+    assert_snapshot!(residual(POWER, &["n=-1"]), @"
+    (define (power x) (power-2 x -1))
+
+    (define (power-2 x n) (if (= n 0) 1 (* x (power-2 x (- n 1)))))
+    ");
+}
+
+#[test]
+fn a_parameter_is_generalized_on_request() {
+    assert_snapshot!(residual("(define (f s d) (g s d)) (define (g s d) (if (null? s) d (g (cdr s) (+ d 1))))", &["s=(a b)", "--dynamic", "g.s"]), @"
+    (define (f d) (g '(a b) d))
+
+    (define (g s d) (if (null? s) d (g (cdr s) (+ d 1))))
+    ");
+}
+
+#[test]
+fn work_is_neither_dropped_nor_repeated() {
+    assert_snapshot!(residual("(define (f s d) (g (car d) (cddr d) (cons s d))) (define (g twice never pure) (+ twice twice))", &["s=1"]), @"(define (f d) (let ((twice (car d))) (+ twice twice)))");
+}
+
+#[test]
+fn a_static_error_ends_its_branch() {
+    assert_snapshot!(residual("(define (f s d) (list (if d (+ 1 (car s)) s) d))", &["s=()"]), @"(define (f d) (if d (car '()) (list '() d)))");
+}
+
+#[test]
+fn a_static_endless_loop_stays_one() {
+    assert_snapshot!(residual("(define (f s d) (if d (+ 1 (spin s)) s)) (define (spin s) (spin s))", &["s=0"]), @"
+    (define (f d) (if d (+ 1 (spin)) 0))
+
+    (define (spin) (spin))
+    ");
+}
+
+#[test]
+fn what_follows_a_choice_is_specialized_to_each_value() {
+    let program = "(define (f table key x) (case (cdr (assq key table)) ((negate) (- x)) (else (* x x))))";
+    assert_snapshot!(residual(program, &["table=((a . negate) (b . square) (c . negate))"]), @"
+    (define (f key x)
+      (if (eqv? (cond ((eq? key 'a) 0) ((eq? key 'b) 1) ((eq? key 'c) 0) (else (cdr #f))) 0)
+          (- x)
+          (* x x)))
+    ");
+}
+
+#[test]
+fn a_returned_structure_becomes_several_values() {
+    let program = "(define (f k xs) (let ((r (scan xs (vector k 0 0)))) (- (vector-ref r 1) (vector-ref r 2))))
+        (define (scan xs r)
+          (if (null? xs) r (scan (cdr xs) (vector (vector-ref r 0) (+ (car xs) (vector-ref r 1)) (max (car xs) (vector-ref r 2))))))";
+    assert_snapshot!(residual(program, &["k=tag"]), @"
+    (define (f xs)
+      (call-with-values (lambda () (scan xs 0 0)) (lambda (tag tag-2) (- tag tag-2))))
+
+    (define (scan xs tag tag-2)
+      (if (null? xs)
+          (values tag tag-2)
+          (let* ((t (cdr xs)) (t-2 (car xs))) (scan t (+ t-2 tag) (max t-2 tag-2)))))
+    ");
+}
+
+#[test]
+fn a_closure_that_escapes_has_a_specialized_body() {
+    assert_snapshot!(residual("(define (f s d) (let ((y (car d))) (lambda (x) (if (null? s) x (+ x y (car s))))))", &["s=(5)"]), @"(define (f d) (let ((y (car d))) (lambda (x) (+ x y 5))))");
+}
+
+#[test]
+fn both_arms_share_what_they_go_on_to() {
+    let program = "(define (f s d) (cond ((null? s) d) ((odd? d) (f (cdr s) (* d 3))) (else (f (cdr s) (+ d 7)))))";
+    let list = format!("s=({})", "0 ".repeat(50));
+    assert!(residual(program, &[&list]).len() < 5000);
+}
+
+#[test]
+fn choices_that_multiply_are_given_up() {
+    let program = "(define (f s d) (length (filter (lambda (n) (< n d)) s)))";
+    let list = format!("s=({})", (0..40).map(|n| format!("{n} ")).collect::<String>());
+    for flags in [&[][..], &["--proved-only"]] {
+        assert!(residual(program, &[&[&*list], flags].concat()).len() < 20_000);
+    }
+}
+
+#[test]
+fn statistics_name_functions_and_guards() {
+    let report = Folder::with(POWER).json(&["specialize", "p.scm", "n=-1"]);
+    assert_eq!(report["functions"][0]["name"], "power");
+    assert_eq!(report["guards"][0], "`n` of `power` took too many different values: -1, -2, -3, -4, ...");
+    assert!(report["seconds"]["analysis"].is_f64());
+    let finished = Folder::with(POWER).run(&["specialise", "p.scm", "n=2", "--stats"]);
+    assert!(
+        finished.err.starts_with("residual functions:\n  power: 1\nguards that ran out: 0\ntime:\n"),
+        "{finished:?}"
+    );
+}

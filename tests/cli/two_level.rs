@@ -1,0 +1,64 @@
+//! Two-level programs: stored, read back and edited.
+
+use insta::assert_snapshot;
+
+use crate::{Folder, ROOT};
+
+const WALK: &str = "(define (main s d) (walk s d 0))
+    (define (walk s d n) (cond ((null? d) (cons s n)) ((null? s) (walk s (cdr d) (+ n 1))) (else (walk (cdr s) d n))))";
+
+#[test]
+fn annotations() {
+    assert_snapshot!(Folder::with(WALK).ok(&["annotate", "p.scm", "--static", "s"]));
+}
+
+#[test]
+fn version_1_still_specializes() {
+    let folder = Folder::with("");
+    for mode in ["guarded", "proved-only", "classic"] {
+        let file = format!("{ROOT}/tests/fixtures/version-1/{mode}.2l");
+        folder.ok(&["specialize", &file, "names=(a b)", "table=((a . 1) (b . 20))", "-o", "r.scm"]);
+        assert_eq!(folder.ok(&["run", "r.scm", "(4 -1)"]), "((4 23) (4 -1) 32 (a \"b\"))\n");
+    }
+}
+
+#[test]
+fn reading_back_gives_the_same_residual_program() {
+    let folder = Folder::with(WALK);
+    folder.ok(&["annotate", "p.scm", "--static", "s", "-o", "p.2l"]);
+    assert_eq!(folder.ok(&["specialize", "p.2l", "s=(a b)"]), folder.ok(&["specialize", "p.scm", "s=(a b)"]));
+    assert!(folder.fails(2, &["specialize", "p.2l"]).contains("needs a value"));
+}
+
+#[test]
+fn an_edit_that_is_sound_is_followed() {
+    let folder = Folder::with("(define (main s d) (+ (twice s) d)) (define (twice n) (* 2 n))");
+    let text = folder.ok(&["annotate", "p.scm", "--static", "s"]);
+    folder.write("p.2l", text.replace("(static n)) (* 2 n)", "(dynamic n)) (declare memoized) (_* 2 n)"));
+    let twice = &folder.json(&["annotate", "p.2l"])["functions"][1];
+    assert!(twice["memoized"] == true && twice["parameters"][0]["time"] == "dynamic");
+    folder.ok(&["specialize", "p.2l", "s=4", "-o", "r.scm"]);
+    assert_eq!(folder.ok(&["run", "r.scm", "1"]), "9\n");
+}
+
+#[test]
+fn edits_that_are_not_are_refused_with_their_place() {
+    let folder = Folder::with(WALK);
+    let text = folder.ok(&["annotate", "p.scm", "--static", "s"]);
+    let edits = [
+        ("(dynamic d) (dynamic n)", "(static d) (dynamic n)"),
+        ("(dynamic n)", "(static n)"),
+        ("(_cdr d)", "(cdr d)"),
+        ("(declare memoized)", ""),
+        ("(if (null? s)", "(_if (null? s)"),
+        ("(two-level 1", "(two-level 99"),
+    ];
+    let refusal = |(old, new)| {
+        folder.write(
+            "p.2l",
+            text.replace(old, new).replace(if new == "(static n)" { "(_+ n 1)" } else { "(+ n 1)" }, "(+ n 1)"),
+        );
+        folder.fails(2, &["specialize", "p.2l", "s=()"])
+    };
+    assert_snapshot!(edits.map(refusal).join("\n"));
+}
