@@ -2,6 +2,7 @@
 //!
 //! This crate is internal to `anchormix`. Its interface may change in any release.
 
+pub mod components;
 pub mod desugar;
 pub mod diagnostic;
 pub mod eval;

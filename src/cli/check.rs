@@ -15,12 +15,15 @@ pub fn main(arguments: &Check) -> Outcome {
     let termination = Termination::new(&subject.program, arguments.classic);
     let reasons = explain::unproved(&termination);
     let (shown, hidden) = reasons.split_at(reasons.len().min(MOST_REASONS));
+    let facts = termination.facts.iter().map(|fact| explain::facts::describe(&termination.program, fact).1);
+    let facts: Vec<_> = facts.collect::<indexmap::IndexSet<_>>().into_iter().collect();
     if !arguments.json {
         let is_colored = report::has_color(&std::io::stdout());
         let reasons: String =
             shown.iter().map(|reason| "\n".to_owned() + &report::explanation(&source, reason, is_colored)).collect();
         let more = if hidden.is_empty() { String::new() } else { format!("\nand {} more\n", hidden.len()) };
-        return output::print(format_args!("{}\n{reasons}{more}", termination.verdict.name()));
+        let facts: String = facts.iter().map(|fact| format!("  {fact}\n")).collect();
+        return output::print(format_args!("{}\n{facts}{reasons}{more}", termination.verdict.name()));
     }
     let functions = subject.boundedness(&termination).into_iter().map(|it| {
         let function = &subject.program[it.function];
@@ -30,6 +33,7 @@ pub fn main(arguments: &Check) -> Outcome {
     output::print(output::json(&json!({
         "verdict": termination.verdict.name(),
         "functions": functions.collect::<Vec<_>>(),
+        "facts": facts,
         "reasons": shown.iter().map(|reason| report::explanation_json(&source, reason)).collect::<Vec<_>>(),
     })))
 }

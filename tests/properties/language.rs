@@ -73,9 +73,7 @@ fn primitives_obey_the_table() {
     let total = for_all(1500, prop::collection::vec(values(), 0..4), |arguments| {
         for primitive in Primitive::ALL.iter().filter(|it| it.definition().arity.contains(&arguments.len())) {
             let definition = primitive.definition();
-            let result = match primitive
-                .apply(&arguments, &mut Meter { steps: 100_000, most_size: 10_000, keeps_identity: true })
-            {
+            let result = match primitive.apply(&arguments, &mut Meter::new(100_000, 10_000)) {
                 Ok(result) => result,
                 Err(fault) => {
                     prop_assert!(definition.can_fail || !matches!(fault, Fault::Raised(_)), "{primitive:?} failed");

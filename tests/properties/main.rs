@@ -33,11 +33,7 @@ enum Ending {
 }
 
 fn run(program: &Program, arguments: &[Value], steps: i64) -> Ending {
-    match Machine::new(program).run_program(
-        program,
-        arguments,
-        &mut Meter { steps, most_size: 100_000, keeps_identity: true },
-    ) {
+    match Machine::new(program).run_program(program, arguments, &mut Meter::new(steps, 100_000)) {
         Ok(value) => Ending::Value(anchormix_language::write::brief(&value)),
         Err(stop) => match stop.fault {
             Fault::Steps => Ending::OutOfSteps,

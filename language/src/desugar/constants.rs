@@ -16,7 +16,7 @@ pub fn evaluate(program: &mut Program) -> Result<(), Diagnostic> {
     }
     let mut values = vec![None; program.functions.len()];
     let mut machine = Machine::new(program);
-    let mut meter = Meter { steps: MOST_STEPS, most_size: MOST_STEPS as usize, keeps_identity: true };
+    let mut meter = Meter::new(MOST_STEPS, MOST_STEPS as usize);
     for (id, constant) in program.iter().filter(|(_, function)| function.kind == Kind::Constant) {
         let value = machine.constant(id, &mut meter).map_err(|stop| {
             let error = stop.diagnostic().label(constant.span, "while this constant was computed");

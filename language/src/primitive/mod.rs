@@ -73,12 +73,19 @@ pub struct Meter {
     pub most_size: usize,
     /// Whether compound values have the identity that they would have in a plain run.
     pub keeps_identity: bool,
+    /// Whether flonums may be compared. They may not where a proof takes counters to be exact.
+    pub compares_flonums: bool,
 }
 
 impl Meter {
+    /// A meter for a plain run with limits.
+    pub fn new(steps: i64, most_size: usize) -> Meter {
+        Meter { steps, most_size, keeps_identity: true, compares_flonums: true }
+    }
+
     /// A meter for a plain run: only what no machine could hold is refused.
     pub fn unlimited() -> Meter {
-        Meter { steps: i64::MAX, most_size: 1 << 32, keeps_identity: true }
+        Meter::new(i64::MAX, 1 << 32)
     }
 
     /// Pays for `steps`.

@@ -87,7 +87,11 @@ impl Doc {
             return head == "quote" && matches!(&self.shape, Shape::Text(text) if text.starts_with('\''));
         };
         let starts = items.first().is_some_and(|first| matches!(&first.shape, Shape::Text(text) if text == head));
-        if *style == Style::Fill { head == "quote" } else { starts || deep(|| items.iter().any(|item| item.has_form(head))) }
+        if *style == Style::Fill {
+            head == "quote"
+        } else {
+            starts || deep(|| items.iter().any(|item| item.has_form(head)))
+        }
     }
 
     /// Appends it to `out`, with a line end. A definition's body always starts a line unless it is short.

@@ -46,10 +46,12 @@ pub fn hides_a_built_in(program: &Program) -> bool {
         let mut printer = Printer::new(program);
         printer.function_names[program.entry.index()] = Symbol::new("#entry");
         printer.function_name(program.entry);
-        let spreads = |node: &Node| matches!(node.expr, Expr::Spread(primitive, _) if primitive.name() == name.as_str());
+        let spreads =
+            |node: &Node| matches!(node.expr, Expr::Spread(primitive, _) if primitive.name() == name.as_str());
         program.functions.iter().flat_map(|function| &function.nodes).any(spreads)
             || printer.shared.iter().any(|(_, value)| literals::expression(value).has_form(name.as_str()))
-            || std::iter::from_fn(|| printer.unprinted.pop_front().map(|id| printer.definition(id))).any(|it| it.has_form(name.as_str()))
+            || std::iter::from_fn(|| printer.unprinted.pop_front().map(|id| printer.definition(id)))
+                .any(|it| it.has_form(name.as_str()))
     }
 }
 

@@ -7,11 +7,10 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::calls::CallGraph;
-use super::components::Components;
 use super::loops::{Loop, Prover, Step};
-
-/// A parameter of a function.
-pub type Parameter = (FunctionId, usize);
+use super::sharper::Sharper;
+pub use anchormix_bounds::linear::Parameter;
+use anchormix_language::components::Components;
 
 /// A set of parameters.
 #[derive(Clone)]
@@ -84,7 +83,7 @@ impl<'a> Sdg<'a> {
                 let Some(to) = parameters.get_index_of(&(site.callee, edge.target)) else { continue };
                 match parameters.get_index_of(&(site.caller, edge.source)) {
                     Some(from) => {
-                        steps.push(Step { from, to, call, needs_anchor: edge.grows, parameter: Some(edge.target) })
+                        steps.push(Step { from, to, call, needs_anchor: edge.grows(), parameter: Some(edge.target) })
                     }
                     None => outer.push(((site.caller, edge.source), to)),
                 }
@@ -103,7 +102,7 @@ impl<'a> Sdg<'a> {
     }
 
     /// Adds to `bounded` all that follows from it, and gives the growth that stands in the way of the rest.
-    pub fn derive(&mut self, bounded: &mut ParameterSet) -> Vec<Growth> {
+    pub(super) fn derive(&mut self, bounded: &mut ParameterSet, mut sharper: Option<&mut Sharper>) -> Vec<Growth> {
         loop {
             let (mut growths, mut may_help) = (Vec::new(), false);
             for (group, members) in self.groups.members.iter().enumerate() {
@@ -125,8 +124,17 @@ impl<'a> Sdg<'a> {
                     }
                 }
             }
-            if !may_help {
-                return growths;
+            if may_help {
+                continue;
+            }
+            let mut is_bounded = |growth: &&Growth| {
+                sharper
+                    .as_mut()
+                    .is_some_and(|it| it.bounds(&growth.parameters, &|parameter| bounded.contains(parameter)))
+            };
+            match growths.iter().find(&mut is_bounded) {
+                Some(growth) => growth.parameters.iter().for_each(|parameter| bounded.set(*parameter, true)),
+                None => return growths,
             }
         }
     }

@@ -2,10 +2,10 @@
 
 use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 
-use super::components::Components;
 use super::flow::Flow;
-use super::size::{Context, Decrease, Dependencies, Increase, Origins, argument, callees};
+use super::size::{Context, Decrease, Dependencies, Increase, Origins, Strength, argument, callees};
 use super::size_change::SizeChange;
+use anchormix_language::components::Components;
 
 /// A way in which one function gives values to the parameters of another.
 #[derive(Clone, Debug)]
@@ -32,8 +32,15 @@ pub struct Edge {
     pub source: usize,
     /// The callee's parameter.
     pub target: usize,
+    /// How the target depends on the source.
+    pub strength: Strength,
+}
+
+impl Edge {
     /// Whether the target may be larger.
-    pub grows: bool,
+    pub fn grows(&self) -> bool {
+        self.strength > Strength::Part
+    }
 }
 
 /// All calls of a program.
@@ -44,8 +51,8 @@ pub struct CallGraph {
     pub incoming: Vec<Vec<usize>>,
     /// Its components, callers first.
     pub components: Components,
-    /// For each function, whether its result may be larger than that of a recursive call.
-    pub grows_by_recursion: Vec<bool>,
+    /// For each function, how its result depends on that of a recursive call.
+    pub recursive_growth: Vec<Strength>,
     /// The [`Flow::links`] that it knows of.
     pub(super) links: usize,
 }
@@ -68,7 +75,7 @@ impl CallGraph {
                     let mut edges = Vec::new();
                     for index in first..target.arity {
                         let passed = Dependencies::of_argument(argument(expr, target, index), &dependencies);
-                        edges.extend(passed.sizes().map(|(source, grows)| Edge { source, target: index, grows }));
+                        edges.extend(passed.sizes().map(|(source, strength)| Edge { source, target: index, strength }));
                     }
                     incoming[callee.index()].push(calls.len());
                     let change = (0..target.arity).map(bound).collect();
@@ -78,8 +85,20 @@ impl CallGraph {
         }
         let components =
             Components::new(incoming.len(), calls.iter().map(|call| (call.caller.index(), call.callee.index())));
-        let grows_by_recursion = program.iter().map(|(id, _)| increase.grows_by_recursion(id)).collect();
-        CallGraph { calls, incoming, components, grows_by_recursion, links: flow.links }
+        let recursive_growth = program.iter().map(|(id, _)| increase.recursive_growth(id)).collect();
+        CallGraph { calls, incoming, components, recursive_growth, links: flow.links }
+    }
+
+    /// For each function, whether it is one of `targets` or may call one.
+    pub fn reaching(&self, targets: impl IntoIterator<Item = FunctionId>) -> Vec<bool> {
+        let (mut pending, mut reaches): (Vec<_>, _) = (targets.into_iter().collect(), vec![false; self.incoming.len()]);
+        while let Some(function) = pending.pop() {
+            if !std::mem::replace(&mut reaches[function.index()], true) {
+                let calls = self.incoming[function.index()].iter().map(|&call| &self.calls[call]);
+                pending.extend(calls.filter(|call| !call.is_capture).map(|call| call.caller));
+            }
+        }
+        reaches
     }
 
     /// The calls from one function of a component to another.

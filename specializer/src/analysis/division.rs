@@ -3,7 +3,9 @@
 
 use std::rc::Rc;
 
-use anchormix_language::program::{FunctionId, Program};
+use anchormix_bounds::linear::{Counting, Fact};
+use anchormix_language::program::{Expr, FunctionId, Program};
+use anchormix_language::value::Value;
 
 use super::Mode;
 use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
@@ -12,6 +14,9 @@ use super::cause::Cause;
 use super::flow::{Flow, Point, Steering};
 use super::loops::Prover;
 use super::memo_points::{self, Memoized};
+use super::sharper::Ledger;
+use super::size::Strength;
+use super::view::Divided;
 
 /// What is dynamic, and what is memoized.
 #[derive(Clone)]
@@ -24,8 +29,19 @@ pub struct Division {
     pub graph: Rc<CallGraph>,
     /// The parameters whose decrease stops unfolding.
     pub anchors: Vec<Parameter>,
+    /// The facts about sizes and counters that the proofs used.
+    pub facts: Vec<Fact>,
     /// What was kept without proof.
     pub mode: Mode,
+}
+
+/// What one pass over the components has found so far.
+struct Pass {
+    /// The known parameters that are bounded, if those under guards are.
+    bounded: ParameterSet,
+    /// Those that are bounded whatever the guarded parameters of their own component do.
+    unguarded: ParameterSet,
+    ledger: Ledger,
 }
 
 impl Division {
@@ -38,7 +54,14 @@ impl Division {
         settle(&mut flow, &steering, mode, &mut kept);
         flow.choices = kept;
         let graph = Rc::new(CallGraph::new(program, &flow, mode == Mode::Classic, mode != Mode::Classic));
-        Division { flow, memoized: vec![None; program.functions.len()], graph, anchors: Vec::new(), mode }
+        Division {
+            flow,
+            memoized: vec![None; program.functions.len()],
+            graph,
+            anchors: Vec::new(),
+            facts: Vec::new(),
+            mode,
+        }
     }
 
     /// The same with all generalized that has no proof.
@@ -62,23 +85,17 @@ impl Division {
                 self.graph = Rc::new(CallGraph::new(program, &self.flow, !extensible, extensible));
             }
             let graph = self.graph.clone();
-            let mut bounded = ParameterSet::new(program);
+            let sets = ParameterSet::new(program);
+            let mut pass = Pass { bounded: sets.clone(), unguarded: sets, ledger: Ledger::default() };
             self.anchors.clear();
             for component in 0..graph.components.members.len() {
-                while self.generalize_growth(program, component, &steering, &mut bounded) {
+                while self.generalize_growth(program, component, &steering, &mut pass) {
                     settle(&mut self.flow, &steering, self.mode, &mut kept);
                 }
-                let mut prover = Prover::new(&graph, extensible);
-                memo_points::choose(&graph, &self.flow, component, &mut prover, &mut self.memoized);
-                self.anchors.extend(prover.anchors);
-                for function in graph.components.members[component].iter().copied().map(FunctionId::new) {
-                    let may_be_endless = self.mode == Mode::ProvedOnly && graph.grows_by_recursion[function.index()];
-                    if self.memoized[function.index()].is_some() && (may_be_endless || self.mode == Mode::Classic) {
-                        self.flow.generalize(self.flow.result(function), Cause::Memoized(function));
-                    }
-                }
+                self.insert_specialization_points(program, component, &mut pass);
                 settle(&mut self.flow, &steering, self.mode, &mut kept);
             }
+            self.facts = pass.ledger.facts;
             // A choice that was kept is judged again once more is dynamic.
             self.flow.choices = kept;
             if self.flow.marks == marks && graph.links == self.flow.links {
@@ -87,21 +104,45 @@ impl Division {
         }
     }
 
+    fn insert_specialization_points(&mut self, program: &Program, component: usize, pass: &mut Pass) {
+        let Division { flow, memoized, graph, mode, .. } = self;
+        let mut prover = Prover::new(graph, *mode != Mode::Classic);
+        let may_count = |counting| is_worth_unrolling(program, graph, counting);
+        let endless: Vec<_> = pass.ledger.with(&Divided { program, flow }, graph, &may_count, |sharper| {
+            let is_known = |(function, index): Parameter| !flow.is_dynamic(flow.parameters(function)[index]);
+            // A guard is checked only at specialization points, so it bounds nothing in a loop that has none.
+            let is_bounded = |parameter| is_known(parameter) && pass.unguarded.contains(parameter);
+            let sharpen =
+                |steps| if *mode == Mode::Classic { steps } else { sharper.unanchored(steps, &is_known, &is_bounded) };
+            memo_points::choose(graph, flow, component, &mut prover, memoized, sharpen);
+            let functions = graph.components.members[component].iter().copied().map(FunctionId::new);
+            let may_be_endless = |function: &FunctionId| match mode {
+                _ if memoized[function.index()].is_none() || flow.is_dynamic(flow.result(*function)) => false,
+                Mode::Guarded => false,
+                Mode::ProvedOnly => {
+                    graph.recursive_growth[function.index()] > Strength::Part && !sharper.has_small_results(*function)
+                }
+                Mode::Classic => true,
+            };
+            functions.filter(may_be_endless).collect()
+        });
+        endless.into_iter().for_each(|function| flow.generalize(flow.result(function), Cause::Memoized(function)));
+        self.anchors.extend(prover.anchors);
+    }
+
     /// Finds which known parameters of `component` are bounded or guarded. Tells whether it had to generalize others.
-    fn generalize_growth(
-        &mut self,
-        program: &Program,
-        component: usize,
-        steering: &Steering,
-        bounded: &mut ParameterSet,
-    ) -> bool {
+    fn generalize_growth(&mut self, program: &Program, component: usize, steering: &Steering, pass: &mut Pass) -> bool {
+        let Pass { bounded, unguarded, ledger } = pass;
         let (graph, flow) = (self.graph.clone(), &self.flow);
         let functions = graph.components.members[component].iter().copied().map(FunctionId::new);
         let point = |(function, index): Parameter| flow.parameters(function)[index];
         let parameters = functions.clone().flat_map(|id| (0..program[id].arity).map(move |index| (id, index)));
         // Earlier components are settled, so without a loop there is nothing to prove.
-        let is_trivial = graph.within(component).all(|(_, call)| call.edges.iter().all(|edge| !edge.grows));
-        parameters.for_each(|parameter| bounded.set(parameter, is_trivial));
+        let is_trivial = graph.within(component).all(|(_, call)| call.edges.iter().all(|edge| !edge.grows()));
+        for parameter in parameters.clone() {
+            bounded.set(parameter, is_trivial);
+            unguarded.set(parameter, is_trivial);
+        }
         if is_trivial {
             return false;
         }
@@ -114,14 +155,19 @@ impl Division {
         };
         let mut sdg =
             Sdg::new(program, &graph, component, self.mode != Mode::Classic, |it| !flow.is_dynamic(point(it)));
-        let growths = loop {
-            let growths = sdg.derive(bounded);
+        let may_count = |counting| is_worth_unrolling(program, &graph, counting);
+        let mut growths = ledger.with(&Divided { program, flow }, &graph, &may_count, |sharper| {
+            sdg.derive(bounded, Some(sharper).filter(|_| self.mode != Mode::Classic))
+        });
+        parameters.for_each(|parameter| unguarded.set(parameter, bounded.contains(parameter)));
+        loop {
             let guarded: Vec<_> = growths.iter().filter(deserves_guard).flat_map(|growth| &growth.parameters).collect();
             if guarded.is_empty() {
-                break growths;
+                break;
             }
             guarded.into_iter().for_each(|parameter| bounded.set(*parameter, true));
-        };
+            growths = sdg.derive(bounded, None);
+        }
         let found = !growths.is_empty();
         for Growth { parameters, witness } in growths {
             let witness = Rc::new(witness);
@@ -131,6 +177,24 @@ impl Division {
         }
         found
     }
+}
+
+/// Whether a counter may anchor a loop, which is then unrolled. The specializer checks that it is no flonum. A large
+/// literal in its test or among its starting values says that the loop is meant for run time.
+fn is_worth_unrolling(
+    program: &Program,
+    graph: &CallGraph,
+    Counting { counter: (function, index), test }: Counting,
+) -> bool {
+    const LARGEST_LITERAL: u64 = 1000;
+    let calls = graph.incoming[function.index()].iter().map(|&call| &graph.calls[call]);
+    let starts = calls.filter_map(|call| Some((call.caller, *program[call.caller][call.at].parts().get(index)?)));
+    program[function][test].parts().iter().map(|operand| (function, *operand)).chain(starts).all(|(owner, id)| {
+        match &program[owner][id] {
+            Expr::Constant(value) => matches!(value, Value::Fixnum(n) if n.unsigned_abs() <= LARGEST_LITERAL),
+            _ => true,
+        }
+    })
 }
 
 /// Spreads marks. A value that a dynamic test chooses stays known, and goes in `kept`, only if that pays for

@@ -8,8 +8,8 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::calls::{Call, CallGraph};
-use super::components::Components;
 use super::size_change::SizeChange;
+use anchormix_language::components::Components;
 
 /// What the closures of one component may cost, in comparisons of size changes.
 const CLOSURE_BUDGET: usize = 2_000_000;
@@ -58,6 +58,8 @@ pub struct Prover<'a> {
     graph: &'a CallGraph,
     extensible: bool,
     budget: usize,
+    /// Size changes that replace those of the graph.
+    changes: FxHashMap<usize, SizeChange>,
     /// The parameters that proofs have used.
     pub anchors: IndexSet<(FunctionId, usize), FxBuildHasher>,
 }
@@ -77,7 +79,22 @@ struct Path {
 impl<'a> Prover<'a> {
     /// A prover with a fresh budget.
     pub fn new(graph: &'a CallGraph, extensible: bool) -> Prover<'a> {
-        Prover { graph, extensible, budget: CLOSURE_BUDGET, anchors: IndexSet::default() }
+        Prover {
+            graph,
+            extensible,
+            budget: CLOSURE_BUDGET,
+            changes: FxHashMap::default(),
+            anchors: IndexSet::default(),
+        }
+    }
+
+    /// The same prover, with other size changes for some calls.
+    pub fn with_changes(self, changes: FxHashMap<usize, SizeChange>) -> Prover<'a> {
+        Prover { changes, ..self }
+    }
+
+    fn change(&self, step: &Step) -> &SizeChange {
+        self.changes.get(&step.call).unwrap_or(&self.graph.calls[step.call].change)
     }
 
     /// A loop among `steps` that has no anchor.
@@ -95,8 +112,7 @@ impl<'a> Prover<'a> {
                 continue;
             };
             self.anchors.extend(steps.iter().map(|step| (self.graph.calls[step.call].callee, ranks[&step.to])));
-            let keeps_rank =
-                |step: &Step| matches!(self.graph.calls[step.call].change.source(ranks[&step.to]), Some((_, false)));
+            let keeps_rank = |step: &Step| matches!(self.change(step).source(ranks[&step.to]), Some((_, false)));
             pending.extend(cycles(steps.into_iter().filter(keeps_rank).collect()));
         }
         left
@@ -107,13 +123,13 @@ impl<'a> Prover<'a> {
         let mut entering = FxHashMap::<_, Vec<_>>::default();
         steps.iter().for_each(|step| entering.entry(step.to).or_default().push(step));
         // A choice at one node forces all others, since a parameter has at most one source.
-        self.graph.calls[steps[0].call].change.targets().find_map(|first| {
+        self.change(&steps[0]).targets().find_map(|first| {
             let mut ranks = FxHashMap::from_iter([(steps[0].to, first)]);
             let (mut pending, mut decreases) = (vec![(steps[0].to, first)], false);
             while let Some((node, rank)) = pending.pop() {
                 for step in &entering[&node] {
                     let call = &self.graph.calls[step.call];
-                    let (source, strict) = call.change.source(rank).filter(|_| may_anchor(call.callee, rank))?;
+                    let (source, strict) = self.change(step).source(rank).filter(|_| may_anchor(call.callee, rank))?;
                     decreases |= strict;
                     match ranks.insert(step.from, source) {
                         None => pending.push((step.from, source)),
@@ -129,7 +145,7 @@ impl<'a> Prover<'a> {
     /// Builds the loop dependency graph (LDG) of a strongly connected set, shortest paths first, up to the first
     /// loop that has no anchor.
     pub fn closure(&mut self, steps: &[Step], may_anchor: MayAnchor) -> Option<Loop> {
-        let change_of = |step: &Step| &self.graph.calls[step.call].change;
+        let change_of = |step: &Step| self.changes.get(&step.call).unwrap_or(&self.graph.calls[step.call].change);
         let mut distinct = FxHashSet::default();
         let steps: Vec<_> =
             steps.iter().filter(|it| distinct.insert((it.from, it.to, it.needs_anchor, change_of(it)))).collect();
@@ -198,14 +214,7 @@ fn cycles(steps: Vec<Step>) -> Vec<Vec<Step>> {
             let mut nodes = IndexSet::<_, FxBuildHasher>::default();
             let ends: Vec<_> =
                 steps.iter().map(|step| (nodes.insert_full(step.from).0, nodes.insert_full(step.to).0)).collect();
-            let components = Components::new(nodes.len(), ends.iter().copied());
-            let mut sets = vec![Vec::new(); components.members.len()];
-            for (step, (from, to)) in steps.into_iter().zip(ends) {
-                if components.of[from] == components.of[to] {
-                    sets[components.of[from]].push(step);
-                }
-            }
-            sets
+            Components::new(nodes.len(), ends.iter().copied()).inner_edges(steps.into_iter().zip(ends))
         }
     };
     sets.retain(|set| set.iter().any(|step| step.needs_anchor));

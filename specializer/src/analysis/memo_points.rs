@@ -23,13 +23,14 @@ pub enum Memoized {
     Declared,
 }
 
-/// Marks enough functions of `component` that unfolding stops.
-pub fn choose(
+/// Marks enough functions of `component` that unfolding stops. `sharpen` drops the steps that costlier proofs anchor.
+pub(super) fn choose(
     graph: &CallGraph,
     flow: &Flow,
     component: usize,
     prover: &mut Prover,
     memoized: &mut [Option<Memoized>],
+    mut sharpen: impl FnMut(Vec<Step>) -> Vec<Step>,
 ) {
     let is_known = |function, index: usize| !flow.is_dynamic(flow.parameters(function)[index]);
     let unfolded = graph.within(component).filter(|(_, call)| {
@@ -39,6 +40,11 @@ pub fn choose(
     let mut pending = prover.unranked(unfolded.map(Step::of_call).collect(), &is_known);
     while let Some(mut steps) = pending.pop() {
         let Some(witness) = prover.closure(&steps, &is_known) else { continue };
+        let left = sharpen(steps.clone());
+        if left.len() < steps.len() {
+            pending.extend(prover.unranked(left, &is_known));
+            continue;
+        }
         if witness.gave_up {
             for step in back_edges(&steps) {
                 let witness = Loop { calls: vec![step.call], ..witness.clone() };

@@ -6,16 +6,19 @@
 pub mod bounded;
 pub mod calls;
 pub mod cause;
-pub mod components;
 pub mod division;
+mod exactness;
 pub mod flow;
 pub mod loops;
 pub mod memo_points;
 mod polyvariance;
-pub(crate) mod size;
+mod sharper;
+pub mod size;
 pub mod size_change;
 pub mod verdict;
+pub mod view;
 
+use anchormix_bounds::linear::Fact;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use bitvec::vec::BitVec;
 
@@ -166,6 +169,14 @@ impl Analysis {
         let may_differ = self.guarded.any() || self.division.memoized.iter().any(Option::is_some);
         self.guarded.fill(false);
         self.proved.take().map(|proved| self.division = proved).is_some() && may_differ
+    }
+
+    /// The tests and indexings that proofs take to bound a counter.
+    pub fn counter_tests(&self) -> impl Iterator<Item = (FunctionId, ExprId)> {
+        let facts = self.division.facts.iter().chain(self.proved.iter().flat_map(|proved| &proved.facts));
+        facts.filter_map(
+            |fact| if let Fact::Counts((function, _), test) = fact { Some((*function, *test)) } else { None },
+        )
     }
 
     /// A function whose loops were too many to examine, and got the safe answer.

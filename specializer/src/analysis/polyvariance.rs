@@ -3,7 +3,7 @@
 
 use anchormix_language::program::{FunctionId, Program};
 
-use super::components::Components;
+use anchormix_language::components::Components;
 
 /// Copies may add this many expressions, and [`COPIES_PER_EXPRESSION`] for each one of the source.
 /// Past that, further mentions share one copy.

@@ -4,9 +4,12 @@ use anchormix_language::program::{FunctionId, Program};
 
 use super::bounded::{Growth, ParameterSet, Sdg};
 use super::calls::CallGraph;
-use super::flow::Flow;
+use super::exactness::Exactness;
 use super::loops::{Loop, Prover, Step};
 use super::polyvariance;
+use super::sharper::Ledger;
+use super::view::Whole;
+use anchormix_bounds::linear::{Counting, Fact};
 
 /// What is known about all runs of a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,6 +47,8 @@ pub struct Termination {
     pub loops: Vec<Loop>,
     /// The growth that unbounded parameters come from.
     pub growths: Vec<Growth>,
+    /// The facts about sizes and counters that the proofs used.
+    pub facts: Vec<Fact>,
     /// Whether a function is called that the analysis lost track of.
     pub has_unknown_calls: bool,
 }
@@ -52,31 +57,39 @@ impl Termination {
     /// Analyzes `source`.
     pub fn new(source: &Program, classic: bool) -> Termination {
         let (program, origins) = polyvariance::variants(source, !classic);
-        let mut flow = Flow::new(&program, !classic);
-        flow.solve();
-        let has_unknown_calls = flow.has_unknown_calls();
-        let graph = CallGraph::new(&program, &flow, classic, false);
-        let mut bounded = ParameterSet::new(&program);
+        let whole = Whole::new(program, !classic);
+        let (program, has_unknown_calls) = (&whole.program, whole.flow.has_unknown_calls());
+        let graph = CallGraph::new(program, &whole.flow, classic, false);
+        let exactness = std::cell::LazyCell::new(|| Exactness::new(program));
+        let may_count = |it: Counting| exactness.has_exact_operands(program, it.counter.0, it.test);
+        let mut ledger = Ledger::default();
+        let mut bounded = ParameterSet::new(program);
         let (mut growths, mut loops) = (Vec::new(), Vec::new());
-        let mut may_loop = vec![has_unknown_calls; program.functions.len()];
-        let mut looping = Vec::new();
         for component in (0..graph.components.members.len()).filter(|_| !has_unknown_calls) {
-            growths.extend(Sdg::new(&program, &graph, component, !classic, |_| true).derive(&mut bounded));
+            let mut sdg = Sdg::new(program, &graph, component, !classic, |_| true);
+            growths.extend(ledger.with(&whole, &graph, &may_count, |sharper| {
+                sdg.derive(&mut bounded, Some(sharper).filter(|_| !classic))
+            }));
             let calls = graph.within(component).filter(|(_, call)| !call.is_capture);
             let steps = calls.map(Step::of_call);
             // Any value is well-founded; only the thesis asks that an anchor be bounded too.
             let may_anchor = |function, index| !classic || bounded.contains((function, index));
             let mut prover = Prover::new(&graph, !classic);
             for rest in prover.unranked(steps.collect(), &may_anchor) {
-                loops.extend(prover.closure(&rest, &may_anchor).inspect(|_| looping.push(rest[0].to)));
+                let Some(mut witness) = prover.closure(&rest, &may_anchor) else { continue };
+                if !classic {
+                    let left = ledger.with(&whole, &graph, &may_count, |it| {
+                        it.unanchored(rest, &|_| true, &|it| bounded.contains(it))
+                    });
+                    let Some(other) = prover.unanchored(left, &may_anchor) else { continue };
+                    witness = other;
+                }
+
+                loops.push(witness);
             }
         }
-        while let Some(function) = looping.pop() {
-            if !std::mem::replace(&mut may_loop[function], true) {
-                let calls = graph.incoming[function].iter().map(|&call| &graph.calls[call]);
-                looping.extend(calls.filter(|call| !call.is_capture).map(|call| call.caller.index()));
-            }
-        }
+        let heads = loops.iter().map(|witness| graph.calls[witness.calls[0]].callee);
+        let may_loop = if has_unknown_calls { vec![true; program.functions.len()] } else { graph.reaching(heads) };
         let parameters = || program.iter().flat_map(|(id, function)| (0..function.arity).map(move |index| (id, index)));
         let verdict = if !may_loop[program.entry.index()] {
             parameters().for_each(|parameter| bounded.set(parameter, true));
@@ -87,6 +100,17 @@ impl Termination {
         } else {
             Verdict::Unknown
         };
-        Termination { verdict, program, origins, graph, bounded, may_loop, loops, growths, has_unknown_calls }
+        Termination {
+            verdict,
+            program: whole.program,
+            facts: ledger.facts,
+            origins,
+            graph,
+            bounded,
+            may_loop,
+            loops,
+            growths,
+            has_unknown_calls,
+        }
     }
 }

@@ -100,12 +100,14 @@ impl Builder<'_> {
 
     fn sizes(&mut self) {
         for call in &self.analysis.division.graph.calls {
-            for (target, source) in call.change.targets().filter_map(|target| Some((target, call.change.source(target)?))) {
+            for (target, source) in
+                call.change.targets().filter_map(|target| Some((target, call.change.source(target)?)))
+            {
                 let label = if source.1 { "shrinks" } else { "" };
                 self.graph.edge(self.parameter(call.caller, source.0), self.parameter(call.callee, target), label);
             }
             for edge in call.edges.iter().filter(|edge| call.change.source(edge.target).is_none()) {
-                let label = if edge.grows { "grows" } else { "" };
+                let label = if edge.grows() { "grows" } else { "" };
                 self.graph.edge(
                     self.parameter(call.caller, edge.source),
                     self.parameter(call.callee, edge.target),

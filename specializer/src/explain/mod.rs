@@ -2,10 +2,12 @@
 //! that the analysis recorded.
 
 mod causes;
+pub mod facts;
 pub mod graphs;
 mod loops;
 mod termination;
 
+use anchormix_bounds::linear::Fact;
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::program::FunctionId;
 
@@ -114,6 +116,13 @@ impl<'a> Explainer<'a> {
             _ => explanation
                 .step(span, "it is computed from static inputs and constants, and takes finitely many values"),
         }
+        if time <= Time::Partial {
+            self.add_facts(
+                self.analysis.proved.as_ref().unwrap_or(division),
+                division.flow.place(point).0,
+                &mut explanation,
+            );
+        }
         explanation.shortened()
     }
 
@@ -152,7 +161,8 @@ impl<'a> Explainer<'a> {
                 explanation.step(self.loops(division).span(call), format!("`{}` shrinks here", parameter.name));
             }
         }
-        if anchors.is_empty() {
+        self.add_facts(division, id, &mut explanation);
+        if explanation.steps.is_empty() {
             let reason = if calls().next().is_some() {
                 "each loop through it has a specialization point elsewhere"
             } else {
@@ -166,7 +176,17 @@ impl<'a> Explainer<'a> {
     /// Whether `function` is unfolded although it is in a loop.
     pub fn is_anchored(&self, function: FunctionId) -> bool {
         let division = &self.analysis.division;
-        division.memoized[function.index()].is_none() && division.anchors.iter().any(|anchor| anchor.0 == function)
+        let is_ranked =
+            |fact: &Fact| matches!(fact, Fact::Shrinks(..) | Fact::Counts(..)) && fact.function() == function;
+        division.memoized[function.index()].is_none()
+            && (division.anchors.iter().any(|anchor| anchor.0 == function) || division.facts.iter().any(is_ranked))
+    }
+
+    fn add_facts(&self, division: &'a Division, function: FunctionId, explanation: &mut Explanation) {
+        for fact in facts::about(function, &division.facts, &division.graph) {
+            let (span, text) = facts::describe(&self.analysis.program, fact);
+            explanation.step(span.or(self.loops(division).entrance(fact.function())), text);
+        }
     }
 
     fn span(&self, point: Point) -> Span {

@@ -51,7 +51,7 @@ impl Facts {
         if let Some(arguments) = operation.operands.iter().map(constant).collect::<Option<SmallVec<[_; 2]>>>()
             && primitive.definition().size != SizeRule::Grows
             && let Ok(value) =
-                primitive.apply(&arguments, &mut Meter { steps: 1000, most_size: 100, keeps_identity: false })
+                primitive.apply(&arguments, &mut Meter { keeps_identity: false, ..Meter::new(1000, 100) })
         {
             return Some(Atom::Constant(shapes.of_value(&value)));
         }

@@ -4,7 +4,7 @@ use anchormix_language::deep;
 use smallvec::SmallVec;
 
 use super::{Atom, BlockId, End, Operation, Operator, Receive, Routine};
-use crate::analysis::components::Components;
+use anchormix_language::components::Components;
 
 /// For each result, the parameter that it is. `None` while no way to return is known.
 pub type Passed = Option<SmallVec<[Option<u32>; 4]>>;

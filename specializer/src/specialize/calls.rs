@@ -10,38 +10,31 @@ use super::values::{Symbolic, Symbolics};
 use super::{Attempt, Specializer};
 use crate::analysis::division::Division;
 use crate::analysis::flow::Constructor;
+use crate::analysis::{Analysis, Mode};
 use crate::residual::Operator;
 
-/// Whether the evaluator can run a call of a function, once all arguments are static.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Runnable {
-    /// It ends.
-    Yes,
-    /// Nothing in it is dynamic, but it may not end.
-    UnderGuard,
-    No,
+/// For each function, what stands in the way of handing a call to the evaluator, here or in a function that it calls.
+pub struct Obstacles {
+    has_dynamic_parts: Vec<bool>,
+    may_not_end: Vec<bool>,
+    /// It ends only if its counters are exact.
+    has_counters: Vec<bool>,
 }
 
-pub fn runnable(division: &Division, has_guards: bool) -> Vec<Runnable> {
-    let Division { flow, graph, memoized, .. } = division;
-    let mut found = vec![Runnable::Yes; memoized.len()];
-    let mut pending = Vec::new();
-    for function in (0..memoized.len()).map(FunctionId::new) {
-        let mut points = flow.expressions(function).iter().chain(flow.parameters(function));
-        if flow.is_dynamic(flow.result(function)) || points.any(|point| flow.is_dynamic(*point)) {
-            pending.push((function, Runnable::No));
-        } else if memoized[function.index()].is_some() {
-            pending.push((function, if has_guards { Runnable::UnderGuard } else { Runnable::No }));
+impl Obstacles {
+    pub fn new(analysis: &Analysis) -> Obstacles {
+        let Division { flow, graph, memoized, .. } = &analysis.division;
+        let functions = || analysis.program.iter().map(|(id, _)| id);
+        let is_dynamic = |function: &FunctionId| {
+            let points = flow.expressions(*function).iter().chain(flow.parameters(*function));
+            points.chain([&flow.result(*function)]).any(|point| flow.is_dynamic(*point))
+        };
+        Obstacles {
+            has_dynamic_parts: graph.reaching(functions().filter(is_dynamic)),
+            may_not_end: graph.reaching(functions().filter(|function| memoized[function.index()].is_some())),
+            has_counters: graph.reaching(analysis.counter_tests().map(|test| test.0)),
         }
     }
-    while let Some((function, runnable)) = pending.pop() {
-        if found[function.index()] < runnable {
-            found[function.index()] = runnable;
-            let calls = graph.incoming[function.index()].iter().map(|&call| &graph.calls[call]);
-            pending.extend(calls.filter(|call| !call.is_capture).map(|call| (call.caller, runnable)));
-        }
-    }
-    found
 }
 
 impl Specializer<'_> {
@@ -81,15 +74,18 @@ impl Specializer<'_> {
 
     /// Hands a wholly static call to the evaluator.
     fn run(&mut self, callee: FunctionId, arguments: &[Symbolic]) -> Attempt<Option<Step>> {
-        let runnable = self.runnable[callee.index()];
-        if runnable == Runnable::No || arguments.iter().any(|argument| argument.known().is_none()) {
+        let may_not_end = self.obstacles.may_not_end[callee.index()];
+        let is_barred = self.obstacles.has_dynamic_parts[callee.index()]
+            || (may_not_end && self.analysis.division.mode != Mode::Guarded);
+        if is_barred || arguments.iter().any(|argument| argument.known().is_none()) {
             return Ok(None);
         }
         let arguments: smallvec::SmallVec<[Value; 6]> = arguments.iter().filter_map(Symbolic::known).cloned().collect();
-        let mut is_guarded = runnable == Runnable::UnderGuard && self.allowances.steps < self.meter.steps;
+        let mut is_guarded = may_not_end && self.allowances.steps < self.meter.steps;
         loop {
             let steps = if is_guarded { self.allowances.steps } else { self.meter.steps };
-            let mut meter = Meter { steps, ..self.meter };
+            let mut meter =
+                Meter { steps, compares_flonums: !self.obstacles.has_counters[callee.index()], ..self.meter };
             let outcome = self.machine.call(callee, &arguments, &mut meter);
             self.meter.steps -= steps - meter.steps;
             let stop = match outcome {
@@ -102,10 +98,8 @@ impl Specializer<'_> {
             match &stop.fault {
                 Fault::Raised(message) => return Ok(Some(self.raise((callee, ExprId(0)), message))),
                 // Unfolding finds the very operation, and may know better.
-Fault::Unsupported(_) | Fault::Identity => return Ok(None),
-                Fault::Steps | Fault::Size if runnable == Runnable::UnderGuard => {
-                    self.allow_static_call(&stop.active)?
-                }
+                Fault::Unsupported(_) | Fault::Identity => return Ok(None),
+                Fault::Steps | Fault::Size if may_not_end => self.allow_static_call(&stop.active)?,
                 _ => {}
             }
             if !std::mem::take(&mut is_guarded) {

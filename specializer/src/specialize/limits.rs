@@ -103,7 +103,7 @@ fn culprit(analysis: &Analysis, limit: Limit, active: &[FunctionId]) -> Option<P
     };
     let growing = || {
         recursive_calls()
-            .flat_map(|call| call.edges.iter().filter(|it| it.grows).map(|it| (call.callee, it.target)))
+            .flat_map(|call| call.edges.iter().filter(|it| it.grows()).map(|it| (call.callee, it.target)))
             .find(is_known)
     };
     let shrinking = || {

@@ -26,14 +26,14 @@ use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::Meter;
 use anchormix_language::print;
-use anchormix_language::program::{FunctionId, Program};
+use anchormix_language::program::{ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use crate::analysis::Analysis;
 use crate::analysis::cause::{Cause, Exhaustion};
 use crate::analysis::flow::{Flow, Point};
-use crate::analysis::{Analysis, Mode};
 use crate::residual;
 use crate::shapes::{Shape, Shapes};
 use builder::Builder;
@@ -93,7 +93,10 @@ pub fn specialize(
                     let program = residual::into_program(routines, &shapes);
                     if print::hides_a_built_in(&program) {
                         let entry = &analysis.program[analysis.program.entry];
-                        let message = format!("the residual program needs the built-in `{}`, which its entry would hide", entry.name);
+                        let message = format!(
+                            "the residual program needs the built-in `{}`, which its entry would hide",
+                            entry.name
+                        );
                         return Err(Diagnostic::input(entry.span, message).help("rename the entry"));
                     }
                     return Ok(Specialized {
@@ -142,9 +145,11 @@ struct Specializer<'a> {
     program: &'a Program,
     flow: &'a Flow,
     machine: &'a mut Machine,
-    runnable: Vec<calls::Runnable>,
+    obstacles: calls::Obstacles,
     /// For each function, whether closures of it are made.
     is_lambda: Vec<bool>,
+    /// The comparisons that bound counters. Their proofs assume that they see no flonum.
+    counter_tests: FxHashSet<(FunctionId, ExprId)>,
 
     shapes: Shapes,
     positions: skeletons::Positions<'a>,
@@ -185,8 +190,9 @@ impl<'a> Specializer<'a> {
             program,
             flow: &division.flow,
             machine,
-            runnable: calls::runnable(division, division.mode == Mode::Guarded),
+            obstacles: calls::Obstacles::new(analysis),
             is_lambda: division.graph.incoming.iter().map(is_captured).collect(),
+            counter_tests: analysis.counter_tests().collect(),
             shapes: Shapes::new(allowances.input_size / 2),
             positions: skeletons::Positions::new(&division.flow),
             result_shapes: IndexSet::default(),
@@ -199,9 +205,8 @@ impl<'a> Specializer<'a> {
             copies: FxHashMap::default(),
             limits,
             meter: Meter {
-                steps: limits.steps.min(i64::MAX as u64 / 16) as i64,
-                most_size: limits.value_size as usize,
                 keeps_identity: false,
+                ..Meter::new(limits.steps.min(i64::MAX as u64 / 16) as i64, limits.value_size as usize)
             },
             depth: 0,
             ticks: 0,

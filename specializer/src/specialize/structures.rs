@@ -70,6 +70,9 @@ impl Specializer<'_> {
             operands.iter().map(|operand| operand.known().cloned()).collect::<Option<smallvec::SmallVec<[_; 3]>>>();
         let Some(values) = values else { return Ok(None) };
         let point = self.flow.at(site.0, site.1);
+        if values.iter().any(|value| matches!(value, Value::Flonum(_))) && self.counter_tests.contains(&site) {
+            return Err(self.unknowable(&[point]));
+        }
         match primitive.apply(&values, &mut self.meter) {
             Ok(value) => Ok(Some(self.value(Symbolic::Static(value)))),
             Err(Fault::Raised(_)) => self.fail(primitive, operands).map(Some),

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::{HEADER, MODES, VERSION, is_residual};
 use crate::analysis::Analysis;
-use crate::analysis::components::Components;
+use anchormix_language::components::Components;
 
 /// The text of `analysis`. Variants with the same annotations are written once.
 pub fn print(analysis: &Analysis) -> String {
@@ -116,7 +116,10 @@ impl Printer<'_> {
             Doc::form(Style::Call, format!("{}{head}", if is_marked { "_" } else { "" }), operands)
         };
         deep(|| match &function[id] {
-            Expr::Constant(value) => literals::expression(value),
+            Expr::Constant(value) if value.walk().any(|part| matches!(part, Value::Unspecified)) => {
+                literals::expression(value)
+            }
+            Expr::Constant(value) => Doc::quoted(value),
             Expr::Variable(variable) => self.variable(variable),
             Expr::If(parts @ [_, _, otherwise])
                 if !(matches!(function[*otherwise], Expr::If(_)) && marked_alike(*otherwise)) =>

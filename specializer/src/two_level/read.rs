@@ -216,11 +216,7 @@ impl Reader<'_> {
                 return Err(Diagnostic::input(span, format!("`{head}` takes no mark")));
             }
             ("quote", [datum]) => Expr::Constant(datum.datum()),
-            ("if", [test, then]) => Expr::If([
-                self.expression(test)?,
-                self.expression(then)?,
-                self.add(Expr::Constant(Value::Unspecified), span, false),
-            ]),
+            ("if", [Syntax { form: Form::Atom(Value::Boolean(false)), .. }, _]) => Expr::Constant(Value::Unspecified),
             ("if", [test, then, otherwise]) => {
                 Expr::If([self.expression(test)?, self.expression(then)?, self.expression(otherwise)?])
             }

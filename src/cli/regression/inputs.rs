@@ -44,11 +44,7 @@ struct Runner<'a> {
 
 impl Runner<'_> {
     fn run(&mut self, arguments: &[Value], steps: i64) -> Ending {
-        match self.machine.run_program(
-            &self.subject.program,
-            arguments,
-            &mut Meter { steps, most_size: steps as usize, keeps_identity: true },
-        ) {
+        match self.machine.run_program(&self.subject.program, arguments, &mut Meter::new(steps, steps as usize)) {
             Ok(value) => Ending::Value(value),
             Err(stop) if matches!(stop.fault, Fault::Steps | Fault::Size) => Ending::Unfinished,
             Err(stop) => Ending::Error(stop.diagnostic().message),

@@ -10,14 +10,17 @@ use smallvec::SmallVec;
 use super::{Argument, Context, Decrease, Origins, argument, callees};
 
 /// How a value depends on a parameter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Strength {
     /// The parameter only chooses among finitely many values.
+    #[default]
     Influence,
     /// The value may be the parameter or a part of it.
     Part,
     /// The value may be larger than the parameter.
     Grows,
+    /// The value may also hold numbers, strings or symbols that are new.
+    Creates,
 }
 
 /// Stands, as if it were a parameter, for the results of recursive calls.
@@ -28,8 +31,8 @@ const RECURSION: u32 = u32::MAX;
 pub struct Dependencies {
     /// Sorted by parameter.
     on: SmallVec<[(u32, Strength); 3]>,
-    /// Whether the value may be the output of a growing primitive.
-    is_grown: bool,
+    /// The strongest primitive whose output the value may be.
+    growth: Strength,
 }
 
 impl Dependencies {
@@ -46,14 +49,16 @@ impl Dependencies {
             let only_chooses = inner.min(strength) == Strength::Influence;
             self.insert(parameter, if only_chooses { Strength::Influence } else { inner.max(strength) });
         }
-        self.is_grown |= strength == Strength::Grows || (strength == Strength::Part && other.is_grown);
+        if strength > Strength::Influence {
+            self.growth = self.growth.max(strength).max(other.growth);
+        }
     }
 
-    /// The parameters that the value's size depends on, and whether it may be larger.
-    pub fn sizes(&self) -> impl Iterator<Item = (usize, bool)> {
+    /// The parameters that the value's size depends on, and how.
+    pub fn sizes(&self) -> impl Iterator<Item = (usize, Strength)> {
         let sizes =
             self.on.iter().filter(|(parameter, strength)| *parameter != RECURSION && *strength > Strength::Influence);
-        sizes.map(|&(parameter, strength)| (parameter as usize, strength == Strength::Grows))
+        sizes.map(|&(parameter, strength)| (parameter as usize, strength))
     }
 
     /// The dependencies of an argument, given those of the caller's expressions.
@@ -82,17 +87,22 @@ impl<'a> Increase<'a> {
             Increase { results: vec![Dependencies::default(); context.program.functions.len()], skeletons };
         context.fixed_point(|function| {
             let mut result = increase.table(context, function).pop().unwrap_or_default();
-            if result.is_grown && context.is_recursive(function) {
-                result.on.iter_mut().filter(|entry| entry.0 != RECURSION).for_each(|entry| entry.1 = Strength::Grows);
+            let growth = result.growth;
+            if growth > Strength::Part && context.is_recursive(function) {
+                result.on.iter_mut().filter(|entry| entry.0 != RECURSION).for_each(|entry| entry.1 = growth);
             }
             std::mem::replace(&mut increase.results[function.index()], result.clone()) != result
         });
         increase
     }
 
-    /// Whether a result of `function` may be larger than that of a recursive call.
-    pub fn grows_by_recursion(&self, function: FunctionId) -> bool {
-        self.results[function.index()].on.last() == Some(&(RECURSION, Strength::Grows))
+    /// How a result of `function` depends on that of a recursive call.
+    pub fn recursive_growth(&self, function: FunctionId) -> Strength {
+        self.results[function.index()]
+            .on
+            .last()
+            .filter(|last| last.0 == RECURSION)
+            .map_or(Strength::Influence, |last| last.1)
     }
 
     /// The dependencies of each expression of a function.
@@ -127,7 +137,8 @@ impl<'a> Increase<'a> {
                             SizeRule::Never => continue,
                             SizeRule::Part(whole) | SizeRule::Within(whole) if whole == index => Strength::Part,
                             SizeRule::Part(_) | SizeRule::Within(_) | SizeRule::Finite => Strength::Influence,
-                            SizeRule::NewAtom | SizeRule::Grows => Strength::Grows,
+                            SizeRule::Grows => Strength::Grows,
+                            SizeRule::NewAtom => Strength::Creates,
                         };
                         all.add(&table[operand.index()], strength);
                     }
@@ -141,7 +152,7 @@ impl<'a> Increase<'a> {
                     }
                     for &callee in callees(context.flow, caller, id, expr) {
                         let (result, target) = (&self.results[callee.index()], &context.program[callee]);
-                        all.is_grown |= result.is_grown;
+                        all.growth = all.growth.max(result.growth);
                         for &(parameter, strength) in result.on.iter().filter(|entry| entry.0 != RECURSION) {
                             all.add(
                                 &Dependencies::of_argument(argument(expr, target, parameter as usize), &table),
@@ -151,10 +162,7 @@ impl<'a> Increase<'a> {
                         if !context.same_group(caller, callee) {
                             continue;
                         }
-                        all.insert(
-                            RECURSION,
-                            if self.grows_by_recursion(callee) { Strength::Grows } else { Strength::Part },
-                        );
+                        all.insert(RECURSION, self.recursive_growth(callee).max(Strength::Part));
                         // Under a dynamic test, it is an anchor that decides how deep the recursion goes.
                         for parameter in (0..target.arity).filter(|_| origins.is_some()) {
                             let passed = Origins::of_argument(

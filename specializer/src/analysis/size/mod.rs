@@ -10,10 +10,10 @@ use std::collections::VecDeque;
 
 use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Program};
 
-use super::components::Components;
 use super::flow::Flow;
+use anchormix_language::components::Components;
 pub use decrease::{Decrease, Origins};
-pub use increase::{Dependencies, Increase};
+pub use increase::{Dependencies, Increase, Strength};
 
 /// What both analyses need to know about calls.
 pub struct Context<'a> {

@@ -28,4 +28,14 @@ impl Components {
         }
         Components { members, of }
     }
+
+    /// For each component, the `edges` that stay inside it. Each comes with its two ends.
+    pub fn inner_edges<E>(&self, edges: impl IntoIterator<Item = (E, (usize, usize))>) -> Vec<Vec<E>> {
+        let mut sets: Vec<_> = self.members.iter().map(|_| Vec::new()).collect();
+        edges
+            .into_iter()
+            .filter(|(_, (from, to))| self.of[*from] == self.of[*to])
+            .for_each(|(edge, (from, _))| sets[self.of[from]].push(edge));
+        sets
+    }
 }

@@ -1,0 +1,394 @@
+//! Runs a function's body on unknown arguments, down every path.
+
+use anchormix_language::deep;
+use anchormix_language::primitive::{Meter, Primitive};
+use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
+use anchormix_language::value::Value;
+
+use super::{Clause, Constructor, Operation, Origin, Reading, Slot, Step, Term, View};
+
+/// A larger term, or a path with more variables, is given up.
+const MOST_SUBTERMS: usize = 400;
+const MOST_VARIABLES: usize = 400;
+
+/// A path so far, and the values of the current function's variables on it.
+#[derive(Clone)]
+struct Path {
+    clause: Clause,
+    variables: Vec<Term>,
+}
+
+type Outcomes<T = Term> = Option<Vec<(Path, T)>>;
+
+pub fn function(view: &dyn View, id: FunctionId, reading: Reading) -> Option<Vec<Clause>> {
+    let function = &view.program()[id];
+    let clause = Clause { arity: function.arity, steps: Vec::new(), result: None, slots: Vec::new() };
+    let mut path = Path { clause, variables: vec![Term::Hidden; function.variables.len()] };
+    for index in 0..function.arity {
+        path.variables[index] = Term::Variable(path.clause.fresh(Origin::Parameter));
+    }
+    let mut executor =
+        Executor { view, id, reading, site: None, failed: Vec::new(), work_left: 100 * reading.most_paths };
+    let returned = executor.run(path, function.body())?;
+    let clauses: Vec<_> = returned
+        .into_iter()
+        .map(|(path, result)| Clause { result: Some(result), ..path.clause })
+        .chain(executor.failed)
+        .collect();
+    (clauses.len() <= reading.most_paths).then_some(clauses)
+}
+
+fn built(constructor: Constructor, parts: Vec<Term>) -> Option<Term> {
+    let size = 1 + parts.iter().map(|part| if let Term::Built(_, _, size) = part { *size } else { 1 }).sum::<usize>();
+    (size <= MOST_SUBTERMS).then(|| Term::Built(constructor, parts.into(), size))
+}
+
+fn list(items: &[Term], tail: Term) -> Option<Term> {
+    items.iter().try_rfold(tail, |rest, item| built(Constructor::Pair, vec![item.clone(), rest]))
+}
+
+fn truth(truth: bool) -> Term {
+    Term::Constant(truth.into())
+}
+
+impl Clause {
+    fn fresh(&mut self, origin: Origin) -> usize {
+        self.slots.push(Slot { origin, binding: None, truth: None, is_no_pair: false });
+        self.slots.len() - 1
+    }
+
+    fn now(&self, term: &Term) -> Term {
+        self.resolve(term, self.steps.len()).clone()
+    }
+
+    fn bind(&mut self, variable: usize, term: Term) {
+        self.slots[variable].binding = Some((term, self.steps.len()));
+    }
+
+    /// The fields of `term`, on the assumption that it is such a structure. `None` if it cannot be.
+    fn open(&mut self, term: &Term, constructor: Constructor, count: usize) -> Option<Vec<Term>> {
+        match self.now(term) {
+            Term::Hidden => Some(vec![Term::Hidden; count]),
+            Term::Built(other, parts, _) => (other == constructor && parts.len() == count).then(|| parts.to_vec()),
+            Term::Constant(Value::Pair(pair)) if constructor == Constructor::Pair => {
+                Some([&pair.car, &pair.cdr].map(|it| Term::Constant(it.clone())).into())
+            }
+            Term::Variable(variable) if constructor != Constructor::Pair || !self.slots[variable].is_no_pair => {
+                let fields: Vec<_> =
+                    (0..count).map(|index| Term::Variable(self.fresh(Origin::Field(variable, index)))).collect();
+                self.bind(variable, Term::Built(constructor, fields.clone().into(), count + 1));
+                Some(fields)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether `term` is made of constants and parts of parameters other than `avoided`.
+    fn is_pattern(&self, term: &Term, avoided: usize) -> bool {
+        match self.resolve(term, self.steps.len()) {
+            Term::Variable(variable) => *variable != avoided && self.root(*variable) < self.arity,
+            Term::Built(_, parts, _) => parts.iter().all(|part| self.is_pattern(part, avoided)),
+            other => matches!(other, Term::Constant(_)),
+        }
+    }
+}
+
+struct Executor<'a> {
+    view: &'a dyn View,
+    id: FunctionId,
+    reading: Reading,
+    /// The call being unfolded, in the function whose clauses these are.
+    site: Option<ExprId>,
+    /// The paths that ended in an error.
+    failed: Vec<Clause>,
+    work_left: usize,
+}
+
+impl Executor<'_> {
+    fn fail<T>(&mut self, path: Path) -> Outcomes<T> {
+        self.failed.push(path.clause);
+        Some(Vec::new())
+    }
+
+    fn each<T, U>(
+        &mut self,
+        outcomes: Vec<(Path, T)>,
+        mut next: impl FnMut(&mut Self, Path, T) -> Outcomes<U>,
+    ) -> Outcomes<U> {
+        let mut all = Vec::new();
+        for (path, value) in outcomes {
+            all.extend(next(self, path, value)?);
+        }
+        (all.len() <= self.reading.most_paths).then_some(all)
+    }
+
+    fn run(&mut self, path: Path, id: ExprId) -> Outcomes {
+        self.work_left = self.work_left.checked_sub(1).filter(|_| path.clause.slots.len() <= MOST_VARIABLES)?;
+        let expr = &self.view.program()[self.id][id];
+        let operands = if let Expr::If([first, ..]) | Expr::Let(_, [first, _]) = expr {
+            std::slice::from_ref(first)
+        } else {
+            expr.parts()
+        };
+        let mut outcomes = deep(|| {
+            let mut evaluated = vec![(path, Vec::new())];
+            for &operand in operands {
+                evaluated = self.each(evaluated, |this, path, earlier| {
+                    Some(
+                        this.run(path, operand)?
+                            .into_iter()
+                            .map(|(path, term)| (path, [&earlier[..], &[term]].concat()))
+                            .collect(),
+                    )
+                })?;
+            }
+            self.each(evaluated, |this, path, terms| this.complete(path, id, terms))
+        })?;
+        if !self.view.is_known(self.id, id) {
+            outcomes.iter_mut().for_each(|outcome| outcome.1 = Term::Hidden);
+        }
+        Some(outcomes)
+    }
+
+    fn complete(&mut self, mut path: Path, id: ExprId, terms: Vec<Term>) -> Outcomes {
+        let term = match &self.view.program()[self.id][id] {
+            Expr::Constant(value) => Term::Constant(value.clone()),
+            Expr::Variable(variable) => path.variables[variable.index()].clone(),
+            Expr::If([_, then, otherwise]) => {
+                let tested = test(path, &terms[0]);
+                return self.each(tested, |this, path, passes| this.run(path, if passes { *then } else { *otherwise }));
+            }
+            Expr::Let(binder, [_, body]) => {
+                let values = match binder {
+                    Binder::One(_) => Some(terms),
+                    Binder::Several(variables) => path.clause.open(&terms[0], Constructor::Values, variables.len()),
+                    Binder::All(_) => return None,
+                };
+                let Some(values) = values else { return self.fail(path) };
+                binder
+                    .variables()
+                    .iter()
+                    .zip(values)
+                    .for_each(|(variable, value)| path.variables[variable.index()] = value);
+                return self.run(path, *body);
+            }
+            Expr::Primitive(Primitive::Error, _) => return self.fail(path),
+            Expr::Primitive(..) | Expr::Spread(..) if !self.view.is_known(self.id, id) => Term::Hidden,
+            Expr::Primitive(primitive, _) => return self.primitive(path, id, *primitive, terms),
+            Expr::Spread(primitive, _) => self.step(&mut path, id, Operation::Spread(*primitive), terms),
+            Expr::Closure(function, _) => built(Constructor::Closure(*function), terms)?,
+            Expr::Call(callee, _) => return self.call(path, id, *callee, terms),
+            Expr::Apply { spread, .. } => return self.apply(path, id, terms, *spread),
+        };
+        Some(vec![(path, term)])
+    }
+
+    fn step(&self, path: &mut Path, id: ExprId, operation: Operation, arguments: Vec<Term>) -> Term {
+        let (clause, is_known) = (&mut path.clause, self.view.is_known(self.id, id));
+        let time = clause.steps.len();
+        let is_repeated = |step: &&Step| {
+            self.is_same_operation(step.operation, operation)
+                && step.arguments.len() == arguments.len()
+                && step.arguments.iter().zip(&arguments).all(|(a, b)| clause.is_same(a, b, time))
+        };
+        // The same test twice is one decision. `is_same` takes equal for identical, so identity is not asked twice.
+        let earlier = clause
+            .steps
+            .iter()
+            .find(is_repeated)
+            .filter(|step| step.is_known && self.reading.unifies && !self.may_differ(step.operation))
+            .map(|step| step.result);
+        let result = clause.fresh(Origin::Result(time));
+        clause.steps.push(Step {
+            operation,
+            arguments,
+            result,
+            at: self.site.unwrap_or(id),
+            is_unfolded: self.site.is_some(),
+            is_known,
+        });
+        Term::Variable(earlier.filter(|_| !self.may_differ(operation)).unwrap_or(result))
+    }
+
+    /// Variants of one function have its name.
+    fn is_same_operation(&self, a: Operation, b: Operation) -> bool {
+        let program = self.view.program();
+        if let (Operation::Call(a), Operation::Call(b)) = (a, b) { program[a].name == program[b].name } else { a == b }
+    }
+
+    /// Whether an operation may answer differently for arguments that are `equal?`.
+    fn may_differ(&self, operation: Operation) -> bool {
+        use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
+        let program = self.view.program();
+        let mut functions = indexmap::IndexSet::<_>::from_iter(if let Operation::Call(callee) = operation {
+            Some(callee)
+        } else {
+            None
+        });
+        for index in 0.. {
+            let Some(&id) = functions.get_index(index) else { break };
+            for (at, expr) in program[id].expressions() {
+                let is_atom = |it: &ExprId| matches!(&program[id][*it], Expr::Constant(value) if !value.is_compound());
+                match expr {
+                    Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands)
+                        if !operands.iter().any(is_atom) =>
+                    {
+                        return true;
+                    }
+                    // What does not count may be another test each time.
+                    _ if !self.view.is_known(id, at) || matches!(expr, Expr::Apply { .. }) => return true,
+                    _ => functions.extend(expr.function()),
+                }
+            }
+        }
+        matches!(operation, Operation::Primitive(Memq | Memv | Assq | Assv))
+    }
+
+    fn call(&mut self, mut path: Path, id: ExprId, callee: FunctionId, arguments: Vec<Term>) -> Outcomes {
+        let function = &self.view.program()[callee];
+        if let (Expr::If([first, ..]), 1..) = (&function[function.body()], self.reading.unfoldings) {
+            let reading = Reading { unfoldings: self.reading.unfoldings - 1, ..self.reading };
+            let mut inner = Executor { id: callee, reading, site: self.site.or(Some(id)), failed: Vec::new(), ..*self };
+            let mut entered = Path { clause: path.clause.clone(), variables: arguments.clone() };
+            entered.variables.resize(function.variables.len(), Term::Hidden);
+            if matches!(&inner.run(entered.clone(), *first)?[..], [(_, Term::Constant(_))]) {
+                let outcomes = inner.run(entered, function.body())?;
+                self.failed.append(&mut inner.failed);
+                self.work_left = inner.work_left;
+                return Some(
+                    outcomes
+                        .into_iter()
+                        .map(|(it, term)| (Path { variables: path.variables.clone(), ..it }, term))
+                        .collect(),
+                );
+            }
+        }
+        let result = self.step(&mut path, id, Operation::Call(callee), arguments);
+        Some(vec![(path, result)])
+    }
+
+    fn apply(&mut self, path: Path, id: ExprId, mut terms: Vec<Term>, spread: bool) -> Outcomes {
+        let targets = self.view.targets(self.id, id)?;
+        if targets.is_empty() {
+            return if self.view.is_known(self.id, id) { self.fail(path) } else { Some(vec![(path, Term::Hidden)]) };
+        }
+        let further = if spread { terms.pop()? } else { Term::Constant(Value::Null) };
+        let branches = targets.iter().map(|callee| (path.clone(), *callee)).collect();
+        let outcomes = self.each(branches, |this, mut path, callee| {
+            let function = &this.view.program()[callee];
+            let Some(mut arguments) = path.clause.open(&terms[0], Constructor::Closure(callee), function.captured)
+            else {
+                return Some(Vec::new());
+            };
+            arguments.extend_from_slice(&terms[1..]);
+            let (required, mut further) = (function.arity - usize::from(function.rest), further.clone());
+            while arguments.len() < required {
+                let Some([first, rest]) =
+                    path.clause.open(&further, Constructor::Pair, 2).and_then(|it| <[_; 2]>::try_from(it).ok())
+                else {
+                    return this.fail(path);
+                };
+                arguments.push(first);
+                further = rest;
+            }
+            let others = list(&arguments.split_off(required), further)?;
+            arguments.extend(function.rest.then_some(others));
+            this.call(path, id, callee, arguments)
+        })?;
+        if outcomes.is_empty() {
+            return self.fail(path);
+        }
+        Some(outcomes)
+    }
+
+    fn primitive(&mut self, mut path: Path, id: ExprId, primitive: Primitive, terms: Vec<Term>) -> Outcomes {
+        use Primitive::*;
+        let now: Vec<_> = terms.iter().map(|term| path.clause.now(term)).collect();
+        let is_atom = |term: &Term| matches!(term, Term::Constant(value) if !value.is_compound());
+        let term = match (primitive, &now[..]) {
+            (Cons, _) => built(Constructor::Pair, terms)?,
+            (Vector, _) => built(Constructor::Vector, terms)?,
+            (Values, _) => built(Constructor::Values, terms)?,
+            (Car | Cdr, [pair]) => match path.clause.open(pair, Constructor::Pair, 2) {
+                Some(mut parts) => parts.swap_remove(usize::from(primitive == Cdr)),
+                None => return self.fail(path),
+            },
+            (Not, _) => {
+                return Some(test(path, &terms[0]).into_iter().map(|(path, passes)| (path, truth(!passes))).collect());
+            }
+            (IsPair, [term]) => {
+                let mut otherwise = path.clone();
+                let may_be_other = !matches!(term, Term::Built(Constructor::Pair, ..) | Term::Constant(Value::Pair(_)));
+                if let Term::Variable(variable) = term {
+                    otherwise.clause.slots[*variable].is_no_pair = true;
+                }
+                let then = path.clause.open(term, Constructor::Pair, 2).map(|_| (path, truth(true)));
+                return Some(then.into_iter().chain(may_be_other.then(|| (otherwise, truth(false)))).collect());
+            }
+            (IsNull, [term]) => return Some(self.compare(path, term, &Term::Constant(Value::Null))),
+            (Eq | Eqv, [a, b]) => return Some(self.compare(path, a, b)),
+            (Equal, [a, b]) => {
+                if !is_atom(a) && !is_atom(b) {
+                    self.step(&mut path, id, Operation::Primitive(Equal), terms);
+                }
+                return Some(self.compare(path, a, b));
+            }
+            (Less | Greater, [a, b]) if path.clause.is_same(a, b, path.clause.steps.len()) => truth(false),
+            (_, [Term::Constant(value)]) if primitive.is_type_test() => {
+                Term::Constant(primitive.apply(std::slice::from_ref(value), &mut Meter::unlimited()).ok()?)
+            }
+            _ => self.step(&mut path, id, Operation::Primitive(primitive), terms),
+        };
+        Some(vec![(path, term)])
+    }
+
+    /// The outcomes of a comparison that passes only for equal values.
+    fn compare(&self, path: Path, a: &Term, b: &Term) -> Vec<(Path, Term)> {
+        let mut equal = path.clone();
+        let clause = &mut equal.clause;
+        match (a, b) {
+            (Term::Constant(a), Term::Constant(b)) if !a.is_compound() => return vec![(path, truth(a.eqv(b)))],
+            (Term::Constant(atom), Term::Built(..)) | (Term::Built(..), Term::Constant(atom))
+                if !atom.is_compound() =>
+            {
+                return vec![(path, truth(false))];
+            }
+            (Term::Variable(variable), atom @ Term::Constant(value))
+            | (atom @ Term::Constant(value), Term::Variable(variable))
+                if !value.is_compound() =>
+            {
+                clause.bind(*variable, atom.clone());
+            }
+            (Term::Variable(variable), other) | (other, Term::Variable(variable))
+                if self.reading.unifies
+                    && clause.root(*variable) < clause.arity
+                    && clause.is_pattern(other, *variable) =>
+            {
+                clause.bind(*variable, other.clone());
+            }
+            _ => {}
+        }
+        vec![(equal, truth(true)), (path, truth(false))]
+    }
+}
+
+/// The outcomes of testing `term`.
+fn test(path: Path, term: &Term) -> Vec<(Path, bool)> {
+    let time = path.clause.steps.len();
+    match path.clause.now(term) {
+        Term::Constant(value) => vec![(path, value.is_true())],
+        Term::Built(..) => vec![(path, true)],
+        Term::Hidden => vec![(path.clone(), true), (path, false)],
+        Term::Variable(variable) if path.clause.truth(variable, time).is_some() => vec![(path, true)],
+        Term::Variable(variable) => [true, false]
+            .map(|passes| {
+                let mut path = path.clone();
+                path.clause.slots[variable].truth = Some((passes, time));
+                if !passes {
+                    path.clause.bind(variable, truth(false));
+                }
+                (path, passes)
+            })
+            .into(),
+    }
+}

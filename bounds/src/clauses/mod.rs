@@ -1,0 +1,194 @@
+//! A function as clauses, one for each path through its body, as if it had been written with patterns.
+//!
+//! Tests and selectors refine variables: after `(cdr xs)`, `xs` is a pair of two new variables, and after `equal?` two
+//! variables are one. A refinement holds only from when it is made, since a call before it may never return.
+
+mod execute;
+mod measure;
+
+use std::rc::Rc;
+
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::value::Value;
+
+pub use measure::{Measure, Sizer};
+
+/// A program, with what a flow analysis knows about it.
+pub trait View {
+    /// The program.
+    fn program(&self) -> &Program;
+    /// Whether the value of an expression counts. One that does not has no size and tells nothing.
+    fn is_known(&self, function: FunctionId, id: ExprId) -> bool;
+    /// The functions that an `Apply` may call, if they are all known.
+    fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]>;
+}
+
+/// What a structure is built with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Constructor {
+    /// `cons`.
+    Pair,
+    /// `vector`.
+    Vector,
+    /// `values`.
+    Values,
+    /// A closure of this function.
+    Closure(FunctionId),
+}
+
+/// A value on one path.
+#[derive(Clone, Debug)]
+pub enum Term {
+    /// See [`Clause::origin`]. The parameters come first.
+    Variable(usize),
+    /// A constant.
+    Constant(Value),
+    /// A value that does not count.
+    Hidden,
+    /// A structure, with the number of its subterms.
+    Built(Constructor, Rc<[Term]>, usize),
+}
+
+/// Where a variable's value comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// It is a parameter.
+    Parameter,
+    /// It is the result of this step.
+    Result(usize),
+    /// It is this field of this variable.
+    Field(usize, usize),
+}
+
+/// What a step does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operation {
+    /// It calls this function.
+    Call(FunctionId),
+    /// It applies a primitive that neither builds nor takes apart a known structure.
+    Primitive(Primitive),
+    /// It applies a primitive to the elements of a list.
+    Spread(Primitive),
+}
+
+/// One call or primitive on a path.
+#[derive(Clone, Debug)]
+pub struct Step {
+    /// What it does.
+    pub operation: Operation,
+    /// With what.
+    pub arguments: Vec<Term>,
+    /// The variable for its result.
+    pub result: usize,
+    /// Its expression, or that of the call that was unfolded to reach it.
+    pub at: ExprId,
+    /// Whether a call was unfolded to reach it.
+    pub is_unfolded: bool,
+    /// Whether its result counts.
+    pub is_known: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Slot {
+    origin: Origin,
+    /// What it is found to be, and after how many steps.
+    binding: Option<(Term, usize)>,
+    /// Whether it passed a test, and after how many steps.
+    truth: Option<(bool, usize)>,
+    is_no_pair: bool,
+}
+
+/// One path through a function.
+#[derive(Clone, Debug)]
+pub struct Clause {
+    /// The number of parameters.
+    pub arity: usize,
+    /// The steps, in order.
+    pub steps: Vec<Step>,
+    /// What is returned, unless the path ends in an error.
+    pub result: Option<Term>,
+    slots: Vec<Slot>,
+}
+
+/// How clauses are made.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Reading {
+    /// Whether variables that are found equal become one.
+    pub unifies: bool,
+    /// How deep calls are unfolded whose first test is already decided.
+    pub unfoldings: usize,
+    /// The most paths.
+    pub most_paths: usize,
+}
+
+impl Reading {
+    /// For bounds on sizes.
+    pub const PLAIN: Reading = Reading { unifies: true, unfoldings: 0, most_paths: 200 };
+}
+
+/// The clauses of `function`, unless it is too large or calls what is not known.
+pub fn of(view: &dyn View, function: FunctionId, reading: Reading) -> Option<Vec<Clause>> {
+    execute::function(view, function, reading)
+}
+
+impl Clause {
+    /// Where `variable` comes from.
+    pub fn origin(&self, variable: usize) -> Origin {
+        self.slots[variable].origin
+    }
+
+    /// The parameter or result that `variable` is, or is a part of.
+    pub fn root(&self, mut variable: usize) -> usize {
+        while let Origin::Field(whole, _) = self.origin(variable) {
+            variable = whole;
+        }
+        variable
+    }
+
+    /// What is known of `variable` once `time` steps are done.
+    pub fn binding(&self, variable: usize, time: usize) -> Option<&Term> {
+        self.slots[variable].binding.as_ref().filter(|binding| binding.1 <= time).map(|binding| &binding.0)
+    }
+
+    /// The outermost layer of `term` once `time` steps are done.
+    pub fn resolve<'t>(&'t self, mut term: &'t Term, time: usize) -> &'t Term {
+        while let Term::Variable(variable) = term
+            && let Some(bound) = self.binding(*variable, time)
+        {
+            term = bound;
+        }
+        term
+    }
+
+    /// Whether `variable` has passed or failed a test once `time` steps are done.
+    pub fn truth(&self, variable: usize, time: usize) -> Option<bool> {
+        self.slots[variable].truth.filter(|truth| truth.1 <= time).map(|truth| truth.0)
+    }
+
+    /// Whether `variable` is known to be no pair at the end of the path.
+    pub fn is_no_pair(&self, variable: usize) -> bool {
+        self.slots[variable].is_no_pair
+    }
+
+    /// The calls, each with the number of steps before it.
+    pub fn calls(&self) -> impl Iterator<Item = (usize, FunctionId, &Step)> {
+        self.steps.iter().enumerate().filter_map(|(time, step)| {
+            if let Operation::Call(callee) = step.operation { Some((time, callee, step)) } else { None }
+        })
+    }
+
+    /// Whether two terms are certainly one value.
+    pub fn is_same(&self, a: &Term, b: &Term, time: usize) -> bool {
+        match (self.resolve(a, time), self.resolve(b, time)) {
+            (Term::Variable(a), Term::Variable(b)) => a == b,
+            (Term::Constant(a), Term::Constant(b)) => a.equal(b),
+            (Term::Built(a, left, _), Term::Built(b, right, _)) => {
+                a == b
+                    && left.len() == right.len()
+                    && left.iter().zip(right.iter()).all(|(a, b)| self.is_same(a, b, time))
+            }
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! What the analysis knows about a program, as the bounds on sizes and costs need it.
+
+use anchormix_bounds::clauses::View;
+use anchormix_language::program::{ExprId, FunctionId, Program};
+
+use super::flow::Flow;
+use super::polyvariance;
+
+/// A program under a division. Only what is known has a size.
+pub struct Divided<'a> {
+    /// The program.
+    pub program: &'a Program,
+    /// Its division.
+    pub flow: &'a Flow,
+}
+
+impl View for Divided<'_> {
+    fn program(&self) -> &Program {
+        self.program
+    }
+
+    fn is_known(&self, function: FunctionId, id: ExprId) -> bool {
+        !self.flow.is_dynamic(self.flow.at(function, id))
+    }
+
+    fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]> {
+        let application = self.flow.applied_at(function, id)?;
+        if self.flow.is_opaque(application.operator) {
+            Some(&[])
+        } else {
+            Some(&application.targets[..]).filter(|_| !self.flow.is_dynamic(application.operator))
+        }
+    }
+}
+
+/// A program as it runs, with the functions that reach each of its calls.
+pub struct Whole {
+    /// The program.
+    pub program: Program,
+    pub(super) flow: Flow,
+}
+
+impl Whole {
+    /// All functions of `program` as they are.
+    pub fn new(program: Program, partial: bool) -> Whole {
+        let mut flow = Flow::new(&program, partial);
+        flow.solve();
+        Whole { program, flow }
+    }
+
+    /// The variants of the functions that the entry of `source` reaches, which keep closures better apart.
+    pub fn polyvariant(source: &Program) -> Whole {
+        Whole::new(polyvariance::variants(source, true).0, true)
+    }
+}
+
+impl View for Whole {
+    fn program(&self) -> &Program {
+        &self.program
+    }
+
+    fn is_known(&self, _: FunctionId, _: ExprId) -> bool {
+        true
+    }
+
+    fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]> {
+        self.flow
+            .applied_at(function, id)
+            .filter(|it| !self.flow.is_dynamic(it.operator) && !self.flow.has_unknown_calls())
+            .map(|it| &it.targets[..])
+    }
+}
