@@ -50,6 +50,14 @@ impl Inequality {
 pub type Meanings<N> = BTreeMap<Symbol, MaxPolynomial<N>>;
 
 impl Size {
+    /// Adds the symbols that occur in it to `found`.
+    pub fn symbols(&self, found: &mut indexmap::IndexSet<Symbol>) {
+        found.extend(if let Size::Apply(symbol, _) = self { Some(*symbol) } else { None });
+        if let Size::Sum(parts) | Size::Product(parts) | Size::Max(parts) | Size::Apply(_, parts) = self {
+            deep(|| parts.iter().for_each(|part| part.symbols(found)));
+        }
+    }
+
     /// Its value. There is none if a symbol has no meaning, or if it is too large.
     pub fn evaluate<A: Arithmetic>(
         &self,

@@ -2,8 +2,14 @@
 //!
 //! This crate is internal to `anchormix`. Its interface may change in any release.
 
+pub mod classes;
 pub mod clauses;
+pub mod cost;
+pub mod friendly;
 pub mod interpretation;
 pub mod linear;
+pub mod lists;
 pub mod polynomial;
+pub mod rewriting;
 pub mod search;
+mod tokens;

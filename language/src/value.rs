@@ -1,5 +1,6 @@
 //! Run-time values. They are immutable, and none is too deep to compare or drop.
 
+use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use num_bigint::BigInt;
@@ -188,6 +189,22 @@ impl Value {
     /// Scheme's `equal?`.
     pub fn equal(&self, other: &Value) -> bool {
         self.equal_counting(other).0
+    }
+
+    /// Hashes all but its parts, so that values that are `equal?` hash alike.
+    pub fn hash_outermost(&self, state: &mut impl Hasher) {
+        std::mem::discriminant(self).hash(state);
+        match self {
+            Value::Boolean(truth) => truth.hash(state),
+            Value::Fixnum(n) => n.hash(state),
+            Value::Flonum(x) if !x.is_nan() => x.to_bits().hash(state),
+            Value::Character(c) => c.hash(state),
+            Value::Symbol(name) => name.hash(state),
+            Value::Bignum(n) => n.hash(state),
+            Value::Ratio(ratio) => (ratio.numer(), ratio.denom()).hash(state),
+            Value::String(text) => text.hash(state),
+            _ => {}
+        }
     }
 
     /// Its direct parts.

@@ -43,18 +43,7 @@ impl Eq for Simple {}
 
 impl Hash for Simple {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        std::mem::discriminant(&self.0).hash(state);
-        match &self.0 {
-            Value::Boolean(truth) => truth.hash(state),
-            Value::Fixnum(n) => n.hash(state),
-            Value::Flonum(x) if !x.is_nan() => x.to_bits().hash(state),
-            Value::Character(c) => c.hash(state),
-            Value::Symbol(name) => name.hash(state),
-            Value::Bignum(n) => n.hash(state),
-            Value::Ratio(ratio) => (ratio.numer(), ratio.denom()).hash(state),
-            Value::String(text) => text.hash(state),
-            _ => {}
-        }
+        self.0.hash_outermost(state);
     }
 }
 

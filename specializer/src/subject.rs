@@ -2,7 +2,7 @@
 
 use anchormix_language::desugar;
 use anchormix_language::diagnostic::{Diagnostic, Span};
-use anchormix_language::program::{FunctionId, Kind, Program};
+use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Program, VariableId};
 use anchormix_language::reader;
 use anchormix_language::value::Value;
 
@@ -153,6 +153,21 @@ impl Subject {
             .iter()
             .map(|parameter| value_of(parameter.name.as_str()))
             .collect()
+    }
+
+    /// The program behind a new entry that takes the other parameters, and passes them on with these `values`.
+    pub fn with_inputs(&self, values: &[(&str, Value)]) -> Program {
+        let (mut program, inputs) = (self.program.clone(), self.inputs(values));
+        let old = &program[program.entry];
+        let variables: Vec<_> = old.parameters().iter().zip(&inputs).filter(|it| it.1.is_none()).map(|it| *it.0).collect();
+        let mut parameters = (0..).map(|index| Expr::Variable(VariableId(index)));
+        let operands = inputs.into_iter().filter_map(|input| input.map(Expr::Constant).or_else(|| parameters.next()));
+        let call = Expr::Call(program.entry, (0..old.arity).map(ExprId::new).collect());
+        let nodes = operands.chain([call]).map(|expr| Node { expr, span: old.span }).collect();
+        let entry = Function { name: "start".into(), arity: variables.len(), rest: false, variables, nodes, ..*old };
+        program.entry = FunctionId::new(program.functions.len());
+        program.functions.push(entry);
+        program
     }
 
     /// One value for each parameter of the entry, from the arguments of a call.

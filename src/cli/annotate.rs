@@ -9,15 +9,16 @@ use serde_json::json;
 
 use super::arguments::{Annotate, Division};
 use super::input::Source;
+use super::size::StaticSizes;
 use super::{Outcome, input, output, report};
 
 pub fn main(arguments: &Annotate) -> Outcome {
     let (source, subject) = input::program(&arguments.program)?;
     let analysis = analyze(&source, &subject, arguments.inputs.names().as_deref(), &arguments.division)?;
-    let text = if arguments.json {
-        output::json(&json!({ "functions": functions(&subject, &analysis) }))
-    } else {
-        two_level::print(&analysis)
+    let sizes = StaticSizes::of(&analysis);
+    let text = match arguments.json {
+        true => output::json(&json!({ "functions": functions(&subject, &analysis), "static_sizes": sizes.name() })),
+        false => format!("{}\n;; {}\n", two_level::print(&analysis), sizes.headline()),
     };
     output::deliver(arguments.output.as_deref(), &text, [&*arguments.program.file])
 }

@@ -1,6 +1,7 @@
 //! Commands and flags.
 
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::explain::graphs::Kind;
@@ -61,6 +62,12 @@ Examples:
     /// Run regression tests
     #[command(after_help = "Examples:\n  anchormix test\n  anchormix test samples --filter power --bless")]
     Test(Test),
+    /// Infer polynomial bounds on how large values get, in a Scheme program or a .oo file
+    #[command(after_help = "Example:\n  anchormix size samples/bounds/division.scm")]
+    Size(Size),
+    /// Infer a polynomial bound on running time, for a Scheme program or a term rewrite system
+    #[command(after_help = "Examples:\n  anchormix cost samples/bounds/queue.ari\n  anchormix cost sort.scm --emit-ari")]
+    Cost(Cost),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(anchormix completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -143,6 +150,9 @@ pub struct Specialize {
     /// Report residual functions, guards that ran out and time, on standard error
     #[arg(long)]
     pub stats: bool,
+    /// Report bounds on running time before and after, on standard error
+    #[arg(long)]
+    pub cost: bool,
     /// Print the residual program and the statistics as JSON
     #[arg(long)]
     pub json: bool,
@@ -183,6 +193,9 @@ pub struct Run {
     /// The arguments of the entry
     #[arg(value_name = "DATUM|@FILE", allow_negative_numbers = true)]
     pub values: Vec<String>,
+    /// Keep the result of each call, and make no call twice
+    #[arg(long)]
+    pub memoize: bool,
     /// Stop after this many steps
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
@@ -234,4 +247,52 @@ pub struct Test {
     /// Also write a JUnit XML report
     #[arg(long, value_name = "FILE")]
     pub junit: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct SearchFlags {
+    /// End the search after this long, with what is proved by then
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub timeout: Duration,
+    /// The highest degree to look for
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u8).range(..=8))]
+    pub degree: u8,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse().ok().filter(|seconds| (0.0..=1e7).contains(seconds)).map(Duration::from_secs_f64).ok_or("expected a number of seconds")
+}
+
+impl SearchFlags {
+    /// For `specialize --cost`, which searches twice.
+    pub const BRIEF: SearchFlags = SearchFlags { timeout: Duration::from_secs(3), degree: 3 };
+
+    pub fn deadline(&self) -> Instant {
+        Instant::now() + self.timeout
+    }
+}
+
+#[derive(Args)]
+pub struct Size {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    #[command(flatten)]
+    pub search: SearchFlags,
+    /// Print the bounds as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Cost {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    #[command(flatten)]
+    pub search: SearchFlags,
+    /// Print the rewrite system in the ARI format, and do not analyze it
+    #[arg(long, conflicts_with = "json")]
+    pub emit_ari: bool,
+    /// Print the bound and its proof as JSON
+    #[arg(long)]
+    pub json: bool,
 }

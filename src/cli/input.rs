@@ -103,9 +103,14 @@ fn normalize(mut text: String) -> String {
 /// Reads a program, and reports what was skipped in it.
 pub fn program(file: &ProgramFile) -> Outcome<(Source, Subject)> {
     let source = Source::read(&file.file)?;
+    subject(&source, file).map(|subject| (source, subject))
+}
+
+/// As [`program`], for a file that has been read.
+pub fn subject(source: &Source, file: &ProgramFile) -> Outcome<Subject> {
     let subject = Subject::load(&source.text, file.entry.as_deref()).map_err(|errors| source.faults(errors))?;
-    subject.warnings.iter().for_each(|warning| report::warn(&source, warning));
-    Ok((source, subject))
+    subject.warnings.iter().for_each(|warning| report::warn(source, warning));
+    Ok(subject)
 }
 
 /// A value written as `DATUM` or `@FILE`, where files are looked for from `folder`.

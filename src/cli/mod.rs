@@ -3,6 +3,7 @@
 mod annotate;
 mod arguments;
 mod check;
+mod cost;
 mod explain;
 mod input;
 mod memory;
@@ -10,6 +11,7 @@ mod output;
 mod regression;
 mod report;
 mod run;
+mod size;
 mod specialize;
 
 use std::process::ExitCode;
@@ -31,6 +33,8 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::main(&arguments),
         Command::Explain(arguments) => explain::main(&arguments),
         Command::Test(arguments) => regression::main(&arguments),
+        Command::Size(arguments) => size::main(&arguments),
+        Command::Cost(arguments) => cost::main(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "anchormix", &mut script);

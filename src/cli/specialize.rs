@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use anchormix_bounds::cost::order;
+use anchormix_language::diagnostic::Severity;
 use anchormix_language::print;
 use anchormix_language::value::Value;
 use anchormix_specializer::analysis::Analysis;
@@ -13,9 +15,10 @@ use anchormix_specializer::subject::Subject;
 use indicatif::ProgressBar;
 use serde_json::json;
 
-use super::arguments::Specialize;
+use super::arguments::{SearchFlags, Specialize};
+use super::size::StaticSizes;
 use super::input::Source;
-use super::{Outcome, annotate, input, output};
+use super::{Outcome, annotate, cost, input, output};
 
 /// Shorter work shows no progress line.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -41,7 +44,15 @@ pub fn main(arguments: &Specialize) -> Outcome {
     if arguments.stats {
         output::note(statistics.text());
     }
-    let text = if arguments.json { output::json(&statistics.json(text)) } else { text };
+    let degrees = arguments.cost.then(|| {
+        // With its inputs in place, the source too is measured in the size of the dynamic input alone.
+        let specialized = Subject::load(&text, None).map_or(residual.program, |it| it.program);
+        [subject.with_inputs(&values), specialized].map(|program| cost::of_program(&program, &SearchFlags::BRIEF).degree)
+    });
+    if let Some([before, after]) = degrees.map(|both| both.map(|degree| degree.map_or("no bound found".into(), order))) {
+        output::note(format_args!("cost before: {before}\ncost after: {after}\n"));
+    }
+    let text = if arguments.json { output::json(&statistics.json(text, degrees)) } else { text };
     output::deliver(arguments.output.as_deref(), &text, inputs)
 }
 
@@ -62,7 +73,10 @@ pub fn with_progress(
     };
     let outcome = specialize(analysis, &subject.inputs(values), limits, &progress);
     bar.finish_and_clear();
-    outcome.map_err(|error| source.fault(error))
+    outcome.map_err(|error| match (error.severity == Severity::Limit).then(|| StaticSizes::of(analysis)) {
+        Some(StaticSizes::NoBoundFound(span, text)) => source.fault(error.label(span, text)),
+        _ => source.fault(error),
+    })
 }
 
 struct Phases {
@@ -109,12 +123,13 @@ impl Statistics {
         format!("residual functions:\n{functions}guards that ran out: {}\n{guards}time:\n{times}", self.guards.len())
     }
 
-    fn json(&self, residual: String) -> serde_json::Value {
+    fn json(&self, residual: String, degrees: Option<[Option<usize>; 2]>) -> serde_json::Value {
         let functions: Vec<_> =
             self.functions.iter().map(|(name, count)| json!({ "name": name, "residual_functions": count })).collect();
         let seconds: serde_json::Map<_, _> =
             self.times.iter().map(|(phase, time)| (phase.to_string(), time.as_secs_f64().into())).collect();
-        json!({ "residual": residual, "functions": functions, "guards": self.guards, "seconds": seconds })
+        let cost = degrees.map(|[before, after]| json!({ "before": before, "after": after }));
+        json!({ "residual": residual, "cost": cost, "functions": functions, "guards": self.guards, "seconds": seconds })
     }
 }
 

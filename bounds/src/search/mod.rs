@@ -2,6 +2,7 @@
 //! SAT problem. Nothing here is trusted; [`Interpretation::confirms`] has the last word.
 
 pub(crate) mod circuit;
+mod smallest;
 
 use std::time::Instant;
 
@@ -10,6 +11,7 @@ pub use batsat::Lit;
 use crate::interpretation::{Inequality, Interpretation, Meanings, Size, Symbol};
 use crate::polynomial::{Arithmetic, MaxPolynomial, Monomial, Polynomial, monomials};
 use circuit::{Circuit, Number};
+pub use smallest::{Problem, Scope};
 
 /// What one search may cost. Without a deadline, its outcome is the same on every run.
 #[derive(Clone, Copy, Debug)]

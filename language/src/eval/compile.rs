@@ -8,16 +8,25 @@ use crate::primitive::Primitive;
 use crate::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, Program};
 use crate::value::Value;
 
-pub fn program(program: &Program) -> Code {
+pub fn program(program: &Program, has_cache: bool) -> Code {
     let mut code = Code::default();
-    for function in &program.functions {
+    for (id, function) in program.iter() {
         let start = code.instructions.len() as Address;
         code.routines.push(Routine { start, own_parameters: function.arity - function.captured, rest: function.rest });
         let registers = (0..function.variables.len() as Register).collect();
         let mut compiler = Compiler { program, function, code: &mut code, registers, top: 0 };
         compiler.reserve(function.arity + 1);
         compiler.top -= 1;
-        compiler.compile(function.body(), Target::Return);
+        if has_cache {
+            let (body, to) = (function.body(), compiler.reserve(1));
+            let known = compiler.emit(Instruction::Recall { function: id, to, target: 0 }, body);
+            compiler.compile(body, Target::Register(to));
+            compiler.emit(Instruction::Remember { from: to }, body);
+            compiler.land(&[known]);
+            compiler.emit(Instruction::Return { from: to }, body);
+        } else {
+            compiler.compile(function.body(), Target::Return);
+        }
     }
     // Until here a call held its callee's number.
     for instruction in &mut code.instructions {
@@ -64,6 +73,7 @@ impl Compiler<'_> {
         let here = self.code.instructions.len() as Address;
         for &jump in jumps {
             if let Jump { target }
+            | Recall { target, .. }
             | UnlessTrue { target, .. }
             | UnlessNull { target, .. }
             | UnlessPair { target, .. }

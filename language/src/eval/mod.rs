@@ -1,5 +1,6 @@
 //! The evaluator: a register machine whose stack is on the heap, with proper tail calls.
 
+mod cache;
 mod code;
 mod compile;
 mod run;
@@ -16,6 +17,7 @@ pub struct Machine {
     registers: Vec<Value>,
     /// The values of the top-level constants that have been computed.
     constants: Vec<Option<Value>>,
+    cache: cache::Cache,
 }
 
 /// Why a run gave no value.
@@ -32,11 +34,13 @@ pub struct Stop {
 impl Machine {
     /// Compiles `program`.
     pub fn new(program: &Program) -> Machine {
-        Machine {
-            code: compile::program(program),
-            registers: Vec::new(),
-            constants: vec![None; program.functions.len()],
-        }
+        Machine::with_cache(program, false)
+    }
+
+    /// Compiles `program`. With a cache, each call is made once, and its result kept; no call is a tail call then.
+    pub fn with_cache(program: &Program, has_cache: bool) -> Machine {
+        let (code, constants) = (compile::program(program, has_cache), vec![None; program.functions.len()]);
+        Machine { code, registers: Vec::new(), constants, cache: cache::Cache::default() }
     }
 
     /// The value of `function` on one argument for each of its parameters.

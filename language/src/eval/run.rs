@@ -20,7 +20,7 @@ struct Frame {
 
 impl Machine {
     pub(super) fn run(&mut self, function: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
-        let Machine { code, registers, constants } = self;
+        let Machine { code, registers, constants, cache } = self;
         let instructions = &code.instructions[..];
         let mut frames: Vec<Frame> = Vec::new();
         let mut next = code.routines[function.index()].start as usize;
@@ -171,6 +171,12 @@ impl Machine {
                     frame = &mut registers[base..];
                     copy(value, &mut frame[caller.to as usize]);
                 }
+                Instruction::Recall { function, to, target } => {
+                    if let Some(result) = cache.recall(function, &frame[..to as usize]) {
+                        (frame[to as usize], next) = (result, target as usize);
+                    }
+                }
+                Instruction::Remember { from } => cache.remember(&frame[from as usize]),
                 Instruction::Receive { first, count } => match std::mem::take(&mut frame[first as usize]) {
                     Value::Values(items) if items.0.len() == count as usize => {
                         frame[first as usize..][..items.0.len()].clone_from_slice(&items.0);

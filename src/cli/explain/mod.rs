@@ -15,6 +15,7 @@ use serde_json::json;
 
 use super::arguments::Explain;
 use super::report::{self, Failure};
+use super::size::StaticSizes;
 use super::{Outcome, annotate, input, output, specialize};
 
 /// What an explanation is about: a function's name, and a parameter's unless it is about the function itself.
@@ -56,6 +57,7 @@ pub fn main(arguments: &Explain) -> Outcome {
             "functions": annotate::functions(&subject, &analysis),
             "explanations": explanations.iter().map(describe).collect::<Vec<_>>(),
             "guards": guards,
+            "static_sizes": StaticSizes::of(&analysis).name(),
         })))
     } else if arguments.html.is_some() {
         Ok(())
@@ -63,6 +65,7 @@ pub fn main(arguments: &Explain) -> Outcome {
         let is_colored = report::has_color(&std::io::stdout());
         let mut parts: Vec<_> = explanations.iter().map(|it| report::explanation(&source, &it.1, is_colored)).collect();
         parts.extend(parts.is_empty().then(|| "Every parameter is static, and there is no loop.\n".to_owned()));
+        parts.extend(wanted.is_empty().then(|| report::explanation(&source, &StaticSizes::of(&analysis).explanation(), is_colored)));
         parts.extend(guards.map(|guards| match guards.is_empty() {
             true => "No guard ran out.\n".to_owned(),
             false => {

@@ -233,10 +233,14 @@ impl Flow {
         self.application_at.get(&(function, id)).map(|&index| &self.applications[index])
     }
 
+    /// Whether some closure may have to exist at run time.
+    pub fn has_escaping_closures(&self) -> bool {
+        self.sites.iter().any(|site| site.is_closure() && site.escapes)
+    }
+
     /// Whether a function that was lost track of may be called.
     pub fn has_unknown_calls(&self) -> bool {
-        self.sites.iter().any(|site| site.is_closure() && site.escapes)
-            && self.applications.iter().any(|application| self.is_dynamic(application.operator))
+        self.has_escaping_closures() && self.applications.iter().any(|application| self.is_dynamic(application.operator))
     }
 
     /// The points that hold, or whose values have a field that holds, one of `points`.

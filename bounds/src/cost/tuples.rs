@@ -1,0 +1,230 @@
+//! Dependency tuples (Noschinski, Emmes and Giesl): for each rule, the calls that its right side makes.
+//!
+//! An innermost derivation is a tree of tuples, with one node for each step. A tuple is *paid* once its number of nodes
+//! is known to be polynomial. That holds for any tuple whose predecessors are all paid.
+
+use anchormix_language::components::Components;
+use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
+
+use crate::rewriting::unify::{Rules, Unifier, apart, matches};
+use crate::rewriting::{System, Term};
+
+/// No refinement makes a larger term.
+const MOST_SUBTERMS: usize = 60;
+
+/// A dependency tuple.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Tuple {
+    /// The rule whose steps it stands for.
+    pub rule: usize,
+    /// What it matches.
+    pub left: Term,
+    /// The calls that follow.
+    pub calls: Vec<Term>,
+}
+
+/// A way to make a tuple more precise. The numbers are those of a tuple and of one of its calls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Refinement {
+    /// One tuple for each way in which the first innermost redex in the call's arguments can be rewritten.
+    Narrow(usize, usize),
+    /// One tuple for each call that can lead to it.
+    Instantiate(usize),
+}
+
+#[derive(Clone)]
+struct Node {
+    tuple: Tuple,
+    is_paid: bool,
+    /// Whether a derivation can start with it. One that is made for its callers only cannot.
+    may_start: bool,
+    /// For each call, the tuples that may come next.
+    successors: Vec<Vec<usize>>,
+}
+
+/// The tuples of a system, their graph, and which are paid.
+#[derive(Clone)]
+pub struct Tuples<'s> {
+    /// The rules that evaluate arguments.
+    pub rules: std::rc::Rc<Rules<'s>>,
+    nodes: Vec<Node>,
+}
+
+impl<'s> Tuples<'s> {
+    /// The tuples of the rules that can apply innermost.
+    pub fn new(system: &'s System) -> Tuples<'s> {
+        let rules = Rules::new(system);
+        let applicable = system.rules.iter().enumerate().filter(|(_, rule)| !rules.has_inner_redex(&rule.left));
+        let node = |(index, rule): (usize, &crate::rewriting::Rule)| {
+            // What is part of the left side is in normal form.
+            let is_call =
+                |term: &&Term| !rules.at(term).is_empty() && !rule.left.subterms().skip(1).any(|part| part == *term);
+            let tuple = Tuple {
+                rule: index,
+                left: rule.left.clone(),
+                calls: rule.right.subterms().filter(is_call).cloned().collect(),
+            };
+            Node {
+                tuple,
+                is_paid: false,
+                may_start: rule.left.subterms().skip(1).all(|part| rules.at(part).is_empty()),
+                successors: Vec::new(),
+            }
+        };
+        let mut tuples = Tuples { nodes: applicable.map(node).collect(), rules: rules.into() };
+        tuples.connect();
+        tuples
+    }
+
+    /// The tuples, numbered.
+    pub fn all(&self) -> impl Iterator<Item = (usize, &Tuple)> {
+        self.nodes.iter().map(|node| &node.tuple).enumerate()
+    }
+
+    /// One tuple.
+    pub fn tuple(&self, index: usize) -> &Tuple {
+        &self.nodes[index].tuple
+    }
+
+    /// Whether a tuple is paid.
+    pub fn is_paid(&self, index: usize) -> bool {
+        self.nodes[index].is_paid
+    }
+
+    fn is_counted(&self, index: usize) -> bool {
+        self.rules.system.rules[self.tuple(index).rule].is_counted
+    }
+
+    /// Whether all that counts is paid.
+    pub fn is_solved(&self) -> bool {
+        (0..self.nodes.len()).all(|index| self.is_paid(index) || !self.is_counted(index))
+    }
+
+    /// The tuples that may follow one call.
+    pub fn successors(&self, index: usize, call: usize) -> &[usize] {
+        &self.nodes[index].successors[call]
+    }
+
+    fn edges(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.nodes
+            .iter()
+            .enumerate()
+            .flat_map(|(from, node)| node.successors.iter().flatten().map(move |to| (from, *to)))
+    }
+
+    /// How a call of `caller`, which is `capped`, and the left side of `callee` can be one innermost redex.
+    fn meeting(&self, caller: &Tuple, capped: &Term, callee: &Tuple) -> Option<Unifier> {
+        let left = apart(&callee.left);
+        Unifier::of(capped, &left)
+            .filter(|unifier| [&caller.left, &left].iter().all(|it| !self.rules.has_inner_redex(&unifier.apply(it))))
+    }
+
+    /// Builds the graph, and drops what no start leads to.
+    fn connect(&mut self) {
+        let mut by_root = FxHashMap::<_, Vec<_>>::default();
+        self.all().for_each(|(index, tuple)| by_root.entry(tuple.left.root()).or_default().push(index));
+        let mut reached: IndexSet<_> = (0..self.nodes.len()).filter(|index| self.nodes[*index].may_start).collect();
+        for position in 0.. {
+            let Some(&index) = reached.get_index(position) else { break };
+            let follow = |call: &Term| {
+                let (capped, candidates) = (self.rules.capped(call), by_root.get(&call.root()).into_iter().flatten());
+                candidates
+                    .filter(|it| self.meeting(self.tuple(index), &capped, self.tuple(**it)).is_some())
+                    .map(|it| reached.insert_full(*it).0)
+                    .collect()
+            };
+            self.nodes[index].successors = self.tuple(index).calls.iter().map(follow).collect();
+        }
+        self.nodes = reached.iter().map(|index| self.nodes[*index].clone()).collect();
+        self.pay(&[]);
+    }
+
+    /// Marks `tuples` paid, and then each tuple whose predecessors all are.
+    pub fn pay(&mut self, tuples: &[usize]) {
+        tuples.iter().for_each(|index| self.nodes[*index].is_paid = true);
+        let mut unpaid = vec![0; self.nodes.len()];
+        self.edges().filter(|edge| !self.is_paid(edge.0)).for_each(|edge| unpaid[edge.1] += 1);
+        let mut pending: Vec<_> =
+            (0..unpaid.len()).filter(|index| unpaid[*index] == 0 && !self.is_paid(*index)).collect();
+        while let Some(index) = pending.pop() {
+            self.nodes[index].is_paid = true;
+            for &next in self.nodes[index].successors.iter().flatten() {
+                unpaid[next] -= 1;
+                pending.extend((unpaid[next] == 0 && !self.is_paid(next)).then_some(next));
+            }
+        }
+    }
+
+    /// The tuples from which one of `targets` can be reached, those included.
+    pub fn leading_to(&self, targets: &[usize]) -> IndexSet<usize> {
+        let mut predecessors = vec![Vec::new(); self.nodes.len()];
+        self.edges().for_each(|(from, to)| predecessors[to].push(from));
+        let mut found: IndexSet<_> = targets.iter().copied().collect();
+        for position in 0.. {
+            let Some(&index) = found.get_index(position) else { break };
+            found.extend(&predecessors[index]);
+        }
+        found
+    }
+
+    /// What to pay for next: the first loop of unpaid tuples, or the first single one, that has a tuple that counts.
+    /// Paying for a loop of relative rules before it would do as well, so those come with it.
+    pub fn target(&self) -> Vec<usize> {
+        let unpaid: Vec<_> = self.edges().filter(|edge| !self.is_paid(edge.0) && !self.is_paid(edge.1)).collect();
+        let components = Components::new(self.nodes.len(), unpaid.iter().copied());
+        let first = components
+            .members
+            .iter()
+            .find(|members| members.iter().any(|it| self.is_counted(*it) && !self.is_paid(*it)));
+        let mut target: IndexSet<_> = first.into_iter().flatten().copied().collect();
+        while let Some(edge) = unpaid.iter().find(|edge| target.contains(&edge.1) && !target.contains(&edge.0)) {
+            target.extend(&components.members[components.of[edge.0]]);
+        }
+        target.into_iter().collect()
+    }
+
+    /// Applies `refinement`, unless it does not apply.
+    pub fn refine(&mut self, refinement: &Refinement) -> bool {
+        let (Refinement::Narrow(index, _) | Refinement::Instantiate(index)) = *refinement;
+        let Some(node) = self.nodes.get(index) else { return false };
+        let replacements = match *refinement {
+            Refinement::Narrow(_, call) => {
+                self.narrowings(&node.tuple, call).map(|all| all.into_iter().map(|it| (it, node.may_start)).collect())
+            }
+            Refinement::Instantiate(_) => self.instances(index),
+        };
+        let is_small = |tuple: &Tuple| {
+            tuple.calls.iter().chain([&tuple.left]).all(|term| term.subterms().nth(MOST_SUBTERMS).is_none())
+        };
+        let Some(replacements) = replacements.filter(|all: &Vec<(Tuple, bool)>| all.iter().all(|it| is_small(&it.0)))
+        else {
+            return false;
+        };
+        let old = self.nodes.remove(index);
+        let distinct: IndexSet<_> =
+            replacements.into_iter().map(|(tuple, may_start)| (tuple.renumbered(), may_start)).collect();
+        self.nodes.extend(distinct.into_iter().map(|(tuple, may_start)| Node { tuple, may_start, ..old.clone() }));
+        self.connect();
+        true
+    }
+
+    fn instances(&self, _index: usize) -> Option<Vec<(Tuple, bool)>> {
+        None
+    }
+
+    fn narrowings(&self, _tuple: &Tuple, _call: usize) -> Option<Vec<Tuple>> {
+        let _ = matches;
+        None
+    }
+}
+
+impl Tuple {
+    /// The same with its variables numbered from 0.
+    fn renumbered(&self) -> Tuple {
+        let mut numbers = IndexSet::new();
+        let mut renumber =
+            |term: &Term| term.substitute(&mut |variable| Term::Variable(numbers.insert_full(variable).0 as u32));
+        Tuple { rule: self.rule, left: renumber(&self.left), calls: self.calls.iter().map(renumber).collect() }
+    }
+}
