@@ -159,7 +159,8 @@ impl Subject {
     pub fn with_inputs(&self, values: &[(&str, Value)]) -> Program {
         let (mut program, inputs) = (self.program.clone(), self.inputs(values));
         let old = &program[program.entry];
-        let variables: Vec<_> = old.parameters().iter().zip(&inputs).filter(|it| it.1.is_none()).map(|it| *it.0).collect();
+        let variables: Vec<_> =
+            old.parameters().iter().zip(&inputs).filter(|it| it.1.is_none()).map(|it| *it.0).collect();
         let mut parameters = (0..).map(|index| Expr::Variable(VariableId(index)));
         let operands = inputs.into_iter().filter_map(|input| input.map(Expr::Constant).or_else(|| parameters.next()));
         let call = Expr::Call(program.entry, (0..old.arity).map(ExprId::new).collect());

@@ -66,7 +66,9 @@ Examples:
     #[command(after_help = "Example:\n  anchormix size samples/bounds/division.scm")]
     Size(Size),
     /// Infer a polynomial bound on running time, for a Scheme program or a term rewrite system
-    #[command(after_help = "Examples:\n  anchormix cost samples/bounds/queue.ari\n  anchormix cost sort.scm --emit-ari")]
+    #[command(
+        after_help = "Examples:\n  anchormix cost samples/bounds/queue.ari\n  anchormix cost sort.scm --emit-ari"
+    )]
     Cost(Cost),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(anchormix completions bash)")]
@@ -254,18 +256,22 @@ pub struct SearchFlags {
     /// End the search after this long, with what is proved by then
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub timeout: Duration,
-    /// The highest degree to look for
-    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u8).range(..=8))]
-    pub degree: u8,
+    /// The highest degree to look for [default: 3 for size, 10 for cost]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=12))]
+    pub degree: Option<u8>,
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    text.parse().ok().filter(|seconds| (0.0..=1e7).contains(seconds)).map(Duration::from_secs_f64).ok_or("expected a number of seconds")
+    text.parse()
+        .ok()
+        .filter(|seconds| (0.0..=1e7).contains(seconds))
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds")
 }
 
 impl SearchFlags {
     /// For `specialize --cost`, which searches twice.
-    pub const BRIEF: SearchFlags = SearchFlags { timeout: Duration::from_secs(3), degree: 3 };
+    pub const BRIEF: SearchFlags = SearchFlags { timeout: Duration::from_secs(3), degree: None };
 
     pub fn deadline(&self) -> Instant {
         Instant::now() + self.timeout

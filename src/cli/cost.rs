@@ -37,16 +37,24 @@ pub fn main(arguments: &Cost) -> Outcome {
     let read = rewriting::read(&source.text).transpose().map_err(|error| source.fault(error))?;
     let is_scheme = read.is_none();
     let system = match read {
-        Some(read) => Ok(read.system).inspect(|_| read.warning.iter().for_each(|warning| report::warn(&source, warning))),
+        Some(read) => {
+            Ok(read.system).inspect(|_| read.warning.iter().for_each(|warning| report::warn(&source, warning)))
+        }
         None => translate(&input::subject(&source, &arguments.program)?.program),
     };
     if arguments.emit_ari {
         return output::print(system.map_err(|error| source.fault(error))?.to_ari());
     }
     let finding = search(system, &arguments.search, deadline);
-    let answer = if is_scheme { finding.degree.map_or("no bound found".into(), cost::order) } else { cost::answer(finding.degree) };
+    let answer = if is_scheme {
+        finding.degree.map_or("no bound found".into(), cost::order)
+    } else {
+        cost::answer(finding.degree)
+    };
     match arguments.json {
-        true => output::print(output::json(&json!({ "answer": cost::answer(finding.degree), "degree": finding.degree, "proof": finding.paragraphs }))),
+        true => output::print(output::json(
+            &json!({ "answer": cost::answer(finding.degree), "degree": finding.degree, "proof": finding.paragraphs }),
+        )),
         false => output::print(format_args!("{answer}\n\n{}", finding.paragraphs.join("\n"))),
     }
 }
@@ -66,12 +74,18 @@ fn search(system: Result<System, Diagnostic>, flags: &SearchFlags, deadline: Ins
         Ok(system) => system,
         Err(error) => return Finding::none(error.message),
     };
-    let (most, (sender, receiver)) = (flags.degree.into(), mpsc::channel());
+    let (most, (sender, receiver)) = (flags.degree.map_or(10, usize::from), mpsc::channel());
     let work = move || {
-        let confirmed = cost::prove(&system, most, deadline).and_then(|proof| Some(Finding { degree: Some(proof.degree(&system)?), paragraphs: proof.paragraphs(&system) }));
+        let confirmed = cost::prove(&system, most, deadline).and_then(|proof| {
+            Some(Finding { degree: Some(proof.degree(&system)?), paragraphs: proof.paragraphs(&system) })
+        });
         sender.send(confirmed)
     };
     let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
-    let finding = worker.ok().and_then(|_| receiver.recv_timeout(deadline.saturating_duration_since(Instant::now()) + GRACE).ok()?);
-    finding.unwrap_or_else(|| Finding::none(format_args!("none of degree {most} or less was found in {} s", flags.timeout.as_secs_f64())))
+    let finding = worker
+        .ok()
+        .and_then(|_| receiver.recv_timeout(deadline.saturating_duration_since(Instant::now()) + GRACE).ok()?);
+    finding.unwrap_or_else(|| {
+        Finding::none(format_args!("none of degree {most} or less was found in {} s", flags.timeout.as_secs_f64()))
+    })
 }

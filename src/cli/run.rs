@@ -22,13 +22,15 @@ pub fn main(arguments: &Run) -> Outcome {
     let values = subject.arguments(values).map_err(|error| source.fault(error))?;
     let mut meter = Meter::unlimited();
     meter.steps = arguments.max_steps.and_then(|steps| steps.try_into().ok()).unwrap_or(meter.steps);
-    let result = Machine::with_cache(&subject.program, arguments.memoize).run_program(&subject.program, &values, &mut meter).map_err(|stop| {
-        source.fault(if stop.fault == Fault::Steps {
-            stop.diagnostic().help("raise --max-steps")
-        } else {
-            stop.diagnostic()
-        })
-    })?;
+    let result = Machine::with_cache(&subject.program, arguments.memoize)
+        .run_program(&subject.program, &values, &mut meter)
+        .map_err(|stop| {
+            source.fault(if stop.fault == Fault::Steps {
+                stop.diagnostic().help("raise --max-steps")
+            } else {
+                stop.diagnostic()
+            })
+        })?;
     match arguments.json {
         true => output::print(output::json(&json!({ "value": result.to_string() }))),
         false => output::print(format_args!("{result}\n")),

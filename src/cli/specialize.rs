@@ -16,8 +16,8 @@ use indicatif::ProgressBar;
 use serde_json::json;
 
 use super::arguments::{SearchFlags, Specialize};
-use super::size::StaticSizes;
 use super::input::Source;
+use super::size::StaticSizes;
 use super::{Outcome, annotate, cost, input, output};
 
 /// Shorter work shows no progress line.
@@ -47,9 +47,11 @@ pub fn main(arguments: &Specialize) -> Outcome {
     let degrees = arguments.cost.then(|| {
         // With its inputs in place, the source too is measured in the size of the dynamic input alone.
         let specialized = Subject::load(&text, None).map_or(residual.program, |it| it.program);
-        [subject.with_inputs(&values), specialized].map(|program| cost::of_program(&program, &SearchFlags::BRIEF).degree)
+        [subject.with_inputs(&values), specialized]
+            .map(|program| cost::of_program(&program, &SearchFlags::BRIEF).degree)
     });
-    if let Some([before, after]) = degrees.map(|both| both.map(|degree| degree.map_or("no bound found".into(), order))) {
+    if let Some([before, after]) = degrees.map(|both| both.map(|degree| degree.map_or("no bound found".into(), order)))
+    {
         output::note(format_args!("cost before: {before}\ncost after: {after}\n"));
     }
     let text = if arguments.json { output::json(&statistics.json(text, degrees)) } else { text };

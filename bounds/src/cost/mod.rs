@@ -5,6 +5,7 @@
 
 pub mod amortized;
 pub mod orientation;
+pub mod refinement;
 mod report;
 mod strategy;
 pub mod tuples;
@@ -13,8 +14,9 @@ use crate::rewriting::System;
 use crate::rewriting::sorts::Sorted;
 use amortized::Potentials;
 use orientation::Orientation;
+use refinement::Refinement;
 pub use strategy::prove;
-use tuples::{Refinement, Tuples};
+use tuples::Tuples;
 
 /// One step of a proof.
 #[derive(Clone)]
@@ -43,7 +45,7 @@ impl Step {
                 (degree, tuples.all().filter(|(_, tuple)| rules.contains(&tuple.rule)).map(|it| it.0).collect())
             }
             Step::Polynomial(orientation) => orientation.check(tuples)?,
-            Step::Refine(refinement) => (0, tuples.refine(refinement).then(Vec::new)?),
+            Step::Refine(refinement) => (0, refinement.apply(tuples).then(Vec::new)?),
         };
         tuples.pay(&paid);
         Some(degree)
@@ -54,7 +56,7 @@ impl Proof {
     /// The checker: the degree of the polynomial that this proves to bound the complexity of `system`.
     pub fn degree(&self, system: &System) -> Option<usize> {
         let sorted = Sorted::new(system);
-        let mut tuples = Tuples::new(&sorted.system);
+        let mut tuples = Tuples::new(&sorted);
         let degree =
             self.steps.iter().try_fold(0, |degree, step| Some(step.take(&sorted, &mut tuples)?.max(degree)))?;
         tuples.is_solved().then_some(degree)

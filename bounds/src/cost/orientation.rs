@@ -103,6 +103,7 @@ impl Orientation {
                         && (!is_constructor || monomial.is_empty() || (monomial.len() == 1 && *n <= rational(1)))
                 })
                 .then_some(())?;
+            (Some(*symbol) != tuples.stuck || meaning.0.iter().all(|it| it.0.is_empty())).then_some(())?;
             degree = degree.max(if *symbol as usize >= rules.definitions.len() { meaning.degree() } else { 0 });
         }
         let inequalities: Vec<_> =
@@ -121,6 +122,7 @@ impl Orientation {
             shape,
             usable: IndexMap::new(),
         };
+        tuples.stuck.into_iter().for_each(|stuck| finder.search.seek_among(stuck, &[], Template::LINEAR));
         let (always, mut strictly) = (finder.search.fresh(), Vec::new());
         finder.search.require(&[always]);
         for (index, calls) in relevant(tuples, target) {

@@ -6,7 +6,8 @@ use indexmap::IndexSet;
 
 use super::amortized::Potentials;
 use super::orientation::Orientation;
-use super::tuples::{Refinement, Tuples};
+use super::refinement::Refinement;
+use super::tuples::Tuples;
 use super::{Proof, Step, order};
 use crate::polynomial::{Rational, rational};
 use crate::rewriting::System;
@@ -16,7 +17,7 @@ impl Proof {
     /// One paragraph for each step, with the rules that it pays for.
     pub fn paragraphs(&self, system: &System) -> Vec<String> {
         let sorted = Sorted::new(system);
-        let (mut tuples, mut paid) = (Tuples::new(&sorted.system), IndexSet::new());
+        let (mut tuples, mut paid) = (Tuples::new(&sorted), IndexSet::new());
         let mut newly_paid = |tuples: &Tuples| {
             let open: IndexSet<_> = tuples.all().filter(|it| !tuples.is_paid(it.0)).map(|it| it.1.rule).collect();
             let rules = system
@@ -60,10 +61,10 @@ impl Proof {
 }
 
 fn refined(refinement: &Refinement, tuples: &Tuples) -> String {
-    let (Refinement::Narrow(index, _) | Refinement::Instantiate(index)) = *refinement;
+    let (Refinement::Narrow { tuple: index, .. } | Refinement::Instantiate(index)) = *refinement;
     let show = |term| tuples.rules.system.show(term, &[]);
     match *refinement {
-        Refinement::Narrow(_, call) => format!(
+        Refinement::Narrow { call, .. } => format!(
             "In {}, the call {} is split by how its arguments can be rewritten.\n",
             show(&tuples.tuple(index).left),
             show(&tuples.tuple(index).calls[call])

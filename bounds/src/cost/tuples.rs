@@ -7,11 +7,10 @@ use anchormix_language::components::Components;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use crate::rewriting::unify::{Rules, Unifier, apart, matches};
-use crate::rewriting::{System, Term};
-
-/// No refinement makes a larger term.
-const MOST_SUBTERMS: usize = 60;
+use crate::interpretation::Symbol;
+use crate::rewriting::Term;
+use crate::rewriting::sorts::Sorted;
+use crate::rewriting::unify::{Rules, Unifier, apart};
 
 /// A dependency tuple.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -22,23 +21,16 @@ pub struct Tuple {
     pub left: Term,
     /// The calls that follow.
     pub calls: Vec<Term>,
-}
-
-/// A way to make a tuple more precise. The numbers are those of a tuple and of one of its calls.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Refinement {
-    /// One tuple for each way in which the first innermost redex in the call's arguments can be rewritten.
-    Narrow(usize, usize),
-    /// One tuple for each call that can lead to it.
-    Instantiate(usize),
+    /// Whether it stands for first steps of derivations.
+    pub may_start: bool,
+    /// Whether it stands for later steps.
+    pub may_follow: bool,
 }
 
 #[derive(Clone)]
 struct Node {
     tuple: Tuple,
     is_paid: bool,
-    /// Whether a derivation can start with it. One that is made for its callers only cannot.
-    may_start: bool,
     /// For each call, the tuples that may come next.
     successors: Vec<Vec<usize>>,
 }
@@ -48,13 +40,15 @@ struct Node {
 pub struct Tuples<'s> {
     /// The rules that evaluate arguments.
     pub rules: std::rc::Rc<Rules<'s>>,
+    /// See [`Sorted::stuck`].
+    pub stuck: Option<Symbol>,
     nodes: Vec<Node>,
 }
 
 impl<'s> Tuples<'s> {
     /// The tuples of the rules that can apply innermost.
-    pub fn new(system: &'s System) -> Tuples<'s> {
-        let rules = Rules::new(system);
+    pub fn new(sorted: &'s Sorted) -> Tuples<'s> {
+        let (system, rules) = (&sorted.system, Rules::new(&sorted.system));
         let applicable = system.rules.iter().enumerate().filter(|(_, rule)| !rules.has_inner_redex(&rule.left));
         let node = |(index, rule): (usize, &crate::rewriting::Rule)| {
             // What is part of the left side is in normal form.
@@ -64,15 +58,12 @@ impl<'s> Tuples<'s> {
                 rule: index,
                 left: rule.left.clone(),
                 calls: rule.right.subterms().filter(is_call).cloned().collect(),
-            };
-            Node {
-                tuple,
-                is_paid: false,
                 may_start: rule.left.subterms().skip(1).all(|part| rules.at(part).is_empty()),
-                successors: Vec::new(),
-            }
+                may_follow: true,
+            };
+            Node { tuple, is_paid: false, successors: Vec::new() }
         };
-        let mut tuples = Tuples { nodes: applicable.map(node).collect(), rules: rules.into() };
+        let mut tuples = Tuples { nodes: applicable.map(node).collect(), rules: rules.into(), stuck: sorted.stuck };
         tuples.connect();
         tuples
     }
@@ -114,7 +105,7 @@ impl<'s> Tuples<'s> {
     }
 
     /// How a call of `caller`, which is `capped`, and the left side of `callee` can be one innermost redex.
-    fn meeting(&self, caller: &Tuple, capped: &Term, callee: &Tuple) -> Option<Unifier> {
+    pub(super) fn meeting(&self, caller: &Tuple, capped: &Term, callee: &Tuple) -> Option<Unifier> {
         let left = apart(&callee.left);
         Unifier::of(capped, &left)
             .filter(|unifier| [&caller.left, &left].iter().all(|it| !self.rules.has_inner_redex(&unifier.apply(it))))
@@ -123,8 +114,10 @@ impl<'s> Tuples<'s> {
     /// Builds the graph, and drops what no start leads to.
     fn connect(&mut self) {
         let mut by_root = FxHashMap::<_, Vec<_>>::default();
-        self.all().for_each(|(index, tuple)| by_root.entry(tuple.left.root()).or_default().push(index));
-        let mut reached: IndexSet<_> = (0..self.nodes.len()).filter(|index| self.nodes[*index].may_start).collect();
+        self.all()
+            .filter(|it| it.1.may_follow)
+            .for_each(|(index, tuple)| by_root.entry(tuple.left.root()).or_default().push(index));
+        let mut reached: IndexSet<_> = (0..self.nodes.len()).filter(|index| self.tuple(*index).may_start).collect();
         for position in 0.. {
             let Some(&index) = reached.get_index(position) else { break };
             let follow = |call: &Term| {
@@ -184,47 +177,10 @@ impl<'s> Tuples<'s> {
         target.into_iter().collect()
     }
 
-    /// Applies `refinement`, unless it does not apply.
-    pub fn refine(&mut self, refinement: &Refinement) -> bool {
-        let (Refinement::Narrow(index, _) | Refinement::Instantiate(index)) = *refinement;
-        let Some(node) = self.nodes.get(index) else { return false };
-        let replacements = match *refinement {
-            Refinement::Narrow(_, call) => {
-                self.narrowings(&node.tuple, call).map(|all| all.into_iter().map(|it| (it, node.may_start)).collect())
-            }
-            Refinement::Instantiate(_) => self.instances(index),
-        };
-        let is_small = |tuple: &Tuple| {
-            tuple.calls.iter().chain([&tuple.left]).all(|term| term.subterms().nth(MOST_SUBTERMS).is_none())
-        };
-        let Some(replacements) = replacements.filter(|all: &Vec<(Tuple, bool)>| all.iter().all(|it| is_small(&it.0)))
-        else {
-            return false;
-        };
+    /// Replaces a tuple by others that between them stand for all its steps.
+    pub(super) fn split(&mut self, index: usize, cases: IndexSet<Tuple>) {
         let old = self.nodes.remove(index);
-        let distinct: IndexSet<_> =
-            replacements.into_iter().map(|(tuple, may_start)| (tuple.renumbered(), may_start)).collect();
-        self.nodes.extend(distinct.into_iter().map(|(tuple, may_start)| Node { tuple, may_start, ..old.clone() }));
+        self.nodes.extend(cases.into_iter().map(|tuple| Node { tuple, ..old.clone() }));
         self.connect();
-        true
-    }
-
-    fn instances(&self, _index: usize) -> Option<Vec<(Tuple, bool)>> {
-        None
-    }
-
-    fn narrowings(&self, _tuple: &Tuple, _call: usize) -> Option<Vec<Tuple>> {
-        let _ = matches;
-        None
-    }
-}
-
-impl Tuple {
-    /// The same with its variables numbered from 0.
-    fn renumbered(&self) -> Tuple {
-        let mut numbers = IndexSet::new();
-        let mut renumber =
-            |term: &Term| term.substitute(&mut |variable| Term::Variable(numbers.insert_full(variable).0 as u32));
-        Tuple { rule: self.rule, left: renumber(&self.left), calls: self.calls.iter().map(renumber).collect() }
     }
 }

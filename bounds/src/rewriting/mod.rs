@@ -113,6 +113,15 @@ impl Term {
         }
     }
 
+    /// It with `new` in place of `old`, which is one of its own [`Term::subterms`] and not merely equal to one.
+    pub fn replace(&self, old: &Term, new: &Term) -> Term {
+        match self {
+            _ if std::ptr::eq(self, old) => new.clone(),
+            Term::Variable(_) => self.clone(),
+            Term::Apply(symbol, parts) => Term::Apply(*symbol, parts.iter().map(|it| it.replace(old, new)).collect()),
+        }
+    }
+
     /// It as an expression to be interpreted.
     pub fn size(&self) -> Size {
         match self {
@@ -140,6 +149,18 @@ impl System {
             rule.left.root().into_iter().for_each(|root| definitions[root as usize].push(index))
         });
         definitions
+    }
+
+    /// Whether no left side repeats a variable or has a defined symbol in its arguments.
+    fn is_left_linear_on_constructors(&self) -> bool {
+        let definitions = self.definitions();
+        self.rules.iter().all(|rule| {
+            let mut seen = rustc_hash::FxHashSet::default();
+            rule.left.subterms().skip(1).all(|part| match part {
+                Term::Variable(variable) => seen.insert(*variable),
+                Term::Apply(symbol, _) => definitions[*symbol as usize].is_empty(),
+            })
+        })
     }
 
     /// Applies the symbol called `name`, which has one arity throughout.

@@ -28,6 +28,8 @@ pub struct Sorted {
     pub typings: Vec<Typing>,
     /// The number of sorts.
     pub sorts: usize,
+    /// A constant that stands for every call that is stuck, if no rule can tell such calls apart.
+    pub stuck: Option<Symbol>,
 }
 
 struct Inference {
@@ -120,7 +122,7 @@ impl Sorted {
             left
         };
         let sorts: Vec<_> = source.rules.iter().map(&mut sort_of).collect();
-        let sorted = Sorted { system: System::default(), typings: Vec::new(), sorts: 0 };
+        let sorted = Sorted { system: System::default(), typings: Vec::new(), sorts: 0, stuck: None };
         let mut relabeling = Relabeling {
             inference: &inference,
             source,
@@ -132,6 +134,11 @@ impl Sorted {
             let [left, right] = [&rule.left, &rule.right].map(|side| relabeling.term(side, sort));
             relabeling.sorted.system.rules.push(Rule { left, right, ..rule.clone() });
         }
-        Sorted { sorts: relabeling.sorts.len(), ..relabeling.sorted }
+        let mut sorted = Sorted { sorts: relabeling.sorts.len() + 1, ..relabeling.sorted };
+        if source.is_left_linear_on_constructors() {
+            sorted.stuck = Some(sorted.system.fresh_symbol("stuck", 0));
+            sorted.typings.push(Typing { arguments: Vec::new(), result: sorted.sorts - 1 });
+        }
+        sorted
     }
 }

@@ -90,15 +90,20 @@ impl<'s> Rules<'s> {
 
     /// `term` with a new variable for each argument that may still be rewritten. Its own variables are normal forms.
     pub fn capped(&self, term: &Term) -> Term {
-        self.cap(term, &mut (APART / 2))
+        self.cap(term, &mut (APART / 2), &|part| self.applicable(part).next().is_some())
     }
 
-    fn cap(&self, term: &Term, fresh: &mut u32) -> Term {
+    /// `term` with a new variable for each call in its arguments, even one that is stuck.
+    pub fn skeleton(&self, term: &Term) -> Term {
+        self.cap(term, &mut (APART / 2), &|part| !self.at(part).is_empty())
+    }
+
+    fn cap(&self, term: &Term, fresh: &mut u32, is_open: &impl Fn(&Term) -> bool) -> Term {
         let Term::Apply(symbol, arguments) = term else { return term.clone() };
         let mut argument = |argument| {
-            let capped = self.cap(argument, fresh);
+            let capped = self.cap(argument, fresh, is_open);
             *fresh += 1;
-            if self.applicable(&capped).next().is_some() { Term::Variable(*fresh) } else { capped }
+            if is_open(&capped) { Term::Variable(*fresh) } else { capped }
         };
         Term::Apply(*symbol, arguments.iter().map(&mut argument).collect())
     }

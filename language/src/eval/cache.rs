@@ -26,7 +26,8 @@ impl Hash for Call {
         self.0.hash(state);
         for argument in &self.1 {
             let mut pending = vec![argument];
-            for part in std::iter::from_fn(|| pending.pop().inspect(|it| pending.extend(it.parts()))).take(MOST_HASHED) {
+            for part in std::iter::from_fn(|| pending.pop().inspect(|it| pending.extend(it.parts()))).take(MOST_HASHED)
+            {
                 part.hash_outermost(state);
             }
         }

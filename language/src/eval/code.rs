@@ -174,8 +174,14 @@ pub enum Instruction {
         from: Register,
     },
     /// If the cache has the result for the registers below `to`, puts it there and jumps.
-    Recall { function: FunctionId, to: Register, target: Address },
-    Remember { from: Register },
+    Recall {
+        function: FunctionId,
+        to: Register,
+        target: Address,
+    },
+    Remember {
+        from: Register,
+    },
     /// Spreads the values in `first` over `count` registers from there.
     Receive {
         first: Register,

@@ -65,7 +65,11 @@ pub fn main(arguments: &Explain) -> Outcome {
         let is_colored = report::has_color(&std::io::stdout());
         let mut parts: Vec<_> = explanations.iter().map(|it| report::explanation(&source, &it.1, is_colored)).collect();
         parts.extend(parts.is_empty().then(|| "Every parameter is static, and there is no loop.\n".to_owned()));
-        parts.extend(wanted.is_empty().then(|| report::explanation(&source, &StaticSizes::of(&analysis).explanation(), is_colored)));
+        parts.extend(
+            wanted
+                .is_empty()
+                .then(|| report::explanation(&source, &StaticSizes::of(&analysis).explanation(), is_colored)),
+        );
         parts.extend(guards.map(|guards| match guards.is_empty() {
             true => "No guard ran out.\n".to_owned(),
             false => {

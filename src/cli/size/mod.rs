@@ -19,7 +19,10 @@ use super::{Outcome, input, output};
 const MOST_EXPRESSIONS: usize = 1500;
 
 pub fn main(arguments: &Size) -> Outcome {
-    let scope = Scope { degree: arguments.search.degree.into(), effort: Effort::until(arguments.search.deadline()) };
+    let scope = Scope {
+        degree: arguments.search.degree.map_or(3, usize::from),
+        effort: Effort::until(arguments.search.deadline()),
+    };
     let source = Source::read(&arguments.program.file)?;
     let (text, json) = match classes::is_in(&arguments.program.file, &source) {
         true => classes::bounds(&source, &scope)?,
@@ -31,9 +34,20 @@ pub fn main(arguments: &Size) -> Outcome {
 /// The place of an obstacle, and what to see there.
 fn describe(program: &Program, obstacle: Obstacle) -> (Span, String) {
     match obstacle {
-        Obstacle::Recursion(id, at) => (program[id].span_of(at), format!("no polynomial bound was found for this recursion of `{}`", program[id].name)),
-        Obstacle::Primitive(id, at) => (program[id].span_of(at), "the size of this has no polynomial bound in the sizes of its operands".into()),
-        Obstacle::Unreadable(id) => (program[id].span, format!("`{}` has too many paths, calls an unknown procedure, or was not reached in time", program[id].name)),
+        Obstacle::Recursion(id, at) => (
+            program[id].span_of(at),
+            format!("no polynomial bound was found for this recursion of `{}`", program[id].name),
+        ),
+        Obstacle::Primitive(id, at) => {
+            (program[id].span_of(at), "the size of this has no polynomial bound in the sizes of its operands".into())
+        }
+        Obstacle::Unreadable(id) => (
+            program[id].span,
+            format!(
+                "`{}` has too many paths, calls an unknown procedure, or was not reached in time",
+                program[id].name
+            ),
+        ),
     }
 }
 
@@ -54,7 +68,12 @@ impl StaticSizes {
             return StaticSizes::NotExamined("closures exist at run time");
         }
         let report = Report::new(&Divided { program, flow }, &Scope { degree: 2, effort: Effort::SLIGHT }, false);
-        match report.functions.iter().find_map(|it| it.obstacle).map(|it| report.functions[program.entry.index()].obstacle.unwrap_or(it)) {
+        match report
+            .functions
+            .iter()
+            .find_map(|it| it.obstacle)
+            .map(|it| report.functions[program.entry.index()].obstacle.unwrap_or(it))
+        {
             Some(obstacle) => {
                 let (span, text) = describe(program, obstacle);
                 StaticSizes::NoBoundFound(span, text)
@@ -72,7 +91,8 @@ impl StaticSizes {
     }
 
     pub fn explanation(&self) -> Explanation {
-        let steps = if let StaticSizes::NoBoundFound(span, text) = self { vec![(*span, text.clone())] } else { Vec::new() };
+        let steps =
+            if let StaticSizes::NoBoundFound(span, text) = self { vec![(*span, text.clone())] } else { Vec::new() };
         Explanation { headline: self.headline(), steps, hint: None }
     }
 

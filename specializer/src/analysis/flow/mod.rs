@@ -240,7 +240,8 @@ impl Flow {
 
     /// Whether a function that was lost track of may be called.
     pub fn has_unknown_calls(&self) -> bool {
-        self.has_escaping_closures() && self.applications.iter().any(|application| self.is_dynamic(application.operator))
+        self.has_escaping_closures()
+            && self.applications.iter().any(|application| self.is_dynamic(application.operator))
     }
 
     /// The points that hold, or whose values have a field that holds, one of `points`.
