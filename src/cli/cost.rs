@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anchormix_bounds::cost;
 use anchormix_bounds::rewriting::{self, System};
+use anchormix_bounds::search::{Effort, Scope};
 use anchormix_language::diagnostic::Diagnostic;
 use anchormix_language::program::Program;
 use anchormix_specializer::analysis::view::Whole;
@@ -76,9 +77,10 @@ fn search(system: Result<System, Diagnostic>, flags: &SearchFlags, deadline: Ins
     };
     let (most, (sender, receiver)) = (flags.degree.map_or(10, usize::from), mpsc::channel());
     let work = move || {
-        let confirmed = cost::prove(&system, most, deadline).and_then(|proof| {
-            Some(Finding { degree: Some(proof.degree(&system)?), paragraphs: proof.paragraphs(&system) })
-        });
+        let confirmed =
+            cost::prove(&system, &Scope { degree: most, effort: Effort::until(deadline) }).and_then(|proof| {
+                Some(Finding { degree: Some(proof.degree(&system)?), paragraphs: proof.paragraphs(&system) })
+            });
         sender.send(confirmed)
     };
     let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);

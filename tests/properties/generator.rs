@@ -1,10 +1,12 @@
-//! Random programs, built from a tape of numbers so that proptest can shrink them.
+//! Random programs in Scheme.
 //!
 //! They are mostly well typed, so that many runs get somewhere, and they recurse freely, so that many do not end.
 
 use anchormix_language::reader::read_datum;
 use anchormix_language::value::Value;
 use proptest::prelude::*;
+
+use crate::tape::{Tape, tapes};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Type {
@@ -46,13 +48,12 @@ impl Case {
 }
 
 pub fn cases(dialect: Dialect) -> impl Strategy<Value = Case> {
-    prop::collection::vec(any::<u16>(), 400).prop_map(move |tape| {
-        Generator { tape: tape.into_iter(), dialect, signatures: Vec::new(), scope: Vec::new(), fresh: 0 }.case()
-    })
+    tapes()
+        .prop_map(move |tape| Generator { tape, dialect, signatures: Vec::new(), scope: Vec::new(), fresh: 0 }.case())
 }
 
 struct Generator {
-    tape: std::vec::IntoIter<u16>,
+    tape: Tape,
     dialect: Dialect,
     signatures: Vec<(Vec<Type>, Type)>,
     scope: Vec<(String, Type)>,
@@ -60,40 +61,32 @@ struct Generator {
 }
 
 impl Generator {
-    fn below(&mut self, count: usize) -> usize {
-        (usize::from(self.tape.next().unwrap_or(0)) * count) >> 16
-    }
-
-    fn pick<T: Clone>(&mut self, items: &[T]) -> T {
-        items[self.below(items.len())].clone()
-    }
-
     fn any_type(&mut self, dialect: Dialect) -> Type {
         let types = [Type::List, Type::List, Type::Integer, Type::Integer, Type::Record, Type::Procedure];
-        self.pick(&types[..[1, 5, 6][dialect as usize]])
+        self.tape.pick(&types[..[1, 5, 6][dialect as usize]])
     }
 
     fn case(mut self) -> Case {
-        for index in 0..2 + self.below(3) {
+        for index in 0..2 + self.tape.below(3) {
             let dialect = if index == 0 && self.dialect > Dialect::Lists { Dialect::FirstOrder } else { self.dialect };
-            let parameters = (0..2 + self.below(2)).map(|_| self.any_type(dialect)).collect();
+            let parameters = (0..2 + self.tape.below(2)).map(|_| self.any_type(dialect)).collect();
             let result = self.any_type(dialect);
             self.signatures.push((parameters, result));
         }
         let entry = self.signatures[0].0.clone();
         let arguments = entry.iter().map(|kind| self.datum(*kind)).collect();
-        let is_static = entry.iter().map(|_| self.below(5) < 3).collect();
+        let is_static = entry.iter().map(|_| self.tape.below(5) < 3).collect();
         let text = (0..self.signatures.len()).map(|index| self.function(index)).collect();
         Case { text, arguments, is_static }
     }
 
     fn datum(&mut self, kind: Type) -> String {
         match kind {
-            Type::List => self.pick(&["()", "(1)", "(2 0)", "(1 2 3)", "(3 1 1 0)"]).into(),
+            Type::List => self.tape.pick(&["()", "(1)", "(2 0)", "(1 2 3)", "(3 1 1 0)"]).into(),
             Type::Record => {
-                format!("({} {} {})", self.pick(&["a", "b"]), self.datum(Type::Integer), self.datum(Type::List))
+                format!("({} {} {})", self.tape.pick(&["a", "b"]), self.datum(Type::Integer), self.datum(Type::List))
             }
-            _ => self.pick(&["0", "1", "2", "3", "5", "-1"]).into(),
+            _ => self.tape.pick(&["0", "1", "2", "3", "5", "-1"]).into(),
         }
     }
 
@@ -101,10 +94,10 @@ impl Generator {
         let (parameters, result) = self.signatures[index].clone();
         self.scope = parameters.iter().enumerate().map(|(position, kind)| (format!("p{position}"), *kind)).collect();
         let header: Vec<_> = self.scope.iter().map(|variable| variable.0.clone()).collect();
-        let position = self.below(parameters.len());
+        let position = self.tape.below(parameters.len());
         let (counter, other) = (&header[position], self.leaf(Type::Integer));
         // Most functions loop the way that people's do, on one parameter.
-        let (test, next) = match (parameters[position], self.below(4)) {
+        let (test, next) = match (parameters[position], self.tape.below(4)) {
             (Type::List, 1..) => (format!("(null? {counter})"), format!("(cdr {counter})")),
             (Type::Integer, 1) => (format!("(<= {counter} 0)"), format!("(- {counter} 1)")),
             (Type::Integer, 2) => (format!("(= {counter} 0)"), format!("(- {counter} 1)")),
@@ -112,14 +105,14 @@ impl Generator {
             _ => return format!("(define (f{index} {}) {})\n", header.join(" "), self.expression(result, 3)),
         };
         let base = self.expression(result, 2);
-        let argument = |(at, kind): (usize, &Type)| match self.below(3) {
+        let argument = |(at, kind): (usize, &Type)| match self.tape.below(3) {
             _ if at == position => next.clone(),
             0 => header[at].clone(),
             _ => self.expression(*kind, 2),
         };
         let arguments: Vec<_> = parameters.iter().enumerate().map(argument).collect();
         let again = format!("(f{index} {})", arguments.join(" "));
-        let step = match self.below(3) {
+        let step = match self.tape.below(3) {
             0 => again,
             1 => format!("(if {} {again} {})", self.test(1), self.expression(result, 2)),
             _ => self.bound(result, again, result, 2),
@@ -145,8 +138,8 @@ impl Generator {
     fn leaf(&mut self, kind: Type) -> String {
         let variables: Vec<_> = self.scope.iter().rev().filter(|it| it.1 == kind).map(|it| it.0.clone()).collect();
         match kind {
-            _ if !variables.is_empty() && self.below(6) < 5 => self.pick(&variables),
-            Type::Procedure => self.pick(&["-", "abs", "(lambda (n) n)", "(lambda ns (length ns))"]).into(),
+            _ if !variables.is_empty() && self.tape.below(6) < 5 => self.tape.pick(&variables),
+            Type::Procedure => self.tape.pick(&["-", "abs", "(lambda (n) n)", "(lambda ns (length ns))"]).into(),
             _ => format!("'{}", self.datum(kind)),
         }
     }
@@ -174,14 +167,14 @@ impl Generator {
             "(eq? (car R) 'a)",
             "(memv I L)",
         ];
-        let template = self.pick(&tests[..if self.dialect == Dialect::Lists { 3 } else { 8 }]);
+        let template = self.tape.pick(&tests[..if self.dialect == Dialect::Lists { 3 } else { 8 }]);
         self.fill(template, depth)
     }
 
     fn expression(&mut self, kind: Type, depth: usize) -> String {
         let Some(depth) = depth.checked_sub(1) else { return self.leaf(kind) };
         let callees: Vec<_> = (0..self.signatures.len()).filter(|index| self.signatures[*index].1 == kind).collect();
-        match self.below(40) {
+        match self.tape.below(40) {
             0..8 => self.leaf(kind),
             8..13 => {
                 format!("(if {} {} {})", self.test(depth), self.expression(kind, depth), self.expression(kind, depth))
@@ -192,7 +185,7 @@ impl Generator {
                 self.bound(other, value, kind, depth)
             }
             15..21 if !callees.is_empty() => {
-                let callee = self.pick(&callees);
+                let callee = self.tape.pick(&callees);
                 let arguments: Vec<_> =
                     self.signatures[callee].0.clone().into_iter().map(|it| self.expression(it, depth)).collect();
                 format!("(f{callee} {})", arguments.join(" "))
@@ -212,7 +205,7 @@ impl Generator {
                 });
                 format!("(let-values ((({integer} {list}) {values})) {body})")
             }
-            22 if self.below(3) == 0 => {
+            22 if self.tape.below(3) == 0 => {
                 let wrong = self.any_type(self.dialect);
                 self.expression(wrong, depth)
             }
@@ -222,7 +215,7 @@ impl Generator {
             }
             _ => {
                 let all = templates(kind).iter().filter(|template| template.0 <= self.dialect);
-                let template = self.pick(&all.map(|template| template.1).collect::<Vec<_>>());
+                let template = self.tape.pick(&all.map(|template| template.1).collect::<Vec<_>>());
                 self.fill(template, depth)
             }
         }

@@ -1,9 +1,18 @@
 //! The guarantees, on generated programs. Seeds are fixed; `PROPTEST_CASES` and `ANCHORMIX_SEED` widen the search.
 
+mod classes;
+mod costs;
 mod generator;
 mod language;
+mod sizes;
 mod specialization;
+mod tape;
 
+use std::cell::Cell;
+
+use anchormix_bounds::interpretation::Interpretation;
+use anchormix_bounds::polynomial::rational;
+use anchormix_bounds::search::{Effort, Scope};
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::{Fault, Meter};
 use anchormix_language::program::Program;
@@ -21,6 +30,25 @@ fn for_all<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value) -> 
         panic!("{failure}");
     }
     cases
+}
+
+fn count(counter: &Cell<u32>, happened: bool) {
+    counter.set(counter.get() + u32::from(happened));
+}
+
+/// No deadline, so that each search has the same outcome on every run.
+const SCOPE: Scope = Scope { degree: 2, effort: Effort::SLIGHT };
+
+/// Each copy of `certificate` in which one coefficient of a variable is lowered by one.
+fn lowered(certificate: &Interpretation) -> impl Iterator<Item = Interpretation> {
+    certificate.0.iter().flat_map(move |(symbol, meaning)| {
+        let terms = meaning.0.iter().enumerate().flat_map(|(index, it)| it.0.keys().map(move |term| (index, term)));
+        terms.filter(|term| !term.1.is_empty()).map(move |(index, monomial)| {
+            let mut copy = certificate.clone();
+            *copy.0.get_mut(symbol).unwrap().0[index].0.get_mut(monomial).unwrap() -= rational(1);
+            copy
+        })
+    })
 }
 
 /// How a run ends.

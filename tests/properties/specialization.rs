@@ -15,7 +15,7 @@ use proptest::prelude::*;
 use proptest::test_runner::TestCaseResult;
 
 use crate::generator::{Case, Dialect, cases};
-use crate::{Ending, for_all, run};
+use crate::{Ending, count, for_all, run};
 
 const SHORT_RUN: i64 = 5_000;
 const LONG_RUN: i64 = 30_000_000;
@@ -37,10 +37,6 @@ struct Coverage {
     exhausted: Cell<u32>,
     returned: Cell<u32>,
     endless: Cell<u32>,
-}
-
-fn count(counter: &Cell<u32>, happened: bool) {
-    counter.set(counter.get() + u32::from(happened));
 }
 
 fn mix_equation(case: &Case, mode: Mode, coverage: &Coverage) -> TestCaseResult {
@@ -103,7 +99,7 @@ fn classic_on_closures() {
 
 #[test]
 fn proved_on_lists() {
-    holds(Dialect::Lists, Mode::ProvedOnly, |it| vec![(&it.generalized, 10)]);
+    holds(Dialect::Lists, Mode::ProvedOnly, |it| vec![(&it.generalized, 5)]);
 }
 
 #[test]

@@ -27,6 +27,8 @@ pub struct Report {
     /// The certificate: all meanings, and all that they must satisfy.
     pub interpretation: Interpretation,
     obligations: Vec<Inequality>,
+    /// The meanings that were worked out from the commands. They are premises, which a certificate may not change.
+    premises: Interpretation,
 }
 
 impl Report {
@@ -58,7 +60,8 @@ impl Report {
 
     /// Whether the checker accepts the certificate.
     pub fn is_confirmed(&self) -> bool {
-        self.interpretation.confirms_all(&self.obligations)
+        self.premises.0.iter().all(|(symbol, meaning)| self.interpretation.0.get(symbol) == Some(meaning))
+            && self.interpretation.confirms_all(&self.obligations)
     }
 }
 
@@ -104,7 +107,9 @@ impl Inference<'_> {
         let mut variables: Vec<_> = (0..sizes.len() as u32).map(Size::Variable).collect();
         let mut after = Vec::new();
         for size in &sizes[..attributes] {
-            self.report.interpretation.0.insert(self.next_symbol, size.clone().into());
+            for meanings in [&mut self.report.interpretation, &mut self.report.premises] {
+                meanings.0.insert(self.next_symbol, size.clone().into());
+            }
             after.push(Size::Apply(self.next_symbol, variables.clone()));
             self.next_symbol += 1;
         }

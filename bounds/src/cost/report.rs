@@ -1,14 +1,15 @@
 //! A proof as text.
 
-use std::fmt::Write;
+use std::collections::BTreeSet;
 
 use indexmap::IndexSet;
 
-use super::amortized::Potentials;
+use super::amortized::{Base, Potentials, Signature};
 use super::orientation::Orientation;
 use super::refinement::Refinement;
 use super::tuples::Tuples;
 use super::{Proof, Step, order};
+use crate::interpretation::Symbol;
 use crate::polynomial::{Rational, rational};
 use crate::rewriting::System;
 use crate::rewriting::sorts::Sorted;
@@ -75,42 +76,62 @@ fn refined(refinement: &Refinement, tuples: &Tuples) -> String {
     }
 }
 
-fn vector(entries: &[Rational]) -> String {
-    let used = entries.iter().rposition(|entry| *entry != rational(0)).map_or(0, |last| last + 1);
-    let texts: Vec<_> = entries[..used].iter().map(Rational::to_string).collect();
-    if used < 2 { texts.into_iter().next().unwrap_or("0".into()) } else { format!("({})", texts.join(", ")) }
+fn signatures(potentials: &Potentials, sorted: &Sorted) -> String {
+    let (functions, bases) = (potentials.signatures(sorted).unwrap_or_default(), &potentials.basis.constructors);
+    let used = used_entries(potentials, &functions, sorted);
+    let vector = |annotation: &[Rational], sort: usize| {
+        let texts: Vec<_> = used[sort].iter().map(|entry| annotation[*entry].to_string()).collect();
+        if texts.len() < 2 { texts.into_iter().next().unwrap_or("0".into()) } else { format!("({})", texts.join(", ")) }
+    };
+    let line = |(symbol, it): (Symbol, Signature<Rational>)| {
+        let typing = &sorted.typings[symbol as usize];
+        let arguments: Vec<_> =
+            it.arguments.iter().zip(&typing.arguments).map(|(it, sort)| vector(it, *sort)).collect();
+        let (name, result) = (sorted.system.name(symbol), vector(&it.result, typing.result));
+        format!("    {name} : [{}] -{}-> {result}\n", arguments.join(" x "), it.cost)
+    };
+    let zeros = |sort: &usize| vec![rational(0); potentials.basis.degrees[*sort].len()];
+    let constructors = (0..).zip(bases.iter().zip(&sorted.typings)).flat_map(|(symbol, (bases, typing))| {
+        let has_potential = |base: &&Base<Rational>| base.cost != rational(0) || !base.arguments.is_empty();
+        used[typing.result].iter().filter_map(move |&entry| {
+            let base = bases.get(entry).filter(has_potential)?;
+            let (mut arguments, mut result): (Vec<_>, _) =
+                (typing.arguments.iter().map(zeros).collect(), zeros(&typing.result));
+            base.arguments
+                .iter()
+                .filter(|it| it.2 != rational(0))
+                .for_each(|(at, entry, n)| arguments[*at][*entry] += n);
+            result[entry] = rational(1);
+            Some((symbol, Signature { arguments, cost: base.cost.clone(), result }))
+        })
+    });
+    functions.into_iter().chain(constructors).map(line).collect()
 }
 
-fn signatures(potentials: &Potentials, sorted: &Sorted) -> String {
-    let mut text = String::new();
-    let mut line = |symbol, arguments: &[Vec<Rational>], cost: &Rational, result: &[Rational]| {
-        let arguments: Vec<_> = arguments.iter().map(|annotation| vector(annotation)).collect();
-        let _ = writeln!(
-            text,
-            "    {} : [{}] -{cost}-> {}",
-            sorted.system.name(symbol),
-            arguments.join(" x "),
-            vector(result)
-        );
-    };
-    potentials
-        .signatures(sorted)
-        .into_iter()
-        .flatten()
-        .for_each(|(symbol, it)| line(symbol, &it.arguments, &it.cost, &it.result));
-    for (symbol, (bases, typing)) in (0..).zip(potentials.basis.constructors.iter().zip(&sorted.typings)) {
-        let zeros = |sort: &usize| vec![rational(0); potentials.basis.degrees[*sort].len()];
-        for (entry, base) in
-            bases.iter().enumerate().filter(|it| it.1.cost != rational(0) || !it.1.arguments.is_empty())
-        {
-            let (mut arguments, mut unit): (Vec<_>, _) =
-                (typing.arguments.iter().map(zeros).collect(), zeros(&typing.result));
-            base.arguments.iter().for_each(|(at, entry, n)| arguments[*at][*entry] += n);
-            unit[entry] = rational(1);
-            line(symbol, &arguments, &base.cost, &unit);
+/// For each sort, the entries that some signature gives potential to. The others would only be columns of zeros.
+fn used_entries(
+    potentials: &Potentials,
+    functions: &[(Symbol, Signature<Rational>)],
+    sorted: &Sorted,
+) -> Vec<BTreeSet<usize>> {
+    let (mut used, mut pending) = (vec![BTreeSet::new(); sorted.sorts], Vec::new());
+    for (symbol, signature) in functions {
+        let typing = &sorted.typings[*symbol as usize];
+        let annotations =
+            signature.arguments.iter().zip(&typing.arguments).chain([(&signature.result, &typing.result)]);
+        for (annotation, sort) in annotations {
+            pending.extend((0..annotation.len()).filter(|it| annotation[*it] != rational(0)).map(|it| (*sort, it)));
         }
     }
-    text
+    while let Some((sort, entry)) = pending.pop() {
+        let is_new = used[sort].insert(entry);
+        for (bases, typing) in potentials.basis.constructors.iter().zip(&sorted.typings) {
+            let passed = bases.get(entry).filter(|_| is_new && typing.result == sort).map(|base| &base.arguments);
+            let passed = passed.into_iter().flatten().filter(|it| it.2 != rational(0));
+            pending.extend(passed.map(|(at, entry, _)| (typing.arguments[*at], *entry)));
+        }
+    }
+    used
 }
 
 fn meanings(orientation: &Orientation, system: &System) -> String {

@@ -1,7 +1,5 @@
 //! Which search to try when: the lowest degree first, and all of them with little effort before any with more.
 
-use std::time::Instant;
-
 use super::amortized::{by_base_vectors, by_heuristics};
 use super::orientation::{Orientation, Shape};
 use super::refinement::Refinement;
@@ -9,7 +7,7 @@ use super::tuples::{Tuple, Tuples};
 use super::{Proof, Step};
 use crate::rewriting::System;
 use crate::rewriting::sorts::Sorted;
-use crate::search::Effort;
+use crate::search::{Effort, Scope};
 
 /// The decisions of each search in the first round. Each round has four times those of the last.
 const FIRST_DECISIONS: usize = 10_000;
@@ -45,19 +43,19 @@ fn methods(degree: usize) -> Vec<Method> {
     }
 }
 
-/// A proof for `system` of at most `degree`, if one is found by `deadline`.
-pub fn prove(system: &System, degree: usize, deadline: Instant) -> Option<Proof> {
+/// A proof for `system`, if one is found within `scope`.
+pub fn prove(system: &System, scope: &Scope) -> Option<Proof> {
     let sorted = Sorted::new(system);
     let state = State { tuples: Tuples::new(&sorted), steps: Vec::new() };
     let mut prover = Prover { sorted: &sorted, states: vec![state], tried: Vec::new() };
     let mut decisions = FIRST_DECISIONS;
     while !prover.states[0].tuples.is_solved() {
-        let effort = Effort { decisions, operations: (20 * decisions).min(2_000_000), deadline: Some(deadline) };
-        let mut methods = (0..=degree).flat_map(methods).take_while(|_| !effort.is_over());
+        let effort = Effort { decisions, operations: (20 * decisions).min(scope.effort.operations), ..scope.effort };
+        let mut methods = (0..=scope.degree).flat_map(methods).take_while(|_| !effort.is_over());
         if let Some(state) = methods.find_map(|method| prover.attempt(method, effort)) {
             prover.states = vec![Some(state).filter(|state| state.steps.len() < MOST_STEPS)?];
         } else {
-            decisions = decisions.checked_mul(4).filter(|_| !effort.is_over() && decisions < 1 << 26)?;
+            decisions = Some(4 * decisions).filter(|more| !effort.is_over() && *more <= scope.effort.decisions)?;
             prover.tried.clear();
         }
     }

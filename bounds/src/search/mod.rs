@@ -30,7 +30,7 @@ impl Effort {
 
     /// As much as fits before `deadline`, in bounded memory.
     pub fn until(deadline: Instant) -> Effort {
-        Effort { operations: 2_000_000, decisions: usize::MAX, deadline: Some(deadline) }
+        Effort { operations: 2_000_000, decisions: 1 << 28, deadline: Some(deadline) }
     }
 
     /// Whether the deadline has passed.

@@ -1,0 +1,252 @@
+//! Bounds on running time, against counted steps.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+
+use anchormix_bounds::cost::orientation::Orientation;
+use anchormix_bounds::cost::{self, Proof, Step};
+use anchormix_bounds::polynomial::rational;
+
+use anchormix_bounds::rewriting::{self, System, Term};
+use anchormix_language::deep;
+use anchormix_language::eval::Machine;
+use anchormix_language::primitive::Meter;
+use anchormix_language::reader::read_datum;
+use anchormix_specializer::analysis::view::Whole;
+use anchormix_specializer::subject::Subject;
+use indexmap::IndexSet;
+use proptest::prelude::*;
+use proptest::test_runner::TestCaseResult;
+
+use crate::generator::{Dialect, cases};
+use crate::tape::{Tape, tapes};
+use crate::{SCOPE, count, for_all, lowered};
+
+/// Past this many steps on the small inputs, a run counts as endless.
+const SMALL_RUN: u64 = 300_000;
+
+/// Checks that four times the size costs no more than `degree` allows, with a factor of two for the lower terms.
+/// `worst` is given a size and the most steps to make.
+fn grows_within(degree: usize, worst: impl Fn(usize, u64) -> u64) -> TestCaseResult {
+    let small = (12..16).map(|size| worst(size, SMALL_RUN)).max().unwrap();
+    prop_assert!(small < SMALL_RUN, "a run does not end");
+    let allowed = 2 * 4u64.pow(degree as u32) * (small + 10);
+    prop_assert!(worst(48, allowed) < allowed, "{small} steps became {allowed}, for degree {degree}");
+    Ok(())
+}
+
+fn read(text: &str) -> System {
+    rewriting::read(text).unwrap().unwrap().system
+}
+
+fn right_side(tape: &mut Tape, leaves: &[&str], callees: &[&str], height: usize) -> String {
+    let choice = tape.below(8);
+    let symbol = match choice {
+        _ if height == 0 => return tape.pick(leaves).into(),
+        0..3 => return tape.pick(leaves).into(),
+        3 => return format!("(s {})", right_side(tape, leaves, callees, height - 1)),
+        4 => "c",
+        _ => tape.pick(callees),
+    };
+    let [first, second] = [(); 2].map(|()| right_side(tape, leaves, callees, height - 1));
+    format!("({symbol} {first} {second})")
+}
+
+/// Systems with overlaps, relative rules, repeated variables and calls in patterns.
+fn systems() -> impl Strategy<Value = String> {
+    let patterns: [(&str, &[&str]); 9] = [
+        ("(s x) y", &["x", "y", "y", "(s x)"]),
+        ("(c x w) y", &["w", "y", "x"]),
+        ("(s x) (s y)", &["x", "y", "(s y)"]),
+        ("x (s y)", &["y", "x"]),
+        ("(s (s x)) y", &["x", "y", "(s x)"]),
+        ("x z", &["x", "z"]),
+        ("(s x) x", &["x", "z"]),
+        ("(h x w) y", &["x", "y", "w"]),
+        ("x y", &["x", "y"]),
+    ];
+    tapes().prop_map(move |mut tape| {
+        let mut text = "(format TRS) (fun z 0) (fun s 1) (fun c 2) (fun f 2) (fun g 2) (fun h 2)\n".to_owned();
+        for callees in [&["f", "g", "g", "h"][..], &["g", "h", "h"], &["h"]] {
+            let name = callees[0];
+            text += &format!("(rule ({name} z y) {})\n", tape.pick(&["y", "z", "(s y)"]));
+            for most in [2, patterns.len()].into_iter().take(1 + tape.below(2)) {
+                let (pattern, leaves) = tape.pick(&patterns[..most]);
+                let mut part = |height| right_side(&mut tape, leaves, &callees[callees.len().min(2) - 1..], height);
+                let (again, other) = (format!("({name} {} {})", leaves[0], part(1)), part(1));
+                let right = match tape.below(6) {
+                    0 => again,
+                    1 | 2 => format!("(s {again})"),
+                    3 => format!("({} {again} {other})", tape.pick(callees)),
+                    4 => format!("(c ({} {other} y) {again})", tape.pick(callees))
+                        .replace(" y)", &format!(" {})", leaves[1])),
+                    _ => right_side(&mut tape, leaves, callees, 2),
+                };
+                text +=
+                    &format!("(rule ({name} {pattern}) {right}{})\n", if tape.below(8) == 7 { " :cost 0" } else { "" });
+            }
+        }
+        text
+    })
+}
+
+/// Innermost rewriting that takes the first rule that matches, or the last.
+struct Rewriter<'s> {
+    system: &'s System,
+    prefers_last: bool,
+    /// The steps that may still be made with relative rules, and with the others.
+    left: [u64; 2],
+    /// Each term once, so that comparing two is quick however much they share.
+    terms: IndexSet<(u32, Vec<usize>)>,
+}
+
+impl Rewriter<'_> {
+    fn matches(&self, pattern: &Term, term: usize, values: &mut BTreeMap<u32, usize>) -> bool {
+        let (root, parts) = &self.terms[term];
+        match pattern {
+            Term::Variable(variable) => *values.entry(*variable).or_insert(term) == term,
+            Term::Apply(symbol, patterns) => {
+                symbol == root && patterns.iter().zip(parts).all(|(it, part)| self.matches(it, *part, values))
+            }
+        }
+    }
+
+    /// The normal form of `term` under `values`, which are in normal form.
+    fn evaluate(&mut self, term: &Term, values: &BTreeMap<u32, usize>) -> Option<usize> {
+        let (symbol, arguments) = match term {
+            Term::Variable(variable) => return Some(values[variable]),
+            Term::Apply(symbol, arguments) => (*symbol, arguments),
+        };
+        let arguments = arguments.iter().map(|it| self.evaluate(it, values)).collect::<Option<_>>()?;
+        let term = self.terms.insert_full((symbol, arguments)).0;
+        let mut matching = self.system.rules.iter().filter_map(|rule| {
+            let mut values = BTreeMap::new();
+            self.matches(&rule.left, term, &mut values).then_some((rule, values))
+        });
+        let chosen = if self.prefers_last { matching.next_back() } else { matching.next() };
+        let Some((rule, values)) = chosen else { return Some(term) };
+        let left = &mut self.left[usize::from(rule.is_counted)];
+        *left = left.checked_sub(1)?;
+        deep(|| self.evaluate(&rule.right, &values))
+    }
+}
+
+/// The most counted steps from some basic terms of about `size`.
+fn worst_derivation(system: &System, size: usize, fuel: u64) -> u64 {
+    let apply =
+        |name, arguments: &[Term]| Term::Apply(system.symbols.get_index_of(name).unwrap() as u32, arguments.into());
+    let zero = apply("z", &[]);
+    let number = |n| (0..n).fold(zero.clone(), |term, _| apply("s", &[term]));
+    let list = |item: Term| (0..size).fold(zero.clone(), |rest, _| apply("c", &[item.clone(), rest]));
+    let values = [number(size), number(size - 1), number(1), list(number(1)), zero.clone()];
+    let pairs = values.iter().flat_map(|first| values.iter().map(move |second| [first.clone(), second.clone()]));
+    let starts = pairs.flat_map(|pair| ["f", "g", "h"].map(|name| apply(name, &pair)));
+    let steps = |start: &Term, prefers_last| {
+        let mut rewriter = Rewriter { system, prefers_last, left: [500, fuel], terms: IndexSet::new() };
+        rewriter.evaluate(start, &BTreeMap::new());
+        fuel - rewriter.left[1]
+    };
+    starts.map(|start| steps(&start, false).max(steps(&start, true))).max().unwrap()
+}
+
+#[test]
+fn derivations_grow_within_their_bound() {
+    let by_degree = [(); 3].map(|()| Cell::new(0));
+    let total = for_all(100, systems(), |text| {
+        let system = read(&text);
+        let Some(proof) = cost::prove(&system, &SCOPE) else { return Ok(()) };
+        let degree = proof.degree(&system).unwrap();
+        count(&by_degree[degree], true);
+        grows_within(degree, |size, fuel| worst_derivation(&system, size, fuel))
+    });
+    assert!(by_degree[1..].iter().all(|it| 20 * it.get() >= total), "{by_degree:?} of {total}");
+}
+
+#[test]
+fn the_count_exposes_a_bound_that_is_too_low() {
+    let system = read(
+        "(format TRS) (fun z 0) (fun s 1) (fun c 2) (fun f 2) (fun g 2) (fun h 2)
+         (rule (f (s x) y) (c (g y y) (f x y))) (rule (g (s x) y) (g x y))",
+    );
+    let holds = [1, 2].map(|degree| grows_within(degree, |size, fuel| worst_derivation(&system, size, fuel)).is_ok());
+    assert_eq!(holds, [false, true]);
+}
+
+#[test]
+fn scheme_runs_grow_within_their_bound() {
+    for dialect in [Dialect::Lists, Dialect::FirstOrder, Dialect::HigherOrder] {
+        let growing = Cell::new(0);
+        let total = for_all(60, cases(dialect), |case| {
+            let program = Subject::load(&case.text, None).unwrap().program;
+            let Ok(system) = rewriting::translate(&Whole::polyvariant(&program)) else { return Ok(()) };
+            let Some(degree) = cost::prove(&system, &SCOPE).and_then(|proof| proof.degree(&system)) else {
+                return Ok(());
+            };
+            count(&growing, degree > 0);
+            // Each list of numbers, at any depth, is made longer.
+            let steps = |longer: &[String], fuel: u64| {
+                let arguments: Vec<_> = longer.iter().map(|it| read_datum(it).unwrap().datum()).collect();
+                let mut meter = Meter::new(fuel as i64, 100_000);
+                let _ = Machine::new(&program).run_program(&program, &arguments, &mut meter);
+                fuel - meter.steps.max(0) as u64
+            };
+            grows_within(degree, |size, fuel| {
+                let longer = |text: &String| {
+                    text.rfind('(')
+                        .map_or(text.clone(), |at| [&text[..=at], &"1 ".repeat(size), &text[at + 1..]].concat())
+                };
+                steps(&case.arguments.iter().map(longer).collect::<Vec<_>>(), fuel)
+            })
+        });
+        assert!(50 * growing.get() >= total, "only {growing:?} of {total} had a bound that grows");
+    }
+}
+
+fn proof_of(text: &str) -> (System, Proof) {
+    let system = read(text);
+    let proof = cost::prove(&system, &SCOPE).unwrap();
+    assert!(proof.degree(&system).is_some());
+    (system, proof)
+}
+
+#[test]
+fn tampered_potentials_are_rejected() {
+    let (system, proof) = proof_of(include_str!("../../samples/bounds/queue.ari"));
+    let [Step::Amortized(genuine)] = &proof.steps[..] else { panic!("the queue needs one amortized step") };
+    let is_rejected = |change: &dyn Fn(&mut cost::amortized::Potentials)| {
+        let mut forgery = genuine.clone();
+        change(&mut forgery);
+        Proof { steps: vec![Step::Amortized(forgery)] }.degree(&system).is_none()
+    };
+    assert!(!is_rejected(&|_| {}));
+    assert!(is_rejected(&|it| it.entries.iter_mut().for_each(|entry| *entry /= rational(2))));
+    assert!(is_rejected(&|it| *it.entries.iter_mut().max().unwrap() = rational(0)));
+    assert!(is_rejected(&|it| it.charges.fill(rational(0))));
+    assert!(is_rejected(&|it| it.charges[0] = rational(-1)));
+    assert!(is_rejected(&|it| _ = it.entries.pop()));
+    // Potential that doubles at each constructor is exponential.
+    assert!(is_rejected(&|it| it.basis = it.basis.map(|n| n * rational(2))));
+    assert!(Proof::default().degree(&system).is_none());
+}
+
+#[test]
+fn a_tampered_interpretation_is_rejected() {
+    // The product of two sizes is beyond potentials, which only add.
+    let (system, proof) = proof_of(
+        "(format TRS) (fun z 0) (fun s 1) (fun rows 2) (fun row 1)
+         (rule (rows (s x) y) (rows x (row y))) (rule (row (s y)) (s (row y))) (rule (row z) z)",
+    );
+    let Some(Step::Polynomial(genuine)) = proof.steps.last() else { panic!("the last step is an interpretation") };
+    let is_rejected = |interpretation| {
+        let mut forgery = proof.clone();
+        *forgery.steps.last_mut().unwrap() = Step::Polynomial(Orientation { interpretation, ..genuine.clone() });
+        forgery.degree(&system).is_none()
+    };
+    assert!(!is_rejected(genuine.interpretation.clone()));
+    assert!(lowered(&genuine.interpretation).any(is_rejected));
+    // A constructor that multiplies makes the meaning of a start term exponential.
+    let mut doubling = genuine.interpretation.clone();
+    let successor = doubling.0.get_mut(&(system.symbols.get_index_of("s").unwrap() as u32)).unwrap();
+    successor.0[0].0.values_mut().for_each(|coefficient| *coefficient *= rational(2));
+    assert!(is_rejected(doubling));
+}
