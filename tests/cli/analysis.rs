@@ -4,14 +4,15 @@ use insta::assert_snapshot;
 
 use crate::Folder;
 
-fn verdicts(program: &str) -> [String; 2] {
+/// The classic verdict, and the default one.
+pub fn verdicts(program: &str) -> [String; 2] {
     let folder = Folder::with(program);
     [&["check", "p.scm", "--classic"][..], &["check", "p.scm"]]
         .map(|it| folder.json(it)["verdict"].as_str().unwrap().to_owned())
 }
 
 /// The times of all parameters, as `function.parameter=time`, with `!` after a memoized function.
-fn times(program: &str, flags: &[&str]) -> String {
+pub fn times(program: &str, flags: &[&str]) -> String {
     let report = Folder::with(program).json(&[&["annotate", "p.scm", "--static", "s"], flags].concat());
     let mut words = Vec::new();
     for function in report["functions"].as_array().unwrap().iter().skip(1) {
@@ -85,14 +86,14 @@ fn skeletons_are_proved_or_guarded() {
     let program = "(define (main s d) (loop (list s d) (list d) d))
         (define (loop fixed stack d) (if (null? d) (list (car fixed) (car stack)) (loop fixed (cons d stack) (cdr d))))";
     assert_snapshot!(times(program, &[]), @"loop!.fixed=partial loop!.stack=guarded loop!.d=dynamic");
-    assert_snapshot!(times(program, &["--proved-only"]), @"");
+    assert_snapshot!(times(program, &["--proved-only"]), @"loop!.fixed=partial loop!.stack=dynamic loop!.d=dynamic");
 }
 
 #[test]
 fn too_many_loops_get_the_safe_answer_and_a_warning() {
     let folder = Folder::with(
         "(define (f a b c d e g h i j k x)
-           (cond ((null? a) x) (x (f b c d e g h i j k (cdr a) x)) (else (f b (cdr a) c d e g h i j k x))))",
+           (cond ((null? a) x) (x (f b c d e g h i j k (cdr a) x)) (else (f (cons 1 b) (cdr a) c d e g h i j k x))))",
     );
     let finished = folder.run(&["annotate", "p.scm", "--static", "a,b,c,d,e,g,h,i,j,k", "--classic"]);
     assert!(finished.out.contains("memoized"), "{finished:?}");

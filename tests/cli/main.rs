@@ -2,6 +2,8 @@
 
 mod analysis;
 mod browser;
+mod classes;
+mod cost;
 mod diagnostics;
 mod documents;
 mod files;
@@ -9,6 +11,8 @@ mod guile;
 mod language;
 mod regression;
 mod residuals;
+mod sharper;
+mod size;
 mod two_level;
 
 use std::path::{Path, PathBuf};

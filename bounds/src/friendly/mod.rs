@@ -5,7 +5,7 @@ mod criterion;
 mod ordering;
 
 use anchormix_language::components::Components;
-use anchormix_language::program::{ExprId, FunctionId};
+use anchormix_language::program::{ExprId, FunctionId, Program};
 
 use crate::clauses::{self, Clause, Reading, View};
 use crate::interpretation::Interpretation;
@@ -42,6 +42,15 @@ pub enum Obstacle {
     Primitive(FunctionId, ExprId),
     /// This function has too many paths, or calls a procedure that is not known.
     Unreadable(FunctionId),
+    /// One of the above is inside the built-in procedure that is called here.
+    BuiltIn(FunctionId, ExprId),
+}
+
+impl Obstacle {
+    fn function(self) -> FunctionId {
+        let (Self::Recursion(id, _) | Self::Primitive(id, _) | Self::Unreadable(id) | Self::BuiltIn(id, _)) = self;
+        id
+    }
 }
 
 /// The bounds of each function of a program.
@@ -103,7 +112,7 @@ impl Report {
             interpretation: Interpretation::default(),
         };
         each_group(view, scope, |group| match group {
-            Ok(group) => report.add(group, scope, classify),
+            Ok(group) => report.add(view.program(), group, scope, classify),
             Err(function) => report.functions[function.index()].obstacle = Some(Obstacle::Unreadable(function)),
         });
         report
@@ -130,7 +139,7 @@ impl Report {
         self.interpretation.0.get(&role.symbol(function)).cloned()
     }
 
-    fn add(&mut self, group: &Group, scope: &Scope, classify: bool) {
+    fn add(&mut self, program: &Program, group: &Group, scope: &Scope, classify: bool) {
         let recursion = group.recursion();
         let roles = [Role::Result, Role::Frames, Role::Weight].into_iter();
         for role in roles.filter(|role| *role != Role::Weight || (classify && recursion.is_some())) {
@@ -149,8 +158,17 @@ impl Report {
         let is_bounded = has(Role::Result) && has(Role::Frames);
         let own_class = ordering::class(group).filter(|_| is_friendly && is_bounded && unbounded.is_none());
         let class = below().fold(own_class, |class, it| Some(class?.max(it.class?)));
-        let obstacle = below()
-            .find_map(|it| it.obstacle)
+        let inherited = group.clauses().find_map(|(caller, clause)| {
+            clause.calls().filter(|call| !group.contains(call.1)).find_map(|(_, callee, step)| {
+                let obstacle = self.functions[callee.index()].obstacle?;
+                Some(if program[obstacle.function()].is_users() {
+                    obstacle
+                } else {
+                    Obstacle::BuiltIn(caller, step.at)
+                })
+            })
+        });
+        let obstacle = inherited
             .or(unbounded)
             .or(recursion)
             .or(Some(Obstacle::Unreadable(group.members[0].0)))

@@ -41,6 +41,9 @@ fn describe(program: &Program, obstacle: Obstacle) -> (Span, String) {
         Obstacle::Primitive(id, at) => {
             (program[id].span_of(at), "the size of this has no polynomial bound in the sizes of its operands".into())
         }
+        Obstacle::BuiltIn(id, at) => {
+            (program[id].span_of(at), "no polynomial bound was found for this call of a built-in procedure".into())
+        }
         Obstacle::Unreadable(id) => (
             program[id].span,
             format!(
