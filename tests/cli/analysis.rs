@@ -91,9 +91,10 @@ fn skeletons_are_proved_or_guarded() {
 
 #[test]
 fn too_many_loops_get_the_safe_answer_and_a_warning() {
+    // The call through a closure keeps a sum of sizes from proving it.
     let folder = Folder::with(
         "(define (f a b c d e g h i j k x)
-           (cond ((null? a) x) (x (f b c d e g h i j k (cdr a) x)) (else (f (cons 1 b) (cdr a) c d e g h i j k x))))",
+           (cond ((null? a) x) (x (f b c d e g h i j k (cdr a) x)) (else ((car (list f)) b (cdr a) c d e g h i j k x))))",
     );
     let finished = folder.run(&["annotate", "p.scm", "--static", "a,b,c,d,e,g,h,i,j,k", "--classic"]);
     assert!(finished.out.contains("memoized"), "{finished:?}");

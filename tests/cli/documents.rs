@@ -33,3 +33,9 @@ fn readme() {
 fn tutorial() {
     follow("docs/tutorial.md");
 }
+
+#[test]
+fn bounds() {
+    follow("docs/size.md");
+    follow("docs/cost.md");
+}

@@ -1,0 +1,143 @@
+//! Prints the tables of `docs/performance.md` that come from the samples. Needs Chez Scheme, Guile and GNU time.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+const BINARY: &str = env!("CARGO_BIN_EXE_anchormix");
+/// Each time is the least of this many runs.
+const RUNS: usize = 5;
+
+/// The folder of each sample, the static parameter of its interpreter, and the argument to time it on.
+fn samples() -> [(&'static str, &'static str, String); 7] {
+    [
+        ("imp", "program", "300000".into()),
+        ("registers", "code", "2000000".into()),
+        ("automaton", "table", format!("\"-{0}.{0}\"", "1234567890".repeat(300_000))),
+        ("machine", "term", "2000000".into()),
+        ("forth", "dictionary", "1000000".into()),
+        ("closures", "definitions", "12".into()),
+        ("cps", "expression", "1000000".into()),
+    ]
+}
+
+/// R7RS records, for Chez.
+const RECORDS: &str = "(define-syntax define-record-type
+  (syntax-rules ()
+    ((_ type (make argument ...) is? (field get) ...)
+     (begin (import (rename (only (rnrs) define-record-type) (define-record-type define-r6rs-record)))
+            (define-r6rs-record (type make is?) (fields (immutable field get) ...))))))";
+
+fn output(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn least(run: impl FnMut() -> f64) -> f64 {
+    std::iter::repeat_with(run).take(RUNS).fold(f64::INFINITY, f64::min)
+}
+
+fn seconds(command: &mut Command) -> f64 {
+    least(|| {
+        let start = Instant::now();
+        output(command);
+        start.elapsed().as_secs_f64()
+    })
+}
+
+/// The value of `run` under Chez on the data in `files`, and its time without reading and compiling.
+fn under_chez(folder: &Path, program: &str, files: &[&Path]) -> (String, f64) {
+    let arguments: String = files.iter().map(|file| format!("(with-input-from-file {file:?} read)")).collect();
+    let script = format!(
+        "{RECORDS}\n(define entry (let () {program}\nrun))\n(define arguments (list {arguments}))
+         (define (now) (let ((t (current-time 'time-monotonic))) (+ (time-second t) (* 1e-9 (time-nanosecond t)))))
+         (define (timed _) (let ((start (now))) (apply entry arguments) (- (now) start)))
+         (printf \"~s ~s\" (apply entry arguments) (apply min (map timed (iota {RUNS}))))"
+    );
+    fs::write(folder.join("script.ss"), script).unwrap();
+    let printed = output(Command::new("chezscheme").arg("--script").arg(folder.join("script.ss")));
+    let (value, time) = printed.rsplit_once(' ').unwrap();
+    (value.into(), time.parse().unwrap())
+}
+
+fn residual_speed(folder: &Path) {
+    println!(
+        "| sample | interpreted | residual | hand-written | residual / hand-written |\n{}",
+        "| --- ".repeat(5) + "|"
+    );
+    for (name, parameter, argument) in samples() {
+        let (sample, input) = (Path::new(ROOT).join("samples").join(name), folder.join("input"));
+        let [interpreter, program, by_hand] =
+            ["interpreter.scm", "program.sexp", "by-hand.scm"].map(|it| sample.join(it));
+        fs::write(&input, argument).unwrap();
+        let static_input = format!("{parameter}=@{}", program.display());
+        let residual = output(Command::new(BINARY).arg("specialize").arg(&interpreter).arg(static_input));
+        let runs = [
+            under_chez(folder, &fs::read_to_string(interpreter).unwrap(), &[&program, &input]),
+            under_chez(folder, &residual, &[&input]),
+            under_chez(folder, &fs::read_to_string(by_hand).unwrap(), &[&input]),
+        ];
+        assert!(runs.iter().all(|run| run.0 == runs[0].0), "{name}: {runs:?}");
+        let [interpreted, residual, by_hand] = runs.map(|run| run.1 * 1e3);
+        println!("| {name} | {interpreted:.0} ms | {residual:.1} ms | {by_hand:.1} ms | {:.2} |", residual / by_hand);
+    }
+}
+
+/// Whole processes. Guile compiles the script on its first run, which is not the least.
+fn evaluator_speed(folder: &Path) {
+    println!("| sample | anchormix run | Guile | ratio |\n{}", "| --- ".repeat(4) + "|");
+    for (name, _, argument) in samples().into_iter().filter(|sample| sample.2.parse::<u32>().is_ok()) {
+        let (program, script) = (format!("{ROOT}/samples/{name}/by-hand.scm"), folder.join(format!("{name}.scm")));
+        let argument = if name == "closures" { "13".into() } else { argument + "0" };
+        let text = fs::read_to_string(&program).unwrap();
+        fs::write(&script, format!("(let () {text}\n(write (run (string->number (cadr (command-line))))))")).unwrap();
+        let own = seconds(Command::new(BINARY).args(["run", &program, &argument]));
+        let guile = seconds(Command::new("guile").arg(&script).arg(&argument).env("XDG_CACHE_HOME", folder));
+        println!("| {name} | {own:.2} s | {guile:.2} s | {:.1} |", own / guile);
+    }
+}
+
+/// Compiles programs for the `imp` interpreter with more and more loops.
+fn specializer_speed(folder: &Path) {
+    println!("| loops | analysis | specialization | whole process | peak memory |\n{}", "| --- ".repeat(5) + "|");
+    for loops in [100, 1000, 10_000] {
+        let one =
+            |n| format!("(:= i argument) (repeat (i > 0) (:= answer (answer + (i mod {}))) (:= i (i - 1)))\n", n + 2);
+        fs::write(folder.join("loops"), format!("(program (answer i)\n{})", (0..loops).map(one).collect::<String>()))
+            .unwrap();
+        let mut command = Command::new("time");
+        command.args([
+            "-f",
+            "%M",
+            "-o",
+            "memory",
+            BINARY,
+            "specialize",
+            &format!("{ROOT}/samples/imp/interpreter.scm"),
+        ]);
+        command.args(["program=@loops", "--json"]).current_dir(folder);
+        let reports: Vec<serde_json::Value> = (0..RUNS).map(|_| output(&mut command).parse().unwrap()).collect();
+        let phase = |name: &str| {
+            reports.iter().map(|it| it["seconds"][name].as_f64().unwrap() * 1e3).fold(f64::INFINITY, f64::min)
+        };
+        let kilobytes: f64 = fs::read_to_string(folder.join("memory")).unwrap().trim().parse().unwrap();
+        println!(
+            "| {loops} | {:.1} ms | {:.0} ms | {:.0} ms | {:.0} MB |",
+            phase("analysis"),
+            phase("specialization") + phase("clean-up"),
+            seconds(&mut command) * 1e3,
+            kilobytes / 1e3
+        );
+    }
+}
+
+fn main() {
+    let folder = tempfile::tempdir().unwrap();
+    for table in [residual_speed, specializer_speed, evaluator_speed] {
+        table(folder.path());
+        println!();
+    }
+}
