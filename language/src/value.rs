@@ -12,7 +12,9 @@ use crate::program::FunctionId;
 use crate::symbol::Symbol;
 
 /// A Scheme value.
+// Machine code reads these. It relies on the `repr`, and on the kinds with an `Rc` coming last, from `Bignum` on.
 #[derive(Clone, Default)]
+#[repr(u64)]
 pub enum Value {
     /// The empty list.
     #[default]

@@ -1,5 +1,5 @@
 ;; anchormix snapshot 1
-(define (run argument) (ascend argument argument 0 1))
+(define (run argument) (ascend argument 0 1))
 
-(define (ascend value n a b)
-  (if (= value 0) a (let ((t (- n 1))) (ascend t t b (modulo (+ a b) 10007)))))
+(define (ascend value a b)
+  (if (= value 0) a (ascend (- value 1) b (modulo (+ a b) 10007))))

@@ -2,6 +2,7 @@
 
 mod classes;
 mod costs;
+mod evaluator;
 mod generator;
 mod language;
 mod sizes;

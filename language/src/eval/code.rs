@@ -77,6 +77,11 @@ pub enum Instruction {
         a: Register,
         b: Register,
     },
+    Modulo {
+        to: Register,
+        a: Register,
+        b: Register,
+    },
     Car {
         to: Register,
         from: Register,

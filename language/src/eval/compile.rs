@@ -185,7 +185,7 @@ impl Compiler<'_> {
             (Cdr, &[pair], _) => Instruction::Cdr { to, from: self.operand(pair) },
             (Add, &[a, _], Some(b)) => Instruction::AddSmall { to, a: self.operand(a), b },
             (Subtract, &[a, _], Some(b)) => Instruction::SubtractSmall { to, a: self.operand(a), b },
-            (Add | Subtract | Multiply | Quotient | Remainder | Cons, &[a, b], _) => {
+            (Add | Subtract | Multiply | Quotient | Remainder | Modulo | Cons, &[a, b], _) => {
                 let (a, b) = (self.operand(a), self.operand(b));
                 match primitive {
                     Add => Instruction::Add { to, a, b },
@@ -193,6 +193,7 @@ impl Compiler<'_> {
                     Multiply => Instruction::Multiply { to, a, b },
                     Quotient => Instruction::Quotient { to, a, b },
                     Remainder => Instruction::Remainder { to, a, b },
+                    Modulo => Instruction::Modulo { to, a, b },
                     _ => Instruction::Cons { to, a, b },
                 }
             }

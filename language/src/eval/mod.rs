@@ -3,6 +3,8 @@
 mod cache;
 mod code;
 mod compile;
+#[cfg_attr(not(target_arch = "x86_64"), path = "portable.rs")]
+mod native;
 mod run;
 
 use crate::diagnostic::{Diagnostic, Severity, Span};
@@ -11,6 +13,10 @@ use crate::program::{FunctionId, Kind, Program};
 use crate::value::Value;
 use code::Code;
 
+/// Machine code is made after this many calls, and this many more for each instruction: by then, making it takes less
+/// time than has been spent.
+const COLD_CALLS: (u64, u64) = (10_000, 20);
+
 /// A program that is ready to run.
 pub struct Machine {
     code: Code,
@@ -18,6 +24,9 @@ pub struct Machine {
     /// The values of the top-level constants that have been computed.
     constants: Vec<Option<Value>>,
     cache: cache::Cache,
+    native: Option<native::Native>,
+    /// The calls that are left until machine code is made.
+    cold_calls: u64,
 }
 
 /// Why a run gave no value.
@@ -40,7 +49,13 @@ impl Machine {
     /// Compiles `program`. With a cache, each call is made once, and its result kept; no call is a tail call then.
     pub fn with_cache(program: &Program, has_cache: bool) -> Machine {
         let (code, constants) = (compile::program(program, has_cache), vec![None; program.functions.len()]);
-        Machine { code, registers: Vec::new(), constants, cache: cache::Cache::default() }
+        let cold_calls = COLD_CALLS.0 + COLD_CALLS.1 * code.instructions.len() as u64;
+        Machine { code, registers: Vec::new(), constants, cache: cache::Cache::default(), native: None, cold_calls }
+    }
+
+    /// The same machine, except that it makes its machine code after this many calls.
+    pub fn warm_after(self, cold_calls: u64) -> Machine {
+        Machine { cold_calls, ..self }
     }
 
     /// The value of `function` on one argument for each of its parameters.

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use indexmap::IndexSet;
 
 use super::code::{Address, Code, Instruction, Register};
+use super::native::Native;
 use super::{Machine, Stop};
 use crate::diagnostic::Span;
 use crate::primitive::{Fault, Meter, Outcome, Primitive, expected};
@@ -12,15 +13,15 @@ use crate::program::FunctionId;
 use crate::value::{Items, Value};
 
 /// A caller that waits.
-struct Frame {
-    resume: Address,
-    to: Register,
-    base: usize,
+pub struct Frame {
+    pub resume: Address,
+    pub to: Register,
+    pub base: usize,
 }
 
 impl Machine {
     pub(super) fn run(&mut self, function: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
-        let Machine { code, registers, constants, cache } = self;
+        let Machine { code, registers, constants, cache, native, cold_calls } = self;
         let instructions = &code.instructions[..];
         let mut frames: Vec<Frame> = Vec::new();
         let mut next = code.routines[function.index()].start as usize;
@@ -62,6 +63,14 @@ impl Machine {
                     }
                 };
             }
+            macro_rules! hand_over {
+                () => {
+                    if let Some(native) = native {
+                        (next, base) = native.run((next, base), registers, &mut frames, &mut meter.steps);
+                        frame = &mut registers[base..];
+                    }
+                };
+            }
             macro_rules! enter {
                 ($start:expr) => {{
                     meter.steps -= 1;
@@ -69,6 +78,11 @@ impl Machine {
                         break 'run Fault::Steps;
                     }
                     next = $start as usize;
+                    if *cold_calls == 0 {
+                        *native = Native::new(code);
+                    }
+                    *cold_calls = cold_calls.wrapping_sub(1);
+                    hand_over!();
                 }};
             }
 
@@ -98,6 +112,7 @@ impl Machine {
                 Instruction::Remainder { to, a, b } => {
                     arithmetic!(Remainder, i64::checked_rem, to, a, &frame[b as usize])
                 }
+                Instruction::Modulo { to, a, b } => arithmetic!(Modulo, modulo, to, a, &frame[b as usize]),
                 Instruction::Car { to, from } => match &frame[from as usize] {
                     Value::Pair(pair) => copy(pair.car.clone(), &mut frame[to as usize]),
                     other => frame[to as usize] = attempt!(Primitive::Car.apply(std::slice::from_ref(other), meter)),
@@ -170,6 +185,7 @@ impl Machine {
                     (next, base) = (caller.resume as usize, caller.base);
                     frame = &mut registers[base..];
                     copy(value, &mut frame[caller.to as usize]);
+                    hand_over!();
                 }
                 Instruction::Recall { function, to, target } => {
                     if let Some(result) = cache.recall(function, &frame[..to as usize]) {
@@ -202,6 +218,10 @@ fn frame_at<'r>(registers: &'r mut Vec<Value>, base: usize, code: &Code) -> &'r 
         registers.resize(base + code.largest_frame, Value::Null);
     }
     &mut registers[base..]
+}
+
+fn modulo(a: i64, b: i64) -> Option<i64> {
+    (b > 0).then(|| a.rem_euclid(b))
 }
 
 /// An immediate operand. It has nothing to drop, and saying so keeps it out of memory.

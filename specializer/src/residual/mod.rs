@@ -4,6 +4,7 @@
 //! where it was, exactly once, however often its value is used. [`nest`] makes expressions of it again.
 
 mod facts;
+mod invariants;
 mod naming;
 mod nest;
 mod passing;

@@ -5,6 +5,7 @@ use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{FunctionId, VariableId};
 
 use super::facts::Facts;
+use super::invariants;
 use super::passing::{self, Passed};
 use super::{Atom, Atoms, Block, BlockId, End, Operation, Operator, Receive, Routine, Statement, Targets};
 use crate::shapes::Shapes;
@@ -23,16 +24,17 @@ pub fn program(routines: &[Routine], shapes: &mut Shapes) -> Vec<Routine> {
         numbers: vec![None; routines.len()],
         order: Vec::new(),
     };
+    let invariants = invariants::parameters(routines, shapes);
     program.number(FunctionId(0));
     let mut copies = Vec::new();
-    while let Some(routine) = program.order.get(copies.len()).map(|id| &routines[id.index()]) {
+    while let Some(id) = program.order.get(copies.len()) {
+        let (routine, parameters) = (&routines[id.index()], &invariants[id.index()]);
         let copy =
             Routine { names: routine.names[..routine.arity].to_vec(), blocks: vec![Block::default()], ..*routine };
-        let parameters: Atoms = (0..routine.arity).map(|index| Atom::Variable(VariableId::new(index))).collect();
         let mut copier =
             Copier { program: &mut program, shapes, copy, facts: Facts::default(), older_variables: vec![0] };
         let mut statements = Vec::new();
-        let end = copier.block(&mut Frame::new(routine, &parameters), 0, &mut statements);
+        let end = copier.block(&mut Frame::new(routine, parameters), 0, &mut statements);
         copier.copy.blocks[0] = Block { statements, end };
         copies.push(copier.copy);
     }
