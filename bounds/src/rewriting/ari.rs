@@ -41,7 +41,7 @@ pub fn read(text: &str) -> Result<System> {
                     (span, other) => {
                         return Err(other_kind(
                             span,
-                            &format!("the format {other} {}", cursor.peek().trim_matches(')')).trim_end(),
+                            format!("the format {other} {}", cursor.peek().trim_matches(')')).trim_end(),
                         ));
                     }
                 }
