@@ -14,6 +14,13 @@ pub fn rational(n: i64) -> Rational {
     Rational::from_integer(n.into())
 }
 
+/// The simplest fraction that is very near to `x`, which a search in floating point has found.
+pub fn fraction(x: f64) -> Rational {
+    let denominator =
+        (1..=5040).find(|it| (x * f64::from(*it) - (x * f64::from(*it)).round()).abs() < 1e-6).unwrap_or(1);
+    rational((x * f64::from(denominator)).round() as i64) / rational(denominator.into())
+}
+
 /// Numbers that can be added and multiplied, perhaps by building constraints on the way.
 pub trait Arithmetic {
     /// One of them.

@@ -64,6 +64,17 @@ fn a_call_is_split_by_what_its_argument_rewrites_to() {
     assert!(has_no_bound(&rules(&counting.replace("zero(z) -> yes", "zero(z) -> no"))));
 }
 
+const COUNTING_UP: &str = "count(x, y) -> more(less(x, y), x, y) more(yes, x, y) -> count(s(x), y)
+    less(x, z) -> no less(z, s(y)) -> yes less(s(x), s(y)) -> less(x, y)";
+
+#[test]
+fn a_ranking_function_pays_for_counting_up_to_a_bound() {
+    assert_snapshot!(Folder::with(rules(COUNTING_UP)).ok(&["cost", "p.scm", "--timeout", "120"]));
+    for (old, new) in [("count(s(x), y)", "count(s(x), s(y))"), ("less(x, z) -> no", "less(x, z) -> yes")] {
+        assert!(has_no_bound(&rules(&COUNTING_UP.replace(old, new))), "{new}");
+    }
+}
+
 #[test]
 fn what_is_not_polynomial_gets_no_bound() {
     assert!(has_no_bound(&rules("f(s(x)) -> c(f(x), f(x))")));

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use anchormix_bounds::cost::orientation::Orientation;
+use anchormix_bounds::cost::ranking::Ranking;
 use anchormix_bounds::cost::{self, Proof, Step};
 use anchormix_bounds::polynomial::rational;
 
@@ -90,6 +91,31 @@ fn systems() -> impl Strategy<Value = String> {
     })
 }
 
+/// Loops that a comparison ends, or fails to end.
+fn guarded_loops() -> impl Strategy<Value = String> {
+    tapes().prop_map(|mut tape| {
+        let mut text = "(format TRS) (fun z 0) (fun s 1) (fun c 2) (fun f 2) (fun g 2) (fun h 2) (fun yes 0) (fun no 0)
+            (fun if 3) (fun less 2) (fun both 2) (fun p 1)
+            (rule (less x z) no) (rule (less z (s y)) yes) (rule (less (s x) (s y)) (less x y))
+            (rule (both yes x) x) (rule (both no x) no) (rule (p z) z) (rule (p (s x)) x)
+            (rule (g x z) x) (rule (g (s x) (s y)) (g x y)) (rule (h z y) y) (rule (h (s x) y) (s (h x y)))"
+            .to_owned();
+        text += tape.pick(&["", "", "(rule (g z y) z)", "(rule (p x) x)", "(rule (less z z) yes)"]);
+        let tests = ["(less x y)", "(less x y)", "(less z y)", "(less x (p y))", "(both (less z x) (less x y))"];
+        text += &format!("(rule (f x y) (if {} x y))", tape.pick(&tests));
+        for outcome in ["yes", tape.pick(&["yes", "no"])].into_iter().take(1 + tape.below(2)) {
+            let x = tape.pick(&["(s x)", "(s x)", "x", "(s (s x))", "(p x)", "(h x x)", "(h x y)", "y"]);
+            let y = tape.pick(&["y", "(p y)", "(p y)", "(g y x)", "(s y)", "(g y (s x))"]);
+            let call = format!("(f {x} {y})");
+            text += &format!(
+                "(rule (if {outcome} x y) {})",
+                tape.pick(&["@", "(s @)", "(h @ x)", "(c @ @)"]).replace('@', &call)
+            );
+        }
+        text
+    })
+}
+
 /// Innermost rewriting that takes the first rule that matches, or the last.
 struct Rewriter<'s> {
     system: &'s System,
@@ -160,6 +186,20 @@ fn derivations_grow_within_their_bound() {
         grows_within(degree, |size, fuel| worst_derivation(&system, size, fuel))
     });
     assert!(by_degree[1..].iter().all(|it| 20 * it.get() >= total), "{by_degree:?} of {total}");
+}
+
+#[test]
+fn guarded_loops_grow_within_their_bound() {
+    let (ranked, refused) = (Cell::new(0), Cell::new(0));
+    let total = for_all(40, guarded_loops(), |text| {
+        let system = read(&text);
+        let proof = cost::prove(&system, &SCOPE);
+        count(&refused, proof.is_none());
+        let Some(proof) = proof else { return Ok(()) };
+        count(&ranked, proof.steps.iter().any(|step| matches!(step, Step::Rank(_))));
+        grows_within(proof.degree(&system).unwrap(), |size, fuel| worst_derivation(&system, size, fuel))
+    });
+    assert!(10 * ranked.get() >= total && 10 * refused.get() >= total, "{ranked:?} and {refused:?} of {total}");
 }
 
 #[test]
@@ -249,4 +289,26 @@ fn a_tampered_interpretation_is_rejected() {
     let successor = doubling.0.get_mut(&(system.symbols.get_index_of("s").unwrap() as u32)).unwrap();
     successor.0[0].0.values_mut().for_each(|coefficient| *coefficient *= rational(2));
     assert!(is_rejected(doubling));
+}
+
+#[test]
+fn a_tampered_rank_is_rejected() {
+    let (system, proof) = proof_of(
+        "(STRATEGY INNERMOST) (VAR x y) (RULES up(yes, x, y) -> up(less(x, y), s(x), y)
+         less(x, z) -> no less(z, s(y)) -> yes less(s(x), s(y)) -> less(x, y))",
+    );
+    let index = proof.steps.iter().position(|step| matches!(step, Step::Rank(_))).unwrap_or(0);
+    let Step::Rank(genuine) = &proof.steps[index] else { panic!("only a rank pays for counting up") };
+    let is_rejected = |change: &dyn Fn(&mut Ranking)| {
+        let (mut forgery, mut ranking) = (proof.clone(), genuine.clone());
+        change(&mut ranking);
+        forgery.steps[index] = Step::Rank(ranking);
+        forgery.degree(&system).is_none()
+    };
+    assert!(!is_rejected(&|_| {}));
+    assert!(is_rejected(&|it| it.ranks.values_mut().for_each(|rank| rank.constant -= 100)));
+    assert!(is_rejected(&|it| it.ranks.values_mut().for_each(|rank| rank.terms.retain(|_, n| *n > 0))));
+    assert!(is_rejected(&|it| it.ranks.values_mut().for_each(|rank| rank.terms.retain(|_, n| *n < 0))));
+    assert!(is_rejected(&|it| it.rises.extend(it.falling.first().map(|head| (*head, 1)))));
+    assert!(is_rejected(&|it| it.target.passed = it.target.members.clone()));
 }

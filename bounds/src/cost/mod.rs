@@ -5,6 +5,7 @@
 
 pub mod amortized;
 pub mod orientation;
+pub mod ranking;
 pub mod refinement;
 mod report;
 mod strategy;
@@ -14,6 +15,7 @@ use crate::rewriting::System;
 use crate::rewriting::sorts::Sorted;
 use amortized::Potentials;
 use orientation::Orientation;
+use ranking::Ranking;
 use refinement::Refinement;
 pub use strategy::prove;
 use tuples::Tuples;
@@ -25,6 +27,8 @@ pub enum Step {
     Amortized(Potentials),
     /// A polynomial interpretation pays for some dependency tuples.
     Polynomial(Orientation),
+    /// A linear ranking function pays for some dependency tuples.
+    Rank(Ranking),
     /// A dependency tuple is replaced by more precise ones.
     Refine(Refinement),
 }
@@ -45,9 +49,10 @@ impl Step {
                 (degree, tuples.all().filter(|(_, tuple)| rules.contains(&tuple.rule)).map(|it| it.0).collect())
             }
             Step::Polynomial(orientation) => orientation.check(tuples)?,
+            Step::Rank(ranking) => ranking.check(tuples)?,
             Step::Refine(refinement) => (0, refinement.apply(tuples).then(Vec::new)?),
         };
-        tuples.pay(&paid);
+        tuples.pay(&paid, degree);
         Some(degree)
     }
 }

@@ -6,11 +6,12 @@ use indexmap::IndexSet;
 
 use super::amortized::{Base, Potentials, Signature};
 use super::orientation::Orientation;
+use super::ranking::{Linear, Ranking};
 use super::refinement::Refinement;
 use super::tuples::Tuples;
 use super::{Proof, Step, order};
 use crate::interpretation::Symbol;
-use crate::polynomial::{Rational, rational};
+use crate::polynomial::{Monomial, Polynomial, Rational, rational};
 use crate::rewriting::System;
 use crate::rewriting::sorts::Sorted;
 
@@ -44,6 +45,10 @@ impl Proof {
                     "A polynomial interpretation gives {bound}; f# is the cost of a call of f:\n{}",
                     meanings(orientation, &sorted.system)
                 ),
+                Step::Rank(ranking) => format!(
+                    "A ranking function gives {bound}; variables stand for their sizes:\n{}",
+                    ranks(ranking, &before)
+                ),
                 Step::Refine(refinement) => refined(refinement, &before),
             };
             match newly_paid(&tuples) {
@@ -74,6 +79,21 @@ fn refined(refinement: &Refinement, tuples: &Tuples) -> String {
             format!("{} is split by the calls that lead to it.\n", show(&tuples.tuple(index).left))
         }
     }
+}
+
+fn ranks(ranking: &Ranking, tuples: &Tuples) -> String {
+    let line = |(index, rank): (&usize, &Linear)| {
+        let terms = rank.terms.iter().map(|(variable, n)| ([*variable].into_iter().collect(), *n));
+        let terms = terms.chain([(Monomial::new(), rank.constant)]).filter(|term| term.1 != 0);
+        let rank = Polynomial(terms.map(|(monomial, n)| (monomial, Rational::from_integer(n.into()))).collect());
+        let change = match ranking.rises.get(index) {
+            Some(rise) => format!(", and then rises by at most {rise}"),
+            None => if ranking.falling.contains(index) { ", and then falls" } else { "" }.into(),
+        };
+        let left = tuples.rules.system.show(&tuples.tuple(*index).left, &[]);
+        format!("    {left} has the rank {}{change}\n", rank.show(|variable| format!("x{variable}")))
+    };
+    ranking.ranks.iter().map(line).collect()
 }
 
 fn signatures(potentials: &Potentials, sorted: &Sorted) -> String {

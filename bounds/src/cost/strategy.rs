@@ -1,7 +1,10 @@
 //! Which search to try when: the lowest degree first, and all of them with little effort before any with more.
 
+use std::cell::OnceCell;
+
 use super::amortized::{by_base_vectors, by_heuristics};
 use super::orientation::{Orientation, Shape};
+use super::ranking::Ranking;
 use super::refinement::Refinement;
 use super::tuples::{Tuple, Tuples};
 use super::{Proof, Step};
@@ -21,6 +24,8 @@ const MOST_STEPS: usize = 5_000;
 enum Method {
     Heuristics(usize),
     BaseVectors(&'static [usize]),
+    /// A ranking function whose bound has at most this degree.
+    Rank(usize),
     /// An interpretation, after splitting the tuples this many times.
     Polynomial(Shape, usize),
 }
@@ -29,17 +34,17 @@ fn methods(degree: usize) -> Vec<Method> {
     let shape = |inner_degree, bits| Shape { degree, inner_degree, bits };
     let polynomial = |inner_degree, bits| Method::Polynomial(shape(inner_degree, bits), 0);
     let split = |bits| (1..=SPLITTINGS).map(move |times| Method::Polynomial(shape(1, bits), times));
-    let heuristics = Method::Heuristics(degree);
+    let (heuristics, rank) = (Method::Heuristics(degree), Method::Rank(degree));
     match degree {
         0 => vec![polynomial(1, 2)],
-        1 => [heuristics, polynomial(1, 2), Method::BaseVectors(&[1, 1])].into_iter().chain(split(2)).collect(),
-        2 => [heuristics, polynomial(1, 1), polynomial(1, 2), polynomial(2, 1), Method::BaseVectors(&[1, 2])]
+        1 => [heuristics, polynomial(1, 2), rank, Method::BaseVectors(&[1, 1])].into_iter().chain(split(2)).collect(),
+        2 => [heuristics, polynomial(1, 1), rank, polynomial(1, 2), polynomial(2, 1), Method::BaseVectors(&[1, 2])]
             .into_iter()
             .chain(split(1))
             .chain([polynomial(2, 2)])
             .collect(),
-        3 => vec![heuristics, polynomial(1, 1), polynomial(2, 1), Method::BaseVectors(&[1, 2, 3])],
-        _ => vec![heuristics],
+        3 => vec![heuristics, rank, polynomial(1, 1), polynomial(2, 1), Method::BaseVectors(&[1, 2, 3])],
+        _ => vec![heuristics, rank],
     }
 }
 
@@ -47,13 +52,14 @@ fn methods(degree: usize) -> Vec<Method> {
 pub fn prove(system: &System, scope: &Scope) -> Option<Proof> {
     let sorted = Sorted::new(system);
     let state = State { tuples: Tuples::new(&sorted), steps: Vec::new() };
-    let mut prover = Prover { sorted: &sorted, states: vec![state], tried: Vec::new() };
+    let mut prover = Prover { sorted: &sorted, states: vec![state], tried: Vec::new(), ranking: OnceCell::new() };
     let mut decisions = FIRST_DECISIONS;
     while !prover.states[0].tuples.is_solved() {
         let effort = Effort { decisions, operations: (20 * decisions).min(scope.effort.operations), ..scope.effort };
         let mut methods = (0..=scope.degree).flat_map(methods).take_while(|_| !effort.is_over());
         if let Some(state) = methods.find_map(|method| prover.attempt(method, effort)) {
             prover.states = vec![Some(state).filter(|state| state.steps.len() < MOST_STEPS)?];
+            prover.ranking.take();
         } else {
             decisions = Some(4 * decisions).filter(|more| !effort.is_over() && *more <= scope.effort.decisions)?;
             prover.tried.clear();
@@ -75,6 +81,8 @@ struct Prover<'a> {
     states: Vec<State<'a>>,
     /// The degrees at which the heuristics have paid all that they can.
     tried: Vec<usize>,
+    /// The ranking function for the next target, with its degree. More effort would not find another.
+    ranking: OnceCell<Option<(Ranking, usize)>>,
 }
 
 impl<'a> Prover<'a> {
@@ -100,6 +108,11 @@ impl<'a> Prover<'a> {
             }
             Method::BaseVectors(degrees) => {
                 Step::Amortized(by_base_vectors(self.sorted, &unpaid(&mut target.into_iter()), degrees, effort)?)
+            }
+            Method::Rank(most) => {
+                let find =
+                    || Ranking::find(tuples, &target, effort).and_then(|it| Some((it.clone(), it.check(tuples)?.0)));
+                Step::Rank(self.ranking.get_or_init(find).as_ref().filter(|found| found.1 <= most)?.0.clone())
             }
             Method::Polynomial(shape, _) => Step::Polynomial(Orientation::find(tuples, &target, shape, effort)?),
         };

@@ -3,10 +3,14 @@
 //! An innermost derivation is a tree of tuples, with one node for each step. A tuple is *paid* once its number of nodes
 //! is known to be polynomial. That holds for any tuple whose predecessors are all paid.
 
+use std::cell::OnceCell;
+use std::rc::Rc;
+
 use anchormix_language::components::Components;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
+use super::ranking::Relations;
 use crate::interpretation::Symbol;
 use crate::rewriting::Term;
 use crate::rewriting::sorts::Sorted;
@@ -30,7 +34,8 @@ pub struct Tuple {
 #[derive(Clone)]
 struct Node {
     tuple: Tuple,
-    is_paid: bool,
+    /// The degree of its number of nodes, once it is paid.
+    degree: Option<usize>,
     /// For each call, the tuples that may come next.
     successors: Vec<Vec<usize>>,
 }
@@ -39,9 +44,11 @@ struct Node {
 #[derive(Clone)]
 pub struct Tuples<'s> {
     /// The rules that evaluate arguments.
-    pub rules: std::rc::Rc<Rules<'s>>,
+    pub rules: Rc<Rules<'s>>,
     /// See [`Sorted::stuck`].
     pub stuck: Option<Symbol>,
+    sorted: &'s Sorted,
+    relations: Rc<OnceCell<Relations>>,
     nodes: Vec<Node>,
 }
 
@@ -61,9 +68,15 @@ impl<'s> Tuples<'s> {
                 may_start: rule.left.subterms().skip(1).all(|part| rules.at(part).is_empty()),
                 may_follow: true,
             };
-            Node { tuple, is_paid: false, successors: Vec::new() }
+            Node { tuple, degree: None, successors: Vec::new() }
         };
-        let mut tuples = Tuples { nodes: applicable.map(node).collect(), rules: rules.into(), stuck: sorted.stuck };
+        let mut tuples = Tuples {
+            nodes: applicable.map(node).collect(),
+            rules: rules.into(),
+            stuck: sorted.stuck,
+            sorted,
+            relations: Rc::default(),
+        };
         tuples.connect();
         tuples
     }
@@ -80,7 +93,17 @@ impl<'s> Tuples<'s> {
 
     /// Whether a tuple is paid.
     pub fn is_paid(&self, index: usize) -> bool {
-        self.nodes[index].is_paid
+        self.degree(index).is_some()
+    }
+
+    /// The degree of the number of its nodes, if a tuple is paid.
+    pub fn degree(&self, index: usize) -> Option<usize> {
+        self.nodes[index].degree
+    }
+
+    /// What results say about sizes. It is worked out when it is first needed.
+    pub(super) fn relations(&self) -> &Relations {
+        self.relations.get_or_init(|| Relations::new(self.sorted, &self.rules))
     }
 
     fn is_counted(&self, index: usize) -> bool {
@@ -97,7 +120,7 @@ impl<'s> Tuples<'s> {
         &self.nodes[index].successors[call]
     }
 
-    fn edges(&self) -> impl Iterator<Item = (usize, usize)> {
+    pub(super) fn edges(&self) -> impl Iterator<Item = (usize, usize)> {
         self.nodes
             .iter()
             .enumerate()
@@ -130,20 +153,25 @@ impl<'s> Tuples<'s> {
             self.nodes[index].successors = self.tuple(index).calls.iter().map(follow).collect();
         }
         self.nodes = reached.iter().map(|index| self.nodes[*index].clone()).collect();
-        self.pay(&[]);
+        self.pay(&[], 0);
     }
 
-    /// Marks `tuples` paid, and then each tuple whose predecessors all are.
-    pub fn pay(&mut self, tuples: &[usize]) {
-        tuples.iter().for_each(|index| self.nodes[*index].is_paid = true);
-        let mut unpaid = vec![0; self.nodes.len()];
-        self.edges().filter(|edge| !self.is_paid(edge.0)).for_each(|edge| unpaid[edge.1] += 1);
+    /// Marks `tuples` paid with a bound of `degree`, and then each tuple whose predecessors all are.
+    pub fn pay(&mut self, tuples: &[usize], degree: usize) {
+        tuples
+            .iter()
+            .for_each(|index| self.nodes[*index].degree = self.degree(*index).into_iter().chain([degree]).min());
+        let (mut unpaid, mut highest) = (vec![0; self.nodes.len()], vec![0; self.nodes.len()]);
+        for (from, to) in self.edges() {
+            unpaid[to] += usize::from(!self.is_paid(from));
+            highest[to] = highest[to].max(self.degree(from).unwrap_or(0));
+        }
         let mut pending: Vec<_> =
             (0..unpaid.len()).filter(|index| unpaid[*index] == 0 && !self.is_paid(*index)).collect();
         while let Some(index) = pending.pop() {
-            self.nodes[index].is_paid = true;
+            self.nodes[index].degree = Some(highest[index]);
             for &next in self.nodes[index].successors.iter().flatten() {
-                unpaid[next] -= 1;
+                (unpaid[next], highest[next]) = (unpaid[next] - 1, highest[next].max(highest[index]));
                 pending.extend((unpaid[next] == 0 && !self.is_paid(next)).then_some(next));
             }
         }

@@ -6,13 +6,18 @@ use rustc_hash::FxHashMap;
 use super::{System, Term};
 
 /// A substitution whose terms may mention variables that it binds.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Unifier(FxHashMap<u32, Term>);
 
 impl Unifier {
     /// The most general unifier of two terms.
     pub fn of(a: &Term, b: &Term) -> Option<Unifier> {
-        let (mut unifier, mut pending) = (Unifier::default(), vec![(a.clone(), b.clone())]);
+        Unifier::default().and(a, b)
+    }
+
+    /// The most general instance of this that also unifies two terms.
+    pub fn and(self, a: &Term, b: &Term) -> Option<Unifier> {
+        let (mut unifier, mut pending) = (self, vec![(a.clone(), b.clone())]);
         while let Some((a, b)) = pending.pop() {
             match (unifier.head(a), unifier.head(b)) {
                 (Term::Variable(a), Term::Variable(b)) if a == b => {}

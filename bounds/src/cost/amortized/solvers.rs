@@ -9,7 +9,7 @@ use num_traits::{ToPrimitive, Zero};
 use super::Potentials;
 use super::basis::Basis;
 use super::typing::{Constraints, Typer};
-use crate::polynomial::{Arithmetic, Rational, rational};
+use crate::polynomial::{Arithmetic, Rational, fraction};
 use crate::rewriting::sorts::Sorted;
 use crate::search::Effort;
 use crate::search::circuit::{Circuit, Number};
@@ -74,13 +74,6 @@ impl Constraints for Program {
             self.problem.add_constraint(terms, ComparisonOp::Ge, 0.0);
         }
     }
-}
-
-/// The simplest fraction that is very near to `x`.
-fn fraction(x: f64) -> Rational {
-    let denominator =
-        (1..=5040).find(|it| (x * f64::from(*it) - (x * f64::from(*it)).round()).abs() < 1e-6).unwrap_or(1);
-    rational((x * f64::from(denominator)).round() as i64) / rational(denominator.into())
 }
 
 /// Signatures under the heuristics that pay for as many of the `unpaid` rules as can be, and at least one.

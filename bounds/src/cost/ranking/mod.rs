@@ -1,0 +1,144 @@
+//! Linear ranking functions, for loops that a test ends: `x - y` falls while `y` counts up to `x`.
+//!
+//! A loop is cut at some of its tuples, the *heads*, and each way from one head to the next is a transition. The rank
+//! does not rise on any transition, except by a constant after a tuple that is paid. So a head whose transitions all
+//! lower it, and only while it is not negative, is met at most that often each time that the loop is entered.
+
+mod paths;
+mod polyhedra;
+mod relations;
+mod search;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::tuples::Tuples;
+use crate::rewriting::Term;
+use paths::Path;
+pub use polyhedra::Linear;
+use polyhedra::entails;
+pub(super) use relations::Relations;
+
+/// Larger problems are left to the other methods.
+const MOST_RULES: usize = 150;
+const MOST_TUPLES: usize = 60;
+const MOST_TRANSITIONS: usize = 500;
+
+/// Some unpaid tuples.
+#[derive(Clone)]
+pub struct Loop {
+    /// Its tuples.
+    pub members: BTreeSet<usize>,
+    /// Those that are no heads. Transitions pass through them.
+    pub passed: BTreeSet<usize>,
+}
+
+/// A certificate that pays for some heads of a loop.
+#[derive(Clone)]
+pub struct Ranking {
+    /// The loop.
+    pub target: Loop,
+    /// The heads that it pays for.
+    pub falling: BTreeSet<usize>,
+    /// For each tuple that leads to the loop, its rank in the sizes of its variables.
+    pub ranks: BTreeMap<usize, Linear>,
+    /// The paid tuples after which the rank may rise, and by how much.
+    pub rises: BTreeMap<usize, i128>,
+}
+
+struct Transition {
+    /// The first and the last tuple, each with the sizes of its variables.
+    ends: [(usize, Vec<Linear>); 2],
+    constraints: Vec<Linear>,
+}
+
+impl Loop {
+    /// The transitions between the tuples that lead to it. A derivation may also start at one that is passed.
+    fn transitions(&self, tuples: &Tuples) -> Option<Vec<Transition>> {
+        let leading = tuples.leading_to(&Vec::from_iter(self.members.iter().copied()));
+        (tuples.stuck.is_some() && tuples.rules.system.rules.len() <= MOST_RULES && leading.len() <= MOST_TUPLES)
+            .then_some(())?;
+        let arrive = |mut path: Path, index: usize| {
+            let tuple = tuples.tuple(index);
+            let width = tuple.left.variables().max().map_or(0, |last| last + 1);
+            let bundle = |terms: Vec<Term>| Term::Apply(0, terms.into());
+            let variables = bundle((0..width).map(Term::Variable).collect());
+            let terms = path.renamed([&tuple.left, &bundle(tuple.calls.clone()), &variables]);
+            (path, terms)
+        };
+        let mut transitions = Vec::new();
+        for &first in leading.iter().filter(|it| !self.passed.contains(it) || tuples.tuple(**it).may_start) {
+            let (path, [_, calls, before]) = arrive(Path::default(), first);
+            let mut pending = vec![(path, first, calls)];
+            // This also ends the search if tuples that are passed form a loop.
+            let mut steps = 0..MOST_TRANSITIONS;
+            while let Some((path, from, calls)) = pending.pop() {
+                for (call, term) in calls.arguments().iter().enumerate() {
+                    for &to in tuples.successors(from, call).iter().filter(|it| leading.contains(*it)) {
+                        steps.next().filter(|_| transitions.len() <= MOST_TRANSITIONS)?;
+                        let (mut path, [left, calls, after]) = arrive(path.clone(), to);
+                        let redex = path.redex(&tuples.rules, term);
+                        let Some(path) = path.meeting(&redex, &left) else { continue };
+                        if self.passed.contains(&to) {
+                            pending.push((path, to, calls));
+                            continue;
+                        }
+                        transitions.extend(path.cases(&tuples.rules, tuples.relations()).into_iter().map(|case| {
+                            Transition {
+                                ends: [(first, case.sizes(before.arguments())), (to, case.sizes(after.arguments()))],
+                                constraints: case.constraints,
+                            }
+                        }));
+                    }
+                }
+            }
+        }
+        Some(transitions)
+    }
+
+    /// The degree of how often it is entered, if that is known and it never branches into itself.
+    fn entries(&self, tuples: &Tuples) -> Option<usize> {
+        let mut degree = 0;
+        for (index, tuple) in tuples.all() {
+            let enters = |call: &usize| tuples.successors(index, *call).iter().any(|it| self.members.contains(it));
+            match (self.members.contains(&index), (0..tuple.calls.len()).filter(enters).count()) {
+                (true, 2..) => return None,
+                (false, 1..) => degree = degree.max(tuples.degree(index)?),
+                _ => {}
+            }
+        }
+        Some(degree)
+    }
+}
+
+impl Transition {
+    fn must_fall(&self, falling: &BTreeSet<usize>, target: &Loop) -> bool {
+        falling.contains(&self.ends[0].0) && target.members.contains(&self.ends[1].0)
+    }
+}
+
+impl Ranking {
+    /// The checker: the degree of the bound, and the tuples that it pays for.
+    pub(super) fn check(&self, tuples: &Tuples) -> Option<(usize, Vec<usize>)> {
+        let Ranking { target, falling, ranks, rises } = self;
+        let is_well_formed =
+            target.members.iter().chain(ranks.keys()).chain(rises.keys()).all(|it| tuples.all().nth(*it).is_some())
+                && target.passed.is_subset(&target.members)
+                && falling.is_subset(&(&target.members - &target.passed))
+                && rises.iter().all(|(index, by)| !target.members.contains(index) && Linear::new([], *by).is_small())
+                && ranks.values().all(Linear::is_small);
+        is_well_formed.then_some(())?;
+        for transition in target.transitions(tuples)? {
+            let [before, after] = transition.ends.each_ref().map(|(index, sizes)| ranks.get(index)?.at(sizes));
+            let (before, must_fall) = (before?, transition.must_fall(falling, target));
+            let slack = if must_fall { -1 } else { rises.get(&transition.ends[0].0).copied().unwrap_or(0) };
+            let drop = Linear::new([], slack).plus(1, &before).plus(-1, &after?);
+            let holds = |claim| entails(&transition.constraints, claim);
+            (holds(&drop) && (!must_fall || holds(&before))).then_some(())?;
+        }
+        let at_start =
+            ranks.iter().any(|(index, rank)| tuples.tuple(*index).may_start && rank.terms.values().any(|n| *n > 0));
+        let height =
+            rises.keys().try_fold(usize::from(at_start), |height, index| Some(tuples.degree(*index)?.max(height)))?;
+        Some((target.entries(tuples)? + height, falling.iter().copied().collect()))
+    }
+}
