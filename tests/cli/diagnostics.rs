@@ -44,11 +44,10 @@ fn faults_on_the_command_line() {
 }
 
 #[test]
-fn identity_that_is_lost_stops_specialization() {
-    for body in ["(eq? (car s) (cadr s))", "(eq? (car s) (list-ref s d))"] {
-        let message =
-            Folder::with(format!("(define (f s d) {body})")).fails(2, &["specialize", "p.scm", "s=((1) (1))"]);
-        assert!(message.contains("by identity") && message.contains("p.scm:1:17"), "{message}");
+fn a_value_that_is_read_before_it_exists_is_refused() {
+    for body in ["(letrec ((a (+ a 1))) a)", "(define (g) a) (define a (g)) a"] {
+        let message = Folder::with(format!("(define (f) {body})")).fails(2, &["run", "p.scm"]);
+        assert!(message.contains("`a` is needed before it has a value"), "{message}");
     }
 }
 

@@ -24,6 +24,16 @@ fn every_form_survives() {
 }
 
 #[test]
+fn no_residual_function_has_a_name_that_a_host_would_take_for_its_own() {
+    let folder = Folder::with(
+        "(define (main n xs) (list (while n) (fold-left + 0 xs))) (define (while n) (if (= n 0) n (while (- n 1))))",
+    );
+    let residual = folder.ok(&["specialize", "p.scm"]);
+    assert!(!residual.contains("(while ") && !residual.contains("(fold-left "), "{residual}");
+    assert!(!has("guile") || agrees(&folder, &residual, "(main 2 '(1 2))", "(0 3)"));
+}
+
+#[test]
 fn compiled_samples_agree_with_the_programs_written_by_hand() {
     if !has("guile") {
         return;

@@ -18,6 +18,13 @@ pub const EXPRESSIONS: &[(&str, &str)] = &[
         "(let () (define (f) (* k 2)) (define k (+ x 1)) (define-values (a . b) (values 1 2)) (list (f) a b))",
         "(8 1 (2))",
     ),
+    ("(letrec ((ones (cons x (lambda () ones)))) (car ((cdr ((cdr ones))))))", "3"),
+    ("(let () (define f (let ((k 2)) (lambda (n) (if (= n 0) late (* k (f (- n 1))))))) (define late 5) (f x))", "40"),
+    (
+        "(list (rationalize (/ x 10) 1/10) (list-copy xs) (digit-value #\\٣) (digit-value #\\9) (char-numeric? #\\½))",
+        "(1/3 (1 2 3) 3 9 #f)",
+    ),
+    ("(map (lambda (f) (apply f (list x 2))) (list + - <))", "(5 1 #f)"),
     ("`(a ,x ,@xs #(,x) . ,x)", "(a 3 1 2 3 #(3) . 3)"),
     ("`(1 `(2 ,(3 ,x)))", "(1 (quasiquote (2 (unquote (3 3)))))"),
     ("(let-values (((q r) (floor/ (- x) 2)) (all (values))) (list q r all))", "(-2 1 ())"),
@@ -102,18 +109,6 @@ fn tail_calls_take_no_space_before_or_after_specialization() {
     folder.ok(&["specialize", "p.scm", "k=done", "--dynamic", "spin.f", "-o", "r.scm"]);
     let finished = folder.shell("ulimit -d 150000; anchormix run p.scm done 4000000 && anchormix run r.scm 4000000");
     assert_eq!(finished.out, "done\ndone\n", "{finished:?}");
-}
-
-#[test]
-fn run_time_structures_and_sentinels_keep_their_identity() {
-    let folder = Folder::with(
-        "(define missing (list 'missing))
-         (define (main key rows) (let ((p (cons rows rows))) (list (eq? (find key rows) missing) (same? p p rows))))
-         (define (find key rows) (cond ((null? rows) missing) ((eq? key (car rows)) (list 'missing key)) (else (find key (cdr rows)))))
-         (define (same? a b rows) (if (null? rows) (eq? a b) (same? a (if (car rows) b rows) (cdr rows))))",
-    );
-    folder.ok(&["specialize", "p.scm", "key=a", "-o", "r.scm"]);
-    assert_eq!(folder.ok(&["run", "r.scm", "(b c)"]), "(#t #t)\n");
 }
 
 #[test]

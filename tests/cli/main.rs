@@ -8,6 +8,7 @@ mod diagnostics;
 mod documents;
 mod files;
 mod guile;
+mod identity;
 mod language;
 mod regression;
 mod residuals;

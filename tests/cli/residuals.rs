@@ -112,3 +112,22 @@ fn statistics_name_functions_and_guards() {
         "{finished:?}"
     );
 }
+
+#[test]
+fn parameters_that_never_vary_are_removed() {
+    let program = "(define (main s d) (loop d d s)) (define (loop a b k) (if (< a k) b (loop (- b k) (- b k) k)))";
+    assert_snapshot!(residual(program, &["s=3", "--dynamic", "loop.k"]), @"(define (main d) (if (< d 3) d (main (- d 3))))");
+}
+
+#[test]
+fn a_choice_is_not_blamed_for_a_list_that_grows() {
+    let program = "(define (main rules tape) (step rules 'a '() tape))
+        (define (step rules state seen tape)
+          (let ((rule (assoc (list state (car tape)) rules)))
+            (cond ((and rule (eq? (caddr rule) 'z)) 'halted)
+                  (rule (step rules (cadr rule) (cons (caddr rule) seen) (cdr tape)))
+                  ((null? seen) 'nothing)
+                  (else seen))))";
+    let text = residual(program, &["rules=(((a 0) b x) ((a 1) a y) ((b 0) a y) ((b 1) b z))"]);
+    assert!(text.contains("(cons 'x ") && !text.contains("cadr"), "{text}");
+}

@@ -23,6 +23,12 @@ fn version_1_still_specializes() {
 }
 
 #[test]
+fn version_1_keeps_shared_constants_one() {
+    let file = format!("{ROOT}/tests/fixtures/version-1/constants.2l");
+    assert_eq!(Folder::with("").ok(&["run", &file, "0"]), "(#t #f)\n");
+}
+
+#[test]
 fn reading_back_gives_the_same_residual_program() {
     let folder = Folder::with(WALK);
     folder.ok(&["annotate", "p.scm", "--static", "s", "-o", "p.2l"]);

@@ -9,6 +9,12 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Operands, Program, Variable, VariableId};
 use crate::symbol::Symbol;
 
+/// Each knot that is tied takes a pass over the program.
+const MOST_KNOTS: usize = 1000;
+
+/// A variable, and an expression that needs it before it has a value.
+type TooEarly = (VariableId, ExprId);
+
 /// A program under construction. Its variables and expressions are numbered across all functions,
 /// and its calls and closures do not pass free variables yet.
 #[derive(Default)]
@@ -89,8 +95,27 @@ impl Draft {
     }
 
     /// Turns the free variables of each function into its leading parameters.
-    /// Fails where a function is mentioned before a variable that it needs has a value.
-    pub fn lift(&self, entry: FunctionId) -> Result<Program, Diagnostic> {
+    /// Fails where a variable is read before it has a value.
+    pub fn lift(&mut self, entry: FunctionId) -> Result<Program, Diagnostic> {
+        let mut knots = 0..MOST_KNOTS;
+        loop {
+            let (variable, mention) = match self.lifted(entry) {
+                Ok(program) => return Ok(program),
+                Err(early) => early,
+            };
+            if knots.next().and_then(|_| self.tie(variable, mention)).is_none() {
+                let Variable { name, span } = self.variables[variable.index()];
+                return Err(Diagnostic::input(
+                    self.nodes[mention.index()].span,
+                    format!("`{name}` is needed before it has a value"),
+                )
+                .label(span, "it is defined here")
+                .help(format!("define `{name}` earlier, or as a function")));
+            }
+        }
+    }
+
+    fn lifted(&self, entry: FunctionId) -> Result<Program, TooEarly> {
         let free = self.free_variables();
         let mut functions = Vec::with_capacity(free.len());
         for (function, captured) in self.functions.iter().zip(&free) {
@@ -137,21 +162,16 @@ impl Lifter<'_> {
         ExprId::new(self.nodes.len() - 1)
     }
 
-    fn mention(&mut self, variable: VariableId, span: Span) -> Result<ExprId, Diagnostic> {
-        let Variable { name, span: definition } = self.draft.variables[variable.index()];
-        match self.local.get(&variable) {
-            Some(&local) => Ok(self.push(Expr::Variable(local), span)),
-            None => Err(Diagnostic::input(span, format!("`{name}` is needed before it has a value"))
-                .label(definition, "it is defined here")
-                .help(format!("define `{name}` earlier"))),
-        }
+    fn mention(&mut self, variable: VariableId, at: ExprId) -> Result<ExprId, TooEarly> {
+        let local = *self.local.get(&variable).ok_or((variable, at))?;
+        Ok(self.push(Expr::Variable(local), self.draft.nodes[at.index()].span))
     }
 
-    fn copy(&mut self, id: ExprId) -> Result<ExprId, Diagnostic> {
+    fn copy(&mut self, id: ExprId) -> Result<ExprId, TooEarly> {
         let Node { mut expr, span } = self.draft.nodes[id.index()].clone();
         deep(|| {
             match &mut expr {
-                Expr::Variable(variable) => return self.mention(*variable, span),
+                Expr::Variable(variable) => return self.mention(*variable, id),
                 Expr::Let(binder, [bound, body]) => {
                     *bound = self.copy(*bound)?;
                     binder.variables_mut().iter_mut().for_each(|variable| *variable = self.bind(*variable));
@@ -159,7 +179,7 @@ impl Lifter<'_> {
                 }
                 Expr::Call(function, operands) | Expr::Closure(function, operands) => {
                     let captured = self.free[function.index()].iter();
-                    let mut all = captured.map(|it| self.mention(*it, span)).collect::<Result<Operands, _>>()?;
+                    let mut all = captured.map(|it| self.mention(*it, id)).collect::<Result<Operands, _>>()?;
                     for operand in operands.iter() {
                         all.push(self.copy(*operand)?);
                     }

@@ -5,6 +5,7 @@ mod calls;
 mod conditionals;
 mod constants;
 mod definitions;
+mod knots;
 mod library;
 mod lift;
 mod quasiquote;

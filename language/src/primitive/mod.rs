@@ -119,6 +119,12 @@ impl Meter {
 pub const MANY: usize = usize::MAX;
 
 impl Primitive {
+    /// Whether its result may be a new list or vector.
+    pub fn builds_an_object(self) -> bool {
+        use Primitive::*;
+        matches!(self, Cons | Vector | Append | Reverse | MakeList | MakeVector | ListToVector | VectorToList)
+    }
+
     /// The primitive called `name`.
     pub fn named(name: &str) -> Option<Primitive> {
         static BY_NAME: LazyLock<FxHashMap<&str, Primitive>> =

@@ -6,6 +6,8 @@ use std::ops::{Add, Mul, Sub};
 use num_integer::Integer;
 use num_rational::BigRational;
 
+use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
+
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
 use super::{Definition, MANY, Meter, arithmetic as num, lists, text};
 use crate::number;
@@ -146,7 +148,7 @@ primitives! {
     CharAtMost "char<=?" 1..=MANY, FAILS, Finite, |a, _| text::characters_ordered(a, Ordering::is_le);
     CharAtLeast "char>=?" 1..=MANY, FAILS, Finite, |a, _| text::characters_ordered(a, Ordering::is_ge);
     IsAlphabetic "char-alphabetic?" 1..=1, FAILS, Finite, |a, _| Ok(text::character(&a[0])?.is_alphabetic().into());
-    IsNumeric "char-numeric?" 1..=1, FAILS, Finite, |a, _| Ok(text::character(&a[0])?.is_numeric().into());
+    IsNumeric "char-numeric?" 1..=1, FAILS, Finite, |a, _| Ok((text::character(&a[0])?.general_category() == GeneralCategory::DecimalNumber).into());
     IsWhitespace "char-whitespace?" 1..=1, FAILS, Finite, |a, _| Ok(text::character(&a[0])?.is_whitespace().into());
     IsUpperCase "char-upper-case?" 1..=1, FAILS, Finite, |a, _| Ok(text::character(&a[0])?.is_uppercase().into());
     IsLowerCase "char-lower-case?" 1..=1, FAILS, Finite, |a, _| Ok(text::character(&a[0])?.is_lowercase().into());

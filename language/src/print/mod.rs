@@ -5,8 +5,9 @@ pub mod layout;
 pub mod literals;
 
 use std::collections::VecDeque;
+use std::sync::LazyLock;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::desugar::{KEYWORDS, selector_path};
 use crate::names::Names;
@@ -86,7 +87,15 @@ fn is_reserved(name: Symbol) -> bool {
         || ["list", "apply", "call-with-values", "map", "_", "..."].contains(&name)
 }
 
-fn compares_identities(function: &Function) -> bool {
+/// Whether Guile or Chez would take a call of `name` for their own, if it comes before the definition.
+fn is_taken_by_a_host(name: Symbol) -> bool {
+    static NAMES: LazyLock<FxHashSet<&str>> =
+        LazyLock::new(|| include_str!("host-names.txt").lines().skip(1).flat_map(str::split_whitespace).collect());
+    NAMES.contains(name.as_str())
+}
+
+/// Whether `function` may ask if two compound values are one object.
+pub fn compares_identities(function: &Function) -> bool {
     use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
     let is_atom = |id: &ExprId| matches!(&function[*id], Expr::Constant(value) if !value.is_compound());
     function.expressions().any(|(_, expr)| matches!(expr, Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands) if !operands.iter().any(is_atom)))
@@ -118,7 +127,8 @@ impl<'a> Printer<'a> {
         let mut name = |(id, function): (FunctionId, &Function)| match id == program.entry {
             true => entry_name,
             false if function.kind == Kind::Lambda && mentions[id.index()] == 1 => function.name,
-            false => globals.fresh_avoiding(portable(function.name, "function"), is_reserved),
+            false => globals
+                .fresh_avoiding(portable(function.name, "function"), |it| is_reserved(it) || is_taken_by_a_host(it)),
         };
         let function_names = program.iter().map(&mut name).collect();
         let has_identities = program.functions.iter().any(compares_identities);

@@ -77,7 +77,11 @@ impl Division {
         loop {
             let marks = self.flow.marks;
             self.flow.solve();
-            self.flow.keep_identities();
+            if extensible {
+                self.flow.keep_identities()
+            } else {
+                self.flow.keep_identities_classically(program)
+            }
             let steering = Steering::new(&self.flow);
             let mut kept = Vec::new();
             settle(&mut self.flow, &steering, self.mode, &mut kept);

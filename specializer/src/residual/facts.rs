@@ -1,10 +1,11 @@
 //! What is known about run-time values at a place: operations already done, and tests already passed.
 
 use anchormix_language::primitive::{Meter, Primitive, SizeRule};
+use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Atom, Operation, Operator};
+use super::{Atom, Atoms, Operation, Operator};
 use crate::shapes::Shapes;
 
 const TRUE: Atom = Atom::Constant(Shapes::TRUE);
@@ -63,6 +64,20 @@ impl Facts {
             (_, Some(_)) if primitive.is_type_test() => Some(if primitive == Primitive::IsPair { TRUE } else { FALSE }),
             _ => self.values.get(operation).copied(),
         }
+    }
+
+    /// The elements of `list`, if it is short and was built here.
+    pub fn elements(&self, mut list: Atom, shapes: &mut Shapes) -> Option<Atoms> {
+        const MOST_ELEMENTS: usize = 8;
+        let mut elements = Atoms::new();
+        while !matches!(list, Atom::Constant(shape) if matches!(shapes.value(shape), Some(Value::Null))) {
+            let mut part = |selector| self.value(&Operation::primitive(selector, [list]), shapes);
+            let (first, rest) =
+                part(Primitive::Car).zip(part(Primitive::Cdr)).filter(|_| elements.len() < MOST_ELEMENTS)?;
+            elements.push(first);
+            list = rest;
+        }
+        Some(elements)
     }
 
     /// Whether `test` is known to pass or to fail.

@@ -234,6 +234,13 @@ impl<'a> Copier<'a, '_> {
                     }
                 }
             }
+            Operator::Spread(primitive) => {
+                // The core has its own forms of some primitives for other numbers of operands.
+                let fits = |items: &Atoms| items.len() == 2 && primitive.definition().arity.contains(&2);
+                if let Some(items) = self.facts.elements(copy.operands[0], self.shapes).filter(fits) {
+                    copy = Operation::primitive(*primitive, items);
+                }
+            }
             _ => {}
         }
         End::Tail(copy)

@@ -144,7 +144,8 @@ impl Specializer<'_> {
         let mut arguments = values[0].fields();
         arguments.extend(values.drain(1..));
         if function.rest {
-            let further = Symbolic::list(arguments.drain(function.arity - 1..));
+            let further: Symbolics = arguments.drain(function.arity - 1..).collect();
+            let further = self.new_list(&further, self.flow.parameters(callee)[function.arity - 1])?;
             arguments.push(further);
         }
         self.call(callee, arguments, context)

@@ -155,8 +155,11 @@ impl Specializer<'_> {
                 if !matches!(binder, Binder::One(_)) && values[0].constructor() == Some(Constructor::Values) {
                     values = values[0].fields();
                 }
-                if let Binder::All(_) = binder {
-                    values = [Symbolic::list(values.into_iter())].into_iter().collect();
+                if let Binder::All(all) = binder {
+                    let mention =
+                        self.program[site.0].expressions().find(|it| matches!(it.1, Expr::Variable(it) if it == all));
+                    let point = self.flow.at(site.0, mention.map_or(site.1, |it| it.0));
+                    values = [self.new_list(&values, point)?].into_iter().collect();
                 }
                 if values.len() != binder.variables().len() {
                     return Ok(self.raise(site, "wrong number of values"));

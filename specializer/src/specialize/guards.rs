@@ -162,12 +162,12 @@ impl Specializer<'_> {
         exhausted(culprit, self.flow.place(point).0, None, Allowance::Choices)
     }
 
-    /// Counts the copies of what follows a choice among `shapes`.
+    /// Counts the copies of what follows a choice among `shapes`, in this routine. Too many routines are not its fault.
     pub(super) fn allow_choices(&mut self, shapes: &[Shape], point: Point) -> Attempt<()> {
         if shapes.len() < 2 {
             return Ok(());
         }
-        let copies = self.copies.entry(point).or_default();
+        let copies = self.copies.entry((point, self.memo.current)).or_default();
         *copies += shapes.len() - 1;
         let partial = shapes.iter().filter(|shape| self.shapes.has_leaves(**shape)).count();
         if shapes.len() > MOST_STATIC_CHOICES || partial > MOST_PARTIAL_CHOICES || *copies > self.allowances.variants {

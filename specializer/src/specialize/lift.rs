@@ -2,15 +2,26 @@
 
 use anchormix_language::deep;
 use anchormix_language::primitive::Primitive;
+use anchormix_language::value::Value;
 
 use super::values::Symbolic;
 use super::{Attempt, Specializer};
-use crate::analysis::flow::Constructor;
+use crate::analysis::flow::{Constructor, Point};
 use crate::residual::{Atom, Atoms, Operation};
 
 impl Specializer<'_> {
     pub(super) fn lift_all(&mut self, values: &[Symbolic]) -> Attempt<Atoms> {
         values.iter().map(|value| self.lift(value)).collect()
+    }
+
+    /// The list of `items` that goes to `point`. It is built at once if `eq?` may have to tell it from an equal one.
+    pub(super) fn new_list(&mut self, items: &[Symbolic], point: Point) -> Attempt<Symbolic> {
+        if items.is_empty() || !(self.flow.compares_objects() && self.flow.is_dynamic(point)) {
+            return Ok(Symbolic::list(items.iter().cloned()));
+        }
+        let (atoms, end) = (self.lift_all(items)?, self.lift(&Symbolic::Static(Value::Null))?);
+        let cons = |rest, item| self.builder.compute(Operation::primitive(Primitive::Cons, [item, rest]));
+        Ok(Symbolic::Dynamic(atoms.into_iter().rfold(end, cons)))
     }
 
     /// An atom for `value`. A structure is built at most once on any path.
@@ -31,7 +42,10 @@ impl Specializer<'_> {
         }
         let operation = deep(|| {
             let primitive = match structure.constructor {
-                Constructor::Closure(function) => return self.residual_lambda(function, &structure.fields),
+                Constructor::Closure(function) => {
+                    self.identities.closed.insert(function);
+                    return self.residual_lambda(function, &structure.fields);
+                }
                 Constructor::Pair => Primitive::Cons,
                 Constructor::Vector => Primitive::Vector,
                 Constructor::Values => Primitive::Values,

@@ -84,7 +84,7 @@ impl Specializer<'_> {
     }
 }
 
-/// The known parameter to blame: one that grows if a value is too large, and otherwise one that keeps a loop going.
+/// The known parameter to blame: one that grows if a value or the code is too large, and otherwise one that keeps a loop going.
 /// The `active` functions are suspected first, then their callers, then all others.
 fn culprit(analysis: &Analysis, limit: Limit, active: &[FunctionId]) -> Option<Parameter> {
     let (division, graph) = (&analysis.division, &analysis.division.graph);
@@ -117,12 +117,7 @@ fn culprit(analysis: &Analysis, limit: Limit, active: &[FunctionId]) -> Option<P
     };
     let any =
         || suspects.iter().flat_map(|&id| (0..analysis.program[id].arity).map(move |index| (id, index))).find(is_known);
-    if matches!(limit, Limit::ValueSize | Limit::Constants) {
-        growing().or_else(shrinking)
-    } else {
-        shrinking().or_else(growing)
-    }
-    .or_else(any)
+    if limit != Limit::Steps { growing().or_else(shrinking) } else { shrinking().or_else(growing) }.or_else(any)
 }
 
 pub fn diagnostic(analysis: &Analysis, limits: &Limits, limit: Limit, active: &[FunctionId], span: Span) -> Diagnostic {

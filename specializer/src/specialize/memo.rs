@@ -68,7 +68,7 @@ pub struct Table {
     urgent: Vec<usize>,
     later: std::collections::VecDeque<usize>,
     /// The entry being specialized.
-    current: usize,
+    pub current: usize,
 }
 
 impl Table {

@@ -163,7 +163,7 @@ struct Specializer<'a> {
     allowances: guards::Allowances,
     usage: Vec<guards::Usage>,
     /// For each choice, the extra copies that have been made of what follows it.
-    copies: FxHashMap<Point, usize>,
+    copies: FxHashMap<(Point, usize), usize>,
 
     limits: &'a Limits,
     meter: Meter,

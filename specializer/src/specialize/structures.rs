@@ -47,7 +47,9 @@ impl Specializer<'_> {
         if primitive == Primitive::Error {
             return self.fail(primitive, operands);
         }
-        if let Some(step) = self.on_static(site, primitive, operands)? {
+        if !self.must_be_new(site, primitive)
+            && let Some(step) = self.on_static(site, primitive, operands)?
+        {
             return Ok(step);
         }
         let step = if self.analysis.division.mode == Mode::Classic {
@@ -56,6 +58,13 @@ impl Specializer<'_> {
             self.on_partial(site, primitive, operands)?
         };
         step.map_or_else(|| self.residualize(Operator::Primitive(primitive), operands, context), Ok)
+    }
+
+    /// Whether this builds an object that `eq?` may have to tell from an equal one, so that it cannot be a constant.
+    fn must_be_new(&self, site: Site, primitive: Primitive) -> bool {
+        primitive.builds_an_object()
+            && self.flow.compares_objects()
+            && self.flow.is_dynamic(self.flow.at(site.0, site.1))
     }
 
     /// Ends the current branch with an operation that fails.
@@ -86,14 +95,11 @@ impl Specializer<'_> {
         use Primitive::*;
         let is_dynamic = self.flow.is_dynamic(self.flow.at(site.0, site.1));
         let result = match (primitive, operands) {
+            // Built at once, it keeps its identity.
+            (Cons | Vector, _) if is_dynamic => return Ok(None),
+            _ if self.must_be_new(site, primitive) => return Ok(None),
             (Cons | Vector | Values, _) => {
-                let structure = Symbolic::structure(Constructor::of(primitive), operands.iter().cloned(), true);
-                // Built at once, it keeps its identity.
-                Some(if is_dynamic && primitive != Values {
-                    Symbolic::Dynamic(self.lift(&structure)?)
-                } else {
-                    structure
-                })
+                Some(Symbolic::structure(Constructor::of(primitive), operands.iter().cloned(), true))
             }
             (Eq | Eqv | Equal, [a, b]) => match self.same(site, primitive, a, b)? {
                 Some(same) => Some(Symbolic::Static(same.into())),

@@ -3,6 +3,7 @@
 //!
 //! A text is never trusted. Its dynamic marks are fed to the analysis, and its other claims must then follow.
 
+mod constants;
 mod print;
 mod read;
 mod verify;

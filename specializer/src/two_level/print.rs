@@ -4,12 +4,12 @@ use anchormix_language::deep;
 use anchormix_language::names::Names;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::print::layout::{Doc, Style};
-use anchormix_language::print::literals;
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId, VariableId};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
+use super::constants::Shared;
 use super::{HEADER, MODES, VERSION, is_residual};
 use crate::analysis::Analysis;
 use anchormix_language::components::Components;
@@ -41,11 +41,16 @@ pub fn print(analysis: &Analysis) -> String {
     ];
     let mut out = String::new();
     Doc::form(Style::Body, HEADER, header).write_line(&mut out);
+    let shared = Shared::of(order.iter().map(|id| &program[*id]));
+    for definition in shared.definitions() {
+        out.push('\n');
+        definition.write_line(&mut out);
+    }
     for id in order {
         let mut taken = Names::default();
         let variables = program[id].variables.iter().map(|variable| taken.fresh(variable.name)).collect();
         out.push('\n');
-        Printer { analysis, names: &names, id, variables }.definition().write_line(&mut out);
+        Printer { analysis, names: &names, shared: &shared, id, variables }.definition().write_line(&mut out);
     }
     out
 }
@@ -80,6 +85,7 @@ fn name(name: Symbol) -> Doc {
 struct Printer<'a> {
     analysis: &'a Analysis,
     names: &'a [Symbol],
+    shared: &'a Shared,
     id: FunctionId,
     variables: Vec<Symbol>,
 }
@@ -116,10 +122,7 @@ impl Printer<'_> {
             Doc::form(Style::Call, format!("{}{head}", if is_marked { "_" } else { "" }), operands)
         };
         deep(|| match &function[id] {
-            Expr::Constant(value) if value.walk().any(|part| matches!(part, Value::Unspecified)) => {
-                literals::expression(value)
-            }
-            Expr::Constant(value) => Doc::quoted(value),
+            Expr::Constant(value) => self.shared.expression(value),
             Expr::Variable(variable) => self.variable(variable),
             Expr::If(parts @ [_, _, otherwise])
                 if !(matches!(function[*otherwise], Expr::If(_)) && marked_alike(*otherwise)) =>

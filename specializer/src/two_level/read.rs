@@ -13,6 +13,7 @@ use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::constants::{DEFINITION, Defined};
 use super::{HEADER, MODES, VERSION};
 use crate::analysis::{Request, Time};
 
@@ -32,7 +33,7 @@ pub fn is_two_level(forms: &[Syntax]) -> bool {
     forms.first().and_then(Syntax::headed).is_some_and(|(head, _)| head.as_str() == HEADER)
 }
 
-fn expected(what: &str, syntax: &Syntax) -> Diagnostic {
+pub(super) fn expected(what: &str, syntax: &Syntax) -> Diagnostic {
     Diagnostic::input(syntax.span, format!("expected {what}"))
 }
 
@@ -41,7 +42,7 @@ fn name_of(syntax: &Syntax) -> Result<Symbol> {
 }
 
 /// The operands of `syntax`, if it starts with `keyword`.
-fn form<'s>(keyword: &str, syntax: &'s Syntax) -> Option<&'s [Syntax]> {
+pub(super) fn form<'s>(keyword: &str, syntax: &'s Syntax) -> Option<&'s [Syntax]> {
     syntax.headed().filter(|(head, _)| head.as_str() == keyword).map(|(_, rest)| rest)
 }
 
@@ -71,7 +72,12 @@ pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
     declarations.request.mode = known.ok_or_else(|| expected("guarded, proved-only or classic", mode))?.1;
 
     let (mut functions, mut bodies) = (IndexMap::<_, _, FxBuildHasher>::default(), Vec::new());
+    let mut constants = Defined::default();
     for definition in &forms[1..] {
+        if form(DEFINITION, definition).is_some() {
+            constants.define(definition)?;
+            continue;
+        }
         let (function, body) = signature(definition, FunctionId::new(bodies.len()), &mut declarations)?;
         let (name, span) = (function.name, function.span);
         if let Some(first) = functions.insert(name, function) {
@@ -86,6 +92,7 @@ pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
             (0..).zip(&function.variables).map(|(id, variable)| (variable.name, vec![VariableId(id)])).collect();
         let mut reader = Reader {
             functions: &functions,
+            constants: &constants,
             declarations: &mut declarations,
             id: FunctionId::new(index),
             function,
@@ -167,6 +174,7 @@ fn signature<'s>(
 
 struct Reader<'a> {
     functions: &'a IndexMap<Symbol, Function, FxBuildHasher>,
+    constants: &'a Defined,
     declarations: &'a mut Declarations,
     id: FunctionId,
     function: Function,
@@ -212,10 +220,10 @@ impl Reader<'_> {
     fn operation(&mut self, head: &str, is_marked: bool, operands: &[Syntax], syntax: &Syntax) -> Result<ExprId> {
         let span = syntax.span;
         let expr = match (head, operands) {
-            ("quote" | "let*" | "let-values" | "call" | "closure" | "list" | "error", _) if is_marked => {
+            ("quote" | "constant" | "let*" | "let-values" | "call" | "closure" | "list" | "error", _) if is_marked => {
                 return Err(Diagnostic::input(span, format!("`{head}` takes no mark")));
             }
-            ("quote", [datum]) => Expr::Constant(datum.datum()),
+            ("quote" | "constant", [_]) => Expr::Constant(self.constants.value(syntax)?),
             ("if", [Syntax { form: Form::Atom(Value::Boolean(false)), .. }, _]) => Expr::Constant(Value::Unspecified),
             ("if", [test, then, otherwise]) => {
                 Expr::If([self.expression(test)?, self.expression(then)?, self.expression(otherwise)?])

@@ -153,6 +153,9 @@ pub struct Flow {
     /// Points whose value a dynamic test now chooses, each with the test.
     pub(super) choices: Vec<(Point, Point)>,
     pub(super) keeps_closures: bool,
+    compares_objects: bool,
+    /// Set in a copy that is made only to see where sites go.
+    marks_are_final: bool,
     /// Grows with every mark.
     pub(super) marks: usize,
     /// Grows with every function that is found to reach a call.

@@ -63,7 +63,7 @@ impl Flow {
     /// Makes `point` dynamic.
     pub(crate) fn mark(&mut self, point: Point, cause: Cause) {
         let state = &mut self.states[point.index()];
-        if state.cause.is_none() {
+        if state.cause.is_none() && !self.marks_are_final {
             state.cause = Some(cause);
             self.marks += 1;
             self.newly_dynamic.push_back(point);
@@ -156,7 +156,7 @@ impl Flow {
         }
     }
 
-    fn enliven(&mut self, id: SiteId) {
+    pub(super) fn enliven(&mut self, id: SiteId) {
         let site = &mut self.sites[id.index()];
         if !std::mem::replace(&mut site.is_live, true) && !site.is_closure() {
             self.arrivals.push((site.home, id));

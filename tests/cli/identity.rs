@@ -1,0 +1,63 @@
+//! What `eq?` says of compound values is kept, or else specialization stops.
+
+use crate::Folder;
+
+/// Each has the static parameter `s`, and is run on 1.
+const PROGRAMS: [(&str, &str); 6] = [
+    (
+        "(define (main s d) (let ((all (list (new) (new)))) (eq? (car all) (list-ref all d))))
+         (define (new) (let-values ((both (values 1 2))) both))",
+        "#f",
+    ),
+    (
+        "(define (main s d) (list (eq? (find d) missing) (eq? (find 0) missing)))
+         (define missing (list 'missing))
+         (define (find d) (if (> d 0) missing (list 'missing d)))",
+        "(#t #f)",
+    ),
+    (
+        "(define (main s d) (let ((p (cons d d))) (same? p p d)))
+         (define (same? a b n) (if (= n 0) (eq? a b) (same? a (if (> n 5) n b) (- n 1))))",
+        "#t",
+    ),
+    (
+        "(define (main s d) (let ((all (fresh (+ d 1)))) (list (eq? (car all) (cadr all)) (eq? (car all) (car all)))))
+         (define (fresh n) (if (= n 0) '() (cons (list 'variable) (fresh (- n 1)))))",
+        "(#f #t)",
+    ),
+    (
+        "(define (main s d) (let ((all (fresh s (+ d 1)))) (and (memq (car all) (cdr all)) #t)))
+         (define (fresh s n) (if (= n 0) '() (cons (list->vector s) (fresh s (- n 1)))))",
+        "#f",
+    ),
+    ("(define (main s d) (let ((all (map list s))) (map (lambda (it) (eq? it (list-ref all d))) all)))", "(#f #t)"),
+];
+
+#[test]
+fn it_is_kept_in_every_mode_and_through_a_two_level_program() {
+    for (program, value) in PROGRAMS {
+        let folder = Folder::with(program);
+        for mode in [&[][..], &["--proved-only"], &["--classic"]] {
+            folder.ok(&[&["annotate", "p.scm", "--static", "s", "-o", "p.2l"], mode].concat());
+            for file in ["p.scm", "p.2l"] {
+                folder.ok(&[&["specialize", file, "s=(a a)", "-o", "r.scm"], mode].concat());
+                let found = [folder.ok(&["run", file, "(a a)", "1"]), folder.ok(&["run", "r.scm", "1"])];
+                assert_eq!(found.each_ref().map(|it| it.trim()), [value; 2], "{mode:?} {}", folder.read("r.scm"));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_copy_is_another_object() {
+    assert_eq!(Folder::with("(define (f x) (eq? x (list-copy x)))").ok(&["run", "p.scm", "(1)"]), "#f\n");
+}
+
+#[test]
+fn where_it_is_lost_specialization_stops() {
+    for body in ["(eq? (car s) (cadr s))", "(eq? (car s) (list-ref s d))", "(eq? (list-ref (list g -) d) g)"] {
+        let folder = Folder::with(format!("(define (f s d) {body}) (define (g x) x)"));
+        let message = folder.fails(2, &["specialize", "p.scm", "s=((1) (1))"]);
+        assert!(message.contains("by identity") && message.contains("p.scm:1:"), "{message}");
+    }
+}
