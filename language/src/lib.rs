@@ -3,6 +3,7 @@
 //! This crate is internal to `anchormix`. Its interface may change in any release.
 
 pub mod components;
+pub mod constructor;
 pub mod desugar;
 pub mod diagnostic;
 pub mod eval;

@@ -204,26 +204,3 @@ impl Shapes {
         }
     }
 }
-
-impl Constructor {
-    /// What `value` is built with.
-    pub(crate) fn of_value(value: &Value) -> Option<Constructor> {
-        match value {
-            Value::Pair(_) => Some(Constructor::Pair),
-            Value::Vector(_) => Some(Constructor::Vector),
-            Value::Values(_) => Some(Constructor::Values),
-            Value::Closure(closure) => Some(Constructor::Closure(closure.0)),
-            _ => None,
-        }
-    }
-
-    /// The static value with these parts. A closure is never one.
-    pub(crate) fn build(self, mut parts: Vec<Value>) -> Option<Value> {
-        match self {
-            Constructor::Pair => parts.pop().zip(parts.pop()).map(|(cdr, car)| Value::cons(car, cdr)),
-            Constructor::Vector => Some(Value::vector(parts)),
-            Constructor::Values => Some(Value::Values(anchormix_language::value::Items(parts).into())),
-            Constructor::Closure(_) => None,
-        }
-    }
-}

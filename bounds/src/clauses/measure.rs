@@ -44,13 +44,7 @@ impl Measure {
         let (mut pending, mut size) = (vec![(value, 1i64)], 0i64);
         for _ in 0..MOST_PARTS {
             let Some((value, times)) = pending.pop() else { return Some(size) };
-            let (constructor, count) = match value {
-                Value::Pair(_) => (Some(Constructor::Pair), 2),
-                Value::Vector(items) => (Some(Constructor::Vector), items.0.len()),
-                Value::Values(items) => (Some(Constructor::Values), items.0.len()),
-                Value::Closure(closure) => (Some(Constructor::Closure(closure.0)), 0),
-                _ => (None, 0),
-            };
+            let (constructor, count) = (Constructor::of_value(value), value.parts().count());
             let own = match (constructor, value) {
                 (Some(constructor), _) => self.weights(constructor, count, 0).0,
                 _ if self != Measure::Memory => 0,

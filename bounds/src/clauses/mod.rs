@@ -8,6 +8,7 @@ mod measure;
 
 use std::rc::Rc;
 
+pub use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
@@ -22,19 +23,6 @@ pub trait View {
     fn is_known(&self, function: FunctionId, id: ExprId) -> bool;
     /// The functions that an `Apply` may call, if they are all known.
     fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]>;
-}
-
-/// What a structure is built with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Constructor {
-    /// `cons`.
-    Pair,
-    /// `vector`.
-    Vector,
-    /// `values`.
-    Values,
-    /// A closure of this function.
-    Closure(FunctionId),
 }
 
 /// A value on one path.

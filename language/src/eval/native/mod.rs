@@ -5,8 +5,13 @@
 //! allocates, frees or fails, and it changes nothing but the time.
 #![allow(unsafe_code)]
 
+macro_rules! emit {
+    ($templates:ident $($code:tt)*) => { dynasm!($templates.out ; .arch x64 $($code)*) };
+}
+
 mod known;
 mod layout;
+mod registers;
 mod templates;
 
 use dynasmrt::{AssemblyOffset, ExecutableBuffer};

@@ -11,15 +11,12 @@ use dynasmrt::{AssemblyOffset, DynamicLabel, DynasmApi, DynasmLabelApi, Executab
 use super::State;
 use super::known::Known;
 use super::layout::{Layout, VALUE_SIZE, WORD};
+use super::registers::Detour;
 use crate::eval::code::{Address, Code, Instruction, Register};
 use crate::eval::run::Frame;
 
 /// Offsets and jumps have 32 bits.
 const MOST_INSTRUCTIONS: usize = 1 << 22;
-
-macro_rules! emit {
-    ($templates:ident $($code:tt)*) => { dynasm!($templates.out ; .arch x64 $($code)*) };
-}
 
 macro_rules! at {
     ($owner:ty, $field:ident) => {
@@ -71,25 +68,18 @@ pub fn assemble(code: &Code, layout: Layout) -> Option<(ExecutableBuffer, Vec<As
     Some((this.out.finalize().ok()?, offsets, may_enter))
 }
 
-struct Templates<'a> {
-    out: Assembler,
-    code: &'a Code,
-    layout: Layout,
+pub(super) struct Templates<'a> {
+    pub out: Assembler,
+    pub code: &'a Code,
+    pub layout: Layout,
     starts: &'a [DynamicLabel],
     /// Where the current instruction goes if it is not the common case.
-    stop: DynamicLabel,
-    known: Known,
+    pub stop: DynamicLabel,
+    pub known: Known,
     /// For each address, what is known on all ways to it so far.
     arriving: Vec<Option<Known>>,
     /// Each with its labels, and where its instruction stops.
-    detours: Vec<(Detour, [DynamicLabel; 2], DynamicLabel)>,
-}
-
-enum Detour {
-    /// Counts a new reference to `rdx`.
-    Retain,
-    /// Lets go of what is at this offset, and tags it as a small integer.
-    Release(i32),
+    pub detours: Vec<(Detour, [DynamicLabel; 2], DynamicLabel)>,
 }
 
 impl Templates<'_> {
@@ -197,95 +187,6 @@ impl Templates<'_> {
     fn forward(&mut self, target: Address) -> DynamicLabel {
         self.arriving[target as usize] = Some(self.known.meet(self.arriving[target as usize]));
         self.starts[target as usize]
-    }
-
-    /// The offset of a register in its frame.
-    fn slot(&self, register: Register) -> i32 {
-        assert!((register as usize) < self.code.largest_frame);
-        register as i32 * VALUE_SIZE
-    }
-
-    /// Stops unless `register` holds a small integer, and gives the offset of that.
-    fn fixnum(&mut self, register: Register) -> i32 {
-        let slot = self.slot(register);
-        if self.known.learn_fixnum(register) {
-            emit!(self ; cmp QWORD [r8 + slot], self.layout.fixnum ; jne =>self.stop);
-        }
-        slot + WORD
-    }
-
-    /// Stops unless `register` holds a pair, and points `rsi` at that.
-    fn open_pair(&mut self, register: Register) {
-        let slot = self.slot(register);
-        emit!(self ; cmp QWORD [r8 + slot], self.layout.pair ; jne =>self.stop ; mov rsi, [r8 + slot + WORD]);
-    }
-
-    /// Labels for a rare case, whose code is put out of the way: where it starts, and where it comes back to.
-    fn detour(&mut self, detour: Detour) -> [DynamicLabel; 2] {
-        let labels = [(); 2].map(|()| self.out.new_dynamic_label());
-        self.detours.push((detour, labels, self.stop));
-        labels
-    }
-
-    fn finish_detours(&mut self) {
-        for (detour, [start, back], stop) in std::mem::take(&mut self.detours) {
-            self.stop = stop;
-            emit!(self ; =>start);
-            match detour {
-                Detour::Retain => emit!(self ; inc QWORD [rdx]),
-                Detour::Release(slot) => {
-                    emit!(self ; lea rsi, [r8 + slot]);
-                    self.release();
-                    emit!(self ; mov QWORD [rsi], self.layout.fixnum);
-                }
-            }
-            emit!(self ; jmp =>back);
-        }
-    }
-
-    /// Lets go of the value at `rsi`. It stops if that is the last reference, so no other effect may come before it.
-    fn release(&mut self) {
-        emit!(self
-            ; cmp QWORD [rsi], self.layout.first_counted
-            ; jb >released
-            ; mov rcx, [rsi + WORD]
-            ; cmp QWORD [rcx], 1
-            ; je =>self.stop
-            ; dec QWORD [rcx]
-            ; released:
-        );
-    }
-
-    /// Makes `register` hold some small integer.
-    fn clear(&mut self, register: Register) {
-        let slot = self.slot(register);
-        if self.known.learn_fixnum(register) {
-            let [start, back] = self.detour(Detour::Release(slot));
-            emit!(self ; cmp QWORD [r8 + slot], self.layout.fixnum ; jne =>start ; =>back);
-        }
-    }
-
-    fn store_fixnum(&mut self, to: Register) {
-        self.clear(to);
-        emit!(self ; mov [r8 + self.slot(to) + WORD], rdx);
-        self.known.overwrite(to, true);
-    }
-
-    /// Copies the value at `offset` from `rsi`. Whether it is likely to be counted decides only the layout of the code.
-    fn copy(&mut self, offset: i32, to: Register, is_likely_counted: bool) {
-        let (slot, first_counted) = (self.slot(to), self.layout.first_counted);
-        emit!(self ; mov rax, [rsi + offset] ; mov rdx, [rsi + offset + WORD]);
-        if is_likely_counted {
-            emit!(self ; lea rsi, [r8 + slot]);
-            self.release();
-            emit!(self ; cmp rax, first_counted ; jb >held ; inc QWORD [rdx] ; held:);
-        } else {
-            self.clear(to);
-            let [start, back] = self.detour(Detour::Retain);
-            emit!(self ; cmp rax, first_counted ; jae =>start ; =>back);
-        }
-        emit!(self ; mov [r8 + slot], rax ; mov [r8 + slot + WORD], rdx);
-        self.known.overwrite(to, false);
     }
 
     /// The quotient goes in `rax` and the remainder in `rdx`. Only for positive operands do all three divisions agree.

@@ -12,6 +12,7 @@ mod steering;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+pub use anchormix_language::constructor::Constructor;
 use anchormix_language::diagnostic::Span;
 use anchormix_language::index_type;
 use anchormix_language::program::{ExprId, FunctionId};
@@ -30,19 +31,6 @@ index_type! {
 index_type! {
     /// An expression that builds a partly known value.
     SiteId
-}
-
-/// What a partly known value is built with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Constructor {
-    /// `cons`.
-    Pair,
-    /// A vector.
-    Vector,
-    /// Several results.
-    Values,
-    /// A closure of this function.
-    Closure(FunctionId),
 }
 
 /// Where a partly known value is built.

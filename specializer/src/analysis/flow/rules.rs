@@ -354,14 +354,3 @@ impl Rules<'_> {
         value
     }
 }
-
-impl Constructor {
-    /// What `cons`, `vector` or `values` builds.
-    pub fn of(primitive: Primitive) -> Constructor {
-        match primitive {
-            Primitive::Cons => Constructor::Pair,
-            Primitive::Vector => Constructor::Vector,
-            _ => Constructor::Values,
-        }
-    }
-}
