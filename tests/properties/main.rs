@@ -26,7 +26,14 @@ fn for_all<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value) -> 
     let number = |name| std::env::var(name).ok().map(|text| text.parse::<u32>().unwrap());
     let cases = number("PROPTEST_CASES").unwrap_or(cases);
     let rng_seed = RngSeed::Fixed(number("ANCHORMIX_SEED").unwrap_or(1).into());
-    let config = Config { cases, rng_seed, failure_persistence: None, max_shrink_iters: 3000, ..Config::default() };
+    let config = Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        max_shrink_iters: 3000,
+        max_shrink_time: 20_000,
+        ..Config::default()
+    };
     if let Err(failure) = TestRunner::new(config).run(&strategy, property) {
         panic!("{failure}");
     }
