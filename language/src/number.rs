@@ -171,6 +171,8 @@ fn parse_decimal(text: &str, exact: bool) -> Option<Value> {
     if let Some((_, x)) = special.iter().find(|(name, _)| name.eq_ignore_ascii_case(text)) {
         return (!exact).then_some(Value::Flonum(*x));
     }
+    // Guile and Chez also take the exponent markers of earlier standards.
+    let text = &text.replace(['s', 'f', 'd', 'l', 'S', 'F', 'D', 'L'], "e");
     if !text.bytes().all(|b| b.is_ascii_digit() || b"+-.eE".contains(&b)) {
         return None;
     }

@@ -108,7 +108,13 @@ pub fn program(file: &ProgramFile) -> Outcome<(Source, Subject)> {
 
 /// As [`program`], for a file that has been read.
 pub fn subject(source: &Source, file: &ProgramFile) -> Outcome<Subject> {
-    let subject = Subject::load(&source.text, file.entry.as_deref()).map_err(|errors| source.faults(errors))?;
+    let subject =
+        Subject::load(&source.text, file.entry.as_deref()).map_err(
+            |errors| match anchormix_bounds::rewriting::read(&source.text) {
+                Some(Ok(_)) => Failure::usage(format!("{} is a rewrite system, which only `cost` reads", source.name)),
+                _ => source.faults(errors),
+            },
+        )?;
     subject.warnings.iter().for_each(|warning| report::warn(source, warning));
     Ok(subject)
 }

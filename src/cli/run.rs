@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use anchormix_language::diagnostic::{Diagnostic, Severity};
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::{Fault, Meter};
 use serde_json::json;
@@ -9,7 +10,7 @@ use serde_json::json;
 use super::arguments::Run;
 use super::input::Source;
 use super::size::classes;
-use super::{Outcome, input, output};
+use super::{Outcome, input, output, report};
 
 pub fn main(arguments: &Run) -> Outcome {
     let source = Source::read(&arguments.program.file)?;
@@ -17,6 +18,14 @@ pub fn main(arguments: &Run) -> Outcome {
         return classes::run(&source, arguments);
     }
     let subject = input::subject(&source, &arguments.program)?;
+    let parameters = subject.program[subject.program.entry].parameters();
+    let is_named = |text: &&String| {
+        text.split_once('=').is_some_and(|(name, _)| parameters.iter().any(|it| it.name.as_str() == name))
+    };
+    if let Some(text) = arguments.values.iter().find(is_named) {
+        let warning = Diagnostic::new(Severity::Warning, format!("`{text}` is read as a datum"));
+        report::warn(&Source::default(), &warning.help("`run` takes all arguments in order, with no names"));
+    }
     let value = |(index, text): (usize, &String)| input::value(text, &format!("argument {}", index + 1), Path::new(""));
     let values = arguments.values.iter().enumerate().map(value).collect::<Outcome<_>>()?;
     let values = subject.arguments(values).map_err(|error| source.fault(error))?;

@@ -106,8 +106,14 @@ fn problems_of_other_kinds_and_malformed_ones_are_refused() {
 }
 
 #[test]
+fn other_commands_point_to_this_one() {
+    assert!(Folder::with(rules("f(x) -> x")).fails(2, &["check", "p.scm"]).contains("only `cost` reads"));
+}
+
+#[test]
 fn closures_and_primitives_are_paid_for() {
     assert_eq!(answer("(define (f xs ys) (map (lambda (x) (filter (lambda (y) (< x y)) ys)) xs))"), "O(n^2)");
+    assert_eq!(answer("(define (f xs) (map (lambda (x) (apply (lambda all 0) xs)) xs))"), "O(n^2)");
     assert_eq!(answer("(define (f xs) (if (null? xs) '() (append (f (cdr xs)) (list (car xs)))))"), "O(n^2)");
 }
 

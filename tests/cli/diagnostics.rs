@@ -44,6 +44,12 @@ fn faults_on_the_command_line() {
 }
 
 #[test]
+fn a_named_argument_of_run_gets_a_warning() {
+    let finished = Folder::with("(define (f x) x)").run(&["run", "p.scm", "x=2"]);
+    assert!(finished.out == "x=2\n" && finished.err.contains("with no names"), "{finished:?}");
+}
+
+#[test]
 fn a_value_that_is_read_before_it_exists_is_refused() {
     for body in ["(letrec ((a (+ a 1))) a)", "(define (g) a) (define a (g)) a"] {
         let message = Folder::with(format!("(define (f) {body})")).fails(2, &["run", "p.scm"]);

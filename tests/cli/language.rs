@@ -25,6 +25,7 @@ pub const EXPRESSIONS: &[(&str, &str)] = &[
         "(1/3 (1 2 3) 3 9 #f)",
     ),
     ("(map (lambda (f) (apply f (list x 2))) (list + - <))", "(5 1 #f)"),
+    ("(list (* x 1d2) (symbol? (string->symbol \"1f2\")) (map symbol? (cons '|1L0| xs)))", "(300.0 #t (#t #f #f #f))"),
     ("`(a ,x ,@xs #(,x) . ,x)", "(a 3 1 2 3 #(3) . 3)"),
     ("`(1 `(2 ,(3 ,x)))", "(1 (quasiquote (2 (unquote (3 3)))))"),
     ("(let-values (((q r) (floor/ (- x) 2)) (all (values))) (list q r all))", "(-2 1 ())"),

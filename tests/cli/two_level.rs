@@ -37,6 +37,17 @@ fn reading_back_gives_the_same_residual_program() {
 }
 
 #[test]
+fn the_order_in_which_choices_are_met_does_not_change_a_division() {
+    let folder = Folder::with(
+        "(define (main s d)
+           (let ((items (if (pair? d) '() (list 0 (if d 1 2)))))
+             (map (let again ((n 2) (f -)) (if d f (again (+ n 1) f))) items)))",
+    );
+    folder.ok(&["annotate", "p.scm", "--static", "s", "-o", "p.2l"]);
+    assert_eq!(folder.ok(&["specialize", "p.2l", "s=1"]), folder.ok(&["specialize", "p.scm", "s=1"]));
+}
+
+#[test]
 fn an_edit_that_is_sound_is_followed() {
     let folder = Folder::with("(define (main s d) (+ (twice s) d)) (define (twice n) (* 2 n))");
     let text = folder.ok(&["annotate", "p.scm", "--static", "s"]);

@@ -291,9 +291,14 @@ impl Executor<'_> {
                 arguments.push(first);
                 further = rest;
             }
+            // What is spread over a rest parameter is walked to its end.
+            let walked = match spread && function.rest {
+                true => this.primitive(path, id, Primitive::Length, vec![further.clone()])?,
+                false => vec![(path, Term::Hidden)],
+            };
             let others = list(&arguments.split_off(required), further)?;
             arguments.extend(function.rest.then_some(others));
-            this.call(path, id, callee, arguments)
+            this.each(walked, |this, path, _| this.call(path, id, callee, arguments.clone()))
         })?;
         if outcomes.is_empty() {
             return self.fail(path);

@@ -8,7 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::tuples::Tuples;
 use crate::interpretation::{Inequality, Interpretation, Size, Symbol};
-use crate::polynomial::{monomials, rational};
+use crate::polynomial::rational;
 use crate::rewriting::Term;
 use crate::rewriting::unify::Rules;
 use crate::search::{Effort, Lit, Search, Template};
@@ -171,7 +171,7 @@ impl Finder<'_> {
             let variables: Vec<_> = (0..self.rules.system.arity(symbol % count) as u32).collect();
             self.search.seek_among(
                 symbol,
-                &monomials(&variables, degree),
+                &Template::terms(&variables, degree),
                 Template { bits, constant_bits, ..Template::LINEAR },
             );
         }

@@ -12,8 +12,9 @@ use crate::search::Scope;
 
 /// The least length at a test point. Shorter lists are often special cases.
 const LEAST_LENGTH: usize = 3;
-/// Longer results, more runs of a rule, and more test points are given up.
+/// Longer results and arguments, more runs of a rule, and more test points are given up.
 const MOST_LENGTH: usize = 2000;
+const MOST_ARGUMENT_LENGTH: usize = 100;
 const MOST_RUNS: usize = 5000;
 const MOST_POINTS: usize = 260;
 
@@ -71,11 +72,12 @@ impl Sampler<'_> {
             return known.clone();
         }
         let (rules, key) = (self.rules, (function, point.clone()));
-        (self.results.len() < MOST_RUNS && !self.scope.effort.is_over())
+        (self.results.len() < MOST_RUNS && point.iter().all(|it| *it <= MOST_ARGUMENT_LENGTH))
             .then(|| self.results.insert(key.clone(), None))?;
         let depths = &rules.known[function.index()].as_ref()?.depths;
         let mut results = Vec::new();
         for clause in rules.clauses[function.index()].iter().flatten() {
+            (!self.scope.effort.is_over()).then_some(())?;
             let fits = |index: usize| {
                 let ((count, is_whole), length) = (spine(clause, index), point[variable(index, false) as usize]);
                 depths[index] == 0 || length == count || (length > count && !is_whole)
@@ -87,7 +89,7 @@ impl Sampler<'_> {
                 }));
             }
         }
-        let result = results.into_iter().reduce(either);
+        let result = results.into_iter().take_while(|_| !self.scope.effort.is_over()).reduce(either);
         self.results.insert(key, result.clone());
         result
     }
@@ -142,7 +144,7 @@ pub fn candidates(rules: &Rules, group: &[FunctionId], function: FunctionId, sco
             fitted.iter_mut().zip(samples).enumerate().filter(|it| it.1.0.is_none() && !it.1.1.is_empty())
         {
             let variables: Vec<_> = variables.iter().copied().chain((index >= 2).then_some(POSITION)).collect();
-            *fitted = interpolate(&monomials(&variables, degree), samples);
+            *fitted = interpolate(&monomials(&variables, degree), samples, scope);
         }
         if fitted[..if lengths.inner.is_some() { 4 } else { 2 }].iter().all(Option::is_some) {
             break;
@@ -161,17 +163,24 @@ pub fn candidates(rules: &Rules, group: &[FunctionId], function: FunctionId, sco
 }
 
 /// The polynomial with these terms that has each value at its point and position, by Gaussian elimination.
-fn interpolate(terms: &[Monomial], samples: Vec<(Point, usize, Option<Polynomial>)>) -> Option<Polynomial> {
+fn interpolate(
+    terms: &[Monomial],
+    samples: Vec<(Point, usize, Option<Polynomial>)>,
+    scope: &Scope,
+) -> Option<Polynomial> {
     // Each row has a one in its pivot's column, and zeros in those of the other rows.
     let mut rows: Vec<(usize, Vec<Rational>)> = Vec::new();
     let eliminate = |row: &mut [Rational], (pivot, other): &(usize, Vec<Rational>)| {
         let factor = row[*pivot].clone();
-        row.iter_mut().zip(other).filter(|_| !factor.is_zero()).for_each(|(own, other)| *own -= &factor * other);
+        row.iter_mut()
+            .zip(other)
+            .filter(|it| !factor.is_zero() && !it.1.is_zero())
+            .for_each(|(own, other)| *own -= &factor * other);
     };
     for (point, position, value) in samples {
         let coordinate = |it: &u32| point.get(*it as usize).map_or(position, |it| *it) as i64;
         let mut row: Vec<_> = terms.iter().map(|term| rational(term.iter().map(coordinate).product())).collect();
-        row.push(value?.at(|_| rational(0)));
+        row.push(value.filter(|_| !scope.effort.is_over())?.at(|_| rational(0)));
         rows.iter().for_each(|other| eliminate(&mut row, other));
         let Some(pivot) = row.iter().position(|it| !it.is_zero()) else { continue };
         let scale = (pivot < terms.len()).then(|| row[pivot].clone())?;

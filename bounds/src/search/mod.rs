@@ -33,6 +33,12 @@ impl Effort {
         Effort { operations: 2_000_000, decisions: 1 << 28, deadline: Some(deadline) }
     }
 
+    /// The same with one of so many `shares` of the time that is left.
+    pub fn share(self, shares: u32) -> Effort {
+        let now = Instant::now();
+        Effort { deadline: self.deadline.map(|end| now + end.saturating_duration_since(now) / shares), ..self }
+    }
+
     /// Whether the deadline has passed.
     pub fn is_over(&self) -> bool {
         self.deadline.is_some_and(|deadline| Instant::now() > deadline)
@@ -57,6 +63,13 @@ pub struct Template {
 }
 
 impl Template {
+    /// The monomials up to `degree`, or up to a lower one if those would be too many to search among.
+    pub fn terms(variables: &[u32], degree: usize) -> Vec<Monomial> {
+        const MOST_TERMS: usize = 2000;
+        let count = |degree| (1..=degree).fold(1usize, |count, it| count.saturating_mul(variables.len() + it) / it);
+        monomials(variables, (2..=degree).rfind(|it| count(*it) <= MOST_TERMS).unwrap_or(degree.min(1)))
+    }
+
     /// One linear polynomial with coefficients up to 3.
     pub const LINEAR: Template =
         Template { degree: 1, bits: 2, constant_bits: 3, halves: false, offset: 0, alternatives: 1 };
@@ -87,7 +100,7 @@ impl Search {
 
     /// Seeks a meaning for `symbol` in which only `variables` occur.
     pub fn seek(&mut self, symbol: Symbol, variables: &[u32], template: Template) {
-        self.seek_among(symbol, &monomials(variables, template.degree), template);
+        self.seek_among(symbol, &Template::terms(variables, template.degree), template);
     }
 
     /// Seeks a meaning for `symbol` that has only these terms.

@@ -1,7 +1,5 @@
 //! The smallest max-polynomials that satisfy some inequalities, lowest degree first.
 
-use std::time::Instant;
-
 use indexmap::IndexSet;
 
 use super::{Effort, Search, Template};
@@ -52,12 +50,8 @@ impl Problem {
             .chain(maxima.filter(|_| scope.degree > 0))
             .chain(higher);
         templates.find_map(|template| {
-            let deadline = scope
-                .effort
-                .deadline
-                .map(|end| Instant::now() + end.saturating_duration_since(Instant::now()) / SHARE_OF_TIME);
             let mut search =
-                (!scope.effort.is_over()).then(|| Search::new(Effort { deadline, ..scope.effort }, &known))?;
+                (!scope.effort.is_over()).then(|| Search::new(scope.effort.share(SHARE_OF_TIME), &known))?;
             self.symbols
                 .iter()
                 .for_each(|&(symbol, arity)| search.seek(symbol, &(0..arity as u32).collect::<Vec<_>>(), template));

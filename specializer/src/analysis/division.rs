@@ -205,11 +205,17 @@ fn is_worth_unrolling(
 /// specializing what follows once for each choice.
 fn settle(flow: &mut Flow, steering: &Steering, mode: Mode, kept: &mut Vec<(Point, Point)>) {
     flow.solve();
-    while let Some((chosen, test)) = flow.choices.pop() {
+    // A value that is taken apart may still become partly known, through the other choices. So it is judged after them.
+    let mut postponed = Vec::new();
+    while let Some(((chosen, test), may_wait)) =
+        flow.choices.pop().map(|it| (it, true)).or_else(|| Some((postponed.pop()?, false)))
+    {
         if mode != Mode::Classic
             && (steering.saves_work(flow, chosen) || (mode == Mode::Guarded && steering.steers(chosen)))
         {
             kept.push((chosen, test));
+        } else if may_wait && mode != Mode::Classic && steering.is_inspected(chosen) {
+            postponed.push((chosen, test));
         } else {
             flow.mark(chosen, Cause::Choice(test));
             flow.solve();

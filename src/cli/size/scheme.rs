@@ -13,7 +13,8 @@ use crate::cli::input::Source;
 
 pub fn bounds(source: &Source, program: Program, scope: &Scope) -> (String, Value) {
     let whole = Whole::new(program, true);
-    let (lengths, sizes) = (lists::Report::new(&whole, scope), friendly::Report::new(&whole, scope, true));
+    let lengths = lists::Report::new(&whole, &Scope { effort: scope.effort.share(3), ..*scope });
+    let sizes = friendly::Report::new(&whole, scope, true);
     let program = &whole.program;
     let entry = &sizes.functions[program.entry.index()];
     let verdict = match (entry.obstacle, entry.is_friendly, entry.class) {

@@ -61,9 +61,14 @@ impl Steering {
         self.has(point, STEERS)
     }
 
+    /// Whether knowing its structure would save work.
+    pub fn is_inspected(&self, point: Point) -> bool {
+        self.has(point, STEERS | INSPECTED)
+    }
+
     /// Whether it is partly known, and knowing that saves work.
     pub fn saves_work(&self, flow: &Flow, point: Point) -> bool {
-        flow.has_sites(point) && self.has(point, STEERS | INSPECTED)
+        flow.has_sites(point) && self.is_inspected(point)
     }
 
     /// Whether a parameter that grows should be kept under a guard.
