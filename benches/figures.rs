@@ -75,13 +75,13 @@ fn residual_speed(folder: &Path) {
         fs::write(&input, argument).unwrap();
         let static_input = format!("{parameter}=@{}", program.display());
         let residual = output(Command::new(BINARY).arg("specialize").arg(&interpreter).arg(static_input));
-        let runs = [
-            under_chez(folder, &fs::read_to_string(interpreter).unwrap(), &[&program, &input]),
-            under_chez(folder, &residual, &[&input]),
-            under_chez(folder, &fs::read_to_string(by_hand).unwrap(), &[&input]),
-        ];
-        assert!(runs.iter().all(|run| run.0 == runs[0].0), "{name}: {runs:?}");
-        let [interpreted, residual, by_hand] = runs.map(|run| run.1 * 1e3);
+        let [interpreter, by_hand] = [interpreter, by_hand].map(|file| fs::read_to_string(file).unwrap());
+        let contestants = [(interpreter, &[&*program, &input][..]), (residual, &[&*input]), (by_hand, &[&*input])];
+        // They take turns, so that a slow spell of the machine hits all three.
+        let rounds = [(); RUNS].map(|()| contestants.each_ref().map(|(text, files)| under_chez(folder, text, files)));
+        assert!(rounds[0].iter().all(|run| run.0 == rounds[0][0].0), "{name}: {rounds:?}");
+        let [interpreted, residual, by_hand] =
+            [0, 1, 2].map(|it| rounds.iter().map(|round| round[it].1 * 1e3).fold(f64::INFINITY, f64::min));
         println!("| {name} | {interpreted:.0} ms | {residual:.1} ms | {by_hand:.1} ms | {:.2} |", residual / by_hand);
     }
 }
