@@ -212,6 +212,16 @@ impl Expr {
 }
 
 impl Function {
+    /// Whether it may ask if two compound values are one object.
+    pub fn compares_identities(&self) -> bool {
+        use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
+        let is_atom = |id: &ExprId| matches!(&self[*id], Expr::Constant(value) if !value.is_compound());
+        self.expressions().any(|(_, expr)| match expr {
+            Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands) => !operands.iter().any(is_atom),
+            _ => false,
+        })
+    }
+
     /// Its body.
     pub fn body(&self) -> ExprId {
         ExprId::new(self.nodes.len() - 1)

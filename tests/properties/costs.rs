@@ -1,26 +1,24 @@
 //! Bounds on running time, against counted steps.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
 
 use anchormix_bounds::cost::orientation::Orientation;
 use anchormix_bounds::cost::ranking::Ranking;
 use anchormix_bounds::cost::{self, Proof, Step};
 use anchormix_bounds::polynomial::rational;
 
-use anchormix_bounds::rewriting::{self, System, Term};
-use anchormix_language::deep;
+use anchormix_bounds::rewriting::{self, System};
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::Meter;
 use anchormix_language::reader::read_datum;
 use anchormix_specializer::analysis::view::Whole;
 use anchormix_specializer::subject::Subject;
-use indexmap::IndexSet;
 use proptest::prelude::*;
 use proptest::test_runner::TestCaseResult;
 
 use crate::generator::{Dialect, cases};
-use crate::tape::{Tape, tapes};
+use crate::rewriter::worst_derivation;
+use crate::systems::{guarded_loops, systems};
 use crate::{SCOPE, count, for_all, lowered};
 
 /// Past this many steps on the small inputs, a run counts as endless.
@@ -38,141 +36,6 @@ fn grows_within(degree: usize, worst: impl Fn(usize, u64) -> u64) -> TestCaseRes
 
 fn read(text: &str) -> System {
     rewriting::read(text).unwrap().unwrap().system
-}
-
-fn right_side(tape: &mut Tape, leaves: &[&str], callees: &[&str], height: usize) -> String {
-    let choice = tape.below(8);
-    let symbol = match choice {
-        _ if height == 0 => return tape.pick(leaves).into(),
-        0..3 => return tape.pick(leaves).into(),
-        3 => return format!("(s {})", right_side(tape, leaves, callees, height - 1)),
-        4 => "c",
-        _ => tape.pick(callees),
-    };
-    let [first, second] = [(); 2].map(|()| right_side(tape, leaves, callees, height - 1));
-    format!("({symbol} {first} {second})")
-}
-
-/// Systems with overlaps, relative rules, repeated variables and calls in patterns.
-fn systems() -> impl Strategy<Value = String> {
-    let patterns: [(&str, &[&str]); 9] = [
-        ("(s x) y", &["x", "y", "y", "(s x)"]),
-        ("(c x w) y", &["w", "y", "x"]),
-        ("(s x) (s y)", &["x", "y", "(s y)"]),
-        ("x (s y)", &["y", "x"]),
-        ("(s (s x)) y", &["x", "y", "(s x)"]),
-        ("x z", &["x", "z"]),
-        ("(s x) x", &["x", "z"]),
-        ("(h x w) y", &["x", "y", "w"]),
-        ("x y", &["x", "y"]),
-    ];
-    tapes().prop_map(move |mut tape| {
-        let mut text = "(format TRS) (fun z 0) (fun s 1) (fun c 2) (fun f 2) (fun g 2) (fun h 2)\n".to_owned();
-        for callees in [&["f", "g", "g", "h"][..], &["g", "h", "h"], &["h"]] {
-            let name = callees[0];
-            text += &format!("(rule ({name} z y) {})\n", tape.pick(&["y", "z", "(s y)"]));
-            for most in [2, patterns.len()].into_iter().take(1 + tape.below(2)) {
-                let (pattern, leaves) = tape.pick(&patterns[..most]);
-                let mut part = |height| right_side(&mut tape, leaves, &callees[callees.len().min(2) - 1..], height);
-                let (again, other) = (format!("({name} {} {})", leaves[0], part(1)), part(1));
-                let right = match tape.below(6) {
-                    0 => again,
-                    1 | 2 => format!("(s {again})"),
-                    3 => format!("({} {again} {other})", tape.pick(callees)),
-                    4 => format!("(c ({} {other} y) {again})", tape.pick(callees))
-                        .replace(" y)", &format!(" {})", leaves[1])),
-                    _ => right_side(&mut tape, leaves, callees, 2),
-                };
-                text +=
-                    &format!("(rule ({name} {pattern}) {right}{})\n", if tape.below(8) == 7 { " :cost 0" } else { "" });
-            }
-        }
-        text
-    })
-}
-
-/// Loops that a comparison ends, or fails to end.
-fn guarded_loops() -> impl Strategy<Value = String> {
-    tapes().prop_map(|mut tape| {
-        let mut text = "(format TRS) (fun z 0) (fun s 1) (fun c 2) (fun f 2) (fun g 2) (fun h 2) (fun yes 0) (fun no 0)
-            (fun if 3) (fun less 2) (fun both 2) (fun p 1)
-            (rule (less x z) no) (rule (less z (s y)) yes) (rule (less (s x) (s y)) (less x y))
-            (rule (both yes x) x) (rule (both no x) no) (rule (p z) z) (rule (p (s x)) x)
-            (rule (g x z) x) (rule (g (s x) (s y)) (g x y)) (rule (h z y) y) (rule (h (s x) y) (s (h x y)))"
-            .to_owned();
-        text += tape.pick(&["", "", "(rule (g z y) z)", "(rule (p x) x)", "(rule (less z z) yes)"]);
-        let tests = ["(less x y)", "(less x y)", "(less z y)", "(less x (p y))", "(both (less z x) (less x y))"];
-        text += &format!("(rule (f x y) (if {} x y))", tape.pick(&tests));
-        for outcome in ["yes", tape.pick(&["yes", "no"])].into_iter().take(1 + tape.below(2)) {
-            let x = tape.pick(&["(s x)", "(s x)", "x", "(s (s x))", "(p x)", "(h x x)", "(h x y)", "y"]);
-            let y = tape.pick(&["y", "(p y)", "(p y)", "(g y x)", "(s y)", "(g y (s x))"]);
-            let call = format!("(f {x} {y})");
-            text += &format!(
-                "(rule (if {outcome} x y) {})",
-                tape.pick(&["@", "(s @)", "(h @ x)", "(c @ @)"]).replace('@', &call)
-            );
-        }
-        text
-    })
-}
-
-/// Innermost rewriting that takes the first rule that matches, or the last.
-struct Rewriter<'s> {
-    system: &'s System,
-    prefers_last: bool,
-    /// The steps that may still be made with relative rules, and with the others.
-    left: [u64; 2],
-    /// Each term once, so that comparing two is quick however much they share.
-    terms: IndexSet<(u32, Vec<usize>)>,
-}
-
-impl Rewriter<'_> {
-    fn matches(&self, pattern: &Term, term: usize, values: &mut BTreeMap<u32, usize>) -> bool {
-        let (root, parts) = &self.terms[term];
-        match pattern {
-            Term::Variable(variable) => *values.entry(*variable).or_insert(term) == term,
-            Term::Apply(symbol, patterns) => {
-                symbol == root && patterns.iter().zip(parts).all(|(it, part)| self.matches(it, *part, values))
-            }
-        }
-    }
-
-    /// The normal form of `term` under `values`, which are in normal form.
-    fn evaluate(&mut self, term: &Term, values: &BTreeMap<u32, usize>) -> Option<usize> {
-        let (symbol, arguments) = match term {
-            Term::Variable(variable) => return Some(values[variable]),
-            Term::Apply(symbol, arguments) => (*symbol, arguments),
-        };
-        let arguments = arguments.iter().map(|it| self.evaluate(it, values)).collect::<Option<_>>()?;
-        let term = self.terms.insert_full((symbol, arguments)).0;
-        let mut matching = self.system.rules.iter().filter_map(|rule| {
-            let mut values = BTreeMap::new();
-            self.matches(&rule.left, term, &mut values).then_some((rule, values))
-        });
-        let chosen = if self.prefers_last { matching.next_back() } else { matching.next() };
-        let Some((rule, values)) = chosen else { return Some(term) };
-        let left = &mut self.left[usize::from(rule.is_counted)];
-        *left = left.checked_sub(1)?;
-        deep(|| self.evaluate(&rule.right, &values))
-    }
-}
-
-/// The most counted steps from some basic terms of about `size`.
-fn worst_derivation(system: &System, size: usize, fuel: u64) -> u64 {
-    let apply =
-        |name, arguments: &[Term]| Term::Apply(system.symbols.get_index_of(name).unwrap() as u32, arguments.into());
-    let zero = apply("z", &[]);
-    let number = |n| (0..n).fold(zero.clone(), |term, _| apply("s", &[term]));
-    let list = |item: Term| (0..size).fold(zero.clone(), |rest, _| apply("c", &[item.clone(), rest]));
-    let values = [number(size), number(size - 1), number(1), list(number(1)), zero.clone()];
-    let pairs = values.iter().flat_map(|first| values.iter().map(move |second| [first.clone(), second.clone()]));
-    let starts = pairs.flat_map(|pair| ["f", "g", "h"].map(|name| apply(name, &pair)));
-    let steps = |start: &Term, prefers_last| {
-        let mut rewriter = Rewriter { system, prefers_last, left: [500, fuel], terms: IndexSet::new() };
-        rewriter.evaluate(start, &BTreeMap::new());
-        fuel - rewriter.left[1]
-    };
-    starts.map(|start| steps(&start, false).max(steps(&start, true))).max().unwrap()
 }
 
 #[test]

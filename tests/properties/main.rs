@@ -5,8 +5,10 @@ mod costs;
 mod evaluator;
 mod generator;
 mod language;
+mod rewriter;
 mod sizes;
 mod specialization;
+mod systems;
 mod tape;
 
 use std::cell::Cell;

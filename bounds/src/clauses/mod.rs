@@ -8,10 +8,13 @@ mod measure;
 
 use std::rc::Rc;
 
+use anchormix_language::components::Components;
 pub use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
+
+use crate::search::Effort;
 
 pub use measure::{Measure, Sizer};
 
@@ -179,4 +182,16 @@ impl Clause {
             _ => false,
         }
     }
+}
+
+/// The clauses of each function that is read within `effort`, and the groups of mutually recursive ones, callees first.
+pub fn of_program(view: &dyn View, reading: Reading, effort: Effort) -> (Vec<Option<Vec<Clause>>>, Vec<Vec<usize>>) {
+    let read = |(id, _)| (!effort.is_over()).then(|| of(view, id, reading)).flatten();
+    let clauses: Vec<_> = view.program().iter().map(read).collect();
+    let calls = clauses.iter().enumerate().flat_map(|(caller, all)| {
+        all.iter().flatten().flat_map(Clause::calls).map(move |call| (caller, call.1.index()))
+    });
+    let mut groups = Components::new(clauses.len(), calls).members;
+    groups.reverse();
+    (clauses, groups)
 }

@@ -103,7 +103,7 @@ impl Orientation {
                         && (!is_constructor || monomial.is_empty() || (monomial.len() == 1 && *n <= rational(1)))
                 })
                 .then_some(())?;
-            (Some(*symbol) != tuples.stuck || meaning.0.iter().all(|it| it.0.is_empty())).then_some(())?;
+            (Some(*symbol) != tuples.sorted.stuck || meaning.0.iter().all(|it| it.0.is_empty())).then_some(())?;
             degree = degree.max(if *symbol as usize >= rules.definitions.len() { meaning.degree() } else { 0 });
         }
         let inequalities: Vec<_> =
@@ -122,7 +122,7 @@ impl Orientation {
             shape,
             usable: IndexMap::new(),
         };
-        tuples.stuck.into_iter().for_each(|stuck| finder.search.seek_among(stuck, &[], Template::LINEAR));
+        tuples.sorted.stuck.into_iter().for_each(|stuck| finder.search.seek_among(stuck, &[], Template::LINEAR));
         let (always, mut strictly) = (finder.search.fresh(), Vec::new());
         finder.search.require(&[always]);
         for (index, calls) in relevant(tuples, target) {
@@ -188,7 +188,7 @@ impl Finder<'_> {
 
     fn use_arguments(&mut self, symbol: Symbol, term: &Term, matters: Lit) {
         for (argument, index) in
-            term.arguments().iter().zip(0..).filter(|it| it.0.subterms().any(|part| !self.rules.at(part).is_empty()))
+            term.arguments().iter().zip(0..).filter(|it| it.0.subterms().any(|part| self.rules.is_call(part)))
         {
             let (is_regarded, also) = (self.search.mentions(symbol, index), self.search.fresh());
             self.search.require(&[!matters, !is_regarded, also]);

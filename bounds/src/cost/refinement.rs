@@ -72,7 +72,7 @@ fn narrowings(tuples: &Tuples, tuple: &Tuple, call: usize, position: usize) -> O
     let mut cases: Vec<_> = narrowed.collect();
     (!cases.is_empty()).then_some(())?;
     if !applicable.iter().any(|rule| matches(&rule.left, inner, &mut FxHashMap::default())) {
-        cases.push(giving(&Term::Apply(tuples.stuck?, [].into())));
+        cases.push(giving(&Term::Apply(tuples.sorted.stuck?, [].into())));
     }
     Some(cases)
 }

@@ -11,7 +11,6 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
 use super::ranking::Relations;
-use crate::interpretation::Symbol;
 use crate::rewriting::Term;
 use crate::rewriting::sorts::Sorted;
 use crate::rewriting::unify::{Rules, Unifier, apart};
@@ -45,9 +44,8 @@ struct Node {
 pub struct Tuples<'s> {
     /// The rules that evaluate arguments.
     pub rules: Rc<Rules<'s>>,
-    /// See [`Sorted::stuck`].
-    pub stuck: Option<Symbol>,
-    sorted: &'s Sorted,
+    /// The system.
+    pub sorted: &'s Sorted,
     relations: Rc<OnceCell<Relations>>,
     nodes: Vec<Node>,
 }
@@ -59,24 +57,18 @@ impl<'s> Tuples<'s> {
         let applicable = system.rules.iter().enumerate().filter(|(_, rule)| !rules.has_inner_redex(&rule.left));
         let node = |(index, rule): (usize, &crate::rewriting::Rule)| {
             // What is part of the left side is in normal form.
-            let is_call =
-                |term: &&Term| !rules.at(term).is_empty() && !rule.left.subterms().skip(1).any(|part| part == *term);
+            let is_call = |term: &&Term| rules.is_call(term) && !rule.left.subterms().skip(1).any(|part| part == *term);
             let tuple = Tuple {
                 rule: index,
                 left: rule.left.clone(),
                 calls: rule.right.subterms().filter(is_call).cloned().collect(),
-                may_start: rule.left.subterms().skip(1).all(|part| rules.at(part).is_empty()),
+                may_start: rule.left.subterms().skip(1).all(|part| !rules.is_call(part)),
                 may_follow: true,
             };
             Node { tuple, degree: None, successors: Vec::new() }
         };
-        let mut tuples = Tuples {
-            nodes: applicable.map(node).collect(),
-            rules: rules.into(),
-            stuck: sorted.stuck,
-            sorted,
-            relations: Rc::default(),
-        };
+        let mut tuples =
+            Tuples { nodes: applicable.map(node).collect(), rules: rules.into(), sorted, relations: Rc::default() };
         tuples.connect();
         tuples
     }

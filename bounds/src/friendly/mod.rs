@@ -4,7 +4,6 @@
 mod criterion;
 mod ordering;
 
-use anchormix_language::components::Components;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 
 use crate::clauses::{self, Clause, Reading, View};
@@ -91,12 +90,8 @@ impl Group<'_> {
 
 /// Calls `visit` on each group, callees first, or on a function that has no clauses.
 fn each_group(view: &dyn View, scope: &Scope, mut visit: impl FnMut(Result<&Group, FunctionId>)) {
-    let read = |(id, _)| (!scope.effort.is_over()).then(|| clauses::of(view, id, Reading::PLAIN)).flatten();
-    let clauses: Vec<_> = view.program().iter().map(read).collect();
-    let calls = clauses.iter().enumerate().flat_map(|(caller, all)| {
-        all.iter().flatten().flat_map(Clause::calls).map(move |call| (caller, call.1.index()))
-    });
-    for members in Components::new(clauses.len(), calls).members.iter().rev() {
+    let (clauses, groups) = clauses::of_program(view, Reading::PLAIN, scope.effort);
+    for members in groups {
         match members.iter().map(|&it| Some((FunctionId::new(it), clauses[it].as_deref()?))).collect() {
             Some(members) => visit(Ok(&Group { members })),
             None => visit(Err(FunctionId::new(members[0]))),

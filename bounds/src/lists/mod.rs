@@ -8,7 +8,6 @@ mod fit;
 mod rules;
 mod types;
 
-use anchormix_language::components::Components;
 use anchormix_language::program::FunctionId;
 
 use crate::clauses::{self, Clause, Reading, View};
@@ -54,19 +53,10 @@ pub struct Report {
 impl Report {
     /// Infers what it can.
     pub fn new(view: &dyn View, scope: &Scope) -> Report {
-        let read = |(id, _)| {
-            (!scope.effort.is_over())
-                .then(|| clauses::of(view, id, Reading { unifies: false, ..Reading::PLAIN }))
-                .flatten()
-        };
-        let clauses: Vec<_> = view.program().iter().map(read).collect();
-        let calls = clauses.iter().enumerate().flat_map(|(caller, all)| {
-            all.iter().flatten().flat_map(Clause::calls).map(move |call| (caller, call.1.index()))
-        });
-        let groups = Components::new(clauses.len(), calls).members;
+        let (clauses, groups) = clauses::of_program(view, Reading { unifies: false, ..Reading::PLAIN }, scope.effort);
         let mut signatures = vec![None; clauses.len()];
         let mut report = Report { functions: vec![None; clauses.len()], clauses };
-        for group in groups.iter().rev().take_while(|_| !scope.effort.is_over()) {
+        for group in groups.iter().take_while(|_| !scope.effort.is_over()) {
             types::infer(group, &report.clauses, &mut signatures);
             for &member in group {
                 let signature = signatures[member].as_ref().filter(|it: &&types::Signature| it.result.depth > 0);

@@ -86,6 +86,11 @@ impl<'s> Rules<'s> {
         term.root().map_or(&[], |root| &self.definitions[root as usize])
     }
 
+    /// Whether the root of `term` is a defined symbol.
+    pub fn is_call(&self, term: &Term) -> bool {
+        !self.at(term).is_empty()
+    }
+
     /// Whether no instance of `term` is an innermost redex, because an argument can be rewritten.
     pub fn has_inner_redex(&self, term: &Term) -> bool {
         term.subterms().skip(1).any(|part| {
@@ -100,7 +105,7 @@ impl<'s> Rules<'s> {
 
     /// `term` with a new variable for each call in its arguments, even one that is stuck.
     pub fn skeleton(&self, term: &Term) -> Term {
-        self.cap(term, &mut (APART / 2), &|part| !self.at(part).is_empty())
+        self.cap(term, &mut (APART / 2), &|part| self.is_call(part))
     }
 
     fn cap(&self, term: &Term, fresh: &mut u32, is_open: &impl Fn(&Term) -> bool) -> Term {

@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::desugar::{KEYWORDS, selector_path};
 use crate::names::Names;
 use crate::primitive::Primitive;
-use crate::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Program};
+use crate::program::{Expr, Function, FunctionId, Kind, Node, Program};
 use crate::symbol::Symbol;
 use crate::value::Value;
 use crate::write::is_plain_symbol;
@@ -94,13 +94,6 @@ fn is_taken_by_a_host(name: Symbol) -> bool {
     NAMES.contains(name.as_str())
 }
 
-/// Whether `function` may ask if two compound values are one object.
-pub fn compares_identities(function: &Function) -> bool {
-    use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
-    let is_atom = |id: &ExprId| matches!(&function[*id], Expr::Constant(value) if !value.is_compound());
-    function.expressions().any(|(_, expr)| matches!(expr, Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands) if !operands.iter().any(is_atom)))
-}
-
 /// `name`, or a stand-in if it or a numbered form of it has no portable spelling.
 fn portable(name: Symbol, stand_in: &str) -> Symbol {
     let text = name.as_str();
@@ -131,7 +124,7 @@ impl<'a> Printer<'a> {
                 .fresh_avoiding(portable(function.name, "function"), |it| is_reserved(it) || is_taken_by_a_host(it)),
         };
         let function_names = program.iter().map(&mut name).collect();
-        let has_identities = program.functions.iter().any(compares_identities);
+        let has_identities = program.functions.iter().any(Function::compares_identities);
         let is_large = |value: &Value| {
             value.walk().nth(MOST_REPEATED_PARTS).is_some() || matches!(value, Value::String(text) if text.len() > 80)
         };

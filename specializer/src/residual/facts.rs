@@ -5,7 +5,7 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Atom, Atoms, Operation, Operator};
+use super::{Atom, Operation, Operator};
 use crate::shapes::Shapes;
 
 const TRUE: Atom = Atom::Constant(Shapes::TRUE);
@@ -66,18 +66,12 @@ impl Facts {
         }
     }
 
-    /// The elements of `list`, if it is short and was built here.
-    pub fn elements(&self, mut list: Atom, shapes: &mut Shapes) -> Option<Atoms> {
-        const MOST_ELEMENTS: usize = 8;
-        let mut elements = Atoms::new();
-        while !matches!(list, Atom::Constant(shape) if matches!(shapes.value(shape), Some(Value::Null))) {
-            let mut part = |selector| self.value(&Operation::primitive(selector, [list]), shapes);
-            let (first, rest) =
-                part(Primitive::Car).zip(part(Primitive::Cdr)).filter(|_| elements.len() < MOST_ELEMENTS)?;
-            elements.push(first);
-            list = rest;
-        }
-        Some(elements)
+    /// The elements of `list`, if it is known to have just two.
+    pub fn two_elements(&self, list: Atom, shapes: &mut Shapes) -> Option<[Atom; 2]> {
+        let mut part = |selector, pair| self.value(&Operation::primitive(selector, [pair]), shapes);
+        let rest = part(Primitive::Cdr, list)?;
+        let (elements, end) = ([part(Primitive::Car, list)?, part(Primitive::Car, rest)?], part(Primitive::Cdr, rest)?);
+        matches!(end, Atom::Constant(shape) if matches!(shapes.value(shape), Some(Value::Null))).then_some(elements)
     }
 
     /// Whether `test` is known to pass or to fail.

@@ -234,10 +234,9 @@ impl<'a> Copier<'a, '_> {
                     }
                 }
             }
-            Operator::Spread(primitive) => {
-                // The core has its own forms of some primitives for other numbers of operands.
-                let fits = |items: &Atoms| items.len() == 2 && primitive.definition().arity.contains(&2);
-                if let Some(items) = self.facts.elements(copy.operands[0], self.shapes).filter(fits) {
+            // The core has its own forms of some primitives for other numbers of operands.
+            Operator::Spread(primitive) if primitive.definition().arity.contains(&2) => {
+                if let Some(items) = self.facts.two_elements(copy.operands[0], self.shapes) {
                     copy = Operation::primitive(*primitive, items);
                 }
             }

@@ -38,8 +38,6 @@ pub enum Limit {
     Steps,
     ValueSize,
     OutputSize,
-    /// The output is too large because of its constants.
-    Constants,
 }
 
 impl Specializer<'_> {
@@ -84,8 +82,8 @@ impl Specializer<'_> {
     }
 }
 
-/// The known parameter to blame: one that grows if a value or the code is too large, and otherwise one that keeps a loop going.
-/// The `active` functions are suspected first, then their callers, then all others.
+/// The known parameter to blame: one that grows if a value or the code is too large, and otherwise one that keeps a
+/// loop going. The `active` functions are suspected first, then their callers, then all others.
 fn culprit(analysis: &Analysis, limit: Limit, active: &[FunctionId]) -> Option<Parameter> {
     let (division, graph) = (&analysis.division, &analysis.division.graph);
     let mut suspects: indexmap::IndexSet<_> = active.iter().copied().collect();
@@ -126,7 +124,7 @@ pub fn diagnostic(analysis: &Analysis, limits: &Limits, limit: Limit, active: &[
         Limit::ValueSize => {
             (format!("a static value has over {} digits or elements", limits.value_size), "--max-value-size")
         }
-        Limit::OutputSize | Limit::Constants => {
+        Limit::OutputSize => {
             (format!("the residual program has over {} atoms", limits.output_size), "--max-output-size")
         }
     };

@@ -107,7 +107,7 @@ pub fn specialize(
                         clean_up_time: start.elapsed(),
                     });
                 }
-                (Limit::Constants, Vec::new(), Span::NONE)
+                (Limit::OutputSize, Vec::new(), Span::NONE)
             }
             Err(Abort::Generalize(points, exhaustion)) => {
                 if analysis.generalize(&points, &Cause::Guard(exhaustion.clone())) {

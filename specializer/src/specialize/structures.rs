@@ -47,9 +47,10 @@ impl Specializer<'_> {
         if primitive == Primitive::Error {
             return self.fail(primitive, operands);
         }
-        if !self.must_be_new(site, primitive)
-            && let Some(step) = self.on_static(site, primitive, operands)?
-        {
+        if self.must_be_new(site, primitive) {
+            return self.residualize(Operator::Primitive(primitive), operands, context);
+        }
+        if let Some(step) = self.on_static(site, primitive, operands)? {
             return Ok(step);
         }
         let step = if self.analysis.division.mode == Mode::Classic {
@@ -97,7 +98,6 @@ impl Specializer<'_> {
         let result = match (primitive, operands) {
             // Built at once, it keeps its identity.
             (Cons | Vector, _) if is_dynamic => return Ok(None),
-            _ if self.must_be_new(site, primitive) => return Ok(None),
             (Cons | Vector | Values, _) => {
                 Some(Symbolic::structure(Constructor::of(primitive), operands.iter().cloned(), true))
             }

@@ -4,7 +4,7 @@ use anchormix_language::deep;
 use anchormix_language::diagnostic::Diagnostic;
 use anchormix_language::primitive::{Meter, Primitive};
 use anchormix_language::print::layout::{Doc, Style};
-use anchormix_language::print::{compares_identities, literals};
+use anchormix_language::print::literals;
 use anchormix_language::program::{Expr, Function};
 use anchormix_language::reader::{Form, Syntax};
 use anchormix_language::value::Value;
@@ -22,7 +22,7 @@ pub struct Shared(IndexMap<usize, Value>);
 impl Shared {
     /// Those of `functions`. There are none if nothing can tell.
     pub fn of<'f>(functions: impl Iterator<Item = &'f Function> + Clone) -> Shared {
-        let may_tell = functions.clone().any(compares_identities);
+        let may_tell = functions.clone().any(Function::compares_identities);
         let constants = functions.flat_map(Function::expressions).filter_map(|(_, expr)| match expr {
             Expr::Constant(value) if may_tell => Some((value, false)),
             _ => None,

@@ -55,7 +55,9 @@ impl Loop {
     /// The transitions between the tuples that lead to it. A derivation may also start at one that is passed.
     fn transitions(&self, tuples: &Tuples) -> Option<Vec<Transition>> {
         let leading = tuples.leading_to(&Vec::from_iter(self.members.iter().copied()));
-        (tuples.stuck.is_some() && tuples.rules.system.rules.len() <= MOST_RULES && leading.len() <= MOST_TUPLES)
+        (tuples.sorted.stuck.is_some()
+            && tuples.rules.system.rules.len() <= MOST_RULES
+            && leading.len() <= MOST_TUPLES)
             .then_some(())?;
         let arrive = |mut path: Path, index: usize| {
             let tuple = tuples.tuple(index);

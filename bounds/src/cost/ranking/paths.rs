@@ -48,7 +48,7 @@ impl Path {
     /// The normal form of `term`, with a variable for the result of each call.
     pub fn value(&mut self, rules: &Rules, term: &Term) -> Term {
         let redex = self.redex(rules, term);
-        if rules.at(term).is_empty() {
+        if !rules.is_call(term) {
             return redex;
         }
         let [result] = self.renamed([&Term::Variable(0)]);
@@ -92,7 +92,7 @@ impl Path {
     /// A path for each rule, if the function calls nothing and its result is known to be a rule's.
     fn by_rule(&self, rules: &Rules, relations: &Relations, redex: &Term, result: &Term) -> Option<Vec<Path>> {
         let own = || rules.at(redex).iter().map(|rule| &rules.system.rules[*rule]);
-        let calls_nothing = own().flat_map(|rule| rule.right.subterms()).all(|part| rules.at(part).is_empty());
+        let calls_nothing = own().flat_map(|rule| rule.right.subterms()).all(|part| !rules.is_call(part));
         self.unifier.apply(result).root().filter(|root| Some(*root) != relations.stuck)?;
         let apply = |rule: &crate::rewriting::Rule| {
             let mut path = self.clone();

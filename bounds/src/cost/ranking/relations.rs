@@ -77,11 +77,9 @@ fn overlaps_agree(rules: &Rules, function: Symbol) -> bool {
 impl Relations {
     /// The relations of the functions whose results are arguments of other calls.
     pub fn new(sorted: &Sorted, rules: &Rules) -> Relations {
-        let calls = |term: &Term| {
-            term.subterms().filter(|it| !rules.at(it).is_empty()).filter_map(Term::root).collect::<Vec<_>>()
-        };
-        let outer =
-            rules.system.rules.iter().flat_map(|rule| rule.right.subterms()).filter(|it| !rules.at(it).is_empty());
+        let calls =
+            |term: &Term| term.subterms().filter(|it| rules.is_call(it)).filter_map(Term::root).collect::<Vec<_>>();
+        let outer = rules.system.rules.iter().flat_map(|rule| rule.right.subterms()).filter(|it| rules.is_call(it));
         let mut needed: IndexSet<Symbol> = outer.flat_map(Term::arguments).flat_map(calls).collect();
         let mut open = IndexMap::new();
         for position in 0.. {

@@ -30,8 +30,7 @@ impl Ranking {
 
 /// Few heads, and those that make the most tests, since what a test says is known until the next head.
 fn cut(tuples: &Tuples, members: &[usize]) -> Loop {
-    let is_plain =
-        |call: &&Term| call.arguments().iter().flat_map(Term::subterms).all(|it| tuples.rules.at(it).is_empty());
+    let is_plain = |call: &&Term| call.arguments().iter().flat_map(Term::subterms).all(|it| !tuples.rules.is_call(it));
     let mut order = members.to_vec();
     order.sort_by_key(|index| {
         let tuple = tuples.tuple(*index);

@@ -1,8 +1,7 @@
 //! A known structure is rebuilt wherever it is needed, or written once as a constant, and neither keeps its identity.
 //! So one that `eq?` may see at run time is built where the source builds it.
 
-use anchormix_language::print::compares_identities;
-use anchormix_language::program::{Expr, FunctionId, Program};
+use anchormix_language::program::{Expr, Function, FunctionId, Program};
 use bitvec::vec::BitVec;
 
 use super::{Constructor, Flow, Point, Site, SiteId, Use};
@@ -23,7 +22,7 @@ impl Flow {
 
     /// The same for a graph that has no sites, by way of one that has.
     pub(crate) fn keep_identities_classically(&mut self, program: &Program) {
-        if !program.functions.iter().any(compares_identities) {
+        if !program.functions.iter().any(Function::compares_identities) {
             return;
         }
         let mut partial = Flow::new(program, true);
