@@ -1,9 +1,11 @@
 //! The core language: top-level functions with no free variables. Source and residual programs share it.
 
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use crate::diagnostic::Span;
-use crate::primitive::Primitive;
+use crate::primitive::{Primitive, Store};
 use crate::symbol::Symbol;
 use crate::value::Value;
 
@@ -54,6 +56,8 @@ pub struct Program {
     pub functions: Vec<Function>,
     /// Where it starts.
     pub entry: FunctionId,
+    /// Whether the top level is the program. The entry then has no parameters, and is its last form.
+    pub is_script: bool,
 }
 
 /// A function and its body.
@@ -200,6 +204,11 @@ impl Expr {
         }
     }
 
+    /// The primitive that it applies.
+    pub fn primitive(&self) -> Option<Primitive> {
+        if let Expr::Primitive(primitive, _) | Expr::Spread(primitive, _) = self { Some(*primitive) } else { None }
+    }
+
     /// The function that it calls or makes a closure of.
     pub fn function(&self) -> Option<FunctionId> {
         if let Expr::Call(function, _) | Expr::Closure(function, _) = self { Some(*function) } else { None }
@@ -214,10 +223,10 @@ impl Expr {
 impl Function {
     /// Whether it may ask if two compound values are one object.
     pub fn compares_identities(&self) -> bool {
-        use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
         let is_atom = |id: &ExprId| matches!(&self[*id], Expr::Constant(value) if !value.is_compound());
         self.expressions().any(|(_, expr)| match expr {
-            Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands) => !operands.iter().any(is_atom),
+            Expr::Primitive(primitive, operands) => primitive.compares_identities() && !operands.iter().any(is_atom),
+            Expr::Spread(primitive, _) => primitive.compares_identities(),
             _ => false,
         })
     }
@@ -269,6 +278,34 @@ impl Program {
     /// Its functions with their identities.
     pub fn iter(&self) -> impl Iterator<Item = (FunctionId, &Function)> {
         self.functions.iter().enumerate().map(|(index, function)| (FunctionId::new(index), function))
+    }
+
+    /// The functions that a run may need: the entry, the constants, and all that these mention.
+    pub fn reachable(&self) -> Vec<FunctionId> {
+        let constants = self.iter().filter(|(_, function)| function.kind == Kind::Constant).map(|(id, _)| id);
+        let mut found: IndexSet<_, FxBuildHasher> = [self.entry].into_iter().chain(constants).collect();
+        let mut next = 0;
+        while let Some(&id) = found.get_index(next) {
+            found.extend(self[id].nodes.iter().filter_map(|node| node.expr.function()));
+            next += 1;
+        }
+        found.into_iter().collect()
+    }
+
+    /// Each application of a primitive that a run may reach, with its place.
+    pub fn primitives(&self) -> impl Iterator<Item = (Primitive, Span)> {
+        let nodes = self.reachable().into_iter().flat_map(|id| &self[id].nodes);
+        nodes.filter_map(|node| Some((node.expr.primitive()?, node.span)))
+    }
+
+    /// An effect that a run may reach, in the user's own code if there is one there.
+    pub fn first_effect(&self) -> Option<(Primitive, Span)> {
+        self.primitives().filter(|(primitive, _)| primitive.has_effect()).min_by_key(|(_, span)| *span == Span::NONE)
+    }
+
+    /// The kinds of object that a run may change.
+    pub fn writes(&self) -> Store {
+        self.primitives().fold(Store::NONE, |all, (primitive, _)| all | primitive.definition().writes)
     }
 
     /// The number of its expressions.

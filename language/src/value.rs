@@ -1,5 +1,8 @@
-//! Run-time values. They are immutable, and none is too deep to compare or drop.
+//! Run-time values. None is too deep to compare or drop, and every walk over one ends, even if it is circular.
+//!
+//! A part of a mutable value is handed out as a clone, which costs a reference count. So no borrow outlives a write.
 
+use std::cell::{Cell, RefCell};
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
@@ -21,6 +24,8 @@ pub enum Value {
     Null,
     /// What `(if #f #f)` returns.
     Unspecified,
+    /// What a port gives at its end.
+    Eof,
     /// `#t` or `#f`.
     Boolean(bool),
     /// An exact integer that fits in a machine word.
@@ -36,33 +41,100 @@ pub enum Value {
     /// An exact rational that is no integer.
     Ratio(Rc<BigRational>),
     /// A string.
-    String(Rc<Vec<char>>),
+    String(Rc<RefCell<Vec<char>>>),
+    /// A bytevector.
+    Bytevector(Rc<RefCell<Vec<u8>>>),
     /// A pair.
     Pair(Rc<Pair>),
     /// A vector.
-    Vector(Rc<Items>),
+    Vector(Rc<RefCell<Items>>),
+    /// The place of an assigned variable.
+    Cell(Rc<Slot>),
     /// Several results on their way to a `let-values`.
     Values(Rc<Items>),
     /// A function with the values of its free variables.
     Closure(Rc<(FunctionId, Items)>),
 }
 
+/// A place that holds a value. Unlike a `RefCell` it takes no more room than the value.
+#[repr(transparent)]
+pub struct Slot(Cell<Value>);
+
 /// The two parts of a pair.
 pub struct Pair {
-    /// The first part.
-    pub car: Value,
-    /// The second part.
-    pub cdr: Value,
+    pub(crate) car: Slot,
+    pub(crate) cdr: Slot,
 }
 
 /// The parts of a vector, a closure or a multiple value.
 pub struct Items(pub Vec<Value>);
 
+impl Slot {
+    #[inline]
+    fn new(value: Value) -> Slot {
+        Slot(Cell::new(value))
+    }
+
+    /// What it holds.
+    #[inline]
+    pub fn get(&self) -> Value {
+        let held = self.0.take();
+        let copy = held.clone();
+        // What comes back is the empty list that `take` left, which needs no destructor.
+        std::mem::forget(self.0.replace(held));
+        copy
+    }
+
+    /// Makes it hold `value`.
+    #[inline]
+    pub fn set(&self, value: Value) {
+        self.0.set(value);
+    }
+}
+
+impl Pair {
+    /// A new pair.
+    #[inline]
+    pub fn new(car: Value, cdr: Value) -> Pair {
+        Pair { car: Slot::new(car), cdr: Slot::new(cdr) }
+    }
+
+    /// The first part.
+    #[inline]
+    pub fn car(&self) -> Value {
+        self.car.get()
+    }
+
+    /// The second part.
+    #[inline]
+    pub fn cdr(&self) -> Value {
+        self.cdr.get()
+    }
+
+    /// Replaces the first part.
+    pub fn set_car(&self, value: Value) {
+        self.car.set(value);
+    }
+
+    /// Replaces the second part.
+    pub fn set_cdr(&self, value: Value) {
+        self.cdr.set(value);
+    }
+}
+
+impl std::ops::Deref for Items {
+    type Target = [Value];
+
+    fn deref(&self) -> &[Value] {
+        &self.0
+    }
+}
+
 impl Value {
     /// A new pair.
     #[inline]
     pub fn cons(car: Value, cdr: Value) -> Value {
-        Value::Pair(Rc::new(Pair { car, cdr }))
+        Value::Pair(Rc::new(Pair::new(car, cdr)))
     }
 
     /// The list of `items`, ending in `tail`.
@@ -77,12 +149,22 @@ impl Value {
 
     /// A new vector.
     pub fn vector(items: Vec<Value>) -> Value {
-        Value::Vector(Rc::new(Items(items)))
+        Value::Vector(Rc::new(RefCell::new(Items(items))))
+    }
+
+    /// A new bytevector.
+    pub fn bytevector(bytes: Vec<u8>) -> Value {
+        Value::Bytevector(Rc::new(RefCell::new(bytes)))
+    }
+
+    /// A new cell.
+    pub fn cell(content: Value) -> Value {
+        Value::Cell(Rc::new(Slot::new(content)))
     }
 
     /// A new string.
     pub fn string(characters: impl IntoIterator<Item = char>) -> Value {
-        Value::String(Rc::new(characters.into_iter().collect()))
+        Value::String(Rc::new(RefCell::new(characters.into_iter().collect())))
     }
 
     /// The symbol spelled `name`.
@@ -102,26 +184,44 @@ impl Value {
     }
 
     /// Whether `eqv?` compares it by identity.
+    #[inline]
     pub fn is_compound(&self) -> bool {
-        matches!(self, Value::String(_) | Value::Pair(_) | Value::Vector(_) | Value::Values(_) | Value::Closure(_))
+        !self.is_number() && self.address().is_some()
     }
 
     /// Where it lives, if it is on the heap.
+    #[inline]
     pub fn address(&self) -> Option<usize> {
         Some(match self {
             Value::Bignum(it) => Rc::as_ptr(it).addr(),
             Value::Ratio(it) => Rc::as_ptr(it).addr(),
             Value::String(it) => Rc::as_ptr(it).addr(),
             Value::Pair(it) => Rc::as_ptr(it).addr(),
-            Value::Vector(it) | Value::Values(it) => Rc::as_ptr(it).addr(),
+            Value::Bytevector(it) => Rc::as_ptr(it).addr(),
+            Value::Vector(it) => Rc::as_ptr(it).addr(),
+            Value::Cell(it) => Rc::as_ptr(it).addr(),
+            Value::Values(it) => Rc::as_ptr(it).addr(),
             Value::Closure(it) => Rc::as_ptr(it).addr(),
             _ => return None,
         })
     }
 
-    /// The pairs of its spine, front to back.
-    pub fn pairs(&self) -> impl Iterator<Item = &Pair> {
-        std::iter::successors(self.as_pair(), |pair| pair.cdr.as_pair())
+    /// The pairs of its spine, front to back. On a circular list this stops, after some pairs have come again.
+    pub fn pairs(&self) -> impl Iterator<Item = Rc<Pair>> + use<> {
+        // Brent's method: a marker moves up at each power of two, and a cycle leads back to it.
+        let (mut rest, mut marker, mut count) = (self.clone(), std::ptr::null(), 0usize);
+        std::iter::from_fn(move || {
+            let Value::Pair(pair) = std::mem::take(&mut rest) else { return None };
+            if Rc::as_ptr(&pair) == marker {
+                return None;
+            }
+            count += 1;
+            if count.is_power_of_two() {
+                marker = Rc::as_ptr(&pair);
+            }
+            rest = pair.cdr();
+            Some(pair)
+        })
     }
 
     /// Its parts, if it is a pair.
@@ -129,14 +229,14 @@ impl Value {
         if let Value::Pair(pair) = self { Some(pair) } else { None }
     }
 
-    /// What its spine ends in: the empty list, for a proper list.
-    pub fn end(&self) -> &Value {
-        self.pairs().last().map_or(self, |pair| &pair.cdr)
+    /// What its spine ends in: the empty list for a proper list, and a pair for a circular one.
+    pub fn end(&self) -> Value {
+        self.pairs().last().map_or_else(|| self.clone(), |pair| pair.cdr())
     }
 
     /// Its elements, if it is a proper list.
     pub fn elements(&self) -> Option<Vec<Value>> {
-        matches!(self.end(), Value::Null).then(|| self.pairs().map(|pair| pair.car.clone()).collect())
+        matches!(self.end(), Value::Null).then(|| self.pairs().map(|pair| pair.car()).collect())
     }
 
     /// Scheme's `eqv?`.
@@ -145,7 +245,7 @@ impl Value {
         match (self, other) {
             (Value::Symbol(a), Value::Symbol(b)) => a == b,
             (Value::Fixnum(a), Value::Fixnum(b)) => a == b,
-            (Value::Null, Value::Null) | (Value::Unspecified, Value::Unspecified) => true,
+            (Value::Null, Value::Null) | (Value::Unspecified, Value::Unspecified) | (Value::Eof, Value::Eof) => true,
             (Value::Boolean(a), Value::Boolean(b)) => a == b,
             (Value::Character(a), Value::Character(b)) => a == b,
             (Value::Flonum(a), Value::Flonum(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
@@ -161,27 +261,28 @@ impl Value {
 
     /// Scheme's `equal?`, and the number of parts that it looked at.
     pub fn equal_counting(&self, other: &Value) -> (bool, usize) {
-        /// From here on compared parts are remembered, so that shared structure is not walked as a tree.
+        /// From here on compared parts are remembered, so that sharing is not walked as a tree, nor a cycle for ever.
         const PLAIN_STEPS: usize = 1000;
         if !self.is_compound() {
             return (self.eqv(other), 1);
         }
-        let mut pending = vec![(self, other)];
+        let mut pending = vec![(self.clone(), other.clone())];
         let mut seen = FxHashSet::default();
         let mut steps = 0;
         while let Some((a, b)) = pending.pop() {
             steps += 1;
-            if a.eqv(b) || (steps > PLAIN_STEPS && a.is_compound() && !seen.insert((a.address(), b.address()))) {
+            if a.eqv(&b) || (steps > PLAIN_STEPS && a.is_compound() && !seen.insert((a.address(), b.address()))) {
                 continue;
             }
-            match (a, b) {
-                (Value::Pair(a), Value::Pair(b)) => pending.extend([(&a.cdr, &b.cdr), (&a.car, &b.car)]),
-                (Value::Vector(a), Value::Vector(b)) | (Value::Values(a), Value::Values(b))
-                    if a.0.len() == b.0.len() =>
+            match (&a, &b) {
+                (Value::Pair(a), Value::Pair(b)) => pending.extend([(a.cdr(), b.cdr()), (a.car(), b.car())]),
+                (Value::Vector(_), Value::Vector(_)) | (Value::Values(_), Value::Values(_))
+                    if a.parts().len() == b.parts().len() =>
                 {
-                    pending.extend(a.0.iter().zip(&b.0));
+                    pending.extend(a.parts().zip(b.parts()));
                 }
-                (Value::String(a), Value::String(b)) if a == b => steps += a.len() / 16,
+                (Value::String(a), Value::String(b)) if a == b => steps += a.borrow().len() / 16,
+                (Value::Bytevector(a), Value::Bytevector(b)) if a == b => steps += a.borrow().len() / 64,
                 _ => return (false, steps),
             }
         }
@@ -204,54 +305,73 @@ impl Value {
             Value::Symbol(name) => name.hash(state),
             Value::Bignum(n) => n.hash(state),
             Value::Ratio(ratio) => (ratio.numer(), ratio.denom()).hash(state),
-            Value::String(text) => text.hash(state),
+            Value::String(text) => text.borrow().hash(state),
+            Value::Bytevector(bytes) => bytes.borrow().hash(state),
             _ => {}
         }
     }
 
-    /// Its direct parts.
-    pub fn parts(&self) -> impl DoubleEndedIterator<Item = &Value> {
-        let (pair, items): (_, &[Value]) = match self {
-            Value::Pair(pair) => (Some([&pair.car, &pair.cdr]), &[]),
-            Value::Vector(items) | Value::Values(items) => (None, &items.0),
-            Value::Closure(closure) => (None, &closure.1.0),
-            _ => (None, &[]),
-        };
-        pair.into_iter().flatten().chain(items)
+    /// Its direct part at `index`.
+    #[inline]
+    pub fn part(&self, index: usize) -> Option<Value> {
+        match (self, index) {
+            (Value::Pair(pair), 0) => Some(pair.car()),
+            (Value::Pair(pair), 1) => Some(pair.cdr()),
+            (Value::Cell(slot), 0) => Some(slot.get()),
+            (Value::Vector(items), _) => items.borrow().get(index).cloned(),
+            (Value::Values(items), _) => items.get(index).cloned(),
+            (Value::Closure(closure), _) => closure.1.get(index).cloned(),
+            _ => None,
+        }
     }
 
-    /// Whether it is compound, and may be reached in more than one way.
-    fn is_shared(&self) -> bool {
-        if let Value::Pair(pair) = self { Rc::strong_count(pair) > 1 } else { self.is_compound() }
+    /// Its direct parts.
+    #[inline]
+    pub fn parts(&self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator {
+        let count = match self {
+            Value::Pair(_) => 2,
+            Value::Cell(_) => 1,
+            Value::Vector(items) => items.borrow().len(),
+            Value::Values(items) => items.len(),
+            Value::Closure(closure) => closure.1.len(),
+            _ => 0,
+        };
+        (0..count).map(|index| self.part(index).expect("no value changes its number of parts while they are read"))
+    }
+
+    /// Whether this clone of a part is compound, and may be reached in another way than through its whole.
+    fn is_shared_part(&self) -> bool {
+        if let Value::Pair(pair) = self { Rc::strong_count(pair) > 2 } else { self.is_compound() }
     }
 
     /// It and all its parts. A shared compound part comes once.
-    pub fn walk(&self) -> impl Iterator<Item = &Value> {
-        let mut pending = vec![self];
-        let mut seen = FxHashSet::default();
+    pub fn walk(&self) -> impl Iterator<Item = Value> + use<> {
+        let (root, mut pending, mut seen) = (self.clone(), vec![self.clone()], FxHashSet::default());
         std::iter::from_fn(move || {
             let value = pending.pop()?;
-            pending.extend(value.parts().filter(|part| !part.is_shared() || seen.insert(part.address())));
+            let mut is_new = |part: &Value| part.address() != root.address() && seen.insert(part.address());
+            pending.extend(value.parts().filter(|part| !part.is_shared_part() || is_new(part)));
             Some(value)
         })
     }
 
-    /// The size in which anchors decrease: its pairs, vectors and their slots, counted as a tree.
+    /// It and its parts as a tree, in which a shared part comes each time that it is reached. This may never end.
+    pub fn unfold(&self) -> impl Iterator<Item = Value> + use<> {
+        let mut pending = vec![self.clone()];
+        std::iter::from_fn(move || pending.pop().inspect(|value| pending.extend(value.parts().rev())))
+    }
+
+    /// The size in which anchors decrease: its pairs, vectors and their slots, counted as a tree. It must have no cycle.
     pub fn size(&self) -> usize {
-        let mut pending = vec![self];
+        let mut pending = vec![self.clone()];
         let mut size = 0;
         while let Some(value) = pending.pop() {
-            match value {
-                Value::Pair(pair) => {
-                    size += 1;
-                    pending.extend([&pair.car, &pair.cdr]);
-                }
-                Value::Vector(items) | Value::Values(items) => {
-                    size += 1 + items.0.len();
-                    pending.extend(&items.0);
-                }
-                _ => {}
-            }
+            size += match value {
+                Value::Pair(_) => 1,
+                Value::Vector(_) | Value::Values(_) => 1 + value.parts().len(),
+                _ => continue,
+            };
+            pending.extend(value.parts());
         }
         size
     }
@@ -263,6 +383,12 @@ impl From<bool> for Value {
     }
 }
 
+impl From<()> for Value {
+    fn from((): ()) -> Value {
+        Value::Unspecified
+    }
+}
+
 impl From<usize> for Value {
     fn from(count: usize) -> Value {
         Value::Fixnum(count as i64)
@@ -271,13 +397,16 @@ impl From<usize> for Value {
 
 impl Drop for Pair {
     fn drop(&mut self) {
-        if matches!(self.car, Value::Pair(_)) {
-            deep(|| self.car = Value::Null);
+        if matches!(self.car.0.get_mut(), Value::Pair(_) | Value::Cell(_)) {
+            deep(|| self.car.set(Value::Null));
         }
-        let mut rest = std::mem::take(&mut self.cdr);
+        let mut rest = self.cdr.0.take();
         while let Value::Pair(pair) = rest {
-            let Some(mut pair) = Rc::into_inner(pair) else { break };
-            rest = std::mem::take(&mut pair.cdr);
+            let Some(pair) = Rc::into_inner(pair) else { return };
+            rest = pair.cdr.0.take();
+        }
+        if matches!(rest, Value::Cell(_)) {
+            deep(|| drop(rest));
         }
     }
 }

@@ -47,34 +47,41 @@ fn write_value(value: &Value, out: &mut dyn Write) -> fmt::Result {
         Value::Character(c) => write!(out, "#\\x{:x}", u32::from(*c)),
         Value::Symbol(name) if is_plain_symbol(name.as_str()) => out.write_str(name.as_str()),
         Value::Symbol(name) => write_quoted(name.as_str().chars(), '|', out),
-        Value::String(text) => write_quoted(text.iter().copied(), '"', out),
+        Value::String(text) => write_quoted(text.borrow().iter().copied(), '"', out),
         Value::Closure(_) => out.write_str("#<procedure>"),
-        Value::Values(items) => write_spaced(items.0.iter(), out),
-        Value::Vector(items) => {
+        Value::Values(items) => write_spaced(items.iter().cloned(), out),
+        Value::Eof => out.write_str("#<eof>"),
+        Value::Cell(_) => out.write_str("#<cell>"),
+        Value::Bytevector(bytes) => {
+            out.write_str("#vu8(")?;
+            write_spaced(bytes.borrow().iter().map(|byte| Value::Fixnum((*byte).into())), out)?;
+            out.write_char(')')
+        }
+        Value::Vector(_) => {
             out.write_str("#(")?;
-            write_spaced(items.0.iter(), out)?;
+            write_spaced(value.parts(), out)?;
             out.write_char(')')
         }
         Value::Pair(_) => {
             out.write_char('(')?;
-            write_spaced(value.pairs().map(|pair| &pair.car), out)?;
+            write_spaced(value.pairs().map(|pair| pair.car()), out)?;
             let end = value.end();
             if !matches!(end, Value::Null) {
                 out.write_str(" . ")?;
-                write_value(end, out)?;
+                write_value(&end, out)?;
             }
             out.write_char(')')
         }
     }
 }
 
-fn write_spaced<'a>(items: impl Iterator<Item = &'a Value>, out: &mut dyn Write) -> fmt::Result {
+fn write_spaced(items: impl Iterator<Item = Value>, out: &mut dyn Write) -> fmt::Result {
     deep(|| {
         items.enumerate().try_for_each(|(index, item)| {
             if index > 0 {
                 out.write_char(' ')?;
             }
-            write_value(item, out)
+            write_value(&item, out)
         })
     })
 }

@@ -122,7 +122,7 @@ impl Shapes {
             Layer::Leaf | Layer::Again(_) => Facts { value: None, size: 1, has_leaves: true },
             Layer::Simple(Simple(value)) => {
                 let size = match value {
-                    Value::String(text) => text.len() as u64 / 8,
+                    Value::String(text) => text.borrow().len() as u64 / 8,
                     Value::Bignum(n) => n.bits() / 24,
                     _ => 0,
                 };
@@ -147,9 +147,10 @@ impl Shapes {
         if let Some(shape) = self.at_once(value) {
             return shape;
         }
-        let mut pending = vec![(value, false)];
+        let mut pending = vec![(value.clone(), false)];
         let mut done: Vec<Shape> = Vec::new();
         while let Some((value, has_parts_done)) = pending.pop() {
+            let value = &value;
             if let (true, Some(constructor), Some(address)) =
                 (has_parts_done, Constructor::of_value(value), value.address())
             {
@@ -159,7 +160,7 @@ impl Shapes {
             } else if let Some(shape) = self.at_once(value) {
                 done.push(shape);
             } else {
-                pending.push((value, true));
+                pending.push((value.clone(), true));
                 pending.extend(value.parts().rev().map(|part| (part, false)));
             }
         }

@@ -104,6 +104,12 @@ impl Subject {
     /// Analyzes it with the entry's parameters `names` static, and the parameters `dynamic` generalized.
     /// A two-level program knows its own static inputs, so `names` may be `None` for one.
     pub fn analyze(&self, names: Option<&[&str]>, mode: Mode, dynamic: &[String]) -> Result<Analysis, Diagnostic> {
+        if let Some((primitive, span)) = self.program.first_effect() {
+            return Err(Diagnostic::input(
+                span,
+                format!("`{}` has an effect, which cannot be specialized", primitive.name()),
+            ));
+        }
         let is_static = self.static_parameters(names.unwrap_or_default())?;
         let dynamic_parameters = dynamic.iter().map(|path| self.parameter(path)).collect::<Result<Vec<_>, _>>()?;
         let Some(declarations) = &self.declarations else {

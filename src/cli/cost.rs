@@ -61,7 +61,9 @@ pub fn main(arguments: &Cost) -> Outcome {
 }
 
 fn translate(program: &Program) -> Result<System, Diagnostic> {
-    rewriting::translate(&Whole::polyvariant(program))
+    // Variants are made of what the entry reaches, and an effect may stand in a top-level form that it does not.
+    let is_pure = program.first_effect().is_none();
+    rewriting::translate(&if is_pure { Whole::polyvariant(program) } else { Whole::new(program.clone(), true) })
 }
 
 /// The cost of a Scheme program.

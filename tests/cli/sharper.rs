@@ -33,6 +33,24 @@ fn two_tests_of_one_condition_are_one_decision() {
     assert_eq!(verdicts(program), ["unknown", "terminates"]);
 }
 
+#[test]
+fn copies_of_one_procedure_hide_no_path() {
+    for body in [
+        "(head s) (head s) (spin s)",
+        "((pick) s) ((pick) s) (spin s)",
+        "(both (pick) (pick) s)",
+        "(let ((f (pick))) (if (eq? f (pick)) (begin (f s) ((pick) s) (spin s)) 0))",
+    ] {
+        let program = format!(
+            "(define (spin s) {body}) (define head car) (define (pick) first) (define (first x) (car x))
+             (define (both f g s) (if (eq? f g) (begin (f s) (g s) (spin s)) 0))"
+        );
+        assert_ne!(verdicts(&program)[1], "terminates", "{body}");
+        let growing = Folder::with(program.replace("(spin s))", "(spin (cons s s)))"));
+        assert_eq!(growing.json(&["size", "p.scm", "--timeout", "1"])["bounded"], false, "{body}");
+    }
+}
+
 const COUNTING: &str = "(define (main s d) (up 0 s d))\n(define (up i n d) (if (>= i n) d (cons i (up (+ i 1) n d))))";
 
 #[test]

@@ -92,3 +92,13 @@ fn a_division_says_whether_its_static_values_are_bounded() {
     let long = format!("n=({})", "1 ".repeat(50));
     assert_snapshot!(folder.fails(3, &["specialize", "p.scm", &long, "x=3"]));
 }
+
+#[test]
+fn a_write_is_named_as_what_is_in_the_way() {
+    let folder =
+        Folder::with("(define (f xs)\n (set-cdr! xs xs) (g xs)) (define (g xs) (if (null? xs) 0 (g (cdr xs))))");
+    let report = folder.json(&["size", "p.scm"]);
+    assert_eq!((&report["bounded"], &report["functions"][1]["result"]), (&json!(false), &Value::Null));
+    assert_eq!(report["functions"][0]["obstacle"]["line"], 2);
+    assert!(folder.ok(&["cost", "p.scm"]).starts_with("no bound found\n\nNo bound: `set-cdr!` changes an object"));
+}

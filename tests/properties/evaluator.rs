@@ -14,7 +14,7 @@ use crate::for_all;
 use crate::generator::{Dialect, cases};
 
 fn references(values: &[Value]) -> Vec<usize> {
-    let count = |part: &Value| if let Value::Pair(pair) = part { Rc::strong_count(pair) } else { 0 };
+    let count = |part: Value| if let Value::Pair(pair) = &part { Rc::strong_count(pair) } else { 0 };
     values.iter().flat_map(Value::walk).map(count).collect()
 }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use anchormix_language::desugar::load;
-use anchormix_language::primitive::{Fault, Meter, Primitive, SizeRule};
+use anchormix_language::primitive::{Fault, Meter, Primitive, SizeRule, Type};
 use anchormix_language::print;
 use anchormix_language::reader::{read, read_datum};
 use anchormix_language::value::Value;
@@ -73,10 +73,15 @@ fn primitives_obey_the_table() {
     let total = for_all(1500, prop::collection::vec(values(), 0..4), |arguments| {
         for primitive in Primitive::ALL.iter().filter(|it| it.definition().arity.contains(&arguments.len())) {
             let definition = primitive.definition();
+            if primitive.has_effect() || *primitive == Primitive::Same {
+                continue;
+            }
+            let types: Vec<_> = arguments.iter().map(Type::of).collect();
             let result = match primitive.apply(&arguments, &mut Meter::new(100_000, 10_000)) {
                 Ok(result) => result,
                 Err(fault) => {
-                    prop_assert!(definition.can_fail || !matches!(fault, Fault::Raised(_)), "{primitive:?} failed");
+                    let may_fail = definition.can_fail && !primitive.is_total_on(&types);
+                    prop_assert!(may_fail || !matches!(fault, Fault::Raised(_)), "{primitive:?} failed");
                     continue;
                 }
             };
@@ -91,7 +96,8 @@ fn primitives_obey_the_table() {
                 SizeRule::Grows => true,
                 SizeRule::Never => false,
             };
-            prop_assert!(obeys, "{primitive:?} gave {result}");
+            let has_its_type = [Type::Any, Type::of(&result)].contains(&definition.result);
+            prop_assert!(obeys && has_its_type, "{primitive:?} gave {result}");
         }
         Ok(())
     });

@@ -143,8 +143,8 @@ fn list_program(mut tape: Tape) -> (String, [String; 3]) {
     (text, [tape.pick(&flat), tape.pick(&flat), tape.pick(&deep)].map(String::from))
 }
 
-fn elements(list: &Value) -> Vec<&Value> {
-    std::iter::successors(Some(list), |rest| rest.parts().nth(1)).filter_map(|pair| pair.parts().next()).collect()
+fn elements(list: &Value) -> Vec<Value> {
+    list.pairs().map(|pair| pair.car()).collect()
 }
 
 #[test]
@@ -160,7 +160,7 @@ fn lengths_lie_in_their_ranges() {
             let length_of = |variable: u32| match arguments.get(variable as usize / 2).map(elements) {
                 None => position,
                 Some(items) if variable.is_multiple_of(2) => items.len(),
-                Some(items) => items.into_iter().map(|it| elements(it).len()).max().unwrap_or(0),
+                Some(items) => items.iter().map(|it| elements(it).len()).max().unwrap_or(0),
             };
             let at = |bound: &Polynomial| bound.at(|variable| rational(length_of(variable) as i64));
             let length = rational(elements(list).len() as i64);
@@ -169,7 +169,7 @@ fn lengths_lie_in_their_ranges() {
         count(&outer, lengths.outer.upper.is_some());
         count(&inner, lengths.inner.as_ref().is_some_and(|range| range.upper.is_some()));
         prop_assert!(is_in(&lengths.outer, &value, 0), "{value} is outside {lengths:?}");
-        for (position, list) in elements(&value).into_iter().enumerate() {
+        for (position, list) in elements(&value).iter().enumerate() {
             prop_assert!(lengths.inner.iter().all(|it| is_in(it, list, position)), "{value} is outside {lengths:?}");
         }
         Ok(())

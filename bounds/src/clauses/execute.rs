@@ -5,7 +5,7 @@ use anchormix_language::primitive::{Meter, Primitive};
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 
-use super::{Clause, Constructor, Operation, Origin, Reading, Slot, Step, Term, View};
+use super::{Clause, Constructor, Operation, Origin, Reading, Slot, Step, Term, View, repetition};
 
 /// A larger term, or a path with more variables, is given up.
 const MOST_SUBTERMS: usize = 400;
@@ -71,7 +71,7 @@ impl Clause {
             Term::Hidden => Some(vec![Term::Hidden; count]),
             Term::Built(other, parts, _) => (other == constructor && parts.len() == count).then(|| parts.to_vec()),
             Term::Constant(Value::Pair(pair)) if constructor == Constructor::Pair => {
-                Some([&pair.car, &pair.cdr].map(|it| Term::Constant(it.clone())).into())
+                Some([pair.car(), pair.cdr()].map(Term::Constant).into())
             }
             Term::Variable(variable) if constructor != Constructor::Pair || !self.slots[variable].is_no_pair => {
                 let fields: Vec<_> =
@@ -187,17 +187,13 @@ impl Executor<'_> {
         let (clause, is_known) = (&mut path.clause, self.view.is_known(self.id, id));
         let time = clause.steps.len();
         let is_repeated = |step: &&Step| {
-            self.is_same_operation(step.operation, operation)
+            step.is_known
                 && step.arguments.len() == arguments.len()
                 && step.arguments.iter().zip(&arguments).all(|(a, b)| clause.is_same(a, b, time))
+                && repetition::gives_the_same(self.view, step.operation, operation)
         };
-        // The same test twice is one decision. `is_same` takes equal for identical, so identity is not asked twice.
-        let earlier = clause
-            .steps
-            .iter()
-            .find(is_repeated)
-            .filter(|step| step.is_known && self.reading.unifies && !self.may_differ(step.operation))
-            .map(|step| step.result);
+        // The same test twice is one decision.
+        let earlier = clause.steps.iter().filter(|_| self.reading.unifies).find(is_repeated).map(|step| step.result);
         let result = clause.fresh(Origin::Result(time));
         clause.steps.push(Step {
             operation,
@@ -207,41 +203,7 @@ impl Executor<'_> {
             is_unfolded: self.site.is_some(),
             is_known,
         });
-        Term::Variable(earlier.filter(|_| !self.may_differ(operation)).unwrap_or(result))
-    }
-
-    /// Variants of one function have its name.
-    fn is_same_operation(&self, a: Operation, b: Operation) -> bool {
-        let program = self.view.program();
-        if let (Operation::Call(a), Operation::Call(b)) = (a, b) { program[a].name == program[b].name } else { a == b }
-    }
-
-    /// Whether an operation may answer differently for arguments that are `equal?`.
-    fn may_differ(&self, operation: Operation) -> bool {
-        use Primitive::{Assq, Assv, Eq, Eqv, Memq, Memv};
-        let program = self.view.program();
-        let mut functions = indexmap::IndexSet::<_>::from_iter(if let Operation::Call(callee) = operation {
-            Some(callee)
-        } else {
-            None
-        });
-        for index in 0.. {
-            let Some(&id) = functions.get_index(index) else { break };
-            for (at, expr) in program[id].expressions() {
-                let is_atom = |it: &ExprId| matches!(&program[id][*it], Expr::Constant(value) if !value.is_compound());
-                match expr {
-                    Expr::Primitive(Eq | Eqv | Memq | Memv | Assq | Assv, operands)
-                        if !operands.iter().any(is_atom) =>
-                    {
-                        return true;
-                    }
-                    // What does not count may be another test each time.
-                    _ if !self.view.is_known(id, at) || matches!(expr, Expr::Apply { .. }) => return true,
-                    _ => functions.extend(expr.function()),
-                }
-            }
-        }
-        matches!(operation, Operation::Primitive(Memq | Memv | Assq | Assv))
+        Term::Variable(earlier.unwrap_or(result))
     }
 
     fn call(&mut self, mut path: Path, id: ExprId, callee: FunctionId, arguments: Vec<Term>) -> Outcomes {
@@ -276,7 +238,16 @@ impl Executor<'_> {
         let branches = targets.iter().map(|callee| (path.clone(), *callee)).collect();
         let outcomes = self.each(branches, |this, mut path, callee| {
             let function = &this.view.program()[callee];
-            let Some(mut arguments) = path.clause.open(&terms[0], Constructor::Closure(callee), function.captured)
+            // Values that were found equal are one term here, though they may be closures of different variants.
+            let variant = match path.clause.now(&terms[0]) {
+                Term::Built(Constructor::Closure(other), ..)
+                    if this.reading.unifies && this.view.program()[other].name == function.name =>
+                {
+                    other
+                }
+                _ => callee,
+            };
+            let Some(mut arguments) = path.clause.open(&terms[0], Constructor::Closure(variant), function.captured)
             else {
                 return Some(Vec::new());
             };
@@ -311,6 +282,7 @@ impl Executor<'_> {
         let now: Vec<_> = terms.iter().map(|term| path.clause.now(term)).collect();
         let is_atom = |term: &Term| matches!(term, Term::Constant(value) if !value.is_compound());
         let term = match (primitive, &now[..]) {
+            (Same, _) => terms[0].clone(),
             (Cons, _) => built(Constructor::Pair, terms)?,
             (Vector, _) => built(Constructor::Vector, terms)?,
             (Values, _) => built(Constructor::Values, terms)?,

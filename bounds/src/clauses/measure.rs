@@ -41,17 +41,18 @@ impl Measure {
 
     /// The size of `value`, unless it is very large.
     pub fn of(self, value: &Value) -> Option<i64> {
-        let (mut pending, mut size) = (vec![(value, 1i64)], 0i64);
+        let (mut pending, mut size) = (vec![(value.clone(), 1i64)], 0i64);
         for _ in 0..MOST_PARTS {
             let Some((value, times)) = pending.pop() else { return Some(size) };
-            let (constructor, count) = (Constructor::of_value(value), value.parts().count());
-            let own = match (constructor, value) {
+            let (constructor, count) = (Constructor::of_value(&value), value.parts().count());
+            let own = match (constructor, &value) {
                 (Some(constructor), _) => self.weights(constructor, count, 0).0,
                 _ if self != Measure::Memory => 0,
                 (_, Value::Fixnum(n)) => (64 - n.unsigned_abs().leading_zeros()).into(),
                 (_, Value::Bignum(n)) => n.bits() as i64,
                 (_, Value::Ratio(ratio)) => ratio.numer().bits().max(ratio.denom().bits()) as i64,
-                (_, Value::String(text)) => text.len() as i64,
+                (_, Value::String(text)) => text.borrow().len() as i64,
+                (_, Value::Bytevector(bytes)) => bytes.borrow().len() as i64,
                 _ => 0,
             };
             size = size.checked_add(own.checked_mul(times)?)?;

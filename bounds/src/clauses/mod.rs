@@ -5,13 +5,15 @@
 
 mod execute;
 mod measure;
+mod repetition;
 
 use std::rc::Rc;
 
 use anchormix_language::components::Components;
 pub use anchormix_language::constructor::Constructor;
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
-use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 
 use crate::search::Effort;
@@ -118,6 +120,32 @@ impl Reading {
     pub const PLAIN: Reading = Reading { unifies: true, unfoldings: 0, most_paths: 200 };
 }
 
+/// An effect that clauses cannot express, in the user's own code if there is one there: a write to an object that
+/// counts, or a transfer of control. Input and output are ordinary steps.
+pub fn obstructing_effect(view: &dyn View) -> Option<(FunctionId, ExprId)> {
+    let program = view.program();
+    let obstructs = |id: FunctionId, expr: &Expr| {
+        expr.primitive().map(Primitive::definition).is_some_and(|row| {
+            row.controls || (!row.writes.is_empty() && expr.parts().first().is_some_and(|it| view.is_known(id, *it)))
+        })
+    };
+    let places = program.reachable().into_iter().flat_map(|id| {
+        program[id].expressions().filter(move |(_, expr)| obstructs(id, expr)).map(move |(at, _)| (id, at))
+    });
+    places.min_by_key(|(id, at)| program[*id].span_of(*at) == Span::NONE)
+}
+
+/// Why [`obstructing_effect`] is in the way.
+pub fn describe_effect(program: &Program, function: FunctionId, at: ExprId) -> String {
+    match program[function][at].primitive() {
+        Some(Primitive::CellSet) => "a variable is assigned, and what it holds is not followed".into(),
+        Some(it) if !it.definition().controls => {
+            format!("`{}` changes an object, which may then grow or become circular", it.name())
+        }
+        other => format!("`{}` transfers control, which is not followed", other.map_or("this", Primitive::name)),
+    }
+}
+
 /// The clauses of `function`, unless it is too large or calls what is not known.
 pub fn of(view: &dyn View, function: FunctionId, reading: Reading) -> Option<Vec<Clause>> {
     execute::function(view, function, reading)
@@ -186,7 +214,8 @@ impl Clause {
 
 /// The clauses of each function that is read within `effort`, and the groups of mutually recursive ones, callees first.
 pub fn of_program(view: &dyn View, reading: Reading, effort: Effort) -> (Vec<Option<Vec<Clause>>>, Vec<Vec<usize>>) {
-    let read = |(id, _)| (!effort.is_over()).then(|| of(view, id, reading)).flatten();
+    let is_readable = obstructing_effect(view).is_none();
+    let read = |(id, _)| (is_readable && !effort.is_over()).then(|| of(view, id, reading)).flatten();
     let clauses: Vec<_> = view.program().iter().map(read).collect();
     let calls = clauses.iter().enumerate().flat_map(|(caller, all)| {
         all.iter().flatten().flat_map(Clause::calls).map(move |call| (caller, call.1.index()))

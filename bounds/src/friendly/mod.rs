@@ -41,13 +41,19 @@ pub enum Obstacle {
     Primitive(FunctionId, ExprId),
     /// This function has too many paths, or calls a procedure that is not known.
     Unreadable(FunctionId),
+    /// The program has this effect, so a value may change after it is made, or a call return more than once.
+    Effect(FunctionId, ExprId),
     /// One of the above is inside the built-in procedure that is called here.
     BuiltIn(FunctionId, ExprId),
 }
 
 impl Obstacle {
     fn function(self) -> FunctionId {
-        let (Self::Recursion(id, _) | Self::Primitive(id, _) | Self::Unreadable(id) | Self::BuiltIn(id, _)) = self;
+        let (Self::Recursion(id, _)
+        | Self::Primitive(id, _)
+        | Self::Unreadable(id)
+        | Self::Effect(id, _)
+        | Self::BuiltIn(id, _)) = self;
         id
     }
 }
@@ -106,6 +112,10 @@ impl Report {
             functions: vec![Bounds::default(); view.program().functions.len()],
             interpretation: Interpretation::default(),
         };
+        if let Some((function, at)) = clauses::obstructing_effect(view) {
+            report.functions.iter_mut().for_each(|bounds| bounds.obstacle = Some(Obstacle::Effect(function, at)));
+            return report;
+        }
         each_group(view, scope, |group| match group {
             Ok(group) => report.add(view.program(), group, scope, classify),
             Err(function) => report.functions[function.index()].obstacle = Some(Obstacle::Unreadable(function)),

@@ -256,7 +256,7 @@ impl Path<'_> {
     fn term(&self, term: &Term) -> Sized {
         match term {
             Term::Constant(value @ Value::Pair(_)) => {
-                let first: Vec<_> = value.pairs().map(|pair| number(pair.car.pairs().count())).collect();
+                let first: Vec<_> = value.pairs().map(|pair| number(pair.car().pairs().count())).collect();
                 Sized { length: number(first.len()), first, others: None }
             }
             Term::Built(Constructor::Pair, parts, _) => {

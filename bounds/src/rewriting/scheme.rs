@@ -21,6 +21,10 @@ const MOST_PARTS: usize = MOST_NESTING - 100;
 
 /// Translates the functions that the entry reaches.
 pub fn translate(view: &dyn View) -> Result<System> {
+    if let Some((function, at)) = clauses::obstructing_effect(view) {
+        let reason = clauses::describe_effect(view.program(), function, at);
+        return Err(Diagnostic::input(view.program()[function].span_of(at), reason));
+    }
     let mut translator = Translator {
         view,
         system: ari::read(include_str!("primitives.ari"))?,
@@ -57,6 +61,8 @@ fn is_free(step: &Step) -> bool {
     use Primitive::*;
     match step.operation {
         Operation::Primitive(Length | IsList | Equal | ListToString) => false,
+        // Writing a value takes a step for each of its parts, and input has no size.
+        Operation::Primitive(primitive) if primitive.definition().uses_port => false,
         Operation::Primitive(primitive) => matches!(primitive.definition().size, SizeRule::Finite | SizeRule::NewAtom),
         _ => false,
     }
@@ -90,7 +96,7 @@ impl Translator<'_> {
 
     fn constant(&mut self, value: &Value, parts_left: &mut usize) -> Option<Term> {
         *parts_left = parts_left.checked_sub(1)?;
-        let parts = value.parts().map(|part| self.constant(part, parts_left)).collect::<Option<Vec<_>>>()?;
+        let parts = value.parts().map(|part| self.constant(&part, parts_left)).collect::<Option<Vec<_>>>()?;
         match value {
             Value::Pair(_) => self.built(Constructor::Pair, parts),
             Value::Vector(_) => self.built(Constructor::Vector, parts),
@@ -124,7 +130,8 @@ impl Translator<'_> {
             Operation::Call(callee) => Some(Term::Apply(self.symbol(callee, false), arguments.into())),
             Operation::Primitive(Length | IsList | ListToString) => nested(&["%length"], first),
             Operation::Spread(it)
-                if matches!(it.definition().size, SizeRule::Finite | SizeRule::NewAtom | SizeRule::Never) =>
+                if !it.definition().uses_port
+                    && matches!(it.definition().size, SizeRule::Finite | SizeRule::NewAtom | SizeRule::Never) =>
             {
                 nested(&["%length"], first)
             }

@@ -136,7 +136,7 @@ impl Draft {
                 nodes: lifter.nodes,
             });
         }
-        Ok(Program { functions, entry })
+        Ok(Program { functions, entry, is_script: false })
     }
 }
 

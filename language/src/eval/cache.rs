@@ -26,11 +26,7 @@ impl Hash for Call {
         self.0.hash(state);
         for argument in &self.1 {
             // Not `Value::walk`: it skips shared parts, and equal values must hash alike however they share.
-            let mut pending = vec![argument];
-            for part in std::iter::from_fn(|| pending.pop().inspect(|it| pending.extend(it.parts()))).take(MOST_HASHED)
-            {
-                part.hash_outermost(state);
-            }
+            argument.unfold().take(MOST_HASHED).for_each(|part| part.hash_outermost(state));
         }
     }
 }

@@ -114,11 +114,11 @@ impl Machine {
                 }
                 Instruction::Modulo { to, a, b } => arithmetic!(Modulo, modulo, to, a, &frame[b as usize]),
                 Instruction::Car { to, from } => match &frame[from as usize] {
-                    Value::Pair(pair) => copy(pair.car.clone(), &mut frame[to as usize]),
+                    Value::Pair(pair) => copy(pair.car(), &mut frame[to as usize]),
                     other => frame[to as usize] = attempt!(Primitive::Car.apply(std::slice::from_ref(other), meter)),
                 },
                 Instruction::Cdr { to, from } => match &frame[from as usize] {
-                    Value::Pair(pair) => copy(pair.cdr.clone(), &mut frame[to as usize]),
+                    Value::Pair(pair) => copy(pair.cdr(), &mut frame[to as usize]),
                     other => frame[to as usize] = attempt!(Primitive::Cdr.apply(std::slice::from_ref(other), meter)),
                 },
                 Instruction::Cons { to, a, b } => {

@@ -1,9 +1,10 @@
-//! What the primitives on lists and vectors do.
+//! What the primitives on lists, vectors and cells do.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::{Fault, MANY, Meter, Outcome, expected, index};
-use crate::value::{Items, Pair, Value};
+use crate::value::{Items, Pair, Slot, Value};
 
 type Sameness = fn(&mut Meter, &Value, &Value) -> Result<bool, Fault>;
 
@@ -11,21 +12,31 @@ pub fn pair(value: &Value) -> Result<&Pair, Fault> {
     value.as_pair().ok_or_else(|| expected("a pair", value))
 }
 
-pub fn vector(value: &Value) -> Result<&[Value], Fault> {
-    if let Value::Vector(items) = value { Ok(&items.0) } else { Err(expected("a vector", value)) }
+pub fn vector(value: &Value) -> Result<&RefCell<Items>, Fault> {
+    if let Value::Vector(items) = value { Ok(items) } else { Err(expected("a vector", value)) }
+}
+
+pub fn cell(value: &Value) -> Result<&Slot, Fault> {
+    let misuse = || Fault::Unsupported("only an assigned variable has a cell".into());
+    if let Value::Cell(slot) = value { Ok(slot) } else { Err(misuse()) }
 }
 
 pub fn values(arguments: &[Value]) -> Value {
     if let [only] = arguments { only.clone() } else { Value::Values(Rc::new(Items(arguments.to_vec()))) }
 }
 
+/// The number of elements, if `value` is a proper list.
+fn count(value: &Value, meter: &mut Meter) -> Result<Option<usize>, Fault> {
+    let (count, end) = value.pairs().enumerate().last().map_or((0, value.clone()), |(at, last)| (at + 1, last.cdr()));
+    meter.spend(count).map(|()| matches!(end, Value::Null).then_some(count))
+}
+
 pub fn is_list(value: &Value, meter: &mut Meter) -> Outcome {
-    meter.spend(value.pairs().count())?;
-    Ok(matches!(value.end(), Value::Null).into())
+    Ok(count(value, meter)?.is_some().into())
 }
 
 pub fn length(list: &Value, meter: &mut Meter) -> Result<usize, Fault> {
-    if is_list(list, meter)?.is_true() { Ok(list.pairs().count()) } else { Err(expected("a list", list)) }
+    count(list, meter)?.ok_or_else(|| expected("a list", list))
 }
 
 pub fn elements(list: &Value, meter: &mut Meter) -> Result<Vec<Value>, Fault> {
@@ -43,10 +54,10 @@ pub fn append(arguments: &[Value], meter: &mut Meter) -> Outcome {
     Ok(Value::list_onto(copied.into_iter(), last.clone()))
 }
 
-pub fn tail<'a>(arguments: &'a [Value], meter: &mut Meter) -> Result<&'a Value, Fault> {
-    (0..index(&arguments[1], MANY)?).try_fold(&arguments[0], |list, _| {
+pub fn tail(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    (0..index(&arguments[1], MANY)?).try_fold(arguments[0].clone(), |list, _| {
         meter.spend(1)?;
-        Ok(&pair(list)?.cdr)
+        Ok(pair(&list)?.cdr())
     })
 }
 
@@ -56,15 +67,18 @@ pub fn repeat(arguments: &[Value], meter: &mut Meter) -> Result<Vec<Value>, Faul
 }
 
 /// The first tail of `list` whose head is `wanted`, or `#f`.
-fn search(mut list: &Value, mut wanted: impl FnMut(&Value) -> Result<bool, Fault>) -> Outcome {
-    while !matches!(list, Value::Null) {
-        let Pair { car, cdr } = pair(list)?;
-        if wanted(car)? {
-            return Ok(list.clone());
+fn search(list: &Value, mut wanted: impl FnMut(&Value) -> Result<bool, Fault>) -> Outcome {
+    let mut last = None;
+    for pair in list.pairs() {
+        if wanted(&pair.car())? {
+            return Ok(Value::Pair(pair));
         }
-        list = cdr;
+        last = Some(pair);
     }
-    Ok(false.into())
+    match last.map_or_else(|| list.clone(), |pair| pair.cdr()) {
+        Value::Null => Ok(false.into()),
+        _ => Err(expected("a list", list)),
+    }
 }
 
 pub fn member(arguments: &[Value], meter: &mut Meter, same: Sameness) -> Outcome {
@@ -72,16 +86,31 @@ pub fn member(arguments: &[Value], meter: &mut Meter, same: Sameness) -> Outcome
 }
 
 pub fn associate(arguments: &[Value], meter: &mut Meter, same: Sameness) -> Outcome {
-    let found = search(&arguments[1], |row| meter.spend(1).and_then(|()| same(meter, &arguments[0], &pair(row)?.car)))?;
-    Ok(found.as_pair().map_or(false.into(), |rows| rows.car.clone()))
+    let found =
+        search(&arguments[1], |row| meter.spend(1).and_then(|()| same(meter, &arguments[0], &pair(row)?.car())))?;
+    Ok(found.as_pair().map_or(false.into(), Pair::car))
 }
 
 pub fn vector_ref(arguments: &[Value]) -> Outcome {
-    let items = vector(&arguments[0])?;
+    let items = vector(&arguments[0])?.borrow();
     Ok(items[index(&arguments[1], items.len())?].clone())
 }
 
+pub fn vector_set(arguments: &[Value]) -> Outcome {
+    let items = vector(&arguments[0])?;
+    let at = index(&arguments[1], items.borrow().len())?;
+    items.borrow_mut().0[at] = arguments[2].clone();
+    Ok(Value::Unspecified)
+}
+
+pub fn vector_fill(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    let mut items = vector(&arguments[0])?.borrow_mut();
+    meter.spend(items.len())?;
+    items.0.fill(arguments[1].clone());
+    Ok(Value::Unspecified)
+}
+
 pub fn vector_to_list(value: &Value, meter: &mut Meter) -> Outcome {
-    let items = vector(value)?;
+    let items = vector(value)?.borrow();
     meter.spend(items.len()).map(|()| Value::list(items.iter().cloned()))
 }

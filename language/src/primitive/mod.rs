@@ -1,12 +1,14 @@
-//! Primitives. Each is defined once, in [`table`]: name, arity, failure, size rule and meaning.
+//! Primitives. Each is defined once, in [`table`]: name, arity, types, size rule, effects and meaning.
 //!
-//! Only procedures that Guile and Chez both have, with the same arguments, are primitives, because residual
-//! programs call them by name. The others are written in Scheme, in the desugarer's library.
+//! Residual programs call them by name, so most are procedures that Guile and Chez both have, with the same arguments.
+//! For a name that starts with `%` the printer supplies a definition. All other built-ins are written in Scheme.
 
 mod arithmetic;
 mod lists;
+mod row;
 mod table;
 mod text;
+mod types;
 
 use std::sync::LazyLock;
 
@@ -14,37 +16,9 @@ use rustc_hash::FxHashMap;
 
 use crate::value::Value;
 use crate::write::brief;
+pub use row::{Definition, SizeRule, Store};
 pub use table::Primitive;
-
-/// A row of the table.
-pub struct Definition {
-    /// What programs call it.
-    pub name: &'static str,
-    /// The numbers of arguments that it takes.
-    pub arity: std::ops::RangeInclusive<usize>,
-    /// Whether some arguments make it raise an error.
-    pub can_fail: bool,
-    /// How its result relates to its arguments.
-    pub size: SizeRule,
-    meaning: fn(&[Value], &mut Meter) -> Outcome,
-}
-
-/// How the size of a primitive's result depends on its arguments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SizeRule {
-    /// One of finitely many atoms, whatever the arguments.
-    Finite,
-    /// A proper part of this argument.
-    Part(usize),
-    /// This argument, a part of it, or `#f`.
-    Within(usize),
-    /// A new number, symbol or string, which may be larger than any argument.
-    NewAtom,
-    /// A new structure, which may be larger than any argument.
-    Grows,
-    /// It does not return.
-    Never,
-}
+pub use types::{Evidence, Type};
 
 /// Why an operation has no value.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -125,6 +99,12 @@ impl Primitive {
         matches!(self, Cons | Vector | Append | Reverse | MakeList | MakeVector | ListToVector | VectorToList)
     }
 
+    /// Whether it can tell two equal objects apart.
+    pub fn compares_identities(self) -> bool {
+        use Primitive::*;
+        matches!(self, Eq | Eqv | Memq | Memv | Assq | Assv)
+    }
+
     /// The primitive called `name`.
     pub fn named(name: &str) -> Option<Primitive> {
         static BY_NAME: LazyLock<FxHashMap<&str, Primitive>> =
@@ -139,16 +119,19 @@ impl Primitive {
 
     /// Whether it returns only `#t` or `#f`.
     pub fn is_predicate(self) -> bool {
-        self.definition().size == SizeRule::Finite
-            && (self == Primitive::Not || self.name().ends_with(['?', '=', '<', '>']))
+        self.definition().result == Type::Boolean
     }
 
     /// Whether it asks only what kind of value its one argument is.
     pub fn is_type_test(self) -> bool {
-        self.is_predicate()
-            && !self.definition().can_fail
-            && self.definition().arity == (1..=1)
-            && self != Primitive::IsList
+        let row = self.definition();
+        self.is_predicate() && row.arity == (1..=1) && !row.can_fail && row.reads.is_empty() && !row.uses_port
+    }
+
+    /// Whether a program that has it is no longer pure. Raising an error that nothing handles does not count.
+    pub fn has_effect(self) -> bool {
+        let row = self.definition();
+        !row.writes.is_empty() || row.uses_port || row.controls || self == Primitive::Cell
     }
 
     /// Its value on `arguments`.

@@ -1,5 +1,6 @@
 //! What the primitives on characters, strings and symbols do.
 
+use std::cell::Ref;
 use std::cmp::Ordering;
 
 use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index};
@@ -11,8 +12,8 @@ pub fn character(value: &Value) -> Result<char, Fault> {
     if let Value::Character(c) = value { Ok(*c) } else { Err(expected("a character", value)) }
 }
 
-pub fn string(value: &Value) -> Result<&[char], Fault> {
-    if let Value::String(text) = value { Ok(text) } else { Err(expected("a string", value)) }
+pub fn string(value: &Value) -> Result<Ref<'_, Vec<char>>, Fault> {
+    if let Value::String(text) = value { Ok(text.borrow()) } else { Err(expected("a string", value)) }
 }
 
 pub fn owned(value: &Value, meter: &mut Meter) -> Result<String, Fault> {
@@ -24,7 +25,7 @@ pub fn owned(value: &Value, meter: &mut Meter) -> Result<String, Fault> {
 pub fn raise(arguments: &[Value]) -> Fault {
     let word = |(position, value): (usize, &Value)| match value {
         Value::String(text) if position == 0 || (position == 1 && string(&arguments[0]).is_err()) => {
-            text.iter().collect()
+            text.borrow().iter().collect()
         }
         _ => brief(value),
     };
@@ -67,6 +68,13 @@ pub fn string_ref(arguments: &[Value]) -> Outcome {
     Ok(Value::Character(text[index(&arguments[1], text.len())?]))
 }
 
+pub fn string_set(arguments: &[Value]) -> Outcome {
+    let Value::String(text) = &arguments[0] else { return Err(expected("a string", &arguments[0])) };
+    let (at, new) = (index(&arguments[1], text.borrow().len())?, character(&arguments[2])?);
+    text.borrow_mut()[at] = new;
+    Ok(Value::Unspecified)
+}
+
 pub fn substring(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let text = string(&arguments[0])?;
     let end = index(&arguments[2], text.len() + 1)?;
@@ -76,7 +84,9 @@ pub fn substring(arguments: &[Value], meter: &mut Meter) -> Outcome {
 
 pub fn append(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let parts = arguments.iter().map(string).collect::<Result<Vec<_>, _>>()?;
-    meter.build(parts.iter().map(|part| part.len()).sum()).map(|()| Value::string(parts.concat()))
+    meter
+        .build(parts.iter().map(|part| part.len()).sum())
+        .map(|()| Value::string(parts.iter().flat_map(|part| part.iter().copied())))
 }
 
 pub fn symbol_to_string(value: &Value, meter: &mut Meter) -> Outcome {

@@ -52,6 +52,7 @@ impl<'a> Printer<'a> {
                 let consumer = lambda(&names, matches!(binder, Binder::All(_)), self.sequence(*body, frame));
                 Doc::form(Style::Body, "call-with-values", [producer, consumer])
             }
+            Expr::Primitive(Primitive::Same, operands) => self.expression(operands[1], frame),
             Expr::Primitive(primitive, operands) => self.primitive(id, *primitive, operands, frame),
             Expr::Spread(primitive, list) => {
                 Doc::form(Style::Call, "apply", [Doc::text(primitive.name()), self.expression(*list, frame)])

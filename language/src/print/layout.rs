@@ -67,14 +67,14 @@ impl Doc {
     fn datum(value: &Value, quoted: bool) -> Doc {
         deep(|| match value {
             Value::Pair(_) => {
-                let mut items: Vec<_> = value.pairs().map(|pair| Doc::datum(&pair.car, false)).collect();
+                let mut items: Vec<_> = value.pairs().map(|pair| Doc::datum(&pair.car(), false)).collect();
                 if !matches!(value.end(), Value::Null) {
-                    items.extend([Doc::text("."), Doc::datum(value.end(), false)]);
+                    items.extend([Doc::text("."), Doc::datum(&value.end(), false)]);
                 }
                 Doc::opened(if quoted { "'(" } else { "(" }, Style::Fill, items)
             }
             Value::Vector(_) => {
-                let items = value.parts().map(|item| Doc::datum(item, false)).collect();
+                let items = value.parts().map(|item| Doc::datum(&item, false)).collect();
                 Doc::opened(if quoted { "'#(" } else { "#(" }, Style::Fill, items)
             }
             atom => Doc::text(atom.to_string()),

@@ -13,11 +13,11 @@ pub fn expression(value: &Value) -> Doc {
 /// The calls that build `value`, unless it can be quoted.
 fn built(value: &Value) -> Option<Doc> {
     let call = |name, operands: Vec<Doc>| Some(Doc::form(Style::Call, name, operands));
-    let all = |items: Vec<&Value>| {
+    let all = |items: Vec<Value>| {
         let parts: Vec<_> = items.iter().map(|item| deep(|| built(item))).collect();
         let needed = parts.iter().any(Option::is_some);
         needed.then(|| {
-            parts.into_iter().zip(items).map(|(part, item)| part.unwrap_or_else(|| Doc::quoted(item))).collect()
+            parts.into_iter().zip(items).map(|(part, item)| part.unwrap_or_else(|| Doc::quoted(&item))).collect()
         })
     };
     match value {
@@ -25,13 +25,13 @@ fn built(value: &Value) -> Option<Doc> {
         Value::Symbol(name) if !is_plain_symbol(name.as_str()) => {
             call("string->symbol", vec![expression(&Value::string(name.as_str().chars()))])
         }
-        Value::String(text) if text.iter().copied().any(needs_hex_escape) => {
-            call("string", text.iter().map(|c| Doc::quoted(&Value::Character(*c))).collect())
+        Value::String(text) if text.borrow().iter().copied().any(needs_hex_escape) => {
+            call("string", text.borrow().iter().map(|c| Doc::quoted(&Value::Character(*c))).collect())
         }
         Value::Vector(_) => call("vector", all(value.parts().collect())?),
-        Value::Values(_) => call("values", value.parts().map(expression).collect()),
+        Value::Values(_) => call("values", value.parts().map(|part| expression(&part)).collect()),
         Value::Pair(_) => {
-            let mut items: Vec<Doc> = all(value.pairs().map(|pair| &pair.car).chain([value.end()]).collect())?;
+            let mut items: Vec<Doc> = all(value.pairs().map(|pair| pair.car()).chain([value.end()]).collect())?;
             let end = items.pop()?;
             let list = Doc::form(Style::Call, "list", items);
             if matches!(value.end(), Value::Null) { Some(list) } else { call("append", vec![list, end]) }

@@ -126,7 +126,8 @@ impl<'a> Printer<'a> {
         let function_names = program.iter().map(&mut name).collect();
         let has_identities = program.functions.iter().any(Function::compares_identities);
         let is_large = |value: &Value| {
-            value.walk().nth(MOST_REPEATED_PARTS).is_some() || matches!(value, Value::String(text) if text.len() > 80)
+            value.walk().nth(MOST_REPEATED_PARTS).is_some()
+                || matches!(value, Value::String(text) if text.borrow().len() > 80)
         };
         let shared = constants.into_values().filter(|(value, uses)| *uses > 1 && (has_identities || is_large(value)));
         let shared: Vec<_> = shared.map(|(value, _)| (globals.fresh(Symbol::new("constant")), value.clone())).collect();

@@ -49,5 +49,8 @@ pub fn variants(source: &Program, polyvariant: bool) -> (Program, Vec<FunctionId
         }
         functions.push(function);
     }
-    (Program { functions, entry }, copies.into_iter().map(|(original, _)| FunctionId::new(original)).collect())
+    (
+        Program { functions, entry, is_script: source.is_script },
+        copies.into_iter().map(|(original, _)| FunctionId::new(original)).collect(),
+    )
 }

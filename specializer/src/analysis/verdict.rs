@@ -58,7 +58,8 @@ impl Termination {
     pub fn new(source: &Program, classic: bool) -> Termination {
         let (program, origins) = polyvariance::variants(source, !classic);
         let whole = Whole::new(program, !classic);
-        let (program, has_unknown_calls) = (&whole.program, whole.flow.has_unknown_calls());
+        let (program, has_unknown_calls) =
+            (&whole.program, whole.flow.has_unknown_calls() || source.first_effect().is_some());
         let graph = CallGraph::new(program, &whole.flow, classic, false);
         let exactness = std::cell::LazyCell::new(|| Exactness::new(program));
         let may_count = |it: Counting| exactness.has_exact_operands(program, it.counter.0, it.test);

@@ -230,5 +230,5 @@ pub fn into_program(routines: Vec<Routine>, shapes: &Shapes) -> Program {
     }
     let functions =
         routines.into_iter().zip(is_closed).map(|(routine, is_closed)| nest::function(&routine, is_closed, shapes));
-    Program { functions: functions.collect(), entry: FunctionId(0) }
+    Program { functions: functions.collect(), entry: FunctionId(0), is_script: false }
 }

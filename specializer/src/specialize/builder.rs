@@ -73,7 +73,8 @@ impl Builder {
             arguments.iter().filter(|it| self.unfoldings <= MOST_UNFOLDINGS && matches!(it, Symbolic::Partial(_)));
         for (values, _) in lists.map(Symbolic::spine) {
             let symbols = |list: &Value| {
-                let symbol = |pair: &Pair| if let Value::Symbol(name) = pair.car { Some(name) } else { None };
+                let symbol =
+                    |pair: std::rc::Rc<Pair>| if let Value::Symbol(name) = pair.car() { Some(name) } else { None };
                 list.pairs()
                     .take(values.len() + 1)
                     .map(symbol)

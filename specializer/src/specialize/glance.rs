@@ -1,4 +1,4 @@
-//! Most of an interpreter is dispatch: a few selections and a comparison. Those are done here on borrowed values,
+//! Most of an interpreter is dispatch: a few selections and a comparison. Those are done here on plain values,
 //! with none of the bookkeeping that residual code needs.
 
 use anchormix_language::primitive::Primitive;
@@ -11,16 +11,15 @@ use crate::analysis::flow::Constructor;
 /// Deeper expressions take the general way, so a failed glance costs little.
 const MOST_DEPTH: usize = 6;
 
-#[derive(Clone, Copy)]
 enum Seen<'a> {
     Truth(bool),
-    Static(&'a Value),
+    Static(Value),
     Other(&'a Symbolic),
 }
 
 impl<'a> From<&'a Symbolic> for Seen<'a> {
     fn from(value: &'a Symbolic) -> Seen<'a> {
-        value.known().map_or(Seen::Other(value), Seen::Static)
+        value.known().map_or(Seen::Other(value), |known| Seen::Static(known.clone()))
     }
 }
 
@@ -28,7 +27,7 @@ impl<'a> From<&'a Symbolic> for Seen<'a> {
 pub fn value(function: &Function, variables: &[Symbolic], id: ExprId) -> Option<Symbolic> {
     Some(match look(function, variables, id, MOST_DEPTH)? {
         Seen::Truth(truth) => Symbolic::Static(truth.into()),
-        Seen::Static(value) => Symbolic::Static(value.clone()),
+        Seen::Static(value) => Symbolic::Static(value),
         Seen::Other(value) => value.clone(),
     })
 }
@@ -45,7 +44,7 @@ pub fn truth(function: &Function, variables: &[Symbolic], id: ExprId) -> Option<
 fn look<'a>(function: &'a Function, variables: &'a [Symbolic], id: ExprId, depth: usize) -> Option<Seen<'a>> {
     use Primitive::*;
     let (primitive, operands) = match &function[id] {
-        Expr::Constant(value) => return Some(Seen::Static(value)),
+        Expr::Constant(value) => return Some(Seen::Static(value.clone())),
         Expr::Variable(variable) => return Some((&variables[variable.index()]).into()),
         Expr::Primitive(primitive @ (Car | Cdr | Eq | Eqv | IsNull | IsPair | IsSymbol | IsNumber), operands) => {
             (*primitive, operands)
@@ -54,14 +53,14 @@ fn look<'a>(function: &'a Function, variables: &'a [Symbolic], id: ExprId, depth
     };
     let operand = |index: usize| look(function, variables, operands[index], depth.checked_sub(1)?);
     Some(match (primitive, operand(0)?) {
-        (Car, Seen::Static(Value::Pair(pair))) => Seen::Static(&pair.car),
-        (Cdr, Seen::Static(Value::Pair(pair))) => Seen::Static(&pair.cdr),
+        (Car, Seen::Static(Value::Pair(pair))) => Seen::Static(pair.car()),
+        (Cdr, Seen::Static(Value::Pair(pair))) => Seen::Static(pair.cdr()),
         (Car | Cdr, Seen::Other(Symbolic::Partial(pair))) if pair.constructor == Constructor::Pair => {
             (&pair.fields[usize::from(primitive == Cdr)]).into()
         }
         (Eq | Eqv, Seen::Static(a)) if !a.is_compound() => {
             let Seen::Static(b) = operand(1)? else { return None };
-            Seen::Truth(a.eqv(b))
+            Seen::Truth(a.eqv(&b))
         }
         (IsNull, Seen::Static(value)) => Seen::Truth(matches!(value, Value::Null)),
         (IsPair, Seen::Static(value)) => Seen::Truth(matches!(value, Value::Pair(_))),

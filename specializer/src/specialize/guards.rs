@@ -45,7 +45,7 @@ impl Allowances {
     pub fn new(program: &Program, inputs: &[Option<Value>]) -> Allowances {
         let (mut size, mut magnitude) = (0, 0);
         for part in inputs.iter().flatten().flat_map(Value::walk) {
-            size += if let Value::String(text) = part { text.len() + 1 } else { 1 };
+            size += if let Value::String(text) = &part { text.borrow().len() + 1 } else { 1 };
             if let Value::Fixnum(n) = part {
                 magnitude = magnitude.max(n.unsigned_abs().min(10_000) as usize);
             }

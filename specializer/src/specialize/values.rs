@@ -76,7 +76,7 @@ impl Symbolic {
             return Symbolic::Static(value.clone());
         };
         if !done.contains_key(&address) {
-            let fields: Symbolics = deep(|| value.parts().map(|part| Symbolic::with_closures(part, done)).collect());
+            let fields: Symbolics = deep(|| value.parts().map(|part| Symbolic::with_closures(&part, done)).collect());
             done.insert(address, Symbolic::structure(constructor, fields, false));
         }
         done[&address].clone()
@@ -101,7 +101,7 @@ impl Symbolic {
     /// The field at `index`, if it is known to have one.
     pub fn field(&self, index: usize) -> Option<Symbolic> {
         match self {
-            Symbolic::Static(value) => value.parts().nth(index).cloned().map(Symbolic::Static),
+            Symbolic::Static(value) => value.part(index).map(Symbolic::Static),
             Symbolic::Partial(structure) => structure.fields.get(index).cloned(),
             Symbolic::Dynamic(_) => None,
         }
@@ -109,7 +109,7 @@ impl Symbolic {
 
     pub fn fields(&self) -> Symbolics {
         match self {
-            Symbolic::Static(value) => value.parts().cloned().map(Symbolic::Static).collect(),
+            Symbolic::Static(value) => value.parts().map(Symbolic::Static).collect(),
             Symbolic::Partial(structure) => structure.fields.iter().cloned().collect(),
             Symbolic::Dynamic(_) => Symbolics::new(),
         }

@@ -24,7 +24,7 @@ impl Shared {
     pub fn of<'f>(functions: impl Iterator<Item = &'f Function> + Clone) -> Shared {
         let may_tell = functions.clone().any(Function::compares_identities);
         let constants = functions.flat_map(Function::expressions).filter_map(|(_, expr)| match expr {
-            Expr::Constant(value) if may_tell => Some((value, false)),
+            Expr::Constant(value) if may_tell => Some((value.clone(), false)),
             _ => None,
         });
         let (mut pending, mut complete) = (constants.collect::<Vec<_>>(), IndexMap::new());
@@ -34,7 +34,7 @@ impl Shared {
             if has_its_parts {
                 complete.insert(address, value.clone());
             } else if seen.insert(address) {
-                pending.extend([(value, true)].into_iter().chain(value.parts().map(|part| (part, false))));
+                pending.extend([(value.clone(), true)].into_iter().chain(value.parts().map(|part| (part, false))));
             } else {
                 repeated.insert(address);
             }
@@ -63,10 +63,10 @@ impl Shared {
     }
 
     fn built(&self, value: &Value) -> Option<Doc> {
-        let parts: Vec<_> = value.parts().map(|part| self.named(part)).collect();
+        let parts: Vec<_> = value.parts().map(|part| self.named(&part)).collect();
         parts.iter().any(Option::is_some).then(|| {
             let operands =
-                parts.into_iter().zip(value.parts()).map(|(named, part)| named.unwrap_or_else(|| plain(part)));
+                parts.into_iter().zip(value.parts()).map(|(named, part)| named.unwrap_or_else(|| plain(&part)));
             Doc::form(Style::Call, if value.as_pair().is_some() { "cons" } else { "vector" }, operands)
         })
     }

@@ -101,7 +101,7 @@ pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
         reader.expression(body)?;
         complete.push(reader.function);
     }
-    let program = Program { functions: complete, entry: find(&functions, entry)? };
+    let program = Program { functions: complete, entry: find(&functions, entry)?, is_script: false };
     let parameters = program[program.entry].parameters();
     declarations.request.is_static = vec![false; parameters.len()];
     for input in inputs {

@@ -114,13 +114,7 @@ impl<'a> Comparison<'a> {
     }
 
     fn search(&mut self, given: &[Vec<Value>], generated: usize, seed: u64) -> Option<String> {
-        let atoms = given
-            .iter()
-            .flatten()
-            .flat_map(Value::walk)
-            .filter(|part| part.parts().next().is_none())
-            .cloned()
-            .collect();
+        let atoms = given.iter().flatten().flat_map(Value::walk).filter(|part| part.parts().next().is_none()).collect();
         let mut generator = Generator { random: Rng::with_seed(seed), atoms };
         let models =
             given.iter().cycle().take(generated).map(|model| model.iter().map(|value| generator.like(value)).collect());
@@ -159,10 +153,10 @@ impl Generator {
             }
             (Value::Flonum(x), _) => Value::Flonum(x * self.random.f64() * 2.0),
             (Value::Boolean(_), _) => self.random.bool().into(),
-            (Value::String(text), _) => Value::string(self.resampled(text)),
-            (Value::Vector(items), _) => Value::vector(self.items(&items.0)),
+            (Value::String(text), _) => Value::string(self.resampled(&text.borrow())),
+            (Value::Vector(items), _) => Value::vector(self.items(&items.borrow())),
             (_, Some(elements)) => Value::list(self.items(&elements)),
-            (Value::Pair(pair), None) => Value::cons(self.like(&pair.car), self.like(&pair.cdr)),
+            (Value::Pair(pair), None) => Value::cons(self.like(&pair.car()), self.like(&pair.cdr())),
             _ => {
                 let kindred: Vec<_> = self
                     .atoms
@@ -209,8 +203,8 @@ fn shrunk(value: &Value) -> Vec<Value> {
     };
     deep(|| match (value, value.elements()) {
         (Value::Fixnum(n), _) if *n != 0 => [0, n / 2, n - n.signum()].map(Value::Fixnum).into(),
-        (Value::String(text), _) => shorter(text).map(Value::string).collect(),
-        (Value::Vector(items), _) => sequences(&items.0).map(Value::vector).collect(),
+        (Value::String(text), _) => shorter(&text.borrow()).map(Value::string).collect(),
+        (Value::Vector(items), _) => sequences(&items.borrow()).map(Value::vector).collect(),
         (_, Some(elements)) => sequences(&elements).map(Value::list).collect(),
         _ => Vec::new(),
     })

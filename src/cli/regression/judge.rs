@@ -157,9 +157,9 @@ impl Judge<'_> {
         let forms = reader::read(&residual.text).map_err(|errors| residual.faults(errors))?;
         let program = Value::list(forms.iter().map(Syntax::datum));
         // A quote mark is not an atom.
-        let is_atom = |part: &&Value| !matches!(part, Value::Pair(_) | Value::Vector(_) | Value::Null);
+        let is_atom = |part: &Value| !matches!(part, Value::Pair(_) | Value::Vector(_) | Value::Null);
         let atoms: Vec<_> =
-            program.walk().filter(is_atom).map(Value::to_string).filter(|atom| atom != "quote").collect();
+            program.walk().filter(is_atom).map(|atom| atom.to_string()).filter(|atom| atom != "quote").collect();
         if let Some(most) = self.case.max_size.filter(|most| atoms.len() > *most) {
             self.complain(format!("the residual program has {} atoms, over {most}", atoms.len()), None);
         }

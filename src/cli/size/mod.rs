@@ -3,6 +3,7 @@
 pub mod classes;
 mod scheme;
 
+use anchormix_bounds::clauses;
 use anchormix_bounds::friendly::{Obstacle, Report};
 use anchormix_bounds::search::{Effort, Scope};
 use anchormix_language::diagnostic::Span;
@@ -41,6 +42,7 @@ fn describe(program: &Program, obstacle: Obstacle) -> (Span, String) {
         Obstacle::Primitive(id, at) => {
             (program[id].span_of(at), "the size of this has no polynomial bound in the sizes of its operands".into())
         }
+        Obstacle::Effect(id, at) => (program[id].span_of(at), clauses::describe_effect(program, id, at)),
         Obstacle::BuiltIn(id, at) => {
             (program[id].span_of(at), "no polynomial bound was found for this call of a built-in procedure".into())
         }

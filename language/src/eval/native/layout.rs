@@ -41,7 +41,7 @@ fn count_of<T>(shared: &Rc<T>) -> Option<usize> {
 
 impl Layout {
     pub fn probe() -> Option<Layout> {
-        let pair = Rc::new(Pair { car: Value::Null, cdr: Value::Null });
+        let pair = Rc::new(Pair::new(Value::Null, Value::Null));
         let contents = Rc::as_ptr(&pair).addr() - count_of(&pair)?;
         Some(Layout {
             null: tag(&Value::Null),
