@@ -1,7 +1,7 @@
 //! Expressions, each in the form that a person would choose.
 
 use super::layout::{Doc, Style};
-use super::{Frame, Printer, formals, literals, name};
+use super::{Frame, Printer, formals, name};
 use crate::deep;
 use crate::primitive::Primitive;
 use crate::program::{Binder, Expr, ExprId, FunctionId, Kind, VariableId};
@@ -9,9 +9,11 @@ use crate::symbol::Symbol;
 use crate::value::Value;
 
 impl<'a> Printer<'a> {
-    /// The forms of a body: what is evaluated only for its failures, then the result.
+    /// The forms of a body: its definitions, what is evaluated only for its effects, then the result.
     pub(super) fn sequence(&mut self, mut id: ExprId, frame: &mut Frame<'a>) -> Vec<Doc> {
-        let mut forms = Vec::new();
+        let mut members = self.regions.defined_at(frame.id, id).to_vec();
+        members.retain(|member| !self.is_inline(*member));
+        let mut forms: Vec<_> = members.into_iter().map(|member| self.definition(member, &frame.names)).collect();
         while let Expr::Let(Binder::One(variable), [bound, body]) = frame.function[id]
             && frame.uses[variable.index()] == 0
         {
@@ -34,10 +36,7 @@ impl<'a> Printer<'a> {
     fn expression(&mut self, id: ExprId, frame: &mut Frame<'a>) -> Doc {
         let function = frame.function;
         deep(|| match &function[id] {
-            Expr::Constant(value) => match value.address().and_then(|address| self.constant_names.get(&address)) {
-                Some(shared) => name(*shared),
-                None => literals::expression(value),
-            },
+            Expr::Constant(value) => self.constants.expression(value, &|id| name(self.function_names[id.index()])),
             Expr::Variable(variable) => name(frame.names[variable.index()]),
             Expr::If(_) | Expr::Let(..) if disjunction(id, frame).is_some() => self.chain("or", id, disjunction, frame),
             Expr::If(_) if conjunction(id, frame).is_some() => self.chain("and", id, conjunction, frame),
@@ -53,6 +52,9 @@ impl<'a> Printer<'a> {
                 Doc::form(Style::Body, "call-with-values", [producer, consumer])
             }
             Expr::Primitive(Primitive::Same, operands) => self.expression(operands[1], frame),
+            Expr::Primitive(primitive @ (Primitive::Cell | Primitive::CellRef | Primitive::CellSet), operands) => {
+                self.cell(id, *primitive, operands, frame)
+            }
             Expr::Primitive(primitive, operands) => self.primitive(id, *primitive, operands, frame),
             Expr::Spread(primitive, list) => {
                 Doc::form(Style::Call, "apply", [Doc::text(primitive.name()), self.expression(*list, frame)])
@@ -114,16 +116,54 @@ impl<'a> Printer<'a> {
             && frame.uses[variable.index()] > 0
             && disjunction(id, frame).is_none()
         {
-            let bound = self.expression(bound, frame);
-            bindings.push(Doc::list(Style::Body, [name(self.bind(variable, frame)), bound]));
+            match self.assigned_name(bound, frame) {
+                Some(assigned) => frame.names[variable.index()] = assigned,
+                None => {
+                    let bound = self.expression(bound, frame);
+                    bindings.push(Doc::list(Style::Body, [name(self.bind(variable, frame)), bound]));
+                }
+            }
             id = body;
+            if !self.regions.defined_at(frame.id, id).is_empty() {
+                break;
+            }
         }
-        let keyword = if bindings.len() == 1 { "let" } else { "let*" };
-        Doc::form(
-            Style::Body,
-            keyword,
-            [Doc::list(Style::Column, bindings)].into_iter().chain(self.sequence(id, frame)),
-        )
+        let mut body = self.sequence(id, frame);
+        if bindings.is_empty() && body.len() == 1 {
+            return body.remove(0);
+        }
+        let keyword = if bindings.len() <= 1 { "let" } else { "let*" };
+        Doc::form(Style::Body, keyword, [Doc::list(Style::Column, bindings)].into_iter().chain(body))
+    }
+
+    /// The assigned variable that `id` stands for, if it does.
+    fn assigned_name(&self, id: ExprId, frame: &Frame) -> Option<Symbol> {
+        match frame.function[id] {
+            _ if !self.assigned.is_named_by(self.program, frame.id, id) => None,
+            Expr::Variable(variable) => Some(frame.names[variable.index()]),
+            ref mention => mention.function().map(|constant| self.function_names[constant.index()]),
+        }
+    }
+
+    fn cell(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId], frame: &mut Frame<'a>) -> Doc {
+        let is_variable = match primitive {
+            Primitive::Cell => self.assigned.is_made_by(frame.id, id),
+            _ => self.assigned.is_named_by(self.program, frame.id, operands[0]),
+        };
+        let mut operands = self.all(operands, frame);
+        match (primitive, is_variable) {
+            (Primitive::CellSet, true) => Doc::form(Style::Call, "set!", operands),
+            (_, true) => operands.remove(0),
+            (Primitive::Cell, false) => Doc::form(Style::Call, "vector", operands),
+            (_, false) => {
+                operands.insert(1, Doc::text("0"));
+                Doc::form(
+                    Style::Call,
+                    if primitive == Primitive::CellRef { "vector-ref" } else { "vector-set!" },
+                    operands,
+                )
+            }
+        }
     }
 
     fn primitive(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId], frame: &mut Frame<'a>) -> Doc {
@@ -155,13 +195,19 @@ impl<'a> Printer<'a> {
     }
 
     fn call(&mut self, callee: FunctionId, operands: Vec<Doc>) -> Doc {
-        let spread = self.program[callee].rest.then(|| Doc::text("apply"));
-        Doc::list(Style::Call, spread.into_iter().chain([self.function_name(callee)]).chain(operands))
+        let (function, callee_name) = (&self.program[callee], self.function_name(callee));
+        if function.kind == Kind::Constant {
+            return callee_name;
+        }
+        let passed =
+            operands.into_iter().enumerate().filter(|(index, _)| self.regions.origin(callee, *index).is_none());
+        let spread = function.rest.then(|| Doc::text("apply"));
+        Doc::list(Style::Call, spread.into_iter().chain([callee_name]).chain(passed.map(|(_, operand)| operand)))
     }
 
     fn closure(&mut self, id: FunctionId, captured: &[ExprId], frame: &mut Frame<'a>) -> Doc {
         let callee = &self.program[id];
-        let is_inline = callee.kind == Kind::Lambda && self.mentions[id.index()] == 1;
+        let is_inline = self.is_inline(id);
         if captured.is_empty() && !is_inline {
             return self.function_name(id);
         }
@@ -171,13 +217,15 @@ impl<'a> Printer<'a> {
         for (&operand, parameter) in captured.iter().zip(callee.parameters()) {
             if let Expr::Variable(variable) = frame.function[operand] {
                 given.push(frame.names[variable.index()]);
+            } else if let Some(assigned) = self.assigned_name(operand, frame) {
+                given.push(assigned);
             } else {
                 let (bound, local) = (self.expression(operand, frame), self.local_name(parameter.name));
                 bindings.push(Doc::list(Style::Body, [name(local), bound]));
                 given.push(local);
             }
         }
-        let mut inner = self.frame(callee, &given);
+        let mut inner = self.frame(id, |index| given.get(index).copied());
         let parameters = inner.names[..callee.arity].to_vec();
         let body = match is_inline {
             true => self.sequence(callee.body(), &mut inner),

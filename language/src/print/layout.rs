@@ -81,16 +81,13 @@ impl Doc {
         })
     }
 
-    /// Whether it has code, not data, that starts with `head`.
-    pub fn has_form(&self, head: &str) -> bool {
-        let Shape::List { style, items, .. } = &self.shape else {
-            return head == "quote" && matches!(&self.shape, Shape::Text(text) if text.starts_with('\''));
-        };
-        let starts = items.first().is_some_and(|first| matches!(&first.shape, Shape::Text(text) if text == head));
-        if *style == Style::Fill {
-            head == "quote"
-        } else {
-            starts || deep(|| items.iter().any(|item| item.has_form(head)))
+    /// Calls `visit` on each word of its code, and on `quote` for each datum.
+    pub fn each_identifier<'d>(&'d self, visit: &mut impl FnMut(&'d str)) {
+        match &self.shape {
+            Shape::Text(text) if text.starts_with('\'') => visit("quote"),
+            Shape::Text(text) => visit(text),
+            Shape::List { opener, .. } if opener.starts_with('\'') => visit("quote"),
+            Shape::List { items, .. } => deep(|| items.iter().for_each(|item| item.each_identifier(visit))),
         }
     }
 

@@ -5,9 +5,32 @@ use crate::deep;
 use crate::value::Value;
 use crate::write::{is_plain_symbol, needs_hex_escape};
 
-/// An expression for `value`: a quotation, or else calls that build what has no portable spelling.
+/// An expression for `value` as a tree: a quotation, or else calls that build what has no portable spelling.
 pub fn expression(value: &Value) -> Doc {
     built(value).unwrap_or_else(|| Doc::quoted(value))
+}
+
+/// Whether `value` itself has a portable spelling, whatever its parts have.
+pub fn is_quotable(value: &Value) -> bool {
+    match value {
+        Value::Symbol(name) => is_portable_symbol(name.as_str()),
+        Value::String(text) => !text.borrow().iter().copied().any(needs_hex_escape),
+        Value::Null | Value::Boolean(_) | Value::Character(_) | Value::Pair(_) | Value::Vector(_) => true,
+        _ => value.is_number(),
+    }
+}
+
+/// Whether no host takes `name` for a number, or fails while it tries to: `1/0`, `1e400x`, `+nan.00`.
+pub fn is_portable_symbol(name: &str) -> bool {
+    let unsigned = name.strip_prefix(['+', '-']);
+    let starts_with_digits = unsigned.unwrap_or(name).trim_start_matches('.').starts_with(char::is_numeric);
+    let is_special = unsigned.is_some_and(|rest| {
+        rest.get(..4).is_some_and(|start| ["inf.", "nan."].contains(&&*start.to_ascii_lowercase()))
+    });
+    // Such as `1+` or `2nd`: one number, and then nothing that could go on with it.
+    let suffix = unsigned.unwrap_or(name).trim_start_matches(|c: char| c.is_ascii_digit());
+    let has_harmless_suffix = !suffix.contains(|c: char| c.is_numeric() || !c.is_ascii() || "./@iI".contains(c));
+    is_plain_symbol(name) && !is_special && (!starts_with_digits || has_harmless_suffix)
 }
 
 /// The calls that build `value`, unless it can be quoted.
@@ -22,11 +45,19 @@ fn built(value: &Value) -> Option<Doc> {
     };
     match value {
         Value::Unspecified => call("if", vec![Doc::text("#f"), Doc::text("#f")]),
-        Value::Symbol(name) if !is_plain_symbol(name.as_str()) => {
+        Value::Eof => call("eof-object", Vec::new()),
+        Value::Symbol(name) if !is_quotable(value) => {
             call("string->symbol", vec![expression(&Value::string(name.as_str().chars()))])
         }
-        Value::String(text) if text.borrow().iter().copied().any(needs_hex_escape) => {
-            call("string", text.borrow().iter().map(|c| Doc::quoted(&Value::Character(*c))).collect())
+        Value::String(text) if !is_quotable(value) => {
+            let piece = |run: &[char]| match needs_hex_escape(run[0]) {
+                true => Doc::form(Style::Call, "string", run.iter().map(|c| Doc::quoted(&Value::Character(*c)))),
+                false => Doc::quoted(&Value::string(run.iter().copied())),
+            };
+            let text = text.borrow();
+            let mut pieces: Vec<_> =
+                text.chunk_by(|a, b| needs_hex_escape(*a) == needs_hex_escape(*b)).map(piece).collect();
+            if pieces.len() == 1 { pieces.pop() } else { call("string-append", pieces) }
         }
         Value::Vector(_) => call("vector", all(value.parts().collect())?),
         Value::Values(_) => call("values", value.parts().map(|part| expression(&part)).collect()),

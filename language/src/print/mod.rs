@@ -1,41 +1,47 @@
 //! Core programs as ordinary Scheme, with the derived forms put back: `cond`, `and`, `or`, `let*`, `list`, `cadr`.
+//!
+//! The text has the functions, starting with the entry; the objects that constants share; and the top-level forms.
 
+mod cells;
+mod constants;
 mod forms;
 pub mod layout;
 pub mod literals;
+mod regions;
 
 use std::collections::VecDeque;
 use std::sync::LazyLock;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use crate::desugar::{KEYWORDS, selector_path};
 use crate::names::Names;
-use crate::primitive::Primitive;
-use crate::program::{Expr, Function, FunctionId, Kind, Node, Program};
+use crate::primitive::{Primitive, Store};
+use crate::program::{Expr, Function, FunctionId, Kind, Program};
 use crate::symbol::Symbol;
 use crate::value::Value;
 use crate::write::is_plain_symbol;
+use cells::Assigned;
+use constants::Constants;
 use layout::{Doc, Style};
+use regions::Regions;
 
-/// A constant that is used more than once is written once, under a name, if it has more parts than this, or if the
-/// program may compare it by identity.
-const MOST_REPEATED_PARTS: usize = 8;
+/// Guile looks for a declaration of the encoding in about half as many bytes, even inside a string.
+const SCANNED_FOR_ENCODING: usize = 1024;
 
-/// The text of `program`: its entry, the functions that this needs, and their shared constants.
+/// The text of `program`: all that its entry and its top level need.
 pub fn program(program: &Program) -> String {
-    let mut printer = Printer::new(program);
     let mut out = String::new();
-    printer.function_name(program.entry);
-    while let Some(id) = printer.unprinted.pop_front() {
+    for form in Printer::new(program).top_level() {
         if !out.is_empty() {
             out.push('\n');
         }
-        printer.definition(id).write_line(&mut out);
+        form.write_line(&mut out);
     }
-    for (name, value) in &printer.shared {
-        out.push('\n');
-        Doc::form(Style::Body, "define", [Doc::text(name.as_str()), literals::expression(value)]).write_line(&mut out);
+    let start = &out[..out.floor_char_boundary(SCANNED_FOR_ENCODING)];
+    if start.contains("coding:") || start.contains("coding=") {
+        out.insert_str(0, ";; -*- coding: utf-8 -*-\n");
     }
     out
 }
@@ -43,16 +49,14 @@ pub fn program(program: &Program) -> String {
 /// Whether the entry has the name of a built-in that the text of `program` would need.
 pub fn hides_a_built_in(program: &Program) -> bool {
     let name = program[program.entry].name;
-    is_reserved(name) && {
+    !program.is_script && is_reserved(name) && {
         let mut printer = Printer::new(program);
         printer.function_names[program.entry.index()] = Symbol::new("#entry");
-        printer.function_name(program.entry);
-        let spreads =
-            |node: &Node| matches!(node.expr, Expr::Spread(primitive, _) if primitive.name() == name.as_str());
-        program.functions.iter().flat_map(|function| &function.nodes).any(spreads)
-            || printer.shared.iter().any(|(_, value)| literals::expression(value).has_form(name.as_str()))
-            || std::iter::from_fn(|| printer.unprinted.pop_front().map(|id| printer.definition(id)))
-                .any(|it| it.has_form(name.as_str()))
+        let mut is_needed = false;
+        for form in printer.top_level() {
+            form.each_identifier(&mut |identifier| is_needed |= identifier == name.as_str());
+        }
+        is_needed
     }
 }
 
@@ -61,18 +65,20 @@ struct Printer<'a> {
     globals: Names,
     locals: Names,
     function_names: Vec<Symbol>,
+    /// For each function, 1 if one closure is all that mentions it, and else 0 or more.
     mentions: Vec<u32>,
     is_queued: Vec<bool>,
     unprinted: VecDeque<FunctionId>,
-    /// By address, the names of the constants in `shared`.
-    constant_names: FxHashMap<usize, Symbol>,
-    shared: Vec<(Symbol, Value)>,
+    constants: Constants,
+    assigned: Assigned,
+    regions: Regions,
     /// The built-in name that the entry has taken, if any.
     shadowed: Option<Symbol>,
 }
 
 /// One function while it is printed.
 struct Frame<'a> {
+    id: FunctionId,
     function: &'a Function,
     names: Vec<Symbol>,
     uses: Vec<u32>,
@@ -84,7 +90,7 @@ fn is_reserved(name: Symbol) -> bool {
     selector_path(name).is_some()
         || KEYWORDS.contains(&name)
         || Primitive::named(name).is_some()
-        || ["list", "apply", "call-with-values", "map", "_", "..."].contains(&name)
+        || ["list", "apply", "call-with-values", "map", "_", "...", "set!", "list-copy", "string-copy"].contains(&name)
 }
 
 /// Whether Guile or Chez would take a call of `name` for their own, if it comes before the definition.
@@ -97,58 +103,135 @@ fn is_taken_by_a_host(name: Symbol) -> bool {
 /// `name`, or a stand-in if it or a numbered form of it has no portable spelling.
 fn portable(name: Symbol, stand_in: &str) -> Symbol {
     let text = name.as_str();
-    if is_plain_symbol(text) && !text.starts_with(['+', '-', '.', '/']) { name } else { Symbol::new(stand_in) }
+    let may_become_a_number = text.starts_with(|c: char| c.is_numeric() || "+-./".contains(c));
+    if is_plain_symbol(text) && !may_become_a_number { name } else { Symbol::new(stand_in) }
+}
+
+/// The constants whose definitions are written, in order. One that was folded, and that nothing mentions, is not.
+fn top_level_constants(
+    program: &Program,
+    is_mentioned: impl Fn(FunctionId) -> bool,
+) -> impl Iterator<Item = FunctionId> {
+    let is_folded = |function: &Function| matches!(function[function.body()], Expr::Constant(_));
+    let constants = program.iter().filter(|(_, function)| function.kind == Kind::Constant);
+    constants.filter(move |(id, function)| !is_folded(function) || is_mentioned(*id)).map(|(id, _)| id)
+}
+
+/// The functions that are written, each after one that mentions it; their constants; and the functions that these hold.
+fn needed(program: &Program) -> (Vec<FunctionId>, Constants, Vec<FunctionId>) {
+    let roots = [program.entry].into_iter().chain(top_level_constants(program, |_| false));
+    let mut functions: IndexSet<_, FxBuildHasher> = roots.collect();
+    let (mut constants, mut held) = (Constants::default(), Vec::new());
+    let mut next = 0;
+    while let Some(&id) = functions.get_index(next) {
+        let newly_held = constants.add(&program[id]);
+        functions.extend(program[id].nodes.iter().filter_map(|node| node.expr.function()).chain(newly_held.clone()));
+        held.extend(newly_held);
+        next += 1;
+    }
+    (functions.into_iter().collect(), constants, held)
 }
 
 impl<'a> Printer<'a> {
     fn new(program: &'a Program) -> Printer<'a> {
-        let mut globals = Names::default();
-        let entry_name = globals.fresh(program[program.entry].name);
+        let (functions, mut constants, held) = needed(program);
+        let nodes = || functions.iter().flat_map(|id| &program[*id].nodes);
         let mut mentions = vec![0; program.functions.len()];
-        let mut constants = indexmap::IndexMap::<_, _, rustc_hash::FxBuildHasher>::default();
-        for node in program.functions.iter().flat_map(|function| &function.nodes) {
+        for node in nodes() {
             match &node.expr {
                 Expr::Call(function, _) => mentions[function.index()] += 2,
                 Expr::Closure(function, _) => mentions[function.index()] += 1,
-                Expr::Constant(value) if value.is_compound() => {
-                    constants.entry(value.address()).or_insert((value, 0)).1 += 1
-                }
                 _ => {}
             }
         }
-        mentions[program.entry.index()] += 2;
-        let mut name = |(id, function): (FunctionId, &Function)| match id == program.entry {
-            true => entry_name,
-            false if function.kind == Kind::Lambda && mentions[id.index()] == 1 => function.name,
+        let named_entry = (!program.is_script).then_some(program.entry);
+        let roots: Vec<_> = named_entry.into_iter().chain(held).collect();
+        roots.iter().for_each(|id| mentions[id.index()] += 2);
+        let is_inline = |id: FunctionId| program[id].kind == Kind::Lambda && mentions[id.index()] == 1;
+
+        let mut globals = Names::default();
+        let entry_name = named_entry.map(|id| globals.fresh(program[id].name));
+        let name = |(id, function): (FunctionId, &Function)| match Some(id) == named_entry || is_inline(id) {
+            true => function.name,
             false => globals
                 .fresh_avoiding(portable(function.name, "function"), |it| is_reserved(it) || is_taken_by_a_host(it)),
         };
-        let function_names = program.iter().map(&mut name).collect();
-        let has_identities = program.functions.iter().any(Function::compares_identities);
-        let is_large = |value: &Value| {
-            value.walk().nth(MOST_REPEATED_PARTS).is_some()
-                || matches!(value, Value::String(text) if text.borrow().len() > 80)
-        };
-        let shared = constants.into_values().filter(|(value, uses)| *uses > 1 && (has_identities || is_large(value)));
-        let shared: Vec<_> = shared.map(|(value, _)| (globals.fresh(Symbol::new("constant")), value.clone())).collect();
-        Printer {
+        let function_names = program.iter().map(name).collect();
+
+        let primitives = nodes().filter_map(|node| node.expr.primitive());
+        let written = primitives.fold(Store::NONE, |all, primitive| all | primitive.definition().writes);
+        constants.plan(written, functions.iter().any(|id| program[*id].compares_identities()), &mut globals);
+        let open: FxHashSet<_> = roots.iter().collect();
+        let mut printer = Printer {
             program,
             globals,
             locals: Names::default(),
             function_names,
-            mentions,
             is_queued: vec![false; program.functions.len()],
+            constants,
+            assigned: Assigned::of(program, &functions, is_inline),
+            regions: Regions::of(program, &functions, |id| open.contains(&id)),
             unprinted: VecDeque::new(),
-            constant_names: shared.iter().filter_map(|(name, value)| Some((value.address()?, *name))).collect(),
-            shared,
-            shadowed: is_reserved(entry_name).then_some(entry_name),
+            mentions,
+            shadowed: entry_name.filter(|name| is_reserved(*name)),
+        };
+        roots.into_iter().for_each(|id| printer.queue(id));
+        printer
+    }
+
+    fn top_level(&mut self) -> Vec<Doc> {
+        let program = self.program;
+        let mut forms = self.queued_definitions();
+        let constants: Vec<_> = top_level_constants(program, |id| self.mentions[id.index()] > 0).collect();
+        let last = constants.into_iter().chain(program.is_script.then_some(program.entry));
+        let last: Vec<_> = last.map(|id| self.top_level_form(id)).collect();
+        forms.extend(self.queued_definitions());
+        forms.extend(self.constants.definitions(&|id| name(self.function_names[id.index()])));
+        forms.extend(last);
+        forms
+    }
+
+    fn queued_definitions(&mut self) -> Vec<Doc> {
+        let mut definitions = Vec::new();
+        while let Some(id) = self.unprinted.pop_front() {
+            self.locals = Names::default();
+            definitions.push(self.definition(id, &[]));
+        }
+        definitions
+    }
+
+    /// A constant's definition, or else an expression of a script.
+    fn top_level_form(&mut self, id: FunctionId) -> Doc {
+        let is_mentioned = self.mentions[id.index()] > 0;
+        if is_mentioned && id == self.program.entry {
+            return Doc::list(Style::Call, [self.function_name(id)]);
+        }
+        self.locals = Names::default();
+        let mut frame = self.frame(id, |_| None);
+        let mut body = self.sequence(frame.function.body(), &mut frame);
+        // Not `begin`, whose parts would be top-level forms, each with a continuation of its own.
+        let block = |body| Doc::form(Style::Body, "let", std::iter::once(formals(&[], false)).chain(body));
+        let value = if body.len() == 1 { body.remove(0) } else { block(body) };
+        // Outside a script a bare expression may be taken for a demonstration.
+        match is_mentioned || !self.program.is_script {
+            true => Doc::form(Style::Body, "define", [self.function_name(id), value]),
+            false => value,
+        }
+    }
+
+    fn is_inline(&self, id: FunctionId) -> bool {
+        self.program[id].kind == Kind::Lambda && self.mentions[id.index()] == 1
+    }
+
+    fn queue(&mut self, id: FunctionId) {
+        let has_its_place = self.program[id].kind == Kind::Constant || self.regions.is_internal(id);
+        if !has_its_place && !std::mem::replace(&mut self.is_queued[id.index()], true) {
+            self.unprinted.push_back(id);
         }
     }
 
     fn function_name(&mut self, id: FunctionId) -> Doc {
-        if !std::mem::replace(&mut self.is_queued[id.index()], true) {
-            self.unprinted.push_back(id);
-        }
+        self.queue(id);
         name(self.function_names[id.index()])
     }
 
@@ -156,11 +239,12 @@ impl<'a> Printer<'a> {
         self.locals.fresh_avoiding(portable(wanted, "x"), |name| is_reserved(name) || self.globals.contains(name))
     }
 
-    /// A frame in which the first parameters have the names `given`, and the others new ones.
-    fn frame(&mut self, function: &'a Function, given: &[Symbol]) -> Frame<'a> {
+    /// A frame in which the parameters have the names that are `given`, and else new ones.
+    fn frame(&mut self, id: FunctionId, given: impl Fn(usize) -> Option<Symbol>) -> Frame<'a> {
+        let function = &self.program[id];
         let mut names: Vec<_> = function.variables.iter().map(|variable| variable.name).collect();
         for (index, name) in names[..function.arity].iter_mut().enumerate() {
-            *name = given.get(index).copied().unwrap_or_else(|| self.local_name(*name));
+            *name = given(index).unwrap_or_else(|| self.local_name(*name));
         }
         let mut uses = vec![0; names.len()];
         for (_, expr) in function.expressions() {
@@ -168,15 +252,18 @@ impl<'a> Printer<'a> {
                 uses[variable.index()] += 1;
             }
         }
-        Frame { function, names, uses }
+        Frame { id, function, names, uses }
     }
 
-    fn definition(&mut self, id: FunctionId) -> Doc {
-        self.locals = Names::default();
+    /// The definition of a function. An internal one sees the variables of its head, which have the names `outer`.
+    fn definition(&mut self, id: FunctionId, outer: &[Symbol]) -> Doc {
         let function = &self.program[id];
-        let mut frame = self.frame(function, &[]);
-        let header = [self.function_names[id.index()]].into_iter().chain(frame.names[..function.arity].iter().copied());
-        let header = formals(&header.collect::<Vec<_>>(), function.rest);
+        let seen: Vec<_> =
+            (0..function.arity).map(|index| self.regions.origin(id, index).map(|it| outer[it.index()])).collect();
+        let mut frame = self.frame(id, |index| seen[index]);
+        let own = frame.names.iter().zip(&seen).filter(|(_, seen)| seen.is_none()).map(|(name, _)| *name);
+        let header: Vec<_> = [self.function_names[id.index()]].into_iter().chain(own).collect();
+        let header = formals(&header, function.rest);
         Doc::form(Style::Body, "define", [header].into_iter().chain(self.sequence(function.body(), &mut frame)))
     }
 }
