@@ -3,12 +3,15 @@
 //! This crate is internal to `anchormix`. Its interface may change in any release.
 
 pub mod components;
+pub mod condition;
 pub mod constructor;
 pub mod desugar;
 pub mod diagnostic;
 pub mod eval;
+pub mod hashtable;
 pub mod names;
 pub mod number;
+pub mod outside;
 pub mod primitive;
 pub mod print;
 pub mod program;

@@ -116,24 +116,30 @@ pub fn looks_numeric(text: &str) -> bool {
 }
 
 /// Reads a real number in R7RS notation.
-pub fn parse(mut text: &str, mut radix: u32) -> Option<Value> {
+pub fn parse(mut text: &str, radix: u32) -> Option<Value> {
     if radix == 10
         && let Ok(n) = text.parse()
     {
         return Some(Value::Fixnum(n));
     }
-    let mut exact = None;
+    let (mut exact, mut marked_radix) = (None, None);
     while let Some(rest) = text.strip_prefix('#') {
-        match rest.bytes().next()?.to_ascii_lowercase() {
-            b'e' => exact = Some(true),
-            b'i' => exact = Some(false),
-            b'b' => radix = 2,
-            b'o' => radix = 8,
-            b'd' => radix = 10,
-            b'x' => radix = 16,
+        let is_repeated = match rest.bytes().next()?.to_ascii_lowercase() {
+            mark @ (b'e' | b'i') => exact.replace(mark == b'e').is_some(),
+            b'b' => marked_radix.replace(2).is_some(),
+            b'o' => marked_radix.replace(8).is_some(),
+            b'd' => marked_radix.replace(10).is_some(),
+            b'x' => marked_radix.replace(16).is_some(),
             _ => return None,
-        }
-        text = &rest[1..];
+        };
+        text = rest.get(1..).filter(|_| !is_repeated)?;
+    }
+    let radix = marked_radix.unwrap_or(radix);
+    // In earlier standards `#` stands for a last digit that is not known.
+    let known = text.trim_end_matches('#');
+    if known.len() < text.len() && known.ends_with(|c: char| c.is_digit(radix)) {
+        let zeros = "0".repeat(text.len() - known.len());
+        return parse(&format!("#{}{known}{zeros}", if exact == Some(true) { 'e' } else { 'i' }), radix);
     }
     let value = match text.split_once('/') {
         Some((above, below)) if !below.starts_with(['+', '-']) => {
@@ -147,7 +153,11 @@ pub fn parse(mut text: &str, mut radix: u32) -> Option<Value> {
             None => return None,
         },
     };
-    Some(if exact == Some(false) { Value::Flonum(flonum(&value)?) } else { value })
+    Some(if exact == Some(false) {
+        Value::Flonum(flonum(&value)?.copysign(if text.starts_with('-') { -1.0 } else { 1.0 }))
+    } else {
+        value
+    })
 }
 
 fn parse_integer(text: &str, radix: u32) -> Option<BigInt> {

@@ -10,7 +10,11 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use rustc_hash::FxHashSet;
 
+use crate::condition::Condition;
 use crate::deep;
+use crate::eval::Continuation;
+use crate::hashtable::Table;
+use crate::outside::Port;
 use crate::program::FunctionId;
 use crate::symbol::Symbol;
 
@@ -50,6 +54,14 @@ pub enum Value {
     Vector(Rc<RefCell<Items>>),
     /// The place of an assigned variable.
     Cell(Rc<Slot>),
+    /// A hash table.
+    Table(Rc<Table>),
+    /// A port.
+    Port(Rc<Port>),
+    /// An error object.
+    Condition(Rc<Condition>),
+    /// A continuation, as a procedure.
+    Continuation(Rc<Continuation>),
     /// Several results on their way to a `let-values`.
     Values(Rc<Items>),
     /// A function with the values of its free variables.
@@ -200,6 +212,10 @@ impl Value {
             Value::Bytevector(it) => Rc::as_ptr(it).addr(),
             Value::Vector(it) => Rc::as_ptr(it).addr(),
             Value::Cell(it) => Rc::as_ptr(it).addr(),
+            Value::Table(it) => Rc::as_ptr(it).addr(),
+            Value::Port(it) => Rc::as_ptr(it).addr(),
+            Value::Condition(it) => Rc::as_ptr(it).addr(),
+            Value::Continuation(it) => Rc::as_ptr(it).addr(),
             Value::Values(it) => Rc::as_ptr(it).addr(),
             Value::Closure(it) => Rc::as_ptr(it).addr(),
             _ => return None,
@@ -321,6 +337,8 @@ impl Value {
             (Value::Vector(items), _) => items.borrow().get(index).cloned(),
             (Value::Values(items), _) => items.get(index).cloned(),
             (Value::Closure(closure), _) => closure.1.get(index).cloned(),
+            (Value::Table(table), _) => table.part(index),
+            (Value::Condition(condition), _) => condition.words.get(index).cloned(),
             _ => None,
         }
     }
@@ -334,13 +352,15 @@ impl Value {
             Value::Vector(items) => items.borrow().len(),
             Value::Values(items) => items.len(),
             Value::Closure(closure) => closure.1.len(),
+            Value::Table(table) => 2 * table.size(),
+            Value::Condition(condition) => condition.words.len(),
             _ => 0,
         };
         (0..count).map(|index| self.part(index).expect("no value changes its number of parts while they are read"))
     }
 
     /// Whether this clone of a part is compound, and may be reached in another way than through its whole.
-    fn is_shared_part(&self) -> bool {
+    pub(crate) fn is_shared_part(&self) -> bool {
         if let Value::Pair(pair) = self { Rc::strong_count(pair) > 2 } else { self.is_compound() }
     }
 

@@ -8,6 +8,7 @@ mod explain;
 mod input;
 mod memory;
 mod output;
+mod process;
 mod regression;
 mod report;
 mod run;

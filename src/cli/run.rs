@@ -9,8 +9,9 @@ use serde_json::json;
 
 use super::arguments::Run;
 use super::input::Source;
+use super::report::Failure;
 use super::size::classes;
-use super::{Outcome, input, output, report};
+use super::{Outcome, input, output, process, report};
 
 pub fn main(arguments: &Run) -> Outcome {
     let source = Source::read(&arguments.program.file)?;
@@ -27,20 +28,30 @@ pub fn main(arguments: &Run) -> Outcome {
         report::warn(&Source::default(), &warning.help("`run` takes all arguments in order, with no names"));
     }
     let value = |(index, text): (usize, &String)| input::value(text, &format!("argument {}", index + 1), Path::new(""));
-    let values = arguments.values.iter().enumerate().map(value).collect::<Outcome<_>>()?;
+    let program = &subject.program;
+    // A script finds its arguments in `command-line`.
+    let data = if program.is_script { &[] } else { &arguments.values[..] };
+    let values = data.iter().enumerate().map(value).collect::<Outcome<_>>()?;
     let values = subject.arguments(values).map_err(|error| source.fault(error))?;
-    let mut meter = Meter::unlimited();
+    if let Some((effect, span)) = program.first_effect().filter(|_| arguments.memoize) {
+        let message = format!("--memoize would skip calls, but `{}` has an effect", effect.name());
+        return Err(source.fault(Diagnostic::input(span, message)));
+    }
+    let command_line = [arguments.program.file.display().to_string()].into_iter().chain(arguments.values.clone());
+    let world = process::world(command_line.collect());
+    let mut meter = Meter { world: Some(world.clone()), ..Meter::unlimited() };
     meter.steps = arguments.max_steps.and_then(|steps| steps.try_into().ok()).unwrap_or(meter.steps);
-    let result = Machine::with_cache(&subject.program, arguments.memoize)
-        .run_program(&subject.program, &values, &mut meter)
-        .map_err(|stop| {
-            source.fault(if stop.fault == Fault::Steps {
-                stop.diagnostic().help("raise --max-steps")
-            } else {
-                stop.diagnostic()
-            })
-        })?;
+    let outcome = Machine::with_cache(program, arguments.memoize).run_program(program, &values, &mut meter);
+    if let Err(Fault::Raised(reason)) = world.flush() {
+        return Err(Failure::usage(format!("cannot write the program's output: {reason}")));
+    }
+    let result = outcome.map_err(|stop| match stop.fault {
+        Fault::Exit(status) => std::process::exit(status.into()),
+        Fault::Steps => source.fault(stop.diagnostic().help("raise --max-steps")),
+        _ => source.fault(stop.diagnostic()),
+    })?;
     match arguments.json {
+        _ if program.is_script => Ok(()),
         true => output::print(output::json(&json!({ "value": result.to_string() }))),
         false => output::print(format_args!("{result}\n")),
     }

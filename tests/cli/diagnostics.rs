@@ -13,7 +13,6 @@ fn faults_in_programs() {
         "(define (f x) (g x x))\n(define (g y) y)",
         "(define (f x) (cons x))",
         "(define (f x) (set! x 1))",
-        "(define (f x) (display x))",
         "(define-syntax swap (syntax-rules ()))",
         "(define (f x) (call/cc x))",
         "(define (f x) (let (y 1) y))",

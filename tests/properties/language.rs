@@ -89,7 +89,7 @@ fn primitives_obey_the_table() {
                 .set(returned.get() + u32::from(matches!(definition.size, SizeRule::Part(_) | SizeRule::Within(_))));
             let is_in = |whole: &Value| whole.walk().any(|part| part.eqv(&result));
             let obeys = match definition.size {
-                SizeRule::Finite => matches!(result, Value::Boolean(_) | Value::Character(_)),
+                SizeRule::Finite => matches!(result, Value::Boolean(_) | Value::Character(_) | Value::Eof),
                 SizeRule::Part(index) => is_in(&arguments[index]) && result.size() < arguments[index].size(),
                 SizeRule::Within(index) => !result.is_true() || is_in(&arguments[index]),
                 SizeRule::NewAtom => result.size() == 0,

@@ -172,7 +172,7 @@ impl Executor<'_> {
                     .for_each(|(variable, value)| path.variables[variable.index()] = value);
                 return self.run(path, *body);
             }
-            Expr::Primitive(Primitive::Error, _) => return self.fail(path),
+            Expr::Primitive(Primitive::Error | Primitive::Raise, _) => return self.fail(path),
             Expr::Primitive(..) | Expr::Spread(..) if !self.view.is_known(self.id, id) => Term::Hidden,
             Expr::Primitive(primitive, _) => return self.primitive(path, id, *primitive, terms),
             Expr::Spread(primitive, _) => self.step(&mut path, id, Operation::Spread(*primitive), terms),

@@ -1,8 +1,10 @@
 //! The machine's instructions. Registers count from the base of the current frame, whose first ones are the parameters.
 
+use super::control::Control;
 use crate::diagnostic::Span;
 use crate::primitive::Primitive;
 use crate::program::FunctionId;
+use crate::symbol::Symbol;
 use crate::value::Value;
 
 pub type Register = u32;
@@ -13,7 +15,10 @@ pub struct Code {
     pub instructions: Vec<Instruction>,
     pub spans: Vec<Span>,
     pub literals: Vec<Value>,
+    /// One for each function of the program, and then the machine's own if it has effects.
     pub routines: Vec<Routine>,
+    pub function_count: usize,
+    pub has_effects: bool,
     /// The most registers that any one frame has.
     pub largest_frame: usize,
 }
@@ -21,6 +26,7 @@ pub struct Code {
 /// A compiled function.
 #[derive(Clone, Copy)]
 pub struct Routine {
+    pub name: Symbol,
     pub start: Address,
     /// The parameters that a closure of it does not hold.
     pub own_parameters: usize,
@@ -195,4 +201,14 @@ pub enum Instruction {
     ReceiveAll {
         first: Register,
     },
+    Control {
+        control: Control,
+        at: Register,
+    },
+    /// Puts the continuation of this frame in register 1. Only register 0 stays as it was.
+    Capture,
+    /// Replaces the callers of this frame by the continuation in register 0. Only register 1 stays as it was.
+    Reinstate,
+    /// Ends a run that has failed.
+    Abort,
 }

@@ -3,16 +3,24 @@
 use rustc_hash::FxHashMap;
 
 use super::code::{Address, Code, Instruction, Register, Routine};
+use super::control::Builtin;
 use crate::deep;
 use crate::primitive::Primitive;
 use crate::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, Program};
-use crate::value::Value;
+use crate::value::{Items, Value};
 
 pub fn program(program: &Program, has_cache: bool) -> Code {
-    let mut code = Code::default();
+    let mut nodes = program.functions.iter().flat_map(|function| &function.nodes);
+    let has_effects = nodes.any(|node| node.expr.primitive().is_some_and(Primitive::has_effect));
+    let mut code = Code { function_count: program.functions.len(), has_effects, ..Code::default() };
     for (id, function) in program.iter() {
         let start = code.instructions.len() as Address;
-        code.routines.push(Routine { start, own_parameters: function.arity - function.captured, rest: function.rest });
+        code.routines.push(Routine {
+            name: function.name,
+            start,
+            own_parameters: function.arity - function.captured,
+            rest: function.rest,
+        });
         let registers = (0..function.variables.len() as Register).collect();
         let mut compiler = Compiler { program, function, code: &mut code, registers, top: 0 };
         compiler.reserve(function.arity + 1);
@@ -27,6 +35,9 @@ pub fn program(program: &Program, has_cache: bool) -> Code {
         } else {
             compiler.compile(function.body(), Target::Return);
         }
+    }
+    if has_effects {
+        Builtin::assemble(&mut code);
     }
     // Until here a call held its callee's number.
     for instruction in &mut code.instructions {
@@ -134,9 +145,15 @@ impl Compiler<'_> {
                 self.tail_call(id, *callee, operands);
             }
             (Expr::Apply { operands, spread }, _) => {
-                let (first, count) = (self.in_a_row(operands), operands.len() as u32 - 1);
-                let to = if let Target::Register(to) = target { to } else { 0 };
-                self.emit(Instruction::Apply { spread: *spread, tail: target == Target::Return, first, count, to }, id);
+                let first = self.in_a_row(operands);
+                self.apply(id, first, *spread, target);
+            }
+            (expr, _) if let Some(builtin) = expr.primitive().and_then(Builtin::of) => {
+                let (first, routine) = (self.reserve(1), (builtin.id(self.code), Items(Vec::new())));
+                let literal = self.literal(Value::Closure(routine.into()), first);
+                self.emit(literal, id);
+                self.in_a_row(expr.parts());
+                self.apply(id, first, matches!(expr, Expr::Spread(..)), target);
             }
             (_, Target::Return) => {
                 let from = self.operand(id);
@@ -150,15 +167,24 @@ impl Compiler<'_> {
         self.top = top;
     }
 
+    /// Calls the procedure in `first` on the registers that have been reserved since.
+    fn apply(&mut self, id: ExprId, first: Register, spread: bool, target: Target) {
+        let (count, to) = (self.top - first - 1, if let Target::Register(to) = target { to } else { 0 });
+        self.emit(Instruction::Apply { spread, tail: target == Target::Return, first, count, to }, id);
+    }
+
+    fn literal(&mut self, value: Value, to: Register) -> Instruction {
+        self.code.literals.push(value);
+        Instruction::Literal { to, index: self.code.literals.len() as u32 - 1 }
+    }
+
     /// Emits the operands of an expression without control, and gives the instruction that completes it.
     fn value(&mut self, id: ExprId, to: Register) -> Instruction {
         match &self.function[id] {
-            Expr::Constant(value) => {
-                self.small(id).map(|value| Instruction::Fixnum { to, value }).unwrap_or_else(|| {
-                    self.code.literals.push(value.clone());
-                    Instruction::Literal { to, index: self.code.literals.len() as u32 - 1 }
-                })
-            }
+            Expr::Constant(value) => match self.small(id) {
+                Some(value) => Instruction::Fixnum { to, value },
+                None => self.literal(value.clone(), to),
+            },
             Expr::Primitive(primitive, operands) => self.primitive(*primitive, operands, to),
             Expr::Spread(primitive, list) => {
                 Instruction::Spread { primitive: *primitive, to, list: self.operand(*list) }

@@ -3,6 +3,7 @@
 mod cache;
 mod code;
 mod compile;
+mod control;
 #[cfg_attr(not(target_arch = "x86_64"), path = "portable.rs")]
 mod native;
 mod run;
@@ -12,6 +13,8 @@ use crate::primitive::{Fault, Meter};
 use crate::program::{FunctionId, Kind, Program};
 use crate::value::Value;
 use code::Code;
+use control::Context;
+pub use control::Continuation;
 
 /// Machine code is made after this many calls, and this many more for each instruction: by then, making it takes less
 /// time than has been spent.
@@ -23,6 +26,9 @@ pub struct Machine {
     registers: Vec<Value>,
     /// The values of the top-level constants that have been computed.
     constants: Vec<Option<Value>>,
+    /// Whether a constant that has no value yet is an error. If not, it is computed where it is mentioned.
+    keeps_order: bool,
+    context: Context,
     cache: cache::Cache,
     native: Option<native::Native>,
     /// The calls that are left until machine code is made.
@@ -46,11 +52,13 @@ impl Machine {
         Machine::with_cache(program, false)
     }
 
-    /// Compiles `program`. With a cache, each call is made once, and its result kept; no call is a tail call then.
+    /// Compiles `program`. With a cache, each call is made once, and its result kept; no call is a tail call then,
+    /// and the program must have no effects.
     pub fn with_cache(program: &Program, has_cache: bool) -> Machine {
         let (code, constants) = (compile::program(program, has_cache), vec![None; program.functions.len()]);
         let cold_calls = COLD_CALLS.0 + COLD_CALLS.1 * code.instructions.len() as u64;
-        Machine { code, registers: Vec::new(), constants, cache: cache::Cache::default(), native: None, cold_calls }
+        let (cache, context) = (cache::Cache::default(), Context::default());
+        Machine { code, registers: Vec::new(), constants, keeps_order: false, context, cache, native: None, cold_calls }
     }
 
     /// The same machine, except that it makes its machine code after this many calls.
@@ -75,8 +83,10 @@ impl Machine {
 
     /// Computes a top-level constant. Later mentions of it get this very value.
     pub fn constant(&mut self, constant: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
+        self.keeps_order = self.code.has_effects;
         let value = self.call(constant, &[], meter)?;
-        self.constants[constant.index()] = Some(value.clone());
+        // It may have ended in the continuation of an earlier one.
+        self.constants[self.context.goal.index()] = Some(value.clone());
         Ok(value)
     }
 }
@@ -95,6 +105,9 @@ pub fn fault_diagnostic(fault: &Fault, span: Span) -> Diagnostic {
         Fault::Unsupported(text) => Diagnostic::input(span, text),
         Fault::Identity => Diagnostic::input(span, "this compares two equal compound values by identity")
             .help("specialization does not keep identity; compare with `equal?`, or compare symbols"),
+        Fault::Exit(status) => {
+            Diagnostic::new(Severity::Raised, format!("the program exits with status {status}")).label(span, "here")
+        }
         Fault::Steps => Diagnostic::new(Severity::Limit, "the limit on steps was reached").label(span, "here"),
         Fault::Size => {
             Diagnostic::new(Severity::Limit, "the limit on the size of a value was reached").label(span, "here")

@@ -5,14 +5,17 @@ use std::rc::Rc;
 use indexmap::IndexSet;
 
 use super::code::{Address, Code, Instruction, Register};
+use super::control::{Builtin, Context};
 use super::native::Native;
 use super::{Machine, Stop};
+use crate::condition;
 use crate::diagnostic::Span;
 use crate::primitive::{Fault, Meter, Outcome, Primitive, expected};
 use crate::program::FunctionId;
 use crate::value::{Items, Value};
 
 /// A caller that waits.
+#[derive(Clone, Copy)]
 pub struct Frame {
     pub resume: Address,
     pub to: Register,
@@ -21,11 +24,46 @@ pub struct Frame {
 
 impl Machine {
     pub(super) fn run(&mut self, function: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
-        let Machine { code, registers, constants, cache, native, cold_calls } = self;
+        self.context = Context::of(function);
+        let (mut frames, mut unhandled) = (Vec::new(), None);
+        let mut place = (self.code.routines[function.index()].start as usize, 0);
+        loop {
+            let (fault, (next, base)) = match self.execute(place, &mut frames, meter) {
+                Ok(value) => return Ok(value),
+                Err(interruption) => interruption,
+            };
+            let failed = self.code.instructions[next - 1];
+            let (routine, argument) = match &fault {
+                _ if let (Instruction::Abort, Some(stop)) = (failed, &unhandled) => return Err(Stop::clone(stop)),
+                Fault::Raised(text) if self.context.handlers.as_pair().is_some() => {
+                    (Builtin::Signal, raised(failed, &self.registers[base..], text))
+                }
+                _ => {
+                    let callers = frames.iter().rev().chain(self.context.callers()).map(|it| it.resume as usize);
+                    let stop = stop(fault, std::iter::once(next).chain(callers), &self.code);
+                    if !matches!(stop.fault, Fault::Raised(_)) || matches!(self.context.winds, Value::Null) {
+                        return Err(stop);
+                    }
+                    unhandled = Some(stop);
+                    (Builtin::Abandon, false.into())
+                }
+            };
+            // Neither routine returns, so the frame that failed is kept only for its place.
+            frames.push(Frame { resume: next as Address, to: 0, base });
+            self.registers[base] = argument;
+            place = (routine.start(&self.code) as usize, base);
+        }
+    }
+
+    /// Runs from the instruction `next` in the frame at `base`. A fault comes with the place after its instruction.
+    fn execute(
+        &mut self,
+        (mut next, mut base): (usize, usize),
+        frames: &mut Vec<Frame>,
+        meter: &mut Meter,
+    ) -> Result<Value, (Fault, (usize, usize))> {
+        let Machine { code, registers, constants, keeps_order, context, cache, native, cold_calls } = self;
         let instructions = &code.instructions[..];
-        let mut frames: Vec<Frame> = Vec::new();
-        let mut next = code.routines[function.index()].start as usize;
-        let mut base = 0;
         let mut frame = frame_at(registers, base, code);
 
         let fault = 'run: loop {
@@ -66,7 +104,7 @@ impl Machine {
             macro_rules! hand_over {
                 () => {
                     if let Some(native) = native {
-                        (next, base) = native.run((next, base), registers, &mut frames, &mut meter.steps);
+                        (next, base) = native.run((next, base), registers, frames, &mut meter.steps);
                         frame = &mut registers[base..];
                     }
                 };
@@ -78,7 +116,7 @@ impl Machine {
                         break 'run Fault::Steps;
                     }
                     next = $start as usize;
-                    if *cold_calls == 0 {
+                    if *cold_calls == 0 && !code.has_effects {
                         *native = Native::new(code);
                     }
                     *cold_calls = cold_calls.wrapping_sub(1);
@@ -166,6 +204,9 @@ impl Machine {
                     if let Some(value) = &constants[constant.index()] {
                         frame[to as usize] = value.clone();
                         next += 1;
+                    } else if *keeps_order {
+                        let name = code.routines[constant.index()].name;
+                        break Fault::Raised(format!("`{name}` is needed before it has a value"));
                     }
                 }
                 Instruction::Apply { spread, tail, first, count, to } => {
@@ -181,7 +222,9 @@ impl Machine {
                 }
                 Instruction::Return { from } => {
                     let value = std::mem::take(&mut frame[from as usize]);
-                    let Some(caller) = frames.pop() else { return Ok(value) };
+                    let Some(caller) = frames.pop().or_else(|| context.recall_caller(registers)) else {
+                        return Ok(value);
+                    };
                     (next, base) = (caller.resume as usize, caller.base);
                     frame = &mut registers[base..];
                     copy(value, &mut frame[caller.to as usize]);
@@ -205,9 +248,34 @@ impl Machine {
                         only => Value::list([only]),
                     };
                 }
+                Instruction::Control { control, at } => context.perform(control, frame, at),
+                Instruction::Capture => {
+                    let receiver = std::mem::take(&mut frame[0]);
+                    let continuation = context.capture(frames, &mut registers[..base]);
+                    (base, frame) = (0, &mut registers[..]);
+                    (frame[0], frame[1]) = (receiver, continuation);
+                }
+                Instruction::Reinstate => {
+                    context.reinstate(&frame[0]);
+                    frames.clear();
+                }
+                Instruction::Abort => break Fault::Raised("the run was abandoned".into()),
             }
         };
-        Err(stop(fault, std::iter::once(next).chain(frames.iter().rev().map(|it| it.resume as usize)), code))
+        Err((fault, (next, base)))
+    }
+}
+
+/// What a handler gets when the instruction `failed` has raised an error with the text `message`.
+fn raised(failed: Instruction, frame: &[Value], message: &str) -> Value {
+    match failed {
+        Instruction::Primitive { primitive, first, count, .. } => {
+            condition::raised_by(Some(primitive), &frame[first as usize..][..count as usize], message)
+        }
+        Instruction::Spread { primitive, list, .. } => {
+            condition::raised_by(Some(primitive), &frame[list as usize].elements().unwrap_or_default(), message)
+        }
+        _ => condition::raised_by(None, &[], message),
     }
 }
 
@@ -261,7 +329,7 @@ fn arrange(
     code: &Code,
     meter: &mut Meter,
 ) -> Result<(Address, smallvec::SmallVec<[Value; 8]>), Fault> {
-    let Value::Closure(closure) = &operands[0] else { return Err(expected("a procedure", &operands[0])) };
+    let Value::Closure(closure) = &operands[0] else { return arrange_throw(operands, spread, code, meter) };
     let routine = code.routines[closure.0.index()];
     let mut arguments: smallvec::SmallVec<_> = closure.1.0.iter().cloned().collect();
     let wanted = arguments.len() + routine.own_parameters;
@@ -279,12 +347,32 @@ fn arrange(
     Ok((routine.start, arguments))
 }
 
+/// As [`arrange`], for a procedure that is no closure.
+#[cold]
+fn arrange_throw(
+    operands: &[Value],
+    spread: bool,
+    code: &Code,
+    meter: &mut Meter,
+) -> Result<(Address, smallvec::SmallVec<[Value; 8]>), Fault> {
+    if !matches!(operands[0], Value::Continuation(_)) || !code.has_effects {
+        return Err(expected("a procedure", &operands[0]));
+    }
+    let mut results = operands[1..].to_vec();
+    if spread && let Some(list) = results.pop() {
+        results.extend(spread_out(&list, meter)?);
+    }
+    let result = Primitive::Values.apply(&results, meter)?;
+    Ok((Builtin::Throw.start(code), smallvec::smallvec![operands[0].clone(), result]))
+}
+
 /// `after` has the address after each instruction that was under way, innermost first.
 #[cold]
 fn stop(fault: Fault, after: impl Iterator<Item = usize>, code: &Code) -> Stop {
     let addresses: IndexSet<usize, rustc_hash::FxBuildHasher> = after.map(|address| address - 1).collect();
     let span = addresses.iter().fold(Span::NONE, |span, &address| span.or(code.spans[address]));
     let owner = |&address: &usize| code.routines.partition_point(|routine| routine.start as usize <= address) - 1;
-    let active: IndexSet<_> = addresses.iter().map(owner).map(FunctionId::new).collect();
+    let active: IndexSet<_> =
+        addresses.iter().map(owner).filter(|it| *it < code.function_count).map(FunctionId::new).collect();
     Stop { fault, span, active: active.into_iter().collect() }
 }

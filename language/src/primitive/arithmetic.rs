@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::BigRational;
-use num_traits::{Pow, Signed, Zero};
+use num_traits::{Pow, Signed, ToPrimitive, Zero};
 
 use super::{Fault, Meter, Outcome, chain, expected};
 use crate::number::{self, digits};
@@ -126,6 +126,7 @@ pub fn integer_division(
     meter: &mut Meter,
     small: fn(i64, i64) -> Option<i64>,
     large: fn(&BigInt, &BigInt) -> BigInt,
+    roughly: fn(f64, f64) -> f64,
 ) -> Outcome {
     if let [Value::Fixnum(a), Value::Fixnum(b)] = arguments
         && let Some(n) = small(*a, *b)
@@ -136,8 +137,11 @@ pub fn integer_division(
     if divisor.is_zero() {
         return Err(division_by_zero());
     }
+    if any_inexact(arguments) {
+        return Ok(Value::Flonum(roughly(real(&arguments[0])?, real(&arguments[1])?)));
+    }
     meter.spend((digits(&arguments[0]) / WORD + 1).saturating_mul(digits(&arguments[1]) / WORD + 1) / 4 + 4)?;
-    as_exact_as(arguments, large(&dividend, &divisor).into())
+    Ok(large(&dividend, &divisor).into())
 }
 
 pub fn fold_integers(
@@ -169,7 +173,11 @@ pub fn round_to_even(q: &BigRational) -> BigRational {
 }
 
 pub fn fraction_part(value: &Value, part: fn(&BigRational) -> &BigInt) -> Outcome {
-    as_exact_as(std::slice::from_ref(value), part(&exact(value)?).clone().into())
+    match (value, part(&exact(value)?)) {
+        // Zero keeps its sign.
+        (Value::Flonum(_), n) if n.is_zero() => Ok(value.clone()),
+        (_, n) => as_exact_as(std::slice::from_ref(value), n.clone().into()),
+    }
 }
 
 pub fn ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Outcome {
@@ -184,22 +192,27 @@ pub fn ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bo
 pub fn extreme(arguments: &[Value], better: Ordering) -> Outcome {
     let mut best = &arguments[0];
     for next in arguments {
-        if real(next)?.is_nan() || number::compare(next, best) == Some(better) {
+        // Of two zeros, the negative one is less.
+        let by_sign = real(next)?.total_cmp(&real(best)?);
+        if real(next)?.is_nan() || number::compare(next, best).is_some_and(|order| order.then(by_sign) == better) {
             best = next;
         }
     }
     as_exact_as(arguments, best.clone())
 }
 
-fn complex() -> Fault {
+pub fn complex() -> Fault {
     Fault::Unsupported("the result is a complex number, and those are not supported".into())
 }
 
 pub fn expt(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let (base, power) = (real(&arguments[0])?, real(&arguments[1])?);
+    let sign = number::compare(&arguments[0], &Value::Fixnum(0));
+    let is_zero = if any_inexact(arguments) { base == 0.0 } else { sign == Some(Ordering::Equal) };
     match arguments {
         [_, Value::Fixnum(0)] => Ok(Value::Fixnum(1)),
-        [Value::Fixnum(0), Value::Fixnum(_) | Value::Bignum(_)] if power < 0.0 => Ok(Value::Flonum(f64::NAN)),
+        [_, exponent] if is_zero && power < 0.0 && is_integer(exponent) => Ok(Value::Flonum(f64::NAN)),
+        [_, Value::Ratio(_)] if base.is_nan() => Ok(Value::Flonum(base)),
         [Value::Fixnum(-1), Value::Fixnum(_) | Value::Bignum(_)] if is_even(&arguments[1])? => Ok(Value::Fixnum(1)),
         [Value::Fixnum(-1..=1), Value::Fixnum(_) | Value::Bignum(_)] => Ok(arguments[0].clone()),
         [Value::Flonum(_), Value::Fixnum(n)] => Ok(Value::Flonum(by_squaring(base, *n))),
@@ -209,7 +222,7 @@ pub fn expt(arguments: &[Value], meter: &mut Meter) -> Outcome {
             meter.build((bits as f64 * power.abs() * 0.3) as usize)?;
             Ok(Pow::pow(&base, &integer(&arguments[1])?).into())
         }
-        _ if base < 0.0 && power.is_finite() && power.fract() != 0.0 => Err(complex()),
+        [_, exponent] if sign == Some(Ordering::Less) && !is_integer(exponent) => Err(complex()),
         _ => Ok(Value::Flonum(base.powf(power))),
     }
 }
@@ -229,7 +242,7 @@ fn by_squaring(base: f64, power: i64) -> f64 {
 pub fn sqrt(value: &Value, meter: &mut Meter) -> Outcome {
     let x = real(value)?;
     if matches!(value, Value::Flonum(_)) {
-        return real_function(value, None, f64::sqrt);
+        return if x < 0.0 { Err(complex()) } else { Ok(Value::Flonum(x.sqrt())) };
     }
     let q = exact(value)?;
     if q.is_negative() {
@@ -239,30 +252,50 @@ pub fn sqrt(value: &Value, meter: &mut Meter) -> Outcome {
     let root = BigRational::new(q.numer().sqrt(), q.denom().sqrt());
     match &root * &root == q {
         true => Ok(root.into()),
-        false if x.is_finite() => Ok(Value::Flonum(x.sqrt())),
-        false => real(&root.into()).map(Value::Flonum),
+        false if x.is_normal() => Ok(Value::Flonum(x.sqrt())),
+        false => {
+            // The root may be in the range of flonums, though its square is not.
+            let scaled = ((q.numer() * q.denom()) << 256u32).sqrt();
+            real(&BigRational::new(scaled, q.denom() << 128u32).into()).map(Value::Flonum)
+        }
     }
 }
 
 /// A function on reals that has an exact result at one `exact_point` at most.
 pub fn real_function(value: &Value, exact_point: Option<(i64, i64)>, function: fn(f64) -> f64) -> Outcome {
-    let x = real(value)?;
     match (value, exact_point) {
         (Value::Fixnum(n), Some((point, result))) if *n == point => Ok(Value::Fixnum(result)),
-        _ if x.is_finite() && function(x).is_nan() => Err(complex()),
-        _ => Ok(Value::Flonum(function(x))),
+        _ => Ok(Value::Flonum(function(real(value)?))),
     }
 }
 
+/// As [`real_function`], for one that is real only from -1 to 1.
+pub fn inverse_function(value: &Value, exact_point: (i64, i64), function: fn(f64) -> f64) -> Outcome {
+    if real(value)?.abs() <= 1.0 { real_function(value, Some(exact_point), function) } else { Err(complex()) }
+}
+
+/// Takes Guile's steps, which decide the last digit.
 pub fn log(value: &Value) -> Outcome {
-    match value {
-        Value::Fixnum(0) => Err(expected("a number other than 0", value)),
-        Value::Bignum(n) if n.is_positive() && real(value)?.is_infinite() => {
-            let shift = n.bits() - 64;
-            Ok(Value::Flonum(real(&(&**n >> shift).into())?.ln() + shift as f64 * std::f64::consts::LN_2))
+    let of_integer = |n: &BigInt| match n.to_i64().filter(|_| n.bits() <= 61) {
+        Some(small) => (small as f64).ln(),
+        None => {
+            let fraction = BigRational::new_raw(n.clone(), BigInt::from(1) << n.bits()).to_f64().unwrap_or(1.0);
+            // Rounding may have carried into a further bit.
+            let (fraction, exponent) = if fraction == 1.0 { (0.5, n.bits() + 1) } else { (fraction, n.bits()) };
+            fraction.ln() + exponent as f64 * std::f64::consts::LN_2
         }
-        _ => real_function(value, None, f64::ln),
-    }
+    };
+    let x = real(value)?;
+    Ok(Value::Flonum(match value {
+        Value::Fixnum(0) => return Err(expected("a number other than 0", value)),
+        _ if x.is_sign_negative() && !x.is_nan() => return Err(complex()),
+        Value::Flonum(_) => x.ln(),
+        Value::Ratio(q) if q.numer().bits().abs_diff(q.denom().bits()) > 1 => {
+            of_integer(q.numer()) - of_integer(q.denom())
+        }
+        Value::Ratio(q) => real(&(&**q - BigInt::from(1)).into())?.ln_1p(),
+        _ => of_integer(&integer(value)?),
+    }))
 }
 
 pub fn atan(arguments: &[Value]) -> Outcome {

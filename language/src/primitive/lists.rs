@@ -1,9 +1,11 @@
-//! What the primitives on lists, vectors and cells do.
+//! What the primitives on lists, vectors, cells and tables do.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::{Fault, MANY, Meter, Outcome, expected, index};
+use crate::condition::Condition;
+use crate::hashtable::Table;
 use crate::value::{Items, Pair, Slot, Value};
 
 type Sameness = fn(&mut Meter, &Value, &Value) -> Result<bool, Fault>;
@@ -19,6 +21,19 @@ pub fn vector(value: &Value) -> Result<&RefCell<Items>, Fault> {
 pub fn cell(value: &Value) -> Result<&Slot, Fault> {
     let misuse = || Fault::Unsupported("only an assigned variable has a cell".into());
     if let Value::Cell(slot) = value { Ok(slot) } else { Err(misuse()) }
+}
+
+pub fn table(value: &Value) -> Result<&Table, Fault> {
+    if let Value::Table(table) = value { Ok(table) } else { Err(expected("a hash table", value)) }
+}
+
+pub fn condition(value: &Value) -> Result<&Condition, Fault> {
+    if let Value::Condition(condition) = value { Ok(condition) } else { Err(expected("an error object", value)) }
+}
+
+/// The table `value`, once each of its entries has been paid for.
+pub fn whole_table<'v>(value: &'v Value, meter: &mut Meter) -> Result<&'v Table, Fault> {
+    table(value).and_then(|table| meter.spend(table.size()).map(|()| table))
 }
 
 pub fn values(arguments: &[Value]) -> Value {

@@ -4,16 +4,20 @@
 //! For a name that starts with `%` the printer supplies a definition. All other built-ins are written in Scheme.
 
 mod arithmetic;
+mod bytes;
 mod lists;
+mod ports;
 mod row;
 mod table;
 mod text;
 mod types;
 
+use std::rc::Rc;
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
+use crate::outside::World;
 use crate::value::Value;
 use crate::write::brief;
 pub use row::{Definition, SizeRule, Store};
@@ -29,6 +33,8 @@ pub enum Fault {
     Unsupported(String),
     /// The answer depends on the identity of equal compound values, which the meter says is lost.
     Identity,
+    /// The program ends the process with this status.
+    Exit(u8),
     /// The meter's steps are used up.
     Steps,
     /// The value would be larger than the meter allows.
@@ -49,12 +55,14 @@ pub struct Meter {
     pub keeps_identity: bool,
     /// Whether flonums may be compared. They may not where a proof takes counters to be exact.
     pub compares_flonums: bool,
+    /// What the program sees outside itself. With none, a primitive that needs it has no value.
+    pub world: Option<Rc<World>>,
 }
 
 impl Meter {
     /// A meter for a plain run with limits.
     pub fn new(steps: i64, most_size: usize) -> Meter {
-        Meter { steps, most_size, keeps_identity: true, compares_flonums: true }
+        Meter { steps, most_size, keeps_identity: true, compares_flonums: true, world: None }
     }
 
     /// A meter for a plain run: only what no machine could hold is refused.
@@ -102,7 +110,7 @@ impl Primitive {
     /// Whether it can tell two equal objects apart.
     pub fn compares_identities(self) -> bool {
         use Primitive::*;
-        matches!(self, Eq | Eqv | Memq | Memv | Assq | Assv)
+        matches!(self, Eq | Eqv | Memq | Memv | Assq | Assv | MakeEqvTable | WriteShared | CallHost)
     }
 
     /// The primitive called `name`.
@@ -125,7 +133,7 @@ impl Primitive {
     /// Whether it asks only what kind of value its one argument is.
     pub fn is_type_test(self) -> bool {
         let row = self.definition();
-        self.is_predicate() && row.arity == (1..=1) && !row.can_fail && row.reads.is_empty() && !row.uses_port
+        self.is_predicate() && row.arity == (1..=1) && !row.can_fail && row.reads.is_empty()
     }
 
     /// Whether a program that has it is no longer pure. Raising an error that nothing handles does not count.
@@ -141,7 +149,9 @@ impl Primitive {
             return Err(Fault::Raised(format!("{}: wrong number of arguments", definition.name)));
         }
         (definition.meaning)(arguments, meter).map_err(|fault| match fault {
-            Fault::Raised(text) if self != Primitive::Error => Fault::Raised(format!("{}: {text}", definition.name)),
+            Fault::Raised(text) if definition.size != SizeRule::Never => {
+                Fault::Raised(format!("{}: {text}", definition.name))
+            }
             other => other,
         })
     }

@@ -148,6 +148,14 @@ impl Definition {
         Definition { allocates: true, ..self }
     }
 
+    pub(super) const fn port(self) -> Definition {
+        Definition { uses_port: true, ..self }
+    }
+
+    pub(super) const fn controls(self) -> Definition {
+        Definition { controls: true, ..self }
+    }
+
     pub(super) const fn reads(self, reads: Store) -> Definition {
         Definition { reads, ..self }
     }

@@ -5,24 +5,27 @@
 //! `fails` that it may fail on others too.
 
 use std::cmp::Ordering;
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, BitAnd, BitOr, BitXor, Mul, Sub};
 
 use num_integer::Integer;
 use num_rational::BigRational;
 
-use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
-
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
-use super::{Definition, MANY, Meter, Store, Type, arithmetic as num, lists, text};
-use crate::number;
+use super::{Definition, Fault, MANY, Meter, Outcome, Store, Type, arithmetic as num, bytes, lists, ports, text};
+use crate::condition;
+use crate::hashtable::{Table, equal_hash};
+use crate::outside::{Port, Stream};
 use crate::value::Value;
+use crate::write::{Manner, brief};
 
 const PAIRS: Store = Store::PAIRS;
 const VECTORS: Store = Store::VECTORS;
 const STRINGS: Store = Store::STRINGS;
+const BYTES: Store = Store::BYTEVECTORS;
+const TABLES: Store = Store::TABLES;
 const CELLS: Store = Store::CELLS;
 /// What `equal?` looks into.
-const DATA: Store = PAIRS.and(VECTORS).and(STRINGS).and(Store::BYTEVECTORS);
+const DATA: Store = PAIRS.and(VECTORS).and(STRINGS).and(BYTES);
 
 macro_rules! primitives {
     ($(
@@ -59,8 +62,14 @@ macro_rules! is {
     };
 }
 
+/// The meaning of a primitive that calls its operands, when there is no machine to do that.
+fn by_the_machine(_: &[Value], _: &mut Meter) -> Outcome {
+    Err(Fault::Unsupported("control can be transferred only when the program is run".into()))
+}
+
 primitives! {
-    Error "error" 1..=MANY, () -> Any, Never, [fails reads(DATA)], |a, _| Err(text::raise(a));
+    Error "error" 1..=MANY, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::text(a)));
+    Raise "raise" 1..=1, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::unhandled(&a[0])));
     Values "values" 0..=MANY, () -> Any, Grows, [], |a, _| Ok(lists::values(a));
     Not "not" 1..=1, () -> Boolean, Finite, [], is!(Value::Boolean(false));
     Eq "eq?" 2..=2, () -> Boolean, Finite, [], |a, m| m.eqv(&a[0], &a[1]).map(Value::from);
@@ -79,7 +88,7 @@ primitives! {
     IsChar "char?" 1..=1, () -> Boolean, Finite, [], is!(Value::Character(_));
     IsString "string?" 1..=1, () -> Boolean, Finite, [], is!(Value::String(_));
     IsVector "vector?" 1..=1, () -> Boolean, Finite, [], is!(Value::Vector(_));
-    IsProcedure "procedure?" 1..=1, () -> Boolean, Finite, [], is!(Value::Closure(_));
+    IsProcedure "procedure?" 1..=1, () -> Boolean, Finite, [], is!(Value::Closure(_) | Value::Continuation(_));
     IsNumber "number?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(a[0].is_number().into());
     IsReal "real?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(a[0].is_number().into());
     IsRational "rational?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(num::is_rational(&a[0]).into());
@@ -99,7 +108,7 @@ primitives! {
     MakeList "make-list" 2..=2, (Number Any) -> Any, Grows, [fails allocates], |a, m| lists::repeat(a, m).map(Value::list);
     Memq "memq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, Meter::eqv);
     Memv "memv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, Meter::eqv);
-    Member "member" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::member(a, m, Meter::equal);
+    Member "member" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::length(&a[1], m).and_then(|_| lists::member(a, m, Meter::equal));
     Assq "assq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, Meter::eqv);
     Assv "assv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, Meter::eqv);
     Assoc "assoc" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::associate(a, m, Meter::equal);
@@ -117,9 +126,9 @@ primitives! {
     Subtract "-" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::subtract(a, m, num::Operation(i64::checked_sub, Sub::sub, Sub::sub, Sub::sub));
     Multiply "*" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 1, num::Operation(i64::checked_mul, Mul::mul, Mul::mul, Mul::mul));
     Divide "/" 1..=MANY, (Number) -> Number, NewAtom, [fails], num::divide;
-    Quotient "quotient" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_div, |a, b| a / b);
-    Remainder "remainder" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_rem, |a, b| a % b);
-    Modulo "modulo" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, num::modulo, Integer::mod_floor);
+    Quotient "quotient" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_div, |a, b| a / b, |x, y| (x / y).trunc());
+    Remainder "remainder" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_rem, |a, b| a % b, |x, y| x - y * (x / y).trunc());
+    Modulo "modulo" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, num::modulo, Integer::mod_floor, |x, y| x - y * (x / y).floor());
     Gcd "gcd" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| num::fold_integers(a, m, 0, Integer::gcd);
     Lcm "lcm" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| num::fold_integers(a, m, 1, Integer::lcm);
     Abs "abs" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, num_traits::Signed::abs, f64::abs);
@@ -138,8 +147,8 @@ primitives! {
     Sin "sin" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real_function(&a[0], Some((0, 0)), f64::sin);
     Cos "cos" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real_function(&a[0], Some((0, 1)), f64::cos);
     Tan "tan" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real_function(&a[0], Some((0, 0)), f64::tan);
-    Asin "asin" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::real_function(&a[0], Some((0, 0)), f64::asin);
-    Acos "acos" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::real_function(&a[0], Some((1, 0)), f64::acos);
+    Asin "asin" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::inverse_function(&a[0], (0, 0), f64::asin);
+    Acos "acos" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::inverse_function(&a[0], (1, 0), f64::acos);
     Atan "atan" 1..=2, (Number) -> Number, NewAtom, [fails], |a, _| num::atan(a);
     Inexact "exact->inexact" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real(&a[0]).map(Value::Flonum);
     Exact "inexact->exact" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::exact(&a[0]).map(Value::from);
@@ -158,23 +167,21 @@ primitives! {
     IsNan "nan?" 1..=1, (Number) -> Boolean, Finite, [checks], |a, _| num::real(&a[0]).map(|x| x.is_nan().into());
     IsFinite "finite?" 1..=1, (Number) -> Boolean, Finite, [checks], |a, _| num::real(&a[0]).map(|_| num::is_rational(&a[0]).into());
     NumberToString "number->string" 1..=2, (Number) -> String, NewAtom, [fails allocates], text::number_to_string;
-    StringToNumber "string->number" 1..=2, (String Number) -> Any, NewAtom, [fails reads(STRINGS)], |a, m| {
-        let (digits, radix) = (text::owned(&a[0], m)?, text::radix(a.get(1))?);
-        Ok(number::parse(&digits, radix).unwrap_or(false.into()))
-    };
+    StringToNumber "string->number" 1..=2, (String Number) -> Any, NewAtom, [fails reads(STRINGS)], text::string_to_number;
 
     CharEqual "char=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_eq);
     CharLess "char<?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_lt);
     CharGreater "char>?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_gt);
     CharAtMost "char<=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_le);
     CharAtLeast "char>=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_ge);
-    IsAlphabetic "char-alphabetic?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::character(&a[0])?.is_alphabetic().into());
-    IsNumeric "char-numeric?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok((text::character(&a[0])?.general_category() == GeneralCategory::DecimalNumber).into());
-    IsWhitespace "char-whitespace?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::character(&a[0])?.is_whitespace().into());
-    IsUpperCase "char-upper-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::character(&a[0])?.is_uppercase().into());
-    IsLowerCase "char-lower-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::character(&a[0])?.is_lowercase().into());
+    IsAlphabetic "char-alphabetic?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_letter(text::character(&a[0])?).into());
+    IsNumeric "char-numeric?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_digit(text::character(&a[0])?).into());
+    IsWhitespace "char-whitespace?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| text::character(&a[0]).map(|c| (c.is_whitespace() && c != '\u{85}').into());
+    IsUpperCase "char-upper-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_capital(text::character(&a[0])?).into());
+    IsLowerCase "char-lower-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_small(text::character(&a[0])?).into());
     CharUpcase "char-upcase" 1..=1, (Character) -> Character, Finite, [checks], |a, _| text::character(&a[0]).map(text::upcase).map(Value::Character);
     CharDowncase "char-downcase" 1..=1, (Character) -> Character, Finite, [checks], |a, _| text::character(&a[0]).map(text::downcase).map(Value::Character);
+    CharFoldcase "char-foldcase" 1..=1, (Character) -> Character, Finite, [checks], |a, _| text::character(&a[0]).map(text::foldcase).map(Value::Character);
     CharToInteger "char->integer" 1..=1, (Character) -> Number, NewAtom, [checks], |a, _| Ok((text::character(&a[0])? as usize).into());
     IntegerToChar "integer->char" 1..=1, (Number) -> Character, Finite, [fails], |a, _| text::integer_to_character(&a[0]);
 
@@ -188,8 +195,9 @@ primitives! {
     StringSet "string-set!" 3..=3, (String Number Character) -> Any, Finite, [fails writes(STRINGS)], |a, _| text::string_set(a);
     Substring "substring" 3..=3, (String Number) -> String, NewAtom, [fails allocates reads(STRINGS)], text::substring;
     StringAppend "string-append" 0..=MANY, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], text::append;
-    StringUpcase "string-upcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| Ok(Value::string(text::owned(&a[0], m)?.chars().map(text::upcase)));
-    StringDowncase "string-downcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| Ok(Value::string(text::owned(&a[0], m)?.chars().map(text::downcase)));
+    StringUpcase "string-upcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, str::to_uppercase);
+    StringDowncase "string-downcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, str::to_lowercase);
+    StringFoldcase "string-foldcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, caseless::default_case_fold_str);
     StringEqual "string=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_eq);
     StringLess "string<?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_lt);
     StringGreater "string>?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_gt);
@@ -199,4 +207,102 @@ primitives! {
     ListToString "list->string" 1..=1, () -> String, NewAtom, [fails allocates reads(PAIRS)], |a, m| text::of_characters(&lists::elements(&a[0], m)?, m);
     StringToSymbol "string->symbol" 1..=1, (String) -> Symbol, NewAtom, [checks reads(STRINGS)], |a, m| Ok(Value::symbol(&text::owned(&a[0], m)?));
     SymbolToString "symbol->string" 1..=1, (Symbol) -> String, NewAtom, [checks allocates], |a, m| text::symbol_to_string(&a[0], m);
+
+    IsBytevector "bytevector?" 1..=1, () -> Boolean, Finite, [], is!(Value::Bytevector(_));
+    MakeBytevector "make-bytevector" 2..=2, (Number) -> Bytevector, NewAtom, [fails allocates], bytes::make;
+    BytevectorLength "bytevector-length" 1..=1, (Bytevector) -> Number, NewAtom, [checks], |a, _| Ok(bytes::bytevector(&a[0])?.borrow().len().into());
+    BytevectorRef "bytevector-u8-ref" 2..=2, (Bytevector Number) -> Number, NewAtom, [fails reads(BYTES)], |a, _| bytes::get(a);
+    BytevectorSet "bytevector-u8-set!" 3..=3, (Bytevector Number) -> Any, Finite, [fails writes(BYTES)], |a, _| bytes::set(a);
+    ListToBytevector "u8-list->bytevector" 1..=1, () -> Bytevector, NewAtom, [fails allocates reads(PAIRS)], |a, m| bytes::from_list(&a[0], m);
+    BytevectorToList "bytevector->u8-list" 1..=1, (Bytevector) -> Any, Grows, [checks allocates reads(BYTES)], |a, m| {
+        Ok(Value::list(bytes::copied(&a[0], m)?.into_iter().map(|byte| usize::from(byte).into())))
+    };
+    Utf8ToString "utf8->string" 1..=1, (Bytevector) -> String, NewAtom, [fails allocates reads(BYTES)], |a, m| bytes::to_string(&a[0], m);
+    StringToUtf8 "string->utf8" 1..=1, (String) -> Bytevector, NewAtom, [checks allocates reads(STRINGS)], |a, m| Ok(Value::bytevector(text::owned(&a[0], m)?.into()));
+    BitwiseAnd "bitwise-and" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| bytes::fold_bits(a, m, -1, BitAnd::bitand, BitAnd::bitand);
+    BitwiseOr "bitwise-ior" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| bytes::fold_bits(a, m, 0, BitOr::bitor, BitOr::bitor);
+    BitwiseXor "bitwise-xor" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| bytes::fold_bits(a, m, 0, BitXor::bitxor, BitXor::bitxor);
+    BitwiseNot "bitwise-not" 1..=1, (Number) -> Number, NewAtom, [fails], |a, m| bytes::not(&a[0], m);
+    Shift "bitwise-arithmetic-shift" 2..=2, (Number) -> Number, NewAtom, [fails], bytes::shift;
+
+    IsTable "hashtable?" 1..=1, () -> Boolean, Finite, [], is!(Value::Table(_));
+    MakeEqvTable "make-eqv-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, _| Ok(Value::Table(Table::new(false).into()));
+    MakeEqualTable "%make-equal-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, _| Ok(Value::Table(Table::new(true).into()));
+    TableRef "hashtable-ref" 3..=3, (Table Any) -> Any, Grows, [checks reads(TABLES, DATA)], |a, _| Ok(lists::table(&a[0])?.get(&a[1]).unwrap_or_else(|| a[2].clone()));
+    TableContains "hashtable-contains?" 2..=2, (Table Any) -> Boolean, Finite, [checks reads(TABLES, DATA)], |a, _| Ok(lists::table(&a[0])?.get(&a[1]).is_some().into());
+    TableSet "hashtable-set!" 3..=3, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], |a, _| lists::table(&a[0]).map(|it| it.set(&a[1], &a[2])).map(Value::from);
+    TableDelete "hashtable-delete!" 2..=2, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], |a, _| lists::table(&a[0]).map(|it| it.delete(&a[1])).map(Value::from);
+    TableClear "hashtable-clear!" 1..=1, (Table) -> Any, Finite, [checks writes(TABLES)], |a, _| lists::table(&a[0]).map(Table::clear).map(Value::from);
+    TableSize "hashtable-size" 1..=1, (Table) -> Number, NewAtom, [checks reads(TABLES)], |a, _| Ok(lists::table(&a[0])?.size().into());
+    TableKeys "hashtable-keys" 1..=1, (Table) -> Vector, Grows, [checks allocates reads(TABLES)], |a, m| lists::whole_table(&a[0], m).map(|_| Value::vector(a[0].parts().step_by(2).collect()));
+    TableCopy "%hashtable-copy" 1..=1, (Table) -> Table, Grows, [checks allocates reads(TABLES)], |a, m| Ok(Value::Table(lists::whole_table(&a[0], m)?.clone().into()));
+    // Each host has its own hashes, so one must not be computed ahead of the others.
+    EqualHash "equal-hash" 1..=1, () -> Number, NewAtom, [port reads(DATA)], |a, _| Ok(Value::Fixnum((equal_hash(&a[0]) >> 8) as i64));
+
+    CallWithContinuation "call-with-current-continuation" 1..=1, (Procedure) -> Any, Grows, [fails allocates controls], by_the_machine;
+    DynamicWind "dynamic-wind" 3..=3, (Procedure) -> Any, Grows, [fails controls], by_the_machine;
+    WithExceptionHandler "with-exception-handler" 2..=2, (Procedure) -> Any, Grows, [fails controls], by_the_machine;
+    RaiseContinuable "raise-continuable" 1..=1, () -> Any, Grows, [fails controls], by_the_machine;
+    Exit "exit" 0..=1, () -> Any, Never, [fails port controls], by_the_machine;
+    EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(ports::exit(&a[0]));
+    IsErrorObject "%error-object?" 1..=1, () -> Boolean, Finite, [], is!(Value::Condition(_));
+    ErrorMessage "%error-object-message" 1..=1, (Condition) -> Any, Grows, [checks], |a, _| Ok(lists::condition(&a[0])?.words[0].clone());
+    ErrorIrritants "%error-object-irritants" 1..=1, (Condition) -> Any, Grows, [checks allocates], |a, _| Ok(Value::list(lists::condition(&a[0])?.words[1..].iter().cloned()));
+    IsFileError "%file-error?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(lists::condition(&a[0]).is_ok_and(|it| it.is_about_a_file()).into());
+    IsReadError "%read-error?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(lists::condition(&a[0]).is_ok_and(|it| it.source == Some(Primitive::Read)).into());
+    // A standard procedure that only hosts have, by its name and with a list of arguments. It may do anything.
+    CallHost "%call-host" 2..=2, () -> Any, Grows, [fails allocates reads(Store::ALL) writes(Store::ALL) port controls], |a, _| {
+        Err(Fault::Unsupported(format!("anchormix cannot run `{}`; a residual program can call it", brief(&a[0]))))
+    };
+
+    IsPort "port?" 1..=1, () -> Boolean, Finite, [], is!(Value::Port(_));
+    IsInputPort "input-port?" 1..=1, () -> Boolean, Finite, [], |a, _| ports::is_port(&a[0], Port::is_input);
+    IsOutputPort "output-port?" 1..=1, () -> Boolean, Finite, [], |a, _| ports::is_port(&a[0], |it| !it.is_input());
+    IsBinaryPort "binary-port?" 1..=1, () -> Boolean, Finite, [], |a, _| ports::is_port(&a[0], Port::is_binary);
+    IsTextualPort "textual-port?" 1..=1, () -> Boolean, Finite, [], |a, _| ports::is_port(&a[0], |it| !it.is_binary());
+    IsClosed "port-closed?" 1..=1, (Port) -> Boolean, Finite, [checks port], |a, _| Ok((!ports::port(&a[0])?.is_open()).into());
+    ClosePort "close-port" 1..=1, (Port) -> Any, Finite, [fails port], |a, _| ports::port(&a[0])?.close().map(Value::from);
+    EofObject "eof-object" 0..=0, () -> Eof, Finite, [], |_, _| Ok(Value::Eof);
+    IsEof "eof-object?" 1..=1, () -> Boolean, Finite, [], is!(Value::Eof);
+    CurrentInput "current-input-port" 0..=0, () -> Port, Grows, [port], |_, m| ports::current(Stream::Input, m);
+    SetCurrentInput "%set-current-input-port!" 1..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::set_current(Stream::Input, &a[0], m);
+    CurrentOutput "current-output-port" 0..=0, () -> Port, Grows, [port], |_, m| ports::current(Stream::Output, m);
+    SetCurrentOutput "%set-current-output-port!" 1..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::set_current(Stream::Output, &a[0], m);
+    CurrentError "current-error-port" 0..=0, () -> Port, Grows, [port], |_, m| ports::current(Stream::Error, m);
+    SetCurrentError "%set-current-error-port!" 1..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::set_current(Stream::Error, &a[0], m);
+    OpenInputString "open-input-string" 1..=1, (String) -> Port, Grows, [checks allocates reads(STRINGS) port], |a, m| Ok(Value::Port(Port::on_bytes(text::owned(&a[0], m)?.into(), false)));
+    OpenInputBytes "open-bytevector-input-port" 1..=1, (Bytevector) -> Port, Grows, [checks allocates reads(BYTES) port], |a, m| Ok(Value::Port(Port::on_bytes(bytes::copied(&a[0], m)?, true)));
+    OpenOutputString "open-output-string" 0..=0, () -> Port, Grows, [allocates port], |_, _| Ok(Value::Port(Port::collecting(false)));
+    OpenOutputBytes "%open-output-bytevector" 0..=0, () -> Port, Grows, [allocates port], |_, _| Ok(Value::Port(Port::collecting(true)));
+    GetOutputString "%get-output-string" 1..=1, (Port) -> String, NewAtom, [fails allocates port], |a, m| Ok(Value::string(String::from_utf8_lossy(&ports::collected(&a[0], m)?).chars()));
+    GetOutputBytes "%get-output-bytevector" 1..=1, (Port) -> Bytevector, NewAtom, [fails allocates port], |a, m| ports::collected(&a[0], m).map(Value::bytevector);
+    OpenInputFile "open-input-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::open(&a[0], false, m);
+    OpenBinaryInputFile "%open-binary-input-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::open(&a[0], true, m);
+    OpenOutputFile "%open-output-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::create(&a[0], false, m);
+    OpenBinaryOutputFile "%open-binary-output-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::create(&a[0], true, m);
+    FileExists "file-exists?" 1..=1, (String) -> Boolean, Finite, [checks reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| Ok(it.exists(path).into()));
+    DeleteFile "delete-file" 1..=1, (String) -> Any, Finite, [fails reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| it.delete(path)).map(Value::from);
+
+    Read "read" 0..=1, (Port) -> Any, Grows, [fails allocates port], ports::read;
+    ReadChar "read-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::input(a.first(), m)?.take().map(ports::character_or_end);
+    PeekChar "peek-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::input(a.first(), m)?.peek().map(ports::character_or_end);
+    // There is no portable way to ask a stream, so this waits for it.
+    IsCharReady "char-ready?" 0..=1, (Port) -> Boolean, Finite, [fails port], |a, m| ports::input(a.first(), m)?.peek_byte(0).map(|_| true.into());
+    GetLine "get-line" 1..=1, (Port) -> Any, NewAtom, [fails allocates port], ports::get_line;
+    GetString "get-string-n" 2..=2, (Port Number) -> Any, NewAtom, [fails allocates port], ports::get_string;
+    GetByte "get-u8" 1..=1, (Port) -> Any, NewAtom, [fails port], |a, m| ports::input(a.first(), m)?.take_byte().map(ports::byte_or_end);
+    PeekByte "lookahead-u8" 1..=1, (Port) -> Any, NewAtom, [fails port], |a, m| ports::input(a.first(), m)?.peek_byte(0).map(ports::byte_or_end);
+    Display "display" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Display, m);
+    Write "write" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Write, m);
+    WriteShared "%write-shared" 2..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Shared, m);
+    WriteChar "write-char" 1..=2, (Character Port) -> Any, Finite, [fails port], |a, m| text::character(&a[0]).and_then(|_| ports::put(&a[0], a.get(1), Manner::Display, m));
+    Newline "newline" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::put(&Value::Character('\n'), a.first(), Manner::Display, m);
+    PutByte "put-u8" 2..=2, (Port Number) -> Any, Finite, [fails port], ports::put_byte;
+    Flush "flush-output-port" 1..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::output(a.first(), m)?.flush().map(Value::from);
+
+    CurrentSecond "%current-second" 0..=0, () -> Number, NewAtom, [port], |_, m| Ok(Value::Flonum(ports::system(m)?.now().as_secs_f64()));
+    CurrentJiffy "%current-jiffy" 0..=0, () -> Number, NewAtom, [port], |_, m| Ok(Value::Fixnum(ports::system(m)?.now().as_micros() as i64));
+    Getenv "getenv" 1..=1, (String) -> Any, NewAtom, [checks allocates reads(STRINGS) port], |a, m| ports::variable(&a[0], m);
+    CommandLine "command-line" 0..=0, () -> Any, Grows, [allocates port], |_, m| Ok(Value::list(ports::system(m)?.command_line().iter().map(|it| Value::string(it.chars()))));
+    Random "random" 1..=1, (Number) -> Number, NewAtom, [fails port], |a, m| ports::random(&a[0], m);
 }

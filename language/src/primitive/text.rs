@@ -3,10 +3,11 @@
 use std::cell::Ref;
 use std::cmp::Ordering;
 
+use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
+
 use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index};
 use crate::number;
 use crate::value::Value;
-use crate::write::brief;
 
 pub fn character(value: &Value) -> Result<char, Fault> {
     if let Value::Character(c) = value { Ok(*c) } else { Err(expected("a character", value)) }
@@ -21,17 +22,6 @@ pub fn owned(value: &Value, meter: &mut Meter) -> Result<String, Fault> {
     meter.spend(text.len()).map(|()| text.iter().collect())
 }
 
-/// The error that `(error ...)` raises: strings at the front as they are, irritants as `write` gives them.
-pub fn raise(arguments: &[Value]) -> Fault {
-    let word = |(position, value): (usize, &Value)| match value {
-        Value::String(text) if position == 0 || (position == 1 && string(&arguments[0]).is_err()) => {
-            text.borrow().iter().collect()
-        }
-        _ => brief(value),
-    };
-    Fault::Raised(arguments.iter().enumerate().map(word).collect::<Vec<String>>().join(" "))
-}
-
 pub fn characters_ordered(arguments: &[Value], holds: fn(Ordering) -> bool) -> Outcome {
     chain(arguments, character, |a, b| holds(a.cmp(b)))
 }
@@ -41,12 +31,44 @@ pub fn strings_ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Orderin
     chain(arguments, string, |a, b| holds(a.cmp(b)))
 }
 
+pub fn is_digit(c: char) -> bool {
+    c.general_category() == GeneralCategory::DecimalNumber
+}
+
+/// The iota under a Greek letter counts too.
+pub fn is_small(c: char) -> bool {
+    c.general_category() == GeneralCategory::LowercaseLetter || c == '\u{345}'
+}
+
+pub fn is_letter(c: char) -> bool {
+    if c.is_ascii() { c.is_ascii_alphabetic() } else { c.general_category_group() == GeneralCategoryGroup::Letter }
+}
+
+/// Greek capitals with an iota count, but no digraph in title case.
+pub fn is_capital(c: char) -> bool {
+    match c.general_category() {
+        GeneralCategory::TitlecaseLetter => c >= '\u{1f00}',
+        other => other == GeneralCategory::UppercaseLetter,
+    }
+}
+
 pub fn upcase(c: char) -> char {
     single(c.to_uppercase()).unwrap_or(c)
 }
 
 pub fn downcase(c: char) -> char {
-    single(c.to_lowercase()).unwrap_or(c)
+    c.to_lowercase().next().unwrap_or(c)
+}
+
+/// Unicode's simple case folding.
+pub fn foldcase(c: char) -> char {
+    let folded = caseless::default_case_fold_str(c.encode_utf8(&mut [0; 4]));
+    single(Vec::from_iter(folded.chars()).into_iter()).unwrap_or_else(|| if c == 'İ' { c } else { downcase(c) })
+}
+
+/// Changes the case of a whole string, where one letter may become several, or depend on its neighbors.
+pub fn recased(value: &Value, meter: &mut Meter, change: fn(&str) -> String) -> Outcome {
+    Ok(Value::string(change(&owned(value, meter)?).chars()))
 }
 
 fn single(mut characters: impl ExactSizeIterator<Item = char>) -> Option<char> {
@@ -99,6 +121,18 @@ pub fn radix(value: Option<&Value>) -> Result<u32, Fault> {
         None => Ok(10),
         Some(Value::Fixnum(radix @ 2..=36)) => Ok(*radix as u32),
         Some(other) => Err(expected("a radix from 2 to 36", other)),
+    }
+}
+
+pub fn string_to_number(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    let (digits, radix) = (owned(&arguments[0], meter)?, radix(arguments.get(1))?);
+    let exponent = digits.rsplit_once(['e', 'E']).and_then(|(_, exponent)| exponent.parse::<i64>().ok());
+    match number::parse(&digits, radix) {
+        Some(Value::Flonum(_)) if exponent.is_some_and(|it| !(-324..=308).contains(&it)) => {
+            Err(expected("an exponent that a flonum can have", &arguments[0]))
+        }
+        None if number::looks_numeric(&digits) => Err(arithmetic::complex()),
+        parsed => Ok(parsed.unwrap_or(false.into())),
     }
 }
 

@@ -56,7 +56,10 @@ impl Type {
             Value::Pair(_) => Type::Pair,
             Value::Vector(_) => Type::Vector,
             Value::Cell(_) => Type::Cell,
-            Value::Closure(_) => Type::Procedure,
+            Value::Table(_) => Type::Table,
+            Value::Port(_) => Type::Port,
+            Value::Condition(_) => Type::Condition,
+            Value::Closure(_) | Value::Continuation(_) => Type::Procedure,
             Value::Values(_) => Type::Any,
         }
     }
@@ -75,6 +78,11 @@ impl Primitive {
             Primitive::IsPair => Type::Pair,
             Primitive::IsVector => Type::Vector,
             Primitive::IsProcedure => Type::Procedure,
+            Primitive::IsBytevector => Type::Bytevector,
+            Primitive::IsTable => Type::Table,
+            Primitive::IsPort => Type::Port,
+            Primitive::IsErrorObject => Type::Condition,
+            Primitive::IsEof => Type::Eof,
             _ => return None,
         })
     }
@@ -110,6 +118,8 @@ impl Primitive {
     fn always_checks(self, index: usize, operands: &[Option<&Value>]) -> bool {
         let takes_many = *self.definition().arity.end() == super::MANY;
         match self {
+            // Hosts differ too much in what they take for a port or a procedure.
+            _ if self.definition().uses_port || self.definition().controls => false,
             _ if takes_many && operands.len() == 1 => false,
             // A chain of comparisons may stop at the first that fails.
             _ if takes_many && self.is_predicate() => index < 2,

@@ -129,7 +129,8 @@ impl Constants {
                 || (keeps_equal_objects_apart && !quoted.insert(hashes[index]));
             let object = &mut self.objects[index];
             object.is_built = is_built;
-            if object.holders > 1 || closes_a_cycle || (is_built && object.is_mentioned) {
+            let is_filled_later = closes_a_cycle || matches!(value, Value::Table(_));
+            if object.holders > 1 || is_filled_later || (is_built && object.is_mentioned) {
                 object.name = Some(names.fresh(Symbol::new("constant")));
             }
         }
@@ -141,11 +142,19 @@ impl Constants {
 
     /// The top-level forms that make the named objects.
     pub fn definitions(&self, functions: FunctionNames) -> Vec<Doc> {
-        let (mut definitions, mut repairs) = (Vec::new(), Vec::new());
+        let (mut definitions, mut repairs, mut entries) = (Vec::new(), Vec::new(), Vec::new());
         for (index, object) in self.objects.values().enumerate() {
             let Some(own) = object.name else { continue };
             let writer = Writer { constants: self, functions, defined: index };
             definitions.push(Doc::form(Style::Body, "define", [name(own), writer.object(object)]));
+            if let Value::Table(_) = object.value {
+                let parts: Vec<_> = object.value.parts().collect();
+                entries.extend(parts.chunks(2).map(|entry| {
+                    let entry = entry.iter().map(|part| self.expression(part, functions));
+                    Doc::form(Style::Call, "hashtable-set!", [name(own)].into_iter().chain(entry))
+                }));
+                continue;
+            }
             let missing = object.value.parts().enumerate().filter(|(_, part)| writer.is_missing(part));
             repairs.extend(missing.map(|(slot, part)| {
                 let (whole, part) = (name(own), self.expression(&part, functions));
@@ -155,7 +164,8 @@ impl Constants {
                 }
             }));
         }
-        definitions.extend(repairs);
+        // A key must be complete before it is hashed.
+        definitions.extend(repairs.into_iter().chain(entries));
         definitions
     }
 
@@ -279,6 +289,10 @@ impl Writer<'_> {
             }
             Value::Vector(_) | Value::Cell(_) => {
                 Doc::form(Style::Call, "vector", value.parts().map(|it| self.value(&it)))
+            }
+            Value::Table(table) => {
+                let maker = if table.is_structural() { Primitive::MakeEqualTable } else { Primitive::MakeEqvTable };
+                Doc::form(Style::Call, maker.name(), [])
             }
             _ => literals::expression(value),
         }

@@ -4,7 +4,7 @@ use super::layout::{Doc, Style};
 use super::{Frame, Printer, formals, name};
 use crate::deep;
 use crate::primitive::Primitive;
-use crate::program::{Binder, Expr, ExprId, FunctionId, Kind, VariableId};
+use crate::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, VariableId};
 use crate::symbol::Symbol;
 use crate::value::Value;
 
@@ -54,6 +54,16 @@ impl<'a> Printer<'a> {
             Expr::Primitive(Primitive::Same, operands) => self.expression(operands[1], frame),
             Expr::Primitive(primitive @ (Primitive::Cell | Primitive::CellRef | Primitive::CellSet), operands) => {
                 self.cell(id, *primitive, operands, frame)
+            }
+            Expr::Primitive(..) if let Some((procedure, arguments)) = host_call(function, id) => {
+                let (items, rest) = spine(function, arguments);
+                let mut call = vec![name(procedure)];
+                call.extend(self.all(&items, frame));
+                if !matches!(function[rest], Expr::Constant(Value::Null)) {
+                    call.insert(0, Doc::text("apply"));
+                    call.push(self.expression(rest, frame));
+                }
+                Doc::list(Style::Call, call)
             }
             Expr::Primitive(primitive, operands) => self.primitive(id, *primitive, operands, frame),
             Expr::Spread(primitive, list) => {
@@ -169,11 +179,7 @@ impl<'a> Printer<'a> {
     fn primitive(&mut self, id: ExprId, primitive: Primitive, operands: &[ExprId], frame: &mut Frame<'a>) -> Doc {
         let function = frame.function;
         if primitive == Primitive::Cons && self.may_use("list") {
-            let (mut items, mut rest) = (Vec::new(), id);
-            while let Expr::Primitive(Primitive::Cons, parts) = &function[rest] {
-                items.push(parts[0]);
-                rest = parts[1];
-            }
+            let (items, rest) = spine(function, id);
             let items = self.all(&items, frame);
             if matches!(function[rest], Expr::Constant(Value::Null)) {
                 return Doc::form(Style::Call, "list", items);
@@ -238,6 +244,22 @@ impl<'a> Printer<'a> {
             Doc::form(Style::Body, "let*", [Doc::list(Style::Column, bindings), lambda])
         }
     }
+}
+
+/// The elements that nested `cons` forms put together, and what they end in.
+fn spine(function: &Function, mut id: ExprId) -> (Vec<ExprId>, ExprId) {
+    let mut items = Vec::new();
+    while let Expr::Primitive(Primitive::Cons, parts) = &function[id] {
+        items.push(parts[0]);
+        id = parts[1];
+    }
+    (items, id)
+}
+
+/// The procedure and its list of arguments, if `id` calls one that only hosts have.
+pub(super) fn host_call(function: &Function, id: ExprId) -> Option<(Symbol, ExprId)> {
+    let Expr::Primitive(Primitive::CallHost, operands) = &function[id] else { return None };
+    if let Expr::Constant(Value::Symbol(name)) = function[operands[0]] { Some((name, operands[1])) } else { None }
 }
 
 fn lambda(parameters: &[Symbol], rest: bool, body: Vec<Doc>) -> Doc {

@@ -1,12 +1,13 @@
 //! Core programs as ordinary Scheme, with the derived forms put back: `cond`, `and`, `or`, `let*`, `list`, `cadr`.
 //!
-//! The text has the functions, starting with the entry; the objects that constants share; and the top-level forms.
+//! The text has the prelude, if any; the functions, starting with the entry; the objects that constants share; and the top-level forms.
 
 mod cells;
 mod constants;
 mod forms;
 pub mod layout;
 pub mod literals;
+mod prelude;
 mod regions;
 
 use std::collections::VecDeque;
@@ -25,15 +26,27 @@ use crate::write::is_plain_symbol;
 use cells::Assigned;
 use constants::Constants;
 use layout::{Doc, Style};
+use prelude::Prelude;
+pub use prelude::{Target, is_prelude};
 use regions::Regions;
 
 /// Guile looks for a declaration of the encoding in about half as many bytes, even inside a string.
 const SCANNED_FOR_ENCODING: usize = 1024;
 
-/// The text of `program`: all that its entry and its top level need.
+/// The text of `program` for Guile and Chez Scheme: all that its entry and its top level need.
 pub fn program(program: &Program) -> String {
-    let mut out = String::new();
-    for form in Printer::new(program).top_level() {
+    program_for(program, Target::default())
+}
+
+/// The text of `program` for `target`.
+pub fn program_for(program: &Program, target: Target) -> String {
+    let forms = Printer::new(program, target).top_level();
+    let mut used = identifiers(&forms);
+    if !program.is_script {
+        used.remove(program[program.entry].name.as_str());
+    }
+    let mut out = Prelude::of(target).text(&used);
+    for form in &forms {
         if !out.is_empty() {
             out.push('\n');
         }
@@ -49,15 +62,21 @@ pub fn program(program: &Program) -> String {
 /// Whether the entry has the name of a built-in that the text of `program` would need.
 pub fn hides_a_built_in(program: &Program) -> bool {
     let name = program[program.entry].name;
-    !program.is_script && is_reserved(name) && {
-        let mut printer = Printer::new(program);
+    !program.is_script && (is_reserved(name) || is_taken_by_a_host(name)) && {
+        let mut printer = Printer::new(program, Target::default());
         printer.function_names[program.entry.index()] = Symbol::new("#entry");
-        let mut is_needed = false;
-        for form in printer.top_level() {
-            form.each_identifier(&mut |identifier| is_needed |= identifier == name.as_str());
-        }
-        is_needed
+        let forms = printer.top_level();
+        let mut used = identifiers(&forms);
+        // The program's own variables have no reserved names, and may have any other.
+        used.retain(|it| is_reserved(Symbol::new(it)));
+        used.contains(name.as_str()) || Prelude::of(Target::default()).needs(&used).1.contains(name.as_str())
     }
+}
+
+fn identifiers(forms: &[Doc]) -> FxHashSet<&str> {
+    let mut found = FxHashSet::default();
+    forms.iter().for_each(|form| form.each_identifier(&mut |identifier| found.extend([identifier])));
+    found
 }
 
 struct Printer<'a> {
@@ -104,7 +123,11 @@ fn is_taken_by_a_host(name: Symbol) -> bool {
 fn portable(name: Symbol, stand_in: &str) -> Symbol {
     let text = name.as_str();
     let may_become_a_number = text.starts_with(|c: char| c.is_numeric() || "+-./".contains(c));
-    if is_plain_symbol(text) && !may_become_a_number { name } else { Symbol::new(stand_in) }
+    if is_plain_symbol(text) && !may_become_a_number && !text.starts_with(prelude::HOST_PREFIX) {
+        name
+    } else {
+        Symbol::new(stand_in)
+    }
 }
 
 /// The constants whose definitions are written, in order. One that was folded, and that nothing mentions, is not.
@@ -133,7 +156,7 @@ fn needed(program: &Program) -> (Vec<FunctionId>, Constants, Vec<FunctionId>) {
 }
 
 impl<'a> Printer<'a> {
-    fn new(program: &'a Program) -> Printer<'a> {
+    fn new(program: &'a Program, target: Target) -> Printer<'a> {
         let (functions, mut constants, held) = needed(program);
         let nodes = || functions.iter().flat_map(|id| &program[*id].nodes);
         let mut mentions = vec![0; program.functions.len()];
@@ -151,10 +174,17 @@ impl<'a> Printer<'a> {
 
         let mut globals = Names::default();
         let entry_name = named_entry.map(|id| globals.fresh(program[id].name));
+        for function in functions.iter().map(|id| &program[*id]) {
+            for (name, _) in function.expressions().filter_map(|(id, _)| forms::host_call(function, id)) {
+                globals.fresh(name);
+            }
+        }
+        let prelude = Prelude::of(target);
         let name = |(id, function): (FunctionId, &Function)| match Some(id) == named_entry || is_inline(id) {
             true => function.name,
-            false => globals
-                .fresh_avoiding(portable(function.name, "function"), |it| is_reserved(it) || is_taken_by_a_host(it)),
+            false => globals.fresh_avoiding(portable(function.name, "function"), |it| {
+                is_reserved(it) || is_taken_by_a_host(it) || prelude.claims(it.as_str())
+            }),
         };
         let function_names = program.iter().map(name).collect();
 

@@ -85,7 +85,7 @@ impl Specializer<'_> {
         loop {
             let steps = if is_guarded { self.allowances.steps } else { self.meter.steps };
             let mut meter =
-                Meter { steps, compares_flonums: !self.obstacles.has_counters[callee.index()], ..self.meter };
+                Meter { steps, compares_flonums: !self.obstacles.has_counters[callee.index()], ..self.meter.clone() };
             let outcome = self.machine.call(callee, &arguments, &mut meter);
             self.meter.steps -= steps - meter.steps;
             let stop = match outcome {

@@ -1,0 +1,160 @@
+//! Ports. Each carries bytes, and a textual one takes them as UTF-8.
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read, Write};
+use std::rc::Rc;
+
+use super::unavailable;
+use crate::primitive::Fault;
+
+/// A source or a sink of characters or bytes.
+pub struct Port {
+    is_input: bool,
+    is_binary: bool,
+    /// Whether `read` has met `#!fold-case`.
+    pub(super) folds_case: Cell<bool>,
+    channel: RefCell<Channel>,
+}
+
+enum Channel {
+    /// What has been fetched and not yet taken, and where more comes from.
+    Input(VecDeque<u8>, Option<Box<dyn Read>>),
+    Output(Box<dyn Write>),
+    Memory(Vec<u8>),
+    /// A standard input that must not be read.
+    Forbidden,
+    Closed,
+}
+
+fn failure(error: io::Error) -> Fault {
+    // Whoever reads the output has seen all that they want.
+    if error.kind() == ErrorKind::BrokenPipe { Fault::Exit(0) } else { Fault::Raised(error.to_string()) }
+}
+
+fn closed() -> Fault {
+    Fault::Raised("the port is closed".into())
+}
+
+impl Port {
+    fn new(channel: Channel, is_binary: bool) -> Rc<Port> {
+        let is_input = matches!(channel, Channel::Input(..) | Channel::Forbidden);
+        Rc::new(Port { is_input, is_binary, folds_case: Cell::new(false), channel: RefCell::new(channel) })
+    }
+
+    pub(crate) fn reading(source: Box<dyn Read>, is_binary: bool) -> Rc<Port> {
+        Port::new(Channel::Input(VecDeque::new(), Some(source)), is_binary)
+    }
+
+    pub(crate) fn on_bytes(bytes: Vec<u8>, is_binary: bool) -> Rc<Port> {
+        Port::new(Channel::Input(bytes.into(), None), is_binary)
+    }
+
+    pub(crate) fn writing(sink: Box<dyn Write>, is_binary: bool) -> Rc<Port> {
+        Port::new(Channel::Output(sink), is_binary)
+    }
+
+    pub(crate) fn collecting(is_binary: bool) -> Rc<Port> {
+        Port::new(Channel::Memory(Vec::new()), is_binary)
+    }
+
+    pub(super) fn forbidden() -> Rc<Port> {
+        Port::new(Channel::Forbidden, false)
+    }
+
+    pub(crate) fn is_input(&self) -> bool {
+        self.is_input
+    }
+
+    pub(crate) fn is_binary(&self) -> bool {
+        self.is_binary
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        !matches!(*self.channel.borrow(), Channel::Closed)
+    }
+
+    pub(crate) fn close(&self) -> Result<(), Fault> {
+        let flushed = self.flush();
+        self.channel.replace(Channel::Closed);
+        flushed
+    }
+
+    pub(crate) fn flush(&self) -> Result<(), Fault> {
+        if let Channel::Output(sink) = &mut *self.channel.borrow_mut() { sink.flush().map_err(failure) } else { Ok(()) }
+    }
+
+    /// What has been written, if it is a port on memory.
+    pub(crate) fn collected(&self) -> Option<Vec<u8>> {
+        if let Channel::Memory(bytes) = &*self.channel.borrow() { Some(bytes.clone()) } else { None }
+    }
+
+    pub(crate) fn write(&self, bytes: &[u8]) -> Result<(), Fault> {
+        match &mut *self.channel.borrow_mut() {
+            Channel::Output(sink) => sink.write_all(bytes).map_err(failure),
+            Channel::Memory(kept) => kept.write_all(bytes).map_err(failure),
+            _ => Err(closed()),
+        }
+    }
+
+    /// Whether a word has been fetched and not yet taken.
+    pub(super) fn has_more_than_blanks(&self) -> bool {
+        matches!(&*self.channel.borrow(), Channel::Input(fetched, _) if !fetched.iter().all(u8::is_ascii_whitespace))
+    }
+
+    /// The byte that comes after `skipped` others.
+    pub(crate) fn peek_byte(&self, skipped: usize) -> Result<Option<u8>, Fault> {
+        match &mut *self.channel.borrow_mut() {
+            Channel::Input(fetched, source) => {
+                fetch(fetched, source, skipped + 1).map(|()| fetched.get(skipped).copied())
+            }
+            Channel::Forbidden => Err(unavailable("standard input")),
+            _ => Err(closed()),
+        }
+    }
+
+    fn skip(&self, count: usize) {
+        if let Channel::Input(fetched, _) = &mut *self.channel.borrow_mut() {
+            fetched.drain(..count);
+        }
+    }
+
+    pub(crate) fn take_byte(&self) -> Result<Option<u8>, Fault> {
+        Ok(self.peek_byte(0)?.inspect(|_| self.skip(1)))
+    }
+
+    /// The next character, and the number of its bytes. A byte that starts none stands for U+FFFD.
+    fn next_character(&self) -> Result<Option<(char, usize)>, Fault> {
+        let Some(first) = self.peek_byte(0)? else { return Ok(None) };
+        let (mut bytes, length) = ([first; 4], (first.leading_ones() as usize).clamp(1, 4));
+        for (index, byte) in bytes.iter_mut().enumerate().take(length).skip(1) {
+            *byte = self.peek_byte(index)?.unwrap_or(0);
+        }
+        let decoded = str::from_utf8(&bytes[..length]).ok().and_then(|text| text.chars().next());
+        Ok(Some(decoded.map_or((char::REPLACEMENT_CHARACTER, 1), |c| (c, length))))
+    }
+
+    pub(crate) fn peek(&self) -> Result<Option<char>, Fault> {
+        Ok(self.next_character()?.map(|(c, _)| c))
+    }
+
+    pub(crate) fn take(&self) -> Result<Option<char>, Fault> {
+        Ok(self.next_character()?.inspect(|(_, length)| self.skip(*length)).map(|(c, _)| c))
+    }
+}
+
+/// Reads until `wanted` bytes are there, or the source has ended.
+fn fetch(fetched: &mut VecDeque<u8>, source: &mut Option<Box<dyn Read>>, wanted: usize) -> Result<(), Fault> {
+    while fetched.len() < wanted
+        && let Some(reader) = source
+    {
+        let mut block = [0; 8192];
+        match reader.read(&mut block) {
+            Ok(0) => *source = None,
+            Ok(count) => fetched.extend(&block[..count]),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(failure(error)),
+        }
+    }
+    Ok(())
+}

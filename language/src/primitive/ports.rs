@@ -1,0 +1,168 @@
+//! What the primitives on ports, files and clocks do.
+
+use std::fmt;
+use std::rc::Rc;
+
+use num_bigint::BigInt;
+use num_traits::Signed;
+
+use super::{Fault, MANY, Meter, Outcome, bytes, expected, index, text};
+use crate::number;
+use crate::outside::{Port, Stream, System, World, unavailable};
+use crate::value::Value;
+use crate::write::{self, Manner};
+
+pub fn world(meter: &Meter) -> Result<&World, Fault> {
+    meter.world.as_deref().ok_or_else(|| unavailable("input and output"))
+}
+
+pub fn system(meter: &Meter) -> Result<&dyn System, Fault> {
+    world(meter)?.system()
+}
+
+pub fn port(value: &Value) -> Result<&Rc<Port>, Fault> {
+    if let Value::Port(port) = value { Ok(port) } else { Err(expected("a port", value)) }
+}
+
+pub fn is_port(value: &Value, holds: fn(&Port) -> bool) -> Outcome {
+    Ok(matches!(value, Value::Port(port) if holds(port)).into())
+}
+
+/// The port `given`, or else the current one, if it goes the way of `stream`.
+fn directed(given: Option<&Value>, stream: Stream, meter: &Meter) -> Result<Rc<Port>, Fault> {
+    let is_input = matches!(stream, Stream::Input);
+    let port = match given {
+        None => world(meter)?.current(stream),
+        Some(Value::Port(port)) if port.is_input() == is_input => port.clone(),
+        Some(other) => return Err(expected(if is_input { "an input port" } else { "an output port" }, other)),
+    };
+    meter.world.as_ref().map_or(Ok(()), |world| world.prepare_for(&port)).map(|()| port)
+}
+
+pub fn input(given: Option<&Value>, meter: &Meter) -> Result<Rc<Port>, Fault> {
+    directed(given, Stream::Input, meter)
+}
+
+pub fn output(given: Option<&Value>, meter: &Meter) -> Result<Rc<Port>, Fault> {
+    directed(given, Stream::Output, meter)
+}
+
+pub fn current(stream: Stream, meter: &Meter) -> Outcome {
+    Ok(Value::Port(world(meter)?.current(stream)))
+}
+
+pub fn set_current(stream: Stream, value: &Value, meter: &Meter) -> Outcome {
+    world(meter)?.set_current(stream, directed(Some(value), stream, meter)?);
+    Ok(Value::Unspecified)
+}
+
+pub fn character_or_end(found: Option<char>) -> Value {
+    found.map_or(Value::Eof, Value::Character)
+}
+
+pub fn byte_or_end(found: Option<u8>) -> Value {
+    found.map_or(Value::Eof, |byte| usize::from(byte).into())
+}
+
+pub fn read(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    let (datum, length) = input(arguments.first(), meter)?.read_datum()?;
+    meter.spend(length).map(|()| datum)
+}
+
+/// At most `most` characters, as far as `end`, which is dropped.
+fn characters(port: &Port, most: usize, end: Option<char>, meter: &mut Meter) -> Outcome {
+    let mut text = Vec::new();
+    if most > 0 && port.peek()?.is_none() {
+        return Ok(Value::Eof);
+    }
+    while text.len() < most
+        && let Some(c) = port.take()?.filter(|c| Some(*c) != end)
+    {
+        meter.spend(1)?;
+        text.push(c);
+    }
+    Ok(Value::string(text))
+}
+
+pub fn get_line(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    characters(&*input(arguments.first(), meter)?, MANY, Some('\n'), meter)
+}
+
+pub fn get_string(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    characters(&*input(arguments.first(), meter)?, index(&arguments[1], MANY)?, None, meter)
+}
+
+/// Pays for each piece of text as it goes out, since a small value may have a huge text.
+struct Paying<'a> {
+    port: &'a Port,
+    meter: &'a mut Meter,
+    outcome: Result<(), Fault>,
+}
+
+impl fmt::Write for Paying<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.outcome = self.meter.spend(1 + text.len() / 16).and_then(|()| self.port.write(text.as_bytes()));
+        self.outcome.as_ref().map_err(|_| fmt::Error).copied()
+    }
+}
+
+pub fn put(value: &Value, port: Option<&Value>, manner: Manner, meter: &mut Meter) -> Outcome {
+    let mut out = Paying { port: &*output(port, meter)?, meter, outcome: Ok(()) };
+    write::write(value, manner, &mut out).map_or(out.outcome, Ok).map(Value::from)
+}
+
+pub fn put_byte(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    output(arguments.first(), meter)?.write(&[bytes::byte(&arguments[1])?]).map(Value::from)
+}
+
+pub fn collected(value: &Value, meter: &mut Meter) -> Result<Vec<u8>, Fault> {
+    let bytes = port(value)?.collected().ok_or_else(|| expected("an open port that collects its output", value))?;
+    meter.spend(bytes.len() / 16).map(|()| bytes)
+}
+
+/// Does `work` on the file that `name` names.
+pub fn on_file<T>(
+    name: &Value,
+    meter: &mut Meter,
+    work: impl Fn(&dyn System, &str) -> std::io::Result<T>,
+) -> Result<T, Fault> {
+    let path = text::owned(name, meter)?;
+    work(system(meter)?, &path).map_err(|error| Fault::Raised(format!("{name}: {error}")))
+}
+
+pub fn open(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
+    Ok(Value::Port(Port::reading(on_file(name, meter, |system, path| system.open(path))?, is_binary)))
+}
+
+pub fn create(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
+    let port = Port::writing(on_file(name, meter, |system, path| system.create(path))?, is_binary);
+    world(meter)?.remember_file(&port);
+    Ok(Value::Port(port))
+}
+
+pub fn variable(name: &Value, meter: &mut Meter) -> Outcome {
+    let name = text::owned(name, meter)?;
+    Ok(system(meter)?.variable(&name).map_or(false.into(), |text| Value::string(text.chars())))
+}
+
+pub fn random(limit: &Value, meter: &mut Meter) -> Outcome {
+    let system = system(meter)?;
+    match (limit, number::integer(limit)) {
+        (Value::Flonum(x), _) if *x > 0.0 => {
+            Ok(Value::Flonum((system.random() >> 11) as f64 / (1u64 << 53) as f64 * x))
+        }
+        (_, Some(limit)) if limit.is_positive() => {
+            // One word more than it needs makes the bias too small to see.
+            let bits = (0..limit.bits() / 64 + 2).fold(BigInt::ZERO, |bits, _| (bits << 64) + system.random());
+            Ok((bits % limit).into())
+        }
+        _ => Err(expected("a positive integer or flonum", limit)),
+    }
+}
+
+pub fn exit(status: &Value) -> Fault {
+    Fault::Exit(match status {
+        Value::Fixnum(n) => *n as u8,
+        other => u8::from(!other.is_true()),
+    })
+}
