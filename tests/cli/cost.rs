@@ -129,3 +129,13 @@ fn specialize_reports_the_cost_before_and_after() {
     let cost = &folder.json(&["specialize", "p.scm", "s=(1 2)", "--cost"])["cost"];
     assert_eq!([&cost["before"], &cost["after"]], [1, 0]);
 }
+
+#[test]
+fn output_has_a_cost_and_input_has_no_size() {
+    let cost = |work: &str| {
+        Folder::with(format!("(define (f xs) (if (null? xs) 0 (begin {work} (f (cdr xs)))))")).ok(&["cost", "p.scm"])
+    };
+    assert!(cost("(begin (display (car xs)) (newline))").starts_with("O(n^1)"));
+    assert!(cost("(display xs)").starts_with("O(n^2)"));
+    assert!(cost("(read)").contains("No bound: `read` depends on what is outside the program"));
+}

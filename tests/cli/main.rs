@@ -12,6 +12,7 @@ mod guile;
 mod hosts;
 mod identity;
 mod language;
+mod printing;
 mod regression;
 mod residuals;
 mod sharper;

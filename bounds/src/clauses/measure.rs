@@ -180,10 +180,14 @@ impl Sizer<'_> {
             (Remainder | Modulo, _) => sizes.swap_remove(1),
             (Quotient | Abs | Floor | Ceiling | Truncate | Round | Sqrt | Numerator, _) => sizes.swap_remove(0),
             (
-                Length | VectorLength | StringLength | Substring | StringUpcase | StringDowncase | StringToList
-                | ListToString,
+                Length | VectorLength | StringLength | BytevectorLength | Substring | StringToList | ListToString
+                | ListToBytevector | Utf8ToString,
                 _,
             ) => sizes.swap_remove(0),
+            // One letter becomes at most three, and one character at most four bytes.
+            (StringUpcase | StringDowncase | StringFoldcase, _) => times(sizes.swap_remove(0), 3),
+            (StringToUtf8, _) => times(sizes.swap_remove(0), 4),
+            (BytevectorRef | GetByte | PeekByte, _) => Size::Constant(8),
             (Denominator, _) => plus(sizes.swap_remove(0), 1),
             (Exp | Log | Sin | Cos | Tan | Asin | Acos | Atan, _) => Size::Constant(1),
             (Inexact | StringToSymbol, _) => Size::Constant(0),

@@ -19,6 +19,7 @@ use anchormix_language::value::Value;
 use crate::search::Effort;
 
 pub use measure::{Measure, Sizer};
+pub(crate) use repetition::is_determined;
 
 /// A program, with what a flow analysis knows about it.
 pub trait View {

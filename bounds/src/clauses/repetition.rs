@@ -1,6 +1,6 @@
 //! When a step that is repeated on equal arguments has the value that it had before.
 
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{Expr, Function, FunctionId};
 use indexmap::IndexSet;
 
@@ -11,16 +11,36 @@ pub fn gives_the_same(view: &dyn View, earlier: Operation, later: Operation) -> 
     match (earlier, later) {
         (Operation::Call(a), Operation::Call(b)) => compute_the_same(view, a, b),
         (Operation::Primitive(it) | Operation::Spread(it), _) if earlier == later => {
-            !it.compares_identities() && is_steady(view, it)
+            !it.compares_identities() && is_steady(it)
         }
         _ => false,
     }
 }
 
-/// Whether the value of `primitive` depends on its operands alone.
-fn is_steady(view: &dyn View, primitive: Primitive) -> bool {
-    let reads = primitive.definition().reads;
-    !primitive.has_effect() && (reads.is_empty() || !reads.intersects(view.program().writes()))
+/// Whether `operation` has finitely many results on finitely many arguments: it sees no state and no input.
+pub fn is_determined(view: &dyn View, operation: Operation) -> bool {
+    let (mut functions, mut primitives) = (IndexSet::new(), IndexSet::new());
+    match operation {
+        Operation::Call(callee) => functions.insert(callee),
+        Operation::Primitive(it) | Operation::Spread(it) => primitives.insert(it),
+    };
+    let mut next = 0;
+    while let Some(&id) = functions.get_index(next) {
+        next += 1;
+        for (at, expr) in view.program()[id].expressions() {
+            if let Expr::Apply { .. } = expr {
+                functions.extend(view.targets(id, at).unwrap_or_default());
+            }
+            functions.extend(expr.function());
+            primitives.extend(expr.primitive());
+        }
+    }
+    primitives.into_iter().all(is_steady)
+}
+
+/// Whether the value of `primitive` depends on its operands alone. Clauses take the data that counts to be unchanged.
+fn is_steady(primitive: Primitive) -> bool {
+    !primitive.has_effect() && !primitive.definition().reads.intersects(Store::CELLS | Store::TABLES)
 }
 
 /// Whether two functions are copies of each other, as are all that they mention, and depend on their arguments alone.
@@ -42,7 +62,7 @@ fn compute_the_same(view: &dyn View, a: FunctionId, b: FunctionId) -> bool {
             primitives.extend(left.primitive());
         }
     }
-    primitives.into_iter().all(|primitive| is_steady(view, primitive))
+    primitives.into_iter().all(is_steady)
 }
 
 /// Whether two functions differ only in the functions that they mention.

@@ -6,7 +6,7 @@ use anchormix_language::value::Value;
 use indexmap::IndexMap;
 
 use super::{Fact, Parameter, Premises, Sizes, Transition};
-use crate::clauses::{Operation, Origin, Step, Term};
+use crate::clauses::{Operation, Origin, Step, Term, View, is_determined};
 
 /// A comparison that is to bound a counter.
 #[derive(Clone, Copy)]
@@ -39,7 +39,13 @@ impl Transition {
     }
 
     /// Whether `term` is computed from bounded parameters alone.
-    fn is_bounded(&self, term: &Term, is_bounded: &dyn Fn(Parameter) -> bool, parts_left: &mut usize) -> bool {
+    fn is_bounded(
+        &self,
+        view: &dyn View,
+        term: &Term,
+        is_bounded: &dyn Fn(Parameter) -> bool,
+        parts_left: &mut usize,
+    ) -> bool {
         *parts_left = parts_left.saturating_sub(1);
         let clause = self.clause();
         let parts = match term {
@@ -48,11 +54,14 @@ impl Transition {
             Term::Constant(_) => return true,
             Term::Built(_, parts, _) => &parts[..],
             Term::Variable(variable) => match clause.origin(clause.root(*variable)) {
-                Origin::Result(step) => &clause.steps[step].arguments,
+                Origin::Result(step) if is_determined(view, clause.steps[step].operation) => {
+                    &clause.steps[step].arguments
+                }
+                Origin::Result(_) => return false,
                 _ => return is_bounded((self.caller, clause.root(*variable))),
             },
         };
-        parts.iter().all(|part| self.is_bounded(part, is_bounded, parts_left))
+        parts.iter().all(|part| self.is_bounded(view, part, is_bounded, parts_left))
     }
 
     fn earlier(&self) -> impl Iterator<Item = (Primitive, &Step)> {
@@ -63,18 +72,18 @@ impl Transition {
     }
 
     /// Where `parameter` has been a valid index into something bounded.
-    fn indexing(&self, parameter: usize, is_bounded: &dyn Fn(Parameter) -> bool) -> Option<ExprId> {
+    fn indexing(&self, view: &dyn View, parameter: usize, is_bounded: &dyn Fn(Parameter) -> bool) -> Option<ExprId> {
         use Primitive::{ListRef, ListTail, StringRef, VectorRef};
         self.earlier().find_map(|(primitive, step)| match (primitive, &step.arguments[..]) {
             (VectorRef | StringRef | ListRef | ListTail, [whole, Term::Variable(index)]) if *index == parameter => {
-                self.is_bounded(whole, is_bounded, &mut 100).then_some(step.at)
+                self.is_bounded(view, whole, is_bounded, &mut 100).then_some(step.at)
             }
             _ => None,
         })
     }
 
     /// Where `parameter` has been found short of a bound that lies in `direction`.
-    fn limit(&self, parameter: usize, direction: i64, premises: &Premises) -> Option<ExprId> {
+    fn limit(&self, view: &dyn View, parameter: usize, direction: i64, premises: &Premises) -> Option<ExprId> {
         use Primitive::*;
         let compared = self.earlier().find_map(|(primitive, step)| {
             let first_is_lower = match primitive {
@@ -87,11 +96,11 @@ impl Transition {
             let has_bound = step
                 .arguments
                 .get(1 - position)
-                .is_none_or(|bound| self.is_bounded(bound, premises.is_bounded, &mut 100));
+                .is_none_or(|bound| self.is_bounded(view, bound, premises.is_bounded, &mut 100));
             let counting = Counting { counter: (self.caller, parameter), test: step.at };
             (is_counter && has_bound && step.arguments.len() <= 2 && (premises.may_count)(counting)).then_some(step.at)
         });
-        self.indexing(parameter, premises.is_bounded).or(compared)
+        self.indexing(view, parameter, premises.is_bounded).or(compared)
     }
 }
 
@@ -104,7 +113,7 @@ impl Sizes<'_> {
         is_bounded: &dyn Fn(Parameter) -> bool,
     ) -> bool {
         transition
-            .indexing(parameter, is_bounded)
+            .indexing(self.view, parameter, is_bounded)
             .map(|at| self.used.push(Fact::Indexes((transition.caller, parameter), at)))
             .is_some()
     }
@@ -125,7 +134,7 @@ impl Sizes<'_> {
                             .filter(|it| it.1 != -direction && (premises.may_anchor)((callee, index)))?;
                         (*counters.entry(transition.caller).or_insert(source) == source).then_some(())?;
                         *limit = transition
-                            .limit(source, direction, premises)
+                            .limit(self.view, source, direction, premises)
                             .filter(|_| sign != 0)
                             .map(|at| Fact::Counts((transition.caller, source), at));
                     }

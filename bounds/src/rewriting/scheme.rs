@@ -21,7 +21,14 @@ const MOST_PARTS: usize = MOST_NESTING - 100;
 
 /// Translates the functions that the entry reaches.
 pub fn translate(view: &dyn View) -> Result<System> {
-    if let Some((function, at)) = clauses::obstructing_effect(view) {
+    if let Some((input, span)) =
+        view.program().primitives().find(|(it, _)| it.definition().uses_port && !is_output(*it))
+    {
+        return Err(Diagnostic::input(
+            span,
+            format!("`{}` depends on what is outside the program, which has no size", input.name()),
+        ));
+    } else if let Some((function, at)) = clauses::obstructing_effect(view) {
         let reason = clauses::describe_effect(view.program(), function, at);
         return Err(Diagnostic::input(view.program()[function].span_of(at), reason));
     }
@@ -57,12 +64,20 @@ struct Translator<'a> {
     rules: IndexSet<Rule>,
 }
 
+fn is_output(primitive: Primitive) -> bool {
+    use Primitive::*;
+    matches!(
+        primitive,
+        Display | Write | WriteShared | WriteChar | Newline | PutByte | Flush | CurrentOutput | CurrentError
+    )
+}
+
 fn is_free(step: &Step) -> bool {
     use Primitive::*;
     match step.operation {
-        Operation::Primitive(Length | IsList | Equal | ListToString) => false,
-        // Writing a value takes a step for each of its parts, and input has no size.
-        Operation::Primitive(primitive) if primitive.definition().uses_port => false,
+        Operation::Primitive(Length | IsList | Equal | ListToString | ListToBytevector) => false,
+        Operation::Primitive(Display | Write | WriteShared) => false,
+        Operation::Primitive(primitive) if is_output(primitive) => true,
         Operation::Primitive(primitive) => matches!(primitive.definition().size, SizeRule::Finite | SizeRule::NewAtom),
         _ => false,
     }
@@ -128,7 +143,7 @@ impl Translator<'_> {
         let first = arguments.first().cloned().unwrap_or(atom.clone());
         match operation {
             Operation::Call(callee) => Some(Term::Apply(self.symbol(callee, false), arguments.into())),
-            Operation::Primitive(Length | IsList | ListToString) => nested(&["%length"], first),
+            Operation::Primitive(Length | IsList | ListToString | ListToBytevector) => nested(&["%length"], first),
             Operation::Spread(it)
                 if !it.definition().uses_port
                     && matches!(it.definition().size, SizeRule::Finite | SizeRule::NewAtom | SizeRule::Never) =>
@@ -147,6 +162,8 @@ impl Translator<'_> {
             Operation::Primitive(Reverse) => self.named("%reverse", vec![first, atom]),
             Operation::Primitive(Append) => self.named("%append", arguments),
             Operation::Primitive(Equal) => self.named("%equal", arguments),
+            // Writing a value visits what comparing it with itself does.
+            Operation::Primitive(Display | Write | WriteShared) => self.named("%equal", vec![first.clone(), first]),
             Operation::Primitive(Member) => self.named("%member", arguments),
             Operation::Primitive(Assoc) => self.named("%assoc", arguments),
             // Comparing by identity costs what comparing with an atom does.
