@@ -4,6 +4,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::hash::{Hash, Hasher};
+use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
 use num_bigint::BigInt;
@@ -90,11 +91,17 @@ impl Slot {
     /// What it holds.
     #[inline]
     pub fn get(&self) -> Value {
-        let held = self.0.take();
-        let copy = held.clone();
+        self.glance(Value::clone)
+    }
+
+    /// Looks at what it holds. It is empty meanwhile, so `look` must not follow parts.
+    #[inline(always)]
+    fn glance<T>(&self, look: impl FnOnce(&Value) -> T) -> T {
+        let held = ManuallyDrop::new(self.0.take());
+        let seen = look(&held);
         // What comes back is the empty list that `take` left, which needs no destructor.
-        std::mem::forget(self.0.replace(held));
-        copy
+        std::mem::forget(self.0.replace(ManuallyDrop::into_inner(held)));
+        seen
     }
 
     /// Makes it hold `value`.
@@ -223,11 +230,12 @@ impl Value {
     }
 
     /// The pairs of its spine, front to back. On a circular list this stops, after some pairs have come again.
+    #[inline]
     pub fn pairs(&self) -> impl Iterator<Item = Rc<Pair>> + use<> {
         // Brent's method: a marker moves up at each power of two, and a cycle leads back to it.
-        let (mut rest, mut marker, mut count) = (self.clone(), std::ptr::null(), 0usize);
+        let (mut rest, mut marker, mut count) = (self.shared_pair(), std::ptr::null(), 0usize);
         std::iter::from_fn(move || {
-            let Value::Pair(pair) = std::mem::take(&mut rest) else { return None };
+            let pair = rest.take()?;
             if Rc::as_ptr(&pair) == marker {
                 return None;
             }
@@ -235,9 +243,14 @@ impl Value {
             if count.is_power_of_two() {
                 marker = Rc::as_ptr(&pair);
             }
-            rest = pair.cdr();
+            rest = pair.cdr.glance(Value::shared_pair);
             Some(pair)
         })
+    }
+
+    #[inline]
+    fn shared_pair(&self) -> Option<Rc<Pair>> {
+        if let Value::Pair(pair) = self { Some(pair.clone()) } else { None }
     }
 
     /// Its parts, if it is a pair.
@@ -252,7 +265,9 @@ impl Value {
 
     /// Its elements, if it is a proper list.
     pub fn elements(&self) -> Option<Vec<Value>> {
-        matches!(self.end(), Value::Null).then(|| self.pairs().map(|pair| pair.car()).collect())
+        let mut elements = Vec::new();
+        let last = self.pairs().inspect(|pair| elements.push(pair.car())).last();
+        matches!(last.map_or_else(|| self.clone(), |pair| pair.cdr()), Value::Null).then_some(elements)
     }
 
     /// Scheme's `eqv?`.
