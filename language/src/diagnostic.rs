@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// A range of bytes in the source text.
+/// A range of bytes in the source text, which is all files of the program, one after another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Span {
     /// The first byte.
@@ -29,6 +29,11 @@ impl Span {
     pub fn position(self, text: &str) -> (usize, usize) {
         let before = text.get(..self.start as usize).unwrap_or_default();
         (before.matches('\n').count() + 1, before.chars().rev().take_while(|c| *c != '\n').count() + 1)
+    }
+
+    /// Where it is if its text begins at `start`.
+    pub fn shifted(self, start: u32) -> Span {
+        Span { start: self.start + start, end: self.end + start }
     }
 
     /// This span, or `other` if this one is [`Span::NONE`].

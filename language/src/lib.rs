@@ -1,14 +1,16 @@
-//! The language of anchormix: reader, desugaring, core programs, values, primitives, evaluator and printer.
+//! The language of anchormix: reader, expander, core programs, values, primitives, evaluator and printer.
 //!
 //! This crate is internal to `anchormix`. Its interface may change in any release.
 
 pub mod components;
 pub mod condition;
 pub mod constructor;
-pub mod desugar;
+mod datum;
 pub mod diagnostic;
 pub mod eval;
+pub mod expand;
 pub mod hashtable;
+mod link;
 pub mod names;
 pub mod number;
 pub mod outside;

@@ -1,7 +1,7 @@
 //! What the user hands over, a Scheme program or a two-level one, and the names by which its parts are asked for.
 
-use anchormix_language::desugar;
 use anchormix_language::diagnostic::{Diagnostic, Span};
+use anchormix_language::expand::{self, Files, NoFiles, Options};
 use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Program, VariableId};
 use anchormix_language::reader;
 use anchormix_language::value::Value;
@@ -49,15 +49,20 @@ fn usage(message: String) -> Diagnostic {
 }
 
 impl Subject {
-    /// Reads either kind of program.
+    /// Reads either kind of program, if it is one text.
     pub fn load(text: &str, entry: Option<&str>) -> Result<Subject, Vec<Diagnostic>> {
+        Subject::read(text, &Options { entry, ..Options::default() }, &mut NoFiles)
+    }
+
+    /// Reads either kind of program, whose first file is `text`.
+    pub fn read(text: &str, options: &Options, files: &mut dyn Files) -> Result<Subject, Vec<Diagnostic>> {
         let forms = reader::read(text)?;
         if !two_level::is_two_level(&forms) {
-            let desugar::Loaded { program, warnings } = desugar::desugar(&forms, entry)?;
+            let expand::Loaded { program, warnings } = expand::expand(text, &forms, options, files)?;
             return Ok(Subject { program, warnings, declarations: None });
         }
         let (program, declarations) = two_level::read(&forms).map_err(|error| vec![error])?;
-        if entry.is_some_and(|entry| entry != program[program.entry].name.as_str()) {
+        if options.entry.is_some_and(|entry| entry != program[program.entry].name.as_str()) {
             return Err(vec![Diagnostic::input(forms[0].span, "a two-level program has its own entry")]);
         }
         Ok(Subject { program, warnings: Vec::new(), declarations: Some(declarations) })

@@ -3,13 +3,15 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use anchormix_language::expand::DIALECTS;
+use anchormix_language::print::Target;
 use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::explain::graphs::Kind;
 use anchormix_specializer::specialize::Limits;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 
-/// An off-line partial evaluator for pure Scheme that always stops.
+/// An off-line partial evaluator for Scheme that always stops.
 #[derive(Parser)]
 #[command(
     name = "anchormix",
@@ -82,6 +84,15 @@ pub struct ProgramFile {
     /// Start at this function, not the first one
     #[arg(long, value_name = "NAME")]
     pub entry: Option<String>,
+    /// There is no entry: the top level is the program
+    #[arg(long, conflicts_with = "entry")]
+    pub script: bool,
+    /// Also look here for the files and libraries that the program names
+    #[arg(short = 'L', value_name = "FOLDER")]
+    pub folders: Vec<PathBuf>,
+    /// Whose meaning a name has where dialects disagree, in files with no #lang line
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(DIALECTS))]
+    pub dialect: Option<String>,
 }
 
 #[derive(Args)]
@@ -149,6 +160,9 @@ pub struct Specialize {
     pub division: Division,
     #[command(flatten)]
     pub limits: LimitFlags,
+    /// The standard whose libraries the result imports, if it needs any
+    #[arg(long, value_name = "STANDARD", default_value = "r6rs", value_parser = PossibleValuesParser::new(["r6rs", "r7rs"]).map(target))]
+    pub target: Target,
     /// Report residual functions, guards that ran out and time, on standard error
     #[arg(long)]
     pub stats: bool,
@@ -158,6 +172,10 @@ pub struct Specialize {
     /// Print the residual program and the statistics as JSON
     #[arg(long)]
     pub json: bool,
+}
+
+fn target(name: String) -> Target {
+    if name == "r7rs" { Target::R7rs } else { Target::R6rs }
 }
 
 #[derive(Args)]

@@ -34,14 +34,14 @@ impl Finding {
 
 pub fn main(arguments: &Cost) -> Outcome {
     let deadline = arguments.search.deadline();
-    let source = Source::read(&arguments.program.file)?;
+    let mut source = Source::read(&arguments.program.file)?;
     let read = rewriting::read(&source.text).transpose().map_err(|error| source.fault(error))?;
     let is_scheme = read.is_none();
     let system = match read {
         Some(read) => {
             Ok(read.system).inspect(|_| read.warning.iter().for_each(|warning| report::warn(&source, warning)))
         }
-        None => translate(&input::subject(&source, &arguments.program)?.program),
+        None => translate(&input::subject(&mut source, &arguments.program)?.program),
     };
     if arguments.emit_ari {
         return output::print(system.map_err(|error| source.fault(error))?.to_ari());

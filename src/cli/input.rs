@@ -1,28 +1,62 @@
 //! Files as users save them, and values as they type them.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
+use anchormix_language::expand::Options;
 use anchormix_language::reader::{MOST_BYTES, read_datum};
 use anchormix_language::value::Value;
 use anchormix_specializer::subject::Subject;
 
 use super::Outcome;
 use super::arguments::ProgramFile;
+use super::files::Resolver;
 use super::report::{self, Failure};
 
 /// A text, with `\n` for every line end, and what to call it in messages.
 #[derive(Clone, Default)]
 pub struct Source {
     pub name: String,
+    /// For a program of several files, all of them, with a line end between two.
     pub text: Arc<String>,
+    /// The files after the first, each with where it begins.
+    pub others: Vec<(u32, PathBuf)>,
+}
+
+/// One file of a [`Source`].
+pub struct Part<'a> {
+    pub name: String,
+    pub start: u32,
+    pub text: &'a str,
+}
+
+impl Part<'_> {
+    /// `span` as a range of this file's text.
+    pub fn local(&self, span: Span) -> Span {
+        Span { start: span.start - self.start, end: span.end - self.start }
+    }
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: String) -> Source {
-        Source { name: name.into(), text: Arc::new(text) }
+        Source { name: name.into(), text: Arc::new(text), others: Vec::new() }
+    }
+
+    /// The file that `span` is in.
+    pub fn part(&self, span: Span) -> Part<'_> {
+        let (before, after) = self.others.split_at(self.others.partition_point(|(start, _)| *start <= span.start));
+        let (start, name) =
+            before.last().map_or((0, self.name.clone()), |(start, path)| (*start, path.display().to_string()));
+        let end = after.first().map_or(self.text.len(), |(next, _)| *next as usize - 1);
+        Part { name, start, text: &self.text[start as usize..end] }
+    }
+
+    /// The line and column, from 1, at which `span` starts in its file.
+    pub fn position(&self, span: Span) -> (usize, usize) {
+        let part = self.part(span);
+        part.local(span).position(part.text)
     }
 
     /// Reads a file, or standard input for `-`.
@@ -102,21 +136,27 @@ fn normalize(mut text: String) -> String {
 
 /// Reads a program, and reports what was skipped in it.
 pub fn program(file: &ProgramFile) -> Outcome<(Source, Subject)> {
-    let source = Source::read(&file.file)?;
-    subject(&source, file).map(|subject| (source, subject))
+    let mut source = Source::read(&file.file)?;
+    subject(&mut source, file).map(|subject| (source, subject))
 }
 
-/// As [`program`], for a file that has been read.
-pub fn subject(source: &Source, file: &ProgramFile) -> Outcome<Subject> {
-    let subject =
-        Subject::load(&source.text, file.entry.as_deref()).map_err(
-            |errors| match anchormix_bounds::rewriting::read(&source.text) {
-                Some(Ok(_)) => Failure::usage(format!("{} is a rewrite system, which only `cost` reads", source.name)),
-                _ => source.faults(errors),
-            },
-        )?;
+/// As [`program`], for a file that has been read. The files that it names are added to `source`.
+pub fn subject(source: &mut Source, file: &ProgramFile) -> Outcome<Subject> {
+    let subject = subject_quietly(source, file)?;
     subject.warnings.iter().for_each(|warning| report::warn(source, warning));
     Ok(subject)
+}
+
+/// As [`subject`], without the warnings.
+pub fn subject_quietly(source: &mut Source, file: &ProgramFile) -> Outcome<Subject> {
+    let (name, text) = (source.name.clone(), source.text.clone());
+    let options =
+        Options { entry: file.entry.as_deref(), is_script: file.script, dialect: file.dialect.as_deref(), name: &name };
+    let subject = Subject::read(&text, &options, &mut Resolver::new(source, &file.file, &file.folders));
+    subject.map_err(|errors| match anchormix_bounds::rewriting::read(&text) {
+        Some(Ok(_)) => Failure::usage(format!("{name} is a rewrite system, which only `cost` reads")),
+        _ => source.faults(errors),
+    })
 }
 
 /// A value written as `DATUM` or `@FILE`, where files are looked for from `folder`.

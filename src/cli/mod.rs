@@ -5,6 +5,7 @@ mod arguments;
 mod check;
 mod cost;
 mod explain;
+mod files;
 mod input;
 mod memory;
 mod output;

@@ -1,5 +1,6 @@
 //! Diagnostics on a terminal, and the exit status that goes with them.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -9,7 +10,7 @@ use anchormix_specializer::explain::Explanation;
 use ariadne::{Color, Config, IndexType, Label, Report, ReportKind};
 use serde_json::json;
 
-use super::input::Source;
+use super::input::{Part, Source};
 use super::output;
 
 /// Of a longer line, only a part is shown.
@@ -76,8 +77,8 @@ pub fn explanation(source: &Source, explanation: &Explanation, is_colored: bool)
 
 pub fn explanation_json(source: &Source, explanation: &Explanation) -> serde_json::Value {
     let step = |(span, text): &(Span, String)| {
-        let (line, column) = span.position(&source.text);
-        json!({ "line": line, "column": column, "text": text })
+        let (line, column) = source.position(*span);
+        json!({ "file": source.part(*span).name, "line": line, "column": column, "text": text })
     };
     json!({ "headline": explanation.headline, "steps": explanation.steps.iter().map(step).collect::<Vec<_>>(), "hint": explanation.hint })
 }
@@ -99,8 +100,13 @@ impl Heading<'_> {
             let help = self.help.map(|help| format!("help: {}\n", printable(help))).unwrap_or_default();
             return format!("{}: {}\n{help}", self.kind, printable(self.message));
         };
-        let excerpt = Excerpt::new(source, labels.iter().map(|label| label.0));
-        let place = |span| (source.name.as_str(), excerpt.range(span));
+        let mut excerpts = BTreeMap::new();
+        for part in labels.iter().map(|label| source.part(label.0)) {
+            let spans = labels.iter().map(|label| label.0).filter(|span| source.part(*span).start == part.start);
+            excerpts.entry(part.start).or_insert_with(|| Excerpt::new(&part, spans));
+        }
+        let excerpt = |span| &excerpts[&source.part(span).start];
+        let place = |span| (excerpt(span).name.clone(), excerpt(span).range(span));
         let config = Config::new().with_color(is_colored).with_index_type(IndexType::Byte);
         let mut report = Report::build(ReportKind::Custom(self.kind, self.color), place(first.0))
             .with_config(config)
@@ -108,23 +114,22 @@ impl Heading<'_> {
         for (span, text) in &labels {
             // By line, so that each is shown once, and from the right, so that the arrows do not cross.
             let rank = |span: &Span| {
-                (
-                    span.position(&source.text).0,
-                    std::cmp::Reverse(excerpt.range(*span).start + excerpt.range(*span).end),
-                )
+                let (file, range) = (source.part(*span).start, excerpt(*span).range(*span));
+                (file != source.part(first.0).start, file, source.position(*span).0, Reverse(range.start + range.end))
             };
             let order = labels.iter().filter(|other| rank(&other.0) < rank(span)).count();
             report.add_label(
                 Label::new(place(*span)).with_message(printable(text)).with_color(self.color).with_order(order as i32),
             );
         }
-        if excerpt.is_clipped {
-            let (line, column) = first.0.position(&source.text);
+        if excerpt(first.0).is_clipped {
+            let (line, column) = source.position(first.0);
             report.add_note(format!("the line is cut short; the place is line {line}, column {column}"));
         }
         self.help.into_iter().for_each(|help| report.add_help(printable(help)));
         let mut text = Vec::new();
-        let _ = report.finish().write((source.name.as_str(), ariadne::Source::from(excerpt.text.as_str())), &mut text);
+        let files = ariadne::sources(excerpts.values().map(|excerpt| (excerpt.name.clone(), &excerpt.text)));
+        let _ = report.finish().write(files, &mut text);
         let text = String::from_utf8_lossy(&text);
         // The library colors a kind of our own even when told not to.
         let text = if is_colored { &text } else { &*format!("{}:{}", self.kind, &text[text.find(' ').unwrap_or(0)..]) };
@@ -139,6 +144,7 @@ fn printable(text: &str) -> String {
 
 /// The lines that have labels, under their own numbers, so that a huge file costs little to report on.
 struct Excerpt {
+    name: String,
     text: String,
     /// For each label's start, its place in `text` and the bytes left on its line.
     places: BTreeMap<u32, (usize, usize)>,
@@ -146,12 +152,13 @@ struct Excerpt {
 }
 
 impl Excerpt {
-    fn new(source: &Source, spans: impl Iterator<Item = Span>) -> Excerpt {
+    fn new(file: &Part, spans: impl Iterator<Item = Span>) -> Excerpt {
         let mut starts: Vec<_> = spans.map(|span| span.start as usize).collect();
         starts.sort_unstable();
-        let mut excerpt = Excerpt { text: String::new(), places: BTreeMap::new(), is_clipped: false };
-        let (mut offset, mut starts) = (0, &starts[..]);
-        for line in source.text.split('\n') {
+        let mut excerpt =
+            Excerpt { name: file.name.clone(), text: String::new(), places: BTreeMap::new(), is_clipped: false };
+        let (mut offset, mut starts) = (file.start as usize, &starts[..]);
+        for line in file.text.split('\n') {
             let (here, later) = starts.split_at(starts.partition_point(|start| *start <= offset + line.len()));
             let mut shown = 0..0;
             for start in here.iter().map(|start| start - offset) {

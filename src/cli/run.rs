@@ -14,11 +14,11 @@ use super::size::classes;
 use super::{Outcome, input, output, process, report};
 
 pub fn main(arguments: &Run) -> Outcome {
-    let source = Source::read(&arguments.program.file)?;
+    let mut source = Source::read(&arguments.program.file)?;
     if classes::is_in(&arguments.program.file, &source) {
         return classes::run(&source, arguments);
     }
-    let subject = input::subject(&source, &arguments.program)?;
+    let subject = input::subject(&mut source, &arguments.program)?;
     let parameters = subject.program[subject.program.entry].parameters();
     let is_named = |text: &&String| {
         text.split_once('=').is_some_and(|(name, _)| parameters.iter().any(|it| it.name.as_str() == name))

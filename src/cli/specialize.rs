@@ -34,7 +34,7 @@ pub fn main(arguments: &Specialize) -> Outcome {
     let residual = with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits())?;
     phases.end("specialization");
     phases.split_off("clean-up", residual.clean_up_time);
-    let text = print::program(&residual.program);
+    let text = print::program_for(&residual.program, arguments.target);
     phases.end("printing");
 
     let statistics = Statistics::new(&subject, &analysis, &residual, phases.times);

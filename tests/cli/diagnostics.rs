@@ -12,14 +12,9 @@ fn faults_in_programs() {
         "(define (f items) (lenght item))",
         "(define (f x) (g x x))\n(define (g y) y)",
         "(define (f x) (cons x))",
-        "(define (f x) (set! x 1))",
-        "(define-syntax swap (syntax-rules ()))",
-        "(define (f x) (call/cc x))",
         "(define (f x) (let (y 1) y))",
-        "(define (f x) (define a (g)) (define b 1) (define (g) b) a)",
-        "(define (f x) x)\n(define (f y) y)",
+        "(define (f x)\n  (define y 1)\n  (define y 2)\n  y)",
         "(define (f x) “text”)",
-        "(define-record-type p (make a) p? (a get put!))",
         "; nothing",
     ];
     assert_snapshot!(programs.map(|program| Folder::with(program).fails(2, &["check", "p.scm"])).join("\n"));
@@ -49,10 +44,12 @@ fn a_named_argument_of_run_gets_a_warning() {
 }
 
 #[test]
-fn a_value_that_is_read_before_it_exists_is_refused() {
-    for body in ["(letrec ((a (+ a 1))) a)", "(define (g) a) (define a (g)) a"] {
-        let message = Folder::with(format!("(define (f) {body})")).fails(2, &["run", "p.scm"]);
-        assert!(message.contains("`a` is needed before it has a value"), "{message}");
+fn a_value_that_is_read_before_it_exists_raises_an_error() {
+    for body in
+        ["(letrec ((a (+ a 1))) a)", "(define (g) a) (define a (g)) a", "(define (g) b) (define a (g)) (define b 1) a"]
+    {
+        let message = Folder::with(format!("(define (f) {body})")).fails(1, &["run", "p.scm"]);
+        assert!(message.contains("` is needed before it has a value"), "{message}");
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use anchormix_language::desugar::load;
 use anchormix_language::eval::Machine;
+use anchormix_language::expand::load;
 use anchormix_language::primitive::Meter;
 use anchormix_language::value::Value;
 use anchormix_language::write::brief;

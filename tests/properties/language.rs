@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use anchormix_language::desugar::load;
+use anchormix_language::expand::load;
 use anchormix_language::primitive::{Fault, Meter, Primitive, SizeRule, Type};
 use anchormix_language::print;
 use anchormix_language::reader::{read, read_datum};

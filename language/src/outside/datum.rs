@@ -10,7 +10,8 @@ impl Port {
     pub(crate) fn read_datum(&self) -> Result<(Value, usize), Fault> {
         let mut scanner = Scanner { port: self, text: if self.folds_case.get() { "#!fold-case " } else { "" }.into() };
         scanner.datum()?;
-        let data = reader::read(&scanner.text).map_err(|errors| Fault::Raised(errors[0].message.clone()))?;
+        let data = reader::read_with(&scanner.text, reader::Rules { allows_cycles: true, ..reader::Rules::default() })
+            .map_err(|errors| Fault::Raised(errors[0].message.clone()))?;
         Ok((data.first().map_or(Value::Eof, reader::Syntax::datum), scanner.text.len()))
     }
 }

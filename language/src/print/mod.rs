@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use crate::desugar::{KEYWORDS, selector_path};
+use crate::expand::{KEYWORDS, selector_path};
 use crate::names::Names;
 use crate::primitive::{Primitive, Store};
 use crate::program::{Expr, Function, FunctionId, Kind, Program};

@@ -1,11 +1,13 @@
 //! Text to syntax trees. [`token`] splits the text; this file nests the tokens, on a stack of its own.
 
+mod labels;
 mod token;
 
 use crate::deep;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::symbol::Symbol;
 use crate::value::Value;
+use labels::Labels;
 use token::Token;
 pub use token::is_typographic_quote;
 
@@ -28,7 +30,7 @@ pub struct Syntax {
 /// The kinds of [`Syntax`].
 #[derive(Debug)]
 pub enum Form {
-    /// Anything without parts.
+    /// Anything without parts, or a datum that has a label.
     Atom(Value),
     /// A proper list.
     List(Box<[Syntax]>),
@@ -80,19 +82,50 @@ impl Drop for Syntax {
     }
 }
 
+/// How to read a text.
+#[derive(Clone, Copy, Default)]
+pub struct Rules {
+    /// Whether names are taken in lower case from the start.
+    pub folds_case: bool,
+    /// Whether a datum may contain itself. Programs and their inputs are finite, so only `read` allows that.
+    pub allows_cycles: bool,
+}
+
 /// Reads every datum of `text`, or gives what is wrong with it.
 pub fn read(text: &str) -> Result<Vec<Syntax>, Vec<Diagnostic>> {
+    read_with(text, Rules::default())
+}
+
+/// As [`read`], under other rules.
+pub fn read_with(text: &str, rules: Rules) -> Result<Vec<Syntax>, Vec<Diagnostic>> {
     if text.len() > MOST_BYTES {
         return Err(vec![Diagnostic::input(Span::NONE, format!("the text is over {} MiB long", MOST_BYTES >> 20))]);
     }
-    let mut nester = Nester { text, open: Vec::new(), items: Vec::new(), errors: Vec::new(), fold_case: false };
-    token::scan(text, |token, span| nester.accept(token, span));
+    let mut nester =
+        Nester { text, open: Vec::new(), items: Vec::new(), errors: Vec::new(), labels: Labels::default(), rules };
+    let start = script_header(text);
+    token::scan(&text[start..], |token, span| nester.accept(token, span.shifted(start as u32)));
     nester.finish()
+}
+
+/// The length of the `#! ... !#` that a script for Guile starts with.
+fn script_header(text: &str) -> usize {
+    let first_line = text.lines().next().unwrap_or_default();
+    if !["#!/", "#! "].iter().any(|start| text.starts_with(start)) && first_line != "#!" {
+        return 0;
+    }
+    let end = first_line[2..].find("!#").map(|at| at + 4).or_else(|| text.find("\n!#").map(|at| at + 3));
+    end.unwrap_or(0)
 }
 
 /// Reads a text that holds exactly one datum.
 pub fn read_datum(text: &str) -> Result<Syntax, Vec<Diagnostic>> {
-    let mut data = read(text)?.into_iter();
+    read_datum_with(text, Rules::default())
+}
+
+/// As [`read_datum`], under other rules.
+pub fn read_datum_with(text: &str, rules: Rules) -> Result<Syntax, Vec<Diagnostic>> {
+    let mut data = read_with(text, rules)?.into_iter();
     match (data.next(), data.next()) {
         (Some(datum), None) => Ok(datum),
         (None, _) => Err(vec![Diagnostic::input(Span::NONE, "expected a datum, found none")]),
@@ -108,6 +141,9 @@ struct Open {
     span: Span,
     first_item: usize,
     dot: Option<(usize, Span)>,
+    /// For a list that was the tail of this one, as in `(a . (b c))`, where its items ended and its own dot. They stay
+    /// where they are, so that a long chain of such tails is read in linear time.
+    tail: Option<(usize, Option<(usize, Span)>)>,
 }
 
 struct Nester<'a> {
@@ -115,7 +151,8 @@ struct Nester<'a> {
     open: Vec<Open>,
     items: Vec<Syntax>,
     errors: Vec<Diagnostic>,
-    fold_case: bool,
+    labels: Labels,
+    rules: Rules,
 }
 
 impl Nester<'_> {
@@ -123,12 +160,15 @@ impl Nester<'_> {
     fn accept(&mut self, token: Token, span: Span) -> bool {
         let text = &self.text[span.range()];
         match token {
-            Token::Open | Token::Prefix(_) | Token::DatumComment => {
+            Token::Open | Token::Prefix(_) | Token::DatumComment | Token::Label => {
                 if self.open.len() == MOST_NESTING {
                     self.errors.push(Diagnostic::input(span, format!("nested more than {MOST_NESTING} deep")));
                     return false;
                 }
-                self.open.push(Open { opener: token, span, first_item: self.items.len(), dot: None });
+                if token == Token::Label {
+                    self.labels.begin(text);
+                }
+                self.open.push(Open { opener: token, span, first_item: self.items.len(), dot: None, tail: None });
             }
             Token::Close => self.close(span),
             Token::Unfinished(what) => {
@@ -140,29 +180,43 @@ impl Nester<'_> {
                 Some(open @ Open { opener: Token::Open, dot: None, .. }) => open.dot = Some((self.items.len(), span)),
                 _ => self.errors.push(Diagnostic::input(span, "unexpected dot")),
             },
-            Token::Atom if text.starts_with("#!") => match text {
-                "#!fold-case" => self.fold_case = true,
-                "#!no-fold-case" => self.fold_case = false,
+            Token::Reference => {
+                let value = self.labels.value(text, self.rules.allows_cycles);
+                self.atom(value, span);
+            }
+            Token::Atom if text.starts_with("#!") && token::marker(text).is_none() => match text {
+                "#!fold-case" => self.rules.folds_case = true,
+                "#!no-fold-case" => self.rules.folds_case = false,
                 "#!r6rs" | "#!r7rs" | "#!chezscheme" => {}
                 _ => self.errors.push(Diagnostic::input(span, format!("unknown directive `{text}`"))),
             },
-            Token::Atom => {
-                let value = token::atom(text, self.fold_case).unwrap_or_else(|message| {
-                    self.errors.push(Diagnostic::input(span, message));
-                    Value::Unspecified
-                });
-                self.complete(Syntax { span, form: Form::Atom(value) });
-            }
+            Token::Atom => self.atom(token::atom(text, self.rules.folds_case), span),
         }
         self.errors.len() < MOST_ERRORS
     }
 
+    fn atom(&mut self, value: Result<Value, String>, span: Span) {
+        let value = value.unwrap_or_else(|message| {
+            self.errors.push(Diagnostic::input(span, message));
+            Value::Unspecified
+        });
+        self.complete(Syntax { span, form: Form::Atom(value) });
+    }
+
     fn complete(&mut self, mut syntax: Syntax) {
         while let Some(open) = self.open.pop_if(|open| open.opener != Token::Open) {
-            let Token::Prefix(name) = open.opener else { return };
             let span = Span { start: open.span.start, end: syntax.span.end };
-            let head = Syntax { span: open.span, form: Form::Atom(Value::symbol(name)) };
-            syntax = Syntax { span, form: Form::List([head, syntax].into()) };
+            let form = match open.opener {
+                Token::Prefix(name) => {
+                    Form::List([Syntax { span: open.span, form: Form::Atom(Value::symbol(name)) }, syntax].into())
+                }
+                Token::Label => Form::Atom(self.labels.end(&self.text[open.span.range()], syntax.datum())),
+                _ => return,
+            };
+            syntax = Syntax { span, form };
+        }
+        if self.open.is_empty() {
+            std::mem::take(&mut self.labels).tie();
         }
         self.items.push(syntax);
     }
@@ -176,26 +230,36 @@ impl Nester<'_> {
             return self.errors.push(Diagnostic::input(closer, format!("unbalanced `{closing}`: nothing is open")));
         };
         let opening = &self.text[open.span.range()];
-        if (opening == "[") != (closing == "]") {
+        if !["()", "[]", "{}"].iter().any(|both| opening.ends_with(&both[..1]) && closing == &both[1..]) {
             let mismatch = Diagnostic::input(closer, format!("`{closing}` does not match `{opening}`"));
             self.errors.push(mismatch.label(open.span, "opened here"));
         }
-        let (is_vector, total) = (opening == "#(", self.items.len());
-        let mut items: Vec<Syntax> = self.items.drain(open.first_item..).collect();
-        let form = match open.dot {
-            None if is_vector => Form::Vector(items.into()),
-            None => Form::List(items.into()),
-            Some((at, dot)) if is_vector || at == open.first_item || at + 1 != total => {
-                self.errors.push(Diagnostic::input(dot, "a dot must stand just before the last item of a list"));
-                Form::List(items.into())
-            }
-            Some(_) => match items.last_mut().map(|tail| &mut tail.form) {
-                Some(Form::List(tail)) => Form::List(splice(std::mem::take(tail), items)),
-                Some(Form::Dotted(tail)) => Form::Dotted(splice(std::mem::take(tail), items)),
-                _ => Form::Dotted(items.into()),
-            },
+        let (is_list, total) = (opening.len() == 1, self.items.len());
+        let (is_well_dotted, dot) = match (open.dot, open.tail) {
+            (None, _) => (true, None),
+            (Some((at, _)), Some((end, inner))) => (is_list && at > open.first_item && end == total, inner),
+            (Some((at, _)), None) => (is_list && at > open.first_item && at + 1 == total, open.dot),
         };
-        self.complete(Syntax { span: Span { start: open.span.start, end: closer.end }, form });
+        if let (false, Some((_, place))) = (is_well_dotted, open.dot) {
+            self.errors.push(Diagnostic::input(place, "a dot must stand just before the last item of a list"));
+        }
+        let dot = dot.filter(|_| is_well_dotted);
+        if let Some(outer @ Open { opener: Token::Open, tail: None, .. }) = self.open.last_mut()
+            && is_list
+            && outer.dot.is_some_and(|(at, _)| at == open.first_item)
+        {
+            return outer.tail = Some((total, dot));
+        }
+        let span = Span { start: open.span.start, end: closer.end };
+        let mut items: Vec<Syntax> = self.items.drain(open.first_item..).collect();
+        let form = match (dot, items.last_mut().map(|tail| &mut tail.form)) {
+            (Some(_), Some(Form::List(tail))) => Form::List(splice(std::mem::take(tail), items)),
+            (Some(_), _) => Form::Dotted(items.into()),
+            (None, _) if is_list => Form::List(items.into()),
+            (None, _) if opening.len() == 2 => Form::Vector(items.into()),
+            (None, _) => return self.atom(bytevector(&items), span),
+        };
+        self.complete(Syntax { span, form });
     }
 
     fn finish(mut self) -> Result<Vec<Syntax>, Vec<Diagnostic>> {
@@ -218,9 +282,15 @@ impl Nester<'_> {
     }
 }
 
-/// `(a . (b c))` is `(a b c)`: replaces the last of `items` by its own items.
+/// `(a . 'b)` is `(a quote b)`: replaces the last of `items` by its own items.
 fn splice(tail: Box<[Syntax]>, mut items: Vec<Syntax>) -> Box<[Syntax]> {
     items.pop();
     items.extend(tail);
     items.into()
+}
+
+fn bytevector(items: &[Syntax]) -> Result<Value, String> {
+    let byte = |item: &Syntax| if let Form::Atom(Value::Fixnum(n)) = item.form { u8::try_from(n).ok() } else { None };
+    let bytes = items.iter().map(byte).collect::<Option<_>>();
+    bytes.map(Value::bytevector).ok_or_else(|| "a bytevector holds only integers from 0 to 255".into())
 }

@@ -1,4 +1,4 @@
-//! The lexical syntax of R7RS. Every text splits into tokens, so reading goes on after a bad one.
+//! The lexical syntax of R7RS, and what Racket, Guile and MIT add to it. Every text splits into tokens, so reading goes on after a bad one.
 
 use std::cell::RefCell;
 
@@ -15,6 +15,10 @@ pub enum Token {
     /// A quote mark, by the name of the form that it stands for.
     Prefix(&'static str),
     DatumComment,
+    /// `#0=`.
+    Label,
+    /// `#0#`.
+    Reference,
     /// A string, character, number, symbol, boolean, dot or directive: [`atom`] tells which.
     Atom,
     /// A string, symbol or comment that runs to the end of the text.
@@ -34,12 +38,23 @@ pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
         let closed = just(quote).or_not().map(move |end| end.map_or(Token::Unfinished(what), |_| Token::Atom));
         just(quote).then(inside.repeated()).ignore_then(closed)
     };
+    let digits = any().filter(char::is_ascii_digit).repeated().at_least(1);
+    let after_hash = choice((
+        choice((just("("), just("["), just("u8("), just("U8("), just("vu8("))).to(Token::Open),
+        just(';').to(Token::DatumComment),
+        just('\\').then(any()).then(word).to(Token::Atom),
+        digits.then(just('=')).to(Token::Label),
+        digits.then(just('#')).to(Token::Reference),
+        just('\'').to(Token::Prefix("syntax")),
+        just('`').to(Token::Prefix("quasisyntax")),
+        just(",@").to(Token::Prefix("unsyntax-splicing")),
+        just(',').to(Token::Prefix("unsyntax")),
+        just("rx").or(just("px")).then(just('"').rewind()).to(Token::Prefix("regexp")),
+    ));
     let token = choice((
-        one_of("([").to(Token::Open),
-        one_of(")]").to(Token::Close),
-        just("#(").to(Token::Open),
-        just("#;").to(Token::DatumComment),
-        just("#\\").then(any()).then(word).to(Token::Atom),
+        one_of("([{").to(Token::Open),
+        one_of(")]}").to(Token::Close),
+        just('#').ignore_then(after_hash),
         word.at_least(1).to(Token::Atom),
         just('\'').to(Token::Prefix("quote")),
         just('`').to(Token::Prefix("quasiquote")),
@@ -79,7 +94,7 @@ fn is_blank(c: char) -> bool {
 }
 
 fn is_delimiter(c: char) -> bool {
-    matches!(c, '(' | ')' | '[' | ']' | '"' | ';' | '\'' | '`' | ',' | '|') || is_blank(c)
+    matches!(c, '(' | ')' | '[' | ']' | '{' | '}' | '"' | ';' | '\'' | '`' | ',' | '|') || is_blank(c)
 }
 
 /// Whether `c` is what a word processor makes of `'` or `"`.
@@ -106,18 +121,26 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
         return match name.to_ascii_lowercase().as_str() {
             "t" | "true" => Ok(true.into()),
             "f" | "false" => Ok(false.into()),
-            "u8" | "vu8" => Err("bytevectors are not supported".into()),
-            _ if name.starts_with(|c: char| c.is_ascii_digit()) => Err("datum labels are not supported".into()),
-            _ => Err(format!("unknown syntax `#{}`", name.escape_debug())),
+            _ if name.starts_with([':', '%']) => Ok(Value::symbol(text)),
+            _ => marker(text).ok_or_else(|| format!("unknown syntax `#{}`", name.escape_debug())),
         };
     }
-    match text.chars().find(|c| is_typographic_quote(*c) || c.is_control() || matches!(c, '{' | '}' | '\u{2212}')) {
-        Some('{' | '}') => Err("braces are not Scheme: use ( ) or [ ]".into()),
+    match text.chars().find(|c| is_typographic_quote(*c) || c.is_control() || *c == '\u{2212}') {
         Some('\u{2212}') => Err("typographic minus sign \u{2212}: type a plain - instead".into()),
         Some(c) if c.is_control() => Err(format!("control character U+{:04X} outside a string", u32::from(c))),
         Some(c) => Err(format!("typographic quote {c}: type a plain ' or \" instead")),
         None if fold_case => Ok(Value::symbol(&text.to_lowercase())),
         None => Ok(Value::symbol(text)),
+    }
+}
+
+/// The value of `#!eof` and its kin.
+pub fn marker(text: &str) -> Option<Value> {
+    match text {
+        "#!eof" => Some(Value::Eof),
+        "#!void" | "#!unspecific" => Some(Value::Unspecified),
+        "#!default" | "#!optional" | "#!key" | "#!rest" => Some(Value::symbol(text)),
+        _ => None,
     }
 }
 
@@ -137,7 +160,7 @@ fn character(name: &str) -> Option<char> {
         "page" => '\x0c',
         "delete" | "rubout" => '\x7f',
         "escape" | "esc" | "altmode" => '\x1b',
-        other => return scalar(other.strip_prefix('x')?),
+        other => return scalar(other.strip_prefix(['x', 'u'])?),
     })
 }
 
@@ -164,7 +187,16 @@ fn unescape(text: &str) -> Result<String, String> {
             'n' => '\n',
             'r' => '\r',
             't' => '\t',
-            '"' | '\\' | '|' => letter,
+            'v' => '\x0b',
+            'e' => '\x1b',
+            '0' if !rest.starts_with(|c: char| c.is_ascii_digit()) => '\0',
+            '"' | '\\' | '|' | '\'' => letter,
+            'u' => {
+                let length = rest.bytes().take(4).take_while(u8::is_ascii_hexdigit).count();
+                let c = scalar(&rest[..length]).ok_or("`\\u` needs a character's code in hex")?;
+                rest = &rest[length..];
+                c
+            }
             'x' | 'X' => {
                 let code = rest.split_once(';').and_then(|(hex, after)| Some((scalar(hex)?, after)));
                 let (c, after) = code.ok_or("`\\x` needs a character's code in hex, then `;`")?;

@@ -1,8 +1,8 @@
 //! Reads a two-level program. Operators, functions and variables have separate names, so none can shadow another.
 
 use anchormix_language::deep;
-use anchormix_language::desugar::selector_path;
 use anchormix_language::diagnostic::{Diagnostic, Span, counted};
+use anchormix_language::expand::selector_path;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{
     Binder, Expr, ExprId, Function, FunctionId, Kind, Node, Operands, Program, Variable, VariableId,

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anchormix_language::diagnostic::{Diagnostic, Span};
+use anchormix_language::expand::DIALECTS;
 use anchormix_specializer::analysis::Time;
 use anchormix_specializer::analysis::verdict::Verdict;
 use serde::Deserialize;
@@ -28,6 +29,11 @@ pub struct Case {
     pub name: String,
     pub program: PathBuf,
     pub entry: Option<String>,
+    #[serde(default)]
+    pub script: bool,
+    #[serde(default)]
+    pub folders: Vec<PathBuf>,
+    pub dialect: Option<Named<&'static str>>,
     #[serde(default, rename = "static")]
     pub values: BTreeMap<String, Datum>,
     #[serde(default)]
@@ -47,6 +53,8 @@ pub struct Case {
 
     #[serde(default)]
     pub inputs: Vec<Datum>,
+    #[serde(default)]
+    pub stdin: String,
     pub generated: Option<usize>,
     #[serde(default)]
     pub seed: u64,
@@ -66,7 +74,7 @@ impl<'de> Deserialize<'de> for Datum {
     }
 }
 
-/// A verdict or a binding time, written as its name.
+/// A verdict, a binding time or a dialect, written as its name.
 pub struct Named<T>(pub T);
 
 fn named<T: Copy, E: Error>(text: &str, all: &[T], name: fn(T) -> &'static str) -> Result<Named<T>, E> {
@@ -78,6 +86,12 @@ fn named<T: Copy, E: Error>(text: &str, all: &[T], name: fn(T) -> &'static str) 
 impl<'de> Deserialize<'de> for Named<Time> {
     fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         named(&String::deserialize(input)?, &Time::ALL, Time::name)
+    }
+}
+
+impl<'de> Deserialize<'de> for Named<&'static str> {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        named(&String::deserialize(input)?, &DIALECTS, |name| name)
     }
 }
 

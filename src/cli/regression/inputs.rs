@@ -3,8 +3,6 @@
 use std::path::Path;
 
 use anchormix_language::deep;
-use anchormix_language::eval::Machine;
-use anchormix_language::primitive::{Fault, Meter};
 use anchormix_language::reader::{self, Syntax};
 use anchormix_language::value::Value;
 use anchormix_language::write::brief;
@@ -12,6 +10,7 @@ use anchormix_specializer::subject::Subject;
 use fastrand::Rng;
 
 use super::file::Case;
+use super::runner::{Ending, Runner};
 use crate::cli::Outcome;
 use crate::cli::input::{self, Source};
 
@@ -21,40 +20,10 @@ const DEFAULT_STEPS: u32 = 1_000_000;
 const SLACK: i64 = 100;
 const MOST_SHRINKING_RUNS: usize = 2000;
 
-enum Ending {
-    Value(Value),
-    Error(String),
-    Unfinished,
-}
-
-impl std::fmt::Display for Ending {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Ending::Value(value) => write!(out, "gives {}", brief(value)),
-            Ending::Error(message) => write!(out, "fails ({message})"),
-            Ending::Unfinished => out.write_str("does not end"),
-        }
-    }
-}
-
-struct Runner<'a> {
-    subject: &'a Subject,
-    machine: Machine,
-}
-
-impl Runner<'_> {
-    fn run(&mut self, arguments: &[Value], steps: i64) -> Ending {
-        match self.machine.run_program(&self.subject.program, arguments, &mut Meter::new(steps, steps as usize)) {
-            Ok(value) => Ending::Value(value),
-            Err(stop) if matches!(stop.fault, Fault::Steps | Fault::Size) => Ending::Unfinished,
-            Err(stop) => Ending::Error(stop.diagnostic().message),
-        }
-    }
-}
-
 pub struct Comparison<'a> {
     source: Runner<'a>,
     residual: Runner<'a>,
+    specialized: &'a Subject,
     static_inputs: &'a [Option<Value>],
     steps: i64,
 }
@@ -62,13 +31,13 @@ pub struct Comparison<'a> {
 impl<'a> Comparison<'a> {
     pub fn new(
         source: &'a Subject,
-        residual: &'a Subject,
+        specialized: &'a Subject,
         static_inputs: &'a [Option<Value>],
         steps: Option<u32>,
+        input: &'a str,
     ) -> Comparison<'a> {
-        let [source, residual] =
-            [source, residual].map(|subject| Runner { subject, machine: Machine::new(&subject.program) });
-        Comparison { source, residual, static_inputs, steps: steps.unwrap_or(DEFAULT_STEPS).into() }
+        let [source, residual] = [source, specialized].map(|subject| Runner::new(&subject.program, input));
+        Comparison { source, residual, specialized, static_inputs, steps: steps.unwrap_or(DEFAULT_STEPS).into() }
     }
 
     /// How the two programs differ on `dynamic`, if they do. A source that takes too long proves nothing.
@@ -76,15 +45,17 @@ impl<'a> Comparison<'a> {
         let mut rest = dynamic.iter().cloned();
         let all: Vec<_> = self.static_inputs.iter().filter_map(|input| input.clone().or_else(|| rest.next())).collect();
         let expected = self.source.run(&all, self.steps);
-        if let Ending::Unfinished = expected {
+        if let Ending::Unfinished = expected.ending {
             return None;
         }
         let found = self.residual.run(dynamic, self.steps * SLACK);
-        let agree = match (&expected, &found) {
+        let agree = match (&expected.ending, &found.ending) {
             (Ending::Value(a), Ending::Value(b)) => look_alike(a, b),
+            (Ending::Exit(a), Ending::Exit(b)) => a == b,
             pair => matches!(pair, (Ending::Error(_), Ending::Error(_))),
         };
-        (!agree).then(|| format!("the source {expected}, and the residual program {found}"))
+        (!agree || expected.output != found.output)
+            .then(|| format!("the source {expected}, and the residual program {found}"))
     }
 
     /// A complaint about the smallest input found on which the programs differ.
@@ -105,10 +76,13 @@ impl<'a> Comparison<'a> {
                 .iter()
                 .map(datum)
                 .collect::<Outcome<_>>()?;
-            let values = self.residual.subject.arguments(values);
+            let values = self.specialized.arguments(values);
             given.push(values.map_err(|error| {
                 Source::default().fault(error.help(format!("{} needs a datum for each dynamic parameter", source.name)))
             })?);
+        }
+        if case.script {
+            return Ok(self.difference(&[]));
         }
         Ok(self.search(&given, case.generated.unwrap_or(DEFAULT_GENERATED), case.seed))
     }
@@ -217,7 +191,7 @@ mod tests {
     fn search(source: &str, residual: &str, given: &str) -> Option<String> {
         let [source, residual] = [source, residual].map(|text| Subject::load(text, None).unwrap());
         let given = reader::read(given).unwrap().iter().map(Syntax::datum).collect();
-        Comparison::new(&source, &residual, &[None], Some(1000)).search(&[given], 50, 0)
+        Comparison::new(&source, &residual, &[None], Some(1000), "").search(&[given], 50, 0)
     }
 
     #[test]
@@ -226,6 +200,16 @@ mod tests {
         assert_eq!(
             search("(define (f xs) (apply + xs))", wrong, "(3 4 5)").as_deref(),
             Some("on the input (6) the source gives 6, and the residual program gives 5")
+        );
+    }
+
+    #[test]
+    fn compares_output_and_gives_each_run_its_own_data() {
+        let source = "(define (f x) (display (car x)) (set-car! x 0) 1)";
+        assert_eq!(search(source, source, "(7)"), None);
+        let complaint = search(source, "(define (f x) (set-car! x 0) (display (car x)) 1)", "(7)");
+        assert!(
+            complaint.unwrap().ends_with("prints \"1\" and gives 1, and the residual program prints \"0\" and gives 1")
         );
     }
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use anchormix_language::expand::{NoFiles, Options};
 use anchormix_language::print;
 use anchormix_language::reader::{self, Syntax};
 use anchormix_language::value::Value;
@@ -14,6 +15,7 @@ use anchormix_specializer::subject::Subject;
 
 use super::file::{self, Case};
 use super::inputs::Comparison;
+use crate::cli::arguments::ProgramFile;
 use crate::cli::explain::explanations;
 use crate::cli::input::{self, Source};
 use crate::cli::{Outcome, report};
@@ -29,8 +31,15 @@ pub struct Results {
 
 /// What is wrong with `case`, apart from what is about to be blessed.
 pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<String>, Results)> {
-    let source = Source::read(&folder.join(&case.program))?;
-    let subject = Subject::load(&source.text, case.entry.as_deref()).map_err(|errors| source.faults(errors))?;
+    let program = ProgramFile {
+        file: folder.join(&case.program),
+        entry: case.entry.clone(),
+        script: case.script,
+        folders: case.folders.iter().map(|other| folder.join(other)).collect(),
+        dialect: case.dialect.as_ref().map(|name| name.0.into()),
+    };
+    let mut source = Source::read(&program.file)?;
+    let subject = input::subject_quietly(&mut source, &program)?;
     let values = case
         .values
         .iter()
@@ -53,9 +62,13 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
         judge.snapshot(folder, &residual.text)?;
     }
     judge.atoms(&residual)?;
-    let specialized = Subject::load(&residual.text, None).map_err(|errors| residual.faults(errors))?;
+    let options = Options { is_script: case.script, ..Options::default() };
+    let specialized =
+        Subject::read(&residual.text, &options, &mut NoFiles).map_err(|errors| residual.faults(errors))?;
     let mut complaints = judge.complaints;
-    complaints.extend(Comparison::new(&subject, &specialized, &inputs, case.steps).counterexample(case, folder)?);
+    complaints.extend(
+        Comparison::new(&subject, &specialized, &inputs, case.steps, &case.stdin).counterexample(case, folder)?,
+    );
     Ok((complaints, results))
 }
 

@@ -5,6 +5,7 @@ mod file;
 mod inputs;
 mod judge;
 mod junit;
+mod runner;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};

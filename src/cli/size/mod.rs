@@ -24,10 +24,13 @@ pub fn main(arguments: &Size) -> Outcome {
         degree: arguments.search.degree.map_or(3, usize::from),
         effort: Effort::until(arguments.search.deadline()),
     };
-    let source = Source::read(&arguments.program.file)?;
+    let mut source = Source::read(&arguments.program.file)?;
     let (text, json) = match classes::is_in(&arguments.program.file, &source) {
         true => classes::bounds(&source, &scope)?,
-        false => scheme::bounds(&source, input::subject(&source, &arguments.program)?.program, &scope),
+        false => {
+            let program = input::subject(&mut source, &arguments.program)?.program;
+            scheme::bounds(&source, program, &scope)
+        }
     };
     output::print(if arguments.json { output::json(&json) } else { text })
 }

@@ -32,7 +32,7 @@ pub fn bounds(source: &Source, program: Program, scope: &Scope) -> (String, Valu
             Some(bound.as_ref()?.show(|index| format!("|{}|", function.variables[index as usize].name)))
         };
         let obstacle =
-            bounds.obstacle.map(|it| describe(program, it)).map(|(span, text)| (span.position(&source.text), text));
+            bounds.obstacle.map(|it| describe(program, it)).map(|(span, text)| (source.position(span), text));
         let lengths = lengths.functions[id.index()]
             .as_ref()
             .filter(|it| it.outer.upper.is_some())

@@ -1,0 +1,5 @@
+;; Where MIT Scheme differs from the base.
+
+(alias string-trim-both string-trim)
+(define (string . items) (apply ~a items))
+(alias interaction-environment nearest-repl/environment)

@@ -1,0 +1,64 @@
+//! What is wrong with the items that count.
+
+use indexmap::IndexMap;
+
+use super::reach::{Reach, Target};
+use crate::diagnostic::{Diagnostic, Severity, Span};
+use crate::expand::tree::{ItemId, Mention, Named};
+use crate::expand::{Expander, library};
+use crate::reader::MOST_ERRORS;
+use crate::symbol::Symbol;
+
+/// Gives the errors, or else a warning for each standard name that anchormix lacks.
+pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+    let mut items: Vec<_> = reach.items_from(0).collect();
+    items.sort_unstable();
+    let (mut errors, mut unknown, mut lacking) = (Vec::new(), IndexMap::new(), IndexMap::new());
+    for item in items {
+        let facts = &expander.items[item.index()].facts;
+        errors.extend(facts.errors.iter().cloned());
+        let mut mentions: Vec<_> =
+            facts.mentions.iter().map(|id| (reach.targets.get(id), expander.mentions[id.index()])).collect();
+        mentions.sort_by_key(|(_, mention)| mention.span);
+        for (target, mention) in mentions {
+            match (target, mention.named) {
+                (None, Named::Global(global)) => {
+                    _ = unknown.entry(expander.globals[global.index()].name).or_insert((mention, item))
+                }
+                (Some(Target::BuiltIn(it)), _) if expander.is_lacking(*it) => {
+                    _ = lacking.entry(it.name).or_insert(mention.span)
+                }
+                _ => {}
+            }
+        }
+    }
+    let further = unknown.split_off(unknown.len().min(MOST_ERRORS));
+    errors.sort_by_key(|error| error.labels.first().map(|(span, _)| *span));
+    errors.dedup();
+    errors.truncate(MOST_ERRORS);
+    errors.extend(unknown.into_iter().map(|(name, (mention, item))| unknown_name(expander, name, mention, item)));
+    if !further.is_empty() {
+        let names: Vec<_> = further.keys().map(|name| name.as_str()).collect();
+        errors.push(Diagnostic::input(Span::NONE, format!("more unknown names: {}", names.join(" "))));
+    }
+    let warning = |(name, span)| {
+        Diagnostic::new(Severity::Warning, format!("anchormix lacks `{name}`"))
+            .label(span, "it stays in the residual program, and `run` fails if it is called")
+    };
+    if errors.is_empty() { Ok(lacking.into_iter().map(warning).collect()) } else { Err(errors) }
+}
+
+fn unknown_name(expander: &Expander, name: Symbol, mention: Mention, item: ItemId) -> Diagnostic {
+    let mut error = Diagnostic::input(mention.span, format!("unknown name `{name}`"))
+        .label(mention.macro_use, "in this use of the macro");
+    for (library, span) in expander.missing_libraries().iter().take(3) {
+        error =
+            error.label(*span, format!("`{library}` may have it, but that library is not supported and is in no file"));
+    }
+    let locals = expander.locals[expander.items[item.index()].facts.locals.clone()].iter().map(|local| local.name);
+    let globals = expander.globals.iter().filter(|global| !global.definitions.is_empty()).map(|global| global.name);
+    let own = locals.chain(globals).map(Symbol::as_str);
+    // Any short name is close to some built-in.
+    let built_in = library::names().filter(|_| name.as_str().len() > 2);
+    error.nearest(name.as_str(), own.chain(built_in).filter(|other| *other != name.as_str()))
+}
