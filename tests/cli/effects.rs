@@ -96,6 +96,10 @@ fn programs_do_the_same_here_and_in_the_hosts() {
     }
     let calls: String = PROGRAMS.iter().map(|(body, _)| format!("(write {body}) (newline)\n")).collect();
     let (all, expected) = (program(&calls), PROGRAMS.iter().map(|(_, text)| format!("{text}\n")).collect::<String>());
+    for target in [Target::R6rs, Target::R7rs] {
+        let again = Folder::with(printed(&all, target)).ok(&["run", "p.scm"]);
+        assert!(again.starts_with(&expected), "{target:?}: {again}");
+    }
     for (host, target) in [(Host::Guile, Target::R6rs), (Host::Chez, Target::R6rs), (Host::Guile, Target::R7rs)] {
         if host.is_there() {
             assert_eq!(host.run(&(printed(&all, target) + "(main)")), expected, "{host:?} {target:?}");
@@ -125,6 +129,14 @@ fn cycles_are_written_with_labels_and_compared() {
              (list (equal? a b) (equal? a (cdr b)) a v shared shared)))",
     );
     assert_eq!(folder.ok(&["run", "p.scm"]), "(#t #f #0=(1 2 . #0#) #1=#(0 #1#) (x) (x))\n");
+}
+
+#[test]
+fn read_takes_one_datum_and_no_more() {
+    let folder = Folder::with("(define (main) (let ((x (read))) (if (eof-object? x) '() (cons x (main)))))");
+    folder.write("data", "a'b|c d|#u8(1)#;#;1 2 #!fold-case X Y #0=(1 . #0#),@(e)\"f\"#\\( ; g");
+    let all = folder.shell("anchormix run p.scm < data").out;
+    assert_eq!(all, "(a (quote b) |c d| #vu8(1) x y #0=(1 . #0#) (unquote-splicing (e)) \"f\" #\\()\n");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What the printer does with constants, and with parameters that only pass through.
 
+use anchormix_language::expand::{NoFiles, Options};
 use anchormix_language::print;
 use anchormix_language::program::{Expr, Program};
 use anchormix_language::value::{Items, Value};
@@ -23,10 +24,6 @@ fn filled(text: &str, values: impl FnOnce(&Program) -> Vec<Value>) -> String {
 /// Checks that `(main)` gives `expected` here and in each host.
 fn gives(text: &str, expected: &str) {
     assert_eq!(Folder::with(text).ok(&["run", "p.scm"]).trim(), expected, "{text}");
-    gives_in_hosts(text, expected);
-}
-
-fn gives_in_hosts(text: &str, expected: &str) {
     for host in [Host::CompiledGuile, Host::Chez].into_iter().filter(|host| host.is_there()) {
         assert_eq!(host.run(&format!("{text}(write (main))")), expected, "{host:?}: {text}");
     }
@@ -95,7 +92,7 @@ fn a_constant_may_be_circular_and_hold_a_function() {
             vec![ring]
         },
     );
-    gives_in_hosts(&text, "8");
+    gives(&text, "8");
 }
 
 #[test]
@@ -118,4 +115,43 @@ fn parameters_that_only_pass_through_are_dropped() {
     let text = filled(&source, |_| Vec::new());
     assert!(3 * text.split_whitespace().count() < source.split_whitespace().count(), "{text}");
     gives(&text, "7080");
+}
+
+#[test]
+fn a_cell_is_a_variable_unless_it_is_handed_on() {
+    let text = filled(
+        "(define (main)
+           (let* ((local 1) (shared 2) (bump (counter)))
+             (define (add! n) (when (> n 0) (set! shared (+ shared n)) (add! (- n 1))))
+             (set! local (+ local 1)) (add! 3) (bump) (set! total (+ total (bump)))
+             (list local shared total)))
+         (define (counter) (let ((count 0)) (lambda () (set! count (+ count 1)) count)))
+         (define total 10)",
+        |_| Vec::new(),
+    );
+    for part in ["(set! local ", "(set! count ", "(set! total ", "(define total 10)", "(vector-set! shared 0 "] {
+        assert!(text.contains(part), "{part} is not in {text}");
+    }
+    gives(&text, "(2 8 12)");
+}
+
+#[test]
+fn a_script_keeps_the_order_of_its_top_level() {
+    let source =
+        "(display 1) (define x (begin (display 2) 3)) (define (show) (display x)) (show) (set! x 4) (show) (show)";
+    let options = Options { is_script: true, ..Options::default() };
+    let text = print::program(&Subject::read(source, &options, &mut NoFiles).unwrap().program);
+    assert_eq!(Folder::with(&text).ok(&["run", "p.scm", "--script"]), "12344", "{text}");
+    for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
+        assert_eq!(host.run(&text), "12344", "{text}");
+    }
+}
+
+#[test]
+fn a_procedure_that_only_hosts_have_is_called_by_its_name() {
+    let text = filled("(define (main) (eval '(+ 1 2) (interaction-environment)))", |_| Vec::new());
+    assert!(Folder::with(&text).fails(2, &["run", "p.scm"]).contains("cannot run `interaction-environment`"));
+    for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
+        assert_eq!(host.run(&format!("{text}(write (main))")), "3", "{text}");
+    }
 }

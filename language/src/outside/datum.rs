@@ -8,10 +8,11 @@ use crate::value::Value;
 impl Port {
     /// The next datum, or the end of file; and the number of bytes that it took.
     pub(crate) fn read_datum(&self) -> Result<(Value, usize), Fault> {
-        let mut scanner = Scanner { port: self, text: if self.folds_case.get() { "#!fold-case " } else { "" }.into() };
+        let rules = reader::Rules { folds_case: self.folds_case.get(), allows_cycles: true };
+        let mut scanner = Scanner { port: self, text: String::new() };
         scanner.datum()?;
-        let data = reader::read_with(&scanner.text, reader::Rules { allows_cycles: true, ..reader::Rules::default() })
-            .map_err(|errors| Fault::Raised(errors[0].message.clone()))?;
+        let data =
+            reader::read_with(&scanner.text, rules).map_err(|errors| Fault::Raised(errors[0].message.clone()))?;
         Ok((data.first().map_or(Value::Eof, reader::Syntax::datum), scanner.text.len()))
     }
 }
@@ -46,7 +47,7 @@ impl Scanner<'_> {
                     depth = depth.saturating_sub(1);
                     true
                 }
-                '"' => self.quoted('"').map(|()| true)?,
+                '"' | '|' => self.quoted(first).map(|()| true)?,
                 ';' => self.rest_of_line().map(|()| false)?,
                 ',' => self.take_if(|c| c == '@').map(|_| false)?,
                 '#' if self.take_if(|c| c == '|')? => self.block_comment().map(|()| false)?,
@@ -54,7 +55,7 @@ impl Scanner<'_> {
                     wanted += usize::from(depth == 0);
                     false
                 }
-                _ if first.is_whitespace() || "'`".contains(first) => false,
+                _ if reader::is_blank(first) || "'`".contains(first) => false,
                 _ => self.word(first, start)?,
             };
             wanted -= usize::from(is_complete && depth == 0);
@@ -64,9 +65,7 @@ impl Scanner<'_> {
 
     /// Takes the rest of the word that begins at `start`, and gives whether it is a datum, not the start of one.
     fn word(&mut self, first: char, start: usize) -> Result<bool, Fault> {
-        if first == '|' {
-            self.quoted('|')?;
-        } else if first == '#' && self.take_if(|c| c == '\\')? {
+        if first == '#' && self.take_if(|c| c == '\\')? {
             self.take()?;
         } else if first == '#' {
             while self.take_if(|c| c.is_ascii_digit())? {}
@@ -74,17 +73,13 @@ impl Scanner<'_> {
                 return Ok(false);
             }
         }
-        while self.take_if(|c| !c.is_whitespace() && !"()[]{}\";".contains(c))? {
-            if self.text.ends_with('|') {
-                self.quoted('|')?;
-            }
-        }
+        while self.take_if(|c| !reader::is_delimiter(c))? {}
         Ok(match &self.text[start..] {
             directive @ ("#!fold-case" | "#!no-fold-case") => {
                 self.port.folds_case.set(directive == "#!fold-case");
                 false
             }
-            "#" | "#u8" | "#vu8" => self.port.peek()? != Some('('),
+            "#" | "#u8" | "#U8" | "#vu8" => !self.port.peek()?.is_some_and(|c| "(['`,".contains(c)),
             _ => true,
         })
     }

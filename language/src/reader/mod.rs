@@ -10,6 +10,7 @@ use crate::value::Value;
 use labels::Labels;
 use token::Token;
 pub use token::is_typographic_quote;
+pub(crate) use token::{is_blank, is_delimiter};
 
 /// The longest text that is read, in bytes.
 pub const MOST_BYTES: usize = 64 << 20;

@@ -89,11 +89,11 @@ fn block_comment<'a>() -> impl Parser<'a, &'a str, Option<Token>> + Clone {
 }
 
 /// Besides white space, the marks that editors leave behind: a byte-order mark, a zero-width space, Ctrl-Z.
-fn is_blank(c: char) -> bool {
+pub(crate) fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
 
-fn is_delimiter(c: char) -> bool {
+pub(crate) fn is_delimiter(c: char) -> bool {
     matches!(c, '(' | ')' | '[' | ']' | '{' | '}' | '"' | ';' | '\'' | '`' | ',' | '|') || is_blank(c)
 }
 
