@@ -70,6 +70,9 @@ pub fn compare(a: &Value, b: &Value) -> Option<Ordering> {
     match (a, b) {
         (Value::Fixnum(a), Value::Fixnum(b)) => Some(a.cmp(b)),
         (Value::Flonum(a), Value::Flonum(b)) => a.partial_cmp(b),
+        // A flonum holds any such integer exactly.
+        (Value::Flonum(x), Value::Fixnum(n)) if let Ok(n) = i32::try_from(*n) => x.partial_cmp(&n.into()),
+        (Value::Fixnum(_), Value::Flonum(_)) => compare(b, a).map(Ordering::reverse),
         (Value::Flonum(x), _) if !x.is_finite() => x.partial_cmp(&0.0),
         (_, Value::Flonum(x)) if !x.is_finite() => 0.0.partial_cmp(x),
         _ => {

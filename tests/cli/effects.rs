@@ -140,6 +140,15 @@ fn read_takes_one_datum_and_no_more() {
 }
 
 #[test]
+fn a_text_file_starts_after_its_byte_order_mark() {
+    let folder = Folder::with(
+        "(define (main) (list (read-string 9 (open-input-file \"data\")) (read-u8 (open-binary-input-file \"data\"))))",
+    );
+    folder.write("data", b"\xef\xbb\xbfa\xffb");
+    assert_eq!(folder.ok(&["run", "p.scm"]), "(\"a\u{fffd}b\" 239)\n");
+}
+
+#[test]
 fn a_run_has_the_streams_and_the_status_of_its_process() {
     let folder = Folder::with(program("(let ((n (read))) (noting 'a (lambda () (if (number? n) (exit n) (car n)))))"));
     let [exits, fails] = ["7", "x"].map(|input| folder.shell(&format!("echo {input} | anchormix run p.scm")));

@@ -131,7 +131,12 @@ pub fn on_file<T>(
 }
 
 pub fn open(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
-    Ok(Value::Port(Port::reading(on_file(name, meter, |system, path| system.open(path))?, is_binary)))
+    let port = Port::reading(on_file(name, meter, |system, path| system.open(path))?, is_binary);
+    // A byte-order mark is no part of the text.
+    if !is_binary && port.peek()? == Some('\u{feff}') {
+        port.take()?;
+    }
+    Ok(Value::Port(port))
 }
 
 pub fn create(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
