@@ -3,6 +3,7 @@
 use std::fmt::{self, Write};
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use unicode_properties::{GeneralCategoryGroup, UnicodeGeneralCategory};
 
 use crate::value::Value;
 use crate::{condition, deep, number};
@@ -147,7 +148,7 @@ fn write_atom(value: &Value, out: &mut dyn Write) -> fmt::Result {
         Value::Flonum(_) | Value::Bignum(_) | Value::Ratio(_) => out.write_str(&number::format(value, 10)),
         Value::Character(c) => match character_name(*c) {
             Some(name) => write!(out, "#\\{name}"),
-            None if c.is_ascii_graphic() || c.is_alphabetic() => write!(out, "#\\{c}"),
+            None if is_visible(*c) => write!(out, "#\\{c}"),
             None => write!(out, "#\\x{:x}", u32::from(*c)),
         },
         Value::Symbol(name) if is_plain_symbol(name.as_str()) => out.write_str(name.as_str()),
@@ -167,7 +168,12 @@ fn write_atom(value: &Value, out: &mut dyn Write) -> fmt::Result {
     }
 }
 
-/// The names that R7RS, Guile and Chez share.
+fn is_visible(c: char) -> bool {
+    use GeneralCategoryGroup::*;
+    matches!(c.general_category_group(), Letter | Number | Punctuation | Symbol)
+}
+
+/// The names that Guile and Chez share.
 fn character_name(c: char) -> Option<&'static str> {
     Some(match c {
         ' ' => "space",
@@ -177,6 +183,9 @@ fn character_name(c: char) -> Option<&'static str> {
         '\x07' => "alarm",
         '\x08' => "backspace",
         '\x7f' => "delete",
+        '\0' => "nul",
+        '\x0c' => "page",
+        '\x1b' => "esc",
         _ => return None,
     })
 }
@@ -188,6 +197,8 @@ fn write_quoted(text: impl Iterator<Item = char>, quote: char, out: &mut dyn Wri
             '\n' => out.write_str("\\n")?,
             '\t' => out.write_str("\\t")?,
             '\r' => out.write_str("\\r")?,
+            '\x07' => out.write_str("\\a")?,
+            '\x08' => out.write_str("\\b")?,
             _ if c == quote || c == '\\' => write!(out, "\\{c}")?,
             _ if needs_hex_escape(c) => write!(out, "\\x{:x};", u32::from(c))?,
             _ => out.write_char(c)?,

@@ -24,6 +24,7 @@ const PROGRAMS: &[(&str, &str)] = &[
         "(#f circular 2)",
     ),
     ("(begin (display '(\"a\" #\\b 1.5)) (write '(\"a\" #\\b)) (newline) (write-char #\\x) 0)", "(a b 1.5)(\"a\" #\\b)\nx0"),
+    ("(list #\\x0 #\\x1b #\\x7f #\\→ (string #\\x7))", "(#\\nul #\\esc #\\delete #\\→ \"\\a\")"),
     ("(list (string-upcase \"Straße\") (string-downcase \"ΟΔΟΣ\"))", "(\"STRASSE\" \"οδος\")"),
     (
         "(let ((t (%make-equal-hashtable))) (hashtable-set! t (list 1 \"a\") 2) (hashtable-set! t 'b 3) (hashtable-delete! t 'b)

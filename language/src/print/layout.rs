@@ -77,6 +77,10 @@ impl Doc {
                 let items = value.parts().map(|item| Doc::datum(&item, false)).collect();
                 Doc::opened(if quoted { "'#(" } else { "#(" }, Style::Fill, items)
             }
+            // Systems do not agree on the names of these.
+            Value::Character(c) if c.is_control() && !matches!(c, '\n' | '\t') => {
+                Doc::text(format!("#\\x{:x}", u32::from(*c)))
+            }
             atom => Doc::text(atom.to_string()),
         })
     }
