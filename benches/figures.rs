@@ -11,7 +11,7 @@ const BINARY: &str = env!("CARGO_BIN_EXE_anchormix");
 const RUNS: usize = 5;
 
 /// The folder of each sample, the static parameter of its interpreter, and the argument to time it on.
-fn samples() -> [(&'static str, &'static str, String); 7] {
+fn samples() -> [(&'static str, &'static str, String); 9] {
     [
         ("imp", "program", "300000".into()),
         ("registers", "code", "2000000".into()),
@@ -20,6 +20,8 @@ fn samples() -> [(&'static str, &'static str, String); 7] {
         ("forth", "dictionary", "1000000".into()),
         ("closures", "definitions", "12".into()),
         ("cps", "expression", "1000000".into()),
+        ("lisp", "program", "1000000".into()),
+        ("secd", "term", "27".into()),
     ]
 }
 

@@ -24,7 +24,7 @@ use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::analysis::verdict::{self, Termination};
 use anchormix_specializer::specialize::{Limits, specialize};
 use anchormix_specializer::subject::Subject;
-use anchormix_specializer::two_level;
+use anchormix_specializer::two_level::{self, TwoLevel};
 
 /// A Scheme program or a two-level program. Get one with [`str::parse`].
 #[derive(Clone)]
@@ -114,7 +114,9 @@ impl Program {
     /// The text of its two-level program, with the named parameters of the entry static.
     pub fn annotate(&self, static_names: &[&str], options: &Options) -> Result<String, Error> {
         let analysis = self.subject.analyze(Some(static_names), options.mode(), &options.dynamic);
-        analysis.map(|analysis| two_level::print(&analysis)).map_err(|error| Error::new(&error, &self.text))
+        analysis
+            .map(|analysis| two_level::print(&TwoLevel::new(&analysis)))
+            .map_err(|error| Error::new(&error, &self.text))
     }
 
     /// The text of its residual program, for these values of parameters of the entry.

@@ -13,7 +13,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     Termination::new(&subject.program, false);
     assert_eq!(Subject::load(&print::program(&subject.program), None).err(), None);
     if let Ok(analysis) = subject.analyze(None, Mode::Guarded, &[]) {
-        let again = Subject::load(&two_level::print(&analysis), None).unwrap();
+        let again = Subject::load(&two_level::print(&two_level::TwoLevel::new(&analysis)), None).unwrap();
         assert_eq!(again.analyze(None, Mode::Guarded, &[]).err(), None);
     }
 });

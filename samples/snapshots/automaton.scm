@@ -16,11 +16,11 @@
           (if (char<=? #\0 character #\9)
               (scan-whole text (+ index 1))
               (and (char<=? #\. character #\.)
-                   (let ((t-2 (+ index 1)))
-                     (if (= t-2 t)
+                   (let ((index-2 (+ index 1)))
+                     (if (= index-2 t)
                          #f
-                         (and (char<=? #\0 (string-ref text t-2) #\9)
-                              (scan-fraction text (+ t-2 1)))))))))))
+                         (and (char<=? #\0 (string-ref text index-2) #\9)
+                              (scan-fraction text (+ index-2 1)))))))))))
 
 (define (scan-fraction text index)
   (if (= index (string-length text))

@@ -4,4 +4,4 @@
 (define (enter frame frame-2)
   (cond ((< frame 1) 1)
         ((< frame-2 1) 1)
-        (else (+ (enter (- frame 1) frame-2) (enter frame (- frame-2 1))))))
+        (else (let ((t (enter (- frame 1) frame-2))) (+ t (enter frame (- frame-2 1)))))))

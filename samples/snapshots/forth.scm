@@ -1,8 +1,7 @@
 ;; anchormix snapshot 1
-(define (run argument) (say-all argument 0))
+(define (run argument) (say argument 0))
 
-(define (say-all stack stack-2)
+(define (say stack stack-2)
   (if (= stack 0)
       stack-2
-      (let* ((t (modulo stack 1000)) (t-2 (+ stack-2 (modulo (* t (* t t)) 1000))))
-        (say-all (- stack 1) t-2))))
+      (let ((t (modulo stack 1000))) (say (- stack 1) (+ stack-2 (modulo (* t (* t t)) 1000))))))

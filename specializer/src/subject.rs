@@ -7,9 +7,8 @@ use anchormix_language::reader;
 use anchormix_language::value::Value;
 
 use crate::analysis::bounded::Parameter;
-use crate::analysis::cause::Cause;
 use crate::analysis::verdict::Termination;
-use crate::analysis::{Analysis, Mode, Request, Time};
+use crate::analysis::{Analysis, Mode, Request, Retreat, Time};
 use crate::two_level::{self, Declarations};
 
 /// A program to work on.
@@ -109,12 +108,6 @@ impl Subject {
     /// Analyzes it with the entry's parameters `names` static, and the parameters `dynamic` generalized.
     /// A two-level program knows its own static inputs, so `names` may be `None` for one.
     pub fn analyze(&self, names: Option<&[&str]>, mode: Mode, dynamic: &[String]) -> Result<Analysis, Diagnostic> {
-        if let Some((primitive, span)) = self.program.first_effect() {
-            return Err(Diagnostic::input(
-                span,
-                format!("`{}` has an effect, which cannot be specialized", primitive.name()),
-            ));
-        }
         let is_static = self.static_parameters(names.unwrap_or_default())?;
         let dynamic_parameters = dynamic.iter().map(|path| self.parameter(path)).collect::<Result<Vec<_>, _>>()?;
         let Some(declarations) = &self.declarations else {
@@ -142,13 +135,8 @@ impl Subject {
             return Err(usage("this two-level program was not annotated with --classic".into()));
         }
         let mut analysis = two_level::verify(&self.program, declarations)?;
-        let variants = |&(function, index): &Parameter| {
-            let variants = analysis.program.iter().filter(|(id, _)| analysis.origins[id.index()] == function);
-            variants.map(|(id, _)| analysis.division.flow.parameters(id)[index]).collect::<Vec<_>>()
-        };
-        let points: Vec<_> = dynamic_parameters.iter().flat_map(variants).collect();
-        if !points.is_empty() {
-            analysis.generalize(&points, &Cause::Requested);
+        if !dynamic_parameters.is_empty() {
+            analysis.request(&[Retreat::Values(analysis.parameter_points(&dynamic_parameters))]);
         }
         if mode == Mode::ProvedOnly {
             analysis.drop_guards();

@@ -4,7 +4,7 @@ use anchormix_language::diagnostic::{Diagnostic, Severity};
 use anchormix_language::program::FunctionId;
 use anchormix_specializer::analysis::{Analysis, Time};
 use anchormix_specializer::subject::{Subject, Summary};
-use anchormix_specializer::two_level;
+use anchormix_specializer::two_level::{self, TwoLevel};
 use serde_json::json;
 
 use super::arguments::{Annotate, Division};
@@ -18,7 +18,7 @@ pub fn main(arguments: &Annotate) -> Outcome {
     let sizes = StaticSizes::of(&analysis);
     let text = match arguments.json {
         true => output::json(&json!({ "functions": functions(&subject, &analysis), "static_sizes": sizes.name() })),
-        false => format!("{}\n;; {}\n", two_level::print(&analysis), sizes.headline()),
+        false => format!("{}\n;; {}\n", two_level::print(&TwoLevel::new(&analysis)), sizes.headline()),
     };
     output::deliver(arguments.output.as_deref(), &text, [&*arguments.program.file])
 }

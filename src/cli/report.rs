@@ -83,6 +83,12 @@ pub fn explanation_json(source: &Source, explanation: &Explanation) -> serde_jso
     json!({ "headline": explanation.headline, "steps": explanation.steps.iter().map(step).collect::<Vec<_>>(), "hint": explanation.hint })
 }
 
+/// A warning, in the form of an explanation.
+pub fn warning_json(source: &Source, warning: &Diagnostic) -> serde_json::Value {
+    let Diagnostic { message, labels, help, .. } = warning.clone();
+    explanation_json(source, &Explanation { headline: message, steps: labels, hint: help })
+}
+
 struct Heading<'a> {
     kind: &'a str,
     color: Color,

@@ -18,7 +18,7 @@ use serde_json::json;
 use super::arguments::{SearchFlags, Specialize};
 use super::input::Source;
 use super::size::StaticSizes;
-use super::{Outcome, annotate, cost, input, output};
+use super::{Outcome, annotate, cost, input, output, report};
 
 /// Shorter work shows no progress line.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -54,7 +54,8 @@ pub fn main(arguments: &Specialize) -> Outcome {
     {
         output::note(format_args!("cost before: {before}\ncost after: {after}\n"));
     }
-    let text = if arguments.json { output::json(&statistics.json(text, degrees)) } else { text };
+    let warnings = residual.warnings.iter().map(|warning| report::warning_json(&source, warning)).collect();
+    let text = if arguments.json { output::json(&statistics.json(text, degrees, warnings)) } else { text };
     output::deliver(arguments.output.as_deref(), &text, inputs)
 }
 
@@ -75,6 +76,7 @@ pub fn with_progress(
     };
     let outcome = specialize(analysis, &subject.inputs(values), limits, &progress);
     bar.finish_and_clear();
+    outcome.iter().flat_map(|it| &it.warnings).for_each(|warning| report::warn(source, warning));
     outcome.map_err(|error| match (error.severity == Severity::Limit).then(|| StaticSizes::of(analysis)) {
         Some(StaticSizes::NoBoundFound(span, text)) => source.fault(error.label(span, text)),
         _ => source.fault(error),
@@ -125,13 +127,18 @@ impl Statistics {
         format!("residual functions:\n{functions}guards that ran out: {}\n{guards}time:\n{times}", self.guards.len())
     }
 
-    fn json(&self, residual: String, degrees: Option<[Option<usize>; 2]>) -> serde_json::Value {
+    fn json(
+        &self,
+        residual: String,
+        degrees: Option<[Option<usize>; 2]>,
+        warnings: Vec<serde_json::Value>,
+    ) -> serde_json::Value {
         let functions: Vec<_> =
             self.functions.iter().map(|(name, count)| json!({ "name": name, "residual_functions": count })).collect();
         let seconds: serde_json::Map<_, _> =
             self.times.iter().map(|(phase, time)| (phase.to_string(), time.as_secs_f64().into())).collect();
         let cost = degrees.map(|[before, after]| json!({ "before": before, "after": after }));
-        json!({ "residual": residual, "cost": cost, "functions": functions, "guards": self.guards, "seconds": seconds })
+        json!({ "residual": residual, "cost": cost, "functions": functions, "guards": self.guards, "warnings": warnings, "seconds": seconds })
     }
 }
 

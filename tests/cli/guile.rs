@@ -44,6 +44,8 @@ fn compiled_samples_agree_with_the_programs_written_by_hand() {
         ("registers", "code", "200"),
         ("automaton", "table", "\"-10.25\""),
         ("machine", "term", "200"),
+        ("lisp", "program", "200"),
+        ("secd", "term", "12"),
         ("forth", "dictionary", "200"),
         ("closures", "definitions", "6"),
         ("cps", "expression", "200"),

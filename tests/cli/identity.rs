@@ -1,9 +1,9 @@
-//! What `eq?` says of compound values is kept, or else specialization stops.
+//! What `eq?` says of compound values is kept.
 
 use crate::Folder;
 
 /// Each has the static parameter `s`, and is run on 1.
-const PROGRAMS: [(&str, &str); 6] = [
+const PROGRAMS: [(&str, &str); 12] = [
     (
         "(define (main s d) (let ((all (list (new) (new)))) (eq? (car all) (list-ref all d))))
          (define (new) (let-values ((both (values 1 2))) both))",
@@ -31,6 +31,30 @@ const PROGRAMS: [(&str, &str); 6] = [
         "#f",
     ),
     ("(define (main s d) (let ((all (map list s))) (map (lambda (it) (eq? it (list-ref all d))) all)))", "(#f #t)"),
+    (
+        "(define (main s d) (define twins '((1) (1))) (list (eq? (car twins) (list-ref twins d)) (eq? (cadr twins) (list-ref twins d))))",
+        "(#f #t)",
+    ),
+    (
+        "(define (main s d) (list (eq? (list-ref (list g -) d) g) (eq? (list-ref (list - g) d) g))) (define (g x) x)",
+        "(#f #t)",
+    ),
+    ("(define (main s d) (eq? (cdr s) (list-tail s d)))", "#t"),
+    (
+        "(define (main s d) (let ((all (fresh s (+ d 1)))) (eq? (car all) (cadr all))))
+         (define (fresh s n) (if (= n 0) '() (cons (string-copy (symbol->string (car s))) (fresh s (- n 1)))))",
+        "#f",
+    ),
+    (
+        "(define (main s d) (let ((p (list 'row s d))) (eq? p (around p (+ d 2)))))
+         (define (around p n) (if (= n 0) p (car (list (around p (- n 1))))))",
+        "#t",
+    ),
+    (
+        "(define (main s d) (let* ((p (cons s d)) (q (if (> d 0) p (cons s d)))) (list (eq? p q) (eq? (twice q d) p))))
+         (define (twice x n) (if (= n 0) x (twice x (- n 1))))",
+        "(#t #t)",
+    ),
 ];
 
 #[test]
@@ -51,13 +75,4 @@ fn it_is_kept_in_every_mode_and_through_a_two_level_program() {
 #[test]
 fn a_copy_is_another_object() {
     assert_eq!(Folder::with("(define (f x) (eq? x (list-copy x)))").ok(&["run", "p.scm", "(1)"]), "#f\n");
-}
-
-#[test]
-fn where_it_is_lost_specialization_stops() {
-    for body in ["(eq? (car s) (cadr s))", "(eq? (car s) (list-ref s d))", "(eq? (list-ref (list g -) d) g)"] {
-        let folder = Folder::with(format!("(define (f s d) {body}) (define (g x) x)"));
-        let message = folder.fails(2, &["specialize", "p.scm", "s=((1) (1))"]);
-        assert!(message.contains("by identity") && message.contains("p.scm:1:"), "{message}");
-    }
 }

@@ -30,7 +30,9 @@ fn a_regression_is_explained_and_can_be_blessed() {
 
     folder.write(
         "p.scm",
-        PROGRAM.replace("(walk s d))\n", "(walk (if (> d 0) s (list s d)) d))\n").replace("(null? s)", "(equal? s d)"),
+        PROGRAM
+            .replace("(walk s d))\n", "(walk (if (> d 0) s (list s d)) d))\n")
+            .replace("(null? s)", "(equal? s (list d))"),
     );
     let finished = folder.run(&["test", "--junit", "report.xml"]);
     assert_eq!(finished.status, 1);

@@ -57,9 +57,7 @@ fn what_follows_a_choice_is_specialized_to_each_value() {
     let program = "(define (f table key x) (case (cdr (assq key table)) ((negate) (- x)) (else (* x x))))";
     assert_snapshot!(residual(program, &["table=((a . negate) (b . square) (c . negate))"]), @"
     (define (f key x)
-      (if (eqv? (cond ((eq? key 'a) 0) ((eq? key 'b) 1) ((eq? key 'c) 0) (else (cdr #f))) 0)
-          (- x)
-          (* x x)))
+      (cond ((eq? key 'a) (- x)) ((eq? key 'b) (* x x)) ((eq? key 'c) (- x)) (else (cdr #f))))
     ");
 }
 
@@ -75,7 +73,7 @@ fn a_returned_structure_becomes_several_values() {
     (define (scan xs tag tag-2)
       (if (null? xs)
           (values tag tag-2)
-          (let* ((t (cdr xs)) (t-2 (car xs))) (scan t (+ t-2 tag) (max t-2 tag-2)))))
+          (let* ((xs-2 (cdr xs)) (t (car xs))) (scan xs-2 (+ t tag) (max t tag-2)))))
     ");
 }
 

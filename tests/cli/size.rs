@@ -90,7 +90,7 @@ fn a_division_says_whether_its_static_values_are_bounded() {
     let sizes = |names| folder.json(&["annotate", "p.scm", "--static", names])["static_sizes"].clone();
     assert_eq!([sizes("n"), sizes("n,x")], ["polynomial", "no bound found"]);
     let long = format!("n=({})", "1 ".repeat(50));
-    assert_snapshot!(folder.fails(3, &["specialize", "p.scm", &long, "x=3"]));
+    assert_snapshot!(folder.fails(3, &["specialize", "p.scm", &long, "x=3", "--max-value-size=500000"]));
 }
 
 #[test]

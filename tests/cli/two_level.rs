@@ -13,13 +13,30 @@ fn annotations() {
 }
 
 #[test]
-fn version_1_still_specializes() {
+fn every_version_still_specializes() {
     let folder = Folder::with("");
-    for mode in ["guarded", "proved-only", "classic"] {
-        let file = format!("{ROOT}/tests/fixtures/version-1/{mode}.2l");
+    for (version, mode) in
+        [1, 2].into_iter().flat_map(|it| ["guarded", "proved-only", "classic"].map(|mode| (it, mode)))
+    {
+        let file = format!("{ROOT}/tests/fixtures/version-{version}/{mode}.2l");
         folder.ok(&["specialize", &file, "names=(a b)", "table=((a . 1) (b . 20))", "-o", "r.scm"]);
         assert_eq!(folder.ok(&["run", "r.scm", "(4 -1)"]), "((4 23) (4 -1) 32 (a \"b\"))\n");
     }
+}
+
+#[test]
+fn version_2_has_mixed_marks() {
+    let (folder, file) = (Folder::with(""), format!("{ROOT}/tests/fixtures/version-2/mixed.2l"));
+    assert!(std::fs::read_to_string(&file).unwrap().contains("(?if "));
+    let residual = folder.ok(&["specialize", &file, "program=((fn f (f input)) (fn x (add x x)))"]);
+    assert_eq!(residual, "(define (run input) (+ input input))\n");
+}
+
+#[test]
+fn an_operation_under_a_dynamic_mark_is_left_for_run_time() {
+    let folder = Folder::with("(define (main s d) (+ (* s s) d))");
+    folder.write("p.2l", folder.ok(&["annotate", "p.scm", "--static", "s"]).replace("(* s s)", "(_* s s)"));
+    assert_eq!(folder.ok(&["specialize", "p.2l", "s=4"]), "(define (main d) (+ (* 4 4) d))\n");
 }
 
 #[test]
@@ -68,7 +85,7 @@ fn edits_that_are_not_are_refused_with_their_place() {
         ("(_cdr d)", "(cdr d)"),
         ("(declare memoized)", ""),
         ("(if (null? s)", "(_if (null? s)"),
-        ("(two-level 1", "(two-level 99"),
+        ("(two-level 2", "(two-level 99"),
     ];
     let refusal = |(old, new)| {
         folder.write(

@@ -127,7 +127,7 @@ fn two_level_programs_are_accepted_as_printed() {
     let modes = prop::sample::select(vec![Mode::Guarded, Mode::ProvedOnly, Mode::Classic]);
     for_all(600, (cases(Dialect::HigherOrder), modes), |(case, mode)| {
         let (source, analysis) = analyze(&case, mode);
-        let text = two_level::print(&analysis);
+        let text = two_level::print(&two_level::TwoLevel::new(&analysis));
         let subject =
             Subject::load(&text, None).map_err(|errors| TestCaseError::fail(format!("{errors:?} in\n{text}")))?;
         subject

@@ -22,8 +22,14 @@ pub enum Cause {
     Escapes(Point),
     /// The dynamic test at that point chooses it.
     Choice(Point),
-    /// It is a structure that may reach that point, an operand of `eq?`, so it must be built exactly once.
-    Compared(Point),
+    /// It is the result of an operation with an effect, or of one on a cell, a table or a port.
+    Effect,
+    /// It is an object that the operation at that point may change.
+    Written(Point),
+    /// It is a top-level value whose computation has an effect, or makes an object that is changed later.
+    Global,
+    /// It is the cell through which a cyclic value refers to itself.
+    Knot,
     /// It grows around this loop, which has no anchor.
     Grows(Rc<Loop>),
     /// It is the result of this function, which is a specialization point.
@@ -32,6 +38,8 @@ pub enum Cause {
     Classic,
     /// It had been kept known until this guard ran out.
     Guard(Rc<Exhaustion>),
+    /// It grew until this guard ran out, so it is now cut where it repeats itself. What is above the cut stays known.
+    Cut(Rc<Exhaustion>),
 }
 
 /// A guard that ran out.
@@ -62,4 +70,10 @@ pub enum Allowance {
     Choices,
     /// Nothing: the value turned out not to be computable during specialization.
     Unknowable,
+    /// Nothing: only the run can tell whether two objects are one.
+    Identity,
+    /// All work or all output of one attempt. That is finite, but too large.
+    Work,
+    /// The size of the constants that were computed.
+    Constant,
 }

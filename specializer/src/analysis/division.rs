@@ -31,6 +31,8 @@ pub struct Division {
     pub anchors: Vec<Parameter>,
     /// The facts about sizes and counters that the proofs used.
     pub facts: Vec<Fact>,
+    /// What the known values are used for.
+    pub steering: Rc<Steering>,
     /// What was kept without proof.
     pub mode: Mode,
 }
@@ -47,9 +49,9 @@ struct Pass {
 impl Division {
     /// The division that the marks in `flow` lead to by congruence alone.
     pub(super) fn congruent(program: &Program, mut flow: Flow, mode: Mode) -> Division {
-        flow.keeps_closures = mode == Mode::Guarded;
+        flow.mixes = mode == Mode::Guarded;
         flow.solve();
-        let steering = Steering::new(&flow);
+        let steering = Steering::new(&mut flow);
         let mut kept = Vec::new();
         settle(&mut flow, &steering, mode, &mut kept);
         flow.choices = kept;
@@ -60,6 +62,7 @@ impl Division {
             graph,
             anchors: Vec::new(),
             facts: Vec::new(),
+            steering: Rc::new(steering),
             mode,
         }
     }
@@ -67,7 +70,7 @@ impl Division {
     /// The same with all generalized that has no proof.
     pub(super) fn proved(&self, program: &Program) -> Division {
         let mut proved = Division { mode: Mode::ProvedOnly, ..self.clone() };
-        proved.flow.keeps_closures = false;
+        proved.flow.mixes = false;
         proved.cascade(program);
         proved
     }
@@ -77,12 +80,7 @@ impl Division {
         loop {
             let marks = self.flow.marks;
             self.flow.solve();
-            if extensible {
-                self.flow.keep_identities()
-            } else {
-                self.flow.keep_identities_classically(program)
-            }
-            let steering = Steering::new(&self.flow);
+            let steering = Steering::new(&mut self.flow);
             let mut kept = Vec::new();
             settle(&mut self.flow, &steering, self.mode, &mut kept);
             if self.graph.links != self.flow.links {
@@ -100,6 +98,7 @@ impl Division {
                 settle(&mut self.flow, &steering, self.mode, &mut kept);
             }
             self.facts = pass.ledger.facts;
+            self.steering = Rc::new(steering);
             // A choice that was kept is judged again once more is dynamic.
             self.flow.choices = kept;
             if self.flow.marks == marks && graph.links == self.flow.links {

@@ -32,7 +32,8 @@ pub(super) fn choose(
     memoized: &mut [Option<Memoized>],
     mut sharpen: impl FnMut(Vec<Step>) -> Vec<Step>,
 ) {
-    let is_known = |function, index: usize| !flow.is_dynamic(flow.parameters(function)[index]);
+    // A call in which a mixed anchor is unknown is a specialization point too, so such an anchor counts.
+    let is_known = |function, index: usize| !flow.is_opaque(flow.parameters(function)[index]);
     let unfolded = graph.within(component).filter(|(_, call)| {
         let is_residual = flow.applied_at(call.caller, call.at).is_some_and(|it| flow.is_opaque(it.operator));
         !call.is_capture && !is_residual && memoized[call.callee.index()].is_none()

@@ -20,12 +20,14 @@ pub mod view;
 
 use anchormix_bounds::linear::Fact;
 use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::value::Value;
 use bitvec::vec::BitVec;
 
 use bounded::Parameter;
 use cause::Cause;
 use division::Division;
-use flow::{Flow, Point};
+use flow::objects::{Objects, holds_any};
+use flow::{Detail, Flow, Origin, Point};
 use memo_points::Memoized;
 
 /// How much is kept static.
@@ -60,17 +62,19 @@ pub enum Time {
     Partial,
     /// Known, wholly or in part, under a guard.
     Guarded,
+    /// Known in some calls and unknown in others. What is known is under a guard.
+    Mixed,
     /// Left for run time.
     Dynamic,
 }
 
 impl Time {
     /// All of them.
-    pub const ALL: [Time; 4] = [Time::Static, Time::Partial, Time::Guarded, Time::Dynamic];
+    pub const ALL: [Time; 5] = [Time::Static, Time::Partial, Time::Guarded, Time::Mixed, Time::Dynamic];
 
     /// Its name in every format.
     pub fn name(self) -> &'static str {
-        ["static", "partial", "guarded", "dynamic"][self as usize]
+        ["static", "partial", "guarded", "mixed", "dynamic"][self as usize]
     }
 }
 
@@ -83,13 +87,11 @@ pub struct Request {
     pub is_static: Vec<bool>,
     /// Parameters that must be dynamic.
     pub dynamic_parameters: Vec<Parameter>,
-    /// Expressions that must be dynamic.
-    pub dynamic_expressions: Vec<(FunctionId, ExprId)>,
     /// Functions that must be memoized.
     pub memoized: Vec<FunctionId>,
 }
 
-/// A two-level program: variants of the source's functions, and their division.
+/// Variants of the source's functions, and their division. [`crate::two_level`] makes a two-level program of it.
 #[derive(Clone)]
 pub struct Analysis {
     /// The variants of the functions that the entry reaches.
@@ -98,7 +100,9 @@ pub struct Analysis {
     pub origins: Vec<FunctionId>,
     /// For each parameter of the entry, whether its value will be given.
     pub is_static: Vec<bool>,
-    /// The division that the specializer follows.
+    /// What the program does with its objects.
+    pub objects: Objects,
+    /// The division that the two-level program shows.
     pub division: Division,
     /// If that has guards, the one that needs none.
     pub proved: Option<Division>,
@@ -106,43 +110,96 @@ pub struct Analysis {
     guarded: BitVec,
     /// The points that the dynamic inputs alone make dynamic.
     inevitable: BitVec,
+    /// The points that only a request of the user's makes dynamic.
+    requested: BitVec,
+}
+
+/// Something to leave for run time.
+#[derive(Clone, Debug)]
+pub enum Retreat {
+    /// The values at these points.
+    Values(Vec<Point>),
+    /// What the values at these points have below a part that repeats.
+    Cut(Vec<Point>),
+    /// The closures of this function, which may then be called with anything.
+    Closures(FunctionId),
+    /// This application of a primitive.
+    Operation(FunctionId, ExprId),
 }
 
 impl Analysis {
     /// Analyzes `source`.
     pub fn new(source: &Program, request: &Request) -> Analysis {
-        let (program, origins) = polyvariance::variants(source, request.mode != Mode::Classic);
-        let mut flow = Flow::new(&program, request.mode != Mode::Classic);
-        for (index, _) in request.is_static.iter().enumerate().filter(|(_, is_static)| !**is_static) {
-            flow.mark(flow.parameters(program.entry)[index], Cause::Input);
+        let is_classic = request.mode == Mode::Classic;
+        let (program, origins, objects) = polyvariance::variants(source, !is_classic);
+        let mut flow = Flow::new(&program, if is_classic { Detail::Whole } else { Detail::Parts });
+        for (point, is_static) in flow.parameters(program.entry).to_vec().into_iter().zip(&request.is_static) {
+            if *is_static { flow.give(point) } else { flow.mark(point, Cause::Input) }
         }
+        flow.mixes = request.mode == Mode::Guarded;
         flow.escape(flow.result(program.entry));
+        flow.mark_effects(&program, &objects, true);
         let mut division = Division::congruent(&program, flow, request.mode);
-        let flow = &mut division.flow;
-        let inevitable = flow.points().map(|point| flow.is_dynamic(point)).collect();
-
-        let mut variants = vec![Vec::new(); source.functions.len()];
-        origins
-            .iter()
-            .enumerate()
-            .for_each(|(variant, origin)| variants[origin.index()].push(FunctionId::new(variant)));
-        for &(function, index) in &request.dynamic_parameters {
-            variants[function.index()]
-                .iter()
-                .for_each(|&it| flow.generalize(flow.parameters(it)[index], Cause::Requested));
+        let inevitable = division.flow.points().map(|point| division.flow.is_opaque(point)).collect();
+        let is_declared: rustc_hash::FxHashSet<_> = request.memoized.iter().collect();
+        for (variant, _) in origins.iter().enumerate().filter(|(_, origin)| is_declared.contains(origin)) {
+            division.memoized[variant] = Some(Memoized::Declared);
         }
-        flow.solve();
-        for &(function, id) in &request.dynamic_expressions {
-            variants[function.index()].iter().for_each(|&it| flow.mark(flow.at(it, id), Cause::Requested));
-        }
-        for variant in request.memoized.iter().flat_map(|function| &variants[function.index()]) {
-            division.memoized[variant.index()] = Some(Memoized::Declared);
-        }
-        let is_static = request.is_static.clone();
+        let (is_static, guarded, requested) = (request.is_static.clone(), BitVec::new(), BitVec::new());
         let mut analysis =
-            Analysis { program, origins, is_static, division, proved: None, guarded: BitVec::new(), inevitable };
-        analysis.cascade();
+            Analysis { program, origins, is_static, objects, division, proved: None, guarded, inevitable, requested };
+        if request.dynamic_parameters.is_empty() {
+            analysis.cascade();
+        } else {
+            let mut unasked = analysis.division.clone();
+            unasked.cascade(&analysis.program);
+            let points = analysis.parameter_points(&request.dynamic_parameters);
+            analysis.retreat(&[Retreat::Values(points)], &Cause::Requested);
+            analysis.note_requests(&unasked.flow);
+        }
         analysis
+    }
+
+    /// The points of `parameters` of the source, in all variants.
+    pub fn parameter_points(&self, parameters: &[Parameter]) -> Vec<Point> {
+        let mut indexes = rustc_hash::FxHashMap::<_, Vec<_>>::default();
+        parameters.iter().for_each(|(function, index)| indexes.entry(*function).or_default().push(*index));
+        let of_variant = |(id, _)| {
+            let indexes = indexes.get(&self.origins[FunctionId::index(id)]).into_iter().flatten();
+            indexes.map(move |index| self.division.flow.parameters(id)[*index])
+        };
+        self.program.iter().flat_map(of_variant).collect()
+    }
+
+    /// Leaves for run time those of the static `inputs` that the program may change.
+    pub fn note_inputs(&mut self, inputs: &[Option<Value>]) {
+        for (index, value) in inputs.iter().enumerate() {
+            let written = self.objects.written.get(&Origin::Input(index)).zip(value.as_ref());
+            if let Some((&(_, (writer, at)), _)) = written.filter(|((kinds, _), value)| holds_any(value, *kinds)) {
+                let flow = &self.division.flow;
+                let (point, cause) = (flow.parameters(self.program.entry)[index], Cause::Written(flow.at(writer, at)));
+                self.retreat(&[Retreat::Values(vec![point])], &cause);
+            }
+        }
+    }
+
+    /// Leaves more for run time because the user says so.
+    pub fn request(&mut self, retreats: &[Retreat]) {
+        let before = self.division.flow.clone();
+        self.retreat(retreats, &Cause::Requested);
+        self.note_requests(&before);
+    }
+
+    fn note_requests(&mut self, before: &Flow) {
+        let flow = &self.division.flow;
+        let is_new = |point: Point| flow.is_opaque(point) && !before.is_opaque(point);
+        self.requested =
+            before.points().take(flow.points().count()).map(|it| self.is_requested(it) || is_new(it)).collect();
+    }
+
+    /// Whether only a request of the user's makes `point` dynamic.
+    pub fn is_requested(&self, point: Point) -> bool {
+        self.requested.get(point.index()).is_some_and(|it| *it)
     }
 
     fn cascade(&mut self) {
@@ -150,23 +207,34 @@ impl Analysis {
         self.proved = (self.division.mode == Mode::Guarded).then(|| self.division.proved(&self.program));
         let flow = &self.division.flow;
         let is_unproved = |point: &Point| {
-            self.proved.as_ref().is_some_and(|it| it.flow.is_dynamic(*point)) && !flow.is_opaque(*point)
+            self.proved.as_ref().is_some_and(|it| it.flow.is_dynamic(*point)) && !flow.is_dynamic(*point)
         };
         self.guarded = flow.containing(flow.points().filter(is_unproved));
     }
 
-    /// Makes `points` dynamic, and cascades. Tells whether that changed anything.
-    pub fn generalize(&mut self, points: &[Point], cause: &Cause) -> bool {
-        let marks = self.division.flow.marks;
-        points.iter().for_each(|&point| self.division.flow.generalize(point, cause.clone()));
-        let changed = self.division.flow.marks != marks;
+    /// Leaves more for run time, and cascades. Tells whether that changed anything.
+    pub fn retreat(&mut self, retreats: &[Retreat], cause: &Cause) -> bool {
+        let flow = &mut self.division.flow;
+        let marks = flow.marks;
+        for retreat in retreats {
+            match retreat {
+                Retreat::Values(points) => points.iter().for_each(|point| flow.generalize(*point, cause.clone())),
+                Retreat::Cut(points) => points.iter().for_each(|point| flow.mark(*point, cause.clone())),
+                Retreat::Closures(function) => flow.let_closures_escape(*function),
+                Retreat::Operation(function, id) => flow.postpone(&self.program, *function, *id, cause.clone()),
+            }
+        }
+        let has_changed = flow.marks != marks;
         self.cascade();
-        changed
+        has_changed
     }
 
     /// Gives up all guards. Tells whether there could have been any.
     pub fn drop_guards(&mut self) -> bool {
-        let may_differ = self.guarded.any() || self.division.memoized.iter().any(Option::is_some);
+        let flow = &self.division.flow;
+        let may_differ = self.guarded.any()
+            || flow.points().any(|point| flow.is_mixed(point))
+            || self.division.memoized.iter().any(Option::is_some);
         self.guarded.fill(false);
         self.proved.take().map(|proved| self.division = proved).is_some() && may_differ
     }
@@ -196,6 +264,8 @@ impl Analysis {
         let flow = &self.division.flow;
         if flow.is_opaque(point) {
             Time::Dynamic
+        } else if flow.is_dynamic(point) {
+            Time::Mixed
         } else if self.guarded.get(point.index()).is_some_and(|is_guarded| *is_guarded) {
             Time::Guarded
         } else if flow.has_sites(point) {

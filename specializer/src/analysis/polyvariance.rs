@@ -1,17 +1,37 @@
 //! Polyvariant binding times, by copying: each mention of a group of mutually recursive functions from outside the
 //! group gets its own copy, and the rest of the analysis stays monovariant.
 
-use anchormix_language::program::{FunctionId, Program};
-
 use anchormix_language::components::Components;
+use anchormix_language::program::{Expr, Function, FunctionId, Kind, Program};
+
+use super::flow::objects::Objects;
 
 /// Copies may add this many expressions, and [`COPIES_PER_EXPRESSION`] for each one of the source.
 /// Past that, further mentions share one copy.
 const FREE_EXPRESSIONS: usize = 50_000;
 const COPIES_PER_EXPRESSION: usize = 2;
 
-/// The functions that the entry can reach, with what each is a copy of.
-pub fn variants(source: &Program, polyvariant: bool) -> (Program, Vec<FunctionId>) {
+/// The functions that a run can reach, what each is a copy of, and what they do with their objects.
+pub fn variants(source: &Program, polyvariant: bool) -> (Program, Vec<FunctionId>, Objects) {
+    // A constant is computed once. One that is just another name for a function has nothing to lose by a copy.
+    let mut single: Vec<_> = source.functions.iter().map(|it| it.kind == Kind::Constant && !is_alias(it)).collect();
+    loop {
+        let (program, origins) = copies(source, polyvariant, &single);
+        let objects = Objects::new(&program);
+        // The copies of a function would be told apart by `eq?`.
+        let compared = objects.compared_functions.iter().map(|variant| origins[variant.index()].index());
+        let more = compared.filter(|function| !std::mem::replace(&mut single[*function], true)).count();
+        if more == 0 || !polyvariant {
+            return (program, origins, objects);
+        }
+    }
+}
+
+fn is_alias(constant: &Function) -> bool {
+    matches!(&constant.nodes[..], [only] if only.expr.function().is_some() && !matches!(only.expr, Expr::Call(..)))
+}
+
+fn copies(source: &Program, polyvariant: bool, single: &[bool]) -> (Program, Vec<FunctionId>) {
     let mentions = source.iter().flat_map(|(id, function)| {
         function.expressions().filter_map(move |(_, expr)| Some((id.index(), expr.function()?.index())))
     });
@@ -30,14 +50,19 @@ pub fn variants(source: &Program, polyvariant: bool) -> (Program, Vec<FunctionId
             let first = copies.len();
             copies.extend(groups.members[group].iter().map(|&member| (member, first)));
             match budget.checked_sub(sizes[group]) {
-                Some(left) => budget = left,
-                None => shared[group] = Some(first),
+                Some(left) if !groups.members[group].iter().any(|member| single[*member]) => budget = left,
+                _ => shared[group] = Some(first),
             }
             first
         });
         FunctionId::new(first + position(function))
     };
     let entry = mention(source.entry.index(), &mut copies);
+    // A constant may be there for its effect alone.
+    let has_effects = source.first_effect().is_some();
+    for (id, _) in source.iter().filter(|(id, it)| has_effects && it.kind == Kind::Constant && single[id.index()]) {
+        mention(id.index(), &mut copies);
+    }
     let mut functions = Vec::new();
     while let Some(&(original, first)) = copies.get(functions.len()) {
         let mut function = source.functions[original].clone();

@@ -1,15 +1,19 @@
 //! Does a program terminate on all inputs (algorithm 8.1)?
 
+use anchormix_bounds::clauses::View;
+use anchormix_bounds::linear::{Counting, Fact};
+use anchormix_language::diagnostic::Span;
+use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{FunctionId, Program};
 
-use super::bounded::{Growth, ParameterSet, Sdg};
+use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
 use super::calls::CallGraph;
 use super::exactness::Exactness;
+use super::flow::objects::Objects;
 use super::loops::{Loop, Prover, Step};
 use super::polyvariance;
 use super::sharper::Ledger;
-use super::view::Whole;
-use anchormix_bounds::linear::{Counting, Fact};
+use super::view::{Divided, Whole};
 
 /// What is known about all runs of a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,52 +55,72 @@ pub struct Termination {
     pub facts: Vec<Fact>,
     /// Whether a function is called that the analysis lost track of.
     pub has_unknown_calls: bool,
+    /// An effect that keeps anything more from being proved.
+    pub effect: Option<Effect>,
+}
+
+/// An effect that stands in the way of a proof.
+#[derive(Clone, Copy)]
+pub enum Effect {
+    /// This primitive transfers control, so a loop need not show as recursion.
+    Control(Primitive, Span),
+    /// This primitive walks a structure that may be circular.
+    Walk(Primitive, Span),
+    /// A loop may depend on the state that this primitive changes.
+    State(Primitive, Span),
 }
 
 impl Termination {
     /// Analyzes `source`.
     pub fn new(source: &Program, classic: bool) -> Termination {
-        let (program, origins) = polyvariance::variants(source, !classic);
-        let whole = Whole::new(program, !classic);
-        let (program, has_unknown_calls) =
-            (&whole.program, whole.flow.has_unknown_calls() || source.first_effect().is_some());
+        let (program, origins, objects) = polyvariance::variants(source, !classic);
+        let whole = Whole::with_objects(program, !classic, Some(&objects));
+        let (program, flow) = (&whole.program, &whole.flow);
+        let effect = obstacle(&whole, &objects);
+        let has_unknown_calls = flow.has_unknown_calls() && !matches!(effect, Some(Effect::Control(..)));
+        let is_hopeless = has_unknown_calls || matches!(effect, Some(Effect::Control(..) | Effect::Walk(..)));
+        // What an effect can change has no size, just as what is dynamic has none during specialization.
+        let divided = Divided { program, flow };
+        let has_state = effect.is_some() || !objects.written.is_empty();
+        let view: &dyn View = if has_state { &divided } else { &whole };
+        let has_size = |(function, index): Parameter| !has_state || !flow.is_dynamic(flow.parameters(function)[index]);
         let graph = CallGraph::new(program, &whole.flow, classic, false);
         let exactness = std::cell::LazyCell::new(|| Exactness::new(program));
         let may_count = |it: Counting| exactness.has_exact_operands(program, it.counter.0, it.test);
         let mut ledger = Ledger::default();
         let mut bounded = ParameterSet::new(program);
         let (mut growths, mut loops) = (Vec::new(), Vec::new());
-        for component in (0..graph.components.members.len()).filter(|_| !has_unknown_calls) {
-            let mut sdg = Sdg::new(program, &graph, component, !classic, |_| true);
-            growths.extend(ledger.with(&whole, &graph, &may_count, |sharper| {
+        for component in (0..graph.components.members.len()).filter(|_| !is_hopeless) {
+            let mut sdg = Sdg::new(program, &graph, component, !classic, has_size);
+            growths.extend(ledger.with(view, &graph, &may_count, |sharper| {
                 sdg.derive(&mut bounded, Some(sharper).filter(|_| !classic))
             }));
             let calls = graph.within(component).filter(|(_, call)| !call.is_capture);
             let steps = calls.map(Step::of_call);
             // Any value is well-founded; only the thesis asks that an anchor be bounded too.
-            let may_anchor = |function, index| !classic || bounded.contains((function, index));
+            let may_anchor =
+                |function, index| has_size((function, index)) && (!classic || bounded.contains((function, index)));
             let mut prover = Prover::new(&graph, !classic);
             for rest in prover.unranked(steps.collect(), &may_anchor) {
                 let Some(mut witness) = prover.closure(&rest, &may_anchor) else { continue };
                 if !classic {
-                    let left = ledger.with(&whole, &graph, &may_count, |it| {
-                        it.unanchored(rest, &|_| true, &|it| bounded.contains(it))
+                    let left = ledger.with(view, &graph, &may_count, |it| {
+                        it.unanchored(rest, &has_size, &|it| bounded.contains(it))
                     });
                     let Some(other) = prover.unanchored(left, &may_anchor) else { continue };
                     witness = other;
                 }
-
                 loops.push(witness);
             }
         }
         let heads = loops.iter().map(|witness| graph.calls[witness.calls[0]].callee);
-        let may_loop = if has_unknown_calls { vec![true; program.functions.len()] } else { graph.reaching(heads) };
+        let may_loop = if is_hopeless { vec![true; program.functions.len()] } else { graph.reaching(heads) };
         let parameters = || program.iter().flat_map(|(id, function)| (0..function.arity).map(move |index| (id, index)));
-        let verdict = if !may_loop[program.entry.index()] {
+        let verdict = if objects.globals.iter().chain([&program.entry]).all(|start| !may_loop[start.index()]) {
             parameters().for_each(|parameter| bounded.set(parameter, true));
             growths.clear();
             Verdict::Terminates
-        } else if !has_unknown_calls && parameters().all(|parameter| bounded.contains(parameter)) {
+        } else if !is_hopeless && !has_state && parameters().all(|parameter| bounded.contains(parameter)) {
             Verdict::QuasiTerminates
         } else {
             Verdict::Unknown
@@ -112,6 +136,33 @@ impl Termination {
             loops,
             growths,
             has_unknown_calls,
+            effect: effect.filter(|_| verdict == Verdict::Unknown),
         }
     }
+}
+
+/// The effect of a program that is the worst for a proof.
+fn obstacle(Whole { program, flow }: &Whole, objects: &Objects) -> Option<Effect> {
+    let circular = objects.written.values().fold(Store::NONE, |all, (kinds, _)| all | *kinds);
+    let mut effects = Vec::new();
+    for (id, function) in program.iter() {
+        for (at, expr) in function.expressions() {
+            let Some((primitive, row)) = expr.primitive().map(|it| (it, it.definition())) else { continue };
+            let may_circle = |kind| circular.intersects(kind) && (row.reads.intersects(kind) || row.uses_port);
+            let takes_one_step = matches!(primitive, Primitive::Car | Primitive::Cdr | Primitive::VectorRef);
+            let mut operands = expr.parts().iter().map(|operand| flow.at(id, *operand));
+            let span = function.span_of(at);
+            if row.controls {
+                effects.push((0, span == Span::NONE, Effect::Control(primitive, span)));
+            } else if (may_circle(Store::PAIRS) || may_circle(Store::VECTORS))
+                && !takes_one_step
+                && operands.any(|point| flow.is_dynamic(point) || flow.has_sites(point))
+            {
+                effects.push((1, span == Span::NONE, Effect::Walk(primitive, span)));
+            } else if objects.is_effect((id, at), primitive) {
+                effects.push((2, span == Span::NONE, Effect::State(primitive, span)));
+            }
+        }
+    }
+    effects.into_iter().min_by_key(|(rank, is_hidden, _)| (*rank, *is_hidden)).map(|it| it.2)
 }

@@ -3,7 +3,8 @@
 use anchormix_bounds::clauses::View;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 
-use super::flow::Flow;
+use super::flow::objects::Objects;
+use super::flow::{Detail, Flow};
 use super::polyvariance;
 
 /// A program under a division. Only what is known has a size.
@@ -43,7 +44,13 @@ pub struct Whole {
 impl Whole {
     /// All functions of `program` as they are.
     pub fn new(program: Program, partial: bool) -> Whole {
-        let mut flow = Flow::new(&program, partial);
+        Whole::with_objects(program, partial, None)
+    }
+
+    /// The same, where what has to do with the effects that `objects` knows of is dynamic.
+    pub(super) fn with_objects(program: Program, partial: bool, objects: Option<&Objects>) -> Whole {
+        let mut flow = Flow::new(&program, if partial { Detail::Parts } else { Detail::Whole });
+        objects.into_iter().for_each(|objects| flow.mark_effects(&program, objects, false));
         flow.solve();
         Whole { program, flow }
     }

@@ -1,14 +1,15 @@
 //! Follows the causes of a dynamic mark back to its root.
 
-use anchormix_language::program::{FunctionId, Program};
+use anchormix_language::diagnostic::{Diagnostic, Severity};
+use anchormix_language::program::{ExprId, FunctionId, Program};
 
 use super::{Explainer, Explanation};
-use crate::analysis::Mode;
 use crate::analysis::cause::{Allowance, Cause, Exhaustion};
 use crate::analysis::division::Division;
 use crate::analysis::flow::Point;
 use crate::analysis::loops::Loop;
 use crate::analysis::memo_points::Memoized;
+use crate::analysis::{Analysis, Mode};
 
 /// One sentence about a guard that ran out.
 pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
@@ -24,19 +25,57 @@ pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
         Allowance::Steps => "took too many steps",
         Allowance::Choices => "had too many alternatives after a dynamic test",
         Allowance::Unknowable => "cannot be computed during specialization",
+        Allowance::Identity => "depends on whether two objects are one, which only the run can tell",
+        Allowance::Work => "led to too much work or code",
+        Allowance::Constant => "would be too large a constant",
     };
     let seen =
         if exhaustion.seen.is_empty() { String::new() } else { format!(": {}, ...", exhaustion.seen.join(", ")) };
     format!("{}{what} {fault}{seen}", if exhaustion.is_field { "a part of " } else { "" })
 }
 
+/// The warning that the comparison at `site` takes apart at run time the syntax that is at `point`.
+pub fn still_interpreted(analysis: &Analysis, (function, id): (FunctionId, ExprId), point: Point) -> Diagnostic {
+    let (explainer, function) = (Explainer::new(analysis), &analysis.program[function]);
+    let mut explanation = Explanation::new(String::new());
+    explainer.chain(&analysis.division, point, true, &mut explanation);
+    let help = match (analysis.division.mode, explainer.root(point)) {
+        (Mode::Classic, _) => "leave out --classic",
+        (Mode::ProvedOnly, _) => "leave out --proved-only",
+        (_, Some(Cause::Requested)) => "ask for less to be dynamic",
+        (_, Some(Cause::Guard(guard))) if guard.allowance == Allowance::Work => {
+            "allow more with --max-steps and --max-output-size"
+        }
+        (_, Some(Cause::Guard(_) | Cause::Cut(_) | Cause::Grows(_))) => {
+            "let the interpreter take the program apart without building new code from it"
+        }
+        (_, Some(Cause::Effect | Cause::Written(_) | Cause::Global)) => {
+            "keep the program out of the objects and variables that are changed"
+        }
+        _ => "keep the program apart from run-time data; code that comes with the input can only be interpreted",
+    };
+    let warning = Diagnostic::new(
+        Severity::Warning,
+        format!("a part of the static program is still interpreted, in `{}`", function.name),
+    );
+    explanation
+        .shortened()
+        .supporting(warning.label(function.span_of(id).or(function.span), "this looks at syntax at run time"))
+        .help(help)
+}
+
 impl<'a> Explainer<'a> {
     /// Whether `point` is dynamic for want of a proof of termination.
-    pub fn lacks_proof(&self, mut point: Point) -> bool {
+    pub fn lacks_proof(&self, point: Point) -> bool {
+        matches!(self.root(point), Some(Cause::Grows(_) | Cause::Memoized(_)))
+    }
+
+    /// The cause of the first of the dynamic values that the one at `point` is computed from.
+    fn root(&self, mut point: Point) -> Option<&'a Cause> {
         loop {
             match self.analysis.division.flow.cause(point) {
                 Some(Cause::From(source)) => point = *source,
-                cause => return matches!(cause, Some(Cause::Grows(_) | Cause::Memoized(_))),
+                cause => return cause,
             }
         }
     }
@@ -73,6 +112,7 @@ impl<'a> Explainer<'a> {
         let mut is_first = true;
         while let Some(cause) = division.flow.cause(point).filter(|_| !seen.contains(&point)) {
             let (span, name) = (self.span(point), self.name(point));
+            let is = if division.flow.is_mixed(point) { "may be" } else { is };
             if !matches!(cause, Cause::From(_)) {
                 seen.push(point);
             }
@@ -105,9 +145,22 @@ impl<'a> Explainer<'a> {
                     let Some(leaf) = self.part(*operand, |part| division.flow.is_dynamic(part)) else { return };
                     leaf
                 }
-                Cause::Compared(operand) => {
-                    explanation.step(span, "this is built at run time to keep its identity");
-                    return explanation.step(self.span(*operand), "it may get here, where identities are compared");
+                Cause::Effect => {
+                    return explanation.step(span, "this has an effect, or looks at state, so it waits for run time");
+                }
+                Cause::Written(writer) => {
+                    explanation
+                        .step(span, format!("{name} is an object that may be changed, so it is made at run time"));
+                    return explanation.step(self.span(*writer), "it may be changed here");
+                }
+                Cause::Global => {
+                    return explanation.step(span, "this top-level value has state, so it is made at run time");
+                }
+                Cause::Knot => return explanation.step(span, "a cyclic value refers to itself through this"),
+                Cause::Cut(guard) => {
+                    explanation.hint = None;
+                    let text = format!("{}, so it is cut where it repeats itself", exhaustion(program, guard));
+                    return explanation.step(span, text);
                 }
                 Cause::Input => {
                     explanation.hint.get_or_insert_with(|| format!("if {name} is known beforehand, make it static"));

@@ -15,7 +15,7 @@ use crate::analysis::division::Division;
 use crate::analysis::flow::Point;
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
-pub use causes::exhaustion;
+pub use causes::{exhaustion, still_interpreted};
 use loops::Loops;
 pub use termination::unproved;
 
@@ -92,13 +92,19 @@ impl<'a> Explainer<'a> {
         let span = self.span(point);
         match (time, &self.analysis.proved) {
             (Time::Dynamic, _) => self.chain(division, point, true, &mut explanation),
+            (Time::Mixed, _) => {
+                explanation.step(span, "it is known in some calls, and what is known is taken apart or decides a test");
+                self.chain(division, point, true, &mut explanation);
+                explanation.hint =
+                    Some("an operation on it is done if its value is known, and left for run time if not".into());
+            }
             (Time::Guarded, Some(proved)) => {
                 explanation.step(
                     span,
                     "it stays known under a guard, since nothing proves that it takes finitely many values",
                 );
                 if let Some(unproved) =
-                    self.part(point, |part| proved.flow.is_dynamic(part) && !division.flow.is_opaque(part))
+                    self.part(point, |part| proved.flow.is_dynamic(part) && !division.flow.is_dynamic(part))
                 {
                     self.chain(proved, unproved, false, &mut explanation);
                 }
@@ -147,10 +153,11 @@ impl<'a> Explainer<'a> {
         let anchors: Vec<_> = division.anchors.iter().filter(|anchor| anchor.0 == id).map(|anchor| anchor.1).collect();
         for &anchor in &anchors {
             let parameter = function.variables[anchor];
-            explanation.step(
-                parameter.span,
-                format!("`{}` is known and anchors the loop: it cannot shrink for ever", parameter.name),
-            );
+            let text = match division.flow.is_mixed(division.flow.parameters(id)[anchor]) {
+                true => "anchors the loop while it is known; a call in which it is not is a specialization point",
+                false => "is known and anchors the loop: it cannot shrink for ever",
+            };
+            explanation.step(parameter.span, format!("`{}` {text}", parameter.name));
             let shrinks = |call: &&crate::analysis::calls::Call| match call.callee == id {
                 true => matches!(call.change.source(anchor), Some((_, true))),
                 false => {

@@ -4,7 +4,7 @@ use anchormix_language::program::Expr;
 
 use super::Explanation;
 use super::loops::Loops;
-use crate::analysis::verdict::Termination;
+use crate::analysis::verdict::{Effect, Termination};
 
 /// The growth behind each parameter that is not bounded, then each loop that may not end.
 pub fn unproved(termination: &Termination) -> Vec<Explanation> {
@@ -14,6 +14,21 @@ pub fn unproved(termination: &Termination) -> Vec<Explanation> {
     let mut add = |explanation: Explanation| {
         _ = explanations.entry(explanation.headline.clone()).or_insert(explanation.shortened())
     };
+    if let Some(effect) = termination.effect {
+        let (headline, primitive, span, text) = match effect {
+            Effect::Control(it, span) => {
+                ("a loop may go through a continuation or a handler", it, span, "transfers control")
+            }
+            Effect::Walk(it, span) => ("a structure that the program changes may be circular", it, span, "may walk it"),
+            Effect::State(it, span) => {
+                ("the program has state, and no proof counts on that", it, span, "has an effect")
+            }
+        };
+        let mut explanation = Explanation::new(headline.into());
+        let name = if primitive.name().starts_with("%cell") { "set!" } else { primitive.name() };
+        explanation.step(span.or(program[program.entry].span), format!("`{name}` {text}"));
+        add(explanation);
+    }
     if termination.has_unknown_calls {
         let mut explanation = Explanation::new("a procedure is called that the analysis lost track of".into());
         let nodes = program.functions.iter().flat_map(|function| &function.nodes);

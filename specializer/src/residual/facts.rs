@@ -1,68 +1,124 @@
-//! What is known about run-time values at a place: operations already done, and tests already passed.
+//! What is known about run-time values at a place: operations already done, tests already passed, and types.
 
-use anchormix_language::primitive::{Meter, Primitive, SizeRule};
+use anchormix_language::primitive::{Meter, Primitive, Store, Type};
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Atom, Operation, Operator};
+use super::effects::{Order, acts};
+use super::{Atom, Effects, Operation, Operator};
 use crate::shapes::Shapes;
 
 const TRUE: Atom = Atom::Constant(Shapes::TRUE);
 const FALSE: Atom = Atom::Constant(Shapes::FALSE);
 
-/// Each fact is the value of an operation. They are forgotten, newest first, when a branch is left.
-#[derive(Default)]
+/// A fact with the one that it replaced.
+enum Change {
+    Value(Operation, Option<Atom>),
+    Type(Atom, Option<Type>),
+}
+
+/// Facts are forgotten, newest first, when a branch is left.
 pub struct Facts {
+    effects: Effects,
+    /// The value of each operation that has been done. A variable that is known to be a constant is a `Copy`.
     values: FxHashMap<Operation, Atom>,
-    /// Each fact with the one that it replaced.
-    log: Vec<(Operation, Option<Atom>)>,
+    types: FxHashMap<Atom, Type>,
+    log: Vec<Change>,
     /// The operation that computed a variable, where that can tell more later.
     definitions: FxHashMap<Atom, Operation>,
 }
 
+fn truth_of(passes: bool) -> Atom {
+    if passes { TRUE } else { FALSE }
+}
+
 impl Facts {
+    pub fn new(effects: Effects) -> Facts {
+        let (values, types, definitions) = Default::default();
+        Facts { effects, values, types, log: Vec::new(), definitions }
+    }
+
     pub fn checkpoint(&self) -> usize {
         self.log.len()
     }
 
     pub fn roll_back(&mut self, checkpoint: usize) {
-        for (operation, previous) in self.log.drain(checkpoint..).rev() {
-            match previous {
-                Some(value) => self.values.insert(operation, value),
-                None => self.values.remove(&operation),
-            };
+        for change in self.log.drain(checkpoint..).rev() {
+            match change {
+                Change::Value(operation, Some(value)) => drop(self.values.insert(operation, value)),
+                Change::Value(operation, None) => drop(self.values.remove(&operation)),
+                Change::Type(atom, Some(kind)) => drop(self.types.insert(atom, kind)),
+                Change::Type(atom, None) => drop(self.types.remove(&atom)),
+            }
         }
     }
 
     fn add(&mut self, operation: Operation, value: Atom) {
         let previous = self.values.insert(operation.clone(), value);
-        self.log.push((operation, previous));
+        self.log.push(Change::Value(operation, previous));
+    }
+
+    fn add_type(&mut self, atom: Atom, kind: Type) {
+        if kind != Type::Any && matches!(atom, Atom::Variable(_)) && self.types.get(&atom) != Some(&kind) {
+            self.log.push(Change::Type(atom, self.types.insert(atom, kind)));
+        }
     }
 
     pub fn definition(&self, atom: Atom) -> Option<&Operation> {
         self.definitions.get(&atom)
     }
 
+    pub fn type_of(&self, atom: Atom, shapes: &Shapes) -> Type {
+        match atom {
+            Atom::Constant(shape) => shapes.value(shape).map_or(Type::Any, Type::of),
+            variable => self.types.get(&variable).copied().unwrap_or(Type::Any),
+        }
+    }
+
     /// The value of `operation`, if it need not be computed.
     pub fn value(&self, operation: &Operation, shapes: &mut Shapes) -> Option<Atom> {
-        let Operator::Primitive(primitive) = operation.operator else { return None };
-        let constant =
-            |atom: &Atom| if let Atom::Constant(shape) = atom { shapes.value(*shape).cloned() } else { None };
-        if let Some(arguments) = operation.operands.iter().map(constant).collect::<Option<SmallVec<[_; 2]>>>()
-            && primitive.definition().size != SizeRule::Grows
-            && let Ok(value) =
-                primitive.apply(&arguments, &mut Meter { keeps_identity: false, ..Meter::new(1000, 100) })
-        {
-            return Some(Atom::Constant(shapes.of_value(&value)));
-        }
         let built = operation.operands.first().and_then(|whole| self.definition(*whole));
-        match (primitive, built.filter(|built| built.operator == Operator::Primitive(Primitive::Cons))) {
-            (Primitive::Car | Primitive::Cdr, Some(pair)) => {
-                Some(pair.operands[usize::from(primitive == Primitive::Cdr)])
+        let found = match (operation.operator, built.map(|it| it.operator)) {
+            (Operator::Copy, _) => Some(operation.operands[0]),
+            (Operator::HasTag(wanted), Some(Operator::Pack(tag))) => Some(truth_of(wanted == tag)),
+            (Operator::Field(wanted, index), Some(Operator::Pack(tag))) if wanted == tag => {
+                built.map(|pack| pack.operands[usize::from(index)])
             }
-            (_, Some(_)) if primitive.is_type_test() => Some(if primitive == Primitive::IsPair { TRUE } else { FALSE }),
-            _ => self.values.get(operation).copied(),
+            (
+                Operator::Primitive(selector @ (Primitive::Car | Primitive::Cdr)),
+                Some(Operator::Primitive(Primitive::Cons)),
+            ) => built.map(|pair| pair.operands[usize::from(selector == Primitive::Cdr)]),
+            (Operator::Primitive(primitive), _) if self.effects.is_repeatable(primitive) => self
+                .by_types(primitive, &operation.operands, shapes)
+                .or_else(|| self.folded(primitive, &operation.operands, shapes)),
+            _ => None,
+        };
+        found.or_else(|| self.values.get(operation).copied())
+    }
+
+    fn folded(&self, primitive: Primitive, operands: &[Atom], shapes: &mut Shapes) -> Option<Atom> {
+        // Only a test is worth the look-up. Any other operation reads better with the variable's name.
+        let is_test = primitive.is_predicate();
+        let constant = |atom: &Atom| match atom {
+            Atom::Constant(shape) => shapes.value(*shape).cloned(),
+            _ if is_test => match self.values.get(&Operation::new(Operator::Copy, [*atom]))? {
+                Atom::Constant(shape) => shapes.value(*shape).cloned(),
+                Atom::Variable(_) => None,
+            },
+            _ => None,
+        };
+        let arguments = operands.iter().map(constant).collect::<Option<SmallVec<[_; 2]>>>()?;
+        let value = primitive.apply(&arguments, &mut Meter::new(1000, 100)).ok()?;
+        Some(Atom::Constant(shapes.of_value(&value)))
+    }
+
+    fn by_types(&self, primitive: Primitive, operands: &[Atom], shapes: &Shapes) -> Option<Atom> {
+        let known = |index: usize| Some(self.type_of(operands[index], shapes)).filter(|kind| *kind != Type::Any);
+        match primitive {
+            Primitive::Not => known(0).filter(|kind| *kind != Type::Boolean).map(|_| FALSE),
+            Primitive::Eq | Primitive::Eqv | Primitive::Equal => (known(0)? != known(1)?).then_some(FALSE),
+            _ => Some(truth_of(primitive.tested_type()? == known(0)?)),
         }
     }
 
@@ -71,68 +127,93 @@ impl Facts {
         let mut part = |selector, pair| self.value(&Operation::primitive(selector, [pair]), shapes);
         let rest = part(Primitive::Cdr, list)?;
         let (elements, end) = ([part(Primitive::Car, list)?, part(Primitive::Car, rest)?], part(Primitive::Cdr, rest)?);
-        matches!(end, Atom::Constant(shape) if matches!(shapes.value(shape), Some(Value::Null))).then_some(elements)
+        (self.type_of(end, shapes) == Type::Null).then_some(elements)
     }
 
     /// Whether `test` is known to pass or to fail.
     pub fn truth(&self, test: Atom, shapes: &mut Shapes) -> Option<bool> {
-        self.value(&Operation::primitive(Primitive::Not, [test]), shapes)
-            .filter(|it| [TRUE, FALSE].contains(it))
-            .map(|it| it == FALSE)
-    }
-
-    pub fn is_boolean(&self, atom: Atom) -> bool {
-        matches!(self.definition(atom).map(|it| it.operator), Some(Operator::Primitive(primitive)) if primitive.is_predicate())
+        let negation = self.value(&Operation::primitive(Primitive::Not, [test]), shapes);
+        negation.filter(|it| [TRUE, FALSE].contains(it)).map(|it| it == FALSE)
     }
 
     /// Notes the outcome of a test.
-    pub fn assume(&mut self, test: Atom, passed: bool) {
-        self.add(Operation::primitive(Primitive::Not, [test]), if passed { FALSE } else { TRUE });
-        if let Some(operation) = self.definition(test).filter(|_| self.is_boolean(test)).cloned() {
-            self.add(operation, if passed { TRUE } else { FALSE });
-        }
-    }
-
-    /// Whether `operation` cannot fail here.
-    pub fn is_safe(&self, operation: &Operation, shapes: &mut Shapes) -> bool {
-        let mut passes = |test, atom: &Atom| self.value(&Operation::primitive(test, [*atom]), shapes) == Some(TRUE);
-        operation.is_total()
-            || domain(operation).is_some_and(|test| operation.operands.iter().all(|atom| passes(test, atom)))
-    }
-
-    /// Notes that `operation` has returned `value`.
-    pub fn learn(&mut self, operation: &Operation, value: Atom) {
-        if let Some(test) = domain(operation) {
-            let result = (test == Primitive::IsNumber
-                && !matches!(operation.operator, Operator::Primitive(it) if it.is_predicate()))
-            .then_some(&value);
-            for atom in operation.operands.iter().chain(result).filter(|atom| matches!(atom, Atom::Variable(_))) {
-                self.add(Operation::primitive(test, [*atom]), TRUE);
-            }
-        }
-        let tells_more = match operation.operator {
-            Operator::Primitive(primitive) => {
-                if primitive.definition().size != SizeRule::Grows {
-                    self.add(operation.clone(), value);
+    pub fn assume(&mut self, mut test: Atom, mut passed: bool, shapes: &Shapes) {
+        loop {
+            self.add(Operation::primitive(Primitive::Not, [test]), truth_of(!passed));
+            let Some(operation) =
+                self.definition(test).filter(|_| self.type_of(test, shapes) == Type::Boolean).cloned()
+            else {
+                return;
+            };
+            self.add(operation.clone(), truth_of(passed));
+            match (operation.operator.primitive(), &operation.operands[..]) {
+                (Some(Primitive::Not), &[operand]) => (test, passed) = (operand, !passed),
+                (
+                    Some(Primitive::Eq | Primitive::Eqv),
+                    &[variable, constant @ Atom::Constant(_)] | &[constant @ Atom::Constant(_), variable],
+                ) if passed => {
+                    self.add(Operation::new(Operator::Copy, [variable]), constant);
+                    return self.add_type(variable, self.type_of(constant, shapes));
                 }
-                primitive == Primitive::Cons || primitive.is_predicate()
+                (Some(primitive), &[operand]) if passed => {
+                    return self.add_type(operand, primitive.tested_type().unwrap_or(Type::Any));
+                }
+                _ => return,
             }
-            other => matches!(other, Operator::Closure(_)),
+        }
+    }
+
+    /// Whether `operation` can neither fail, loop nor have an effect here.
+    pub fn is_safe(&self, operation: &Operation, shapes: &Shapes) -> bool {
+        match operation.operator {
+            Operator::Primitive(primitive) | Operator::Kept(primitive) => {
+                let types =
+                    || operation.operands.iter().map(|it| self.type_of(*it, shapes)).collect::<SmallVec<[_; 4]>>();
+                let is_total = !primitive.definition().can_fail || primitive.is_total_on(&types());
+                is_total && self.effects.order(operation.operator, true) < Order::Active
+            }
+            Operator::Spread(_) | Operator::Call(_) | Operator::Apply { .. } | Operator::Nested(_) => false,
+            _ => true,
+        }
+    }
+
+    /// Notes that `operation`, which `is_safe` or not, has returned `value`.
+    pub fn learn(&mut self, operation: &Operation, is_safe: bool, value: Atom, shapes: &Shapes) {
+        let (is_repeatable, is_test, is_structure) = match operation.operator {
+            Operator::Primitive(primitive) | Operator::Kept(primitive) => {
+                self.learn_types(primitive, &operation.operands, is_safe, value, shapes);
+                let is_repeatable = self.effects.is_repeatable(primitive);
+                let is_lasting_pair = primitive == Primitive::Cons && !self.effects.writes.intersects(Store::PAIRS);
+                (is_repeatable, is_repeatable && primitive.is_predicate(), is_lasting_pair)
+            }
+            Operator::HasTag(_) => {
+                self.add_type(value, Type::Boolean);
+                (true, true, false)
+            }
+            Operator::Field(..) => (true, false, false),
+            Operator::Closure(_) | Operator::Pack(_) => (false, false, true),
+            _ => (false, false, false),
         };
-        if tells_more {
+        // To test again costs less than to keep a boolean.
+        if is_repeatable && !(is_test && is_cheap(operation.operator)) {
+            self.add(operation.clone(), value);
+        }
+        if is_test || is_structure {
             self.definitions.insert(value, operation.clone());
         }
     }
+
+    fn learn_types(&mut self, primitive: Primitive, operands: &[Atom], is_safe: bool, value: Atom, shapes: &Shapes) {
+        let constant = |atom: &Atom| if let Atom::Constant(shape) = atom { shapes.value(*shape) } else { None };
+        let evidence = primitive.evidence(&operands.iter().map(constant).collect::<SmallVec<[Option<&Value>; 4]>>());
+        // A handler may return in the place of an operation that acts.
+        if !acts(primitive) {
+            operands.iter().zip(&evidence.operands).for_each(|(operand, kind)| self.add_type(*operand, *kind));
+        }
+        self.add_type(value, if is_safe { primitive.definition().result } else { evidence.result });
+    }
 }
 
-/// The test that all operands pass exactly when `operation` returns.
-fn domain(operation: &Operation) -> Option<Primitive> {
-    use Primitive::*;
-    match operation.operator {
-        Operator::Primitive(Car | Cdr) => Some(IsPair),
-        Operator::Primitive(Add | Subtract | Multiply | NumberEqual | Less | Greater | AtMost | AtLeast | IsZero)
-            // Some systems do not check a lone operand.
-            if operation.operands.len() > 1 || operation.operator == Operator::Primitive(IsZero) => Some(IsNumber),
-        _ => None,
-    }
+fn is_cheap(test: Operator) -> bool {
+    test.primitive().is_none_or(|primitive| primitive == Primitive::Eq || primitive.tested_type().is_some())
 }

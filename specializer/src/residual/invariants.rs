@@ -4,15 +4,14 @@
 use anchormix_language::program::VariableId;
 use rustc_hash::FxHashMap;
 
-use super::{Atom, Atoms, Operator, Routine};
-use crate::shapes::Shapes;
+use super::{Atom, Atoms, Operator, Routine, roots};
 
 /// For each routine, an atom that each parameter always equals. At worst that is the parameter itself.
-pub fn parameters(routines: &[Routine], shapes: &Shapes) -> Vec<Atoms> {
+pub fn parameters(routines: &[Routine]) -> Vec<Atoms> {
     let unrelated = |routine: &Routine| (0..routine.arity).map(|it| Atom::Variable(VariableId::new(it))).collect();
     let mut known: Vec<Option<Atoms>> = vec![None; routines.len()];
-    known[0] = Some(unrelated(&routines[0]));
-    let mut pending = indexmap::IndexSet::<_, rustc_hash::FxBuildHasher>::from_iter([0]);
+    roots(routines).for_each(|root| known[root] = Some(unrelated(&routines[root])));
+    let mut pending = indexmap::IndexSet::<_, rustc_hash::FxBuildHasher>::from_iter(roots(routines));
     while let Some(caller) = pending.pop() {
         let own = known[caller].clone().unwrap_or_default();
         let resolve = |atom: &Atom| match atom {
@@ -24,7 +23,7 @@ pub fn parameters(routines: &[Routine], shapes: &Shapes) -> Vec<Atoms> {
                 Operator::Closure(callee) => (callee.index(), unrelated(&routines[callee.index()])),
                 Operator::Call(callee) => {
                     let arguments: Atoms = operation.operands.iter().map(resolve).collect();
-                    (callee.index(), meet(known[callee.index()].as_ref().unwrap_or(&arguments), &arguments, shapes))
+                    (callee.index(), meet(known[callee.index()].as_ref().unwrap_or(&arguments), &arguments))
                 }
                 _ => continue,
             };
@@ -38,15 +37,10 @@ pub fn parameters(routines: &[Routine], shapes: &Shapes) -> Vec<Atoms> {
 }
 
 /// What holds both of the calls so far and of one with these `arguments`.
-fn meet(before: &[Atom], arguments: &[Atom], shapes: &Shapes) -> Atoms {
+fn meet(before: &[Atom], arguments: &[Atom]) -> Atoms {
     let mut first_of = FxHashMap::default();
     let each = before.iter().zip(arguments).enumerate().map(|(index, pair)| match pair {
-        // A compound constant would be written out at each use.
-        (Atom::Constant(shape), argument)
-            if argument == pair.0 && shapes.value(*shape).is_some_and(|it| it.address().is_none()) =>
-        {
-            *argument
-        }
+        (Atom::Constant(_), argument) if argument == pair.0 => *argument,
         _ => Atom::Variable(*first_of.entry(pair).or_insert(VariableId::new(index))),
     });
     each.collect()

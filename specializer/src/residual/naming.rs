@@ -5,7 +5,7 @@ use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Routine;
+use super::{Role, Routine};
 use crate::shapes::{Layer, Shape, Shapes};
 
 /// How many symbols of each argument are considered, and how many parts are searched for them.
@@ -15,7 +15,11 @@ const MOST_PARTS: usize = 16;
 /// `arguments` gives the static arguments of a routine's memo entry. The entry of the program keeps its name.
 pub fn distinguish<'a>(routines: &mut [Routine], arguments: impl Fn(&Routine) -> &'a [Shape], shapes: &Shapes) {
     let mut families = FxHashMap::<_, Vec<_>>::default();
-    routines.iter_mut().skip(1).for_each(|routine| families.entry(routine.name).or_default().push(routine));
+    routines
+        .iter_mut()
+        .skip(1)
+        .filter(|it| it.role != Role::Global)
+        .for_each(|routine| families.entry(routine.name).or_default().push(routine));
     for family in families.values_mut().filter(|family| family.len() > 1) {
         let places =
             (0..arguments(family[0]).len()).flat_map(|argument| (0..MOST_SYMBOLS).map(move |nth| (argument, nth)));
@@ -33,16 +37,23 @@ pub fn distinguish<'a>(routines: &mut [Routine], arguments: impl Fn(&Routine) ->
 }
 
 fn symbols(shape: Shape, shapes: &Shapes) -> impl Iterator<Item = Symbol> {
-    let mut pending = vec![shape];
-    let parts = std::iter::from_fn(move || {
-        let shape = pending.pop()?;
-        if let Layer::Built(_, parts) = shapes.layer(shape) {
-            pending.extend(parts.iter().take(MOST_PARTS).rev());
+    let (mut pending, mut parts) = (vec![shape], Vec::new());
+    while let Some(shape) = pending.pop().filter(|_| parts.len() < MOST_PARTS) {
+        match (shapes.value(shape), shapes.layer(shape)) {
+            (Some(value), _) => parts.extend(leading_parts(value)),
+            (_, Layer::Object(_, _, inner)) => pending.extend(inner.iter().take(MOST_PARTS).rev()),
+            _ => parts.push(Value::Null),
         }
-        Some(shape)
-    });
-    parts.take(MOST_PARTS).filter_map(|part| match shapes.value(part) {
-        Some(Value::Symbol(name)) if name.as_str().starts_with(char::is_alphabetic) => Some(*name),
+    }
+    parts.into_iter().take(MOST_PARTS).filter_map(|part| match part {
+        Value::Symbol(name) if name.as_str().starts_with(char::is_alphabetic) => Some(name),
         _ => None,
     })
+}
+
+/// The first parts of `value`, in the order in which they are written.
+fn leading_parts(value: &Value) -> impl Iterator<Item = Value> {
+    let mut pending = vec![value.clone()];
+    let next = move || pending.pop().inspect(|part| pending.extend(part.parts().take(MOST_PARTS).rev()));
+    std::iter::from_fn(next).take(MOST_PARTS)
 }

@@ -74,7 +74,7 @@ impl Finder<'_> {
             for statement in &block.statements {
                 let results = self.operation(&statement.operation)?;
                 for (target, alias) in
-                    statement.targets.iter().zip(results).filter(|_| statement.receive == Receive::Loosely)
+                    statement.targets.iter().zip(results).filter(|_| statement.receive == Receive::Results)
                 {
                     self.aliases[target.index()] = alias;
                 }
@@ -82,7 +82,7 @@ impl Finder<'_> {
             match &block.end {
                 End::Return(atoms) => Some(atoms.iter().map(|atom| self.alias(*atom)).collect()),
                 End::Tail(operation) => self.operation(operation),
-                End::Fail(_) => None,
+                End::Fail(_) | End::Impossible => None,
                 End::If(_, [then, otherwise]) => meet(self.block(*then), self.block(*otherwise)),
             }
         })

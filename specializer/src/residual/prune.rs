@@ -1,134 +1,100 @@
-//! Removes the statements, parameters and results that nothing needs. Work that can fail or loop is always needed.
+//! Removes the statements, parameters, results and fields that nothing needs. Work that is not safe is always needed.
 //!
-//! Routines that call each other in tail position must agree on their results, so results belong to such a class.
+//! All of these are nodes of one graph of needs. Routines that call each other in tail position must agree on their
+//! results, so a result belongs to such a class, and a field belongs to all packs with its tag.
 
+use anchormix_language::primitive::Primitive;
 use anchormix_language::program::VariableId;
+use bitvec::slice::BitSlice;
 use bitvec::vec::BitVec;
-use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Atom, Atoms, Block, End, Operation, Operator, Receive, Routine};
+use super::align::Classes;
+use super::{Atom, Block, End, Operation, Operator, Receive, Routine, Statement, Tag, roots};
 use crate::shapes::Shapes;
 
-/// What is always needed.
+/// What is always needed. The blocks follow, under the numbers that [`Classes`] gives them.
 const ROOT: usize = 0;
 
-/// The nodes of the graph of needs: each variable, each block, and each result of each class.
+type Range = std::ops::Range<usize>;
+
 struct Nodes {
+    classes: Classes,
     first_variable: Vec<usize>,
-    first_block: Vec<usize>,
-    /// For each block, the block that stands for all that return to the same places.
-    class: Vec<usize>,
-    /// For each class, its results. `None` if unknown code returns to it, or it returns to unknown code.
-    results: Vec<Option<std::ops::Range<usize>>>,
+    /// For each block that stands for a class, its first result.
+    first_result: Vec<usize>,
+    fields: FxHashMap<Tag, Range>,
     count: usize,
 }
 
 pub fn program(routines: &mut [Routine]) {
     let nodes = Nodes::new(routines);
     let needed = reachable(nodes.count, needs(routines, &nodes));
-    let arities: Vec<_> = routines.iter().map(|routine| routine.arity).collect();
-    let keep_arguments = |operation: &mut Operation| {
-        if let Operator::Call(callee) | Operator::Closure(callee) = operation.operator {
-            let mut parameters = nodes.first_variable[callee.index()]..;
-            operation.operands.retain(|_| parameters.next().is_some_and(|node| needed[node]));
-        }
-    };
-    // The positions of the results that are needed. With none, one stays, since an expression must have a value.
-    let kept = |block: usize| {
-        nodes.results[nodes.class[block]]
-            .clone()
-            .map(|all| (0..all.len()).filter(|it| needed[all.start + it]).collect::<Vec<_>>())
-    };
     for (index, routine) in routines.iter_mut().enumerate() {
-        let (first_variable, first_block) = (nodes.first_variable[index], nodes.first_block[index]);
+        let cells = local_cells(routine);
         let mut blocks = std::mem::take(&mut routine.blocks);
         for (id, block) in blocks.iter_mut().enumerate() {
-            if !needed[first_block + id] {
-                *block = Block::default();
-                continue;
-            }
-            block.statements.retain_mut(|statement| {
-                let source = nodes.source(index, &statement.operation);
-                if let Some(kept) = source.and_then(kept) {
-                    let mut target = |position: Option<&usize>| {
-                        position
-                            .and_then(|it| statement.targets.get(*it))
-                            .copied()
-                            .unwrap_or_else(|| routine.variable(None))
-                    };
-                    statement.targets = (0..kept.len().max(1)).map(|it| target(kept.get(it))).collect();
-                }
-                match statement.operation.operator {
-                    Operator::Nested(_) => source.is_some_and(|block| needed[block]),
-                    _ => {
-                        !statement.is_safe
-                            || statement.targets.iter().any(|target| needed[first_variable + target.index()])
-                    }
-                }
-            });
-            block.operations_mut().for_each(keep_arguments);
-            if let (End::Return(atoms), Some(kept)) = (&mut block.end, kept(first_block + id)) {
-                let atom = |position: Option<&usize>| {
-                    position.and_then(|it| atoms.get(*it)).copied().unwrap_or(Atom::Constant(Shapes::FALSE))
-                };
-                *atoms = (0..kept.len().max(1)).map(|it| atom(kept.get(it))).collect::<Atoms>();
-            }
+            let pruner = Pruner { nodes: &nodes, needed: &needed, index, cells: &cells };
+            pruner.block(block, nodes.classes.block(index, id), routine);
         }
         routine.blocks = blocks;
-        drop_parameters(routine, &needed[first_variable..first_variable + arities[index]]);
+        let first = nodes.first_variable[index];
+        drop_parameters(routine, &needed[first..first + routine.arity]);
     }
 }
 
 impl Nodes {
     fn new(routines: &[Routine]) -> Nodes {
-        let mut count = ROOT + 1;
+        let classes = Classes::new(routines);
+        let mut count = classes.count();
         let mut take = |length: usize| {
             count += length;
             count - length..count
         };
-        let first_block: Vec<_> = routines.iter().map(|routine| take(routine.blocks.len()).start).collect();
-        let blocks = take(0).start;
         let first_variable = routines.iter().map(|routine| take(routine.names.len()).start).collect();
-        let mut nodes = Nodes { first_variable, first_block, class: Vec::new(), results: Vec::new(), count: 0 };
-        // The class of the root has no results to drop.
-        let mut classes = UnionFind::new(blocks);
-        let mut widths = vec![0; blocks];
-        classes.union(ROOT, nodes.first_block[0]);
-        for (index, routine) in routines.iter().enumerate() {
-            for (node, block) in (nodes.first_block[index]..).zip(&routine.blocks) {
-                for statement in &block.statements {
-                    match (statement.operation.operator, nodes.source(index, &statement.operation)) {
-                        (Operator::Closure(callee), _) => _ = classes.union(ROOT, nodes.first_block[callee.index()]),
-                        (_, Some(source)) if statement.receive != Receive::Loosely => _ = classes.union(ROOT, source),
-                        (_, Some(source)) => widths[source] = widths[source].max(statement.targets.len()),
-                        _ => {}
-                    }
-                }
-                match &block.end {
-                    End::Tail(operation) => _ = classes.union(node, nodes.source(index, operation).unwrap_or(ROOT)),
-                    End::If(_, arms) => {
-                        arms.iter().for_each(|arm| _ = classes.union(node, nodes.first_block[index] + arm))
-                    }
-                    End::Return(_) | End::Fail(_) => {}
-                }
+        let width = |block| if classes.of(block) == Some(block) { classes.width(block) } else { 0 };
+        let first_result = (0..classes.count()).map(|block| take(width(block)).start).collect();
+        let mut fields = FxHashMap::default();
+        for operation in routines.iter().flat_map(Routine::operations) {
+            if let Operator::Pack(tag) = operation.operator {
+                fields.entry(tag).or_insert_with(|| take(operation.operands.len()));
             }
         }
-        nodes.class = classes.into_labeling();
-        (0..blocks).for_each(|block| widths[nodes.class[block]] = widths[nodes.class[block]].max(widths[block]));
-        let results =
-            |block: usize| (nodes.class[block] == block && block != nodes.class[ROOT]).then(|| take(widths[block]));
-        nodes.results = (0..blocks).map(results).collect();
-        nodes.count = count;
-        nodes
+        Nodes { classes, first_variable, first_result, fields, count }
     }
 
-    /// The block whose results an operation returns.
-    fn source(&self, routine: usize, operation: &Operation) -> Option<usize> {
+    /// The results of `block`, unless unknown code may see them.
+    fn results(&self, block: usize) -> Option<Range> {
+        let first = self.first_result[self.classes.of(block)?];
+        Some(first..first + self.classes.width(block))
+    }
+
+    /// The nodes that the operands of `operation` go to, if they go to any.
+    fn receivers(&self, operation: &Operation) -> Option<usize> {
         match operation.operator {
-            Operator::Call(callee) => Some(self.first_block[callee.index()]),
-            Operator::Nested(block) => Some(self.first_block[routine] + block as usize),
+            Operator::Call(callee) | Operator::Closure(callee) => Some(self.first_variable[callee.index()]),
+            Operator::Pack(tag) => Some(self.fields[&tag].start),
             _ => None,
         }
+    }
+}
+
+fn local_cells(routine: &Routine) -> FxHashSet<VariableId> {
+    let statements = routine.blocks.iter().flat_map(|block| &block.statements);
+    statements
+        .filter(|it| it.operation.operator.primitive() == Some(Primitive::Cell))
+        .flat_map(|it| it.targets.first().copied())
+        .collect()
+}
+
+/// The variables for whose sake alone `statement` is there, unless it is needed whatever happens.
+fn purposes(statement: &Statement, cells: &FxHashSet<VariableId>) -> Option<smallvec::SmallVec<[VariableId; 4]>> {
+    match (statement.operation.operator.primitive(), statement.operation.operands.first()) {
+        // Nobody sees a write to a cell that nothing else uses.
+        (Some(Primitive::CellSet), Some(Atom::Variable(cell))) if cells.contains(cell) => {
+            Some(statement.targets.iter().chain([cell]).copied().collect())
+        }
+        _ => statement.is_safe.then(|| statement.targets.clone()),
     }
 }
 
@@ -136,40 +102,43 @@ impl Nodes {
 fn needs(routines: &[Routine], nodes: &Nodes) -> Vec<(u32, u32)> {
     let mut edges = Vec::new();
     let mut need = |from: usize, to: usize| edges.push((from as u32, to as u32));
-    (0..routines[0].arity).for_each(|parameter| need(ROOT, nodes.first_variable[0] + parameter));
+    roots(routines)
+        .for_each(|root| (0..routines[root].arity).for_each(|it| need(ROOT, nodes.first_variable[root] + it)));
     for (index, routine) in routines.iter().enumerate() {
-        let first_block = nodes.first_block[index];
+        let (first_block, cells) = (nodes.classes.block(index, 0), local_cells(routine));
         let variable = |it: &VariableId| nodes.first_variable[index] + it.index();
         let node_of = |atom: &Atom| if let Atom::Variable(it) = atom { variable(it) } else { ROOT };
         need(ROOT, first_block);
         for (node, block) in (first_block..).zip(&routine.blocks) {
-            let statements = block.statements.iter().map(|it| (&it.operation, &it.targets[..], it.is_safe, it.receive));
-            let last = block.operations().nth(block.statements.len()).map(|it| (it, &[][..], false, Receive::Loosely));
-            for (operation, targets, is_safe, receive) in statements.chain(last) {
-                let source = nodes.source(index, operation);
-                let results = source.and_then(|source| nodes.results[nodes.class[source]].clone());
-                targets
-                    .iter()
-                    .zip(results.into_iter().flatten())
-                    .for_each(|(target, result)| need(variable(target), result));
-                let reason = if is_safe { targets.first().map_or(ROOT, variable) } else { ROOT };
-                match (operation.operator, source) {
-                    (Operator::Nested(_), Some(inner)) => {
-                        need(inner, node);
-                        targets.iter().for_each(|target| need(variable(target), inner));
-                        need(if receive == Receive::Loosely { inner } else { ROOT }, inner);
-                        continue;
-                    }
-                    (Operator::Call(callee) | Operator::Closure(callee), _) => {
-                        let (first, callee) = (nodes.first_variable[callee.index()], &routines[callee.index()]);
-                        (first..)
-                            .zip(&operation.operands)
-                            .for_each(|(parameter, operand)| need(parameter, node_of(operand)));
-                        (operation.operands.len()..callee.arity).for_each(|own| need(ROOT, first + own));
-                    }
-                    _ => operation.operands.iter().for_each(|operand| need(reason, node_of(operand))),
+            let statements =
+                block.statements.iter().map(|it| (&it.operation, &it.targets[..], purposes(it, &cells), it.receive));
+            let last = block.operations().nth(block.statements.len()).map(|it| (it, &[][..], None, Receive::Results));
+            for (operation, targets, purposes, receive) in statements.chain(last) {
+                let source = nodes.classes.source(index, operation);
+                let results = source.and_then(|source| nodes.results(source)).into_iter().flatten();
+                targets.iter().zip(results).for_each(|(target, result)| need(variable(target), result));
+                if let (Operator::Nested(_), Some(inner)) = (operation.operator, source) {
+                    need(inner, node);
+                    targets.iter().for_each(|target| need(variable(target), inner));
+                    need(if receive == Receive::Results && !targets.is_empty() { inner } else { ROOT }, inner);
+                    continue;
                 }
-                need(reason, node);
+                let reasons: smallvec::SmallVec<[usize; 2]> =
+                    purposes.map_or(smallvec::smallvec![ROOT], |all| all.iter().map(variable).collect());
+                for reason in reasons {
+                    need(reason, node);
+                    if nodes.receivers(operation).is_none() {
+                        operation.operands.iter().for_each(|operand| need(reason, node_of(operand)));
+                    }
+                    if let Operator::Field(tag, field) = operation.operator {
+                        nodes.fields.get(&tag).into_iter().for_each(|all| need(reason, all.start + usize::from(field)));
+                    }
+                }
+                if let Some(first) = nodes.receivers(operation) {
+                    (first..).zip(&operation.operands).for_each(|(receiver, operand)| need(receiver, node_of(operand)));
+                    let arity = operation.operator.routine().map_or(0, |callee| routines[callee.index()].arity);
+                    (operation.operands.len()..arity).for_each(|own| need(ROOT, first + own));
+                }
             }
             match &block.end {
                 End::If(test, arms) => {
@@ -179,11 +148,11 @@ fn needs(routines: &[Routine], nodes: &Nodes) -> Vec<(u32, u32)> {
                         need(first_block + arm, node);
                     }
                 }
-                End::Return(atoms) => match nodes.results[nodes.class[node]].clone() {
+                End::Return(atoms) => match nodes.results(node) {
                     Some(results) => results.zip(atoms).for_each(|(result, atom)| need(result, node_of(atom))),
                     None => atoms.iter().for_each(|atom| need(node, node_of(atom))),
                 },
-                End::Tail(_) | End::Fail(_) => {}
+                End::Tail(_) | End::Fail(_) | End::Impossible => {}
             }
         }
     }
@@ -207,8 +176,60 @@ fn reachable(count: usize, edges: Vec<(u32, u32)>) -> BitVec {
     seen
 }
 
+/// Prunes the blocks of one routine.
+struct Pruner<'a> {
+    nodes: &'a Nodes,
+    needed: &'a BitSlice,
+    index: usize,
+    cells: &'a FxHashSet<VariableId>,
+}
+
+impl Pruner<'_> {
+    fn block(&self, block: &mut Block, node: usize, routine: &mut Routine) {
+        if !self.needed[node] {
+            return *block = Block::default();
+        }
+        block.statements.retain(|statement| self.is_needed(statement));
+        for statement in &mut block.statements {
+            let source = self.nodes.classes.source(self.index, &statement.operation);
+            if let Some(results) = source.and_then(|source| self.nodes.results(source)) {
+                self.keep(&mut statement.targets, results.start);
+                // An expression must have a value, even if nothing needs it.
+                statement.targets.extend(statement.targets.is_empty().then(|| routine.variable(None)));
+            }
+        }
+        for operation in block.operations_mut() {
+            if let Some(first) = self.nodes.receivers(operation) {
+                self.keep(&mut operation.operands, first);
+            } else if let Operator::Field(tag, field) = &mut operation.operator
+                && let Some(all) = self.nodes.fields.get(tag)
+            {
+                *field = self.needed[all.start..all.start + usize::from(*field)].count_ones() as u16;
+            }
+        }
+        if let (End::Return(atoms), Some(results)) = (&mut block.end, self.nodes.results(node)) {
+            self.keep(atoms, results.start);
+            atoms.extend(atoms.is_empty().then_some(Atom::Constant(Shapes::FALSE)));
+        }
+    }
+
+    fn is_needed(&self, statement: &Statement) -> bool {
+        let is_used = |variable: &VariableId| self.needed[self.nodes.first_variable[self.index] + variable.index()];
+        match statement.operation.operator {
+            Operator::Nested(block) => self.needed[self.nodes.classes.block(self.index, block as usize)],
+            _ => purposes(statement, self.cells).is_none_or(|purposes| purposes.iter().any(is_used)),
+        }
+    }
+
+    /// Keeps those of `items` whose nodes, which start at `first`, are needed.
+    fn keep<A: smallvec::Array>(&self, items: &mut smallvec::SmallVec<A>, first: usize) {
+        let mut nodes = first..;
+        items.retain(|_| nodes.next().is_some_and(|node| self.needed[node]));
+    }
+}
+
 /// Moves the parameters that are not needed behind those that are, where they are variables that nothing uses.
-fn drop_parameters(routine: &mut Routine, needed: &bitvec::slice::BitSlice) {
+fn drop_parameters(routine: &mut Routine, needed: &BitSlice) {
     if needed.all() {
         return;
     }
@@ -228,7 +249,7 @@ fn drop_parameters(routine: &mut Routine, needed: &bitvec::slice::BitSlice) {
         match &mut block.end {
             End::Return(atoms) => atoms.iter_mut().for_each(rename),
             End::If(test, _) => rename(test),
-            End::Tail(_) | End::Fail(_) => {}
+            End::Tail(_) | End::Fail(_) | End::Impossible => {}
         }
     }
 }

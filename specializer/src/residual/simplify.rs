@@ -1,38 +1,43 @@
-//! Copies the routines that the entry reaches, inlining what is called once or tiny, and skipping what is known.
+//! Copies the routines that can be run, inlining what is called once or tiny, and skipping what is known.
 
 use anchormix_language::deep;
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::{FunctionId, VariableId};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use super::facts::Facts;
-use super::invariants;
 use super::passing::{self, Passed};
-use super::{Atom, Atoms, Block, BlockId, End, Operation, Operator, Receive, Routine, Statement, Targets};
+use super::{
+    Atom, Atoms, Block, BlockId, Effects, End, Operation, Operator, Receive, Routine, Statement, Tag, Targets,
+};
+use super::{inlining, invariants, roots};
 use crate::shapes::Shapes;
 
-/// A routine of at most this many statements and tests is no larger than a call of it, or not by much.
-const TINY: usize = 3;
 /// A call is copied into at most this many arms of a test.
 const MOST_ARMS: usize = 4;
-const MISSING: Atom = Atom::Constant(Shapes::FALSE);
+/// How many statements and tests are looked at to see whether a test decides all that follows it.
+const MOST_FORESEEN: usize = 64;
 
-pub fn program(routines: &[Routine], shapes: &mut Shapes) -> Vec<Routine> {
+pub fn program(routines: &[Routine], effects: Effects, shapes: &mut Shapes) -> Vec<Routine> {
+    let packed = |operation: &Operation| if let Operator::Pack(tag) = operation.operator { Some(tag) } else { None };
     let mut program = Source {
         routines,
-        is_inlined: inlined(routines),
+        is_inlined: inlining::choose(routines),
         passed: passing::results(routines),
+        tags: routines.iter().flat_map(Routine::operations).filter_map(packed).collect(),
         numbers: vec![None; routines.len()],
         order: Vec::new(),
     };
-    let invariants = invariants::parameters(routines, shapes);
-    program.number(FunctionId(0));
+    let invariants = invariants::parameters(routines);
+    roots(routines).for_each(|root| _ = program.number(FunctionId::new(root)));
     let mut copies = Vec::new();
     while let Some(id) = program.order.get(copies.len()) {
         let (routine, parameters) = (&routines[id.index()], &invariants[id.index()]);
         let copy =
             Routine { names: routine.names[..routine.arity].to_vec(), blocks: vec![Block::default()], ..*routine };
         let mut copier =
-            Copier { program: &mut program, shapes, copy, facts: Facts::default(), older_variables: vec![0] };
+            Copier { program: &mut program, shapes, copy, facts: Facts::new(effects), older_variables: vec![0] };
         let mut statements = Vec::new();
         let end = copier.block(&mut Frame::new(routine, parameters), 0, &mut statements);
         copier.copy.blocks[0] = Block { statements, end };
@@ -41,37 +46,12 @@ pub fn program(routines: &[Routine], shapes: &mut Shapes) -> Vec<Routine> {
     copies
 }
 
-/// Which routines are inlined at each call. No loop consists only of these.
-fn inlined(routines: &[Routine]) -> Vec<bool> {
-    let mut mentions = vec![0; routines.len()];
-    mentions[0] = 2;
-    let mut pending = vec![0];
-    while let Some(index) = pending.pop() {
-        for operation in routines[index].operations() {
-            if let Operator::Call(callee) | Operator::Closure(callee) = operation.operator {
-                pending.extend((mentions[callee.index()] == 0).then_some(callee.index()));
-                mentions[callee.index()] += if operation.operator == Operator::Call(callee) { 1 } else { 2 };
-            }
-        }
-    }
-    let is_small = |routine: &Routine| routine.blocks.len() / 2 + routine.operations().take(TINY + 1).count() <= TINY;
-    let is_tiny = |routine: &Routine| {
-        is_small(routine)
-            && routine.operations().all(|operation| match operation.operator {
-                // Copying the test at the head of a loop would only peel it.
-                Operator::Call(callee) => {
-                    routine.blocks.len() == 1 && mentions[callee.index()] > 1 && !is_small(&routines[callee.index()])
-                }
-                other => !matches!(other, Operator::Closure(_)),
-            })
-    };
-    routines.iter().zip(&mentions).map(|(routine, mentions)| *mentions == 1 || is_tiny(routine)).collect()
-}
-
 struct Source<'a> {
     routines: &'a [Routine],
     is_inlined: Vec<bool>,
     passed: Vec<Passed>,
+    /// The tags that some pack has.
+    tags: FxHashSet<Tag>,
     /// The number of each routine's copy.
     numbers: Vec<Option<FunctionId>>,
     /// The routine that each copy is made from.
@@ -90,21 +70,40 @@ impl Source<'_> {
 /// A routine being copied, and what its variables have become.
 struct Frame<'a> {
     routine: &'a Routine,
-    atoms: Vec<Atom>,
+    atoms: Vec<Option<Atom>>,
 }
 
 impl<'a> Frame<'a> {
     fn new(routine: &'a Routine, arguments: &[Atom]) -> Frame<'a> {
-        let mut atoms = arguments.to_vec();
-        atoms.resize(routine.names.len(), MISSING);
+        let mut atoms: Vec<_> = arguments.iter().copied().map(Some).collect();
+        atoms.resize(routine.names.len(), None);
         Frame { routine, atoms }
     }
 
+    fn atom(&self, atom: Atom) -> Atom {
+        match atom {
+            Atom::Variable(variable) => self.atoms[variable.index()].expect("a variable is bound before it is used"),
+            constant => constant,
+        }
+    }
+
     fn all(&self, atoms: &[Atom]) -> Atoms {
-        atoms
-            .iter()
-            .map(|&atom| if let Atom::Variable(variable) = atom { self.atoms[variable.index()] } else { atom })
-            .collect()
+        atoms.iter().map(|atom| self.atom(*atom)).collect()
+    }
+
+    fn bind(&mut self, targets: &[VariableId], atoms: &[Atom]) {
+        assert_eq!(targets.len(), atoms.len(), "a statement has a target for each result");
+        targets.iter().zip(atoms).for_each(|(target, atom)| self.atoms[target.index()] = Some(*atom));
+    }
+}
+
+/// The statements of a block from one on, and its end.
+#[derive(Clone, Copy)]
+struct Rest<'a>(&'a [Statement], &'a End);
+
+impl<'a> Rest<'a> {
+    fn of(block: &'a Block) -> Rest<'a> {
+        Rest(&block.statements, &block.end)
     }
 }
 
@@ -126,57 +125,160 @@ impl<'a> Copier<'a, '_> {
 
     /// Appends the statements of a block to `out`, and gives its end.
     fn block(&mut self, frame: &mut Frame<'a>, id: BlockId, out: &mut Vec<Statement>) -> End {
-        let (block, inherited) = (&frame.routine.blocks[id], out.len());
-        deep(|| {
-            for statement in &block.statements {
-                let end = self.operation(frame, &statement.operation, out);
-                if let End::Fail(_) = end {
-                    return end;
-                }
-                self.receive(frame, statement, end, out);
-            }
-            match &block.end {
-                End::Return(atoms) => End::Return(frame.all(atoms)),
-                End::Tail(operation) => {
-                    let end = self.operation(frame, operation, out);
-                    if out.len() > inherited { self.call_in_arms(end, out) } else { end }
-                }
-                End::Fail(operation) => match self.operation(frame, operation, out) {
-                    End::Tail(operation) => End::Fail(operation),
-                    other => other,
-                },
-                End::If(test, arms) => {
-                    let test = frame.all(&[*test])[0];
-                    match self.facts.truth(test, self.shapes) {
-                        Some(passes) => self.block(frame, arms[usize::from(!passes)], out),
-                        None => self.branch(frame, test, *arms),
-                    }
-                }
-            }
-        })
+        deep(|| self.rest(frame, Rest::of(&frame.routine.blocks[id]), out))
     }
 
-    fn branch(&mut self, frame: &mut Frame<'a>, test: Atom, arms: [BlockId; 2]) -> End {
+    fn rest(&mut self, frame: &mut Frame<'a>, Rest(statements, end): Rest<'a>, out: &mut Vec<Statement>) -> End {
+        let inherited = out.len();
+        for (index, statement) in statements.iter().enumerate() {
+            let result = match statement.operation.operator {
+                Operator::Nested(nested) if statement.receive == Receive::Results => {
+                    match self.nested(frame, statement, nested as BlockId, Rest(&statements[index + 1..], end), out) {
+                        Ok(result) => result,
+                        Err(end) => return end,
+                    }
+                }
+                _ => self.operation(frame, &statement.operation, out),
+            };
+            if let End::Fail(_) | End::Impossible = result {
+                return result;
+            }
+            self.receive(frame, statement, result, out);
+        }
+        match end {
+            End::Return(atoms) => End::Return(frame.all(atoms)),
+            End::Tail(operation) => match self.operation(frame, operation, out) {
+                end if out.len() > inherited => self.call_in_arms(end, out),
+                end => end,
+            },
+            End::Fail(operation) => match self.operation(frame, operation, out) {
+                End::Tail(operation) => End::Fail(operation),
+                // What never returns may have been given any number of results.
+                end @ End::If(..) => {
+                    End::Fail(Operation::nested(self.add_block(Block { statements: Vec::new(), end }, 0)))
+                }
+                End::Return(_) => End::Impossible,
+                other => other,
+            },
+            End::If(test, arms) => match self.facts.truth(frame.atom(*test), self.shapes) {
+                Some(passes) => self.block(frame, arms[usize::from(!passes)], out),
+                None => self.branch(frame.atom(*test), out, |this, passed, out| {
+                    this.block(frame, arms[usize::from(!passed)], out)
+                }),
+            },
+            End::Impossible => End::Impossible,
+        }
+    }
+
+    /// The end of the block `nested`, which `statement` receives. If that starts with a test that decides all that
+    /// comes `after` too, the test is made once for both, and the error is the end of it all.
+    fn nested(
+        &mut self,
+        frame: &mut Frame<'a>,
+        statement: &'a Statement,
+        nested: BlockId,
+        after: Rest<'a>,
+        out: &mut Vec<Statement>,
+    ) -> Result<End, End> {
+        let block = &frame.routine.blocks[nested];
+        let is_plain = |it: &Statement| !matches!(it.operation.operator, Operator::Nested(_));
+        let (&End::If(test, arms), true) = (&block.end, block.statements.iter().all(is_plain)) else {
+            return Ok(self.block(frame, nested, out));
+        };
+        for statement in &block.statements {
+            match self.operation(frame, &statement.operation, out) {
+                end @ (End::Fail(_) | End::Impossible) => return Ok(end),
+                end => self.receive(frame, statement, end, out),
+            }
+        }
+        let test = frame.atom(test);
+        if let Some(passes) = self.facts.truth(test, self.shapes) {
+            return deep(|| self.nested(frame, statement, arms[usize::from(!passes)], after, out));
+        }
+        let decided = [true, false].into_iter().find_map(|passed| {
+            let Block { statements, end: End::Return(atoms) } = &frame.routine.blocks[arms[usize::from(!passed)]]
+            else {
+                return None;
+            };
+            statements.is_empty().then_some(())?;
+            frame.bind(&statement.targets, &frame.all(atoms));
+            // The test of `(if (and a b) c 0)` reads better as it is.
+            (!after.0.is_empty() || self.foresee(frame, after, &mut { MOST_FORESEEN }).is_none()).then_some(())?;
+            let checkpoint = self.facts.checkpoint();
+            self.facts.assume(test, passed, self.shapes);
+            let results = self.foresee(frame, after, &mut { MOST_FORESEEN });
+            self.facts.roll_back(checkpoint);
+            Some((passed, results?))
+        });
+        let Some((deciding, results)) = decided else {
+            return Ok(self.branch(test, out, |this, passed, out| this.block(frame, arms[usize::from(!passed)], out)));
+        };
+        Err(self.branch(test, out, |this, passed, out| {
+            if passed == deciding {
+                return End::Return(results.clone());
+            }
+            match deep(|| this.nested(frame, statement, arms[usize::from(!passed)], after, out)) {
+                Err(end) | Ok(end @ (End::Fail(_) | End::Impossible)) => return end,
+                Ok(end) => this.receive(frame, statement, end, out),
+            }
+            deep(|| this.rest(frame, after, out))
+        }))
+    }
+
+    /// What the `rest` of a block returns, if the facts tell that with no work.
+    fn foresee(&mut self, frame: &mut Frame<'a>, Rest(statements, end): Rest<'a>, effort: &mut usize) -> Option<Atoms> {
+        *effort = effort.checked_sub(1 + statements.len())?;
+        let blocks = &frame.routine.blocks;
+        for statement in statements {
+            let results = match statement.operation.operator {
+                _ if statement.receive != Receive::Results => return None,
+                Operator::Nested(block) => self.foresee(frame, Rest::of(&blocks[block as usize]), effort)?,
+                operator => {
+                    let operation = Operation { operator, operands: frame.all(&statement.operation.operands) };
+                    [self.facts.value(&operation, self.shapes)?].into_iter().collect()
+                }
+            };
+            frame.bind(&statement.targets, &results);
+        }
+        match end {
+            End::Return(atoms) => Some(frame.all(atoms)),
+            End::If(test, arms) => {
+                let passes = self.facts.truth(frame.atom(*test), self.shapes)?;
+                self.foresee(frame, Rest::of(&blocks[arms[usize::from(!passes)]]), effort)
+            }
+            _ => None,
+        }
+    }
+
+    /// A test whose arms `arm` copies. If one of them cannot be reached, the other goes to `out`.
+    fn branch(
+        &mut self,
+        test: Atom,
+        out: &mut Vec<Statement>,
+        mut arm: impl FnMut(&mut Self, bool, &mut Vec<Statement>) -> End,
+    ) -> End {
         let older_variables = self.copy.names.len();
         let arms = [true, false].map(|passed| {
             let (checkpoint, mut statements) = (self.facts.checkpoint(), Vec::new());
-            self.facts.assume(test, passed);
-            let end = self.block(frame, arms[usize::from(!passed)], &mut statements);
+            self.facts.assume(test, passed, self.shapes);
+            let end = arm(self, passed, &mut statements);
             self.facts.roll_back(checkpoint);
             Block { statements, end }
         });
-        if let [
-            Block { statements: first, end: End::Return(then) },
-            Block { statements: second, end: End::Return(otherwise) },
-        ] = &arms
-            && first.is_empty()
-            && second.is_empty()
+        let is_bare = |block: &Block| block.statements.is_empty();
+        if let Some(impossible) = arms.iter().position(|it| is_bare(it) && matches!(it.end, End::Impossible)) {
+            let Block { statements, end } = arms.into_iter().nth(1 - impossible).expect("a test has two arms");
+            out.extend(statements);
+            return end;
+        }
+        if let [End::Return(then), End::Return(otherwise)] = arms.each_ref().map(|arm| &arm.end)
+            && arms.iter().all(is_bare)
         {
             let is_the_test =
                 then[..] == [Atom::Constant(Shapes::TRUE)] && otherwise[..] == [Atom::Constant(Shapes::FALSE)];
-            if then == otherwise {
+            if then[..] == [test] && otherwise[..] == [Atom::Constant(Shapes::FALSE)] || then == otherwise {
                 return End::Return(then.clone());
-            } else if is_the_test && self.facts.is_boolean(test) {
+            } else if is_the_test && self.facts.type_of(test, self.shapes) == Type::Boolean {
                 return End::Return([test].into_iter().collect());
             }
         }
@@ -194,18 +296,18 @@ impl<'a> Copier<'a, '_> {
             match &self.copy.blocks[block].end {
                 End::If(_, arms) if pending.len() + returns.len() < MOST_ARMS => pending.extend(arms),
                 End::Return(atoms) => returns.push((block, atoms.clone())),
-                End::Fail(_) => {}
+                End::Fail(_) | End::Impossible => {}
                 _ => return end,
             }
         }
         let is_used = |target: &&VariableId| call.operands.contains(&Atom::Variable(**target));
-        if last.receive != Receive::Loosely || last.targets.iter().filter(is_used).count() < 2 {
+        if last.receive != Receive::Results || last.targets.iter().filter(is_used).count() < 2 {
             return end;
         }
         for (block, atoms) in returns {
             let result = |atom: &Atom| {
                 let position = last.targets.iter().position(|target| *atom == Atom::Variable(*target));
-                position.map_or(*atom, |position| atoms.get(position).copied().unwrap_or(MISSING))
+                position.map_or(*atom, |position| atoms[position])
             };
             self.copy.blocks[block].end =
                 End::Tail(Operation { operands: call.operands.iter().map(result).collect(), ..*call });
@@ -222,7 +324,12 @@ impl<'a> Copier<'a, '_> {
             Operator::Call(callee) if self.program.is_inlined[callee.index()] => {
                 return self.block(&mut Frame::new(&self.program.routines[callee.index()], &copy.operands), 0, out);
             }
-            Operator::Call(callee) | Operator::Closure(callee) => *callee = self.program.number(*callee),
+            Operator::HasTag(tag) if !self.program.tags.contains(tag) => {
+                return End::Return([Atom::Constant(Shapes::FALSE)].into_iter().collect());
+            }
+            Operator::Call(callee) | Operator::Closure(callee) | Operator::Global(callee) => {
+                *callee = self.program.number(*callee)
+            }
             Operator::Apply { spread: false } => {
                 if let Some(Operation { operator: Operator::Closure(callee), operands }) =
                     self.facts.definition(copy.operands[0])
@@ -247,23 +354,25 @@ impl<'a> Copier<'a, '_> {
 
     /// Binds the targets of `statement` to what `end` returns.
     fn receive(&mut self, frame: &mut Frame<'a>, statement: &Statement, end: End, out: &mut Vec<Statement>) {
-        let (is_loose, count) = (statement.receive == Receive::Loosely, statement.targets.len());
-        let mut known: smallvec::SmallVec<[Option<Atom>; 4]> = smallvec::SmallVec::new();
+        let (takes_results, count) = (statement.receive == Receive::Results, statement.targets.len());
+        let mut known: SmallVec<[Option<Atom>; 4]> = SmallVec::new();
+        let mut is_safe = false;
         let operation = match end {
-            End::Return(atoms) if is_loose => return self.alias(frame, &statement.targets, &atoms),
+            End::Return(atoms) if takes_results => return self.alias(frame, &statement.targets, &atoms),
             End::Tail(Operation { operator: Operator::Primitive(Primitive::Values), operands })
-                if statement.receive == Receive::Exactly && operands.len() == count =>
+                if statement.receive == Receive::Values && operands.len() == count =>
             {
                 return self.alias(frame, &statement.targets, &operands);
             }
             End::Tail(operation) => {
-                if let Some(value) = self.facts.value(&operation, self.shapes).filter(|_| is_loose) {
+                if let Some(value) = self.facts.value(&operation, self.shapes).filter(|_| takes_results) {
                     return self.alias(frame, &statement.targets, &[value]);
                 }
                 if let Operator::Call(callee) = operation.operator {
                     let passed = self.program.passed[self.program.order[callee.index()].index()].iter().flatten();
                     known.extend(passed.map(|parameter| Some(operation.operands[(*parameter)? as usize])));
                 }
+                is_safe = takes_results && (statement.is_safe || self.facts.is_safe(&operation, self.shapes));
                 operation
             }
             end => {
@@ -273,24 +382,21 @@ impl<'a> Copier<'a, '_> {
         };
         let targets: Targets =
             statement.targets.iter().map(|it| self.copy.variable(frame.routine.names[it.index()])).collect();
-        for (index, (old, new)) in statement.targets.iter().zip(&targets).enumerate() {
-            let known = known.get(index).copied().flatten().filter(|_| is_loose);
-            frame.atoms[old.index()] = known.unwrap_or(Atom::Variable(*new));
-        }
-        let is_safe = is_loose && self.facts.is_safe(&operation, self.shapes);
-        if let (true, [only]) = (is_loose, &targets[..]) {
-            self.facts.learn(&operation, Atom::Variable(*only));
+        let atom = |(index, target): (usize, &VariableId)| {
+            known.get(index).copied().flatten().filter(|_| takes_results).unwrap_or(Atom::Variable(*target))
+        };
+        frame.bind(&statement.targets, &targets.iter().enumerate().map(atom).collect::<Atoms>());
+        if let (true, [only]) = (takes_results, &targets[..]) {
+            self.facts.learn(&operation, is_safe, Atom::Variable(*only), self.shapes);
         }
         out.push(Statement { targets, receive: statement.receive, operation, is_safe });
     }
 
     fn alias(&mut self, frame: &mut Frame<'a>, targets: &[VariableId], atoms: &[Atom]) {
-        for (index, target) in targets.iter().enumerate() {
-            frame.atoms[target.index()] = atoms.get(index).copied().unwrap_or(MISSING);
-            let is_local = |it: &VariableId| it.index() >= self.copy.arity;
-            if let (Some(Atom::Variable(variable)), Some(name)) =
-                (atoms.get(index), frame.routine.names[target.index()])
-                && is_local(variable)
+        frame.bind(targets, atoms);
+        for (target, atom) in targets.iter().zip(atoms) {
+            if let (Atom::Variable(variable), Some(name)) = (atom, frame.routine.names[target.index()])
+                && variable.index() >= self.copy.arity
             {
                 self.copy.names[variable.index()] = Some(name);
             }
@@ -298,7 +404,7 @@ impl<'a> Copier<'a, '_> {
     }
 
     /// The results that all arms of a test return, and that are in scope outside it.
-    fn common_results(&self, end: &End) -> smallvec::SmallVec<[Option<Atom>; 4]> {
+    fn common_results(&self, end: &End) -> SmallVec<[Option<Atom>; 4]> {
         let End::If(_, arms) = end else { return Default::default() };
         let is_outside =
             |atom: &Atom| !matches!(atom, Atom::Variable(it) if it.index() >= self.older_variables[arms[0]]);
@@ -306,10 +412,10 @@ impl<'a> Copier<'a, '_> {
         while let Some(block) = pending.pop() {
             match &self.copy.blocks[block].end {
                 End::If(_, arms) => pending.extend(arms),
-                End::Fail(_) => {}
+                End::Fail(_) | End::Impossible => {}
                 End::Tail(_) => return Default::default(),
                 End::Return(atoms) => {
-                    let common: &mut smallvec::SmallVec<_> =
+                    let common: &mut SmallVec<_> =
                         common.get_or_insert_with(|| atoms.iter().map(|it| Some(*it).filter(is_outside)).collect());
                     common
                         .iter_mut()

@@ -1,25 +1,64 @@
-//! Which part of too many skeletons is to blame? The one that still took new values when the guard ran out.
+//! Which part of too many skeletons is to blame? A structure that still grew when the guard ran out, or else
+//! the part that still took new values.
 
 use std::hash::{Hash, Hasher};
 
+use anchormix_language::constructor::Constructor;
+use anchormix_language::program::FunctionId;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashSet, FxHasher};
 
-use super::skeletons::{Position, Positions, Tag};
-use crate::analysis::flow::{Constructor, Point};
+use super::positions::{Position, Tag};
+use super::skeletons::Skeletons;
 use crate::shapes::{Layer, Shape, Shapes};
+use crate::two_level::{Allowance, Exhaustion, Point, Retreat};
 
 /// How many values a report shows.
 const VALUES_SHOWN: usize = 4;
 
+/// A guard that has run out, and what to do about it.
+pub struct Blame {
+    /// From the mildest on. The first that changes the division is taken.
+    pub remedies: Vec<Retreat>,
+    pub exhaustion: Exhaustion,
+    /// Whether it may be enough to keep less of what is mixed.
+    pub may_be_frugal: bool,
+}
+
+impl Blame {
+    /// Blames a value in `function`.
+    pub fn plain(remedies: Vec<Retreat>, function: FunctionId, allowance: Allowance) -> Blame {
+        let exhaustion = Exhaustion { function, parameter: None, is_field: false, allowance, seen: Vec::new() };
+        Blame { remedies, exhaustion, may_be_frugal: false }
+    }
+}
+
 pub struct Culprit {
     /// The index of the parameter.
-    pub root: usize,
-    /// What to generalize: the parameter, or some of its fields.
+    root: usize,
+    /// The parameter, or some of its fields.
     pub points: Vec<Point>,
-    pub is_field: bool,
+    whole: Point,
+    /// Whether it has held more than numbers, so that some of its values may be worth keeping.
+    is_rich: bool,
     /// The first different values of the parameter.
-    pub seen: Vec<String>,
+    seen: Vec<String>,
+}
+
+impl Culprit {
+    pub fn blame(self, function: FunctionId, is_parameter: bool, allowance: Allowance) -> Blame {
+        let Culprit { root, points, whole, is_rich, seen } = self;
+        let exhaustion = Exhaustion {
+            function,
+            parameter: is_parameter.then_some(root),
+            is_field: points != [whole],
+            allowance,
+            seen,
+        };
+        let cut = is_rich.then(|| Retreat::Cut(points.clone()));
+        let remedies = cut.into_iter().chain([Retreat::Values(points), Retreat::Values(vec![whole])]).collect();
+        Blame { remedies, exhaustion, may_be_frugal: false }
+    }
 }
 
 /// What the keys have had at one position of one parameter.
@@ -27,61 +66,90 @@ pub struct Culprit {
 struct Record {
     contents: FxHashSet<u64>,
     late_novelties: usize,
+    /// How often one key has had a structure there: at most among the early keys, and at most among all.
+    repeats: (usize, usize),
     has_structures: bool,
+    /// Whether a structure there has had another there among its parts.
+    is_recursive: bool,
     has_closures: bool,
+    has_numbers: bool,
+    has_other_constants: bool,
 }
 
+type Records = IndexMap<(usize, Position), Record, FxBuildHasher>;
+
 /// Finds the culprit among the `suspects`, which index both `points` and each of the `keys`, oldest first.
-pub fn find(
-    keys: &[&[Shape]],
-    points: &[Point],
-    suspects: &[usize],
-    shapes: &Shapes,
-    positions: &mut Positions,
-) -> Culprit {
-    let mut records = IndexMap::<(usize, Position), Record, FxBuildHasher>::default();
+pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: &mut Skeletons) -> Culprit {
+    let mut records = Records::default();
     for (age, key) in keys.iter().enumerate() {
         for &root in suspects {
-            let mut contents = IndexMap::<Position, FxHasher, FxBuildHasher>::default();
-            let mut pending = vec![(key[root], positions.at(points[root]))];
-            let mut visited = FxHashSet::default();
-            while let Some((shape, position)) = pending.pop() {
-                match (shapes.value(shape), shapes.layer(shape)) {
-                    (None, Layer::Built(constructor, parts)) => {
-                        let tag = Tag::of(parts.first().and_then(|first| shapes.value(*first)));
-                        (constructor, parts.len()).hash(contents.entry(position).or_default());
-                        let record = records.entry((root, position)).or_default();
-                        record.has_structures = true;
-                        record.has_closures |= matches!(constructor, Constructor::Closure(_));
-                        let fields = positions.fields(position, *constructor, parts.len(), tag);
-                        if let Some(fields) =
-                            fields.filter(|_| shapes.has_leaves(shape) || visited.insert((shape, position)))
-                        {
-                            pending.extend(parts.iter().copied().zip(fields.iter().copied()));
-                        }
-                    }
-                    _ if shape == Shapes::LEAF => {}
-                    _ => shape.hash(contents.entry(position).or_default()),
-                }
-            }
-            for (position, hasher) in contents {
+            for (position, (hasher, structures)) in survey(key[root], (root, points[root]), &mut records, skeletons) {
                 let record = records.entry((root, position)).or_default();
+                let is_early = 4 * age <= keys.len();
+                record.repeats =
+                    (record.repeats.0.max(if is_early { structures } else { 1 }), record.repeats.1.max(structures));
                 record.late_novelties +=
                     usize::from(record.contents.insert(hasher.finish()) && 4 * age >= 3 * keys.len());
             }
         }
     }
     // The last of equals wins, and the earliest should.
-    let worst =
-        records.iter().rev().max_by_key(|(_, it)| (it.late_novelties, it.contents.len() > 1, it.has_structures));
+    let worst = records.iter().rev().max_by_key(|(_, it)| match it.is_recursive && it.repeats.1 > it.repeats.0 {
+        true => (usize::MAX, true, true),
+        false => (it.late_novelties, it.contents.len() > 1, it.has_structures),
+    });
     let root = worst.map_or(suspects[0], |((root, _), _)| *root);
-    let whole = positions.at(points[root]);
+    let whole = skeletons.positions.at(points[root]);
     // A growing continuation is cut where it is passed, not in the closure that happens to hold it.
     let is_continuation =
         |record: &Record| record.has_closures && records.get(&(root, whole)).is_some_and(|it| it.has_closures);
     let position = worst.filter(|(_, record)| !is_continuation(record)).map_or(whole, |((_, position), _)| *position);
+    let is_rich = records
+        .get(&(root, position))
+        .is_some_and(|it| it.has_structures || (it.has_numbers && it.has_other_constants));
     let mut seen = IndexSet::new();
     let different = keys.iter().map(|key| key[root]).filter(|shape| seen.insert(*shape));
-    let seen = different.take(VALUES_SHOWN).map(|shape| shapes.brief(shape)).collect();
-    Culprit { root, points: positions.points(position).to_vec(), is_field: position != whole, seen }
+    let seen = different.take(VALUES_SHOWN).map(|shape| skeletons.shapes.brief(shape)).collect();
+    Culprit { root, points: skeletons.positions.points(position).to_vec(), whole: points[root], is_rich, seen }
+}
+
+/// For each position, a hash of what `shape` has there, and how many structures that is.
+fn survey(
+    shape: Shape,
+    (root, point): (usize, Point),
+    records: &mut Records,
+    skeletons: &mut Skeletons,
+) -> IndexMap<Position, (FxHasher, usize), FxBuildHasher> {
+    let Skeletons { shapes, positions, .. } = skeletons;
+    let (mut contents, mut visited) = (IndexMap::<_, (FxHasher, usize), _>::default(), FxHashSet::default());
+    let (mut pending, mut path) = (vec![(shape, positions.at(point), 0)], IndexSet::<_, FxBuildHasher>::default());
+    while let Some((shape, position, depth)) = pending.pop() {
+        if shape == Shapes::LEAF || matches!(shapes.layer(shape), Layer::Again(_)) {
+            continue;
+        }
+        let (record, (hasher, structures)) =
+            (records.entry((root, position)).or_default(), contents.entry(position).or_default());
+        let structure = match shapes.layer(shape) {
+            Layer::Object(constructor, _, parts) | Layer::Data(constructor, parts) => {
+                let tag = Tag::of(parts.first().and_then(|first| shapes.value(*first)));
+                positions.fields(position, *constructor, parts.len(), tag).map(|fields| (*constructor, parts, fields))
+            }
+            _ => None,
+        };
+        let Some((constructor, parts, fields)) = structure else {
+            let is_number = shapes.value(shape).is_some_and(|value| value.is_number());
+            *if is_number { &mut record.has_numbers } else { &mut record.has_other_constants } = true;
+            shape.hash(hasher);
+            continue;
+        };
+        (constructor, parts.len()).hash(hasher);
+        path.truncate(depth);
+        record.is_recursive |= !path.insert(position);
+        (record.has_structures, *structures) = (true, *structures + 1);
+        record.has_closures |= matches!(constructor, Constructor::Closure(_));
+        if shapes.value(shape).is_none() || visited.insert((shape, position)) {
+            pending.extend(parts.iter().zip(&fields.positions).map(|(part, at)| (*part, *at, path.len())));
+        }
+    }
+    contents
 }

@@ -1,54 +1,116 @@
-//! Emits the statements of one residual routine.
+//! Collects the statements of one residual routine.
 
-use anchormix_language::program::{FunctionId, Program, VariableId};
+use anchormix_language::primitive::Type;
+use anchormix_language::program::{Function, FunctionId, Variable, VariableId};
 use anchormix_language::symbol::Symbol;
-use anchormix_language::value::{Pair, Value};
+use anchormix_language::value::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
+use super::ancestry::Ancestry;
 use super::values::Symbolic;
-use crate::residual::{Atom, Block, BlockId, End, Operation, Receive, Routine, Statement, Targets};
+use crate::residual::{Atom, Block, BlockId, End, Operation, Receive, Role, Routine, Statement, Targets};
 
-/// A block's place in the tree of tests. `jump` is a skew-binary pointer, which finds an ancestor in logarithmic time.
-#[derive(Clone, Copy, Default)]
-struct Ancestry {
-    parent: BlockId,
-    jump: BlockId,
-    depth: usize,
+/// Tells the specializations of all routines apart. One routine may be specialized several times.
+pub type Version = u32;
+
+/// What is known about an unknown value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fact {
+    /// Its type, or `Any`.
+    pub kind: Type,
+    /// Whether it is surely no pair, vector or procedure.
+    pub is_atom: bool,
+    /// Whether it has been found to be none of the objects whose skeletons are known.
+    pub is_opened: bool,
+}
+
+impl Fact {
+    pub fn of(kind: Type) -> Fact {
+        Fact {
+            kind,
+            is_atom: !matches!(kind, Type::Any | Type::Pair | Type::Vector | Type::Procedure),
+            is_opened: false,
+        }
+    }
+}
+
+/// A state of a builder to go back to. Only statements may have been added since.
+#[derive(Clone, Copy)]
+pub struct Checkpoint {
+    statements: usize,
+    emitted: usize,
+    substance: usize,
 }
 
 pub struct Builder {
     pub routine: Routine,
+    pub version: Version,
     /// Where the next statement goes.
     pub block: BlockId,
     /// The statements, tests and operands emitted.
     pub emitted: usize,
+    /// Those of them that are sure to stay: the tests, and the work that may fail.
+    pub substance: usize,
     /// The calls of residual functions emitted.
     pub calls: usize,
-    /// The functions unfolded.
-    pub unfoldings: usize,
-    ancestry: Vec<Ancestry>,
-    /// The block that defines each variable.
-    homes: Vec<BlockId>,
+    /// The dispatches over skeletons emitted.
+    pub dispatches: usize,
+    unfoldings: usize,
+    tree: Ancestry,
+    /// For each variable, the block that defines it and what is known of it.
+    variables: Vec<(BlockId, Fact)>,
+    /// What a variable has been found to be, in the blocks below each of some.
+    refinements: FxHashMap<VariableId, SmallVec<[(BlockId, Symbolic); 2]>>,
+    /// The arms of dispatches in which nothing has been done yet.
+    bare_arms: FxHashSet<BlockId>,
+    /// The variables that have been named after a key.
+    bound: FxHashSet<VariableId>,
+    /// The blocks after which other code goes on, in rising ranges.
+    joined: Vec<std::ops::Range<BlockId>>,
+}
+
+/// Most of what a routine is handed may be pruned.
+fn substance(operation: &Operation) -> usize {
+    1 + operation.operands.len().min(if operation.operator.routine().is_some() { 3 } else { usize::MAX })
 }
 
 impl Builder {
     /// Starts a routine for the function `origin`.
-    pub fn new(program: &Program, origin: FunctionId, entry: usize, rest: bool) -> Builder {
-        let (name, own) = (program[origin].name, program[origin].arity - program[origin].captured);
-        let routine =
-            Routine { origin, entry, name, arity: 0, own, rest, names: Vec::new(), blocks: vec![Block::default()] };
+    pub fn new((origin, function): (FunctionId, &Function), entry: usize, version: Version) -> Builder {
+        let (name, own, blocks) = (function.name, function.arity - function.captured, vec![Block::default()]);
+        let routine = Routine {
+            origin,
+            entry,
+            role: Role::Function,
+            name,
+            arity: 0,
+            own,
+            rest: false,
+            names: Vec::new(),
+            blocks,
+        };
+        let (tree, variables, refinements, bare_arms, bound, joined) = Default::default();
         Builder {
             routine,
+            version,
             block: 0,
             emitted: 0,
+            substance: 0,
             calls: 0,
+            dispatches: 0,
             unfoldings: 0,
-            ancestry: vec![Ancestry::default()],
-            homes: Vec::new(),
+            tree,
+            variables,
+            refinements,
+            bare_arms,
+            bound,
+            joined,
         }
     }
 
     pub fn variable(&mut self, name: Option<Symbol>) -> VariableId {
-        self.homes.push(self.block);
+        self.variables.push((self.block, Fact::of(Type::Any)));
         self.routine.variable(name)
     }
 
@@ -57,10 +119,47 @@ impl Builder {
         Atom::Variable(self.variable(name))
     }
 
+    pub fn fact(&self, variable: VariableId) -> Fact {
+        self.variables[variable.index()].1
+    }
+
+    pub fn set_fact(&mut self, variable: VariableId, fact: Fact) {
+        self.variables[variable.index()].1 = fact;
+    }
+
+    /// Notes that `variable` is `value` from here on, in the current block and below it.
+    pub fn refine(&mut self, variable: VariableId, value: Symbolic, is_an_arm: bool) {
+        self.refinements.entry(variable).or_default().push((self.block, value));
+        self.bare_arms.extend(is_an_arm.then_some(self.block));
+    }
+
+    /// `value`, or what it has been found to be here.
+    pub fn resolve(&self, value: Symbolic) -> Symbolic {
+        let Symbolic::Dynamic(Atom::Variable(variable)) = &value else { return value };
+        let found = self.refinements.get(variable).and_then(|all| all.iter().rfind(|(block, _)| self.sees(*block)));
+        found.map_or(value.clone(), |(_, refined)| refined.clone())
+    }
+
+    pub fn is_bare_arm(&self, block: BlockId) -> bool {
+        self.bare_arms.contains(&block)
+    }
+
     /// Names a variable after the first variable of the source that holds it.
-    pub fn suggest_name(&mut self, atom: Atom, name: Symbol) {
-        if let Atom::Variable(variable) = atom {
+    pub fn suggest_name(&mut self, value: &Symbolic, name: Symbol) {
+        if let Symbolic::Dynamic(Atom::Variable(variable)) = value {
             self.routine.names[variable.index()].get_or_insert(name);
+        }
+    }
+
+    /// Names a variable after the first `key` that it is bound to. That is the object program's name for it. A
+    /// parameter is renamed only if it is called as one of the source's `parameters` is.
+    pub fn name_binding(&mut self, value: &Symbolic, key: Symbol, parameters: &[Variable]) {
+        let Symbolic::Dynamic(Atom::Variable(variable)) = value else { return };
+        let name = &mut self.routine.names[variable.index()];
+        let is_free = variable.index() >= self.routine.arity
+            || (self.routine.entry > 0 && parameters.iter().any(|it| Some(it.name) == *name));
+        if is_free && self.bound.insert(*variable) {
+            *name = Some(key);
         }
     }
 
@@ -69,64 +168,89 @@ impl Builder {
         // Names that belong to the parameters show within the first calls, if at all.
         const MOST_UNFOLDINGS: usize = 3;
         self.unfoldings += 1;
-        let lists =
-            arguments.iter().filter(|it| self.unfoldings <= MOST_UNFOLDINGS && matches!(it, Symbolic::Partial(_)));
-        for (values, _) in lists.map(Symbolic::spine) {
+        if self.unfoldings > MOST_UNFOLDINGS || self.routine.entry == 0 {
+            return;
+        }
+        for (values, _) in arguments.iter().filter(|it| matches!(it, Symbolic::Object(_))).map(Symbolic::spine) {
             let symbols = |list: &Value| {
-                let symbol =
-                    |pair: std::rc::Rc<Pair>| if let Value::Symbol(name) = pair.car() { Some(name) } else { None };
-                list.pairs()
+                let names = list
+                    .pairs()
                     .take(values.len() + 1)
-                    .map(symbol)
-                    .collect::<Option<Vec<_>>>()
-                    .filter(|it| it.len() == values.len())
+                    .map(|pair| if let Value::Symbol(name) = pair.car() { Some(name) } else { None });
+                names.collect::<Option<Vec<_>>>().filter(|names| names.len() == values.len())
             };
-            for (value, name) in values
-                .iter()
-                .zip(arguments.iter().filter_map(Symbolic::known).filter_map(symbols).next_back().into_iter().flatten())
-            {
-                match value {
-                    Symbolic::Dynamic(Atom::Variable(it)) if self.routine.entry > 0 => {
-                        self.routine.names[it.index()] = Some(name)
-                    }
-                    _ => {}
+            let names = arguments.iter().filter_map(Symbolic::known).filter_map(symbols).next_back();
+            for (value, name) in values.iter().zip(names.into_iter().flatten()) {
+                if let Symbolic::Dynamic(Atom::Variable(variable)) = value {
+                    self.routine.names[variable.index()] = Some(name);
                 }
             }
         }
     }
 
-    pub fn receive(&mut self, targets: Targets, receive: Receive, operation: Operation) {
-        self.emitted += 1 + operation.operands.len() + targets.len().saturating_sub(1);
-        self.routine.blocks[self.block].statements.push(Statement { targets, receive, operation, is_safe: false });
+    pub fn add(&mut self, statement: Statement) {
+        self.emitted += 1 + statement.operation.operands.len() + statement.targets.len().saturating_sub(1);
+        self.substance += if statement.is_safe { 0 } else { substance(&statement.operation) };
+        if !statement.is_safe && !self.bare_arms.is_empty() {
+            self.bare_arms.remove(&self.block);
+        }
+        self.routine.blocks[self.block].statements.push(statement);
     }
 
-    pub fn compute(&mut self, operation: Operation) -> Atom {
+    pub fn receive(&mut self, targets: Targets, receive: Receive, operation: Operation) {
+        self.add(Statement { targets, receive, operation, is_safe: false });
+    }
+
+    pub fn compute(&mut self, operation: Operation) -> VariableId {
         let target = self.variable(None);
-        self.receive([target].into_iter().collect(), Receive::Loosely, operation);
-        Atom::Variable(target)
+        self.receive([target].into_iter().collect(), Receive::Results, operation);
+        target
+    }
+
+    /// As [`Builder::compute`], for what cannot fail.
+    pub fn compute_safely(&mut self, operation: Operation) -> VariableId {
+        let target = self.variable(None);
+        self.add(Statement::safe(target, operation));
+        target
+    }
+
+    /// Says that the last statement cannot fail.
+    pub fn mark_last_as_safe(&mut self) {
+        self.routine.blocks[self.block].statements.last_mut().into_iter().for_each(|last| last.is_safe = true);
     }
 
     pub fn end(&mut self, end: End) {
-        self.emitted += match &end {
-            End::Return(atoms) => atoms.len(),
-            End::Tail(operation) | End::Fail(operation) => 1 + operation.operands.len(),
-            End::If(..) => 2,
+        let (emitted, substance) = match &end {
+            End::Return(atoms) => (atoms.len(), 1),
+            End::Tail(operation) | End::Fail(operation) => (1 + operation.operands.len(), substance(operation)),
+            End::If(..) | End::Impossible => (2, 2),
         };
+        (self.emitted, self.substance) = (self.emitted + emitted, self.substance + substance);
         self.routine.blocks[self.block].end = end;
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint {
+            statements: self.routine.blocks[self.block].statements.len(),
+            emitted: self.emitted,
+            substance: self.substance,
+        }
+    }
+
+    pub fn roll_back(&mut self, checkpoint: Checkpoint) {
+        self.routine.blocks[self.block].statements.truncate(checkpoint.statements);
+        (self.emitted, self.substance) = (checkpoint.emitted, checkpoint.substance);
+    }
+
+    /// The number that the next new block gets.
+    pub fn next_block(&self) -> BlockId {
+        self.routine.blocks.len()
     }
 
     /// A new block inside the current one.
     pub fn inner_block(&mut self) -> BlockId {
-        let parent = self.ancestry[self.block];
-        let jump = self.ancestry[parent.jump];
-        let is_even = parent.depth - jump.depth == jump.depth - self.ancestry[jump.jump].depth;
-        self.ancestry.push(Ancestry {
-            parent: self.block,
-            jump: if is_even { jump.jump } else { self.block },
-            depth: parent.depth + 1,
-        });
         self.routine.blocks.push(Block::default());
-        self.ancestry.len() - 1
+        self.tree.add(self.block)
     }
 
     /// Ends the current block with a test, and gives its arms.
@@ -136,26 +260,35 @@ impl Builder {
         arms
     }
 
-    /// Goes on in `block`, after its end, which becomes an operation.
-    pub fn reopen(&mut self, block: BlockId) -> Operation {
+    /// Goes on in `block`, after all the blocks from `first` on.
+    pub fn go_on(&mut self, block: BlockId, first: BlockId) {
         self.block = block;
+        self.joined.truncate(self.joined.partition_point(|range| range.start < first));
+        self.joined.push(first..self.next_block());
+    }
+
+    /// Goes on in `block`, after its end, which becomes an operation. The blocks from `first` on are inside that.
+    pub fn reopen(&mut self, block: BlockId, first: BlockId) -> Operation {
+        self.go_on(block, first);
         let nested = self.inner_block();
-        self.routine.blocks[nested].end = std::mem::replace(&mut self.routine.blocks[block].end, Block::default().end);
+        self.routine.blocks[nested].end = std::mem::take(&mut self.routine.blocks[block].end);
         Operation::nested(nested)
     }
 
     /// Whether what `block` defines is in scope.
     pub fn sees(&self, block: BlockId) -> bool {
-        let mut current = self.block;
-        while current > block {
-            let Ancestry { parent, jump, .. } = self.ancestry[current];
-            current = if jump >= block { jump } else { parent };
-        }
-        current == block
+        self.tree.leads_to(block, self.block)
+    }
+
+    /// Whether a run may get here after it has been through `block`, which is not in scope.
+    pub fn may_follow(&self, block: BlockId) -> bool {
+        self.joined
+            .get(self.joined.partition_point(|range| range.end <= block))
+            .is_some_and(|range| range.contains(&block))
     }
 
     /// Whether `atom`, which is in scope somewhere inside `block`, is so at its end too.
     pub fn is_outside(&self, atom: Atom, block: BlockId) -> bool {
-        !matches!(atom, Atom::Variable(variable) if self.homes[variable.index()] > block)
+        !matches!(atom, Atom::Variable(variable) if self.variables[variable.index()].0 > block)
     }
 }

@@ -1,19 +1,26 @@
-//! The two-level evaluator (figure A.1): it does what is static, and emits code for what is dynamic.
+//! The two-level evaluator (figure A.1 of the thesis): it does what is marked static, and emits code for the rest.
+//!
+//! [`Specializer::step`] has the figure's cases. The figure returns code; here code goes to the current block, and an
+//! expression gives a value for each way out of it. What follows is specialized once for each.
 
+use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::Type;
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
-use smallvec::SmallVec;
 
+use super::attempt::Specializer;
+use super::glance::Glance;
+use super::joins::{self, Choice};
 use super::sharing::Unfoldings;
-use super::values::{Symbolic, Symbolics};
-use super::{Attempt, Specializer, glance};
-use crate::analysis::flow::Constructor;
-use crate::residual::{Atom, BlockId, End, Operation, Operator, Receive};
+use super::tracker::Channel;
+use super::values::{Exits, Symbolic, Symbolics};
+use super::{Abort, Attempt};
+use crate::residual::{Atom, Operation, Operator, Receive};
+use crate::two_level::Mark;
 
 /// What happens to the value of an expression.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Context {
     /// More is computed from it.
     Operand,
@@ -22,10 +29,6 @@ pub enum Context {
     /// It is returned as a number for its skeleton, and its leaves.
     ReturnedInParts,
 }
-
-/// The ways in which an expression can give a value: for each, the value and the block that goes on.
-/// There are none if it fails or loops, or if it has returned by itself.
-pub type Exits = SmallVec<[(BlockId, Symbolic); 1]>;
 
 /// A function being unfolded.
 pub struct Frame {
@@ -41,53 +44,141 @@ pub enum Step {
 }
 
 impl Specializer<'_> {
-    pub(super) fn value(&self, value: Symbolic) -> Step {
-        Step::Done([(self.builder.block, value)].into())
+    /// An expression, given the `values` of its operands.
+    fn step(&mut self, frame: &mut Frame, id: ExprId, values: Symbolics, context: Context) -> Attempt<Step> {
+        let (site, marks) = ((frame.function, id), self.program.function(frame.function).at(id));
+        match (&self.program.code[frame.function][id], marks.mark) {
+            (Expr::Constant(value), _) => self.value(Symbolic::Static(value.clone())),
+            (Expr::Variable(variable), _) => self.value(frame.variables[variable.index()].clone()),
+            (Expr::Let(binder, [_, body]), _) => {
+                self.bind(frame, id, binder, values).map(|failed| failed.map_or(Step::Evaluate(*body), Step::Done))
+            }
+
+            (&Expr::If([_, then, otherwise]), mark) => match (mark, self.truth(&values[0])) {
+                (Mark::Static | Mark::Mixed, Some(passes)) => Ok(Step::Evaluate(if passes { then } else { otherwise })),
+                (Mark::Static, None) => Err(Abort::unknown_at_static(site)),
+                _ => self.branch(frame, &values[0], [then, otherwise], context),
+            },
+
+            (Expr::Primitive(primitive, _), Mark::Dynamic) => self.postpone(site, *primitive, &values, context),
+            (Expr::Primitive(primitive, _), _) => self.perform(site, *primitive, &values, context),
+            (Expr::Spread(primitive, _), _) => self.spread(site, *primitive, &values[0], context),
+
+            (Expr::Call(callee, _), _) => self.call(*callee, values, context),
+            (Expr::Closure(callee, _), _) => {
+                let captured = self.coerce(*callee, values)?;
+                let closure = self.emitter.structure(Constructor::Closure(*callee), captured, marks.point, false)?;
+                self.value(closure)
+            }
+            (&Expr::Apply { spread, .. }, Mark::Dynamic) => {
+                self.residualize(Operator::Apply { spread }, &values, context)
+            }
+            (&Expr::Apply { spread, .. }, _) => self.apply(site, values, spread, context),
+        }
+    }
+
+    pub(super) fn value(&self, value: Symbolic) -> Attempt<Step> {
+        Ok(Step::Done(self.emitter.exit(self.emitter.code.resolve(value))))
+    }
+
+    fn truth(&self, test: &Symbolic) -> Option<bool> {
+        match test {
+            Symbolic::Dynamic(atom) => {
+                (![Type::Any, Type::Boolean].contains(&self.emitter.fact(*atom).kind)).then_some(true)
+            }
+            known => Some(known.known().is_none_or(Value::is_true)),
+        }
+    }
+
+    fn branch(&mut self, frame: &mut Frame, test: &Symbolic, arms: [ExprId; 2], context: Context) -> Attempt<Step> {
+        let (test, mut exits) = (self.emitter.lift(test)?, Exits::new());
+        for (block, arm) in self.emitter.branch(test)?.into_iter().zip(arms) {
+            self.emitter.code.block = block;
+            let mut more = self.finish(frame, Step::Evaluate(arm), context)?;
+            // The longer list takes the shorter, which keeps a long `cond` linear.
+            if more.len() > exits.len() {
+                std::mem::swap(&mut more, &mut exits);
+            }
+            exits.extend(more);
+        }
+        Ok(Step::Done(exits))
+    }
+
+    /// Binds the variables of the `let` at `id`. Gives its exits if that fails.
+    fn bind(
+        &mut self,
+        frame: &mut Frame,
+        id: ExprId,
+        binder: &Binder,
+        mut values: Symbolics,
+    ) -> Attempt<Option<Exits>> {
+        let (function, annotations) = (&self.program.code[frame.function], self.program.function(frame.function));
+        if !matches!(binder, Binder::One(_)) && values[0].constructor() == Some(Constructor::Values) {
+            values = values[0].fields();
+        }
+        if let Binder::All(all) = binder {
+            let mention = function.expressions().find(|it| matches!(it.1, Expr::Variable(it) if it == all));
+            let (point, end) = (annotations.at(mention.map_or(id, |it| it.0)).point, Symbolic::Static(Value::Null));
+            values = [self.emitter.list(
+                values.into_iter(),
+                end,
+                point,
+                annotations.at(id).is_identified || self.program.is_opaque(point),
+            )?]
+            .into_iter()
+            .collect();
+        }
+        if values.len() != binder.variables().len() {
+            return Ok(Some(self.emitter.raise(function.name, "wrong number of values")));
+        }
+        for (variable, value) in binder.variables().iter().zip(values) {
+            self.emitter.code.suggest_name(&value, function.variables[variable.index()].name);
+            frame.variables[variable.index()] = value;
+        }
+        Ok(None)
     }
 
     /// Finishes `step`, and returns its values if `context` says so.
     pub(super) fn finish(&mut self, frame: &mut Frame, mut step: Step, context: Context) -> Attempt<Exits> {
-        self.descend()?;
-        let mut unfolded: Option<Frame> = None;
-        let mut unfoldings = Unfoldings::default();
+        self.budget.descend(frame.function)?;
+        let (mut unfolded, mut unfoldings) = (None::<Frame>, Unfoldings::default());
         let exits = deep(|| {
             loop {
                 step = match step {
                     Step::Done(exits) => return self.deliver(exits, context),
                     Step::Evaluate(id) => self.expression(unfolded.as_mut().unwrap_or(frame), id, context)?,
                     Step::Unfold(callee) => {
-                        self.note_unfolding(&mut unfoldings, &callee);
-                        Step::Evaluate(self.program[unfolded.insert(callee).function].body())
+                        unfoldings.note(&callee, &self.emitter);
+                        Step::Evaluate(self.program.code[unfolded.insert(callee).function].body())
                     }
                 };
             }
-        })?;
-        self.share_repeated(unfoldings);
-        self.depth -= 1;
-        Ok(exits)
+        });
+        self.budget.ascend();
+        self.sharing.find_repeats(unfoldings, &mut self.emitter, self.budget.ticks);
+        exits
     }
 
     fn expression(&mut self, frame: &mut Frame, mut id: ExprId, context: Context) -> Attempt<Step> {
         self.tick(frame.function)?;
-        let function = &self.program[frame.function];
+        let (function, annotations) = (&self.program.code[frame.function], self.program.function(frame.function));
+        let glance = Glance(function, annotations, &frame.variables);
         while let Expr::If([test, then, otherwise]) = function[id]
-            && let Some(passes) = glance::truth(function, &frame.variables, test)
+            && let Some(passes) = glance.truth(id, test)
         {
-            self.meter.steps -= 1;
             id = if passes { then } else { otherwise };
         }
-        if let Some(value) = glance::value(function, &frame.variables, id) {
-            return Ok(self.value(value));
+        if let Some(value) = glance.value(id) {
+            return self.value(value);
         }
-        let expr = &function[id];
-        let operands = match expr {
+        let operands = match &function[id] {
             Expr::Let(binder @ (Binder::Several(_) | Binder::All(_)), [bound, body])
-                if self.flow.is_dynamic(self.flow.at(frame.function, *bound)) =>
+                if self.program.may_be_unknown(annotations.at(*bound).point) =>
             {
                 return self.receive_at_run_time(frame, binder, *bound).map(|()| Step::Evaluate(*body));
             }
             Expr::If([first, ..]) | Expr::Let(_, [first, _]) => std::slice::from_ref(first),
-            _ => expr.parts(),
+            other => other.parts(),
         };
         self.operands(frame, id, operands, Symbolics::new(), context)
     }
@@ -103,101 +194,73 @@ impl Specializer<'_> {
     ) -> Attempt<Step> {
         while let Some((&operand, later)) = remaining.split_first() {
             remaining = later;
-            if let Some(value) = glance::value(&self.program[frame.function], &frame.variables, operand) {
-                values.push(value);
-                continue;
-            }
-            let start = self.builder.block;
-            let mut exits = self.finish(frame, Step::Evaluate(operand), Context::Operand)?;
-            if exits.len() > 1 {
-                exits = self.join(start, exits, self.flow.at(frame.function, operand))?;
-            }
+            let mut exits = self.operand(frame, operand)?;
             if exits.len() == 1
                 && let Some((block, value)) = exits.pop()
             {
-                self.builder.block = block;
+                self.emitter.code.block = block;
                 values.push(value);
                 continue;
             }
-            let mut all = Exits::new();
+            let (mut all, outer) = (Exits::new(), self.copies);
+            self.copies = match exits.iter().any(|(block, _)| self.emitter.code.is_bare_arm(*block)) {
+                // The arms of a dispatch mostly go on to different code.
+                true => outer.saturating_mul(2),
+                false => outer.saturating_mul(exits.len()),
+            };
             for (block, value) in exits {
-                self.builder.block = block;
-                let values = values.iter().cloned().chain([value]).collect();
+                self.emitter.code.block = block;
+                let values = values.iter().map(|it| self.emitter.code.resolve(it.clone())).chain([value]).collect();
                 let step = deep(|| self.operands(frame, id, remaining, values, context))?;
                 all.extend(self.finish(frame, step, context)?);
             }
+            self.copies = outer;
             return Ok(Step::Done(all));
         }
         self.step(frame, id, values, context)
     }
 
-    fn step(&mut self, frame: &mut Frame, id: ExprId, mut values: Symbolics, context: Context) -> Attempt<Step> {
-        let site = (frame.function, id);
-        Ok(match &self.program[frame.function][id] {
-            Expr::Constant(value) => self.value(Symbolic::Static(value.clone())),
-            Expr::Variable(variable) => self.value(frame.variables[variable.index()].clone()),
-            Expr::If([_, then, otherwise]) => match &values[0] {
-                Symbolic::Dynamic(test) => {
-                    let mut exits = Exits::new();
-                    for (block, arm) in self.builder.branch(*test).into_iter().zip([then, otherwise]) {
-                        self.builder.block = block;
-                        let mut more = self.finish(frame, Step::Evaluate(*arm), context)?;
-                        if more.len() > exits.len() {
-                            std::mem::swap(&mut more, &mut exits);
-                        }
-                        exits.extend(more);
-                    }
-                    Step::Done(exits)
-                }
-                test => Step::Evaluate(if test.known().is_none_or(Value::is_true) { *then } else { *otherwise }),
-            },
-            Expr::Let(binder, [_, body]) => {
-                if !matches!(binder, Binder::One(_)) && values[0].constructor() == Some(Constructor::Values) {
-                    values = values[0].fields();
-                }
-                if let Binder::All(all) = binder {
-                    let mention =
-                        self.program[site.0].expressions().find(|it| matches!(it.1, Expr::Variable(it) if it == all));
-                    let point = self.flow.at(site.0, mention.map_or(site.1, |it| it.0));
-                    values = [self.new_list(&values, point)?].into_iter().collect();
-                }
-                if values.len() != binder.variables().len() {
-                    return Ok(self.raise(site, "wrong number of values"));
-                }
-                for (variable, value) in binder.variables().iter().zip(values) {
-                    if let Symbolic::Dynamic(atom) = value {
-                        self.builder.suggest_name(atom, self.program[frame.function].variables[variable.index()].name);
-                    }
-                    frame.variables[variable.index()] = value;
-                }
-                Step::Evaluate(*body)
-            }
-            Expr::Primitive(primitive, _) => self.primitive(site, *primitive, &values, context)?,
-            Expr::Spread(primitive, _) => match values[0].spine() {
-                (elements, end) if end.is_null() => self.spread_primitive(site, *primitive, &elements, context)?,
-                (_, Symbolic::Dynamic(_)) => self.residualize(Operator::Spread(*primitive), &values, context)?,
-                _ => self.raise(site, "expected a list of arguments"),
-            },
-            Expr::Call(callee, _) => self.call(*callee, values, context)?,
-            Expr::Closure(callee, _) => self.value(Symbolic::structure(Constructor::Closure(*callee), values, true)),
-            Expr::Apply { spread, .. } => self.apply(site, values, *spread, context)?,
-        })
+    /// The ways out of an operand, of which no two give the same skeleton.
+    fn operand(&mut self, frame: &mut Frame, id: ExprId) -> Attempt<Exits> {
+        let (function, annotations) = (&self.program.code[frame.function], self.program.function(frame.function));
+        let (point, code) = (annotations.at(id).point, &self.emitter.code);
+        let choice = Choice { start: code.block, first_inside: code.next_block(), point, copies: self.copies };
+        let mut exits = match Glance(function, annotations, &frame.variables).value(id) {
+            Some(value) => self.emitter.exit(code.resolve(value)),
+            None => self.finish(frame, Step::Evaluate(id), Context::Operand)?,
+        };
+        if exits.len() > 1 {
+            exits = joins::join(choice, exits, &mut self.emitter, &mut self.patterns, &mut self.guards)?;
+        }
+        for (block, value) in exits.iter_mut().filter(|(_, value)| !value.is_dynamic() && self.program.is_opaque(point))
+        {
+            self.emitter.code.block = *block;
+            *value = Symbolic::Dynamic(self.emitter.lift(value)?);
+        }
+        Ok(exits)
     }
 
     /// A `let-values` whose values are not known to be several until run time.
     fn receive_at_run_time(&mut self, frame: &mut Frame, binder: &Binder, bound: ExprId) -> Attempt<()> {
-        let (outer, inner) = (self.builder.block, self.builder.inner_block());
-        self.builder.block = inner;
+        self.emitter.commit()?;
+        let (outer, inner) = (self.emitter.code.block, self.emitter.code.inner_block());
+        let (sink, was_inside) = (
+            std::mem::replace(&mut self.emitter.sink, Channel::Outside),
+            std::mem::replace(&mut self.is_in_producer, true),
+        );
+        self.emitter.code.block = inner;
         self.finish(frame, Step::Evaluate(bound), Context::Returned)?;
-        self.builder.block = outer;
-        let mut bind = |variable: &anchormix_language::program::VariableId| {
-            let target = self.builder.variable(Some(self.program[frame.function].variables[variable.index()].name));
-            frame.variables[variable.index()] = Symbolic::Dynamic(Atom::Variable(target));
-            target
-        };
-        let targets = binder.variables().iter().map(&mut bind).collect();
-        let receive = if let Binder::All(_) = binder { Receive::All } else { Receive::Exactly };
-        self.builder.receive(targets, receive, Operation::nested(inner));
+        (self.emitter.sink, self.is_in_producer) = (sink, was_inside);
+        self.emitter.code.go_on(outer, inner);
+        let mut targets = crate::residual::Targets::new();
+        for variable in binder.variables() {
+            targets.push(
+                self.emitter.code.variable(Some(self.program.code[frame.function].variables[variable.index()].name)),
+            );
+            frame.variables[variable.index()] = Symbolic::Dynamic(Atom::Variable(targets[targets.len() - 1]));
+        }
+        let receive = if let Binder::All(_) = binder { Receive::All } else { Receive::Values };
+        self.emitter.code.receive(targets, receive, Operation::nested(inner));
         Ok(())
     }
 
@@ -206,40 +269,12 @@ impl Specializer<'_> {
             return Ok(exits);
         }
         for (block, value) in exits {
-            self.builder.block = block;
-            if context == Context::ReturnedInParts && self.return_in_parts(&value)? {
-                continue;
+            self.emitter.code.block = block;
+            match context {
+                Context::ReturnedInParts => self.return_in_parts(&value)?,
+                _ => self.emitter.return_plainly(&value, !self.is_in_producer)?,
             }
-            let end = match value.constructor() {
-                Some(Constructor::Values) => {
-                    End::Tail(Operation::primitive(Primitive::Values, self.lift_all(&value.fields())?))
-                }
-                _ => End::Return(self.lift_all(&[value])?),
-            };
-            self.builder.end(end);
         }
         Ok(Exits::new())
-    }
-
-    /// Leaves an operation for run time. One that may call or return several values stays in tail position.
-    pub(super) fn residualize(&mut self, operator: Operator, operands: &[Symbolic], context: Context) -> Attempt<Step> {
-        let operation = Operation { operator, operands: self.lift_all(operands)? };
-        if context == Context::Operand || matches!(operator, Operator::Primitive(it) if it != Primitive::Values) {
-            let result = self.builder.compute(operation);
-            return Ok(self.value(Symbolic::Dynamic(result)));
-        }
-        self.builder.end(End::Tail(operation));
-        if context == Context::ReturnedInParts {
-            self.returns_unknown()?;
-        }
-        Ok(Step::Done(Exits::new()))
-    }
-
-    /// Ends the current branch with an error.
-    pub(super) fn raise(&mut self, (function, _): (FunctionId, ExprId), message: &str) -> Step {
-        let operands = [Value::Symbol(self.program[function].name), Value::string(message.chars())];
-        let operands = operands.map(|value| Atom::Constant(self.shapes.of_value(&value)));
-        self.builder.end(End::Fail(Operation::primitive(Primitive::Error, operands)));
-        Step::Done(Exits::new())
     }
 }

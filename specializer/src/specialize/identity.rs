@@ -1,61 +1,179 @@
-//! Known compound values that `eq?` compares at run time. The printer writes equal constants of such a program once,
-//! which keeps the identity of a sentinel, but not of a part of a larger constant or of one among several equal ones.
+//! Comparisons of known objects. Each has an identity, and where that is not enough to tell, the run decides.
 
-use anchormix_language::diagnostic::Span;
-use anchormix_language::primitive::Fault;
-use anchormix_language::program::FunctionId;
+use std::rc::Rc;
+
+use anchormix_language::constructor::Constructor;
+use anchormix_language::deep;
+use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::value::Value;
+use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Attempt, Specializer};
-use crate::shapes::{Layer, Shape};
+use super::emitter::Emitter;
+use super::values::{Birth, Object, Symbolic};
+use crate::residual::{Atom, Operation};
 
-#[derive(Default)]
-pub struct Identities {
-    /// For each compound constant, how often it was lifted other than to be compared.
-    pub lifted: FxHashMap<Shape, isize>,
-    pub compared: Vec<(Shape, Span)>,
-    /// The functions whose closures were lifted.
-    pub closed: FxHashSet<FunctionId>,
+/// How many parts are compared to see that two objects differ.
+const EFFORT: usize = 1000;
+/// A result with more objects than this is not searched for twins.
+const MOST_OBJECTS: usize = 100;
+
+/// What is left of a comparison.
+pub enum Sameness {
+    Decided(bool),
+    /// It gives what it gives for these two.
+    Depends([Symbolic; 2]),
 }
 
-impl Specializer<'_> {
-    pub(super) fn check_identities(&self) -> Attempt<()> {
-        self.check_constants().and_then(|()| self.check_procedures())
+/// Scheme's `eqv?`, if the answer is known.
+pub fn identical(a: &Symbolic, b: &Symbolic, emitter: &Emitter) -> Option<bool> {
+    match (a, b) {
+        (Symbolic::Static(a), Symbolic::Static(b)) => Some(a.eqv(b)),
+        (Symbolic::Dynamic(unknown), other) | (other, Symbolic::Dynamic(unknown)) => {
+            has_other_type(*unknown, other, emitter).then_some(false)
+        }
+        (Symbolic::Object(a), Symbolic::Object(b)) if Rc::ptr_eq(a, b) => Some(true),
+        _ => (!may_be_one(a, b, &mut { EFFORT })).then_some(false),
     }
+}
 
-    /// Stops if a procedure that may be compared has become several, one for each place that mentions it.
-    fn check_procedures(&self) -> Attempt<()> {
-        let compared = self
-            .flow
-            .compared_closures()
-            .filter(|(function, _)| self.program[*function].captured == 0 && self.identities.closed.contains(function));
-        let mut variants = FxHashMap::default();
-        for (variant, operand) in compared {
-            if *variants.entry(self.analysis.origins[variant.index()]).or_insert(variant) != variant {
-                return Err(self.stopped(&Fault::Identity, self.flow.place(operand).1, &[]));
-            }
-        }
-        Ok(())
-    }
+fn has_other_type(unknown: Atom, other: &Symbolic, emitter: &Emitter) -> bool {
+    let fact = emitter.fact(unknown);
+    let kind = match other {
+        Symbolic::Dynamic(atom) => emitter.fact(*atom).kind,
+        known => type_of(known),
+    };
+    (fact.is_atom && other.constructor().is_some()) || (fact.kind != kind && ![fact.kind, kind].contains(&Type::Any))
+}
 
-    /// Stops if a constant that is compared may meet an equal one.
-    fn check_constants(&self) -> Attempt<()> {
-        let Identities { lifted, compared, .. } = &self.identities;
-        if compared.is_empty() {
-            return Ok(());
-        }
-        let mut pending: Vec<_> = lifted.iter().filter(|it| *it.1 > 0).map(|it| *it.0).collect();
-        let mut parts = FxHashSet::default();
-        while let Some(shape) = pending.pop() {
-            if let Layer::Built(_, fields) = self.shapes.layer(shape) {
-                pending.extend(fields.iter().filter(|field| parts.insert(**field)));
-            }
-        }
-        let is_lost =
-            |shape: &Shape| parts.contains(shape) || (lifted.get(shape) > Some(&0) && self.shapes.has_twins(*shape));
-        compared
-            .iter()
-            .find(|it| is_lost(&it.0))
-            .map_or(Ok(()), |(_, span)| Err(self.stopped(&Fault::Identity, *span, &[])))
+/// The type of a value whose outermost layer is known.
+pub fn type_of(known: &Symbolic) -> Type {
+    match known.constructor() {
+        Some(Constructor::Pair) => Type::Pair,
+        Some(Constructor::Vector) => Type::Vector,
+        Some(Constructor::Closure(_)) => Type::Procedure,
+        _ => known.known().map_or(Type::Any, Type::of),
     }
+}
+
+/// Whether two known values, which are not plainly the same, may stand for one object.
+fn may_be_one(a: &Symbolic, b: &Symbolic, effort: &mut usize) -> bool {
+    let birth = |value: &Symbolic| if let Symbolic::Object(object) = value { Some(object.birth) } else { None };
+    let is_copy = |value| birth(value).is_some_and(|birth| birth != Birth::Here);
+    let is_younger = |a, b| birth(a) == Some(Birth::Here) && birth(b) == Some(Birth::Before);
+    (is_copy(a) || is_copy(b)) && !is_younger(a, b) && !is_younger(b, a) && !differ(a, b, effort)
+}
+
+/// Whether two values are seen to have different contents within `effort` comparisons.
+fn differ(a: &Symbolic, b: &Symbolic, effort: &mut usize) -> bool {
+    *effort = effort.saturating_sub(1);
+    match (a, b) {
+        _ if *effort == 0 || a.is_dynamic() || b.is_dynamic() => false,
+        _ if a.constructor() != b.constructor() => true,
+        (Symbolic::Static(a), Symbolic::Static(b)) if Constructor::of_value(a).is_none() => !a.equal(b),
+        _ => {
+            let (a, b) = (a.fields(), b.fields());
+            a.len() != b.len() || deep(|| a.iter().zip(&b).any(|(a, b)| differ(a, b, effort)))
+        }
+    }
+}
+
+/// Scheme's `equal?` on values that are known in part, and how many parts it looked at.
+pub fn equal(a: &Symbolic, b: &Symbolic, emitter: &Emitter) -> (Sameness, usize) {
+    let (mut pending, mut open, mut seen, mut work) =
+        (vec![(a.clone(), b.clone())], Vec::new(), FxHashSet::default(), 0);
+    while let Some((a, b)) = pending.pop() {
+        work += 1;
+        let is_new = match (&a, &b) {
+            (Symbolic::Object(a), Symbolic::Object(b)) => {
+                !Rc::ptr_eq(a, b) && seen.insert((Rc::as_ptr(a), Rc::as_ptr(b)))
+            }
+            _ => true,
+        };
+        let answer = match (&a, &b, a.constructor()) {
+            _ if !is_new => continue,
+            (Symbolic::Static(a), Symbolic::Static(b), _) => {
+                Some(a.equal_counting(b)).inspect(|it| work += it.1).map(|it| it.0)
+            }
+            (Symbolic::Dynamic(_), ..) | (_, Symbolic::Dynamic(_), _) | (.., Some(Constructor::Closure(_))) => {
+                identical(&a, &b, emitter)
+            }
+            _ => {
+                let (left, right) = (a.fields(), b.fields());
+                let is_alike = a.constructor() == b.constructor() && left.len() == right.len();
+                pending.extend(left.into_iter().zip(right).rev());
+                Some(is_alike)
+            }
+        };
+        match answer {
+            Some(false) => return (Sameness::Decided(false), work),
+            Some(true) => {}
+            None => open.push([a, b]),
+        }
+    }
+    let rest = match open.len() {
+        0 => Sameness::Decided(true),
+        1 => Sameness::Depends(open.remove(0)),
+        _ => Sameness::Depends([a.clone(), b.clone()]),
+    };
+    (rest, work)
+}
+
+/// Whether two of the objects in `values` may stand for one.
+pub fn may_hold_twins(values: &[Symbolic]) -> bool {
+    let (mut objects, mut pending) = (IndexMap::new(), values.to_vec());
+    let mut has_copy = false;
+    while let Some(value) = pending.pop() {
+        let address = match &value {
+            Symbolic::Object(object) => Some(Rc::as_ptr(object).addr()),
+            other => other.known().filter(|known| known.parts().len() > 0).and_then(Value::address),
+        };
+        if let (Some(address), false) = (address, address.is_some_and(|it| objects.contains_key(&it))) {
+            if let Symbolic::Object(object) = &value {
+                has_copy |= object.birth != Birth::Here;
+                pending.extend(object.fields.iter().cloned());
+            }
+            objects.insert(address, value);
+        }
+    }
+    if !has_copy || objects.len() > MOST_OBJECTS {
+        return has_copy;
+    }
+    let (mut effort, objects): (_, Vec<_>) = (MOST_OBJECTS * objects.len(), objects.into_values().collect());
+    objects.iter().enumerate().any(|(index, a)| objects[..index].iter().any(|b| may_be_one(a, b, &mut effort)))
+}
+
+/// `value`, which is a recomputation of the object that `original` holds at run time, as a copy of that.
+pub fn as_copy(
+    value: &Symbolic,
+    original: Atom,
+    emitter: &mut Emitter,
+    done: &mut FxHashMap<*const Object, Symbolic>,
+) -> Symbolic {
+    let Symbolic::Object(object) = value else { return value.clone() };
+    if let Some(copy) = done.get(&Rc::as_ptr(object)) {
+        return copy.clone();
+    }
+    let mut field = |(index, field): (usize, &Symbolic)| {
+        let selection = match (object.constructor, field) {
+            (Constructor::Pair, Symbolic::Object(inner)) if inner.birth == Birth::Here => {
+                Operation::primitive([Primitive::Car, Primitive::Cdr][index], [original])
+            }
+            (Constructor::Vector, Symbolic::Object(inner)) if inner.birth == Birth::Here => {
+                Operation::primitive(Primitive::VectorRef, [original, emitter.constant(&index.into())])
+            }
+            _ => return field.clone(),
+        };
+        let part = emitter.compute(selection);
+        emitter.code.mark_last_as_safe();
+        deep(|| as_copy(field, part, emitter, done))
+    };
+    let fields = object.fields.iter().enumerate().map(&mut field).collect();
+    let copy = Symbolic::Object(Object::new(
+        object.constructor,
+        fields,
+        Birth::Unknown,
+        emitter.tracker.is_some().then_some(original),
+    ));
+    done.entry(Rc::as_ptr(object)).or_insert(copy).clone()
 }

@@ -1,110 +1,154 @@
 //! What follows a dynamic test is specialized once for each skeleton that the arms give, not once for each arm.
+//!
+//! Arms that give the same skeleton return its leaves from a nested block, with a number that says which skeleton it is
+//! if there are several. A routine returns partly known results in the same way.
 
 use anchormix_language::primitive::Primitive;
 use anchormix_language::value::Value;
-use indexmap::IndexMap;
+use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::evaluate::Exits;
-use super::skeletons::Joiner;
-use super::values::Symbolic;
-use super::{Attempt, Specializer};
-use crate::analysis::flow::Point;
-use crate::residual::{Atom, Atoms, BlockId, End, Operation, Receive, Targets};
+use super::Attempt;
+use super::emitter::Emitter;
+use super::guards::Guards;
+use super::patterns::Patterns;
+use super::skeletons::Manner;
+use super::tracker::Channel;
+use super::values::{Birth, Exits};
+use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Receive, Targets};
 use crate::shapes::{Shape, Shapes};
+use crate::two_level::Point;
 
-impl Specializer<'_> {
-    /// Merges the `exits` of the expression at `point`, which began in the block `start`, so that no two have the same
-    /// skeleton.
-    pub(super) fn join(&mut self, start: BlockId, exits: Exits, point: Point) -> Attempt<Exits> {
-        let mut groups = IndexMap::<Shape, Vec<(BlockId, Vec<Symbolic>)>, FxBuildHasher>::default();
-        for (block, value) in &exits {
-            let (shape, leaves) = self.split(std::slice::from_ref(value), &[point])?;
-            groups.entry(shape[0]).or_default().push((*block, leaves));
+/// Mixed values are kept apart only while the code that follows is copied at most this often.
+const MOST_COPIES: usize = 8;
+/// The same for the arms of a dispatch that have only selected a part. To merge those would lose which object it is.
+const MOST_COPIES_BEFORE_DISPATCH: usize = 16;
+
+/// An expression with several ways out.
+#[derive(Clone, Copy)]
+pub struct Choice {
+    /// The block in which it began.
+    pub start: BlockId,
+    /// The first of the blocks that were made for it.
+    pub first_inside: BlockId,
+    pub point: Point,
+    /// How often earlier choices have had the current code copied.
+    pub copies: usize,
+}
+
+/// Merges `exits` so that no two have the same skeleton.
+pub fn join(
+    choice: Choice,
+    exits: Exits,
+    emitter: &mut Emitter,
+    patterns: &mut Patterns,
+    guards: &mut Guards,
+) -> Attempt<Exits> {
+    let Choice { start, point, .. } = choice;
+    let only_selects = exits.iter().any(|(block, _)| emitter.code.is_bare_arm(*block));
+    if only_selects && choice.copies <= MOST_COPIES_BEFORE_DISPATCH && !emitter.program.is_opaque(point) {
+        return Ok(exits);
+    }
+    let skeletons = &mut emitter.skeletons;
+    let mut splits: Vec<_> = exits
+        .iter()
+        .map(|(_, value)| skeletons.split(std::slice::from_ref(value), &[point], Manner::default()))
+        .collect();
+    if splits.iter().any(|split| split.shapes != splits[0].shapes) {
+        let trees: Vec<_> = splits.iter().map(|split| skeletons.unshared(&split.shapes)[0]).collect();
+        let coarse = patterns.coarsen(&trees, point, MOST_COPIES / choice.copies, skeletons);
+        for (index, (_, value)) in exits.iter().enumerate().filter(|(index, _)| coarse[*index] != trees[*index]) {
+            let manner = Manner { patterns: Some(&coarse[index..=index]), ..Manner::default() };
+            splits[index] = skeletons.split(std::slice::from_ref(value), &[point], manner);
         }
-        if groups.len() > 1 && groups.contains_key(&Shapes::LEAF) {
-            // Known closures are not worth a copy of what follows if an unknown value needs one anyway.
-            groups = [(Shapes::LEAF, exits.iter().map(|(block, value)| (*block, vec![value.clone()])).collect())]
-                .into_iter()
-                .collect();
-        }
-        let shapes: Vec<_> = groups.keys().copied().collect();
-        self.allow_choices(&shapes, point)?;
-        if groups.len() == exits.len() {
-            return Ok(exits);
-        }
-        let mut returns = Vec::new();
-        for (shape, (block, leaves)) in
-            groups.into_iter().flat_map(|(shape, group)| group.into_iter().map(move |it| (shape, it)))
-        {
-            self.builder.block = block;
-            returns.push((block, shape, self.lift_all(&leaves)?));
-        }
-        // Leaves that no arm changes need not pass through the test.
-        let is_unchanged = |index: usize| {
-            let atom = returns[0].2[index];
-            (shapes.len() == 1 && self.builder.is_outside(atom, start) && returns.iter().all(|it| it.2[index] == atom))
-                .then_some(atom)
+    }
+    let shapes: Vec<_> =
+        splits.iter().map(|split| split.shapes[0]).collect::<IndexSet<_, FxBuildHasher>>().into_iter().collect();
+    guards.allow_choices(&shapes, point, emitter.code.version, skeletons)?;
+    if shapes.len() == exits.len() {
+        return Ok(exits);
+    }
+    let mut returns = Vec::new();
+    for ((block, _), split) in exits.iter().zip(&splits) {
+        emitter.code.block = *block;
+        returns.push((*block, split.shapes[0], emitter.lift_all(&split.leaves)?));
+    }
+    // Leaves that no arm changes need not pass through the test.
+    let is_unchanged = |(index, atom): (usize, &Atom)| {
+        (emitter.code.is_outside(*atom, start) && returns.iter().all(|it| it.2[index] == *atom)).then_some(*atom)
+    };
+    let unchanged: Vec<_> = returns[0].2.iter().enumerate().filter(|_| shapes.len() == 1).map(is_unchanged).collect();
+    let channel = Channel::Join(emitter.code.version, emitter.code.next_block());
+    for (block, shape, leaves) in returns {
+        let changed =
+            leaves.into_iter().enumerate().filter(|(index, _)| unchanged.get(*index).is_none_or(Option::is_none));
+        emitter.code.block = block;
+        send(shape, changed.map(|(_, atom)| atom).collect(), channel, emitter);
+    }
+    let operation = emitter.code.reopen(start, choice.first_inside);
+    Ok(receive(operation, &shapes, &unchanged, channel, emitter))
+}
+
+fn number_of(shape: Shape, emitter: &mut Emitter) -> Atom {
+    let number = emitter.result_shapes.insert_full(shape).0;
+    emitter.constant(&Value::from(number))
+}
+
+/// Ends the current block by returning the number of a skeleton and its leaves. A lone leaf needs no number.
+pub fn send(shape: Shape, leaves: Atoms, channel: Channel, emitter: &mut Emitter) {
+    emitter.send(&leaves, channel, shape);
+    let number = (shape != Shapes::LEAF).then(|| number_of(shape, emitter));
+    emitter.code.end(End::Return(number.into_iter().chain(leaves).collect()));
+}
+
+/// Emits `operation`, which returns one of `shapes` in parts, and a test of which it is. The leaves that are
+/// `unchanged` are not returned.
+pub fn receive(
+    operation: Operation,
+    shapes: &[Shape],
+    unchanged: &[Option<Atom>],
+    channel: Channel,
+    emitter: &mut Emitter,
+) -> Exits {
+    let has_number = shapes != [Shapes::LEAF];
+    let mut targets: Targets = has_number.then(|| emitter.code.variable(Some("choice".into()))).into_iter().collect();
+    let (block, is_tracked) = (emitter.code.block, emitter.tracker.is_some());
+    // The skeletons share the targets. Each tracked one takes copies, so that its leaves have cells of their own.
+    let mut copies = Vec::new();
+    let mut rebuild = |shape: &Shape| {
+        let (mut unchanged, mut count, code) = (unchanged.iter().copied(), 0, &mut emitter.code);
+        let leaf = |name| {
+            unchanged.next().flatten().unwrap_or_else(|| {
+                let position = count + usize::from(has_number);
+                targets.extend((position == targets.len()).then(|| code.variable(name)));
+                copies.extend(is_tracked.then(|| (code.variable(name), targets[position], *shape, count)));
+                count += 1;
+                Atom::Variable(copies.last().map_or(targets[position], |copy| copy.0))
+            })
         };
-        let unchanged: Vec<_> = (0..returns[0].2.len()).map(is_unchanged).collect();
-        for (block, shape, leaves) in returns {
-            let changed =
-                leaves.into_iter().enumerate().filter(|(index, _)| unchanged.get(*index).is_none_or(Option::is_none));
-            self.builder.block = block;
-            self.return_leaves(shape, changed.map(|(_, atom)| atom));
+        emitter.skeletons.rebuild(&[*shape], &[], Birth::Unknown, leaf).remove(0)
+    };
+    let values: Vec<_> = shapes.iter().map(&mut rebuild).collect();
+    let number = targets.first().copied().map(Atom::Variable);
+    emitter.code.receive(targets, Receive::Results, operation);
+    for (copy, target, shape, index) in copies {
+        emitter
+            .code
+            .add(crate::residual::Statement::safe(copy, Operation::new(Operator::Copy, [Atom::Variable(target)])));
+        emitter.take(copy, channel, shape, index);
+    }
+    debug_assert_eq!(block, emitter.code.block);
+    let mut exits = Exits::new();
+    for (index, (&shape, value)) in shapes.iter().zip(values).enumerate() {
+        if let Some(number) = number.filter(|_| index + 1 < shapes.len()) {
+            let test = Operation::primitive(Primitive::Eqv, [number, number_of(shape, emitter)]);
+            let test = emitter.code.compute_safely(test);
+            let [then, otherwise] = emitter.code.branch(Atom::Variable(test));
+            exits.push((then, value));
+            emitter.code.block = otherwise;
+        } else {
+            exits.push((emitter.code.block, value));
         }
-        let operation = self.builder.reopen(start);
-        Ok(self.receive_leaves(operation, &shapes, &unchanged))
     }
-
-    fn number_of(&mut self, shape: Shape) -> Atom {
-        let number = self.result_shapes.insert_full(shape).0;
-        Atom::Constant(self.shapes.of_value(&Value::from(number)))
-    }
-
-    /// Ends the current block by returning the number of a skeleton and its leaves. A lone leaf needs no number.
-    pub(super) fn return_leaves(&mut self, shape: Shape, leaves: impl IntoIterator<Item = Atom>) {
-        let number = (shape != Shapes::LEAF).then(|| self.number_of(shape));
-        self.builder.end(End::Return(number.into_iter().chain(leaves).collect()));
-    }
-
-    /// Emits `operation`, which returns one of `shapes` in parts, and a test of which it is. The leaves that are
-    /// `unchanged` are not returned.
-    pub(super) fn receive_leaves(
-        &mut self,
-        operation: Operation,
-        shapes: &[Shape],
-        unchanged: &[Option<Atom>],
-    ) -> Exits {
-        let has_number = shapes != [Shapes::LEAF];
-        let mut targets: Targets =
-            has_number.then(|| self.builder.variable(Some("choice".into()))).into_iter().collect();
-        let mut values = Vec::new();
-        for &shape in shapes {
-            let (mut unchanged, mut positions) = (unchanged.iter().copied(), usize::from(has_number)..);
-            let leaf = |name| {
-                unchanged.next().flatten().unwrap_or_else(|| {
-                    let position = positions.next().unwrap_or_default();
-                    targets.extend((position == targets.len()).then(|| self.builder.variable(name)));
-                    Atom::Variable(targets[position])
-                })
-            };
-            values.push(Joiner::new(&self.shapes, leaf).join(shape, None, self.program));
-        }
-        let number: Atoms = targets.first().map(|it| Atom::Variable(*it)).into_iter().collect();
-        self.builder.receive(targets, Receive::Loosely, operation);
-        let mut exits = Exits::new();
-        for (index, (&shape, value)) in shapes.iter().zip(values).enumerate() {
-            if index + 1 == shapes.len() {
-                exits.push((self.builder.block, value));
-            } else {
-                let expected = self.number_of(shape);
-                let test = self.builder.compute(Operation::primitive(Primitive::Eqv, [number[0], expected]));
-                let [then, otherwise] = self.builder.branch(test);
-                exits.push((then, value));
-                self.builder.block = otherwise;
-            }
-        }
-        exits
-    }
+    exits
 }

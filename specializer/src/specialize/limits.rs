@@ -1,20 +1,16 @@
-//! Limits, for what is finite but too large. Unlike a guard, a limit ends specialization.
+//! Limits, for what is finite but too large. One that the user has set ends specialization. Any other grows with the
+//! static inputs, and only makes more wait for run time.
 
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
-use anchormix_language::eval::fault_diagnostic;
-use anchormix_language::primitive::Fault;
+use anchormix_language::primitive::{Fault, Meter};
 use anchormix_language::program::FunctionId;
+use indexmap::IndexSet;
 
-use super::{Abort, Attempt, Specializer};
-use crate::analysis::Analysis;
+use super::Site;
+use super::allowances::Measure;
 use crate::analysis::bounded::Parameter;
-
-/// A level of nesting takes about as much memory as this many steps may.
-const STEPS_PER_LEVEL: u64 = 50;
-/// Specializing an expression takes about as long as this many steps of the evaluator.
-const STEPS_PER_EXPRESSION: usize = 4;
-/// Progress is reported after each so many expressions.
-const REPORT_INTERVAL: usize = 1 << 16;
+use crate::analysis::calls::Call;
+use crate::analysis::{Analysis, Mode};
 
 /// How much specialization may do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,86 +36,102 @@ pub enum Limit {
     OutputSize,
 }
 
-impl Specializer<'_> {
-    pub(super) fn spend(&mut self, steps: usize, function: FunctionId) -> Attempt<()> {
-        self.meter.spend(steps).map_err(|_| self.out_of_steps(function))
-    }
-
-    pub(super) fn tick(&mut self, function: FunctionId) -> Attempt<()> {
-        self.ticks += 1;
-        let emitted = self.emitted_outside + self.builder.emitted;
-        if self.ticks.is_multiple_of(REPORT_INTERVAL) {
-            (self.progress)(emitted);
-            self.allow_work()?;
-        }
-        if emitted as u64 > self.limits.output_size {
-            return Err(Abort::Limit(Limit::OutputSize, vec![function, self.builder.routine.origin], Span::NONE));
-        }
-        self.spend(STEPS_PER_EXPRESSION, function)
-    }
-
-    pub(super) fn descend(&mut self) -> Attempt<()> {
-        self.depth += 1;
-        if self.depth > self.limits.steps / STEPS_PER_LEVEL + 1000 {
-            Err(self.out_of_steps(self.builder.routine.origin))
-        } else {
-            Ok(())
-        }
-    }
-
-    pub(super) fn out_of_steps(&self, function: FunctionId) -> Abort {
-        self.stopped(&Fault::Steps, Span::NONE, &[function])
-    }
-
-    /// What a fault other than the program's own error means for specialization.
-    pub(super) fn stopped(&self, fault: &Fault, span: Span, active: &[FunctionId]) -> Abort {
-        let active = active.iter().copied().chain([self.builder.routine.origin]).collect();
-        match fault {
-            Fault::Steps => Abort::Limit(Limit::Steps, active, span),
-            Fault::Size => Abort::Limit(Limit::ValueSize, active, span),
-            _ => Abort::Refuse(Box::new(fault_diagnostic(fault, span))),
-        }
+impl Limit {
+    pub fn of(fault: &Fault) -> Limit {
+        if let Fault::Size = fault { Limit::ValueSize } else { Limit::Steps }
     }
 }
 
-/// The known parameter to blame: one that grows if a value or the code is too large, and otherwise one that keeps a
-/// loop going. The `active` functions are suspected first, then their callers, then all others.
-fn culprit(analysis: &Analysis, limit: Limit, active: &[FunctionId]) -> Option<Parameter> {
-    let (division, graph) = (&analysis.division, &analysis.division.graph);
-    let mut suspects: indexmap::IndexSet<_> = active.iter().copied().collect();
+/// A limit that was reached.
+pub struct Overrun {
+    pub limit: Limit,
+    /// The functions to suspect, the likeliest first.
+    pub active: Vec<FunctionId>,
+    /// The primitive that reached it.
+    pub operation: Option<Site>,
+    pub span: Span,
+}
+
+/// The limits that one attempt works under.
+#[derive(Clone, Copy)]
+pub struct Bounds {
+    pub steps: u64,
+    pub value_size: u64,
+    pub expressions: usize,
+    /// Atoms before the clean-up, and after it.
+    pub emitted: usize,
+    pub output: usize,
+}
+
+impl Bounds {
+    pub fn meter(self) -> Meter {
+        Meter::new(self.steps.min(i64::MAX as u64 / 16) as i64, self.value_size as usize)
+    }
+}
+
+impl Limits {
+    /// Whether to reach `limit` is the end.
+    pub(super) fn is_final(&self, limit: Limit, mode: Mode) -> bool {
+        let default = Limits::default();
+        mode == Mode::Classic
+            || match limit {
+                Limit::Steps => self.steps != default.steps,
+                Limit::ValueSize => self.value_size != default.value_size,
+                Limit::OutputSize => self.output_size != default.output_size,
+            }
+    }
+
+    pub(super) fn bounds(&self, measure: Measure, mode: Mode) -> Bounds {
+        let is_sized = self.is_final(Limit::OutputSize, mode);
+        let (steps, expressions) = match self.is_final(Limit::Steps, mode) {
+            true => (self.steps, usize::MAX),
+            false => (measure.steps() as u64, if is_sized { usize::MAX } else { measure.expressions() }),
+        };
+        let (emitted, output) = if is_sized {
+            (self.output_size as usize, self.output_size as usize)
+        } else {
+            (measure.emitted(), measure.output())
+        };
+        Bounds { steps, value_size: self.value_size, expressions, emitted, output }
+    }
+}
+
+/// The known parameters to blame, the likeliest first: those that grow if a value or the code is too large, and
+/// otherwise those that keep a loop going. The active functions are suspected first, then their callers, then all.
+pub fn culprits(analysis: &Analysis, overrun: &Overrun) -> IndexSet<Parameter> {
+    let (flow, graph) = (&analysis.division.flow, &analysis.division.graph);
+    let mut suspects: IndexSet<_> = overrun.active.iter().copied().collect();
     for index in 0.. {
         let Some(&function) = suspects.get_index(index) else { break };
         suspects.extend(graph.incoming[function.index()].iter().map(|&call| graph.calls[call].caller));
     }
     suspects.extend(analysis.program.iter().map(|(id, _)| id));
-    let is_known =
-        |(function, index): &Parameter| !division.flow.is_dynamic(division.flow.parameters(*function)[*index]);
-    let recursive_calls = || {
-        let calls =
-            suspects.iter().flat_map(|function| &graph.incoming[function.index()]).map(|&call| &graph.calls[call]);
-        calls.filter(|call| graph.components.of[call.caller.index()] == graph.components.of[call.callee.index()])
+    let is_recursive =
+        |call: &&Call| graph.components.of[call.caller.index()] == graph.components.of[call.callee.index()];
+    let calls = || {
+        suspects.iter().flat_map(|it| &graph.incoming[it.index()]).map(|&call| &graph.calls[call]).filter(is_recursive)
     };
-    let growing = || {
-        recursive_calls()
-            .flat_map(|call| call.edges.iter().filter(|it| it.grows()).map(|it| (call.callee, it.target)))
-            .find(is_known)
+    let growing =
+        |call: &Call| call.edges.iter().filter(|it| it.grows()).map(|it| (call.callee, it.target)).collect::<Vec<_>>();
+    let shrinking = |call: &Call| {
+        let shrinks = |target: &usize| matches!(call.change.source(*target), Some((_, true)));
+        call.change.targets().filter(shrinks).map(|target| (call.callee, target)).collect::<Vec<_>>()
     };
-    let shrinking = || {
-        let shrinks =
-            |call: &&crate::analysis::calls::Call, target| matches!(call.change.source(target), Some((_, true)));
-        recursive_calls()
-            .flat_map(|call| {
-                call.change.targets().filter(move |it| shrinks(&call, *it)).map(move |it| (call.callee, it))
-            })
-            .find(is_known)
+    let changing: Vec<_> = match overrun.span == Span::NONE || overrun.limit != Limit::Steps {
+        true => calls().flat_map(growing).chain(calls().flat_map(shrinking)).collect(),
+        // The evaluator was busy in the first of the suspects.
+        false => calls().flat_map(|call| shrinking(call).into_iter().chain(growing(call))).collect(),
     };
-    let any =
-        || suspects.iter().flat_map(|&id| (0..analysis.program[id].arity).map(move |index| (id, index))).find(is_known);
-    if limit != Limit::Steps { growing().or_else(shrinking) } else { shrinking().or_else(growing) }.or_else(any)
+    let all = suspects.iter().flat_map(|&id| (0..analysis.program[id].arity).map(move |index| (id, index)));
+    changing
+        .into_iter()
+        .chain(all)
+        .filter(|(function, index)| !flow.is_opaque(flow.parameters(*function)[*index]))
+        .collect()
 }
 
-pub fn diagnostic(analysis: &Analysis, limits: &Limits, limit: Limit, active: &[FunctionId], span: Span) -> Diagnostic {
-    let (message, flag) = match limit {
+pub fn diagnostic(analysis: &Analysis, limits: &Limits, overrun: &Overrun) -> Diagnostic {
+    let (message, flag) = match overrun.limit {
         Limit::Steps => (format!("specialization takes over {} steps", limits.steps), "--max-steps"),
         Limit::ValueSize => {
             (format!("a static value has over {} digits or elements", limits.value_size), "--max-value-size")
@@ -128,8 +140,8 @@ pub fn diagnostic(analysis: &Analysis, limits: &Limits, limit: Limit, active: &[
             (format!("the residual program has over {} atoms", limits.output_size), "--max-output-size")
         }
     };
-    let diagnostic = Diagnostic::new(Severity::Limit, message).label(span, "the limit was reached here");
-    let Some((function, index)) = culprit(analysis, limit, active) else {
+    let diagnostic = Diagnostic::new(Severity::Limit, message).label(overrun.span, "the limit was reached here");
+    let Some(&(function, index)) = culprits(analysis, overrun).first() else {
         return diagnostic.help(format!("raise {flag}"));
     };
     let (function, parameter) = (&analysis.program[function], analysis.program[function].variables[index]);

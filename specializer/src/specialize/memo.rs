@@ -1,27 +1,26 @@
-//! The memo table: one residual routine for each function and skeleton of arguments.
+//! The memo table: one residual routine for each function and skeleton of arguments, and which to specialize next.
 //!
-//! A routine may return partly known values. It then returns their leaves, and its callers go on with the skeletons that
-//! it is known to return. A recursive routine is called before those are all known, so a caller is specialized again
-//! when they change.
+//! An entry is specialized again if what it relied on changes: the results of a routine that it calls, or the objects
+//! that can reach one of its dispatches. It is *superseded* if a loop through it turns out to need a more general
+//! entry. It then only calls that one, and all that was made for its first body is *stale*: it is not worked on until
+//! some entry that is not stale calls it.
+
+use std::collections::VecDeque;
 
 use anchormix_language::program::FunctionId;
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
-use smallvec::SmallVec;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::builder::Builder;
-use super::evaluate::{Context, Exits, Step};
-use super::skeletons::Joiner;
-use super::values::{Symbolic, Symbolics};
-use super::{Attempt, Specializer};
-use crate::analysis::flow::{Constructor, Point};
-use crate::residual::{Atom, End, Operation, Operator, Routine};
-use crate::shapes::{Shape, Shapes};
+use super::ancestry::Ancestry;
+use super::builder::Version;
+use super::skeletons::Row;
+use super::{Abort, Attempt};
+use crate::residual::Routine;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Key {
     pub function: FunctionId,
-    pub arguments: SmallVec<[Shape; 4]>,
+    pub arguments: Row,
     pub kind: Kind,
 }
 
@@ -33,8 +32,21 @@ pub enum Kind {
     InParts,
     /// It is the body of a `lambda` with a rest parameter.
     Variadic,
+    /// It is the body of a closure in a constant.
+    Exported,
+    /// It computes a top-level value.
+    Global,
     /// It is the residual program's entry.
     Entry,
+}
+
+/// Where a call comes from.
+#[derive(Clone, Copy)]
+pub struct Caller {
+    pub entry: usize,
+    /// How many routines on the way from the entry of the program went on under a dynamic test.
+    pub tests: u32,
+    pub is_tail: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -42,33 +54,40 @@ enum Status {
     #[default]
     Pending,
     Active,
-    /// It is active, and has used results that have changed since.
+    /// It is active, and has relied on something that has changed since.
     Outdated,
+    /// It is active, and there is no point in going on.
+    Abandoned,
     Done,
 }
 
 #[derive(Default)]
-pub struct Entry {
+struct Entry {
     status: Status,
-    routine: Option<Routine>,
-    /// The skeletons that it returns.
-    results: SmallVec<[Shape; 2]>,
-    /// Whether it returns unknown values among others, and therefore builds them all.
-    is_collapsed: bool,
-    /// Who returns its results as they are.
-    tail_callers: SmallVec<[u32; 2]>,
-    /// Who computes with its results.
-    consumers: SmallVec<[u32; 2]>,
+    routine: Option<(Routine, Version)>,
+    tests: u32,
+    is_stale: bool,
+    /// The pattern of the entry that has superseded it.
+    successor: Option<Row>,
+    /// The entry that has the same arguments, and was the first to.
+    family: usize,
+    children: Vec<u32>,
+    callees: Vec<u32>,
 }
 
 #[derive(Default)]
 pub struct Table {
     entries: IndexMap<Key, Entry, FxBuildHasher>,
-    /// Entries whose results someone waits for.
+    /// Which entry first asked for which.
+    tree: Ancestry,
+    /// The entries that nobody calls: the program's own, and those for constants.
+    roots: Vec<usize>,
+    globals: FxHashMap<FunctionId, usize>,
+    /// For each version, its entry.
+    versions: Vec<usize>,
+    /// Entries whose results someone may be waiting for.
     urgent: Vec<usize>,
-    later: std::collections::VecDeque<usize>,
-    /// The entry being specialized.
-    pub current: usize,
+    later: VecDeque<usize>,
 }
 
 impl Table {
@@ -80,221 +99,199 @@ impl Table {
         self.entries.get_index(index).expect("entries are never removed").0
     }
 
+    pub fn find(&self, key: &Key) -> Option<usize> {
+        self.entries.get_index_of(key)
+    }
+
+    /// The entry that differs from `index` only in being of this `kind`.
+    pub fn twin(&self, index: usize, kind: Kind) -> Option<usize> {
+        self.find(&Key { kind, ..self.key(index).clone() })
+    }
+
+    pub fn family(&self, index: usize) -> usize {
+        self.entries[index].family
+    }
+
+    pub fn global(&self, constant: FunctionId) -> usize {
+        self.globals[&constant]
+    }
+
+    pub fn caller(&self, entry: usize, is_under_test: bool, is_tail: bool) -> Caller {
+        Caller { entry, tests: self.entries[entry].tests + u32::from(is_under_test), is_tail }
+    }
+
+    /// The call that first asked for `index`.
+    pub fn creator(&self, index: usize) -> Caller {
+        Caller { entry: self.tree.parent(index), tests: self.entries[index].tests, is_tail: false }
+    }
+
+    /// Whether the calls from `upper` led to `lower`.
+    pub fn leads_to(&self, upper: usize, lower: usize) -> bool {
+        self.tree.leads_to(upper, lower)
+    }
+
+    pub fn successor(&self, index: usize) -> Option<&Row> {
+        self.entries[index].successor.as_ref()
+    }
+
+    /// Whether it is neither stale nor superseded.
+    pub fn is_live(&self, index: usize) -> bool {
+        !self.entries[index].is_stale && self.successor(index).is_none()
+    }
+
+    /// Adds an entry that `creator` asks for, or that nobody calls.
+    pub fn add(&mut self, key: Key, creator: Option<Caller>) -> usize {
+        let (index, parent) = (self.entries.len(), creator.map_or(0, |caller| caller.entry));
+        let other_kind = match key.kind {
+            Kind::Plain => Some(Kind::InParts),
+            Kind::InParts => Some(Kind::Plain),
+            _ => None,
+        };
+        let family = other_kind.and_then(|kind| self.find(&Key { kind, ..key.clone() })).unwrap_or(index);
+        let is_stale = creator.is_some() && self.entries[parent].is_stale;
+        self.globals.extend((key.kind == Kind::Global).then_some((key.function, index)));
+        self.entries
+            .insert(key, Entry { tests: creator.map_or(0, |it| it.tests), is_stale, family, ..Entry::default() });
+        if index > 0 {
+            self.tree.add(parent);
+        }
+        match creator {
+            Some(_) => self.entries[parent].children.push(index as u32),
+            None => self.roots.push(index),
+        }
+        self.schedule(index);
+        index
+    }
+
     fn schedule(&mut self, index: usize) {
         if self.key(index).kind == Kind::InParts { self.urgent.push(index) } else { self.later.push_back(index) }
     }
 
-    fn outdate(&mut self, index: usize) {
+    pub fn note_call(&mut self, caller: usize, callee: usize) {
+        self.entries[caller].callees.push(callee as u32);
+        if self.entries[caller].is_stale {
+            return;
+        }
+        if self.entries[callee].status == Status::Pending
+            && self.urgent.last() != Some(&callee)
+            && self.key(callee).kind == Kind::InParts
+        {
+            self.schedule(callee);
+        }
+        self.revive(callee);
+    }
+
+    fn revive(&mut self, index: usize) {
+        let mut pending = vec![index];
+        while let Some(index) = pending.pop() {
+            if std::mem::take(&mut self.entries[index].is_stale) {
+                match self.entries[index].status {
+                    Status::Pending => self.schedule(index),
+                    _ => pending.extend(self.entries[index].callees.iter().map(|callee| *callee as usize)),
+                }
+            }
+        }
+    }
+
+    /// Has `index` do nothing but call the entry for `pattern`.
+    pub fn supersede(&mut self, index: usize, pattern: Row) {
+        self.entries[index].successor = Some(pattern);
+        self.outdate(index);
+        self.abandon(index);
+        let mut pending = self.entries[index].children.clone();
+        while let Some(child) = pending.pop().map(|child| child as usize) {
+            if !std::mem::replace(&mut self.entries[child].is_stale, true) {
+                self.abandon(child);
+                pending.extend(&self.entries[child].children);
+            }
+        }
+    }
+
+    fn abandon(&mut self, index: usize) {
+        let status = &mut self.entries[index].status;
+        if let Status::Active | Status::Outdated = status {
+            *status = Status::Abandoned;
+        }
+    }
+
+    /// Fails if there is no point in going on with `index`, which is being specialized.
+    pub fn check_wanted(&self, index: usize) -> Attempt<()> {
+        if self.entries[index].status == Status::Abandoned { Err(Abort::Abandoned) } else { Ok(()) }
+    }
+
+    pub fn outdate(&mut self, index: usize) {
         match self.entries[index].status {
             Status::Active => self.entries[index].status = Status::Outdated,
             Status::Done => {
                 self.entries[index].status = Status::Pending;
                 self.schedule(index);
             }
-            Status::Pending | Status::Outdated => {}
+            Status::Pending | Status::Outdated | Status::Abandoned => {}
         }
     }
 
-    /// The routines, the entry first, and their keys.
-    pub fn into_routines(mut self) -> (Vec<Routine>, Vec<Key>) {
-        // A routine that returns only unknown values is the same whichever way it was asked for.
-        let twin = |(index, key): (usize, &Key)| {
-            let twin = self.entries.get_full(&Key { kind: Kind::InParts, ..key.clone() });
-            twin.filter(|it| key.kind == Kind::Plain && it.2.results[..] == [Shapes::LEAF]).map_or(index, |it| it.0)
-        };
-        let twins: Vec<_> = self.entries.keys().enumerate().map(twin).map(FunctionId::new).collect();
-        let never_returns: Vec<_> =
-            self.entries.iter().map(|(key, entry)| key.kind == Kind::InParts && entry.results.is_empty()).collect();
-        let mut routines: Vec<_> = self.entries.values_mut().filter_map(|entry| entry.routine.take()).collect();
-        for block in routines.iter_mut().flat_map(|routine| &mut routine.blocks) {
-            if let End::Tail(call @ Operation { operator: Operator::Call(callee), .. }) = &block.end
-                && never_returns[callee.index()]
-            {
-                block.end = End::Fail(call.clone());
-            }
-            for operation in block.operations_mut() {
-                if let Operator::Call(callee) | Operator::Closure(callee) = &mut operation.operator {
-                    *callee = twins[callee.index()];
-                }
-            }
-        }
-        (routines, self.entries.into_keys().collect())
-    }
-}
-
-impl Specializer<'_> {
-    /// Specializes the entry, and all that it needs.
-    pub(super) fn specialize_all(&mut self, inputs: &[Option<anchormix_language::value::Value>]) -> Attempt<()> {
-        let arguments = inputs
-            .iter()
-            .map(|input| input.as_ref().map_or(Shapes::LEAF, |value| self.shapes.of_value(value)))
-            .collect();
-        self.entry_for(Key { function: self.program.entry, arguments, kind: Kind::Entry })?;
-        while let Some(index) = self.memo.urgent.pop().or_else(|| self.memo.later.pop_front()) {
-            self.specialize_entry(index)?;
-        }
-        Ok(())
+    /// Starts a new version of `index`, if it needs one now.
+    pub fn begin(&mut self, index: usize) -> Option<Version> {
+        let entry = &mut self.entries[index];
+        (entry.status == Status::Pending && !entry.is_stale).then(|| {
+            (entry.status, entry.routine) = (Status::Active, None);
+            entry.callees.clear();
+            self.versions.push(index);
+            self.versions.len() as Version - 1
+        })
     }
 
-    fn entry_for(&mut self, key: Key) -> Attempt<usize> {
-        if let Some(index) = self.memo.entries.get_index_of(&key) {
-            return Ok(index);
+    /// Ends the version that was begun, with its routine unless it was abandoned.
+    pub fn end(&mut self, index: usize, routine: Option<(Routine, Version)>) {
+        let entry = &mut self.entries[index];
+        entry.routine = routine;
+        if std::mem::replace(&mut entry.status, Status::Done) != Status::Active {
+            self.outdate(index);
         }
-        let function = key.function;
-        let index = self.memo.entries.insert_full(key, Entry::default()).0;
-        self.memo.schedule(index);
-        self.allow_variant(function).map(|()| index)
     }
 
-    fn specialize_entry(&mut self, index: usize) -> Attempt<()> {
-        if self.memo.entries[index].status != Status::Pending {
-            return Ok(());
-        }
-        self.memo.entries[index].status = Status::Active;
-        let (key, is_collapsed) = (self.memo.key(index).clone(), self.memo.entries[index].is_collapsed);
-        let function = &self.program[key.function];
-        let rest = key.kind == Kind::Variadic
-            || (key.kind == Kind::Entry && function.rest && key.arguments.last() == Some(&Shapes::LEAF));
-        let builder = Builder::new(self.program, key.function, index, rest);
-        let outer = (std::mem::replace(&mut self.builder, builder), std::mem::replace(&mut self.memo.current, index));
-        self.emitted_outside += outer.0.emitted;
-
-        let mut joiner = Joiner::new(&self.shapes, |name| self.builder.parameter(name));
-        let argument = |(shape, parameter): (&Shape, &anchormix_language::program::Variable)| {
-            joiner.join(*shape, Some(parameter.name), self.program)
-        };
-        let arguments: Symbolics = key.arguments.iter().zip(function.parameters()).map(argument).collect();
-        let context =
-            if key.kind == Kind::InParts && !is_collapsed { Context::ReturnedInParts } else { Context::Returned };
-        let mut frame = self.frame(key.function, arguments)?;
-        let step = match key.kind {
-            Kind::Entry => {
-                self.call(key.function, frame.variables[..function.arity].iter().cloned().collect(), context)?
-            }
-            _ => Step::Evaluate(function.body()),
-        };
-        self.finish(&mut frame, step, context)?;
-
-        self.emitted_outside = self.emitted_outside - outer.0.emitted + self.builder.emitted;
-        self.memo.current = outer.1;
-        let entry = &mut self.memo.entries[index];
-        let mut routine = std::mem::replace(&mut self.builder, outer.0).routine;
-        routine.blocks.shrink_to_fit();
-        routine.blocks.iter_mut().for_each(|block| block.statements.shrink_to_fit());
-        entry.routine = Some(routine);
-        if std::mem::replace(&mut entry.status, Status::Done) == Status::Outdated {
-            self.memo.outdate(index);
-        }
-        Ok(())
+    /// The entry that `version` is of, if that is its finished routine.
+    pub fn entry_of(&self, version: Version) -> Option<usize> {
+        let index = self.versions[version as usize];
+        let entry = &self.entries[index];
+        (entry.status == Status::Done && entry.routine.as_ref()?.1 == version).then_some(index)
     }
 
-    /// The entry for a call, and the leaves to pass to it.
-    fn lookup(&mut self, function: FunctionId, arguments: &[Symbolic], kind: Kind) -> Attempt<(usize, Vec<Symbolic>)> {
-        let (arguments, leaves) = self.split_key(function, arguments)?;
-        Ok((self.entry_for(Key { function, arguments, kind })?, leaves))
+    /// Makes `index` urgent, and gives the place from which [`Table::next_urgent`] then finds it and all it needs.
+    pub fn hurry(&mut self, index: usize) -> usize {
+        self.urgent.push(index);
+        self.urgent.len() - 1
     }
 
-    pub(super) fn memoized_call(
-        &mut self,
-        callee: FunctionId,
-        arguments: &[Symbolic],
-        context: Context,
-    ) -> Attempt<Step> {
-        let result = self.flow.result(callee);
-        let kind =
-            if context == Context::Returned || self.flow.is_opaque(result) { Kind::Plain } else { Kind::InParts };
-        let (index, leaves) = self.lookup(callee, arguments, kind)?;
-        let operator = Operator::Call(FunctionId::new(index));
-        self.builder.calls += 1;
-        if kind == Kind::Plain {
-            return self.residualize(operator, &leaves, context);
-        }
-        let (call, caller) = (Operation { operator, operands: self.lift_all(&leaves)? }, self.memo.current);
-        if context == Context::ReturnedInParts {
-            self.builder.end(End::Tail(call));
-            self.memo.entries[index].tail_callers.push(caller as u32);
-            self.memo.entries[index]
-                .results
-                .clone()
-                .into_iter()
-                .try_for_each(|shape| self.add_result(caller, shape))?;
-            return Ok(Step::Done(Exits::new()));
-        }
-        let waiting = self.memo.urgent.len();
-        self.descend()?;
-        self.memo.urgent.push(index);
-        while self.memo.urgent.len() > waiting
-            && let Some(next) = self.memo.urgent.pop()
-        {
-            anchormix_language::deep(|| self.specialize_entry(next))?;
-        }
-        self.depth -= 1;
-        let entry = &mut self.memo.entries[index];
-        if entry.consumers.last() != Some(&(caller as u32)) {
-            entry.consumers.push(caller as u32);
-        }
-        let results = entry.results.clone();
-        if results.is_empty() {
-            self.builder.end(End::Fail(call));
-            return Ok(Step::Done(Exits::new()));
-        }
-        Ok(Step::Done(self.receive_leaves(call, &results, &[])))
+    /// The urgent entry at `place`. If there is none, all from `first` on are forgotten.
+    pub fn next_urgent(&mut self, first: usize, place: usize) -> Option<usize> {
+        let next = self.urgent.get(place).copied();
+        self.urgent.truncate(if next.is_some() { usize::MAX } else { first });
+        next
     }
 
-    /// A closure that exists at run time: its body is specialized to what it captures.
-    pub(super) fn residual_lambda(&mut self, id: FunctionId, captured: &[Symbolic]) -> Attempt<Operation> {
-        let function = &self.program[id];
-        let unknown = Symbolic::Dynamic(Atom::Constant(Shapes::FALSE));
-        let arguments: Symbolics =
-            captured.iter().cloned().chain(std::iter::repeat(unknown)).take(function.arity).collect();
-        let (index, leaves) = self.lookup(id, &arguments, if function.rest { Kind::Variadic } else { Kind::Plain })?;
-        let operands = self.lift_all(&leaves[..leaves.len() - (function.arity - function.captured)])?;
-        Ok(Operation { operator: Operator::Closure(FunctionId::new(index)), operands })
+    pub fn next_later(&mut self) -> Option<usize> {
+        self.later.pop_front()
     }
 
-    fn result_point(&self, index: usize) -> Point {
-        self.flow.result(self.memo.key(index).function)
+    pub fn has_work(&self) -> bool {
+        !self.urgent.is_empty() || !self.later.is_empty()
     }
 
-    /// Returns the leaves of `value` from the current routine, unless it is a leaf itself.
-    pub(super) fn return_in_parts(&mut self, value: &Symbolic) -> Attempt<bool> {
-        let (shape, leaves) = self.split(std::slice::from_ref(value), &[self.result_point(self.memo.current)])?;
-        self.add_result(self.memo.current, shape[0])?;
-        if shape[0] == Shapes::LEAF && value.constructor() == Some(Constructor::Values) {
-            return Ok(false);
-        }
-        let leaves = self.lift_all(&leaves)?;
-        self.return_leaves(shape[0], leaves);
-        Ok(true)
-    }
-
-    /// Notes that the current routine returns whatever some residual call does.
-    pub(super) fn returns_unknown(&mut self) -> Attempt<()> {
-        self.add_result(self.memo.current, Shapes::LEAF)
-    }
-
-    fn add_result(&mut self, index: usize, shape: Shape) -> Attempt<()> {
-        let mut pending = vec![(index, shape)];
-        while let Some((index, shape)) = pending.pop() {
-            let entry = &mut self.memo.entries[index];
-            if entry.is_collapsed || entry.results.contains(&shape) {
-                continue;
-            }
-            entry.results.push(shape);
-            // A call of unknown code must stay a tail call, and so cannot add a skeleton's number to what it returns.
-            entry.is_collapsed = entry.results.len() > 1 && entry.results.contains(&Shapes::LEAF);
-            let mut outdated = std::mem::take(&mut entry.consumers);
-            if entry.is_collapsed {
-                entry.results = [Shapes::LEAF].into_iter().collect();
-                outdated.push(index as u32);
-            }
-            let results = entry.results.clone();
-            pending.extend(entry.tail_callers.iter().map(|&caller| (caller as usize, results[results.len() - 1])));
-            outdated.into_iter().for_each(|consumer| self.memo.outdate(consumer as usize));
-            if results.len() > 1 {
-                self.allow_results(&results, self.result_point(index))?;
+    /// The entries that the roots lead to, roots first. None of them is stale afterward.
+    pub fn reachable(&mut self) -> Vec<usize> {
+        let mut found: indexmap::IndexSet<_, FxBuildHasher> = self.roots.iter().copied().collect();
+        for place in 0.. {
+            let Some(&index) = found.get_index(place) else { break };
+            self.revive(index);
+            if self.entries[index].status == Status::Done {
+                found.extend(self.entries[index].callees.iter().map(|callee| *callee as usize));
             }
         }
-        Ok(())
+        found.into_iter().collect()
+    }
+
+    pub fn take_routine(&mut self, index: usize) -> Option<(Routine, Version)> {
+        self.entries[index].routine.take()
     }
 }

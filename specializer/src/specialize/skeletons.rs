@@ -1,241 +1,305 @@
 //! Splits a value into its skeleton, which goes in a memo key, and its leaves, which are passed at run time.
 //!
-//! The division says where the leaves are, so a store has the same key before and after its zeros are overwritten.
+//! The store `((x . 0) (y . d))`, with `d` unknown, has the skeleton `((x . _) (y . _))` and two leaves if the two-level
+//! program says that nothing wants the values. So it has the same key before and after its zero is overwritten.
+//!
+//! While objects are tracked, each one in a skeleton has one more leaf: its *handle*, which is the object itself as the
+//! residual program has it. A copy can then always be traded for the original. The clean-up drops the unused handles.
 
 use std::rc::Rc;
 
+use anchormix_language::constructor::Constructor;
+use anchormix_language::deep;
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
-use anchormix_language::{deep, index_type};
-use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::values::{Symbolic, Symbolics};
-use crate::analysis::flow::{Constructor, Flow, Point};
+use super::positions::{Fields, Position, Positions, Tag};
+use super::values::{Birth, Object, Symbolic};
 use crate::residual::Atom;
-use crate::shapes::{Layer, Shape, Shapes};
+use crate::shapes::{Code, Layer, Parts, Shape, Shapes};
+use crate::two_level::{Point, TwoLevel};
 
-index_type! {
-    /// The points that a part of a value may be at.
-    Position
+/// One shape for each of several values.
+pub type Row = SmallVec<[Shape; 4]>;
+
+pub struct Skeletons<'a> {
+    pub shapes: Shapes,
+    pub positions: Positions<'a>,
+    program: &'a TwoLevel<'a>,
+    has_handles: bool,
+    tags: FxHashSet<Symbol>,
+    /// The constants that have no leaf at a position, and so need not be opened there.
+    closed: FxHashSet<(Shape, Position)>,
+    /// Whether an object that residual code has built has gone into a skeleton.
+    pub has_copied_a_built_object: bool,
 }
 
-/// What the first field of a structure says about the sites that may have built it.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Tag {
-    Unknown,
-    Known(Option<Symbol>),
-}
-
-#[derive(Clone, Copy)]
-struct Traits {
-    is_dynamic: bool,
-    has_sites: bool,
-}
-
-/// The positions of a structure's fields, if the division foresees such a structure.
-type Fields = Option<Rc<[Position]>>;
-
-/// The positions, found as values need them.
-pub struct Positions<'a> {
-    flow: &'a Flow,
-    table: IndexMap<SmallVec<[Point; 2]>, Traits, FxBuildHasher>,
-    single: FxHashMap<Point, Position>,
-    fields: FxHashMap<(Position, Constructor, usize, Tag), Fields>,
-}
-
-impl<'a> Positions<'a> {
-    pub fn new(flow: &'a Flow) -> Positions<'a> {
-        Positions { flow, table: IndexMap::default(), single: FxHashMap::default(), fields: FxHashMap::default() }
-    }
-
-    pub fn at(&mut self, point: Point) -> Position {
-        self.single.get(&point).copied().unwrap_or_else(|| {
-            let position = self.of([point]);
-            *self.single.entry(point).or_insert(position)
-        })
-    }
-
-    fn of(&mut self, points: impl IntoIterator<Item = Point>) -> Position {
-        let mut points: SmallVec<_> = points.into_iter().collect();
-        points.sort_unstable();
-        points.dedup();
-        let entry = self.table.entry(points);
-        let position = Position::new(entry.index());
-        entry.or_insert_with_key(|points| {
-            let is_dynamic = points.iter().any(|point| self.flow.is_dynamic(*point));
-            let has_sites =
-                points.iter().any(|point| self.flow.has_sites(*point)) && (!is_dynamic || self.flow.keeps_closures());
-            Traits { is_dynamic, has_sites }
-        });
-        position
-    }
-
-    pub fn points(&self, position: Position) -> &[Point] {
-        self.table.get_index(position.index()).map_or(&[], |entry| entry.0)
-    }
-
-    /// The positions of the fields of a structure, if a site that builds such structures reaches `position`.
-    pub fn fields(&mut self, position: Position, constructor: Constructor, count: usize, tag: Tag) -> Fields {
-        let traits = self.table[position.index()];
-        if !traits.has_sites || (traits.is_dynamic && !matches!(constructor, Constructor::Closure(_))) {
-            return None;
-        }
-        if let Some(known) = self.fields.get(&(position, constructor, count, tag)) {
-            return known.clone();
-        }
-        let flow = self.flow;
-        let sites = self.points(position).iter().flat_map(|point| flow.sites(*point)).map(|site| flow.site(site));
-        let sites: Vec<_> = sites
-            .filter(|site| site.constructor == constructor && (site.uniform || site.fields.len() == count))
-            .filter(|site| site.tag.is_none() || tag == Tag::Unknown || tag == Tag::Known(site.tag))
-            .collect();
-        let mut field = |index| self.of(sites.iter().map(|site| site.fields[if site.uniform { 0 } else { index }]));
-        let fields = (!sites.is_empty()).then(|| (0..count).map(&mut field).collect());
-        self.fields.insert((position, constructor, count, tag), fields.clone());
-        fields
-    }
-}
-
-impl Tag {
-    pub fn of(first: Option<&Value>) -> Tag {
-        first.map_or(Tag::Unknown, |value| Tag::Known(if let Value::Symbol(name) = value { Some(*name) } else { None }))
-    }
-}
-
-/// Takes values apart.
-pub struct Splitter<'a, 'f> {
-    pub shapes: &'a mut Shapes,
-    pub positions: &'a mut Positions<'f>,
-    /// The leaves so far. They are not yet built at run time.
+/// Values, taken apart.
+pub struct Split {
+    pub shapes: Row,
+    /// They are not yet built at run time.
     pub leaves: Vec<Symbolic>,
     /// The parts visited.
     pub work: usize,
-    pub most_work: usize,
-    seen: FxHashMap<(usize, Position), Shape>,
-    completed: u32,
 }
 
-/// Why a value has no skeleton.
-pub enum Misfit {
-    /// The division did not foresee it at this position.
-    At(Position),
-    TooLarge,
+/// How values are taken apart.
+#[derive(Clone, Copy, Default)]
+pub struct Manner<'p> {
+    /// For each value, a pattern whose leaves are made leaves too.
+    pub patterns: Option<&'p [Shape]>,
+    /// Whether the skeleton is to be recognized at run time. It then keeps no data and no closure.
+    pub is_for_pack: bool,
+    /// Whether nothing will be rebuilt from the skeleton.
+    pub is_a_look: bool,
 }
 
-impl<'a, 'f> Splitter<'a, 'f> {
-    pub fn new(shapes: &'a mut Shapes, positions: &'a mut Positions<'f>, most_work: usize) -> Splitter<'a, 'f> {
-        Splitter { shapes, positions, leaves: Vec::new(), work: 0, most_work, seen: FxHashMap::default(), completed: 0 }
+impl<'a> Skeletons<'a> {
+    pub fn new(program: &'a TwoLevel<'a>, shapes: Shapes, has_handles: bool) -> Skeletons<'a> {
+        let (positions, tags, closed) = (Positions::new(program), program.tags().collect(), FxHashSet::default());
+        Skeletons { shapes, positions, program, has_handles, tags, closed, has_copied_a_built_object: false }
+    }
+
+    /// Whether `value` is a symbol with which some site tags what it builds.
+    pub fn is_tag(&self, value: Option<&Value>) -> bool {
+        matches!(value, Some(Value::Symbol(name)) if self.tags.contains(name))
     }
 
     /// One skeleton for the values at `points`.
-    pub fn all(&mut self, values: &[Symbolic], points: &[Point]) -> Result<SmallVec<[Shape; 4]>, Misfit> {
-        let split = |(value, point): (_, &Point)| {
-            let position = self.positions.at(*point);
-            self.split(value, position)
+    pub fn split(&mut self, values: &[Symbolic], points: &[Point], manner: Manner) -> Split {
+        let (leaves, seen, completed) = Default::default();
+        let mut splitter = Splitter {
+            all: self,
+            is_for_pack: manner.is_for_pack,
+            is_a_look: manner.is_a_look,
+            leaves,
+            work: 0,
+            seen,
+            completed,
         };
-        values.iter().zip(points).map(split).collect()
+        let split = |(index, (value, point)): (usize, (_, &Point))| {
+            let position = splitter.all.positions.at(*point);
+            splitter.split(value, position, manner.patterns.map(|patterns| patterns[index]))
+        };
+        let shapes = values.iter().zip(points).enumerate().map(split).collect();
+        Split { shapes, leaves: splitter.leaves, work: splitter.work }
     }
 
-    fn split(&mut self, value: &Symbolic, position: Position) -> Result<Shape, Misfit> {
-        self.work += 1;
-        if self.work > self.most_work {
-            return Err(Misfit::TooLarge);
-        }
-        let traits = self.positions.table[position.index()];
-        let shared = match value {
-            Symbolic::Partial(structure) if Rc::strong_count(structure) > 1 => {
-                Some((Rc::as_ptr(structure).addr(), position))
-            }
-            _ => None,
-        };
-        if let Some(shape) = shared.and_then(|key| self.seen.get(&key)) {
-            return Ok(*shape);
-        }
-        if let Some(constructor) = value.constructor().filter(|_| traits.has_sites) {
-            let opened;
-            let fields = match value {
-                Symbolic::Partial(structure) => &structure.fields[..],
-                _ => {
-                    opened = value.fields();
-                    &opened[..]
-                }
-            };
-            let tag = Tag::of(fields.first().and_then(Symbolic::known));
-            if let Some(positions) = self.positions.fields(position, constructor, fields.len(), tag) {
-                let parts = deep(|| {
-                    fields.iter().zip(&*positions).map(|(field, at)| self.split(field, *at)).collect::<Result<_, _>>()
-                })?;
-                let shape = self.shapes.of_layer(Layer::Built(constructor, parts));
-                let has_leaves = self.shapes.has_leaves(shape);
-                if let Some(key) = shared {
-                    self.seen.insert(
-                        key,
-                        if has_leaves { self.shapes.of_layer(Layer::Again(self.completed)) } else { shape },
-                    );
-                }
-                self.completed += u32::from(has_leaves);
-                return Ok(shape);
-            }
-        }
-        if traits.is_dynamic {
-            self.leaves.push(value.clone());
-            return Ok(Shapes::LEAF);
-        }
-        value.known().map(|value| self.shapes.of_value(value)).ok_or(Misfit::At(position))
+    /// Values of these `shapes`. It asks for each leaf with a name that suits it, starting from `names`.
+    pub fn rebuild(
+        &self,
+        shapes: &[Shape],
+        names: &[Symbol],
+        birth: Birth,
+        leaf: impl FnMut(Option<Symbol>) -> Atom,
+    ) -> SmallVec<[Symbolic; 4]> {
+        let mut joiner = Joiner { all: self, birth, leaf, completed: Vec::new() };
+        shapes.iter().enumerate().map(|(index, shape)| joiner.join(*shape, names.get(index).copied())).collect()
+    }
+
+    /// The same skeletons, with an object that is in several places written out in each.
+    pub fn unshared(&mut self, shapes: &[Shape]) -> Row {
+        let mut completed = Vec::new();
+        shapes.iter().map(|shape| unshare(*shape, &mut self.shapes, &mut completed)).collect()
     }
 }
 
-/// Puts values together again from skeletons. It asks for each leaf with a name that suits it.
-pub struct Joiner<'a, F> {
-    shapes: &'a Shapes,
+fn unshare(shape: Shape, shapes: &mut Shapes, completed: &mut Vec<Shape>) -> Shape {
+    match shapes.layer(shape) {
+        Layer::Again(index) => completed[*index as usize],
+        Layer::Object(constructor, code, parts) => {
+            let (constructor, code, old) = (*constructor, *code, parts.clone());
+            let new: Parts = deep(|| old.iter().map(|part| unshare(*part, shapes, completed)).collect());
+            completed.push(if new == old { shape } else { shapes.of_layer(Layer::Object(constructor, code, new)) });
+            completed[completed.len() - 1]
+        }
+        _ => shape,
+    }
+}
+
+struct Splitter<'s, 'a> {
+    all: &'s mut Skeletons<'a>,
+    is_for_pack: bool,
+    is_a_look: bool,
+    leaves: Vec<Symbolic>,
+    work: usize,
+    /// For each object that may be met again, its number among those that are complete.
+    seen: FxHashMap<(usize, Position, Option<Shape>), u32>,
+    completed: Vec<Code>,
+}
+
+impl Splitter<'_, '_> {
+    fn leaf(&mut self, value: &Symbolic) -> Shape {
+        self.leaves.push(value.clone());
+        Shapes::LEAF
+    }
+
+    fn split(&mut self, value: &Symbolic, position: Position, pattern: Option<Shape>) -> Shape {
+        self.work += 1;
+        let traits = self.all.positions.traits(position);
+        if traits.is_opaque || matches!(pattern, Some(Shapes::LEAF | Shapes::CUT)) {
+            return self.leaf(value);
+        }
+        match value {
+            Symbolic::Dynamic(_) => self.leaf(value),
+            Symbolic::Object(object) if self.is_for_pack && matches!(object.constructor, Constructor::Closure(_)) => {
+                self.leaf(value)
+            }
+            Symbolic::Object(object) => {
+                if !self.is_a_look {
+                    object.is_copied.set(true);
+                    self.all.has_copied_a_built_object |= object.built.get().is_some();
+                }
+                let address = (Rc::strong_count(object) > 1).then(|| Rc::as_ptr(object).addr());
+                self.again(address, position, pattern).unwrap_or_else(|| {
+                    let parts = self.parts(object.constructor, &object.fields, position, pattern);
+                    self.complete(value, parts, address.map(|address| (address, position, pattern)))
+                })
+            }
+            Symbolic::Static(known) => {
+                let shape = self.all.shapes.of_value(known);
+                match Constructor::of_value(known) {
+                    Some(_) if traits.has_sites && !traits.may_be_unknown && !self.is_for_pack => {
+                        self.open(value, shape, position, pattern)
+                    }
+                    None if traits.is_data && !matches!(known, Value::Symbol(_)) => {
+                        if self.is_for_pack && !value.is_null() {
+                            self.leaf(value)
+                        } else {
+                            self.all.shapes.of_layer(Layer::Soft(shape))
+                        }
+                    }
+                    _ => shape,
+                }
+            }
+        }
+    }
+
+    fn again(&mut self, address: Option<usize>, position: Position, pattern: Option<Shape>) -> Option<Shape> {
+        let index = *self.seen.get(&(address?, position, pattern))?;
+        Some(self.all.shapes.of_layer(Layer::Again(index)))
+    }
+
+    /// A constant as an object, if the objects at its position have leaves where it has known parts.
+    fn open(&mut self, value: &Symbolic, shape: Shape, position: Position, pattern: Option<Shape>) -> Shape {
+        let (constructor, address) =
+            (value.constructor().expect("it has parts"), value.known().and_then(Value::address));
+        if self.all.closed.contains(&(shape, position)) {
+            return shape;
+        }
+        self.again(address, position, pattern).unwrap_or_else(|| {
+            let parts = self.parts(constructor, &value.fields(), position, pattern);
+            let is_open = |part: &Shape| {
+                !matches!(self.all.shapes.layer(*part), Layer::Simple(_) | Layer::Lasting(_) | Layer::Data(..))
+            };
+            if parts.1.iter().any(is_open) {
+                return self.complete(value, parts, address.map(|address| (address, position, pattern)));
+            }
+            self.all.closed.insert((shape, position));
+            shape
+        })
+    }
+
+    fn parts(
+        &mut self,
+        constructor: Constructor,
+        values: &[Symbolic],
+        position: Position,
+        pattern: Option<Shape>,
+    ) -> (Code, Parts) {
+        let tag = Tag::of(values.first().and_then(Symbolic::known));
+        let fields = self.all.positions.fields(position, constructor, values.len(), tag);
+        let patterns = pattern.and_then(|it| {
+            if let Layer::Object(_, _, parts) = self.all.shapes.layer(it) { Some(parts.clone()) } else { None }
+        });
+        let split = |(index, value)| {
+            self.split(value, Fields::at(&fields, index), patterns.as_ref().and_then(|it| it.get(index).copied()))
+        };
+        let parts: Parts = deep(|| values.iter().enumerate().map(split).collect());
+        let holds_code = |fields: &Fields| {
+            parts.iter().zip(&fields.positions).any(|(part, at)| self.is_code(*part, *at, fields.is_record))
+        };
+        let code = match fields {
+            _ if matches!(constructor, Constructor::Closure(_)) => Code::Whole,
+            Some(fields) if holds_code(&fields) => {
+                if fields.is_inner {
+                    Code::Inner
+                } else {
+                    Code::Whole
+                }
+            }
+            _ => Code::None,
+        };
+        (code, parts)
+    }
+
+    /// Whether a field makes its object a part of the object program. What stands among data must look like syntax.
+    fn is_code(&self, part: Shape, position: Position, is_in_record: bool) -> bool {
+        let traits = self.all.positions.traits(position);
+        let by_object = |code| code == Code::Inner || (code == Code::Whole && !traits.is_data);
+        match (self.all.shapes.layer(part), self.all.shapes.value(part)) {
+            (Layer::Object(_, code, _), _) => by_object(*code),
+            (Layer::Again(index), _) => by_object(self.completed[*index as usize]),
+            (Layer::Soft(_), _) | (_, None | Some(Value::Null)) => false,
+            (_, Some(value)) => traits.steers && (!traits.is_data || is_in_record || value.is_compound()),
+        }
+    }
+
+    fn complete(
+        &mut self,
+        value: &Symbolic,
+        (code, parts): (Code, Parts),
+        key: Option<(usize, Position, Option<Shape>)>,
+    ) -> Shape {
+        let constructor = value.constructor().expect("it has parts");
+        if self.all.has_handles && constructor != Constructor::Values {
+            self.leaf(value);
+        }
+        self.seen.extend(key.map(|key| (key, self.completed.len() as u32)));
+        self.completed.push(code);
+        self.all.shapes.of_layer(Layer::Object(constructor, code, parts))
+    }
+}
+
+struct Joiner<'s, 'a, F> {
+    all: &'s Skeletons<'a>,
+    birth: Birth,
     leaf: F,
     completed: Vec<Symbolic>,
-    leafless: FxHashMap<Shape, Symbolic>,
 }
 
-impl<'a, F: FnMut(Option<Symbol>) -> Atom> Joiner<'a, F> {
-    pub fn new(shapes: &'a Shapes, leaf: F) -> Joiner<'a, F> {
-        Joiner { shapes, leaf, completed: Vec::new(), leafless: FxHashMap::default() }
-    }
-
-    pub fn join(
-        &mut self,
-        shape: Shape,
-        name: Option<Symbol>,
-        program: &anchormix_language::program::Program,
-    ) -> Symbolic {
-        if let Some(known) =
-            self.shapes.value(shape).cloned().map(Symbolic::Static).or_else(|| self.leafless.get(&shape).cloned())
-        {
-            return known;
-        }
-        let (constructor, parts) = match self.shapes.layer(shape) {
-            Layer::Built(constructor, parts) => (*constructor, parts),
-            Layer::Again(index) => return self.completed[*index as usize].clone(),
+impl<F: FnMut(Option<Symbol>) -> Atom> Joiner<'_, '_, F> {
+    fn join(&mut self, shape: Shape, name: Option<Symbol>) -> Symbolic {
+        let (shapes, code) = (&self.all.shapes, self.all.program.code);
+        let (constructor, parts) = match (shapes.value(shape), shapes.layer(shape)) {
+            (Some(value), _) => return Symbolic::Static(value.clone()),
+            (_, Layer::Object(constructor, _, parts)) => (*constructor, parts),
+            (_, Layer::Again(index)) => return self.completed[*index as usize].clone(),
             _ => return Symbolic::Dynamic((self.leaf)(name)),
         };
         // In a row such as (x . 5), or a closure over x and 5, the symbol is the best name for the value.
-        let symbol = parts.first().and_then(|first| match self.shapes.value(*first) {
-            Some(Value::Symbol(key)) if constructor != Constructor::Values => Some(*key),
+        let first = parts.first().and_then(|first| shapes.value(*first));
+        let symbol = match first {
+            Some(Value::Symbol(key))
+                if constructor != Constructor::Values && (parts.len() == 2 || !self.all.is_tag(first)) =>
+            {
+                Some(*key)
+            }
             _ => None,
-        });
+        };
         let field = |(index, part): (usize, &Shape)| {
             let own = if let Constructor::Closure(function) = constructor {
-                Some(program[function].variables[index].name)
+                Some(code[function].variables[index].name)
             } else {
                 None
             };
-            deep(|| self.join(*part, symbol.or(own).or(name), program))
+            deep(|| self.join(*part, symbol.or(own).or(name)))
         };
-        let fields: Symbolics = parts.iter().enumerate().map(field).collect();
-        let value = Symbolic::structure(constructor, fields, false);
-        if self.shapes.has_leaves(shape) {
-            self.completed.push(value.clone());
-        } else {
-            self.leafless.insert(shape, value.clone());
-        }
-        value
+        let fields = parts.iter().enumerate().map(field).collect();
+        let handle = (self.all.has_handles && constructor != Constructor::Values).then(|| (self.leaf)(name));
+        self.completed.push(Symbolic::Object(Object::new(constructor, fields, self.birth, handle)));
+        self.completed[self.completed.len() - 1].clone()
     }
 }

@@ -3,85 +3,71 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::analysis::flow::Constructor;
 use crate::residual::{Atom, BlockId};
+use crate::shapes::build;
 
 /// A value that is known wholly, in part, or not at all.
 #[derive(Clone)]
 pub enum Symbolic {
-    /// It has no closure in it.
+    /// If it is compound, it lasts for the whole run, or else nothing can see its identity.
     Static(Value),
-    Partial(Rc<Structure>),
+    Object(Rc<Object>),
     Dynamic(Atom),
 }
 
 pub type Symbolics = SmallVec<[Symbolic; 4]>;
 
-/// A pair, vector or closure that exists only during specialization, until something needs it at run time.
-pub struct Structure {
+/// The ways in which an expression can give a value: for each, the block that goes on, and the value.
+/// There are none if it fails or loops, or if it has returned by itself.
+pub type Exits = SmallVec<[(BlockId, Symbolic); 1]>;
+
+/// A pair, vector or closure that the source makes at run time. The residual program makes it only if it must.
+pub struct Object {
     pub constructor: Constructor,
     pub fields: SmallVec<[Symbolic; 2]>,
-    /// Whether it stands for an object that was made in this very routine, and is not rebuilt from a skeleton.
-    pub is_original: bool,
-    /// Where residual code has built it.
+    pub birth: Birth,
+    /// Where residual code has it.
     pub built: Cell<Option<(BlockId, Atom)>>,
+    /// Whether it has gone into a skeleton, from which a copy may be made.
+    pub is_copied: Cell<bool>,
 }
 
-impl Drop for Structure {
+/// What is known of an object's identity.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Birth {
+    /// It was made in this routine, so it is no other object.
+    Here,
+    /// It is a copy of an argument, so it is older than all that is made here.
+    Before,
+    /// It is a copy of some object.
+    Unknown,
+}
+
+impl Object {
+    pub fn new(
+        constructor: Constructor,
+        fields: SmallVec<[Symbolic; 2]>,
+        birth: Birth,
+        handle: Option<Atom>,
+    ) -> Rc<Object> {
+        let built = Cell::new(handle.map(|atom| (0, atom)));
+        Rc::new(Object { constructor, fields, birth, built, is_copied: Cell::new(false) })
+    }
+}
+
+impl Drop for Object {
     fn drop(&mut self) {
         deep(|| self.fields.clear());
     }
 }
 
 impl Symbolic {
-    pub fn structure(
-        constructor: Constructor,
-        fields: impl IntoIterator<Item = Symbolic>,
-        is_original: bool,
-    ) -> Symbolic {
-        let fields: SmallVec<[Symbolic; 2]> = fields.into_iter().collect();
-        let value = match &fields[..] {
-            [Symbolic::Static(car), Symbolic::Static(cdr)] if constructor == Constructor::Pair => {
-                Some(Value::cons(car.clone(), cdr.clone()))
-            }
-            _ if fields.iter().any(|field| field.known().is_none()) => None,
-            _ => constructor.build(fields.iter().filter_map(Symbolic::known).cloned().collect()),
-        };
-        match value {
-            Some(value) => Symbolic::Static(value),
-            None => Symbolic::Partial(Rc::new(Structure { constructor, fields, is_original, built: Cell::new(None) })),
-        }
-    }
-
-    pub fn cons(car: Symbolic, cdr: Symbolic) -> Symbolic {
-        Symbolic::structure(Constructor::Pair, [car, cdr], true)
-    }
-
-    pub fn list_onto(items: impl DoubleEndedIterator<Item = Symbolic>, tail: Symbolic) -> Symbolic {
-        items.rfold(tail, |rest, item| Symbolic::cons(item, rest))
-    }
-
-    pub fn list(items: impl DoubleEndedIterator<Item = Symbolic>) -> Symbolic {
-        Symbolic::list_onto(items, Symbolic::Static(Value::Null))
-    }
-
-    /// A value from the evaluator, which may have closures in it.
-    pub fn with_closures(value: &Value, done: &mut FxHashMap<usize, Symbolic>) -> Symbolic {
-        let (Some(constructor), Some(address)) = (Constructor::of_value(value), value.address()) else {
-            return Symbolic::Static(value.clone());
-        };
-        if !done.contains_key(&address) {
-            let fields: Symbolics = deep(|| value.parts().map(|part| Symbolic::with_closures(&part, done)).collect());
-            done.insert(address, Symbolic::structure(constructor, fields, false));
-        }
-        done[&address].clone()
-    }
-
     pub fn known(&self) -> Option<&Value> {
         if let Symbolic::Static(value) = self { Some(value) } else { None }
     }
@@ -90,10 +76,14 @@ impl Symbolic {
         matches!(self, Symbolic::Dynamic(_))
     }
 
+    pub fn is_null(&self) -> bool {
+        matches!(self, Symbolic::Static(Value::Null))
+    }
+
     pub fn constructor(&self) -> Option<Constructor> {
         match self {
             Symbolic::Static(value) => Constructor::of_value(value),
-            Symbolic::Partial(structure) => Some(structure.constructor),
+            Symbolic::Object(object) => Some(object.constructor),
             Symbolic::Dynamic(_) => None,
         }
     }
@@ -102,7 +92,7 @@ impl Symbolic {
     pub fn field(&self, index: usize) -> Option<Symbolic> {
         match self {
             Symbolic::Static(value) => value.part(index).map(Symbolic::Static),
-            Symbolic::Partial(structure) => structure.fields.get(index).cloned(),
+            Symbolic::Object(object) => object.fields.get(index).cloned(),
             Symbolic::Dynamic(_) => None,
         }
     }
@@ -110,7 +100,7 @@ impl Symbolic {
     pub fn fields(&self) -> Symbolics {
         match self {
             Symbolic::Static(value) => value.parts().map(Symbolic::Static).collect(),
-            Symbolic::Partial(structure) => structure.fields.iter().cloned().collect(),
+            Symbolic::Object(object) => object.fields.iter().cloned().collect(),
             Symbolic::Dynamic(_) => Symbolics::new(),
         }
     }
@@ -130,7 +120,13 @@ impl Symbolic {
         (elements, rest)
     }
 
-    pub fn is_null(&self) -> bool {
-        matches!(self, Symbolic::Static(Value::Null))
+    /// A value with the same contents, unless some part is unknown. `done` has the objects that were seen.
+    pub fn contents(&self, done: &mut FxHashMap<*const Object, Value>) -> Option<Value> {
+        let Symbolic::Object(object) = self else { return self.known().cloned() };
+        if let Some(value) = done.get(&Rc::as_ptr(object)) {
+            return Some(value.clone());
+        }
+        let parts = deep(|| object.fields.iter().map(|field| field.contents(done)).collect::<Option<_>>())?;
+        Some(done.entry(Rc::as_ptr(object)).or_insert(build(object.constructor, parts)).clone())
     }
 }

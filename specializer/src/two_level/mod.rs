@@ -1,40 +1,231 @@
-//! Two-level programs as text: the variants of the functions, with the binding time of each parameter, a `_` on each
-//! operation that is left for run time, and the specialization points.
+//! The two-level program: the variants of the source's functions, with a mark on each operation.
 //!
-//! A text is never trusted. Its dynamic marks are fed to the analysis, and its other claims must then follow.
+//! It is all that the specializer is given besides the static values, so it also says how each call is made, and what
+//! a value at each point may consist of. It is made from an analysis, and its text is what `annotate` prints:
+//!
+//! ```text
+//! (define (power (dynamic x) (guarded n))
+//!   (declare memoized)
+//!   (if (= n 0) 1 (_* x (call power x (- n 1)))))
+//! ```
+//!
+//! A text is never trusted. Its dynamic marks are given to the analysis, and its other claims must then follow.
 
+mod annotate;
 mod constants;
 mod print;
 mod read;
 mod verify;
 
-use anchormix_language::primitive::Primitive;
-use anchormix_language::program::{Expr, ExprId, FunctionId};
+use anchormix_language::constructor::Constructor;
+use anchormix_language::primitive::Store;
+use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::symbol::Symbol;
+use anchormix_language::value::Value;
+use smallvec::SmallVec;
 
-use crate::analysis::{Analysis, Mode};
+pub use crate::analysis::cause::{Allowance, Exhaustion};
+use crate::analysis::flow::objects::holds_any;
+pub use crate::analysis::flow::reach::{Inputs, input};
+pub use crate::analysis::flow::{Point, SiteId};
+pub use crate::analysis::{Mode, Retreat, Time};
 pub use print::print;
 pub use read::{Declarations, is_two_level, read};
 pub use verify::verify;
 
 /// The version of the format that is written. Every earlier one is still read.
-pub const VERSION: i64 = 1;
+pub const VERSION: i64 = 2;
 const HEADER: &str = "two-level";
 const MODES: [(&str, Mode); 3] =
     [("guarded", Mode::Guarded), ("proved-only", Mode::ProvedOnly), ("classic", Mode::Classic)];
 
-/// Whether an expression is an operation that is left for run time.
-pub fn is_residual(analysis: &Analysis, function: FunctionId, id: ExprId) -> bool {
-    let flow = &analysis.division.flow;
-    let is_dynamic = |id: &ExprId| flow.is_dynamic(flow.at(function, *id));
-    match &analysis.program[function][id] {
-        Expr::If([test, ..]) => is_dynamic(test),
-        Expr::Apply { operands, .. } => flow.is_opaque(flow.at(function, operands[0])),
-        Expr::Primitive(Primitive::Error, _) => false,
-        // Taking an unknown part out of a known structure costs nothing.
-        Expr::Primitive(Primitive::Car | Primitive::Cdr | Primitive::VectorRef, operands) => {
-            operands.iter().any(is_dynamic)
-        }
-        Expr::Primitive(..) | Expr::Spread(..) => is_dynamic(&id),
-        _ => false,
+/// A program with its marks.
+pub struct TwoLevel<'a> {
+    /// The functions and their expressions.
+    pub code: &'a Program,
+    /// What was kept without proof.
+    pub mode: Mode,
+    /// For each parameter of the entry, whether its value is given.
+    pub is_static: &'a [bool],
+    /// The static inputs that some known operation looks at.
+    pub inputs_read: Inputs,
+    /// For each parameter of the entry, the kinds of object in it that the program may change.
+    inputs_written: Vec<Store>,
+    /// The top-level constants that are computed at run time, in order.
+    pub globals: Vec<FunctionId>,
+    functions: Vec<Annotations>,
+    points: Vec<Place>,
+    sites: Vec<Site>,
+}
+
+/// When an operation is done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Mark {
+    /// During specialization. What it needs of its operands is known.
+    Static,
+    /// During specialization if what it needs is known, and else at run time.
+    Mixed,
+    /// At run time, whatever is known.
+    Dynamic,
+}
+
+/// The annotations of one expression.
+#[derive(Clone, Copy)]
+pub struct Operation {
+    /// When it is done.
+    pub mark: Mark,
+    /// Where its value is.
+    pub point: Point,
+    /// Whether what it makes may be compared by identity, so that it cannot be a constant.
+    pub is_identified: bool,
+    /// Whether the user asked that it be left for run time, so that the clean-up may not do it either.
+    pub is_requested: bool,
+    /// Whether a proof takes it to bound a counter, which then must be no flonum.
+    pub bounds_a_counter: bool,
+    /// Whether it is on the cell that ties a cyclic value.
+    pub is_knot: bool,
+}
+
+/// What a call of a function becomes.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Calls {
+    /// Its body.
+    Unfolded,
+    /// A call of a residual function: it is a specialization point.
+    Memoized,
+    /// Its body if all of these mixed anchors are known, and else a call.
+    MemoizedIfUnknown(SmallVec<[usize; 2]>),
+    /// The value of a top-level constant, which is computed once.
+    Constant,
+    /// A mention of a top-level value of the residual program.
+    Global,
+}
+
+/// Whether a call with known arguments may be handed to the evaluator as a whole.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Running {
+    /// No: something in it is not static.
+    Never,
+    /// Yes, and it ends.
+    Proved,
+    /// Yes, under an allowance of steps.
+    Guarded,
+}
+
+/// The annotations of one function.
+pub struct Annotations {
+    /// The function of the source that it is a variant of.
+    pub origin: FunctionId,
+    /// Where the values of its parameters are.
+    pub parameters: Vec<Point>,
+    /// Where its result is.
+    pub result: Point,
+    /// What its calls become.
+    pub calls: Calls,
+    /// Whether the evaluator may run it.
+    pub running: Running,
+    /// A function of its recursion whose loop has no anchor.
+    pub unanchored: Option<FunctionId>,
+    /// Whether it, or what it calls, compares counters.
+    pub has_counters: bool,
+    /// Whether it, or what it calls, makes objects whose identity may be seen.
+    pub makes_identities: bool,
+    /// Whether a closure of it may have to exist at run time.
+    pub may_escape: bool,
+    /// Its parameters in which something is known without proof.
+    pub guarded: SmallVec<[usize; 4]>,
+    /// Whether a part of an argument may be mixed.
+    pub holds_mixed: bool,
+    /// The static inputs that its guarded parameters have to do with.
+    pub inputs: Inputs,
+    /// The same for all functions that can reach each other by tail calls.
+    pub tail_group: usize,
+    operations: Vec<Operation>,
+    /// For each call of a closure, the functions that it is known to end for.
+    targets: rustc_hash::FxHashMap<ExprId, Vec<FunctionId>>,
+}
+
+/// What the value at a point may consist of.
+pub struct Place {
+    /// Its binding time.
+    pub time: Time,
+    /// The function that it is in.
+    pub function: FunctionId,
+    /// Whether a known atom there is probably the object program's data, and not a part of its code.
+    pub is_data: bool,
+    /// Whether what is known there decides a test or an index.
+    pub steers: bool,
+    /// Whether a part of a static input may get there.
+    pub sees_input: bool,
+    /// Whether its value goes on to a mixed point.
+    pub feeds_mixed: bool,
+    /// Whether it was made dynamic although something known may get there.
+    pub is_generalized: bool,
+    /// The sites of the partly known values there.
+    pub sites: SmallVec<[SiteId; 2]>,
+}
+
+/// An expression that builds a partly known value.
+pub struct Site {
+    /// What it builds.
+    pub constructor: Constructor,
+    /// The symbol that its first field always holds.
+    pub tag: Option<Symbol>,
+    /// Where its fields are.
+    pub fields: SmallVec<[Point; 2]>,
+    /// Whether its one field stands for any number.
+    pub uniform: bool,
+    /// Whether it is a vector, or a pair of a list that is written out with at least three elements.
+    pub is_record: bool,
+    /// Whether it is a later pair of a list that is written out.
+    pub is_inner: bool,
+}
+
+impl TwoLevel<'_> {
+    /// The annotations of `function`.
+    pub fn function(&self, function: FunctionId) -> &Annotations {
+        &self.functions[function.index()]
+    }
+
+    /// What the value at `point` may consist of.
+    pub fn place(&self, point: Point) -> &Place {
+        &self.points[point.index()]
+    }
+
+    /// Whether nothing is ever known at `point`.
+    pub fn is_opaque(&self, point: Point) -> bool {
+        self.place(point).time == Time::Dynamic
+    }
+
+    /// Whether an unknown value may be at `point`.
+    pub fn may_be_unknown(&self, point: Point) -> bool {
+        self.place(point).time >= Time::Mixed
+    }
+
+    /// Whether the program may change a part of `value`, which is the input at `index`.
+    pub fn may_change_input(&self, index: usize, value: &Value) -> bool {
+        holds_any(value, self.inputs_written[index])
+    }
+
+    /// A site.
+    pub fn site(&self, site: SiteId) -> &Site {
+        &self.sites[site.index()]
+    }
+
+    /// The symbols that sites put in a first field.
+    pub fn tags(&self) -> impl Iterator<Item = Symbol> {
+        self.sites.iter().filter_map(|site| site.tag)
+    }
+}
+
+impl Annotations {
+    /// The annotations of one expression.
+    pub fn at(&self, id: ExprId) -> &Operation {
+        &self.operations[id.index()]
+    }
+
+    /// Whether the call of a closure at `id` may unfold `callee`.
+    pub fn may_call(&self, id: ExprId, callee: FunctionId) -> bool {
+        self.targets.get(&id).is_some_and(|targets| targets.contains(&callee))
     }
 }

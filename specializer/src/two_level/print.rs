@@ -1,25 +1,24 @@
 //! Writes a two-level program.
 
+use anchormix_language::components::Components;
 use anchormix_language::deep;
 use anchormix_language::names::Names;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::print::layout::{Doc, Style};
-use anchormix_language::program::{Binder, Expr, ExprId, FunctionId, VariableId};
+use anchormix_language::program::{Binder, Expr, ExprId, FunctionId, Kind, VariableId};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
 use super::constants::Shared;
-use super::{HEADER, MODES, VERSION, is_residual};
-use crate::analysis::Analysis;
-use anchormix_language::components::Components;
+use super::{Calls, HEADER, MODES, Mark, TwoLevel, VERSION};
 
-/// The text of `analysis`. Variants with the same annotations are written once.
-pub fn print(analysis: &Analysis) -> String {
-    let program = &analysis.program;
-    let representatives = representatives(analysis);
+/// The text of `two_level`. Variants with the same annotations are written once.
+pub fn print(two_level: &TwoLevel) -> String {
+    let program = two_level.code;
+    let representatives = representatives(two_level);
     let mut order: Vec<_> = program.iter().map(|(id, _)| id).filter(|id| representatives[id.index()] == *id).collect();
-    order.sort_by_key(|id| (*id != program.entry, analysis.origins[id.index()]));
+    order.sort_by_key(|id| (*id != program.entry, two_level.function(*id).origin));
     let mut taken = Names::default();
     let mut names = vec![Symbol::new(""); program.functions.len()];
     // Each source function keeps its name for its first variant.
@@ -31,16 +30,17 @@ pub fn print(analysis: &Analysis) -> String {
     let names: Vec<_> = representatives.iter().map(|id| names[id.index()]).collect();
 
     let entry = &program[program.entry];
-    let inputs = entry.parameters().iter().zip(&analysis.is_static).filter(|it| *it.1).map(|it| name(it.0.name));
-    let mode = MODES.iter().filter(|mode| mode.1 == analysis.division.mode).map(|mode| Doc::text(mode.0));
+    let inputs = entry.parameters().iter().zip(two_level.is_static).filter(|it| *it.1).map(|it| name(it.0.name));
+    let mode = MODES.iter().filter(|mode| mode.1 == two_level.mode).map(|mode| Doc::text(mode.0));
     let header = [
         Doc::text(VERSION.to_string()),
         Doc::form(Style::Call, "entry", [name(entry.name)]),
         Doc::form(Style::Call, "static", inputs),
         Doc::form(Style::Call, "mode", mode),
     ];
+    let script = program.is_script.then(|| Doc::text("script"));
     let mut out = String::new();
-    Doc::form(Style::Body, HEADER, header).write_line(&mut out);
+    Doc::form(Style::Body, HEADER, header.into_iter().chain(script)).write_line(&mut out);
     let shared = Shared::of(order.iter().map(|id| &program[*id]));
     for definition in shared.definitions() {
         out.push('\n');
@@ -50,14 +50,14 @@ pub fn print(analysis: &Analysis) -> String {
         let mut taken = Names::default();
         let variables = program[id].variables.iter().map(|variable| taken.fresh(variable.name)).collect();
         out.push('\n');
-        Printer { analysis, names: &names, shared: &shared, id, variables }.definition().write_line(&mut out);
+        Printer { two_level, names: &names, shared: &shared, id, variables }.definition().write_line(&mut out);
     }
     out
 }
 
 /// For each variant, the first one that has the same annotations and calls the same variants.
-fn representatives(analysis: &Analysis) -> Vec<FunctionId> {
-    let (program, division) = (&analysis.program, &analysis.division);
+fn representatives(two_level: &TwoLevel) -> Vec<FunctionId> {
+    let program = two_level.code;
     let mentions = |id: usize| program.functions[id].expressions().filter_map(|(_, expr)| expr.function());
     let count = program.functions.len();
     let groups = Components::new(count, (0..count).flat_map(|id| mentions(id).map(move |callee| (id, callee.index()))));
@@ -66,9 +66,10 @@ fn representatives(analysis: &Analysis) -> Vec<FunctionId> {
     for group in groups.members.iter().rev() {
         let mut signature = Vec::new();
         for id in group.iter().copied().map(FunctionId::new) {
-            signature.extend([analysis.origins[id.index()].0, division.memoized[id.index()].is_some().into()]);
-            signature.extend(division.flow.parameters(id).iter().map(|point| analysis.time(*point) as u32));
-            signature.extend(program[id].expressions().map(|(at, _)| u32::from(is_residual(analysis, id, at))));
+            let annotations = two_level.function(id);
+            signature.extend([annotations.origin.0, (annotations.calls == Calls::Memoized).into()]);
+            signature.extend(annotations.parameters.iter().map(|point| two_level.place(*point).time as u32));
+            signature.extend(program[id].expressions().map(|(at, _)| annotations.at(at).mark as u32));
             let outside = mentions(id.index()).filter(|callee| groups.of[callee.index()] != groups.of[id.index()]);
             signature.extend(outside.map(|callee| representatives[callee.index()].0));
         }
@@ -83,7 +84,7 @@ fn name(name: Symbol) -> Doc {
 }
 
 struct Printer<'a> {
-    analysis: &'a Analysis,
+    two_level: &'a TwoLevel<'a>,
     names: &'a [Symbol],
     shared: &'a Shared,
     id: FunctionId,
@@ -92,13 +93,24 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn definition(&self) -> Doc {
-        let (function, division) = (&self.analysis.program[self.id], &self.analysis.division);
-        let parameters = division.flow.parameters(self.id).iter().zip(&self.variables);
+        let (function, annotations) = (&self.two_level.code[self.id], self.two_level.function(self.id));
+        let parameters = annotations.parameters.iter().zip(&self.variables);
         let parameters =
-            parameters.map(|(point, it)| Doc::form(Style::Call, self.analysis.time(*point).name(), [name(*it)]));
+            parameters.map(|(point, it)| Doc::form(Style::Call, self.two_level.place(*point).time.name(), [name(*it)]));
         let header = Doc::list(Style::Call, [name(self.names[self.id.index()])].into_iter().chain(parameters));
         let mut declared = Vec::new();
-        declared.extend(division.memoized[self.id.index()].is_some().then(|| Doc::text("memoized")));
+        declared.extend((function.kind == Kind::Constant).then(|| Doc::text("constant")));
+        match &annotations.calls {
+            Calls::Memoized => declared.push(Doc::text("memoized")),
+            Calls::MemoizedIfUnknown(anchors) => {
+                declared.push(Doc::form(
+                    Style::Call,
+                    "memoized-if-unknown",
+                    anchors.iter().map(|it| name(self.variables[*it])),
+                ));
+            }
+            Calls::Unfolded | Calls::Constant | Calls::Global => {}
+        }
         declared.extend((function.captured > 0).then(|| Doc::text(format!("(captured {})", function.captured))));
         declared.extend(function.rest.then(|| Doc::text("rest")));
         let declaration = (!declared.is_empty()).then(|| Doc::form(Style::Call, "declare", declared));
@@ -114,12 +126,16 @@ impl Printer<'_> {
     }
 
     fn expression(&self, id: ExprId) -> Doc {
-        let function = &self.analysis.program[self.id];
-        let is_marked = is_residual(self.analysis, self.id, id);
-        let marked_alike = |other| is_residual(self.analysis, self.id, other) == is_marked;
+        let (function, annotations) = (&self.two_level.code[self.id], self.two_level.function(self.id));
+        let marked_alike = |other| annotations.at(other).mark == annotations.at(id).mark;
+        let prefix = match annotations.at(id).mark {
+            Mark::Static => "",
+            Mark::Mixed => "?",
+            Mark::Dynamic => "_",
+        };
         let form = |head: &str, first: Option<Doc>, operands: &[ExprId]| {
             let operands = first.into_iter().chain(operands.iter().map(|operand| self.expression(*operand)));
-            Doc::form(Style::Call, format!("{}{head}", if is_marked { "_" } else { "" }), operands)
+            Doc::form(Style::Call, format!("{prefix}{head}"), operands)
         };
         deep(|| match &function[id] {
             Expr::Constant(value) => self.shared.expression(value),
@@ -138,7 +154,7 @@ impl Printer<'_> {
                     rest = otherwise;
                 }
                 clauses.push(Doc::form(Style::Column, "else", [self.expression(rest)]));
-                Doc::form(Style::Call, if is_marked { "_cond" } else { "cond" }, clauses)
+                Doc::form(Style::Call, format!("{prefix}cond"), clauses)
             }
             Expr::Let(Binder::One(_), _) => {
                 let (mut bindings, mut rest) = (Vec::new(), id);

@@ -14,7 +14,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::constants::{DEFINITION, Defined};
-use super::{HEADER, MODES, VERSION};
+use super::{HEADER, MODES, Mark, VERSION};
 use crate::analysis::{Request, Time};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -22,10 +22,17 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 /// What a two-level program says about its functions.
 #[derive(Clone, Default)]
 pub struct Declarations {
-    /// Its mode, its static inputs, and all that it makes dynamic or memoized.
+    /// Its mode, its static inputs, and the parameters and functions that it makes dynamic or memoized.
     pub request: Request,
     pub(super) times: Vec<Vec<Time>>,
-    pub(super) marked: FxHashSet<(FunctionId, ExprId)>,
+    pub(super) version: i64,
+    marks: FxHashMap<(FunctionId, ExprId), Mark>,
+}
+
+impl Declarations {
+    pub(super) fn mark(&self, function: FunctionId, id: ExprId) -> Mark {
+        self.marks.get(&(function, id)).copied().unwrap_or(Mark::Static)
+    }
 }
 
 /// Whether `forms` start as a two-level program does.
@@ -50,9 +57,9 @@ pub(super) fn form<'s>(keyword: &str, syntax: &'s Syntax) -> Option<&'s [Syntax]
 pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
     let malformed = || expected("(two-level VERSION (entry NAME) (static NAME ...) (mode MODE))", &forms[0]);
     let header = form(HEADER, &forms[0]).unwrap_or_default();
-    match header.first().map(|version| (&version.form, version.span)) {
-        Some((Form::Atom(Value::Fixnum(1..=VERSION)), _)) => {}
-        Some((Form::Atom(Value::Fixnum(version @ 2..)), span)) => {
+    let version = match header.first().map(|version| (&version.form, version.span)) {
+        Some((Form::Atom(Value::Fixnum(version @ 1..=VERSION)), _)) => *version,
+        Some((Form::Atom(Value::Fixnum(version @ 1..)), span)) => {
             return Err(Diagnostic::input(
                 span,
                 format!("this is format version {version}, and the newest known is {VERSION}"),
@@ -60,14 +67,19 @@ pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
             .help("upgrade anchormix, or annotate the source again"));
         }
         _ => return Err(malformed()),
-    }
-    let [_, entry, inputs, mode] = header else { return Err(malformed()) };
+    };
+    let [_, entry, inputs, mode, flags @ ..] = header else { return Err(malformed()) };
+    let is_script = match flags {
+        [] => false,
+        [flag] if flag.symbol().is_some_and(|name| name.as_str() == "script") => true,
+        _ => return Err(malformed()),
+    };
     let (Some([entry]), Some(inputs), Some([mode])) =
         (form("entry", entry), form("static", inputs), form("mode", mode))
     else {
         return Err(malformed());
     };
-    let mut declarations = Declarations::default();
+    let mut declarations = Declarations { version, ..Declarations::default() };
     let known = MODES.iter().find(|known| mode.symbol().is_some_and(|name| name.as_str() == known.0));
     declarations.request.mode = known.ok_or_else(|| expected("guarded, proved-only or classic", mode))?.1;
 
@@ -101,8 +113,11 @@ pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
         reader.expression(body)?;
         complete.push(reader.function);
     }
-    let program = Program { functions: complete, entry: find(&functions, entry)?, is_script: false };
+    let program = Program { functions: complete, entry: find(&functions, entry)?, is_script };
     let parameters = program[program.entry].parameters();
+    if is_script && !parameters.is_empty() {
+        return Err(expected("an entry with no parameters, in a script", entry));
+    }
     declarations.request.is_static = vec![false; parameters.len()];
     for input in inputs {
         let index = parameters.iter().position(|parameter| Some(parameter.name) == input.symbol());
@@ -146,7 +161,7 @@ fn signature<'s>(
     for (index, parameter) in parameters.iter().enumerate() {
         let timed = Time::ALL.into_iter().find_map(|time| Some((time, form(time.name(), parameter)?)));
         let Some((time, [name])) = timed else {
-            return Err(expected("(TIME NAME), with static, partial, guarded or dynamic", parameter));
+            return Err(expected("(TIME NAME), with static, partial, guarded, mixed or dynamic", parameter));
         };
         if !seen.insert(name_of(name)?) {
             return Err(expected("a name that no other parameter has", name));
@@ -160,10 +175,13 @@ fn signature<'s>(
         match (item.symbol().map(Symbol::as_str), form("captured", item)) {
             (Some("memoized"), _) => declarations.request.memoized.push(id),
             (Some("rest"), _) => function.rest = true,
+            (Some("constant"), _) if arity == 0 => function.kind = Kind::Constant,
+            // That follows from the rest, and is written only for the reader's sake.
+            _ if form("memoized-if-unknown", item).is_some() => {}
             (_, Some([Syntax { form: Form::Atom(Value::Fixnum(count @ 0..)), .. }])) => {
                 function.captured = *count as usize
             }
-            _ => return Err(expected("memoized, rest or (captured COUNT)", item)),
+            _ => return Err(expected("memoized, rest, constant or (captured COUNT)", item)),
         }
         if function.captured.saturating_add(function.rest.into()) > arity {
             return Err(Diagnostic::input(item.span, "the function has too few parameters for this"));
@@ -183,14 +201,9 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn add(&mut self, expr: Expr, span: Span, is_marked: bool) -> ExprId {
+    fn add(&mut self, expr: Expr, span: Span, mark: Mark) -> ExprId {
         let id = ExprId::new(self.function.nodes.len());
-        if is_marked {
-            self.declarations.marked.insert((self.id, id));
-            // A test or a call is dynamic by its first operand, which has its own mark.
-            let is_computed = matches!(expr, Expr::Primitive(..) | Expr::Spread(..));
-            self.declarations.request.dynamic_expressions.extend(is_computed.then_some((self.id, id)));
-        }
+        self.declarations.marks.extend((mark != Mark::Static).then_some(((self.id, id), mark)));
         self.function.nodes.push(Node { expr, span });
         id
     }
@@ -207,20 +220,26 @@ impl Reader<'_> {
                     Diagnostic::input(syntax.span, format!("unknown name `{name}`")).nearest(name.as_str(), known)
                 );
             };
-            return Ok(self.add(Expr::Variable(variable), syntax.span, false));
+            return Ok(self.add(Expr::Variable(variable), syntax.span, Mark::Static));
         }
         if let Form::Atom(value) = &syntax.form {
-            return Ok(self.add(Expr::Constant(value.clone()), syntax.span, false));
+            return Ok(self.add(Expr::Constant(value.clone()), syntax.span, Mark::Static));
         }
         let (head, operands) = syntax.headed().ok_or_else(|| expected("an operation", syntax))?;
-        let unmarked = head.as_str().strip_prefix('_');
-        deep(|| self.operation(unmarked.unwrap_or(head.as_str()), unmarked.is_some(), operands, syntax))
+        let marked = |(prefix, mark)| Some((head.as_str().strip_prefix(prefix)?, mark));
+        let (head, mark) = [('_', Mark::Dynamic), ('?', Mark::Mixed)]
+            .into_iter()
+            .find_map(marked)
+            .unwrap_or((head.as_str(), Mark::Static));
+        deep(|| self.operation(head, mark, operands, syntax))
     }
 
-    fn operation(&mut self, head: &str, is_marked: bool, operands: &[Syntax], syntax: &Syntax) -> Result<ExprId> {
+    fn operation(&mut self, head: &str, mark: Mark, operands: &[Syntax], syntax: &Syntax) -> Result<ExprId> {
         let span = syntax.span;
         let expr = match (head, operands) {
-            ("quote" | "constant" | "let*" | "let-values" | "call" | "closure" | "list" | "error", _) if is_marked => {
+            ("quote" | "constant" | "let*" | "let-values" | "call" | "closure" | "list" | "error", _)
+                if mark != Mark::Static =>
+            {
                 return Err(Diagnostic::input(span, format!("`{head}` takes no mark")));
             }
             ("quote" | "constant", [_]) => Expr::Constant(self.constants.value(syntax)?),
@@ -236,9 +255,9 @@ impl Reader<'_> {
                 let clauses = clauses.iter().map(clause).collect::<Result<Vec<_>>>()?;
                 let Some([otherwise]) = form("else", last) else { return Err(expected("(else RESULT)", last)) };
                 let otherwise = self.expression(otherwise)?;
-                return Ok(clauses.into_iter().rfold(otherwise, |rest, (test, then, span)| {
-                    self.add(Expr::If([test, then, rest]), span, is_marked)
-                }));
+                return Ok(clauses
+                    .into_iter()
+                    .rfold(otherwise, |rest, (test, then, span)| self.add(Expr::If([test, then, rest]), span, mark)));
             }
             ("let*" | "let-values", [bindings, body]) => {
                 return self.bindings(head == "let-values", bindings, body, span);
@@ -274,22 +293,21 @@ impl Reader<'_> {
                 )
             }
             ("list", _) => {
-                let (items, null) = (self.all(operands)?, self.add(Expr::Constant(Value::Null), span, false));
+                let (items, null) = (self.all(operands)?, self.add(Expr::Constant(Value::Null), span, Mark::Static));
                 return Ok(items.into_iter().rfold(null, |rest, item| {
-                    self.add(Expr::Primitive(Primitive::Cons, [item, rest][..].into()), span, false)
+                    self.add(Expr::Primitive(Primitive::Cons, [item, rest][..].into()), span, Mark::Static)
                 }));
             }
-            _ => return self.primitive(head, is_marked, operands, span),
+            _ => return self.primitive(head, mark, operands, span),
         };
-        Ok(self.add(expr, span, is_marked))
+        Ok(self.add(expr, span, mark))
     }
 
-    fn primitive(&mut self, name: &str, is_marked: bool, operands: &[Syntax], span: Span) -> Result<ExprId> {
+    fn primitive(&mut self, name: &str, mark: Mark, operands: &[Syntax], span: Span) -> Result<ExprId> {
         if let (Some(path), [operand]) = (selector_path(name), operands) {
             let operand = self.expression(operand)?;
-            return Ok(path.fold(operand, |inner, selector| {
-                self.add(Expr::Primitive(selector, [inner][..].into()), span, is_marked)
-            }));
+            return Ok(path
+                .fold(operand, |inner, selector| self.add(Expr::Primitive(selector, [inner][..].into()), span, mark)));
         }
         let Some(primitive) = Primitive::named(name) else {
             let error = Diagnostic::input(span, format!("`{name}` is unknown or malformed"));
@@ -307,7 +325,7 @@ impl Reader<'_> {
             ));
         }
         let operands = self.all(operands)?;
-        Ok(self.add(Expr::Primitive(primitive, operands), span, is_marked))
+        Ok(self.add(Expr::Primitive(primitive, operands), span, mark))
     }
 
     fn bindings(&mut self, takes_values: bool, clauses: &Syntax, body: &Syntax, span: Span) -> Result<ExprId> {
@@ -327,7 +345,7 @@ impl Reader<'_> {
             for variable in binder.variables() {
                 self.scope.entry(self.function.variables[variable.index()].name).or_default().pop();
             }
-            self.add(Expr::Let(binder, [bound, body]), span, false)
+            self.add(Expr::Let(binder, [bound, body]), span, Mark::Static)
         }))
     }
 

@@ -1,25 +1,74 @@
-//! Holds the claims of a two-level program against the analysis.
+//! Holds the claims of a two-level text against the analysis.
+//!
+//! What the text leaves for run time is left for run time, even if today's analysis could know it. So a stored program
+//! outlives the analysis that wrote it. Only a claim that more is known than can be is refused.
 
 use anchormix_language::diagnostic::Diagnostic;
-use anchormix_language::program::Program;
+use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 
-use super::{Declarations, is_residual};
+use super::annotate::mark;
+use super::{Declarations, Mark};
 use crate::analysis::memo_points::Memoized;
-use crate::analysis::{Analysis, Time};
+use crate::analysis::{Analysis, Retreat, Time};
 use crate::explain::Explainer;
 
 /// The analysis of `program`, if it is congruent and its termination follows.
 pub fn verify(program: &Program, declarations: &Declarations) -> Result<Analysis, Diagnostic> {
-    let analysis = Analysis::new(program, &declarations.request);
-    let explainer = Explainer::new(&analysis);
-    let division = &analysis.division;
-    let variants = || analysis.program.iter().zip(&analysis.origins);
-    for ((id, function), origin) in variants() {
-        for (index, (point, declared)) in
-            division.flow.parameters(id).iter().zip(&declarations.times[origin.index()]).enumerate()
-        {
+    let mut analysis = Analysis::new(program, &declarations.request);
+    // An operation is dynamic by its operands if it can be, so tests and calls come after the primitives.
+    for takes_primitives in [true, false] {
+        let is_taken =
+            |&(id, at): &(FunctionId, ExprId)| analysis.program[id][at].primitive().is_some() == takes_primitives;
+        let retreats = unfollowed(&analysis, declarations).filter(is_taken).map(|(id, at)| retreat(&analysis, id, at));
+        let retreats = retreats.collect::<Result<Vec<_>, _>>()?;
+        if !retreats.is_empty() {
+            analysis.request(&retreats);
+        }
+    }
+    check_parameters(&analysis, declarations)?;
+    check_operations(&analysis, declarations)?;
+    Ok(analysis)
+}
+
+/// The operations that the text leaves for run time, and the analysis does not.
+fn unfollowed(analysis: &Analysis, declarations: &Declarations) -> impl Iterator<Item = (FunctionId, ExprId)> {
+    let all = analysis.program.iter().flat_map(|(id, function)| function.expressions().map(move |(at, _)| (id, at)));
+    all.filter(|&(id, at)| {
+        let flow = &analysis.division.flow;
+        // Version 1 also marked a search, or the like, whose result alone is unknown.
+        let is_explained = declarations.version == 1
+            && analysis.program[id][at].primitive().is_some()
+            && flow.is_dynamic(flow.at(id, at));
+        declarations.mark(analysis.origins[id.index()], at) == Mark::Dynamic
+            && mark(analysis, id, at) != Mark::Dynamic
+            && !is_explained
+    })
+}
+
+fn retreat(analysis: &Analysis, id: FunctionId, at: ExprId) -> Result<Retreat, Diagnostic> {
+    let (function, flow) = (&analysis.program[id], &analysis.division.flow);
+    if function[at].primitive().is_some() {
+        return Ok(Retreat::Operation(id, at));
+    }
+    let first = function[at].parts()[0];
+    match function[first] {
+        Expr::Primitive(test, _) if test.is_predicate() && !flow.is_dynamic(flow.at(id, first)) => {
+            let message = "the program is not congruent: this has a `_` mark, but its first operand is known";
+            Err(Diagnostic::input(function.span_of(at), message))
+        }
+        _ => Ok(Retreat::Values(vec![flow.at(id, first)])),
+    }
+}
+
+fn check_parameters(analysis: &Analysis, declarations: &Declarations) -> Result<(), Diagnostic> {
+    let explainer = Explainer::new(analysis);
+    for ((id, function), origin) in analysis.program.iter().zip(&analysis.origins) {
+        let claims = analysis.division.flow.parameters(id).iter().zip(&declarations.times[origin.index()]);
+        for (index, (point, declared)) in claims.enumerate() {
             let (time, parameter) = (analysis.time(*point), function.variables[index]);
-            if time > *declared {
+            // Version 1 had no word for a closure that is known at times.
+            let is_renamed = declarations.version == 1 && time <= Time::Mixed && *declared >= Time::Partial;
+            if time > *declared && !is_renamed {
                 let has_no_proof =
                     time == Time::Guarded || analysis.is_generalized(*point) && explainer.lacks_proof(*point);
                 let fault = if has_no_proof { "termination does not follow" } else { "the program is not congruent" };
@@ -29,22 +78,29 @@ pub fn verify(program: &Program, declarations: &Declarations) -> Result<Analysis
             }
         }
     }
-    for ((id, function), origin) in variants() {
-        if let Some(Memoized::Breaks(_)) = division.memoized[id.index()] {
+    Ok(())
+}
+
+fn check_operations(analysis: &Analysis, declarations: &Declarations) -> Result<(), Diagnostic> {
+    let flow = &analysis.division.flow;
+    for ((id, function), origin) in analysis.program.iter().zip(&analysis.origins) {
+        if let Some(Memoized::Breaks(_)) = analysis.division.memoized[id.index()] {
             let message = format!("termination does not follow: `{}` must be declared memoized", function.name);
-            return Err(explainer.function(id).supporting(Diagnostic::input(function.span, message)));
+            return Err(Explainer::new(analysis).function(id).supporting(Diagnostic::input(function.span, message)));
         }
-        for (at, _) in function.expressions() {
-            let message = match (is_residual(&analysis, id, at), declarations.marked.contains(&(*origin, at))) {
-                (true, false) => "the program is not congruent: this needs an unknown value, but has no `_` mark",
-                // A mark on a primitive makes its result dynamic, whatever its operands are.
-                (false, true) if !matches!(function[at], anchormix_language::program::Expr::Primitive(..)) => {
-                    "the program is not congruent: this has a `_` mark, but its first operand is known"
+        for (at, expr) in function.expressions() {
+            // Version 1 went by the result of a primitive, and not by its operands.
+            let is_excused =
+                declarations.version == 1 && expr.primitive().is_some() && !flow.is_dynamic(flow.at(id, at));
+            let message = match (mark(analysis, id, at), declarations.mark(*origin, at)) {
+                (Mark::Dynamic, Mark::Static) if !is_excused => "this needs an unknown value, but has no `_` mark",
+                (Mark::Mixed, Mark::Static) if declarations.version > 1 => {
+                    "this may need an unknown value, but has no `?` mark"
                 }
                 _ => continue,
             };
-            return Err(Diagnostic::input(function.span_of(at), message));
+            return Err(Diagnostic::input(function.span_of(at), format!("the program is not congruent: {message}")));
         }
     }
-    Ok(analysis)
+    Ok(())
 }

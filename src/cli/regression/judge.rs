@@ -117,7 +117,8 @@ impl Judge<'_> {
                 .iter()
                 .find(|it| it.function == function && !it.variants.is_empty())
                 .map(|it| it.parameters[index].0);
-            if time != Some(expected.0) {
+            // Files that were written before there was a `mixed` have `dynamic` for it.
+            if time != Some(expected.0) && (time, expected.0) != (Some(Time::Mixed), Time::Dynamic) {
                 let name = time.map_or("never reached", Time::name);
                 let reason = explanations(self.subject, self.analysis, &[(function, index)])
                     .into_iter()

@@ -1,10 +1,13 @@
 //! The dynamic dependency graph (DDG, section 7.2), extended to partially static values.
 //!
-//! A [`Point`] is a place where a value can be: a parameter, an expression, a field. It is dynamic, or else it holds
-//! static values and the partly known ones that its [`Site`]s build. A closure is such a value, so the same graph says
-//! which functions reach which calls. Marks only ever spread, so a cascade costs only what it changes.
+//! A [`Point`] is a place where a value can be: a parameter, an expression, a field. It holds static values, and the
+//! partly known ones that its [`Site`]s build. A closure is such a value, so the same graph says which functions reach
+//! which calls. A point that can also hold an unknown value is *dynamic*. It is then *mixed* if what is known there is
+//! worth keeping, and *opaque* if not. Marks only ever spread, so a cascade costs only what it changes.
 
-mod identity;
+mod effects;
+pub mod objects;
+pub mod reach;
 mod rules;
 mod solver;
 mod steering;
@@ -18,7 +21,7 @@ use anchormix_language::index_type;
 use anchormix_language::program::{ExprId, FunctionId};
 use anchormix_language::symbol::Symbol;
 use bitvec::vec::BitVec;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::cause::Cause;
@@ -31,6 +34,35 @@ index_type! {
 index_type! {
     /// An expression that builds a partly known value.
     SiteId
+}
+
+/// What a graph follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Detail {
+    /// A value is wholly static or wholly dynamic, as in the thesis.
+    #[default]
+    Whole,
+    /// Structures may be known in part.
+    Parts,
+    /// Nothing is dynamic, and every structure has a site.
+    Objects,
+}
+
+/// Where an object comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Origin {
+    /// It is made by, or written in, this expression.
+    Expression(FunctionId, ExprId),
+    /// It is the list of further arguments of this function.
+    Rest(FunctionId),
+    /// It is in this argument of the entry.
+    Input(usize),
+}
+
+impl Default for Origin {
+    fn default() -> Origin {
+        Origin::Input(0)
+    }
 }
 
 /// Where a partly known value is built.
@@ -46,13 +78,16 @@ pub struct Site {
     pub uniform: bool,
     /// The point of the expression.
     pub home: Point,
+    /// The expression.
+    pub origin: Origin,
     /// Until some field is more than static, the site builds only static values, and reaches no point.
     is_live: bool,
-    escapes: bool,
+    /// Whether what it builds may have to exist at run time.
+    pub escapes: bool,
 }
 
 /// What is taken out of a partly known value.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Selector {
     constructor: Constructor,
     /// `None` for any field.
@@ -86,6 +121,8 @@ enum Use {
     Release(Point),
     /// If the value is dynamic, the first point flows to the second.
     Open(Point, Point),
+    /// What is there is written into the value, if that has this constructor.
+    Store(Constructor, Point),
 }
 
 /// A call of a function that is a value.
@@ -104,8 +141,10 @@ pub struct Application {
 #[derive(Clone, Default)]
 struct State {
     cause: Option<Cause>,
-    /// A dynamic point may still hold known closures, unless it is sealed.
+    /// Whether it was generalized, so that nothing known stays there.
     sealed: bool,
+    /// What it has of its own that may be known, apart from what flows to it.
+    offers: u8,
     escapes: bool,
     sites: SmallVec<[SiteId; 2]>,
     /// The same as `sites`, once they are many.
@@ -126,6 +165,9 @@ struct Points {
 /// The graph with its current marks.
 #[derive(Clone, Default)]
 pub struct Flow {
+    detail: Detail,
+    /// What the sites that are added now come from.
+    origin: Origin,
     states: Vec<State>,
     places: Vec<(FunctionId, Span)>,
     sites: Vec<Site>,
@@ -134,16 +176,24 @@ pub struct Flow {
     application_at: FxHashMap<(FunctionId, ExprId), usize>,
     /// The operands of each comparison by identity that has no atom for an operand.
     comparisons: Vec<[Point; 2]>,
+    /// For a primitive that needs less than all its operands to be known, what it does need.
+    needs: FxHashMap<Point, SmallVec<[Point; 2]>>,
+    /// How often each part is taken out of the value at a point, and the point that the later ones share.
+    selections: FxHashMap<(Point, Selector), (usize, Option<Point>)>,
+    /// The primitives that are left for run time whatever their operands are.
+    postponed: FxHashSet<Point>,
+    /// In a graph of objects, the sites that stand for continuations, each with where their arguments go.
+    continuations: FxHashMap<SiteId, Point>,
     /// Dynamic marks spread first and breadth first, which makes each chain of causes a shortest one.
     newly_dynamic: VecDeque<Point>,
     arrivals: Vec<(Point, SiteId)>,
     escaping: Vec<(SiteId, Point)>,
     /// Points whose value a dynamic test now chooses, each with the test.
     pub(super) choices: Vec<(Point, Point)>,
-    pub(super) keeps_closures: bool,
-    compares_objects: bool,
-    /// Set in a copy that is made only to see where sites go.
-    marks_are_final: bool,
+    /// Whether a dynamic point may be mixed.
+    pub(super) mixes: bool,
+    /// The points that are mixed if they are dynamic, as [`Steering`] last found them.
+    is_worth_knowing: BitVec,
     /// Grows with every mark.
     pub(super) marks: usize,
     /// Grows with every function that is found to reach a call.
@@ -198,10 +248,13 @@ impl Flow {
 
     /// The sites whose values are known at `point`.
     pub fn sites(&self, point: Point) -> impl Iterator<Item = SiteId> {
-        let state = &self.states[point.index()];
-        let sites =
-            if state.cause.is_none() || (self.keeps_closures && !state.sealed) { &state.sites[..] } else { &[] };
-        sites.iter().copied().filter(move |site| state.cause.is_none() || self.site(*site).is_closure())
+        let sites = if self.is_opaque(point) { &[][..] } else { &self.states[point.index()].sites };
+        sites.iter().copied()
+    }
+
+    /// Every site.
+    pub fn all_sites(&self) -> &[Site] {
+        &self.sites
     }
 
     /// Whether `point` can hold a partly known value.
@@ -209,14 +262,33 @@ impl Flow {
         self.sites(point).next().is_some()
     }
 
-    /// Whether a point that mixes closures with unknown values keeps the closures known.
-    pub fn keeps_closures(&self) -> bool {
-        self.keeps_closures
+    /// Whether `point` can hold both known values and unknown ones.
+    pub fn is_mixed(&self, point: Point) -> bool {
+        let state = &self.states[point.index()];
+        self.mixes
+            && state.cause.is_some()
+            && !state.sealed
+            && self.is_worth_knowing.get(point.index()).is_some_and(|it| *it)
     }
 
     /// Whether nothing is ever known at `point`.
     pub fn is_opaque(&self, point: Point) -> bool {
-        self.is_dynamic(point) && !self.has_sites(point)
+        self.is_dynamic(point) && !self.is_mixed(point)
+    }
+
+    /// Whether `point` was generalized.
+    pub fn is_sealed(&self, point: Point) -> bool {
+        self.states[point.index()].sealed
+    }
+
+    /// Whether the primitive at `point` is left for run time whatever its operands are.
+    pub fn is_postponed(&self, point: Point) -> bool {
+        self.postponed.contains(&point)
+    }
+
+    /// What must be known for the primitive at `point` to be done, unless that is all of all its operands.
+    pub fn needs(&self, point: Point) -> Option<&[Point]> {
+        self.needs.get(&point).map(|needs| &needs[..])
     }
 
     /// The call at this expression, if it is an `Apply`.
@@ -255,13 +327,17 @@ impl Flow {
 
     /// The edges along which dynamic marks spread from `point`.
     pub fn successors(&self, point: Point) -> impl Iterator<Item = Point> {
-        self.states[point.index()].uses.iter().filter_map(|edge| match edge {
-            Use::Flow(to) | Use::Filter { to, .. } | Use::Examine(to) | Use::Negate(to) | Use::Consume(to) => Some(*to),
-            Use::Select(_, to) | Use::Choose(to) => Some(*to),
-            Use::Operator(application) => Some(self.applications[*application].result),
-            Use::Field(site) => Some(self.site(*site).home),
-            Use::Index(_) | Use::Release(_) | Use::Open(..) => None,
-        })
+        self.states[point.index()].uses.iter().filter_map(|edge| self.successor(edge))
+    }
+
+    fn successor(&self, edge: &Use) -> Option<Point> {
+        match *edge {
+            Use::Flow(to) | Use::Filter { to, .. } | Use::Examine(to) | Use::Negate(to) | Use::Consume(to) => Some(to),
+            Use::Select(_, to) | Use::Choose(to) => Some(to),
+            Use::Operator(application) => Some(self.applications[application].result),
+            Use::Field(site) => Some(self.site(site).home),
+            Use::Index(_) | Use::Release(_) | Use::Open(..) | Use::Store(..) => None,
+        }
     }
 }
 

@@ -4,22 +4,23 @@ use std::rc::Rc;
 
 use anchormix_language::deep;
 use anchormix_language::diagnostic::Span;
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, SizeRule};
 use anchormix_language::program::{Binder, Expr, ExprId, Function, FunctionId, Program, VariableId};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
-use super::{Application, Constructor, Flow, Point, Points, Selector, SiteId, Use};
+use super::steering::{CONSTANT, KNOWN};
+use super::{Application, Constructor, Detail, Flow, Origin, Point, Points, Selector, SiteId, Use};
 use crate::analysis::cause::Cause;
 
 const CAR: Selector = Selector { constructor: Constructor::Pair, index: Some(0) };
 const CDR: Selector = Selector { constructor: Constructor::Pair, index: Some(1) };
 
 impl Flow {
-    /// The graph of `program`, with nothing dynamic yet. Without `partial`, a value is wholly static or dynamic.
-    pub fn new(program: &Program, partial: bool) -> Flow {
-        let mut flow = Flow::default();
+    /// The graph of `program`, with nothing dynamic yet.
+    pub fn new(program: &Program, detail: Detail) -> Flow {
+        let (mut flow, partial) = (Flow { detail, ..Flow::default() }, detail != Detail::Whole);
         for (id, function) in program.iter() {
             let parameters = function.parameters().iter().map(|parameter| flow.point((id, parameter.span))).collect();
             let result = flow.point((id, function.span));
@@ -49,6 +50,12 @@ impl Flow {
     }
 }
 
+/// Whether the rules give what `primitive` builds a site.
+pub fn has_sites(primitive: Primitive) -> bool {
+    use Primitive::*;
+    matches!(primitive, Cons | Vector | Values | Append | Reverse | MakeList | MakeVector | ListToVector | VectorToList)
+}
+
 struct Rules<'a> {
     flow: &'a mut Flow,
     closures: &'a mut [Option<SiteId>],
@@ -65,6 +72,14 @@ impl Rules<'_> {
         self.flow.point((self.id, span))
     }
 
+    /// A point for a value that is made at `id`, and that may be known with its parts if `is_compound`.
+    fn source(&mut self, id: ExprId, is_compound: bool) -> Point {
+        let point = self.point(self.function.span_of(id));
+        self.flow.states[point.index()].offers = if is_compound { KNOWN | CONSTANT } else { KNOWN };
+        self.flow.origin = Origin::Expression(self.id, id);
+        point
+    }
+
     fn like(&mut self, other: Point) -> Point {
         self.flow.point(self.flow.place(other))
     }
@@ -76,7 +91,7 @@ impl Rules<'_> {
     fn expression(&mut self, id: ExprId) -> Point {
         let (function, span) = (self.function, self.function.span_of(id));
         let point = deep(|| match &function[id] {
-            Expr::Constant(_) => self.point(span),
+            Expr::Constant(value) => self.source(id, value.is_compound()),
             Expr::Variable(variable) => self.variables[variable.index()],
             Expr::If([test, then, otherwise]) => {
                 let (tested, result) = (self.expression(*test), self.point(span));
@@ -93,16 +108,23 @@ impl Rules<'_> {
             }
             Expr::Let(binder, [bound, body]) => {
                 let bound = self.expression(*bound);
+                self.flow.origin = Origin::Expression(self.id, id);
                 self.bind(binder, bound);
                 self.expression(*body)
             }
             Expr::Primitive(primitive, operands) => {
-                let (points, result) = (self.all(operands), self.point(span));
+                let (points, size) = (self.all(operands), primitive.definition().size);
+                let result = self.source(id, size == SizeRule::Grows && !has_sites(*primitive));
+                // A part is as known as what it is taken from. A search may also give #f.
+                if matches!(size, SizeRule::Part(_) | SizeRule::Never) {
+                    self.flow.states[result.index()].offers = 0;
+                }
                 self.primitive(*primitive, operands, &points, result);
                 result
             }
-            Expr::Spread(_, list) => {
-                let (list, result) = (self.expression(*list), self.point(span));
+            Expr::Spread(primitive, list) => {
+                let list = self.expression(*list);
+                let result = self.source(id, primitive.definition().size == SizeRule::Grows);
                 self.flow.connect(list, Use::Consume(result));
                 result
             }
@@ -112,7 +134,7 @@ impl Rules<'_> {
             }
             Expr::Closure(callee, operands) => {
                 self.pass(operands, *callee);
-                let (result, flow) = (self.point(span), &mut *self.flow);
+                let (result, flow) = (self.source(id, false), &mut *self.flow);
                 let site = *self.closures[callee.index()].get_or_insert_with(|| {
                     let fields = flow.parameters(*callee)[..operands.len()].to_vec();
                     flow.add_site(Constructor::Closure(*callee), None, &fields, result)
@@ -173,7 +195,7 @@ impl Rules<'_> {
     }
 
     fn select(&mut self, from: Point, selector: Selector, to: Point) -> Point {
-        self.flow.connect(from, Use::Select(selector, to));
+        self.flow.select(from, selector, to);
         to
     }
 
@@ -203,23 +225,35 @@ impl Rules<'_> {
         if let Some(Value::Symbol(name)) = self.constant(id) { Some(*name) } else { None }
     }
 
-    /// The edges of a primitive. `specialize::structures` is their counterpart on values.
+    /// The edges of a primitive. `specialize::primitives` is their counterpart on values.
     fn primitive(&mut self, primitive: Primitive, operands: &[ExprId], points: &[Point], result: Point) {
         use Primitive::*;
         let is_atom = |id: &ExprId| self.constant(*id).is_some_and(|value| !value.is_compound());
         let needed = match (primitive, points) {
-            (Error, _) => return points.iter().for_each(|point| self.flow.escape(*point)),
-            (Not, &[operand]) => return self.flow.connect(operand, Use::Negate(result)),
+            _ if primitive.definition().size == SizeRule::Never => {
+                return points.iter().for_each(|point| self.flow.escape(*point));
+            }
+            (Cell | CellRef | CellSet, _) => return,
+            (Same, &[copy, _]) => {
+                self.flow.connect(copy, Use::Flow(result));
+                Vec::new()
+            }
+            (Not, &[operand]) => {
+                self.flow.needs.insert(result, points.into());
+                return self.flow.connect(operand, Use::Negate(result));
+            }
             _ if !self.partial => return points.iter().for_each(|it| self.flow.connect(*it, Use::Consume(result))),
-            (Car, &[pair]) => return self.flow.connect(pair, Use::Select(CAR, result)),
-            (Cdr, &[pair]) => return self.flow.connect(pair, Use::Select(CDR, result)),
+            (Car | Cdr, &[pair]) => {
+                self.flow.needs.insert(result, points.into());
+                return self.flow.select(pair, if primitive == Car { CAR } else { CDR }, result);
+            }
             (Cons | Vector | Values, _) => {
                 let tag = operands.first().and_then(|first| self.symbol(*first));
                 let site = self.build(Constructor::of(primitive), tag, points, result);
                 for (field, operand) in self.flow.sites[site.index()].fields.iter().zip(operands) {
                     self.flow.places[field.index()] = (self.id, self.function.span_of(*operand));
                 }
-                return;
+                Vec::new()
             }
             (Equal, _) if operands.iter().any(is_atom) => points.to_vec(),
             (Eq | Eqv, &[a, b]) => {
@@ -235,7 +269,7 @@ impl Rules<'_> {
                 self.select(vector, Selector { constructor: Constructor::Vector, index: slot }, result);
                 self.flow.connect(index, Use::Index(vector));
                 self.flow.connect(index, Use::Consume(result));
-                vec![index]
+                vec![vector, index]
             }
             (ListRef | ListTail, &[list, index]) => {
                 let spine = self.spine(list);
@@ -268,6 +302,7 @@ impl Rules<'_> {
             _ => return points.iter().for_each(|it| self.flow.connect(*it, Use::Consume(result))),
         };
         // If one of these is unknown, the primitive is left for run time with all its operands.
+        self.flow.needs.insert(result, needed[..].into());
         for point in needed {
             self.flow.connect(point, Use::Examine(result));
             points.iter().for_each(|operand| self.flow.connect(point, Use::Release(*operand)));
@@ -285,19 +320,23 @@ impl Rules<'_> {
         }
     }
 
-    /// The edges of `memq`, `assq` and their kin, which unfold to a chain of comparisons. Gives the spine.
+    /// The edges of `memq`, `assq` and their kin, which unfold to a chain of comparisons. Gives what it needs.
     fn search(&mut self, primitive: Primitive, key: Point, list: Point, result: Point) -> Point {
         let spine = self.spine(list);
         let elements = self.elements(spine);
+        let needed = self.like(list);
+        self.flow.states[needed.index()].offers = KNOWN;
+        self.flow.connect(spine, Use::Examine(needed));
         let (found, compared) = match primitive {
             Primitive::Memq | Primitive::Memv | Primitive::Member => (spine, elements),
             _ => {
                 // An unknown row is a reason to leave the search for run time.
-                self.flow.connect(elements, Use::Examine(spine));
+                self.flow.connect(elements, Use::Examine(needed));
                 (elements, self.elements(elements))
             }
         };
         let same = self.like(result);
+        self.flow.states[same.index()].offers = KNOWN;
         let by_structure = matches!(primitive, Primitive::Member | Primitive::Assoc);
         self.flow.comparisons.extend((!by_structure).then_some([key, compared]));
         for operand in [key, compared] {
@@ -306,7 +345,10 @@ impl Rules<'_> {
         }
         self.flow.connect(same, Use::Choose(result));
         self.flow.connect(found, Use::Flow(result));
-        spine
+        // The search is worth doing even if its result decides nothing.
+        let done = self.like(result);
+        self.flow.connect(needed, Use::Select(CAR, done));
+        needed
     }
 
     /// If `test` asks whether a variable's first field is one of some symbols: the variable and the symbols.

@@ -5,11 +5,16 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::symbol::Symbol;
 use smallvec::smallvec;
 
-use super::{Constructor, Flow, Point, Site, SiteId, State, Use};
+use super::steering::{CONSTANT, KNOWN};
+use super::{Application, Constructor, Detail, Flow, Origin, Point, Selector, Site, SiteId, State, Use};
 use crate::analysis::cause::Cause;
 
 /// Up to this many sites at a point are searched one by one.
 const FEW_SITES: usize = 8;
+/// Up to this many selections of one part have edges of their own.
+const FEW_SELECTIONS: usize = 8;
+/// A dynamic point takes no more sites than this, besides closures. What other sites make is not looked into there.
+const MOST_MIXED_SITES: usize = 200;
 
 impl Flow {
     pub(super) fn point(&mut self, place: (FunctionId, Span)) -> Point {
@@ -32,11 +37,34 @@ impl Flow {
             fields: fields.into(),
             uniform: false,
             home,
+            origin: self.origin,
             is_live: false,
             escapes: false,
         });
         fields.iter().for_each(|&field| self.connect(field, Use::Field(id)));
+        if self.detail == Detail::Objects {
+            self.enliven(id);
+        }
         id
+    }
+
+    /// Notes that the value at `point` is given before specialization.
+    pub(crate) fn give(&mut self, point: Point) {
+        self.states[point.index()].offers = KNOWN | CONSTANT;
+    }
+
+    /// Puts a continuation at `home`, whose arguments go to `heap`.
+    pub(super) fn add_continuation(&mut self, home: Point, heap: Point) {
+        let site = self.add_site(Constructor::Values, None, &[], home);
+        self.continuations.insert(site, heap);
+        self.arrivals.push((heap, site));
+    }
+
+    /// Adds a call of anything at `heap`, on anything there, whose result goes there too.
+    pub(super) fn add_call_of_everything(&mut self, heap: Point) {
+        let (targets, arguments) = (Vec::new(), smallvec![]);
+        self.applications.push(Application { operator: heap, targets, arguments, further: Some(heap), result: heap });
+        self.connect(heap, Use::Operator(self.applications.len() - 1));
     }
 
     /// A list of any length whose elements come from `elements`, and which ends in `tail` or the empty list.
@@ -60,10 +88,25 @@ impl Flow {
         }
     }
 
+    /// Sends a part of the value at `from` to `to`. Many selections of one part share a point, or each of them would
+    /// get an edge from each site.
+    pub(super) fn select(&mut self, from: Point, selector: Selector, to: Point) {
+        let (count, shared) = self.selections.get(&(from, selector)).copied().unwrap_or_default();
+        let part = shared.unwrap_or_else(|| {
+            let part = if count < FEW_SELECTIONS { to } else { self.point(self.place(to)) };
+            self.selections.insert((from, selector), (count + 1, (part != to).then_some(part)));
+            self.connect(from, Use::Select(selector, part));
+            part
+        });
+        if part != to {
+            self.connect(part, Use::Flow(to));
+        }
+    }
+
     /// Makes `point` dynamic.
     pub(crate) fn mark(&mut self, point: Point, cause: Cause) {
         let state = &mut self.states[point.index()];
-        if state.cause.is_none() && !self.marks_are_final {
+        if state.cause.is_none() && self.detail != Detail::Objects {
             state.cause = Some(cause);
             self.marks += 1;
             self.newly_dynamic.push_back(point);
@@ -71,13 +114,13 @@ impl Flow {
         }
     }
 
-    /// Makes `point` dynamic, with no exception for closures.
+    /// Makes `point` dynamic, and not mixed.
     pub(crate) fn generalize(&mut self, point: Point, cause: Cause) {
-        if self.is_dynamic(point) && self.has_sites(point) {
+        if self.is_mixed(point) {
             self.states[point.index()].cause = Some(cause.clone());
             self.marks += 1;
         }
-        self.states[point.index()].sealed = true;
+        self.states[point.index()].sealed = self.detail != Detail::Objects;
         self.mark(point, cause);
     }
 
@@ -87,6 +130,18 @@ impl Flow {
         if !std::mem::replace(&mut state.escapes, true) {
             self.escaping.extend(state.sites.iter().map(|&site| (site, point)));
         }
+    }
+
+    /// Notes that the closures of `function` may have to exist at run time.
+    pub(crate) fn let_closures_escape(&mut self, function: FunctionId) {
+        let sites = self
+            .sites
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.constructor == Constructor::Closure(function) && !it.escapes);
+        let sites: Vec<_> = sites.map(|(index, site)| (SiteId::new(index), site.home)).collect();
+        self.marks += sites.len();
+        self.escaping.extend(sites);
     }
 
     pub(crate) fn solve(&mut self) {
@@ -117,7 +172,8 @@ impl Flow {
         if state.escapes && !self.sites[site.index()].escapes {
             self.escaping.push((site, point));
         }
-        if state.cause.is_some() && (state.sealed || !self.sites[site.index()].is_closure()) {
+        let may_mix = self.mixes && state.sites.len() < MOST_MIXED_SITES;
+        if state.cause.is_some() && (state.sealed || !(may_mix || self.sites[site.index()].is_closure())) {
             return false;
         }
         if state.sites.len() == FEW_SITES && state.members.is_none() {
@@ -156,7 +212,7 @@ impl Flow {
         }
     }
 
-    pub(super) fn enliven(&mut self, id: SiteId) {
+    fn enliven(&mut self, id: SiteId) {
         let site = &mut self.sites[id.index()];
         if !std::mem::replace(&mut site.is_live, true) && !site.is_closure() {
             self.arrivals.push((site.home, id));
@@ -169,7 +225,7 @@ impl Flow {
             Use::Examine(to) | Use::Negate(to) | Use::Consume(to) => self.mark(to, Cause::From(from)),
             Use::Field(site) => self.enliven(site),
             Use::Choose(result) => self.choices.push((result, from)),
-            Use::Index(_) => {}
+            Use::Index(_) | Use::Store(..) => {}
             Use::Operator(index) => {
                 let application = self.applications[index].clone();
                 self.mark(application.result, Cause::From(from));
@@ -201,9 +257,15 @@ impl Flow {
                 fields.into_iter().for_each(|field| self.connect(field, Use::Flow(to)));
             }
             Use::Field(outer) => self.enliven(outer),
+            Use::Store(constructor, value) if constructor == site.constructor => {
+                site.fields.clone().into_iter().for_each(|field| self.connect(value, Use::Flow(field)));
+            }
             Use::Operator(index) => {
                 if let Constructor::Closure(function) = site.constructor {
                     self.link(index, function);
+                } else if let Some(&heap) = self.continuations.get(&id) {
+                    let Application { arguments, further, .. } = self.applications[index].clone();
+                    arguments.into_iter().chain(further).for_each(|argument| self.connect(argument, Use::Flow(heap)));
                 }
             }
             _ => {}
@@ -227,6 +289,7 @@ impl Flow {
             sources.next().or(further).into_iter().for_each(|source| self.connect(source, Use::Flow(parameter)));
         }
         if rest {
+            self.origin = Origin::Rest(callee);
             let list = self.list_of(&sources.chain(further).collect::<Vec<_>>(), None, self.place(result));
             self.connect(list, Use::Flow(own[required]));
         }

@@ -1,0 +1,8 @@
+(define (run argument)
+  (define (count-down n items) (if (= n 0) items (count-down (- n 1) (cons n items))))
+  (define (odd-ones items kept)
+    (cond ((null? items) kept)
+          ((odd? (car items)) (odd-ones (cdr items) (cons (car items) kept)))
+          (else (odd-ones (cdr items) kept))))
+  (let add ((items (odd-ones (count-down argument '()) '())) (sum 0))
+    (if (null? items) sum (add (cdr items) (+ sum (* (car items) (car items)))))))

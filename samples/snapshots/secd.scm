@@ -1,0 +1,51 @@
+;; anchormix snapshot 1
+(define (run argument)
+  (cond ((< argument 2) 1)
+        ((< argument 3) 2)
+        (else
+         (let* ((n (- argument 1)) (t (cons 1 argument)))
+           (cond ((< n 2) (perform 1 argument))
+                 ((< n 3) (perform 2 argument))
+                 (else (perform-2 (- n 1) n t (cons 0 (cons n t)))))))))
+
+(define (perform stack n)
+  (let* ((n-2 (- n 2)) (t (cons 2 (cons stack n))))
+    (cond ((< n-2 2) (perform-3 1 stack n))
+          ((< n-2 3) (perform-3 2 stack n))
+          (else (perform-2 (- n-2 1) n-2 t (cons 0 (cons n-2 t)))))))
+
+(define (perform-2 n n-2 dump dump-2)
+  (cond ((< n 2) (step 1 n-2 dump))
+        ((< n 3) (step 2 n-2 dump))
+        (else (perform-2 (- n 1) n dump-2 (cons 0 (cons n dump-2))))))
+
+(define (perform-3 stack stack-2 n)
+  (let* ((n-2 (- n 3)) (t (cons 3 (cons stack stack-2))))
+    (cond ((< n-2 2) (+ stack-2 (+ stack 1)))
+          ((< n-2 3) (+ stack-2 (+ stack 2)))
+          (else (perform-2 (- n-2 1) n-2 t (cons 0 (cons n-2 t)))))))
+
+(define (step stack n dump)
+  (let* ((value (- n 2)) (t (cons 4 (cons stack (cons n dump)))))
+    (cond ((< value 2) (step-2 1 stack n dump))
+          ((< value 3) (step-2 2 stack n dump))
+          (else (perform-2 (- value 1) value t (cons 0 (cons value t)))))))
+
+(define (step-2 stack stack-2 n dump)
+  (let* ((value (- n 3)) (t (cons 5 (cons stack (cons stack-2 dump)))))
+    (cond ((< value 2) (step-3 1 stack stack-2 dump))
+          ((< value 3) (step-3 2 stack stack-2 dump))
+          (else (perform-2 (- value 1) value t (cons 0 (cons value t)))))))
+
+(define (step-3 stack stack-2 stack-3 dump)
+  (let* ((value (+ stack-3 (+ stack-2 stack))) (t (car dump)))
+    (cond ((eqv? t 1) (perform value (cdr dump)))
+          ((eqv? t 2) (let ((t-2 (cdr dump))) (perform-3 value (car t-2) (cdr t-2))))
+          ((eqv? t 0) (let ((t-3 (cdr dump))) (step value (car t-3) (cdr t-3))))
+          ((eqv? t 3) (let ((t-4 (cdr dump))) (+ (cdr t-4) (+ (car t-4) value))))
+          ((eqv? t 4)
+           (let* ((t-5 (cdr dump)) (t-6 (car t-5)) (t-7 (cdr t-5)))
+             (step-2 value t-6 (car t-7) (cdr t-7))))
+          (else
+           (let* ((t-8 (cdr dump)) (t-9 (car t-8)) (t-10 (cdr t-8)))
+             (step-3 value t-9 (car t-10) (cdr t-10)))))))

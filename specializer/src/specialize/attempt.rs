@@ -1,0 +1,278 @@
+//! One attempt: the entries of the memo table are specialized until none is left.
+
+use anchormix_language::deep;
+use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
+
+use super::allowances::Sizes;
+use super::budget::Budget;
+use super::builder::Builder;
+use super::closures::Closures;
+use super::dispatch::Dispatcher;
+use super::emitter::Emitter;
+use super::evaluate::{Context, Step};
+use super::guards::Guards;
+use super::interpreted::Keywords;
+use super::loops::{Call, Decision, Loops, Member, Thrift};
+use super::memo::{Caller, Key, Kind, Table};
+use super::patterns::Patterns;
+use super::results::Results;
+use super::sharing::Sharing;
+use super::skeletons::{Manner, Row};
+use super::statics::Statics;
+use super::tracker::Channel;
+use super::values::{Birth, Symbolic};
+use super::{Abort, Attempt};
+use crate::residual::Atom;
+use crate::shapes::{Shape, Shapes};
+use crate::two_level::TwoLevel;
+
+/// The evaluator, and the parts that it works with.
+pub struct Specializer<'a> {
+    pub program: &'a TwoLevel<'a>,
+    pub emitter: Emitter<'a>,
+    pub statics: Statics<'a>,
+    pub memo: Table,
+    pub patterns: Patterns,
+    pub loops: Loops,
+    pub results: Results,
+    pub closures: Closures,
+    pub dispatcher: Dispatcher,
+    pub sharing: Sharing,
+    pub guards: Guards<'a>,
+    pub budget: Budget<'a>,
+    pub keywords: Keywords,
+    /// How often choices have had the current code copied.
+    pub copies: usize,
+    /// Whether the current block returns to a `let-values`.
+    pub is_in_producer: bool,
+    /// How much may have been emitted when a tentative call ends.
+    pub short_until: usize,
+    /// The atoms of each entry's routine, and of all routines but the current one.
+    emitted: (Vec<usize>, usize),
+}
+
+impl<'a> Specializer<'a> {
+    pub fn new(
+        emitter: Emitter<'a>,
+        statics: Statics<'a>,
+        budget: Budget<'a>,
+        sizes: &'a Sizes,
+        sharing: Sharing,
+        thrift: Thrift,
+    ) -> Self {
+        let program = emitter.program;
+        Specializer {
+            program,
+            emitter,
+            statics,
+            memo: Table::default(),
+            patterns: Patterns::default(),
+            loops: Loops::new(thrift),
+            results: Results::default(),
+            closures: Closures::default(),
+            dispatcher: Dispatcher::new(sizes.of(program.inputs_read).variants()),
+            sharing,
+            guards: Guards::new(program, sizes),
+            budget,
+            keywords: Keywords::default(),
+            copies: 1,
+            is_in_producer: false,
+            short_until: 0,
+            emitted: (Vec::new(), 0),
+        }
+    }
+
+    /// Specializes the program's entry to `inputs`, and all that it needs.
+    pub fn specialize_all(&mut self, inputs: &[Option<Value>]) -> Attempt<()> {
+        let shapes = &mut self.emitter.skeletons.shapes;
+        let arguments = inputs.iter().map(|input| input.as_ref().map_or(Shapes::LEAF, |value| shapes.of_value(value)));
+        self.memo
+            .add(Key { function: self.program.code.entry, arguments: arguments.collect(), kind: Kind::Entry }, None);
+        for &function in &self.program.globals {
+            self.memo.add(Key { function, arguments: Row::new(), kind: Kind::Global }, None);
+        }
+        loop {
+            self.specialize_urgent(0, None)?;
+            if let Some(index) = self.memo.next_later() {
+                self.specialize_entry(index)?;
+            } else if !self.request_closures()? {
+                self.dispatcher.review(&mut self.memo, &mut self.emitter, &mut self.patterns)?;
+                let is_idle = |it: &Self| {
+                    !it.memo.has_work() && it.emitter.closures.is_empty() && it.emitter.constant_closures.is_empty()
+                };
+                if is_idle(self) && !self.memo.reachable().is_empty() && is_idle(self) {
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    /// Counts an expression of `function`.
+    pub(super) fn tick(&mut self, function: FunctionId) -> Attempt<()> {
+        if self.emitter.is_tentative && self.emitter.code.substance > self.short_until {
+            return Err(Abort::NotShort);
+        }
+        self.budget.tick(function, self.emitted.1 + self.emitter.code.emitted)
+    }
+
+    /// Whether most of the code so far is in one routine, so that unfolding is to blame for its size.
+    pub fn has_one_large_routine(&self) -> bool {
+        let largest = self.emitted.0.iter().copied().max().unwrap_or(0);
+        4 * largest > self.emitted.1
+    }
+
+    fn specialize_urgent(&mut self, first: usize, waiting: Option<usize>) -> Attempt<()> {
+        for place in first.. {
+            let Some(index) = self.memo.next_urgent(first, place) else { break };
+            deep(|| self.specialize_entry(index))?;
+            waiting.map_or(Ok(()), |entry| self.memo.check_wanted(entry))?;
+        }
+        Ok(())
+    }
+
+    /// The skeletons that `index` returns, as far as they can be known before the current routine is complete.
+    pub(super) fn await_results(&mut self, index: usize) -> Attempt<Vec<Shape>> {
+        let (caller, first) = (self.emitter.code.routine.entry, self.memo.hurry(index));
+        self.specialize_urgent(first, Some(caller))?;
+        Ok(self.results.consume(index, caller))
+    }
+
+    fn specialize_entry(&mut self, index: usize) -> Attempt<()> {
+        let Some(version) = self.memo.begin(index) else { return Ok(()) };
+        let (key, emitter) = (self.memo.key(index).clone(), &mut self.emitter);
+        let code = Builder::new((key.function, &self.program.code[key.function]), index, version);
+        let is_called = matches!(key.kind, Kind::Plain | Kind::InParts | Kind::Variadic);
+        let sink = if is_called { Channel::Result(self.memo.family(index)) } else { Channel::Outside };
+        let runs_once = key.kind == Kind::Entry && self.program.globals.is_empty() && !emitter.effects.has_control;
+        let outer = (
+            std::mem::replace(&mut emitter.code, code),
+            std::mem::replace(&mut emitter.sink, sink),
+            std::mem::replace(&mut emitter.runs_once, runs_once),
+            std::mem::replace(&mut self.copies, 1),
+            std::mem::take(&mut self.is_in_producer),
+        );
+        self.emitted.0.resize(self.emitted.0.len().max(index + 1), 0);
+        let suspended = outer.0.emitted;
+        self.emitted.1 = self.emitted.1 + suspended - self.emitted.0[index];
+
+        let outcome = self.routine(index, &key, is_called);
+
+        let mut code = std::mem::replace(&mut self.emitter.code, outer.0);
+        (self.emitter.sink, self.emitter.runs_once, self.copies, self.is_in_producer) =
+            (outer.1, outer.2, outer.3, outer.4);
+        (self.emitted.0[index], self.emitted.1) = (code.emitted, self.emitted.1 - suspended + code.emitted);
+        code.routine.blocks.shrink_to_fit();
+        code.routine.blocks.iter_mut().for_each(|block| block.statements.shrink_to_fit());
+        match outcome {
+            Ok(()) => self.memo.end(index, Some((code.routine, version))),
+            Err(Abort::Abandoned) => self.memo.end(index, None),
+            Err(other) => return Err(other),
+        }
+        Ok(())
+    }
+
+    /// Emits the routine of an entry.
+    fn routine(&mut self, index: usize, key: &Key, is_called: bool) -> Attempt<()> {
+        let (function, emitter) = (&self.program.code[key.function], &mut self.emitter);
+        let names: Vec<_> = function.parameters().iter().map(|parameter| parameter.name).collect();
+        let mut arguments =
+            emitter.skeletons.rebuild(&key.arguments, &names, Birth::Before, |name| emitter.code.parameter(name));
+        emitter.code.routine.rest = function.rest
+            && !matches!(key.kind, Kind::Plain | Kind::InParts)
+            && key.arguments.last() == Some(&Shapes::LEAF);
+        let channel = if is_called { Channel::Parameters(self.memo.family(index)) } else { Channel::Outside };
+        for leaf in 0..emitter.code.routine.arity {
+            emitter.take(anchormix_language::program::VariableId::new(leaf), channel, Shapes::LEAF, leaf);
+        }
+        if key.kind == Kind::Entry {
+            self.copy_written_inputs(&mut arguments);
+        }
+        let context = if key.kind == Kind::InParts { Context::ReturnedInParts } else { Context::Returned };
+        let points = &self.program.function(key.function).parameters;
+        let successor = self.memo.successor(index).cloned().filter(|pattern| {
+            let manner = Manner { patterns: Some(pattern), is_a_look: true, ..Manner::default() };
+            self.emitter.skeletons.split(&arguments, points, manner).shapes != key.arguments
+        });
+        let arguments = self.coerce(key.function, arguments)?;
+        let mut frame = self.frame(key.function, arguments.clone());
+        let step = match successor {
+            Some(pattern) => self.memoized_call(key.function, &arguments, Some(&pattern), context)?,
+            None if key.kind == Kind::Entry => self.call(key.function, arguments, context)?,
+            None => Step::Evaluate(function.body()),
+        };
+        self.finish(&mut frame, step, context).map(drop)
+    }
+
+    /// Each run gets its own copy of an input that the program changes.
+    fn copy_written_inputs(&mut self, arguments: &mut [Symbolic]) {
+        for (index, argument) in arguments.iter_mut().enumerate() {
+            if let Some(value) = argument.known().filter(|value| self.program.may_change_input(index, value)) {
+                let copy: Atom = self.emitter.construct(value);
+                *argument = Symbolic::Dynamic(copy);
+            }
+        }
+    }
+
+    /// The entry for a call, and the leaves to pass to it. It keeps no more of the `arguments` than `pattern` does.
+    pub(super) fn entry_for(
+        &mut self,
+        function: FunctionId,
+        arguments: &[Symbolic],
+        kind: Kind,
+        caller: Caller,
+        pattern: Option<&[Shape]>,
+    ) -> Attempt<(usize, Vec<Symbolic>)> {
+        let (annotations, skeletons) = (self.program.function(function), &mut self.emitter.skeletons);
+        let keep = |pattern| Decision { member: Member::general(pattern), supersedes: Vec::new(), creator: caller };
+        let (mut decision, mut previous) = (pattern.map(|pattern| keep(pattern.into())), None);
+        let mut supersedes = Vec::new();
+        let (key, leaves, found) = loop {
+            let (patterns, objects) = (decision.as_ref().map(|it| &it.member.pattern[..]), skeletons.shapes.objects());
+            let split = skeletons.split(arguments, &annotations.parameters, Manner { patterns, ..Manner::default() });
+            self.budget.spend(split.work, function)?;
+            self.guards.allow_call(
+                function,
+                (split.work, skeletons.shapes.objects() - objects),
+                &self.memo,
+                skeletons,
+            )?;
+            let key = Key { function, arguments: split.shapes, kind };
+            let found = self.memo.find(&key);
+            if let Some(successor) = found.filter(|_| found != previous).and_then(|index| self.memo.successor(index)) {
+                let creator = decision.map_or(caller, |it| it.creator);
+                (decision, previous) = (Some(Decision { creator, ..keep(successor.clone()) }), found);
+            } else if found.is_none() && decision.is_none() && annotations.holds_mixed {
+                let tree = skeletons.unshared(&key.arguments);
+                let call = Call { function, points: &annotations.parameters, arguments: tree.clone(), caller };
+                let decided = decision.insert(self.loops.decide(call, &self.memo, skeletons, &mut self.patterns));
+                supersedes = std::mem::take(&mut decided.supersedes);
+                if decided.member.pattern == tree {
+                    break (key, split.leaves, found);
+                }
+            } else {
+                break (key, split.leaves, found);
+            }
+        };
+        if let Some(Decision { member, .. }) = &decision {
+            for earlier in supersedes {
+                match self.memo.key(earlier).arguments == key.arguments {
+                    true => {
+                        self.loops.add(earlier, function, member.clone(), &mut skeletons.shapes, &mut self.patterns)
+                    }
+                    false => self.memo.supersede(earlier, member.pattern.clone()),
+                }
+            }
+        }
+        let index =
+            found.unwrap_or_else(|| self.memo.add(key, Some(decision.as_ref().map_or(caller, |it| it.creator))));
+        if found.is_none() {
+            self.guards.allow_entry(index, &self.memo, skeletons)?;
+            if let Some(Decision { member, .. }) = decision {
+                self.loops.add(index, function, member, &mut skeletons.shapes, &mut self.patterns);
+            }
+        }
+        self.memo.note_call(caller.entry, index);
+        Ok((index, leaves))
+    }
+}

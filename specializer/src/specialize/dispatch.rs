@@ -1,0 +1,466 @@
+//! Takes apart an unknown value that may be an object whose skeleton was known when it was made.
+//!
+//! Continuation frames and closures pile up at run time, but come in finitely many skeletons. Where a mixed operation
+//! needs one, the residual program asks which it is, and what follows is specialized to each. A general arm is kept only
+//! if something else can get there.
+//!
+//! If only such dispatches ever look at the objects of one skeleton, they become *packs*: a small number and the leaves.
+//! Otherwise they are *exposed*, stay as the source makes them, and are recognized by their constants.
+
+use anchormix_language::constructor::Constructor;
+use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::program::VariableId;
+use anchormix_language::value::Value;
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::builder::{Fact, Version};
+use super::emitter::Emitter;
+use super::memo::Table;
+use super::patterns::Patterns;
+use super::skeletons::Manner;
+use super::stacks::cut_stack;
+use super::tracker::{Cell, Thing, Tracker};
+use super::values::{Birth, Symbolic};
+use super::{Abort, Attempt, recognize};
+use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Statement, Tag};
+use crate::shapes::{Code, Layer, Shape, Shapes};
+use crate::two_level::Point;
+
+/// A dispatch has arms for at most this many constants.
+const MOST_CONSTANTS: usize = 256;
+
+/// What is wanted of an unknown value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// Its parts, where it can only be a part of the object program.
+    Code,
+    /// Its parts, where it may be the object program's data.
+    Data,
+    /// Its value, which is an index into something known.
+    Index,
+    /// Only its type.
+    Type,
+}
+
+/// The arms that a dispatch needs.
+#[derive(Clone, Default, PartialEq)]
+struct Arms {
+    constants: Vec<Shape>,
+    tags: Vec<Tag>,
+    /// What is known of all else that can get there, if anything can.
+    others: Option<Fact>,
+    is_exposed: bool,
+    /// Whether a value may look like one of the skeletons without having been made as such.
+    is_forgeable: bool,
+}
+
+/// A dispatch that has been emitted.
+struct Dispatch {
+    version: Version,
+    subject: Cell,
+    purpose: Purpose,
+    arms: Arms,
+    /// For each tag, the cells of its leaves. The last is that of the object itself.
+    leaves: Vec<Vec<Cell>>,
+    others: Cell,
+    /// How many things of the subject have been sent to their arms, and how many skeletons were exposed then.
+    seen: (usize, usize),
+}
+
+/// A skeleton that can be dispatched on.
+#[derive(Default)]
+struct Variety {
+    tree: Shape,
+    is_exposed: bool,
+    allocations: Vec<usize>,
+}
+
+/// What an allocation has for a dispatch.
+struct Packing {
+    tag: Tag,
+    leaves: Atoms,
+    /// The leaves that are known objects.
+    inner: Atoms,
+}
+
+#[derive(Default)]
+pub struct Dispatcher {
+    varieties: IndexMap<Shape, Variety, FxBuildHasher>,
+    packings: FxHashMap<usize, Packing>,
+    /// For each allocation that was met, whether it holds a part of the object program.
+    holds_code: FxHashMap<usize, bool>,
+    /// For each unshared skeleton that was met, the pattern that its objects get.
+    patterns: FxHashMap<Shape, Shape>,
+    dispatches: Vec<Dispatch>,
+    exposed_varieties: usize,
+    /// How many of the tracker's exposed allocations have been looked at.
+    exposures_seen: usize,
+    /// The most varieties there may be.
+    most: usize,
+}
+
+fn tracker<'e>(emitter: &'e mut Emitter) -> &'e mut Tracker {
+    emitter.tracker.as_mut().expect("only tracked objects are dispatched on")
+}
+
+impl Dispatcher {
+    pub fn new(most: usize) -> Dispatcher {
+        Dispatcher { most, ..Dispatcher::default() }
+    }
+
+    /// Emits a dispatch on `variable`, and gives its arms, in each of which the variable is refined.
+    pub fn open(
+        &mut self,
+        variable: VariableId,
+        purpose: Purpose,
+        emitter: &mut Emitter,
+        patterns: &mut Patterns,
+    ) -> Attempt<Option<Vec<BlockId>>> {
+        let (version, subject) = (emitter.code.version, Atom::Variable(variable));
+        let Some(tracker) = &mut emitter.tracker else {
+            emitter.require_tracking_if(purpose == Purpose::Index)?;
+            return emitter.note_opening().map(|()| None);
+        };
+        let (cell, others) = (tracker.cell(version, subject, &emitter.skeletons.shapes), tracker.new_cell());
+        self.settle(emitter);
+        let arms = self.arms(cell, purpose, emitter, patterns)?;
+        let has_choice = !arms.constants.is_empty() || !arms.tags.is_empty();
+        if has_choice || arms.others.is_none() || purpose != Purpose::Type {
+            emitter.commit()?;
+        }
+        emitter.code.dispatches += usize::from(has_choice);
+        let (mut blocks, mut leaves) = (Vec::new(), Vec::new());
+        for &constant in &arms.constants {
+            let value = emitter.skeletons.shapes.value(constant).cloned().unwrap_or_default();
+            emitter.export(constant);
+            let otherwise = enter(recognize::constant(subject, constant, &value), emitter);
+            emitter.code.refine(variable, Symbolic::Static(value), true);
+            blocks.push(std::mem::replace(&mut emitter.code.block, otherwise));
+        }
+        // Packs are pairs, and all else that gets here then is not.
+        let is_told_by_type = !arms.tags.is_empty() && !arms.is_exposed && arms.others.is_some();
+        let after = is_told_by_type.then(|| enter(Operation::primitive(Primitive::IsPair, [subject]), emitter));
+        for index in 0..arms.tags.len() {
+            let (otherwise, cells) = self.enter_variety(variable, &arms, index, emitter);
+            leaves.push(cells);
+            blocks.push(std::mem::replace(&mut emitter.code.block, otherwise));
+        }
+        emitter.code.block = after.unwrap_or(emitter.code.block);
+        match arms.others {
+            Some(fact) => {
+                let rest = emitter.code.compute_safely(Operation::new(Operator::Copy, [subject]));
+                emitter.code.set_fact(rest, Fact { is_opened: purpose != Purpose::Type, ..fact });
+                emitter.code.refine(variable, Symbolic::Dynamic(Atom::Variable(rest)), false);
+                self::tracker(emitter).bind(version, rest, others);
+                blocks.push(emitter.code.block);
+            }
+            None => emitter.code.end(End::Impossible),
+        }
+        let mut dispatch =
+            Dispatch { version, subject: cell, purpose, arms, leaves, others, seen: (0, self.exposed_varieties) };
+        self.distribute(&mut dispatch, emitter);
+        self.dispatches.push(dispatch);
+        Ok(Some(blocks))
+    }
+
+    /// Tests for one of the skeletons, and goes on in its arm. Gives the other arm, and the cells of the leaves.
+    fn enter_variety(
+        &mut self,
+        variable: VariableId,
+        arms: &Arms,
+        index: usize,
+        emitter: &mut Emitter,
+    ) -> (BlockId, Vec<Cell>) {
+        let (tag, subject) = (arms.tags[index], Atom::Variable(variable));
+        let shape = self.shape(tag);
+        let test = match arms.is_exposed {
+            false => Operation::new(Operator::HasTag(tag), [subject]),
+            true => {
+                let rivals: Vec<_> =
+                    arms.tags[index + 1..].iter().map(|other| self.varieties[*other as usize].tree).collect();
+                let tree = self.varieties[tag as usize].tree;
+                recognize::test(subject, (shape, tree), (!arms.is_forgeable).then_some(&rivals), emitter)
+            }
+        };
+        let otherwise = enter(test, emitter);
+        let (code, mut targets) = (&mut emitter.code, Vec::new());
+        let leaf = |name| {
+            targets.push(code.variable(name));
+            Atom::Variable(targets[targets.len() - 1])
+        };
+        let value = emitter.skeletons.rebuild(&[shape], &[], Birth::Unknown, leaf).remove(0);
+        let sources = arms.is_exposed.then(|| recognize::leaves(subject, shape, emitter));
+        let mut cells = Vec::new();
+        for (index, &target) in targets.iter().enumerate() {
+            let operation = match &sources {
+                Some(sources) => Operation::new(Operator::Copy, [sources[index]]),
+                None if index + 1 == targets.len() => Operation::new(Operator::Copy, [subject]),
+                None => Operation::new(Operator::Field(tag, index as u16), [subject]),
+            };
+            emitter.code.add(Statement::safe(target, operation));
+            let version = emitter.code.version;
+            cells.push(tracker(emitter).new_cell());
+            tracker(emitter).bind(version, target, cells[index]);
+        }
+        emitter.code.refine(variable, value, true);
+        (otherwise, cells)
+    }
+
+    fn shape(&self, tag: Tag) -> Shape {
+        *self.varieties.get_index(tag as usize).expect("a tag is a number in this table").0
+    }
+
+    fn arms(&mut self, cell: Cell, purpose: Purpose, emitter: &mut Emitter, patterns: &mut Patterns) -> Attempt<Arms> {
+        let things: Vec<_> = tracker(emitter).things(cell).iter().copied().collect();
+        let (is_open, wants_parts) =
+            (things.contains(&Thing::Anything), matches!(purpose, Purpose::Code | Purpose::Data));
+        let (mut tags, mut others) = (IndexSet::<_, FxBuildHasher>::default(), Vec::new());
+        for thing in things {
+            let tag = match thing {
+                Thing::Allocation(id) if wants_parts => {
+                    self.tag(id, purpose == Purpose::Code && !is_open, emitter, patterns)?
+                }
+                _ => None,
+            };
+            // If the general arm stays anyway, an arm must save more than a test of a tag.
+            match tag
+                .filter(|tag| !is_open || holds_syntax(self.varieties[*tag as usize].tree, &emitter.skeletons.shapes))
+            {
+                Some(tag) => drop(tags.insert(tag)),
+                None => others.push(thing),
+            }
+        }
+        let skeletons = &emitter.skeletons;
+        let value =
+            |thing: &Thing| if let Thing::Constant(shape) = thing { skeletons.shapes.value(*shape) } else { None };
+        let are_constants = others.iter().all(|thing| value(thing).is_some());
+        let is_arm = |value: &Value| match purpose {
+            _ if are_constants && (others.len() == 1 || purpose == Purpose::Index) => true,
+            Purpose::Index | Purpose::Type => false,
+            _ if !matches!(Constructor::of_value(value), Some(Constructor::Pair | Constructor::Vector)) => false,
+            _ => purpose == Purpose::Code || skeletons.is_tag(value.part(0).as_ref()) || (!tags.is_empty() && !is_open),
+        };
+        let (mut constants, mut others): (Vec<_>, Vec<_>) =
+            others.iter().partition(|thing| value(thing).is_some_and(is_arm));
+        if constants.len() > MOST_CONSTANTS {
+            others.append(&mut constants);
+        }
+        let fact = |thing: &Thing| {
+            Fact::of(if let Thing::Atom(kind) = thing { *kind } else { value(thing).map_or(Type::Any, Type::of) })
+        };
+        let either =
+            |a: Fact, b: Fact| if a == b { a } else { Fact { is_atom: a.is_atom && b.is_atom, ..Fact::of(Type::Any) } };
+        let others = others.iter().map(fact).reduce(either);
+        let constants = constants
+            .iter()
+            .filter_map(|it| if let Thing::Constant(shape) = it { Some(*shape) } else { None })
+            .collect();
+        let mut arms = Arms { constants, tags: tags.into_iter().collect(), others, ..Arms::default() };
+        self.choose_representation(&mut arms, emitter);
+        Ok(arms)
+    }
+
+    fn choose_representation(&mut self, arms: &mut Arms, emitter: &mut Emitter) {
+        let has_strangers = !arms.tags.is_empty() && arms.others.is_some_and(|fact| !fact.is_atom);
+        arms.is_exposed = has_strangers || arms.tags.iter().any(|tag| self.varieties[*tag as usize].is_exposed);
+        if arms.is_exposed {
+            arms.tags.iter().for_each(|tag| self.expose(*tag, emitter));
+            let trees: Vec<_> = arms.tags.iter().map(|tag| self.varieties[*tag as usize].tree).collect();
+            arms.is_forgeable = has_strangers || recognize::may_overlap(&trees, &emitter.skeletons.shapes);
+        }
+    }
+
+    /// The variety of an allocation, if it holds a part of the object program or is `wanted` anyway.
+    fn tag(
+        &mut self,
+        id: usize,
+        is_wanted: bool,
+        emitter: &mut Emitter,
+        patterns: &mut Patterns,
+    ) -> Attempt<Option<Tag>> {
+        let Some((object, point)) = tracker(emitter).allocations[id].object.clone() else { return Ok(None) };
+        let (is_closure, values) = (matches!(object.constructor, Constructor::Closure(_)), [Symbolic::Object(object)]);
+        let holds_code = *self.holds_code.entry(id).or_insert_with(|| {
+            let split = emitter.skeletons.split(&values, &[point], Manner { is_for_pack: true, ..Manner::default() });
+            matches!(emitter.skeletons.shapes.layer(split.shapes[0]), Layer::Object(_, Code::Inner | Code::Whole, _))
+        });
+        if !holds_code && (!is_wanted || is_closure || emitter.program.is_opaque(point)) {
+            return Ok(None);
+        }
+        if let Some(packing) = self.packings.get(&id) {
+            return Ok(Some(packing.tag));
+        }
+        let packing = self.new_packing(&values, point, emitter, patterns)?;
+        let tag = self.packings.entry(id).or_insert(packing).tag;
+        self.varieties[tag as usize].allocations.push(id);
+        match self.varieties[tag as usize].is_exposed {
+            true => self.expose_parts(id, emitter),
+            false if tracker(emitter).allocations[id].is_exposed => self.expose(tag, emitter),
+            false => {}
+        }
+        Ok(Some(tag))
+    }
+
+    fn new_packing(
+        &mut self,
+        values: &[Symbolic],
+        point: Point,
+        emitter: &mut Emitter,
+        patterns: &mut Patterns,
+    ) -> Attempt<Packing> {
+        let skeletons = &mut emitter.skeletons;
+        let mut split = skeletons.split(values, &[point], Manner { is_for_pack: true, ..Manner::default() });
+        // A skeleton that has grown from an earlier one is cut there, or the skeletons would never end.
+        let tree = skeletons.unshared(&split.shapes)[0];
+        let pattern = *self.patterns.entry(tree).or_insert_with(|| {
+            let tree = cut_stack(tree, point, true, skeletons);
+            let widen = |earlier| {
+                patterns
+                    .has_grown_inside(earlier, tree, &mut skeletons.shapes)
+                    .then(|| patterns.widen_pack(earlier, tree, point, skeletons))?
+            };
+            self.varieties.values().map(|it| it.tree).find_map(widen).unwrap_or(tree)
+        });
+        if pattern != tree {
+            split = skeletons.split(
+                values,
+                &[point],
+                Manner { patterns: Some(&[pattern]), is_for_pack: true, is_a_look: false },
+            );
+        }
+        let tree = skeletons.unshared(&split.shapes)[0];
+        let entry = self.varieties.entry(split.shapes[0]);
+        let tag = entry.index() as Tag;
+        entry.or_insert(Variety { tree, ..Variety::default() });
+        if self.varieties.len() > self.most || split.leaves.len() > usize::from(u16::MAX) {
+            return Err(Abort::too_many_skeletons(point, emitter.program));
+        }
+        let leaves = split.leaves.iter().map(|leaf| emitter.lift_late(leaf)).collect::<Attempt<Atoms>>()?;
+        let known = leaves
+            .iter()
+            .zip(&split.leaves)
+            .take(leaves.len() - 1)
+            .filter(|(_, leaf)| matches!(leaf, Symbolic::Object(_)));
+        Ok(Packing { tag, inner: known.map(|(atom, _)| *atom).collect(), leaves })
+    }
+
+    fn expose(&mut self, tag: Tag, emitter: &mut Emitter) {
+        if !std::mem::replace(&mut self.varieties[tag as usize].is_exposed, true) {
+            self.exposed_varieties += 1;
+            self.varieties[tag as usize].allocations.iter().for_each(|id| self.expose_parts(*id, emitter));
+        }
+    }
+
+    /// An exposed object is read through its parts, so those must be as the source makes them too.
+    fn expose_parts(&self, id: usize, emitter: &mut Emitter) {
+        let Emitter { tracker: Some(tracker), skeletons, .. } = emitter else { return };
+        for atom in &self.packings[&id].inner {
+            let cell = tracker.cell(tracker.allocations[id].version, *atom, &skeletons.shapes);
+            tracker.expose(cell);
+        }
+    }
+
+    /// Brings the tracker up to date, and the varieties with it.
+    fn settle(&mut self, emitter: &mut Emitter) {
+        loop {
+            let Emitter { tracker: Some(tracker), skeletons, .. } = emitter else { return };
+            tracker.solve(&mut skeletons.shapes);
+            let news = tracker.exposed[self.exposures_seen..].to_vec();
+            self.exposures_seen = tracker.exposed.len();
+            if news.is_empty() {
+                return;
+            }
+            for id in news {
+                let allocation = &self::tracker(emitter).allocations[id];
+                let closure = allocation
+                    .object
+                    .clone()
+                    .filter(|(object, _)| matches!(object.constructor, Constructor::Closure(_)));
+                let request = closure.map(|(object, _)| (allocation.version, allocation.target, object));
+                emitter.closures.extend(request);
+                if let Some(Packing { tag, .. }) = self.packings.get(&id) {
+                    self.expose(*tag, emitter);
+                }
+            }
+        }
+    }
+
+    /// Sends what has newly reached a dispatch on to its arms.
+    fn distribute(&self, dispatch: &mut Dispatch, emitter: &mut Emitter) {
+        let Emitter { tracker: Some(tracker), skeletons, .. } = emitter else { return };
+        let news: Vec<_> = tracker.things(dispatch.subject).iter().skip(dispatch.seen.0).copied().collect();
+        if dispatch.arms.is_forgeable && dispatch.seen.0 == 0 {
+            tracker.escape(dispatch.subject);
+            dispatch.leaves.iter().flatten().for_each(|leaf| tracker.add(*leaf, Thing::Anything));
+        }
+        dispatch.seen.0 += news.len();
+        for thing in news {
+            let packing =
+                if let Thing::Allocation(id) = thing { self.packings.get(&id).map(|it| (id, it)) } else { None };
+            match packing.and_then(|(id, packing)| {
+                Some((id, packing, dispatch.arms.tags.iter().position(|tag| *tag == packing.tag)?))
+            }) {
+                Some((id, packing, arm)) => {
+                    for (atom, to) in packing.leaves.iter().zip(&dispatch.leaves[arm]) {
+                        let from = tracker.cell(tracker.allocations[id].version, *atom, &skeletons.shapes);
+                        tracker.connect(from, *to);
+                    }
+                }
+                None if matches!(thing, Thing::Constant(shape) if dispatch.arms.constants.contains(&shape)) => {}
+                None => tracker.add(dispatch.others, thing),
+            }
+        }
+    }
+
+    /// Holds all dispatches against what can reach them by now, and outdates the routines of those that need other arms.
+    pub fn review(&mut self, memo: &mut Table, emitter: &mut Emitter, patterns: &mut Patterns) -> Attempt<()> {
+        let mut has_changed = emitter.tracker.is_some();
+        while std::mem::take(&mut has_changed) {
+            self.settle(emitter);
+            for mut dispatch in std::mem::take(&mut self.dispatches) {
+                let Some(entry) = memo.entry_of(dispatch.version) else { continue };
+                if dispatch.seen != (tracker(emitter).things(dispatch.subject).len(), self.exposed_varieties) {
+                    has_changed = true;
+                    dispatch.seen.1 = self.exposed_varieties;
+                    if self.arms(dispatch.subject, dispatch.purpose, emitter, patterns)? != dispatch.arms {
+                        memo.outdate(entry);
+                        continue;
+                    }
+                    self.distribute(&mut dispatch, emitter);
+                }
+                self.dispatches.push(dispatch);
+            }
+        }
+        let escaped = emitter.tracker.as_mut().map(|tracker| std::mem::take(&mut tracker.escaped_constants));
+        escaped.into_iter().flatten().for_each(|shape| emitter.export(shape));
+        Ok(())
+    }
+
+    /// The statements that make packs, each with what takes the place of its operation.
+    pub fn packs(&self, tracker: &Tracker) -> impl Iterator<Item = ((Version, VariableId), Operation)> {
+        let packings = self.packings.iter().map(|(id, packing)| (&tracker.allocations[*id], packing));
+        packings.filter(|(_, packing)| !self.varieties[packing.tag as usize].is_exposed).map(|(allocation, packing)| {
+            let fields = packing.leaves[..packing.leaves.len() - 1].iter().copied();
+            ((allocation.version, allocation.target), Operation::new(Operator::Pack(packing.tag), fields))
+        })
+    }
+}
+
+/// Emits `test` and goes on where it has passed. Gives the block where it has not.
+fn enter(test: Operation, emitter: &mut Emitter) -> BlockId {
+    let test = if let Operator::Nested(_) = test.operator {
+        emitter.code.compute(test)
+    } else {
+        emitter.code.compute_safely(test)
+    };
+    let [then, otherwise] = emitter.code.branch(Atom::Variable(test));
+    emitter.code.block = then;
+    otherwise
+}
+
+fn holds_syntax(tree: Shape, shapes: &Shapes) -> bool {
+    Patterns::landmarks(&[tree], shapes)
+        .into_iter()
+        .any(|part| shapes.value(part).is_some_and(|value| value.parts().len() > 0))
+}

@@ -1,0 +1,119 @@
+//! Finds out whether the residual program still takes the static program apart.
+//!
+//! An interpreter compares parts of its input with *keywords* of its own. It has stayed if a residual loop makes
+//! several such comparisons.
+
+use anchormix_language::components::Components;
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::Expr;
+use anchormix_language::value::Value;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::Site;
+use super::emitter::Emitter;
+use super::values::Symbolic;
+use crate::residual::{Atom, Operation, Routine};
+use crate::shapes::{Shape, Shapes, new_parts};
+use crate::two_level::Point;
+
+/// Fewer different keywords than this are no dispatch on syntax. Numbers are compared for many other reasons.
+const FEWEST_NAMES: usize = 2;
+const FEWEST_NUMBERS: usize = 3;
+/// Only so many entries of a table are taken for keywords.
+const MOST_IN_A_TABLE: usize = 100;
+
+/// The keywords that have been compared with something unknown: for each, where, and the point of the unknown.
+#[derive(Default)]
+pub struct Keywords(IndexMap<Shape, (Site, Point), FxBuildHasher>);
+
+fn is_comparison(primitive: Primitive) -> bool {
+    primitive.compares_identities()
+        || matches!(primitive.name(), "equal?" | "member" | "assoc" | "=" | "char=?" | "string=?")
+}
+
+/// `value` itself, or the keys of a table.
+fn keys(value: &Value) -> Vec<Value> {
+    let key = |row: Value| row.part(0).unwrap_or(row);
+    let keys = if let Value::Pair(_) = value {
+        value.pairs().take(MOST_IN_A_TABLE).map(|pair| key(pair.car())).collect()
+    } else {
+        vec![value.clone()]
+    };
+    keys.into_iter()
+        .filter(|key| matches!(key, Value::Symbol(_) | Value::Character(_) | Value::String(_) | Value::Fixnum(_)))
+        .collect()
+}
+
+impl Keywords {
+    pub fn note(&mut self, site: Site, primitive: Primitive, operands: &[Symbolic], emitter: &mut Emitter) {
+        let (known, unknown) = match operands {
+            [Symbolic::Dynamic(_), other] => (other, 0),
+            [other, Symbolic::Dynamic(_)] => (other, 1),
+            _ => return,
+        };
+        let (program, Expr::Primitive(_, parts)) = (emitter.program, &emitter.program.code[site.0][site.1]) else {
+            return;
+        };
+        let point = |index: usize| program.function(site.0).at(parts[index]).point;
+        if !is_comparison(primitive)
+            || !program.place(point(unknown)).sees_input
+            || program.place(point(1 - unknown)).sees_input
+        {
+            return;
+        }
+        let rows = known.spine().0.into_iter().take(MOST_IN_A_TABLE).filter_map(|row| row.field(0)?.known().cloned());
+        for key in known.known().map_or_else(|| rows.flat_map(|it| keys(&it)).collect(), keys) {
+            self.0.entry(emitter.skeletons.shapes.of_value(&key)).or_insert((site, point(unknown)));
+        }
+    }
+
+    /// A place at which `routines` still dispatch on the syntax of the `inputs`, and the point of that syntax.
+    pub fn find(&self, routines: &[Routine], inputs: &[Option<Value>], shapes: &mut Shapes) -> Option<(Site, Point)> {
+        if self.0.len() < FEWEST_NAMES {
+            return None;
+        }
+        let mut compared = FxHashSet::default();
+        for operation in in_loops(routines).filter(|it| it.operator.primitive().is_some_and(is_comparison)) {
+            for atom in &operation.operands {
+                let Atom::Constant(shape) = atom else { continue };
+                compared.extend(shapes.value(*shape).map(keys).into_iter().flatten().map(|key| shapes.of_value(&key)));
+            }
+        }
+        let (mut objects, mut written) = (FxHashSet::default(), FxHashSet::default());
+        for input in inputs.iter().flatten() {
+            written.extend(
+                new_parts(input, |it| objects.insert(it))
+                    .filter(|it| it.parts().len() == 0)
+                    .map(|it| shapes.of_value(&it)),
+            );
+        }
+        let is_input = |shape| shapes.value(shape).and_then(Value::address).is_some_and(|it| objects.contains(&it));
+        let holds_input = routines.iter().flat_map(Routine::constants).any(is_input);
+        let live = self.0.iter().filter(|(keyword, _)| compared.contains(*keyword));
+        let (numbers, names): (Vec<_>, Vec<_>) =
+            live.partition(|(keyword, _)| shapes.value(**keyword).is_some_and(Value::is_number));
+        let first_written =
+            |found: &[(&Shape, &(Site, Point))]| found.iter().find(|it| written.contains(it.0)).map(|it| *it.1);
+        let by_names = (names.len() >= FEWEST_NAMES).then(|| first_written(&names)).flatten();
+        by_names.or_else(|| (holds_input && numbers.len() >= FEWEST_NUMBERS).then(|| first_written(&numbers)).flatten())
+    }
+}
+
+/// The operations of the routines that are in a loop, or that one calls.
+fn in_loops(routines: &[Routine]) -> impl Iterator<Item = &Operation> {
+    let callees =
+        |index: usize| routines[index].operations().filter_map(|it| it.operator.routine()).map(|it| it.index());
+    let edges: Vec<_> =
+        (0..routines.len()).flat_map(|index| callees(index).map(move |callee| (index, callee))).collect();
+    let components = Components::new(routines.len(), edges.clone());
+    let mut pending: Vec<_> =
+        edges.into_iter().filter(|(a, b)| components.of[*a] == components.of[*b]).map(|it| it.0).collect();
+    let mut is_repeated = vec![false; routines.len()];
+    while let Some(index) = pending.pop() {
+        if !std::mem::replace(&mut is_repeated[index], true) {
+            pending.extend(callees(index));
+        }
+    }
+    routines.iter().zip(is_repeated).filter(|it| it.1).flat_map(|it| it.0.operations())
+}

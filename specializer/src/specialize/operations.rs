@@ -1,0 +1,127 @@
+//! What the evaluator does with a primitive, according to its mark.
+
+use anchormix_language::primitive::{Primitive, SizeRule};
+
+use super::attempt::Specializer;
+use super::evaluate::{Context, Step};
+use super::primitives::{Application, Outcome};
+use super::values::{Exits, Symbolic, Symbolics};
+use super::{Abort, Attempt, Site};
+use crate::residual::{Atom, End, Operation, Operator};
+use crate::shapes::Shapes;
+use crate::two_level::{Allowance, Mark};
+
+/// One primitive may open this many unknown values, one inside the other.
+const MOST_OPENINGS: usize = 2;
+
+impl Specializer<'_> {
+    /// A primitive that is static or mixed.
+    pub(super) fn perform(
+        &mut self,
+        site: Site,
+        primitive: Primitive,
+        operands: &[Symbolic],
+        context: Context,
+    ) -> Attempt<Step> {
+        if primitive.definition().size == SizeRule::Never {
+            return self.emitter.fail(primitive, operands).map(Step::Done);
+        }
+        self.perform_opening(site, primitive, operands, context, MOST_OPENINGS)
+    }
+
+    fn perform_opening(
+        &mut self,
+        site: Site,
+        primitive: Primitive,
+        operands: &[Symbolic],
+        context: Context,
+        openings: usize,
+    ) -> Attempt<Step> {
+        let marks = self.program.function(site.0).at(site.1);
+        self.keywords.note(site, primitive, operands, &mut self.emitter);
+        let outcome =
+            Application { emitter: &mut self.emitter, budget: &mut self.budget, site, primitive }.perform(operands)?;
+        let (operands, wanted) = match (outcome, marks.mark) {
+            (Outcome::Done(exits), _) => return Ok(Step::Done(exits)),
+            (Outcome::Postponed(Allowance::Constant), _) | (Outcome::Postponed(_), Mark::Mixed) => {
+                (operands.into(), None)
+            }
+            (Outcome::Postponed(reason), _) => return Err(Abort::postponing(site, reason)),
+            (Outcome::Unknown(..), Mark::Static) => return Err(Abort::unknown_at_static(site)),
+            (Outcome::Unknown(operands, wanted), _) => (operands, wanted.filter(|_| openings > 0)),
+        };
+        let arms = wanted
+            .map(|(variable, purpose)| self.dispatcher.open(variable, purpose, &mut self.emitter, &mut self.patterns));
+        let Some(arms) = arms.transpose()?.flatten() else {
+            return self.residualize(Operator::Primitive(primitive), &operands, context);
+        };
+        let mut exits = Exits::new();
+        for arm in arms {
+            self.emitter.code.block = arm;
+            let operands: Symbolics =
+                operands.iter().map(|operand| self.emitter.code.resolve(operand.clone())).collect();
+            if let Step::Done(more) =
+                self.perform_opening(site, primitive, &operands, Context::Operand, openings - 1)?
+            {
+                exits.extend(more);
+            }
+        }
+        Ok(Step::Done(exits))
+    }
+
+    /// A primitive that is dynamic.
+    pub(super) fn postpone(
+        &mut self,
+        site: Site,
+        primitive: Primitive,
+        operands: &[Symbolic],
+        context: Context,
+    ) -> Attempt<Step> {
+        let marks = self.program.function(site.0).at(site.1);
+        // Without handles nothing ever reads a knot, and to tie it would only force its value to exist.
+        if marks.is_knot && self.emitter.tracker.is_none() {
+            return self.value(Symbolic::Dynamic(Atom::Constant(Shapes::FALSE)));
+        }
+        self.keywords.note(site, primitive, operands, &mut self.emitter);
+        let operator = if marks.is_requested { Operator::Kept(primitive) } else { Operator::Primitive(primitive) };
+        self.residualize(operator, operands, context)
+    }
+
+    /// A primitive whose operands are the elements of `list`.
+    pub(super) fn spread(
+        &mut self,
+        site: Site,
+        primitive: Primitive,
+        list: &Symbolic,
+        context: Context,
+    ) -> Attempt<Step> {
+        let (name, mark) = (self.program.code[site.0].name, self.program.function(site.0).at(site.1).mark);
+        match list.spine() {
+            (_, Symbolic::Dynamic(_)) => {
+                self.residualize(Operator::Spread(primitive), std::slice::from_ref(list), context)
+            }
+            (_, end) if !end.is_null() => Ok(Step::Done(self.emitter.raise(name, "expected a list of arguments"))),
+            (operands, _) if !primitive.definition().arity.contains(&operands.len()) => {
+                Ok(Step::Done(self.emitter.raise(name, &format!("{}: wrong number of arguments", primitive.name()))))
+            }
+            (operands, _) if mark == Mark::Dynamic => self.postpone(site, primitive, &operands, context),
+            (operands, _) => self.perform(site, primitive, &operands, context),
+        }
+    }
+
+    /// Leaves an operation for run time. One that may call, or return several values, stays in tail position.
+    pub(super) fn residualize(&mut self, operator: Operator, operands: &[Symbolic], context: Context) -> Attempt<Step> {
+        let is_plain = |it: Primitive| it != Primitive::Values && !it.definition().controls;
+        let is_plain = operator.primitive().is_some_and(is_plain);
+        if !is_plain {
+            self.emitter.commit()?;
+        }
+        let operation = Operation { operator, operands: self.emitter.lift_all(operands)? };
+        if context == Context::Operand || is_plain {
+            let result = self.emitter.compute(operation);
+            return self.value(Symbolic::Dynamic(result));
+        }
+        self.emitter.end_with(End::Tail, operation);
+        self.returned_unknown(context)
+    }
+}

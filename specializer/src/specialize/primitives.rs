@@ -1,0 +1,335 @@
+//! Primitives on values that are known, wholly or in part. `analysis::flow::rules` says the same about points.
+
+use anchormix_language::constructor::Constructor;
+use anchormix_language::primitive::{Fault, Primitive, Type};
+use anchormix_language::program::{ExprId, FunctionId, VariableId};
+use anchormix_language::value::Value;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::Attempt;
+use super::budget::Budget;
+use super::dispatch::Purpose;
+use super::emitter::Emitter;
+use super::identity::{self, Sameness};
+use super::values::{Exits, Symbolic, Symbolics};
+use crate::residual::{Atom, Operation};
+use crate::two_level::{self, Allowance};
+
+/// A longer static list is searched at run time if nothing is gained by taking it apart.
+const SHORT_LIST: usize = 32;
+
+/// How far a primitive could be done.
+pub enum Outcome {
+    Done(Exits),
+    /// It needs more than is known. It gives what it gives for these operands, and to know that variable would help.
+    Unknown(Symbolics, Option<(VariableId, Purpose)>),
+    /// Its operands are known, and yet only the run can tell.
+    Postponed(Allowance),
+}
+
+/// One application of a primitive.
+pub struct Application<'e, 'a> {
+    pub emitter: &'e mut Emitter<'a>,
+    pub budget: &'e mut Budget<'a>,
+    pub site: (FunctionId, ExprId),
+    pub primitive: Primitive,
+}
+
+impl Application<'_, '_> {
+    fn marks(&self) -> two_level::Operation {
+        *self.emitter.program.function(self.site.0).at(self.site.1)
+    }
+
+    fn done(&self, value: Symbolic) -> Attempt<Outcome> {
+        Ok(Outcome::Done(self.emitter.exit(self.emitter.code.resolve(value))))
+    }
+
+    fn truth(&self, truth: bool) -> Attempt<Outcome> {
+        self.done(Symbolic::Static(truth.into()))
+    }
+
+    fn failed(&mut self) -> Attempt<Outcome> {
+        let message = format!("{}: wrong type of argument, or no such element", self.primitive.name());
+        Ok(Outcome::Done(self.emitter.raise(self.emitter.program.code[self.site.0].name, &message)))
+    }
+
+    fn done_or_failed(&mut self, value: Option<Symbolic>) -> Attempt<Outcome> {
+        match value {
+            Some(value) => self.done(value),
+            None => self.failed(),
+        }
+    }
+
+    /// It needs the outermost layer of `unknown`, which is one of `operands`.
+    fn needs(&self, unknown: Atom, purpose: Purpose, operands: &[Symbolic]) -> Attempt<Outcome> {
+        let wanted = match unknown {
+            Atom::Variable(variable) if !self.emitter.fact(unknown).is_opened => Some((variable, purpose)),
+            _ => None,
+        };
+        Ok(Outcome::Unknown(operands.into(), wanted))
+    }
+
+    fn inspects(&self, unknown: Atom, operands: &[Symbolic]) -> Attempt<Outcome> {
+        let (program, first) = (self.emitter.program, self.emitter.program.code[self.site.0][self.site.1].parts()[0]);
+        let is_data = program.place(program.function(self.site.0).at(first).point).is_data;
+        self.needs(unknown, if is_data { Purpose::Data } else { Purpose::Code }, operands)
+    }
+
+    pub fn perform(&mut self, operands: &[Symbolic]) -> Attempt<Outcome> {
+        use Primitive::*;
+        let (primitive, marks) = (self.primitive, self.marks());
+        let must_be_new = marks.is_identified && !self.emitter.runs_once;
+        match (primitive, operands) {
+            (Values, [only]) => return self.done(only.clone()),
+            (Cons | Vector | Values, _) => {
+                let fields = operands.iter().cloned();
+                let value =
+                    self.emitter.structure(Constructor::of(primitive), fields, marks.point, marks.is_identified)?;
+                return self.done(value);
+            }
+            (Same, [copy, Symbolic::Dynamic(original)]) => {
+                let copy = identity::as_copy(copy, *original, self.emitter, &mut FxHashMap::default());
+                return self.done(copy);
+            }
+            _ => {}
+        }
+        if !must_be_new
+            && let Some(values) = operands.iter().map(|it| it.known().cloned()).collect::<Option<SmallVec<[_; 3]>>>()
+        {
+            return self.on_values(&values, operands);
+        }
+        match (primitive, operands) {
+            (Eq | Eqv | Equal, [a, b]) => self.compare(a, b),
+            (Memq | Memv | Member | Assq | Assv | Assoc, [key, list]) => self.search(key, list.clone()),
+            (ListRef | ListTail, [list, index]) => self.index_list(list, index),
+            (VectorRef, [vector, Symbolic::Dynamic(index)]) if !vector.is_dynamic() => {
+                self.needs(*index, Purpose::Index, operands)
+            }
+            (Car | Cdr | VectorRef | VectorLength, [Symbolic::Dynamic(unknown), ..]) => {
+                if self.emitter.fact(*unknown).is_atom { self.failed() } else { self.inspects(*unknown, operands) }
+            }
+            (_, [only]) if primitive.is_type_test() => self.test_type(only),
+            (Car | Cdr, [pair]) => {
+                self.done_or_failed(pair.uncons().map(|(car, cdr)| if primitive == Car { car } else { cdr }))
+            }
+            (VectorRef | VectorLength | VectorToList, [vector, ..])
+                if !vector.is_dynamic() && vector.constructor() != Some(Constructor::Vector) =>
+            {
+                self.failed()
+            }
+            (VectorLength, [Symbolic::Object(vector)]) => self.done(Symbolic::Static(vector.fields.len().into())),
+            (VectorRef, [vector, index]) => self.done_or_failed(count(index).and_then(|index| vector.field(index))),
+            (VectorToList, [vector]) if !vector.is_dynamic() => self.sequence(false, vector.fields().into_vec(), None),
+            (MakeList | MakeVector, [size @ Symbolic::Static(_), fill]) => self.repeat(size, fill),
+            (IsList | Length | Reverse | ListToVector, [list]) => self.on_spine(list, None, operands),
+            (Append, [list, tail]) => self.on_spine(list, Some(tail.clone()), operands),
+            _ => self.on_contents(operands, must_be_new),
+        }
+    }
+
+    /// A primitive that looks at all of its operands, and whose result has no part of them that has an identity.
+    fn on_contents(&mut self, operands: &[Symbolic], must_be_new: bool) -> Attempt<Outcome> {
+        let mut done = FxHashMap::default();
+        match operands.iter().map(|operand| operand.contents(&mut done)).collect::<Option<Vec<_>>>() {
+            None => Ok(Outcome::Unknown(operands.into(), None)),
+            Some(_) if must_be_new || (!done.is_empty() && self.primitive == Primitive::Append) => {
+                Ok(Outcome::Postponed(Allowance::Identity))
+            }
+            Some(values) => self.budget.spend(done.len(), self.site.0).and_then(|()| self.on_values(&values, operands)),
+        }
+    }
+
+    fn on_values(&mut self, values: &[Value], operands: &[Symbolic]) -> Attempt<Outcome> {
+        let marks = self.marks();
+        if marks.bounds_a_counter && values.iter().any(|value| matches!(value, Value::Flonum(_))) {
+            return Ok(Outcome::Postponed(Allowance::Unknowable));
+        }
+        match self.budget.apply(self.primitive, values, self.site) {
+            Ok(value) => {
+                if marks.is_identified {
+                    self.emitter.skeletons.shapes.adopt(&value);
+                }
+                self.done(Symbolic::Static(value))
+            }
+            Err(Fault::Raised(_)) => self.emitter.fail(self.primitive, operands).map(Outcome::Done),
+            Err(fault @ (Fault::Steps | Fault::Size)) => Err(self.budget.overrun(&fault, self.site)),
+            Err(_) => Ok(Outcome::Postponed(Allowance::Unknowable)),
+        }
+    }
+
+    fn test_type(&mut self, operand: &Symbolic) -> Attempt<Outcome> {
+        let Symbolic::Dynamic(unknown) = operand else {
+            return self.truth(self.primitive.tested_type() == Some(identity::type_of(operand)));
+        };
+        let fact = self.emitter.fact(*unknown);
+        match self.primitive.tested_type() {
+            Some(tested) if fact.kind != Type::Any => self.truth(tested == fact.kind),
+            Some(Type::Pair | Type::Vector | Type::Procedure) if fact.is_atom => self.truth(false),
+            None if self.primitive == Primitive::Not && ![Type::Any, Type::Boolean].contains(&fact.kind) => {
+                self.truth(false)
+            }
+            None if self.primitive == Primitive::Not => {
+                Ok(Outcome::Unknown([operand.clone()].into_iter().collect(), None))
+            }
+            _ => self.inspects(*unknown, std::slice::from_ref(operand)),
+        }
+    }
+
+    fn sameness(&mut self, comparison: Primitive, a: &Symbolic, b: &Symbolic) -> Attempt<Sameness> {
+        if comparison != Primitive::Equal {
+            return Ok(identity::identical(a, b, self.emitter)
+                .map_or(Sameness::Depends([a.clone(), b.clone()]), Sameness::Decided));
+        }
+        let (sameness, work) = identity::equal(a, b, self.emitter);
+        self.budget.spend(work, self.site.0).map(|()| sameness)
+    }
+
+    fn compare(&mut self, a: &Symbolic, b: &Symbolic) -> Attempt<Outcome> {
+        match self.sameness(self.primitive, a, b)? {
+            Sameness::Decided(same) => self.truth(same),
+            Sameness::Depends(both) => match &both {
+                // The types that can get there may settle it.
+                [Symbolic::Dynamic(unknown), Symbolic::Static(_)]
+                | [Symbolic::Static(_), Symbolic::Dynamic(unknown)]
+                    if self.emitter.tracker.is_some() =>
+                {
+                    self.needs(*unknown, Purpose::Type, &both)
+                }
+                _ if both.iter().all(|it| it.contents(&mut FxHashMap::default()).is_some())
+                    || self.primitive != Primitive::Equal && !both.iter().any(Symbolic::is_dynamic) =>
+                {
+                    Ok(Outcome::Postponed(Allowance::Identity))
+                }
+                _ => Ok(Outcome::Unknown(both.into_iter().collect(), None)),
+            },
+        }
+    }
+
+    fn index_list(&mut self, list: &Symbolic, index: &Symbolic) -> Attempt<Outcome> {
+        if let Symbolic::Dynamic(unknown) = index {
+            let operands = [list.clone(), index.clone()];
+            return if list.is_dynamic() {
+                Ok(Outcome::Unknown(operands.into_iter().collect(), None))
+            } else {
+                self.needs(*unknown, Purpose::Index, &operands)
+            };
+        }
+        let Some(mut left) = count(index) else { return self.failed() };
+        let mut tail = list.clone();
+        loop {
+            self.budget.spend(1, self.site.0)?;
+            tail = match (&tail, tail.uncons()) {
+                _ if left == 0 && self.primitive == Primitive::ListTail => return self.done(tail),
+                (Symbolic::Dynamic(unknown), _) => {
+                    return self.inspects(*unknown, &[tail.clone(), Symbolic::Static(left.into())]);
+                }
+                (_, None) => return self.failed(),
+                (_, Some((first, _))) if left == 0 => return self.done(first),
+                (_, Some((_, rest))) => self.emitter.code.resolve(rest),
+            };
+            left -= 1;
+        }
+    }
+
+    fn repeat(&mut self, size: &Symbolic, fill: &Symbolic) -> Attempt<Outcome> {
+        let Some(size) = count(size) else { return self.failed() };
+        self.budget.allow_elements(size, self.site)?;
+        self.sequence(self.primitive == Primitive::MakeVector, vec![fill.clone(); size], None)
+    }
+
+    fn on_spine(&mut self, list: &Symbolic, tail: Option<Symbolic>, operands: &[Symbolic]) -> Attempt<Outcome> {
+        let (mut elements, end) = list.spine();
+        self.budget.spend(elements.len(), self.site.0)?;
+        let is_wasted =
+            self.emitter.program.is_opaque(self.marks().point) && list.known().is_some() && elements.len() > SHORT_LIST;
+        match self.primitive {
+            _ if end.is_dynamic() => Ok(Outcome::Unknown(operands.into(), None)),
+            _ if is_wasted => Ok(Outcome::Postponed(Allowance::Constant)),
+            Primitive::IsList => self.truth(end.is_null()),
+            _ if !end.is_null() => self.failed(),
+            Primitive::Length => self.done(Symbolic::Static(elements.len().into())),
+            other => {
+                if other == Primitive::Reverse {
+                    elements.reverse();
+                }
+                self.sequence(other == Primitive::ListToVector, elements, tail)
+            }
+        }
+    }
+
+    fn sequence(&mut self, is_vector: bool, elements: Vec<Symbolic>, tail: Option<Symbolic>) -> Attempt<Outcome> {
+        let two_level::Operation { point, is_identified, .. } = self.marks();
+        let value = match is_vector {
+            true => self.emitter.structure(Constructor::Vector, elements, point, is_identified)?,
+            false => self.emitter.list(
+                elements.into_iter(),
+                tail.unwrap_or(Symbolic::Static(Value::Null)),
+                point,
+                is_identified,
+            )?,
+        };
+        self.done(value)
+    }
+
+    /// `memq`, `assq` and their kin, as the chain of comparisons that the user would have written.
+    fn search(&mut self, key: &Symbolic, mut list: Symbolic) -> Attempt<Outcome> {
+        use Primitive::*;
+        let comparison = match self.primitive {
+            Memq | Assq => Eq,
+            Memv | Assv => Eqv,
+            _ => Equal,
+        };
+        let is_long = list.known().is_some_and(|list| list.pairs().nth(SHORT_LIST).is_some());
+        if is_long && self.emitter.program.is_opaque(self.marks().point) {
+            return Ok(Outcome::Postponed(Allowance::Constant));
+        }
+        let mut exits = Exits::new();
+        let last = loop {
+            self.budget.spend(1, self.site.0)?;
+            let first = list.uncons().and_then(|(element, rest)| match self.primitive {
+                Memq | Memv | Member => Some((element, list.clone(), rest)),
+                _ => Some((element.uncons()?.0, element, rest)),
+            });
+            let Some((compared, found, rest)) = first else { break self.search_on(key, list)? };
+            match self.sameness(comparison, key, &compared)? {
+                Sameness::Decided(true) => break self.emitter.exit(found),
+                Sameness::Decided(false) => {}
+                // The two-level program need not have foreseen that these closures exist at run time.
+                Sameness::Depends(both)
+                    if exits.is_empty() && both.iter().all(|it| identity::type_of(it) == Type::Procedure) =>
+                {
+                    return Ok(Outcome::Postponed(Allowance::Identity));
+                }
+                Sameness::Depends(both) => {
+                    let test = Operation::primitive(comparison, self.emitter.lift_all(&both)?);
+                    let test = self.emitter.compute(test);
+                    let [then, otherwise] = self.emitter.branch(test)?;
+                    exits.push((then, found));
+                    self.emitter.code.block = otherwise;
+                }
+            }
+            list = self.emitter.code.resolve(rest);
+        };
+        exits.extend(last);
+        Ok(Outcome::Done(exits))
+    }
+
+    /// The end of a search, where `list` has no further known row.
+    fn search_on(&mut self, key: &Symbolic, list: Symbolic) -> Attempt<Exits> {
+        if list.uncons().map_or(list.is_dynamic(), |(row, _)| row.is_dynamic()) {
+            let search = Operation::primitive(self.primitive, self.emitter.lift_all(&[key.clone(), list])?);
+            let found = self.emitter.compute(search);
+            Ok(self.emitter.exit(Symbolic::Dynamic(found)))
+        } else if list.is_null() {
+            Ok(self.emitter.exit(Symbolic::Static(false.into())))
+        } else {
+            let message = format!("{}: wrong type of argument", self.primitive.name());
+            Ok(self.emitter.raise(self.emitter.program.code[self.site.0].name, &message))
+        }
+    }
+}
+
+fn count(value: &Symbolic) -> Option<usize> {
+    if let Symbolic::Static(Value::Fixnum(n)) = value { usize::try_from(*n).ok() } else { None }
+}

@@ -1,0 +1,195 @@
+//! From an analysis to its two-level program.
+
+use anchormix_language::components::Components;
+use anchormix_language::constructor::Constructor;
+use anchormix_language::primitive::{Primitive, SizeRule, Store};
+use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind};
+use rustc_hash::FxHashSet;
+
+use super::{Annotations, Calls, Mark, Mode, Operation, Place, Running, Site, Time, TwoLevel};
+use crate::analysis::Analysis;
+use crate::analysis::flow::{self, Flow, Origin, Point};
+use crate::analysis::size::callees;
+
+impl<'a> TwoLevel<'a> {
+    /// The two-level program of the division that `analysis` has now.
+    pub fn new(analysis: &'a Analysis) -> TwoLevel<'a> {
+        let (code, flow) = (&analysis.program, &analysis.division.flow);
+        let parameters = flow.parameters(code.entry).iter().copied().enumerate();
+        let inputs: Vec<_> = parameters.filter(|(index, _)| analysis.is_static[*index]).collect();
+        let written = |index| analysis.objects.written.get(&Origin::Input(index)).map_or(Store::NONE, |it| it.0);
+        let is_global = |(id, function): &(FunctionId, &Function)| {
+            function.kind == Kind::Constant && flow.is_sealed(flow.result(*id))
+        };
+        let mut globals: Vec<_> = code.iter().filter(is_global).map(|(id, _)| id).collect();
+        globals.sort_by_key(|id| analysis.origins[id.index()]);
+        TwoLevel {
+            code,
+            mode: analysis.division.mode,
+            is_static: &analysis.is_static,
+            inputs_read: flow.inputs_read(&inputs),
+            inputs_written: (0..code[code.entry].arity).map(written).collect(),
+            globals,
+            functions: functions(analysis, &inputs),
+            points: places(analysis, &inputs),
+            sites: flow.all_sites().iter().map(|it| site(analysis, it)).collect(),
+        }
+    }
+}
+
+/// When the expression `id` of `function` is done.
+pub fn mark(analysis: &Analysis, function: FunctionId, id: ExprId) -> Mark {
+    let (flow, expr) = (&analysis.division.flow, &analysis.program[function][id]);
+    let by_point = |point: &Point| match analysis.time(*point) {
+        Time::Dynamic => Mark::Dynamic,
+        Time::Mixed => Mark::Mixed,
+        _ => Mark::Static,
+    };
+    let (point, operands) = (flow.at(function, id), expr.parts().iter().map(|part| flow.at(function, *part)));
+    match (expr, expr.primitive()) {
+        (Expr::If(_) | Expr::Apply { .. }, _) => by_point(&flow.at(function, expr.parts()[0])),
+        (_, None) => Mark::Static,
+        (_, Some(primitive)) if primitive.definition().size == SizeRule::Never => Mark::Static,
+        _ if flow.is_postponed(point) || analysis.objects.knots.contains(&(function, id)) => Mark::Dynamic,
+        _ => match flow.needs(point) {
+            Some(needs) => needs.iter().map(by_point).max().unwrap_or(Mark::Static),
+            // It needs all parts of a structure, and that has unknown ones at times.
+            None => {
+                let by_whole =
+                    |it: Point| by_point(&it).max(if flow.has_sites(it) { by_point(&point) } else { Mark::Static });
+                operands.map(by_whole).max().unwrap_or(Mark::Static)
+            }
+        },
+    }
+}
+
+fn places(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Place> {
+    let flow = &analysis.division.flow;
+    let (is_data, sees_input) = (flow.data_points(), flow.parts_of(inputs));
+    let place = |point: Point| Place {
+        time: analysis.time(point),
+        function: flow.place(point).0,
+        is_data: is_data[point.index()],
+        steers: analysis.division.steering.steers(point),
+        sees_input: sees_input[point.index()],
+        feeds_mixed: flow.is_mixed(point) || flow.successors(point).any(|next| flow.is_mixed(next)),
+        is_generalized: flow.is_sealed(point),
+        sites: flow.sites(point).collect(),
+    };
+    flow.points().map(place).collect()
+}
+
+fn site(analysis: &Analysis, site: &flow::Site) -> Site {
+    let (mut before, mut after) = (0, 0);
+    if let Origin::Expression(function, id) = site.origin {
+        let function = &analysis.program[function];
+        let tail = |id: &ExprId| match function.nodes.get(id.index()).map(|node| &node.expr) {
+            Some(Expr::Primitive(Primitive::Cons, parts)) => Some(parts[1]),
+            _ => None,
+        };
+        // The last operand stands just before its expression.
+        let outer = |id: &ExprId| Some(ExprId::new(id.index() + 1)).filter(|outer| tail(outer) == Some(*id));
+        if tail(&id).is_some() {
+            before = std::iter::successors(outer(&id), outer).take(2).count();
+            after = std::iter::successors(tail(&id), tail).take(3).count();
+        }
+    }
+    let is_record = before + after >= 3 || (site.constructor == Constructor::Vector && !site.uniform);
+    let flow::Site { constructor, tag, uniform, .. } = *site;
+    Site { constructor, tag, fields: site.fields.clone(), uniform, is_record, is_inner: before > 0 }
+}
+
+fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations> {
+    let (program, division, objects) = (&analysis.program, &analysis.division, &analysis.objects);
+    let (flow, graph) = (&division.flow, &division.graph);
+    let all = || program.iter().map(|(id, _)| id);
+    let is_dynamic = |id: &FunctionId| {
+        let points = flow.expressions(*id).iter().chain(flow.parameters(*id));
+        points.chain([&flow.result(*id)]).any(|point| flow.is_dynamic(*point))
+    };
+    let has_dynamic_parts = graph.reaching(all().filter(is_dynamic));
+    let may_not_end = graph.reaching(all().filter(|id| division.memoized[id.index()].is_some()));
+    let counter_tests: FxHashSet<_> = analysis.counter_tests().collect();
+    let has_counters = graph.reaching(counter_tests.iter().map(|test| test.0));
+    let identified = objects.identified.iter().filter_map(|origin| match *origin {
+        Origin::Expression(function, _) | Origin::Rest(function) => Some(function),
+        Origin::Input(_) => None,
+    });
+    let compared = objects.compared_functions.iter().filter(|id| program[**id].captured > 0);
+    let captures = compared.flat_map(|id| &graph.incoming[id.index()]).map(|call| &graph.calls[*call]);
+    let makes_identities = graph.reaching(identified.chain(captures.filter(|it| it.is_capture).map(|it| it.caller)));
+    let holds_mixed = flow.containing(flow.points().filter(|point| flow.is_mixed(*point)));
+    let escaping = flow.all_sites().iter().filter(|site| site.escapes).map(|site| site.constructor);
+    let escaping: FxHashSet<_> = escaping.collect();
+    let (inputs_met, tail_groups) = (flow.inputs_met(inputs), tail_groups(analysis));
+    let is_memoized = |member: &&usize| division.memoized[**member].is_some();
+    let unanchored =
+        graph.components.members.iter().map(|members| members.iter().find(is_memoized).copied().map(FunctionId::new));
+    let unanchored: Vec<_> = unanchored.collect();
+    let mut mixed_anchors = vec![smallvec::SmallVec::new(); program.functions.len()];
+    for &(id, index) in division.anchors.iter().filter(|(id, index)| flow.is_mixed(flow.parameters(*id)[*index])) {
+        mixed_anchors[id.index()].push(index);
+    }
+
+    let annotations = |((id, function), anchors): ((FunctionId, &Function), smallvec::SmallVec<_>)| {
+        let parameters = flow.parameters(id).to_vec();
+        let is_guarded = |index: &usize| {
+            analysis.time(parameters[*index]) == Time::Guarded || holds_mixed[parameters[*index].index()]
+        };
+        let guarded: smallvec::SmallVec<[usize; 4]> = (0..function.arity).filter(is_guarded).collect();
+        let operation = |(at, _)| Operation {
+            mark: mark(analysis, id, at),
+            point: flow.at(id, at),
+            is_identified: objects.identified.contains(&Origin::Expression(id, at)),
+            is_requested: analysis.is_requested(flow.at(id, at)),
+            bounds_a_counter: counter_tests.contains(&(id, at)),
+            is_knot: objects.knots.contains(&(id, at)),
+        };
+        let targets = |(at, _)| flow.applied_at(id, at).map(|application| (at, application.targets.clone()));
+        Annotations {
+            origin: analysis.origins[id.index()],
+            result: flow.result(id),
+            calls: match function.kind {
+                Kind::Constant if flow.is_sealed(flow.result(id)) => Calls::Global,
+                _ if division.memoized[id.index()].is_some() => Calls::Memoized,
+                Kind::Constant => Calls::Constant,
+                _ if anchors.is_empty() => Calls::Unfolded,
+                _ => Calls::MemoizedIfUnknown(anchors),
+            },
+            running: match (has_dynamic_parts[id.index()], may_not_end[id.index()]) {
+                (false, false) => Running::Proved,
+                (false, true) if division.mode == Mode::Guarded => Running::Guarded,
+                _ => Running::Never,
+            },
+            unanchored: unanchored[graph.components.of[id.index()]],
+            has_counters: has_counters[id.index()],
+            makes_identities: makes_identities[id.index()],
+            may_escape: escaping.contains(&Constructor::Closure(id)),
+            holds_mixed: parameters.iter().any(|point| holds_mixed[point.index()]),
+            inputs: guarded.iter().fold(0, |all, index| all | inputs_met[parameters[*index].index()]),
+            tail_group: tail_groups.of[id.index()],
+            operations: function.expressions().map(operation).collect(),
+            targets: function.expressions().filter_map(targets).collect(),
+            guarded,
+            parameters,
+        }
+    };
+    program.iter().zip(mixed_anchors).map(annotations).collect()
+}
+
+/// The components of the graph of tail calls. The results of one component have one binding time.
+fn tail_groups(analysis: &Analysis) -> Components {
+    let flow: &Flow = &analysis.division.flow;
+    let mut edges = Vec::new();
+    for (id, function) in analysis.program.iter() {
+        let mut pending = vec![function.body()];
+        while let Some(at) = pending.pop() {
+            match &function[at] {
+                Expr::If([_, arms @ ..]) => pending.extend(arms),
+                Expr::Let(_, [_, body]) => pending.push(*body),
+                expr => edges.extend(callees(flow, id, at, expr).iter().map(|callee| (id.index(), callee.index()))),
+            }
+        }
+    }
+    Components::new(analysis.program.functions.len(), edges)
+}
