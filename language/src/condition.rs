@@ -12,15 +12,36 @@ pub struct Condition {
     pub(crate) words: Items,
 }
 
-/// The text of an error: strings at the front as they are, irritants as `write` gives them.
+/// The text of an error: its message as it is, and irritants as `write` gives them. The message may follow a name.
 pub(crate) fn text(words: &[Value]) -> String {
-    let word = |(position, value): (usize, &Value)| match value {
-        Value::String(text) if position == 0 || (position == 1 && !matches!(words[0], Value::String(_))) => {
-            text.borrow().iter().collect()
+    let (mut texts, mut rest) = (Vec::new(), words);
+    if let [who, Value::String(_), ..] = words
+        && !matches!(who, Value::String(_))
+    {
+        (texts, rest) = (vec![brief(who)], &words[1..]);
+    }
+    if let [Value::String(message), irritants @ ..] = rest {
+        let message = String::from_iter(&*message.borrow());
+        let filled = filled(&message, irritants);
+        rest = if filled.is_some() { &[] } else { irritants };
+        texts.push(filled.unwrap_or(message));
+    }
+    texts.into_iter().chain(rest.iter().map(brief)).collect::<Vec<_>>().join(" ")
+}
+
+/// `message` with `irritants` in it, if it has a directive such as `~a` for each, as in Racket.
+fn filled(message: &str, irritants: &[Value]) -> Option<String> {
+    let (mut pieces, mut irritants) = (message.split('~'), irritants.iter());
+    let mut text = pieces.next()?.to_owned();
+    for piece in pieces {
+        let after = piece.strip_prefix(['a', 'A', 's', 'S', 'v', 'e'])?;
+        match irritants.next()? {
+            Value::String(plain) if piece.starts_with(['a', 'A']) => text.extend(&*plain.borrow()),
+            other => text += &brief(other),
         }
-        _ => brief(value),
-    };
-    words.iter().enumerate().map(word).collect::<Vec<String>>().join(" ")
+        text += after;
+    }
+    irritants.next().is_none().then_some(text)
 }
 
 /// The text of an object that is raised, and that nothing handles.

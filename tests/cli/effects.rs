@@ -160,6 +160,13 @@ fn a_run_has_the_streams_and_the_status_of_its_process() {
 }
 
 #[test]
+fn a_message_with_a_directive_for_each_irritant_is_filled_in() {
+    let message = |operands: &str| Folder::with(format!("(define (f) (error {operands}))")).fails(1, &["run", "p.scm"]);
+    assert!(message("'f \"~a is not ~s\" \"x\" \"y\"").starts_with("error: f x is not \"y\"\n"));
+    assert!(message("\"about ~a\" 1 2").starts_with("error: about ~a 1 2\n"));
+}
+
+#[test]
 fn no_handler_catches_a_limit() {
     let folder = Folder::with(program("(try (lambda () (let spin () (spin))) (lambda (e) 'caught))"));
     folder.fails(3, &["run", "p.scm", "--max-steps", "1000"]);
