@@ -1,8 +1,27 @@
 ;; Names that anchormix knows, and does not have.
 
-(lacking eval environment scheme-report-environment null-environment interaction-environment make-base-namespace
-  current-namespace current-module primitive-eval the-environment make-rectangular make-polar angle
-  get-environment-variables system)
+(lacking make-rectangular make-polar angle get-environment-variables system)
+
+;; Programs ask for an environment long before they use it, so until then it is a list that says which.
+(define (eval form . options)
+  (let ((which (if (null? options) (interaction-environment) (car options))))
+    (%call-host 'eval
+                (list form
+                      (case (car which)
+                        ((environment) (%call-host 'environment (cdr which)))
+                        ((scheme-report-environment) (%call-host 'scheme-report-environment (cdr which)))
+                        ((null-environment) (%call-host 'null-environment (cdr which)))
+                        (else (%call-host 'interaction-environment '())))))))
+(alias eval primitive-eval)
+;; What `load` means below the top level.
+(define (%load . arguments) (%call-host 'load arguments))
+(define (environment . libraries) (cons 'environment libraries))
+(define (scheme-report-environment version) (list 'scheme-report-environment version))
+(define (null-environment version) (list 'null-environment version))
+(define (interaction-environment) '(interaction-environment))
+(alias interaction-environment current-module current-namespace make-base-namespace the-environment)
+(define user-initial-environment '(interaction-environment))
+(alias user-initial-environment system-global-environment)
 
 (refused "macros are written with `syntax-rules` or `define-macro`"
   syntax-case syntax quasisyntax unsyntax unsyntax-splicing with-syntax syntax-parse define-simple-macro

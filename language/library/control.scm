@@ -7,7 +7,7 @@
 ;; Exceptions
 
 (alias with-exception-handler %with-handler)
-(alias %error-object? error-object? error? condition? exn? exn:fail? exn:fail:user? message-condition? assertion-violation?)
+(alias %error-object? error-object? error? condition? message-condition? assertion-violation?)
 (alias %error-object-message error-object-message)
 (alias %error-object-irritants error-object-irritants)
 (alias %file-error? file-error?)
@@ -57,13 +57,22 @@
 (define (condition-who error) (%who error))
 (define (condition-message error) (car (%complaint error)))
 (define (condition-irritants error) (cdr (%complaint error)))
-(define (exn-message error)
+(define (exn-message error) (if (%own-exception? error) (vector-ref error 1) (%report error)))
+(define (%report error)
   (let ((who (%who error)) (text (condition-message error)) (irritants (condition-irritants error)))
     (call-with-output-string
       (lambda (port)
         (cond ((and who (string? text)) (display who port) (display ": " port) (%format port text irritants))
               (else (display text port) (%write-each irritants port)))))))
-(alias exn-message condition/report-string)
+(alias %report condition/report-string)
+
+;; An exception that a Racket program makes is a record whose second field holds the continuation's marks.
+(define (current-continuation-marks) '%marks)
+(define (%own-exception? x) (and (vector? x) (> (vector-length x) 3) (eq? (vector-ref x 2) '%marks)))
+(define (exn? x) (or (error-object? x) (%own-exception? x)))
+(alias exn? exn:fail? exn:fail:user? exn:fail:contract?)
+(define (make-exn message marks) (vector '%exception message marks (%record-mark)))
+(alias make-exn make-exn:fail make-exn:fail:user exn:fail exn:fail:user)
 
 (define (throw key . arguments) (raise (vector '%thrown key arguments (%record-mark))))
 (define (catch key body handler . before-unwinding)

@@ -49,6 +49,7 @@
 (define (exact-nonnegative-integer? x) (and (exact-integer? x) (>= x 0)))
 (alias exact-nonnegative-integer? natural? natural-number/c)
 (define (exact-positive-integer? x) (and (exact-integer? x) (> x 0)))
+(define (byte? x) (and (exact-integer? x) (<= 0 x 255)))
 (define (exact-rational? x) (and (rational? x) (exact? x)))
 (define (exact-floor x) (exact (floor x)))
 (alias exact-floor floor->exact)

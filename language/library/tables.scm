@@ -98,6 +98,21 @@
 (define (hash-copy table)
   (if (%immutable? table) (%filled (if (vector-ref table 1) (make-hasheq) (make-hash)) (%rows table)) (hashtable-copy table)))
 
+;; A dictionary is a table or an association list.
+
+(define (%as-table dictionary) (if (hash? dictionary) dictionary (%hash #f dictionary)))
+(define (%like dictionary table) (if (hash? dictionary) table (%rows table)))
+(define (dict? x) (or (hash? x) (and (list? x) (every pair? x))))
+(define (dict-ref dictionary key . default) (apply hash-ref (%as-table dictionary) key default))
+(define (dict-has-key? dictionary key) (hash-has-key? (%as-table dictionary) key))
+(define (dict-set dictionary key value) (%like dictionary (hash-set (%as-table dictionary) key value)))
+(define (dict-remove dictionary key) (%like dictionary (hash-remove (%as-table dictionary) key)))
+(define (dict-keys dictionary) (hash-keys (%as-table dictionary)))
+(define (dict-values dictionary) (hash-values (%as-table dictionary)))
+(define (dict->list dictionary) (hash->list (%as-table dictionary)))
+(alias dict->list in-dict)
+(alias hashtable-set! dict-set!)
+
 ;; A set is a record with a table of its members.
 
 (define (%set table) (vector '%set table (%record-mark)))

@@ -85,6 +85,7 @@ fn faults_around_macros() {
         "(define-syntax m (lambda (s) (syntax-case s () (_ #'1))))\n(define (f x)\n  (m x))",
         "(define-class point ())\n(define (f x) (point (regexp-match #rx\"a\" x)))",
         "(define-macro (m x) (car x))\n(define (f x)\n  (m 1))",
+        "(define (f x)\n  (define-macro (m) (f 1))\n  (m))",
         "#lang racket\n(struct a (x))\n(define (f x) (match x [(a y z) y]))\n(define (g x) (match x [(b y) y]))",
         "(import (other system))\n(define (f x) (g (h x) (g x)))\n(define (driver) (never-called))",
     ];

@@ -97,12 +97,25 @@ fn only_forms_that_change_what_the_entry_sees_are_run() {
          (add! 'first (car pending))
          (begin (set! tests (+ tests 1)) (display (main 'first)))
          (no-such-test (main 'first) 1)
+         (eval (main 'first))
          (define example (display (main 'first)))
          (let loop () (add! (read) car) (loop))",
     );
     let finished = folder.run(&["run", "p.scm", "first"]);
     assert_eq!(finished.out, "first(x . 2)\n");
     assert_snapshot!(finished.err);
+}
+
+#[test]
+fn a_form_that_reads_something_other_than_standard_input_is_no_driver_loop() {
+    for form in [
+        "(with-input-from-file \"five\" (lambda () (set! n (read))))",
+        "(with-input-from-string \"5\" (lambda () (set! n (read))))",
+        "(define (take! (port (current-input-port))) (set! n (read port))) (take! (open-input-string \"5\"))",
+    ] {
+        let folder = folder(&[("p.scm", &format!("(define (main) n) (define n 0) {form}")), ("five", "5")]);
+        assert_eq!(folder.ok(&["run", "p.scm"]), "5\n", "{form}");
+    }
 }
 
 #[test]

@@ -84,3 +84,21 @@ fn faults_in_test_files() {
     assert!(fault(CASE.replace("inputs", "input")).contains("unknown field `input`"));
     assert!(folder.fails(2, &["test"]).contains("has no case"));
 }
+
+#[test]
+fn a_case_may_have_several_files_or_be_a_script() {
+    let folder = Folder::with("(import (steps)) (define (main s d) (walk (remove 'a s) d))");
+    std::fs::create_dir(folder.path("lib")).unwrap();
+    folder.write("lib/steps.scm", "(define (walk s d) (if (null? s) d (walk (cdr s) (+ d 1))))");
+    folder.write("s.scm", "(load \"lib/steps.scm\") (define n (walk '(a) 0)) (when (= n 0) (error \"no step\"))");
+    let script = "[[case]]\nname = \"script\"\nprogram = \"s.scm\"\nscript = true\n";
+    let case = CASE.replace("(a b)", "(a a)");
+    folder.write(
+        "anchormix.toml",
+        format!("{case}folders = [\"lib\"]\ndialect = \"racket\"\nsnapshot = \"walk.scm\"\n{script}"),
+    );
+    assert!(folder.ok(&["test", "--bless"]).ends_with("2 passed, 0 failed\n"));
+    assert!(folder.read("walk.scm").contains("(define (main d) (+ d 1))"));
+    folder.write("lib/steps.scm", "(define (walk s d) (+ d 2))");
+    assert!(folder.run(&["test"]).out.contains("the residual program has changed"));
+}

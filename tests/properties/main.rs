@@ -2,6 +2,7 @@
 
 mod classes;
 mod costs;
+mod definitions;
 mod evaluator;
 mod generator;
 mod language;

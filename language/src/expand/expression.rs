@@ -98,6 +98,10 @@ impl<'a> Expander<'a> {
             (Define | DefineValues | DefineSyntax | DefineRecord, _) => {
                 Err(Diagnostic::input(span, "a definition is not allowed here").help("it must stand in a body"))
             }
+            (Load, _) => {
+                let (operands, load) = (self.expressions(operands, scope), self.standard("%load", span));
+                Ok(self.call(load, operands, span, scope))
+            }
             _ if special.is_directive() => Err(special.misplaced(span).help("it must stand at top level")),
             (SyntaxRules | Transformer | Unsupported, _) => Err(special.misplaced(span)),
             _ => Err(special.malformed(span)),
@@ -114,6 +118,10 @@ impl<'a> Expander<'a> {
             Meaning::Variable(variable) => Tree::Variable(variable),
             Meaning::Named(named) => Tree::Global(self.mention(named, usage, name, scope)),
             Meaning::Record(record) => Tree::Constant(Value::Symbol(self.records.tag(record))),
+            Meaning::Special(Special::Load) => {
+                let load = self.standard("%load", name.span);
+                return self.reference(load, usage, scope);
+            }
             syntax => return Err(self.no_value(name, syntax)),
         };
         Ok(self.tree(tree, name.span))

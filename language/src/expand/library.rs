@@ -197,8 +197,12 @@ impl<'a> Expander<'a> {
         self.index(built_in.module).entries.get(built_in.name.as_str()).copied()
     }
 
+    /// Whether only the host of a residual program has it.
     pub fn is_lacking(&self, built_in: BuiltIn) -> bool {
-        matches!(self.entry(built_in), Some(Entry::Lacking))
+        match self.entry(built_in) {
+            Some(Entry::Value(text)) => text.contains(Primitive::CallHost.name()),
+            other => matches!(other, Some(Entry::Lacking)),
+        }
     }
 
     /// Where the definition of a library item stands. A constant needs only those that stand before it.

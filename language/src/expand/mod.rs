@@ -191,6 +191,10 @@ impl<'a> Expander<'a> {
             return *tree;
         }
         let (source, scope, first_local) = (source.clone(), Scope::top(*module), self.locals.len());
+        // A transformer that is used in the item may ask for it.
+        let (span, stand_in) = (self.items[id.index()].span, self.tree(Tree::Fault, Span::NONE));
+        let errors = vec![Diagnostic::input(span, "this definition is needed by a macro that it uses")];
+        (self.items[id.index()].tree, self.items[id.index()].facts.errors) = (Some(stand_in), errors);
         let outer = (std::mem::replace(&mut self.position, id), std::mem::take(&mut self.facts));
         let tree = self.value_of(source, &scope);
         let facts = Facts { locals: first_local..self.locals.len(), ..std::mem::take(&mut self.facts) };

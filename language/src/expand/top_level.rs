@@ -151,6 +151,7 @@ impl<'a> Expander<'a> {
         let mut parts = term.items();
         if let (Some(head), Some(defined)) = (parts.next(), parts.next())
             && let Some(name) = defined.items().next().unwrap_or(defined).identifier()
+            && name.symbol.as_str() != "quote"
             && is_like_a_definition(head)
         {
             let meaning = self.add_macro(Macro::Refused(error.clone().into()));

@@ -203,13 +203,24 @@ impl Planner<'_> {
             }
             order[first..].sort_unstable_by_key(|at| (std::cmp::Reverse(cycles.of[*at]), *at));
         };
+        // A procedure that has been made may be called by whatever runs, so what it needs waits only until then.
+        let (mut is_promised, mut due) = (vec![false; work.len()], Vec::new());
         for (at, needs) in self.needs.iter().enumerate() {
             if work[at] < Work::Any && needs.bindings.iter().any(|other| *other >= at || is_waiting[*other]) {
                 is_waiting[at] = true;
-            } else {
-                release(needs.bindings.clone(), &mut is_waiting, &mut order);
-                order.push(at);
+                due.extend(is_promised[at].then_some(at));
+                continue;
             }
+            let first = order.len();
+            if work[at] == Work::Any {
+                due.extend(&needs.bindings);
+                release(std::mem::take(&mut due), &mut is_waiting, &mut order);
+            }
+            order.push(at);
+            order[first..]
+                .iter()
+                .flat_map(|made| &self.needs[*made].bindings)
+                .for_each(|other| is_promised[*other] = true);
         }
         release((0..work.len()).collect(), &mut is_waiting, &mut order);
         order

@@ -6,21 +6,21 @@
 
 use super::graph::{self, Graph, Traits};
 use super::reach::Reach;
-use super::trial;
+use super::trial::{self, is_like_a_driver};
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::expand::Expander;
 use crate::expand::tree::{ItemId, Named, Tree};
 
 /// Keeps `entry` and the forms that it depends on. Gives warnings about the others.
 pub fn keep_the_rest(expander: &mut Expander, graph: &Graph, reach: &mut Reach, entry: ItemId) -> Vec<Diagnostic> {
-    let is_candidate =
-        |item| expander.is_users(item) && graph::runs(expander, item) && !graph.has(item, Traits::READS_INPUT);
+    let is_candidate = |item| expander.is_users(item) && graph::runs(expander, item);
     let is_candidate: Vec<_> = graph.items().map(is_candidate).collect();
     let candidates = || graph.items().filter(|item| is_candidate[item.index()]);
     // `parameterize` calls its body, and puts the port back.
     let sets_up = |item: &ItemId| {
-        graph.has(*item, Traits::SETS_PORTS) && !graph.has(*item, Traits::CALLS_VALUES)
-            || graph.has(*item, Traits::USES_FILES) && graph.has(entry, Traits::USES_FILES)
+        !is_like_a_driver(graph, *item)
+            && (graph.has(*item, Traits::SETS_PORTS) && !graph.has(*item, Traits::CALLS_VALUES)
+                || graph.has(*item, Traits::USES_FILES) && graph.has(entry, Traits::USES_FILES))
     };
     let is_opaque = |item: &ItemId| expander.items[item.index()].facts.may_hide_a_change;
     let certain: Vec<_> = candidates().filter(sets_up).chain(graph.items().filter(is_opaque)).chain([entry]).collect();
@@ -30,7 +30,7 @@ pub fn keep_the_rest(expander: &mut Expander, graph: &Graph, reach: &mut Reach, 
         let doubtful: Vec<_> = candidates().filter(|item| all.has(*item) && !reach.has(*item)).collect();
         if !doubtful.is_empty() {
             all.settle(expander);
-            trial::keep_changes(expander, reach, &all, &doubtful);
+            trial::keep_changes(expander, reach, &all, graph, &doubtful);
         }
     }
     skipped(expander, graph, reach)
@@ -43,12 +43,14 @@ fn possible_changes(expander: &mut Expander, graph: &Graph, is_candidate: &[bool
     let mut is_seen = vec![false; expander.globals.len()];
     // Those that could change something only through a procedure that another form has stored.
     let (mut callers, mut has_stored) = (Vec::new(), false);
+    // Those that could change only a port.
+    let (mut printers, mut has_ports) = (Vec::new(), false);
     while let Some(item) = pending.pop() {
         let count = reach.count();
         reach.keep(expander, item);
         let mut shared = Vec::new();
         for kept in reach.items_from(count).filter(|kept| kept.index() < graph.count()) {
-            has_stored |= is_candidate[kept.index()] && graph.has(kept, Traits::EFFECT);
+            has_stored |= is_candidate[kept.index()] && graph.has(kept, Traits::WRITES | Traits::ASSIGNS);
             let tree = expander.tree_of(kept);
             match &expander.trees[tree.index()].0 {
                 Tree::Lambda(_) => {}
@@ -72,11 +74,20 @@ fn possible_changes(expander: &mut Expander, graph: &Graph, is_candidate: &[bool
             }
         }
         for item in shared {
-            graph.spread(item, &mut shares, |item| match is_candidate[item.index()] {
-                true if graph.has(item, Traits::WRITES) => pending.push(item),
-                true if graph.has(item, Traits::CALLS_VALUES) => callers.push(item),
-                _ => {}
+            has_ports |= graph.has(item, Traits::OPENS_PORTS);
+            graph.spread(item, &mut shares, |item| {
+                let lists = [
+                    (Traits::WRITES, &mut pending),
+                    (Traits::CALLS_VALUES, &mut callers),
+                    (Traits::CHANGES_PORTS, &mut printers),
+                ];
+                let fitting =
+                    lists.into_iter().filter(|(traits, _)| is_candidate[item.index()] && graph.has(item, *traits));
+                fitting.for_each(|(_, list)| list.push(item));
             });
+        }
+        if has_ports {
+            pending.append(&mut printers);
         }
         if has_stored {
             pending.append(&mut callers);

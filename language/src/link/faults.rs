@@ -26,7 +26,7 @@ pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, 
                     _ = unknown.entry(expander.globals[global.index()].name).or_insert((mention, item))
                 }
                 (Some(Target::BuiltIn(it)), _) if expander.is_lacking(*it) => {
-                    _ = lacking.entry(it.name).or_insert(mention.span)
+                    _ = lacking.entry(super::layout::plain(it.name)).or_insert(mention.span)
                 }
                 _ => {}
             }

@@ -6,7 +6,7 @@ use super::reach::{Target, needed_item, targets};
 use crate::expand::Expander;
 use crate::expand::library::{BuiltIn, Callee};
 use crate::expand::tree::{GlobalId, ItemId, Mention, Named, Usage};
-use crate::primitive::Primitive;
+use crate::primitive::{Primitive, Store};
 
 bitflags::bitflags! {
     /// What an item may do.
@@ -14,17 +14,41 @@ bitflags::bitflags! {
     pub struct Traits: u16 {
         /// Anything but compute a value.
         const EFFECT = 1;
-        /// Change an object that may be older than the call.
-        const WRITES = 1 << 1;
-        const CALLS_VALUES = 1 << 2;
-        const PRINTS = 1 << 3;
-        const READS_INPUT = 1 << 4;
-        const USES_FILES = 1 << 5;
-        const SETS_PORTS = 1 << 6;
+        const WRITES_PAIRS = 1 << 1;
+        const WRITES_VECTORS = 1 << 2;
+        const WRITES_CELLS = 1 << 3;
+        const WRITES_OTHERS = 1 << 4;
+        /// Change an object of any of these kinds, which may be older than the call.
+        const WRITES = 0b1111 << 1;
+        /// Assign a top-level variable.
+        const ASSIGNS = 1 << 5;
+        const CALLS_VALUES = 1 << 6;
+        const PRINTS = 1 << 7;
+        const READS_INPUT = 1 << 8;
+        const USES_FILES = 1 << 9;
+        const SETS_PORTS = 1 << 10;
+        const OPENS_PORTS = 1 << 11;
+        /// Read or write a port that need not be a standard one.
+        const CHANGES_PORTS = 1 << 12;
         /// It has an error, or an unknown name.
-        const FAULT = 1 << 7;
+        const FAULT = 1 << 13;
         /// It names a standard procedure that anchormix lacks.
-        const LACKING = 1 << 8;
+        const LACKING = 1 << 14;
+        /// Make another port the current input, so that what it reads need not be standard input.
+        const SETS_INPUT = 1 << 15;
+    }
+}
+
+impl Traits {
+    /// Those of changing an object of this kind.
+    pub fn writing(kind: Store) -> Traits {
+        let kinds = [
+            (Store::PAIRS, Traits::WRITES_PAIRS),
+            (Store::VECTORS, Traits::WRITES_VECTORS),
+            (Store::CELLS, Traits::WRITES_CELLS),
+            (Store::STRINGS | Store::BYTEVECTORS | Store::TABLES, Traits::WRITES_OTHERS),
+        ];
+        kinds.into_iter().filter(|(store, _)| store.intersects(kind)).map(|(_, traits)| traits).collect()
     }
 }
 
@@ -65,7 +89,8 @@ impl Graph {
         let facts = expander.items[item.index()].facts.clone();
         let mut traits = Traits::empty();
         traits.set(Traits::EFFECT, facts.assigns_locals || facts.writes_records);
-        traits.set(Traits::WRITES, facts.assigns_captured || facts.writes_records);
+        traits.set(Traits::WRITES_CELLS, facts.assigns_captured);
+        traits.set(Traits::WRITES_VECTORS, facts.writes_records);
         traits.set(Traits::CALLS_VALUES, facts.calls_values);
         traits.set(Traits::FAULT, !facts.errors.is_empty());
         for mention in facts.mentions.iter().map(|id| expander.mentions[id.index()]).collect::<Vec<_>>() {
@@ -78,7 +103,7 @@ impl Graph {
                 }
             }
             if mention.usage == Usage::Assignment {
-                traits |= Traits::EFFECT;
+                traits |= Traits::EFFECT | Traits::ASSIGNS;
             }
             for (target, _) in targets {
                 let is_call = matches!(mention.usage, Usage::Call(_));
@@ -106,7 +131,11 @@ impl Graph {
 
     /// Whether `item` has any of `traits`.
     pub fn has(&self, item: ItemId, traits: Traits) -> bool {
-        self.traits.get(item.index()).is_some_and(|own| own.intersects(traits))
+        self.traits_of(item).intersects(traits)
+    }
+
+    pub fn traits_of(&self, item: ItemId) -> Traits {
+        self.traits.get(item.index()).copied().unwrap_or_default()
     }
 
     /// Marks `item` and all that lead to it, and tells `marked` of each that was not marked before.
@@ -139,15 +168,17 @@ fn traits_of_primitive(primitive: Primitive, usage: Usage) -> Traits {
         return Traits::LACKING;
     }
     traits.set(Traits::EFFECT, primitive.has_effect());
-    traits.set(Traits::WRITES, !row.writes.is_empty());
+    traits |= Traits::writing(row.writes);
     traits.set(Traits::CALLS_VALUES, row.controls);
+    traits.set(Traits::OPENS_PORTS, name.contains("open-"));
     if row.uses_port {
-        let has_own_port = usage == Usage::Call(*row.arity.end()) && *row.arity.end() > 0;
+        let most = *row.arity.end();
         let is_input = name.contains("read") || name.contains("peek") || name == "current-input-port";
-        traits.set(Traits::WRITES, has_own_port);
+        traits.set(Traits::CHANGES_PORTS, most > 0 && !matches!(usage, Usage::Call(count) if count < most));
         traits.set(Traits::PRINTS, !is_input);
         traits.set(Traits::READS_INPUT, is_input && usage == Usage::Call(0));
         traits.set(Traits::USES_FILES, name.contains("file"));
+        traits.set(Traits::SETS_INPUT, primitive == Primitive::SetCurrentInput);
         traits.set(Traits::SETS_PORTS, name.starts_with("%set-current"));
     }
     traits

@@ -102,8 +102,15 @@ pub fn read_with(text: &str, rules: Rules) -> Result<Vec<Syntax>, Vec<Diagnostic
     if text.len() > MOST_BYTES {
         return Err(vec![Diagnostic::input(Span::NONE, format!("the text is over {} MiB long", MOST_BYTES >> 20))]);
     }
-    let mut nester =
-        Nester { text, open: Vec::new(), items: Vec::new(), errors: Vec::new(), labels: Labels::default(), rules };
+    let mut nester = Nester {
+        text,
+        open: Vec::new(),
+        items: Vec::new(),
+        errors: Vec::new(),
+        labels: Labels::default(),
+        rules,
+        is_racket: text.contains("#lang "),
+    };
     let start = script_header(text);
     token::scan(&text[start..], |token, span| nester.accept(token, span.shifted(start as u32)));
     nester.finish()
@@ -145,6 +152,7 @@ struct Open {
     /// For a list that was the tail of this one, as in `(a . (b c))`, where its items ended and its own dot. They stay
     /// where they are, so that a long chain of such tails is read in linear time.
     tail: Option<(usize, Option<(usize, Span)>)>,
+    is_infix: bool,
 }
 
 struct Nester<'a> {
@@ -154,6 +162,7 @@ struct Nester<'a> {
     errors: Vec<Diagnostic>,
     labels: Labels,
     rules: Rules,
+    is_racket: bool,
 }
 
 impl Nester<'_> {
@@ -169,7 +178,14 @@ impl Nester<'_> {
                 if token == Token::Label {
                     self.labels.begin(text);
                 }
-                self.open.push(Open { opener: token, span, first_item: self.items.len(), dot: None, tail: None });
+                self.open.push(Open {
+                    opener: token,
+                    span,
+                    first_item: self.items.len(),
+                    dot: None,
+                    tail: None,
+                    is_infix: false,
+                });
             }
             Token::Close => self.close(span),
             Token::Unfinished(what) => {
@@ -179,6 +195,14 @@ impl Nester<'_> {
             }
             Token::Atom if text == "." => match self.open.last_mut() {
                 Some(open @ Open { opener: Token::Open, dot: None, .. }) => open.dot = Some((self.items.len(), span)),
+                // In Racket, `(a . op . b)` is `(op a b)`.
+                Some(open @ Open { tail: None, is_infix: false, .. })
+                    if self.is_racket
+                        && open.dot.is_some_and(|(at, _)| at > open.first_item && at + 1 == self.items.len()) =>
+                {
+                    (open.dot, open.is_infix) = (None, true);
+                    self.items[open.first_item..].rotate_right(1);
+                }
                 _ => self.errors.push(Diagnostic::input(span, "unexpected dot")),
             },
             Token::Reference => {
@@ -258,6 +282,7 @@ impl Nester<'_> {
             (Some(_), _) => Form::Dotted(items.into()),
             (None, _) if is_list => Form::List(items.into()),
             (None, _) if opening.len() == 2 => Form::Vector(items.into()),
+            (None, _) if opening.starts_with("#hash") => return self.atom(table(opening != "#hash(", &items), span),
             (None, _) => return self.atom(bytevector(&items), span),
         };
         self.complete(Syntax { span, form });
@@ -288,6 +313,15 @@ fn splice(tail: Box<[Syntax]>, mut items: Vec<Syntax>) -> Box<[Syntax]> {
     items.pop();
     items.extend(tail);
     items.into()
+}
+
+/// Racket's immutable table, as the library's `%hash` lays it out.
+fn table(is_by_identity: bool, rows: &[Syntax]) -> Result<Value, String> {
+    let rows: Vec<_> = rows.iter().map(Syntax::datum).collect();
+    if rows.iter().any(|row| row.as_pair().is_none()) {
+        return Err("a table holds pairs of a key and a value".into());
+    }
+    Ok(Value::vector(vec![Value::symbol("%hash"), is_by_identity.into(), Value::list(rows), Value::symbol("%record")]))
 }
 
 fn bytevector(items: &[Syntax]) -> Result<Value, String> {

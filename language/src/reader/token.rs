@@ -41,6 +41,7 @@ pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
     let digits = any().filter(char::is_ascii_digit).repeated().at_least(1);
     let after_hash = choice((
         choice((just("("), just("["), just("u8("), just("U8("), just("vu8("))).to(Token::Open),
+        choice((just("hash("), just("hasheq("), just("hasheqv("))).to(Token::Open),
         just(';').to(Token::DatumComment),
         just('\\').then(any()).then(word).to(Token::Atom),
         digits.then(just('=')).to(Token::Label),
@@ -138,7 +139,7 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
 pub fn marker(text: &str) -> Option<Value> {
     match text {
         "#!eof" => Some(Value::Eof),
-        "#!void" | "#!unspecific" => Some(Value::Unspecified),
+        "#!void" | "#!unspecific" | "#!unbound" => Some(Value::Unspecified),
         "#!default" | "#!optional" | "#!key" | "#!rest" => Some(Value::symbol(text)),
         _ => None,
     }
@@ -160,6 +161,9 @@ fn character(name: &str) -> Option<char> {
         "page" => '\x0c',
         "delete" | "rubout" => '\x7f',
         "escape" | "esc" | "altmode" => '\x1b',
+        octal if octal.starts_with(|c: char| c.is_ascii_digit()) => {
+            return char::from_u32(u32::from_str_radix(octal, 8).ok()?);
+        }
         other => return scalar(other.strip_prefix(['x', 'u'])?),
     })
 }

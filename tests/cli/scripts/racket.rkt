@@ -45,7 +45,8 @@
 (define (greet name [greeting "hello"] #:times [times 1] #:end end) (list greeting name times end))
 (define ((adder a) b) (+ a b))
 (show (greet 'x #:end 0) (greet #:times 2 'x "hi" #:end 1) ((adder 1) 2) ((λ (a [b (* a 2)] . more) (list a b more)) 1)
-      '{with {x 1} x})
+      '{with {x 1} x} (1 . < . 2) (hash-ref (hash-set #hash((a . 1)) 'b 2) 'a)
+      (dict-ref (dict-set '((a . 1)) 'b 2) 'b) (remove-duplicates '((a 1) (a 2)) #:key car) (cartesian-product '(1 2) '(a)))
 
 (show (for/list ([x '(1 2 3)] [i (in-naturals)] #:when (odd? x) [y (in-range i 3)]) (list x y))
       (for*/list ([x 2] [y "ab"]) (cons x y))
@@ -57,6 +58,10 @@
       (for/list ([x (in-naturals)] #:break (> x 2)) x)
       (for/vector ([(k v) (hash 'a 1)]) (cons v k))
       (hash-ref (for/hash ([x '(1 2)]) (values x (* x x))) 2))
+
+(struct stuck exn:fail (term))
+(show (with-handlers ([exn:fail? (lambda (e) (list (exn-message e) (stuck-term e)))])
+        (raise (stuck "no rule" (current-continuation-marks) 'x))))
 
 (define h (make-hash))
 (hash-set! h '(1) 'a)
