@@ -103,8 +103,6 @@ pub fn fault_diagnostic(fault: &Fault, span: Span) -> Diagnostic {
     match fault {
         Fault::Raised(text) => Diagnostic::new(Severity::Raised, text).label(span, "raised here"),
         Fault::Unsupported(text) => Diagnostic::input(span, text),
-        Fault::Identity => Diagnostic::input(span, "this compares two equal compound values by identity")
-            .help("specialization does not keep identity; compare with `equal?`, or compare symbols"),
         Fault::Exit(status) => {
             Diagnostic::new(Severity::Raised, format!("the program exits with status {status}")).label(span, "here")
         }

@@ -185,7 +185,7 @@ impl Machine {
                     unless!(matches!(frame[from as usize], Value::Pair(_)) == sense, target);
                 }
                 Instruction::UnlessEqv { sense, a, b, target } => {
-                    unless!(attempt!(meter.eqv(&frame[a as usize], &frame[b as usize])) == sense, target);
+                    unless!(frame[a as usize].eqv(&frame[b as usize]) == sense, target);
                 }
                 Instruction::UnlessOrdered { primitive, sense, orderings, a, b, target } => {
                     unless!(ordered!(primitive, sense, orderings, a, &frame[b as usize]), target);

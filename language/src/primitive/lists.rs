@@ -10,6 +10,10 @@ use crate::value::{Items, Pair, Slot, Value};
 
 type Sameness = fn(&mut Meter, &Value, &Value) -> Result<bool, Fault>;
 
+pub fn eqv(_: &mut Meter, a: &Value, b: &Value) -> Result<bool, Fault> {
+    Ok(a.eqv(b))
+}
+
 pub fn pair(value: &Value) -> Result<&Pair, Fault> {
     value.as_pair().ok_or_else(|| expected("a pair", value))
 }

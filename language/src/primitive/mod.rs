@@ -31,8 +31,6 @@ pub enum Fault {
     Raised(String),
     /// Scheme has a value for it, and anchormix does not.
     Unsupported(String),
-    /// The answer depends on the identity of equal compound values, which the meter says is lost.
-    Identity,
     /// The program ends the process with this status.
     Exit(u8),
     /// The meter's steps are used up.
@@ -51,8 +49,6 @@ pub struct Meter {
     pub steps: i64,
     /// The most digits, characters or elements that a primitive may put in one value.
     pub most_size: usize,
-    /// Whether compound values have the identity that they would have in a plain run.
-    pub keeps_identity: bool,
     /// Whether flonums may be compared. They may not where a proof takes counters to be exact.
     pub compares_flonums: bool,
     /// What the program sees outside itself. With none, a primitive that needs it has no value.
@@ -62,7 +58,7 @@ pub struct Meter {
 impl Meter {
     /// A meter for a plain run with limits.
     pub fn new(steps: i64, most_size: usize) -> Meter {
-        Meter { steps, most_size, keeps_identity: true, compares_flonums: true, world: None }
+        Meter { steps, most_size, compares_flonums: true, world: None }
     }
 
     /// A meter for a plain run: only what no machine could hold is refused.
@@ -82,16 +78,8 @@ impl Meter {
         if size > self.most_size { Err(Fault::Size) } else { self.spend(size) }
     }
 
-    /// Scheme's `eqv?`, where it has an answer that specialization cannot change.
-    #[inline]
-    pub fn eqv(&mut self, a: &Value, b: &Value) -> Result<bool, Fault> {
-        if !self.keeps_identity && a.is_compound() && self.equal(a, b)? { Err(Fault::Identity) } else { Ok(a.eqv(b)) }
-    }
-
+    /// Scheme's `equal?`, paid for.
     fn equal(&mut self, a: &Value, b: &Value) -> Result<bool, Fault> {
-        if !self.keeps_identity && matches!((a, b), (Value::Closure(_), Value::Closure(_))) {
-            return Err(Fault::Identity);
-        }
         let (equal, steps) = a.equal_counting(b);
         self.spend(steps).map(|()| equal)
     }
@@ -101,12 +89,6 @@ impl Meter {
 pub const MANY: usize = usize::MAX;
 
 impl Primitive {
-    /// Whether its result may be a new list or vector.
-    pub fn builds_an_object(self) -> bool {
-        use Primitive::*;
-        matches!(self, Cons | Vector | Append | Reverse | MakeList | MakeVector | ListToVector | VectorToList)
-    }
-
     /// Whether it can tell two equal objects apart.
     pub fn compares_identities(self) -> bool {
         use Primitive::*;

@@ -72,8 +72,8 @@ primitives! {
     Raise "raise" 1..=1, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::unhandled(&a[0])));
     Values "values" 0..=MANY, () -> Any, Grows, [], |a, _| Ok(lists::values(a));
     Not "not" 1..=1, () -> Boolean, Finite, [], is!(Value::Boolean(false));
-    Eq "eq?" 2..=2, () -> Boolean, Finite, [], |a, m| m.eqv(&a[0], &a[1]).map(Value::from);
-    Eqv "eqv?" 2..=2, () -> Boolean, Finite, [], |a, m| m.eqv(&a[0], &a[1]).map(Value::from);
+    Eq "eq?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into());
+    Eqv "eqv?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into());
     Equal "equal?" 2..=2, () -> Boolean, Finite, [reads(DATA)], |a, m| m.equal(&a[0], &a[1]).map(Value::from);
     Same "%same" 2..=2, () -> Any, Within(0), [], |a, _| Ok(a[1].clone());
 
@@ -106,11 +106,11 @@ primitives! {
     ListTail "list-tail" 2..=2, (Any Number) -> Any, Within(0), [fails reads(PAIRS)], lists::tail;
     ListRef "list-ref" 2..=2, (Pair Number) -> Any, Part(0), [fails reads(PAIRS)], |a, m| Ok(lists::pair(&lists::tail(a, m)?)?.car());
     MakeList "make-list" 2..=2, (Number Any) -> Any, Grows, [fails allocates], |a, m| lists::repeat(a, m).map(Value::list);
-    Memq "memq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, Meter::eqv);
-    Memv "memv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, Meter::eqv);
+    Memq "memq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, lists::eqv);
+    Memv "memv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, lists::eqv);
     Member "member" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::length(&a[1], m).and_then(|_| lists::member(a, m, Meter::equal));
-    Assq "assq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, Meter::eqv);
-    Assv "assv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, Meter::eqv);
+    Assq "assq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, lists::eqv);
+    Assv "assv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, lists::eqv);
     Assoc "assoc" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::associate(a, m, Meter::equal);
 
     Vector "vector" 0..=MANY, () -> Vector, Grows, [allocates], |a, m| m.spend(a.len()).map(|()| Value::vector(a.to_vec()));
