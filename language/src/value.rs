@@ -282,10 +282,8 @@ impl Value {
             (Value::Flonum(a), Value::Flonum(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
             (Value::Bignum(a), Value::Bignum(b)) => a == b,
             (Value::Ratio(a), Value::Ratio(b)) => a == b,
-            // A local function is closed anew at each mention, so its address says nothing.
-            (Value::Closure(a), Value::Closure(b)) => {
-                Rc::ptr_eq(a, b) || (a.0 == b.0 && deep(|| a.1.0.iter().zip(&b.1.0).all(|(a, b)| a.eqv(b))))
-            }
+            // A function with no free variables is closed anew at each mention, and is still one object.
+            (Value::Closure(a), Value::Closure(b)) => Rc::ptr_eq(a, b) || (a.0 == b.0 && a.1.0.is_empty()),
             _ => self.address().is_some() && self.address() == other.address(),
         }
     }

@@ -41,7 +41,7 @@ pub fn main(arguments: &Cost) -> Outcome {
         Some(read) => {
             Ok(read.system).inspect(|_| read.warning.iter().for_each(|warning| report::warn(&source, warning)))
         }
-        None => translate(&input::subject(&mut source, &arguments.program)?.program),
+        None => translate(&input::subject_for_bounds(&mut source, &arguments.program)?.program),
     };
     if arguments.emit_ari {
         return output::print(system.map_err(|error| source.fault(error))?.to_ari());

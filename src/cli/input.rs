@@ -142,16 +142,27 @@ pub fn program(file: &ProgramFile) -> Outcome<(Source, Subject)> {
 
 /// As [`program`], for a file that has been read. The files that it names are added to `source`.
 pub fn subject(source: &mut Source, file: &ProgramFile) -> Outcome<Subject> {
-    let subject = subject_quietly(source, file)?;
-    subject.warnings.iter().for_each(|warning| report::warn(source, warning));
-    Ok(subject)
+    read_subject(source, file, false).inspect(|subject| warn(source, subject))
+}
+
+/// As [`subject`], for a program whose sizes or costs are to be bounded.
+pub fn subject_for_bounds(source: &mut Source, file: &ProgramFile) -> Outcome<Subject> {
+    read_subject(source, file, true).inspect(|subject| warn(source, subject))
 }
 
 /// As [`subject`], without the warnings.
 pub fn subject_quietly(source: &mut Source, file: &ProgramFile) -> Outcome<Subject> {
+    read_subject(source, file, false)
+}
+
+fn warn(source: &Source, subject: &Subject) {
+    subject.warnings.iter().for_each(|warning| report::warn(source, warning));
+}
+
+fn read_subject(source: &mut Source, file: &ProgramFile, is_for_bounds: bool) -> Outcome<Subject> {
     let (name, text) = (source.name.clone(), source.text.clone());
-    let options =
-        Options { entry: file.entry.as_deref(), is_script: file.script, dialect: file.dialect.as_deref(), name: &name };
+    let (entry, dialect) = (file.entry.as_deref(), file.dialect.as_deref());
+    let options = Options { entry, is_script: file.script, dialect, name: &name, is_for_bounds };
     let subject = Subject::read(&text, &options, &mut Resolver::new(source, &file.file, &file.folders));
     subject.map_err(|errors| match anchormix_bounds::rewriting::read(&text) {
         Some(Ok(_)) => Failure::usage(format!("{name} is a rewrite system, which only `cost` reads")),

@@ -159,6 +159,31 @@ fn a_value_that_is_defined_further_down_stays_known() {
 }
 
 #[test]
+fn a_cyclic_environment_stays_known() {
+    for environment in [
+        "(list (cons (car names) (lambda (v) (step (car names) v env))))",
+        "(map (lambda (name) (cons name (lambda (v) (step name v env)))) names)",
+    ] {
+        let folder = Folder::with(format!(
+            "(define (main names xs) (letrec ((env {environment})) ((cdar env) xs)))
+             (define (step name v env) (if (null? v) name ((cdr (assq 'a env)) (cdr v))))"
+        ));
+        let residual = folder.ok(&["specialize", "p.scm", "names=(a b)"]);
+        assert!(!residual.contains("assq") && !residual.contains("(lambda"), "{residual}");
+    }
+}
+
+#[test]
+fn a_procedure_that_returns_itself_has_a_bound() {
+    let folder = Folder::with(
+        "(define (main n xs)
+           (define (state x) (cons (if (= x n) 1 0) state))
+           (let loop ((xs xs) (s state)) (if (null? xs) 0 (let ((r (s (car xs)))) (+ (car r) (loop (cdr xs) (cdr r)))))))",
+    );
+    assert_eq!(folder.json(&["cost", "p.scm"])["degree"], 1);
+}
+
+#[test]
 fn data_may_share_parts_but_not_contain_themselves() {
     let folder = Folder::with(
         "(define (main x) (list (eq? (car x) (cadr x)) (cadddr (read (open-input-string \"#0=(1 2 . #0#)\")))))",

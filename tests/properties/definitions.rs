@@ -24,7 +24,7 @@ const HELPERS: &str = "
 /// An expression in which `@NAME` is a mention. Outside a procedure it mostly names one of the `earlier` variables.
 fn expression(tape: &mut Tape, earlier: usize, depth: usize) -> String {
     let inner = |tape: &mut Tape, earlier| expression(tape, earlier, depth.saturating_sub(1));
-    match if depth == 0 { 0 } else { tape.below(12) } {
+    match if depth == 0 { 0 } else { tape.below(13) } {
         0 | 1 if earlier == 0 && tape.below(20) > 0 => "x".into(),
         0 | 1 => format!("@{}", tape.pick(&NAMES[..earlier.max(1)])),
         2..=4 => format!("(lambda () {})", inner(tape, NAMES.len())),
@@ -32,6 +32,7 @@ fn expression(tape: &mut Tape, earlier: usize, depth: usize) -> String {
         7 => format!("(make {})", inner(tape, earlier)),
         8 => format!("(wrap {})", inner(tape, earlier)),
         9 => format!("(open {})", inner(tape, earlier)),
+        11 => format!("(map (lambda (x) {}) (list x))", inner(tape, earlier)),
         10 => format!("(let ((x {})) {})", inner(tape, earlier), inner(tape, earlier)),
         _ => format!("(begin (display {}) {})", tape.below(10), inner(tape, earlier)),
     }

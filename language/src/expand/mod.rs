@@ -82,6 +82,9 @@ pub struct Options<'o> {
     pub dialect: Option<&'o str>,
     /// The name of the first file, whose ending may tell its dialect.
     pub name: &'o str,
+    /// Whether the program is only to be measured. A local procedure or a cyclic value may then be made again where it
+    /// is mentioned, which takes no cell. That changes no size, and only adds to the cost.
+    pub is_for_bounds: bool,
 }
 
 /// A program and what was skipped on the way to it.
@@ -207,6 +210,10 @@ impl<'a> Expander<'a> {
     pub fn is_function(&mut self, id: ItemId) -> bool {
         let tree = self.tree_of(id);
         self.items[id.index()].name.is_some() && matches!(self.trees[tree.index()].0, Tree::Lambda(_))
+    }
+
+    pub fn keeps_identity(&self) -> bool {
+        !self.options.is_for_bounds
     }
 
     /// Whether the user wrote an item.

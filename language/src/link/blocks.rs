@@ -4,7 +4,7 @@
 //! There are three remedies, and the first that works is taken:
 //!
 //! - An initializer that only builds can neither fail nor be observed, so it sinks below what it needs.
-//! - Such initializers may need each other, as in `(letrec ((ones (cons 1 (lambda () ones)))) ...)`. This is a *knot*.
+//! - Initializers that can be repeated may need each other, as in `(letrec ((ones (cons 1 (lambda () ones)))) ...)`. This is a *knot*.
 //!   The procedures read the value from a cell, which is full before they can run. They say
 //!   `(%same RECOMPUTATION (%cell-ref CELL))`, so that the analysis knows what the cell holds.
 //! - Any other value is read from a cell, with a check that it is there.
@@ -12,6 +12,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::draft::{Draft, Free, Step};
+use super::work::Work;
 use crate::components::Components;
 use crate::deep;
 use crate::diagnostic::Span;
@@ -22,11 +23,10 @@ use crate::value::Value;
 
 /// What a cell holds until its variable has a value.
 const UNASSIGNED: &str = "%unassigned";
-/// The most expressions of a function that still counts as only building, with those that it calls.
-const MOST_BUILDER_SIZE: usize = 200;
 
 /// Reorders blocks and gives them cells, so that no variable is needed before it is bound. Tells whether any needed that.
-pub fn arrange(draft: &mut Draft, free: &Free, names: &mut Names) -> bool {
+/// Without `keeps_identity`, a knot has no cell and is only computed again.
+pub fn arrange(draft: &mut Draft, free: &Free, names: &mut Names, keeps_identity: bool) -> bool {
     let Survey { homes, needs, premature, .. } = Survey::of(draft, free);
     for &(id, variable) in &premature {
         let failure = too_early(draft, variable, draft.span_of(id));
@@ -34,16 +34,65 @@ pub fn arrange(draft: &mut Draft, free: &Free, names: &mut Names) -> bool {
     }
     let has_early_need =
         |needs: &[Needs]| needs.iter().enumerate().any(|(at, it)| it.bindings.iter().any(|other| *other >= at));
-    let unordered = needs.iter().enumerate().filter(|(_, needs)| has_early_need(needs));
+    let unordered: Vec<_> = (0..needs.len()).filter(|block| has_early_need(&needs[*block])).collect();
+    if unordered.is_empty() {
+        return !premature.is_empty();
+    }
+    unordered.iter().for_each(|block| split_initializers(draft, free, &homes, *block));
+    let Survey { homes, needs, .. } = Survey::of(draft, free);
     // All plans are made first, because carrying one out moves expressions.
-    let plans: Vec<_> =
-        unordered.map(|(block, needs)| Planner { draft, free, homes: &homes, block, needs }.plan()).collect();
-    let has_changed = !plans.is_empty() || !premature.is_empty();
-    // The specializer takes no cells, so a program that is otherwise pure has its knots computed again.
-    let has_effect = |(step, _): &(Step, Span)| matches!(step, Step::Core(Expr::Primitive(it, _)) if it.has_effect());
-    let takes_cells = draft.nodes.iter().any(has_effect);
-    plans.into_iter().for_each(|plan| plan.carry_out(draft, names, takes_cells));
-    has_changed
+    let plan = |block: usize| Planner { draft, free, homes: &homes, block, needs: &needs[block] }.plan();
+    let plans: Vec<_> = unordered.into_iter().map(plan).collect();
+    plans.into_iter().for_each(|plan| plan.carry_out(draft, names, keeps_identity));
+    true
+}
+
+/// Where an initializer has an early need, binds those of its operands that have none and do more than build. What is
+/// left of `(cons (cadr e) (lambda () later))` only builds.
+fn split_initializers(draft: &mut Draft, free: &Free, homes: &Homes, block: usize) {
+    let binding_of = |variable: &VariableId| homes.get(variable).filter(|home| home.0 == block).map(|home| home.1);
+    let is_bound = |variable| binding_of(&variable).is_some();
+    let mut bindings = Vec::new();
+    for (at, (binder, value)) in draft.blocks[block].bindings.clone().into_iter().enumerate() {
+        let mut is_early = FxHashSet::default();
+        for id in draft.below(value).collect::<Vec<_>>().into_iter().rev() {
+            let needed = draft.core(id).and_then(Expr::function).into_iter().flat_map(|it| &free[it.index()]);
+            if needed.filter_map(binding_of).any(|it| it >= at)
+                || draft.parts(id).iter().any(|it| is_early.contains(it))
+            {
+                is_early.insert(id);
+            }
+        }
+        // In the order of evaluation, up to the first thing that must stay and does more than build.
+        let mut pending = if is_early.contains(&value) { vec![(value, false)] } else { Vec::new() };
+        while let Some((id, has_operands)) = pending.pop() {
+            match draft.core(id) {
+                Some(Expr::Call(callee, _)) if has_operands && !Work::of_call(draft, *callee, &is_bound).is_total => {
+                    break;
+                }
+                _ if has_operands => {}
+                Some(
+                    Expr::Call(_, parts)
+                    | Expr::Primitive(Primitive::Cons | Primitive::Vector | Primitive::Cell, parts),
+                ) if is_early.contains(&id) => {
+                    pending.push((id, true));
+                    pending.extend(parts.iter().rev().map(|part| (*part, false)));
+                }
+                _ if Work::of(draft, id, &is_bound).is_total => {}
+                _ if is_early.contains(&id) => break,
+                _ => {
+                    let span = draft.span_of(id);
+                    let variable = draft.variable("part".into(), span);
+                    let (mention, moved) = (draft.mention(variable, span), draft.constant(Value::Null, span));
+                    draft.replace(moved, id);
+                    draft.replace(id, mention);
+                    bindings.push((Binder::One(variable), moved));
+                }
+            }
+        }
+        bindings.push((binder, value));
+    }
+    draft.blocks[block].bindings = bindings;
 }
 
 /// The block that binds a variable, and the index of that binding.
@@ -119,16 +168,6 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// What an initializer does, from the most harmless on.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Work {
-    /// It only builds, and building again gives the same.
-    Repeatable,
-    /// It only builds, but some of that has state.
-    Total,
-    Any,
-}
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Remedy {
     None,
@@ -157,13 +196,14 @@ impl Planner<'_> {
     fn plan(&self) -> Plan {
         let bindings = &self.draft.blocks[self.block].bindings;
         let work = |(binder, value): &(Binder, ExprId)| match binder {
-            Binder::One(_) => self.work(*value, None),
-            _ => Work::Any,
+            Binder::One(_) => Work::of(self.draft, *value, &|it| self.binding_of(it).is_some()),
+            _ => Work::ANY,
         };
         let work: Vec<_> = bindings.iter().map(work).collect();
         let edges =
             || self.needs.iter().enumerate().flat_map(|(at, needs)| needs.bindings.iter().map(move |it| (at, *it)));
-        let cycles = Components::new(work.len(), edges().filter(|(at, other)| work[*at].max(work[*other]) < Work::Any));
+        let is_tame = |at: usize| work[at].is_total || work[at].is_repeatable;
+        let cycles = Components::new(work.len(), edges().filter(|(at, other)| is_tame(*at) && is_tame(*other)));
         let order = self.order(&work, &cycles);
         let mut position = vec![0; order.len()];
         order.iter().enumerate().for_each(|(index, at)| position[*at] = index);
@@ -172,7 +212,7 @@ impl Planner<'_> {
             .map(|members| {
                 let positions = || members.iter().map(|at| position[*at]);
                 let is_together = positions().max() == positions().min().map(|first| first + members.len() - 1);
-                is_together && members.iter().all(|at| work[*at] == Work::Repeatable)
+                is_together && members.iter().all(|at| work[*at].is_repeatable)
             })
             .collect();
         let early: Vec<_> = edges().filter(|(at, other)| position[*other] >= position[*at]).collect();
@@ -206,13 +246,13 @@ impl Planner<'_> {
         // A procedure that has been made may be called by whatever runs, so what it needs waits only until then.
         let (mut is_promised, mut due) = (vec![false; work.len()], Vec::new());
         for (at, needs) in self.needs.iter().enumerate() {
-            if work[at] < Work::Any && needs.bindings.iter().any(|other| *other >= at || is_waiting[*other]) {
+            if work[at].is_total && needs.bindings.iter().any(|other| *other >= at || is_waiting[*other]) {
                 is_waiting[at] = true;
                 due.extend(is_promised[at].then_some(at));
                 continue;
             }
             let first = order.len();
-            if work[at] == Work::Any {
+            if !work[at].is_total {
                 due.extend(&needs.bindings);
                 release(std::mem::take(&mut due), &mut is_waiting, &mut order);
             }
@@ -224,33 +264,6 @@ impl Planner<'_> {
         }
         release((0..work.len()).collect(), &mut is_waiting, &mut order);
         order
-    }
-
-    /// What evaluating `id` does. Inside a function that the initializer calls, `room` says how much more is looked at.
-    fn work(&self, id: ExprId, mut room: Option<&mut usize>) -> Work {
-        if let Some(room) = &mut room {
-            let Some(left) = room.checked_sub(1) else { return Work::Any };
-            **room = left;
-        }
-        let own = match &self.draft.nodes[id.index()].0 {
-            Step::Block(block) if self.draft.blocks[*block].bindings.is_empty() => Work::Repeatable,
-            Step::Block(_) | Step::Core(Expr::Primitive(Primitive::Cell, _)) => Work::Total,
-            Step::Core(Expr::Variable(variable)) if room.is_some() && self.binding_of(*variable).is_some() => Work::Any,
-            Step::Core(Expr::Call(callee, _)) => match &self.draft.functions[callee.index()] {
-                function if function.kind == Kind::Constant => Work::Repeatable,
-                function => {
-                    deep(|| self.work(function.body, Some(room.as_deref_mut().unwrap_or(&mut { MOST_BUILDER_SIZE }))))
-                }
-            },
-            Step::Core(Expr::Constant(_) | Expr::Variable(_) | Expr::Closure(..) | Expr::Let(Binder::One(_), _))
-            | Step::Core(Expr::Primitive(Primitive::Cons | Primitive::Vector, _)) => Work::Repeatable,
-            Step::Core(_) => Work::Any,
-        };
-        let with_part = |work: Work, part| match work {
-            Work::Any => work,
-            _ => work.max(deep(|| self.work(part, room.as_deref_mut()))),
-        };
-        self.draft.parts(id).into_iter().fold(own, with_part)
     }
 
     fn binding_of(&self, variable: VariableId) -> Option<usize> {
@@ -286,7 +299,7 @@ impl Planner<'_> {
 }
 
 impl Plan {
-    fn carry_out(self, draft: &mut Draft, names: &mut Names, takes_cells: bool) {
+    fn carry_out(self, draft: &mut Draft, names: &mut Names, keeps_identity: bool) {
         let old = std::mem::take(&mut draft.blocks[self.block].bindings);
         let (mut creations, mut bindings) = (Vec::new(), Vec::new());
         // Each variable's cell and, in a knot, the expression that computes its value again.
@@ -306,14 +319,15 @@ impl Plan {
                     }
                 });
                 let (cell, nothing) = (draft.variable(name, span), draft.constant(Value::symbol(UNASSIGNED), span));
-                let has_cell = takes_cells || copy.is_none();
+                let has_cell = keeps_identity || copy.is_none();
                 cells.insert(variable, (cell, copy));
-                if has_cell {
-                    creations.push((Binder::One(cell), draft.primitive(Primitive::Cell, &[nothing], span)));
-                    let operands = [cell, variable].map(|it| draft.mention(it, span));
-                    let filling = draft.primitive(Primitive::CellSet, &operands, span);
-                    fillings.push(draft.discard(filling));
+                if !has_cell {
+                    continue;
                 }
+                creations.push((Binder::One(cell), draft.primitive(Primitive::Cell, &[nothing], span)));
+                let operands = [cell, variable].map(|it| draft.mention(it, span));
+                let filling = draft.primitive(Primitive::CellSet, &operands, span);
+                fillings.push(draft.discard(filling));
             }
             bindings.push((binder, value));
             bindings.extend(fillings);
@@ -325,7 +339,7 @@ impl Plan {
             let cell = draft.mention(cell, span);
             let content = draft.primitive(Primitive::CellRef, &[cell], span);
             let read = match copy.map(|copy| draft.node(copy, span)) {
-                Some(copy) if !takes_cells => copy,
+                Some(copy) if !keeps_identity => copy,
                 Some(copy) => draft.primitive(Primitive::Same, &[copy, content], span),
                 None => checked(draft, content, variable, span),
             };

@@ -7,18 +7,19 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use crate::diagnostic::Span;
-use crate::primitive::Primitive;
+use crate::primitive::{Primitive, Store};
 use crate::program::{Binder, Expr, ExprId, FunctionId, Kind, Operands, Variable, VariableId};
 use crate::symbol::Symbol;
 use crate::value::Value;
 
-#[derive(Default)]
 pub struct Draft {
     pub variables: Vec<Variable>,
     /// In any order.
     pub nodes: Vec<(Step, Span)>,
     pub functions: Vec<DraftFunction>,
     pub blocks: Vec<Block>,
+    /// The kinds of object that it may change.
+    pub written: Store,
 }
 
 #[derive(Clone)]
@@ -50,12 +51,17 @@ pub struct DraftFunction {
 pub type Free = Vec<BTreeSet<VariableId>>;
 
 impl Draft {
+    pub fn new(variables: Vec<Variable>) -> Draft {
+        Draft { variables, nodes: Vec::new(), functions: Vec::new(), blocks: Vec::new(), written: Store::NONE }
+    }
+
     pub fn variable(&mut self, name: Symbol, span: Span) -> VariableId {
         self.variables.push(Variable { name, span });
         VariableId::new(self.variables.len() - 1)
     }
 
     pub fn node(&mut self, expr: Expr, span: Span) -> ExprId {
+        self.written = self.written | expr.primitive().map_or(Store::NONE, |it| it.definition().writes);
         self.nodes.push((Step::Core(expr), span));
         ExprId::new(self.nodes.len() - 1)
     }

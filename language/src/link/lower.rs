@@ -44,7 +44,7 @@ pub fn program(
     let mut lowerer = Lowerer {
         expander,
         reach,
-        draft: Draft { variables, ..Draft::default() },
+        draft: Draft::new(variables),
         names: Names::default(),
         functions: FxHashMap::default(),
         local_functions: FxHashMap::default(),
@@ -61,10 +61,11 @@ pub fn program(
     // A script may be a test that expects them to fail.
     warnings.extend(wrong_calls.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error }));
     let mut free = draft.free_variables();
-    if identity::name_closures(&mut draft, &free) {
+    let keeps_identity = purpose == Purpose::Trial || expander.keeps_identity();
+    if keeps_identity && identity::name_closures(&mut draft, &free) {
         free = draft.free_variables();
     }
-    if blocks::arrange(&mut draft, &free, &mut names) {
+    if blocks::arrange(&mut draft, &free, &mut names, keeps_identity) {
         free = draft.free_variables();
     }
     let program =

@@ -17,6 +17,7 @@ mod lift;
 mod lower;
 mod reach;
 mod trial;
+mod work;
 
 use crate::diagnostic::Diagnostic;
 use crate::expand::tree::ItemId;

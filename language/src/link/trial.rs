@@ -164,9 +164,7 @@ impl Snapshot {
     }
 
     fn is_same(&self, other: &Snapshot) -> bool {
-        let is_same = |(a, b): (&(Value, u64), &(Value, u64))| {
-            a.1 == b.1 && a.0.eqv(&b.0) && (!a.0.is_compound() || a.0.address() == b.0.address())
-        };
+        let is_same = |(a, b): (&(Value, u64), &(Value, u64))| a.1 == b.1 && a.0.eqv(&b.0);
         self.0.len() == other.0.len() && self.0.iter().zip(&other.0).all(is_same)
     }
 }

@@ -28,7 +28,7 @@ pub fn main(arguments: &Size) -> Outcome {
     let (text, json) = match classes::is_in(&arguments.program.file, &source) {
         true => classes::bounds(&source, &scope)?,
         false => {
-            let program = input::subject(&mut source, &arguments.program)?.program;
+            let program = input::subject_for_bounds(&mut source, &arguments.program)?.program;
             scheme::bounds(&source, program, &scope)
         }
     };
