@@ -77,6 +77,15 @@ fn a_second_definition_needs_no_cell_where_the_order_settles_it() {
 }
 
 #[test]
+fn a_constant_may_need_a_later_one_but_not_itself() {
+    let program =
+        "(define (main) ((car a))) (define a (list (car (f)))) (define (f) b) (define b (list (lambda () 1)))";
+    assert_eq!(Folder::with(program).ok(&["run", "p.scm"]), "1\n");
+    let message = Folder::with(program.replace("(f) b", "(f) a")).fails(1, &["run", "p.scm"]);
+    assert!(message.contains("`a` is needed before it has a value"), "{message}");
+}
+
+#[test]
 fn a_function_sees_the_definition_that_is_in_force_when_it_runs() {
     let folder = Folder::with(
         "(define (main) (list early (use))) (define (use) (abs -1)) (define early (use)) (define (abs x) 0)",

@@ -66,6 +66,11 @@ impl Machine {
         Machine { cold_calls, ..self }
     }
 
+    /// The same machine, except that a constant that has no value yet is an error in a pure program too.
+    pub fn in_order(self) -> Machine {
+        Machine { keeps_order: true, ..self }
+    }
+
     /// The value of `function` on one argument for each of its parameters.
     pub fn call(&mut self, function: FunctionId, arguments: &[Value], meter: &mut Meter) -> Result<Value, Stop> {
         self.registers.clear();
@@ -83,7 +88,7 @@ impl Machine {
 
     /// Computes a top-level constant. Later mentions of it get this very value.
     pub fn constant(&mut self, constant: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
-        self.keeps_order = self.code.has_effects;
+        self.keeps_order |= self.code.has_effects;
         let value = self.call(constant, &[], meter)?;
         // It may have ended in the continuation of an earlier one.
         self.constants[self.context.goal.index()] = Some(value.clone());

@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashSet;
 
+use crate::components::Components;
 use crate::diagnostic::Diagnostic;
 use crate::eval::Machine;
 use crate::primitive::{Fault, Meter, Store};
@@ -21,7 +22,13 @@ pub fn evaluate(program: &mut Program) -> Result<(), Diagnostic> {
     if program.functions.iter().all(|function| function.kind != Kind::Constant) {
         return Ok(());
     }
-    let values = values(program)?;
+    let values = values(program).or_else(|error| match program.first_effect() {
+        Some(_) => Err(error),
+        None => {
+            sort_constants(program);
+            values(program)
+        }
+    })?;
     for (constant, value) in program.functions.iter_mut().zip(&values) {
         if let Some(value) = value {
             constant.nodes = vec![Node { expr: Expr::Constant(value.clone()), span: constant.span }];
@@ -36,12 +43,29 @@ pub fn evaluate(program: &mut Program) -> Result<(), Diagnostic> {
     Ok(())
 }
 
+/// Puts each constant after those that it needs. With no effects, a program cannot tell.
+fn sort_constants(program: &mut Program) {
+    let mentions = program.iter().flat_map(|(id, function)| {
+        function.expressions().filter_map(move |(_, expr)| Some((id.index(), expr.function()?.index())))
+    });
+    let components = Components::new(program.functions.len(), mentions);
+    let is_constant = |index: &usize| program.functions[*index].kind == Kind::Constant;
+    let places: Vec<_> = (0..program.functions.len()).filter(is_constant).collect();
+    let sorted: Vec<_> = components.members.iter().rev().flatten().copied().filter(is_constant).collect();
+    let (old, mut new_place) = (program.functions.clone(), (0..program.functions.len()).collect::<Vec<_>>());
+    for (place, constant) in places.into_iter().zip(sorted) {
+        (program.functions[place], new_place[constant]) = (old[constant].clone(), place);
+    }
+    let nodes = program.functions.iter_mut().flat_map(|function| &mut function.nodes);
+    nodes.filter_map(|node| node.expr.function_mut()).for_each(|id| *id = FunctionId::new(new_place[id.index()]));
+}
+
 /// For each function, the value that takes its place.
 fn values(program: &Program) -> Result<Vec<Option<Value>>, Diagnostic> {
     let written = program.writes();
     let mut liveness = Liveness::of(program, written);
     let mut values = vec![None; program.functions.len()];
-    let (mut machine, mut meter) = (Machine::new(program), Meter::new(MOST_STEPS, 100 * MOST_PARTS));
+    let (mut machine, mut meter) = (Machine::new(program).in_order(), Meter::new(MOST_STEPS, 100 * MOST_PARTS));
     // The addresses of the parts that the program's text will have, and of those that only a run makes.
     let (mut literal, mut computed) = (FxHashSet::default(), FxHashSet::default());
     let literals = program.functions.iter().flat_map(|function| &function.nodes).filter_map(|node| match &node.expr {

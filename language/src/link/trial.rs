@@ -21,7 +21,7 @@ use crate::program::{FunctionId, Kind};
 use crate::value::Value;
 
 /// What all trials of a program may cost together.
-const MOST_STEPS: i64 = 30_000_000;
+const MOST_STEPS: i64 = 10_000_000;
 /// What looking at one part of the data costs, in steps.
 const STEPS_FOR_A_PART: usize = 10;
 
