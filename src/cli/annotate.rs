@@ -20,7 +20,7 @@ pub fn main(arguments: &Annotate) -> Outcome {
         true => output::json(&json!({ "functions": functions(&subject, &analysis), "static_sizes": sizes.name() })),
         false => format!("{}\n;; {}\n", two_level::print(&TwoLevel::new(&analysis)), sizes.headline()),
     };
-    output::deliver(arguments.output.as_deref(), &text, [&*arguments.program.file])
+    output::deliver(arguments.output.as_deref(), &text, source.paths(&arguments.program.file))
 }
 
 /// Analyzes, and says so if the analysis had to give the safe answer somewhere.

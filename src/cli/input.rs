@@ -44,6 +44,11 @@ impl Source {
         Source { name: name.into(), text: Arc::new(text), others: Vec::new() }
     }
 
+    /// The files that it was read from, if the first was `first`.
+    pub fn paths<'a>(&'a self, first: &'a Path) -> impl Iterator<Item = &'a Path> {
+        self.others.iter().map(|(_, path)| &**path).chain([first])
+    }
+
     /// The file that `span` is in.
     pub fn part(&self, span: Span) -> Part<'_> {
         let (before, after) = self.others.split_at(self.others.partition_point(|(start, _)| *start <= span.start));

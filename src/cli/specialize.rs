@@ -40,7 +40,7 @@ pub fn main(arguments: &Specialize) -> Outcome {
     let statistics = Statistics::new(&subject, &analysis, &residual, phases.times);
     let data_files =
         arguments.values.iter().filter_map(|value| value.split_once("=@")).map(|(_, path)| Path::new(path));
-    let inputs = data_files.chain([&*arguments.program.file]);
+    let inputs = data_files.chain(source.paths(&arguments.program.file));
     if arguments.stats {
         output::note(statistics.text());
     }

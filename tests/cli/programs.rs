@@ -28,6 +28,7 @@ fn files_are_found_beside_the_one_that_names_them_and_under_each_folder() {
     assert_snapshot!(folder.fails(2, &["run", "src/p.scm", "1"]));
     folder.write("src/parts/b.scm", "(+ x 1)");
     assert_eq!(folder.ok(&["specialize", "src/p.scm", "-L", "lib"]), "(define (main x) (* 2 (+ x 1)))\n");
+    folder.fails(2, &["specialize", "src/p.scm", "-L", "lib", "-o", "lib/deep/body.scm"]);
     assert!(folder.fails(1, &["run", "src/p.scm", "-L", "lib", "a"]).contains("src/parts/b.scm:1:1"));
 }
 

@@ -103,7 +103,7 @@ impl<'a> Expander<'a> {
                 Ok(self.call(load, operands, span, scope))
             }
             _ if special.is_directive() => Err(special.misplaced(span).help("it must stand at top level")),
-            (SyntaxRules | Transformer | Unsupported, _) => Err(special.misplaced(span)),
+            (SyntaxRules | Transformer, _) => Err(special.misplaced(span)),
             _ => Err(special.malformed(span)),
         }
     }

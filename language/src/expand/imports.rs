@@ -116,7 +116,8 @@ impl<'a> Expander<'a> {
     fn named_library(&mut self, key: &str, set: Term<'a>) -> Result<Imports> {
         Ok(self.library(key, set.span)?.unwrap_or_else(|| {
             let name = set.datum(&mut 100).map_or_else(|| key.into(), |name| name.to_string());
-            self.libraries.missing.push((name, set.span));
+            let note = format!("`{name}` may have it, but that library is not supported and is in no file");
+            self.libraries.missing.push((note, set.span));
             Imports::built_in(Vec::new())
         }))
     }

@@ -68,7 +68,6 @@ impl<'a> Expander<'a> {
             match special {
                 Some(Special::SyntaxRules) => Ok(Macro::Rules(self.rules(term, environment)?.into())),
                 Some(Special::Transformer) => Ok(Macro::Procedure(Rc::new(self.procedure(operand, &scope).into()))),
-                Some(Special::Unsupported) => Err(Diagnostic::input(Span::NONE, operand.text().unwrap_or_default())),
                 _ => Err(Diagnostic::input(term.span, "it is written with `syntax-case` or another procedure")
                     .help("macros are written with `syntax-rules` or `define-macro`")),
             }

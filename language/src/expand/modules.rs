@@ -27,7 +27,7 @@ pub struct Libraries<'a> {
     entered: FxHashMap<String, Option<Exports>>,
     /// What each module has said that it exports.
     exported: FxHashMap<ModuleId, Vec<Term<'a>>>,
-    /// The imports that name nothing that is known.
+    /// The forms that would have supplied names, each with why it does not.
     pub missing: Vec<(String, Span)>,
 }
 
@@ -267,8 +267,8 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// The libraries that were imported and not found, with their places.
-    pub fn missing_libraries(&self) -> &[(String, Span)] {
+    /// What to say, and where, about the forms that an unknown name may have been meant to come from.
+    pub fn missing_suppliers(&self) -> &[(String, Span)] {
         &self.libraries.missing
     }
 }

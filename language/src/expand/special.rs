@@ -74,7 +74,6 @@ specials! {
 
     // What the library's macros are made of.
     Transformer "%transformer" "PROCEDURE";
-    Unsupported "%unsupported" "REASON";
     IfName "%if-name" "TERM THEN ELSE";
     IfAmong "%if-among" "NAME (NAME ...) THEN ELSE";
     IfRecord "%if-record" "NAME THEN ELSE";

@@ -161,6 +161,11 @@ impl<'a> Expander<'a> {
         let head = term.pair().and_then(|(head, _)| self.meaning(head, &Scope::top(module)));
         let is_refused =
             matches!(head, Some(Meaning::Macro(id)) if matches!(self.macros[id.index()], Macro::Refused(_)));
+        if let Some((head, _)) = term.pair()
+            && head.spelling().is_some_and(|name| name.contains("-define"))
+        {
+            self.libraries.missing.push((format!("this may define it, but {}", error.message), head.span));
+        }
         let item = self.add_item(None, Source::Fault(error), term.span, module);
         self.tree_of(item);
         self.items[item.index()].facts.may_hide_a_change = !is_refused && self.names_a_writer(term)?;

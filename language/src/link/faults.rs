@@ -51,9 +51,8 @@ pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, 
 fn unknown_name(expander: &Expander, name: Symbol, mention: Mention, item: ItemId) -> Diagnostic {
     let mut error = Diagnostic::input(mention.span, format!("unknown name `{name}`"))
         .label(mention.macro_use, "in this use of the macro");
-    for (library, span) in expander.missing_libraries().iter().take(3) {
-        error =
-            error.label(*span, format!("`{library}` may have it, but that library is not supported and is in no file"));
+    for (note, span) in expander.missing_suppliers().iter().take(3) {
+        error = error.label(*span, note);
     }
     let locals = expander.locals[expander.items[item.index()].facts.locals.clone()].iter().map(|local| local.name);
     let globals = expander.globals.iter().filter(|global| !global.definitions.is_empty()).map(|global| global.name);

@@ -45,7 +45,7 @@ pub fn main(arguments: &Explain) -> Outcome {
     if let Some(path) = &arguments.html {
         let residual = residual.map(|residual| print::program(&residual.program));
         let page = page::render(&source, &analysis, residual.as_deref(), guards.as_deref().unwrap_or_default());
-        output::deliver(Some(path), &page, [&*arguments.program.file])?;
+        output::deliver(Some(path), &page, source.paths(&arguments.program.file))?;
     }
     if let Some(kind) = arguments.dot {
         return output::print(drawing::dot(&Graph::new(&analysis, kind), kind));
