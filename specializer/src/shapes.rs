@@ -4,6 +4,7 @@
 //! it keeps its identity. Any other wholly known value is numbered by its contents. That is safe because an object
 //! whose identity may be seen is never such a value: it stays a skeleton.
 
+use std::cell::Cell;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
@@ -126,6 +127,7 @@ pub struct Shapes {
     /// The shapes of other objects. Each value is kept so that its address is not used again.
     by_address: FxHashMap<usize, (Shape, Value)>,
     kept: Vec<Value>,
+    visits: Cell<usize>,
 }
 
 impl Shapes {
@@ -140,7 +142,7 @@ impl Shapes {
 
     pub fn new(given: Rc<Given>) -> Shapes {
         let (table, adopted, by_address) = Default::default();
-        let mut shapes = Shapes { table, given, adopted, by_address, kept: Vec::new() };
+        let mut shapes = Shapes { table, given, adopted, by_address, kept: Vec::new(), visits: Cell::new(0) };
         for layer in [Layer::Leaf, Layer::Cut, Layer::Simple(Simple(false.into())), Layer::Simple(Simple(true.into()))]
         {
             shapes.of_layer(layer);
@@ -148,7 +150,13 @@ impl Shapes {
         shapes
     }
 
+    /// How often a layer has been looked at. That measures all work on shapes.
+    pub fn visits(&self) -> usize {
+        self.visits.get()
+    }
+
     pub fn layer(&self, shape: Shape) -> &Layer {
+        self.visits.set(self.visits.get() + 1);
         self.table.get_index(shape.index()).expect("a shape is a number in this table").0
     }
 

@@ -64,6 +64,8 @@ pub enum Allowance {
     Variants,
     /// The size of known arguments at a specialization point.
     Size,
+    /// Nothing: a call came back to an earlier one under a dynamic test, with a longer stack.
+    Growth,
     /// The steps of a wholly static call.
     Steps,
     /// Distinct known results after a dynamic test.
@@ -72,6 +74,8 @@ pub enum Allowance {
     Unknowable,
     /// Nothing: only the run can tell whether two objects are one.
     Identity,
+    /// Nothing: a closure must exist at run time after all, for a comparison or as a part of a constant.
+    Closure,
     /// All work or all output of one attempt. That is finite, but too large.
     Work,
     /// The size of the constants that were computed.

@@ -19,7 +19,7 @@ pub mod verdict;
 pub mod view;
 
 use anchormix_bounds::linear::Fact;
-use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 use bitvec::vec::BitVec;
 
@@ -214,9 +214,14 @@ impl Analysis {
 
     /// Leaves more for run time, and cascades. Tells whether that changed anything.
     pub fn retreat(&mut self, retreats: &[Retreat], cause: &Cause) -> bool {
+        self.retreat_each(retreats.iter().map(|retreat| (retreat, cause)))
+    }
+
+    /// The same, with a cause for each.
+    pub fn retreat_each<'r>(&mut self, retreats: impl Iterator<Item = (&'r Retreat, &'r Cause)>) -> bool {
         let flow = &mut self.division.flow;
         let marks = flow.marks;
-        for retreat in retreats {
+        for (retreat, cause) in retreats {
             match retreat {
                 Retreat::Values(points) => points.iter().for_each(|point| flow.generalize(*point, cause.clone())),
                 Retreat::Cut(points) => points.iter().for_each(|point| flow.mark(*point, cause.clone())),
@@ -225,6 +230,22 @@ impl Analysis {
             }
         }
         let has_changed = flow.marks != marks;
+        if has_changed || self.guarded.is_empty() {
+            self.cascade();
+        }
+        has_changed
+    }
+
+    /// Makes all that is mixed dynamic, from now on. Tells whether anything was.
+    pub fn drop_mixed(&mut self, cause: &Cause) -> bool {
+        let flow = &self.division.flow;
+        let mixed: Vec<_> = flow.points().filter(|point| flow.is_mixed(*point)).collect();
+        // Those that are mixed only because of others keep their causes.
+        let is_first =
+            |point: &&Point| !matches!(flow.cause(**point), Some(Cause::From(source)) if flow.is_mixed(*source));
+        let first = mixed.iter().filter(is_first).copied().collect();
+        let has_changed = !mixed.is_empty() && self.retreat(&[Retreat::Values(first)], cause);
+        self.division.flow.mixes = false;
         self.cascade();
         has_changed
     }
@@ -237,6 +258,25 @@ impl Analysis {
             || self.division.memoized.iter().any(Option::is_some);
         self.guarded.fill(false);
         self.proved.take().map(|proved| self.division = proved).is_some() && may_differ
+    }
+
+    /// Makes all values dynamic and all functions specialization points, so that the residual program is the source
+    /// again. Tells whether that changed anything.
+    pub fn give_up(&mut self, cause: &Cause) -> bool {
+        let (flow, mut has_changed) = (&self.division.flow, false);
+        let points =
+            self.program.iter().flat_map(|(id, _)| flow.parameters(id).iter().copied().chain([flow.result(id)]));
+        let chosen = self.program.iter().flat_map(|(id, function)| {
+            function
+                .expressions()
+                .filter(|it| matches!(it.1, Expr::If(_) | Expr::Closure(..)))
+                .map(move |(at, _)| flow.at(id, at))
+        });
+        let points = points.chain(chosen).collect();
+        for memoized in self.division.memoized.iter_mut().filter(|it| it.is_none()) {
+            (*memoized, has_changed) = (Some(Memoized::Declared), true);
+        }
+        self.retreat(&[Retreat::Values(points)], cause) || has_changed
     }
 
     /// The tests and indexings that proofs take to bound a counter.

@@ -3,12 +3,13 @@
 
 use anchormix_language::components::Components;
 use anchormix_language::program::{Expr, Function, FunctionId, Kind, Program};
+use rustc_hash::FxHashMap;
 
 use super::flow::objects::Objects;
 
-/// Copies may add this many expressions, and [`COPIES_PER_EXPRESSION`] for each one of the source.
-/// Past that, further mentions share one copy.
-const FREE_EXPRESSIONS: usize = 50_000;
+/// Copies may add this many expressions, and [`COPIES_PER_EXPRESSION`] for each one of the source. Past that, further
+/// mentions share one copy. The graph of their values grows faster than they do.
+const FREE_EXPRESSIONS: usize = 10_000;
 const COPIES_PER_EXPRESSION: usize = 2;
 
 /// The functions that a run can reach, what each is a copy of, and what they do with their objects.
@@ -63,12 +64,16 @@ fn copies(source: &Program, polyvariant: bool, single: &[bool]) -> (Program, Vec
     for (id, _) in source.iter().filter(|(id, it)| has_effects && it.kind == Kind::Constant && single[id.index()]) {
         mention(id.index(), &mut copies);
     }
-    let mut functions = Vec::new();
+    // The mentions of a local function in one place, such as those of the next clause of a `match`, share a copy.
+    let (mut functions, mut local) = (Vec::new(), FxHashMap::default());
     while let Some(&(original, first)) = copies.get(functions.len()) {
         let mut function = source.functions[original].clone();
         for callee in function.nodes.iter_mut().filter_map(|node| node.expr.function_mut()) {
             *callee = match groups.of[callee.index()] == groups.of[original] {
                 true => FunctionId::new(first + position(callee.index())),
+                false if source[*callee].kind == Kind::Defined && source[*callee].captured > 0 => {
+                    *local.entry((first, *callee)).or_insert_with(|| mention(callee.index(), &mut copies))
+                }
                 false => mention(callee.index(), &mut copies),
             };
         }

@@ -22,10 +22,12 @@ pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
     let fault = match exhaustion.allowance {
         Allowance::Variants => "took too many different values",
         Allowance::Size => "grew too large",
+        Allowance::Growth => "grows around a run-time loop",
         Allowance::Steps => "took too many steps",
         Allowance::Choices => "had too many alternatives after a dynamic test",
         Allowance::Unknowable => "cannot be computed during specialization",
         Allowance::Identity => "depends on whether two objects are one, which only the run can tell",
+        Allowance::Closure => "is a procedure that must exist at run time",
         Allowance::Work => "led to too much work or code",
         Allowance::Constant => "would be too large a constant",
     };

@@ -15,7 +15,7 @@ pub fn routines(attempt: &mut Specializer) -> Attempt<Vec<Routine>> {
     let Specializer { memo, results, emitter, closures, dispatcher, .. } = attempt;
     let live: IndexSet<_, FxBuildHasher> = memo.reachable().into_iter().collect();
     let mut operations = std::mem::take(&mut closures.operations);
-    operations.extend(emitter.tracker.iter().flat_map(|tracker| dispatcher.packs(tracker)));
+    operations.extend(emitter.tracker.iter().flat_map(|tracker| dispatcher.varieties.packs(tracker)));
     // A routine that returns only unknown values is the same whichever way it was asked for.
     let mut number = |(place, &index): (usize, &usize)| {
         let twin = memo

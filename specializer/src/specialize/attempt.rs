@@ -3,8 +3,10 @@
 use anchormix_language::deep;
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
+use indexmap::IndexMap;
 
 use super::allowances::Sizes;
+use super::blame::Blame;
 use super::budget::Budget;
 use super::builder::Builder;
 use super::closures::Closures;
@@ -27,6 +29,9 @@ use crate::residual::Atom;
 use crate::shapes::{Shape, Shapes};
 use crate::two_level::TwoLevel;
 
+/// An attempt goes on until so many functions have been given up.
+const MOST_BLAMES: usize = 32;
+
 /// The evaluator, and the parts that it works with.
 pub struct Specializer<'a> {
     pub program: &'a TwoLevel<'a>,
@@ -42,6 +47,8 @@ pub struct Specializer<'a> {
     pub guards: Guards<'a>,
     pub budget: Budget<'a>,
     pub keywords: Keywords,
+    /// The functions that have been given up while the attempt goes on. It gives no program then.
+    pub blames: IndexMap<FunctionId, Blame>,
     /// How often choices have had the current code copied.
     pub copies: usize,
     /// Whether the current block returns to a `let-values`.
@@ -76,6 +83,7 @@ impl<'a> Specializer<'a> {
             guards: Guards::new(program, sizes),
             budget,
             keywords: Keywords::default(),
+            blames: IndexMap::new(),
             copies: 1,
             is_in_producer: false,
             short_until: 0,
@@ -113,7 +121,7 @@ impl<'a> Specializer<'a> {
         if self.emitter.is_tentative && self.emitter.code.substance > self.short_until {
             return Err(Abort::NotShort);
         }
-        self.budget.tick(function, self.emitted.1 + self.emitter.code.emitted)
+        self.budget.tick(function, self.emitted.1 + self.emitter.code.emitted, self.emitter.effort())
     }
 
     /// Whether most of the code so far is in one routine, so that unfolding is to blame for its size.
@@ -139,7 +147,12 @@ impl<'a> Specializer<'a> {
     }
 
     fn specialize_entry(&mut self, index: usize) -> Attempt<()> {
+        let is_blamed = self.blames.contains_key(&self.memo.key(index).function);
         let Some(version) = self.memo.begin(index) else { return Ok(()) };
+        if is_blamed {
+            self.memo.end(index, None);
+            return Ok(());
+        }
         let (key, emitter) = (self.memo.key(index).clone(), &mut self.emitter);
         let code = Builder::new((key.function, &self.program.code[key.function]), index, version);
         let is_called = matches!(key.kind, Kind::Plain | Kind::InParts | Kind::Variadic);
@@ -167,6 +180,11 @@ impl<'a> Specializer<'a> {
         match outcome {
             Ok(()) => self.memo.end(index, Some((code.routine, version))),
             Err(Abort::Abandoned) => self.memo.end(index, None),
+            // The same may be wrong with many copies of one function, and an attempt for each would take long.
+            Err(Abort::Guard(blame)) if blame.is_local() && self.blames.len() < MOST_BLAMES => {
+                self.blames.insert(key.function, *blame);
+                self.memo.end(index, None);
+            }
             Err(other) => return Err(other),
         }
         Ok(())
@@ -245,7 +263,7 @@ impl<'a> Specializer<'a> {
             } else if found.is_none() && decision.is_none() && annotations.holds_mixed {
                 let tree = skeletons.unshared(&key.arguments);
                 let call = Call { function, points: &annotations.parameters, arguments: tree.clone(), caller };
-                let decided = decision.insert(self.loops.decide(call, &self.memo, skeletons, &mut self.patterns));
+                let decided = decision.insert(self.loops.decide(call, &self.memo, skeletons, &mut self.patterns)?);
                 supersedes = std::mem::take(&mut decided.supersedes);
                 if decided.member.pattern == tree {
                     break (key, split.leaves, found);
@@ -273,6 +291,7 @@ impl<'a> Specializer<'a> {
             }
         }
         self.memo.note_call(caller.entry, index);
+        self.emitter.allow_effort()?;
         Ok((index, leaves))
     }
 }

@@ -5,6 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashSet, FxHasher};
 
@@ -23,13 +24,25 @@ pub struct Blame {
     pub exhaustion: Exhaustion,
     /// Whether it may be enough to keep less of what is mixed.
     pub may_be_frugal: bool,
+    /// Whether the culprit is a counter, or a list of data of which nothing is worth knowing.
+    pub is_plain: bool,
 }
 
 impl Blame {
+    /// Whether it is mild, and unlikely to come from another.
+    pub fn is_local(&self) -> bool {
+        match self.exhaustion.allowance {
+            Allowance::Growth => true,
+            Allowance::Choices => self.is_plain || matches!(self.remedies[0], Retreat::Cut(_)),
+            Allowance::Variants => self.is_plain && !self.may_be_frugal,
+            _ => false,
+        }
+    }
+
     /// Blames a value in `function`.
     pub fn plain(remedies: Vec<Retreat>, function: FunctionId, allowance: Allowance) -> Blame {
         let exhaustion = Exhaustion { function, parameter: None, is_field: false, allowance, seen: Vec::new() };
-        Blame { remedies, exhaustion, may_be_frugal: false }
+        Blame { remedies, exhaustion, may_be_frugal: false, is_plain: false }
     }
 }
 
@@ -41,13 +54,21 @@ pub struct Culprit {
     whole: Point,
     /// Whether it has held more than numbers, so that some of its values may be worth keeping.
     is_rich: bool,
+    is_a_counter: bool,
+    /// Whether the whole parameter is a structure of nothing but numbers and unknown values.
+    is_nameless: bool,
     /// The first different values of the parameter.
     seen: Vec<String>,
 }
 
 impl Culprit {
+    /// Gives up all of the parameter if it is only a structure of data.
+    pub fn without_plain_data(self) -> Culprit {
+        if self.is_nameless { Culprit { points: vec![self.whole], is_rich: false, ..self } } else { self }
+    }
+
     pub fn blame(self, function: FunctionId, is_parameter: bool, allowance: Allowance) -> Blame {
-        let Culprit { root, points, whole, is_rich, seen } = self;
+        let Culprit { root, points, whole, is_rich, is_a_counter, is_nameless, seen } = self;
         let exhaustion = Exhaustion {
             function,
             parameter: is_parameter.then_some(root),
@@ -57,7 +78,7 @@ impl Culprit {
         };
         let cut = is_rich.then(|| Retreat::Cut(points.clone()));
         let remedies = cut.into_iter().chain([Retreat::Values(points), Retreat::Values(vec![whole])]).collect();
-        Blame { remedies, exhaustion, may_be_frugal: false }
+        Blame { remedies, exhaustion, may_be_frugal: false, is_plain: is_a_counter || (is_nameless && !is_rich) }
     }
 }
 
@@ -74,6 +95,7 @@ struct Record {
     has_closures: bool,
     has_numbers: bool,
     has_other_constants: bool,
+    has_names: bool,
 }
 
 type Records = IndexMap<(usize, Position), Record, FxBuildHasher>;
@@ -107,10 +129,21 @@ pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: 
     let is_rich = records
         .get(&(root, position))
         .is_some_and(|it| it.has_structures || (it.has_numbers && it.has_other_constants));
+    let all = || records.iter().filter(|((of, _), _)| *of == root).map(|(_, record)| record);
+    let is_nameless = all().any(|it| it.is_recursive) && !all().any(|it| it.has_names || it.has_closures);
+    let is_a_counter = !is_rich && records.get(&(root, position)).is_some_and(|it| it.has_numbers);
     let mut seen = IndexSet::new();
     let different = keys.iter().map(|key| key[root]).filter(|shape| seen.insert(*shape));
     let seen = different.take(VALUES_SHOWN).map(|shape| skeletons.shapes.brief(shape)).collect();
-    Culprit { root, points: skeletons.positions.points(position).to_vec(), whole: points[root], is_rich, seen }
+    Culprit {
+        root,
+        points: skeletons.positions.points(position).to_vec(),
+        whole: points[root],
+        is_rich,
+        is_a_counter,
+        is_nameless,
+        seen,
+    }
 }
 
 /// For each position, a hash of what `shape` has there, and how many structures that is.
@@ -139,6 +172,7 @@ fn survey(
         let Some((constructor, parts, fields)) = structure else {
             let is_number = shapes.value(shape).is_some_and(|value| value.is_number());
             *if is_number { &mut record.has_numbers } else { &mut record.has_other_constants } = true;
+            record.has_names |= !is_number && !matches!(shapes.value(shape), Some(Value::Null));
             shape.hash(hasher);
             continue;
         };

@@ -12,6 +12,8 @@ use super::{Abort, Attempt, Site};
 const STEPS_PER_LEVEL: u64 = 50;
 /// Specializing an expression takes about as long as this many steps of the evaluator.
 const STEPS_PER_EXPRESSION: usize = 4;
+/// The same for a long run of the evaluator, which is quicker.
+const EVALUATED_PER_EXPRESSION: usize = 32;
 /// Progress is reported after each so many expressions.
 const REPORT_INTERVAL: usize = 1 << 16;
 /// A computation of fewer steps cannot have made a large value.
@@ -55,8 +57,8 @@ impl<'a> Budget<'a> {
         self.meter.spend(steps).map_err(|_| self.out_of(Limit::Steps, function))
     }
 
-    /// Counts one expression of `function`, when so many atoms have been `emitted`.
-    pub fn tick(&mut self, function: FunctionId, emitted: usize) -> Attempt<()> {
+    /// Counts one expression of `function`, when so many atoms have been `emitted`, with so much further `effort`.
+    pub fn tick(&mut self, function: FunctionId, emitted: usize, effort: usize) -> Attempt<()> {
         self.ticks += 1;
         self.work[function.index()] += 1;
         if self.ticks.is_multiple_of(REPORT_INTERVAL) {
@@ -64,11 +66,16 @@ impl<'a> Budget<'a> {
         }
         if emitted > self.bounds.emitted {
             Err(self.out_of(Limit::OutputSize, function))
-        } else if self.ticks > self.bounds.expressions {
+        } else if self.ticks + effort > self.bounds.expressions.min(self.bounds.steps as usize) {
             Err(self.out_of(Limit::Steps, function))
         } else {
             self.spend(STEPS_PER_EXPRESSION, function)
         }
+    }
+
+    /// All steps so far, in expressions that take as long.
+    pub fn spent(&self) -> usize {
+        self.ticks.max((self.bounds.meter().steps - self.meter.steps.max(0)) as usize / EVALUATED_PER_EXPRESSION)
     }
 
     /// What is to blame if the output is too large even after the clean-up.

@@ -41,6 +41,7 @@ pub struct Checkpoint {
     statements: usize,
     emitted: usize,
     substance: usize,
+    refined: usize,
 }
 
 pub struct Builder {
@@ -62,6 +63,8 @@ pub struct Builder {
     variables: Vec<(BlockId, Fact)>,
     /// What a variable has been found to be, in the blocks below each of some.
     refinements: FxHashMap<VariableId, SmallVec<[(BlockId, Symbolic); 2]>>,
+    /// The variables of those, in order.
+    refined: Vec<VariableId>,
     /// The arms of dispatches in which nothing has been done yet.
     bare_arms: FxHashSet<BlockId>,
     /// The variables that have been named after a key.
@@ -103,6 +106,7 @@ impl Builder {
             tree,
             variables,
             refinements,
+            refined: Vec::new(),
             bare_arms,
             bound,
             joined,
@@ -129,15 +133,20 @@ impl Builder {
 
     /// Notes that `variable` is `value` from here on, in the current block and below it.
     pub fn refine(&mut self, variable: VariableId, value: Symbolic, is_an_arm: bool) {
+        self.refined.push(variable);
         self.refinements.entry(variable).or_default().push((self.block, value));
         self.bare_arms.extend(is_an_arm.then_some(self.block));
     }
 
     /// `value`, or what it has been found to be here.
-    pub fn resolve(&self, value: Symbolic) -> Symbolic {
-        let Symbolic::Dynamic(Atom::Variable(variable)) = &value else { return value };
-        let found = self.refinements.get(variable).and_then(|all| all.iter().rfind(|(block, _)| self.sees(*block)));
-        found.map_or(value.clone(), |(_, refined)| refined.clone())
+    pub fn resolve(&self, mut value: Symbolic) -> Symbolic {
+        while let Symbolic::Dynamic(Atom::Variable(variable)) = &value
+            && let Some((_, refined)) =
+                self.refinements.get(variable).and_then(|all| all.iter().rfind(|(block, _)| self.sees(*block)))
+        {
+            value = refined.clone();
+        }
+        value
     }
 
     pub fn is_bare_arm(&self, block: BlockId) -> bool {
@@ -234,12 +243,16 @@ impl Builder {
             statements: self.routine.blocks[self.block].statements.len(),
             emitted: self.emitted,
             substance: self.substance,
+            refined: self.refined.len(),
         }
     }
 
     pub fn roll_back(&mut self, checkpoint: Checkpoint) {
         self.routine.blocks[self.block].statements.truncate(checkpoint.statements);
         (self.emitted, self.substance) = (checkpoint.emitted, checkpoint.substance);
+        for variable in self.refined.drain(checkpoint.refined..) {
+            self.refinements.get_mut(&variable).map(SmallVec::pop);
+        }
     }
 
     /// The number that the next new block gets.

@@ -122,7 +122,7 @@ impl Specializer<'_> {
     /// Unfolds a call of a specialization point, if that gives a little straight code. It would be inlined anyway, and
     /// this way nothing is lost of what is known about its result.
     fn short_call(&mut self, callee: FunctionId, arguments: &Symbolics) -> Attempt<Option<Exits>> {
-        let (checkpoint, closures) = (self.emitter.code.checkpoint(), self.emitter.closures.len());
+        let checkpoint = self.emitter.code.checkpoint();
         (self.emitter.is_tentative, self.short_until) = (true, self.emitter.code.substance + MOST_SHORT);
         let body = Step::Evaluate(self.program.code[callee].body());
         let outcome = self.coerce(callee, arguments.clone()).and_then(|arguments| {
@@ -132,7 +132,6 @@ impl Specializer<'_> {
         self.emitter.is_tentative = false;
         if let Err(Abort::NotShort) = outcome {
             self.emitter.code.roll_back(checkpoint);
-            self.emitter.closures.truncate(closures);
             return Ok(None);
         }
         outcome.map(Some)

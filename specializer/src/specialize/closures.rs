@@ -42,7 +42,7 @@ impl Specializer<'_> {
         match constructor {
             Some(Constructor::Closure(function)) if self.program.function(function).may_escape => Ok(function),
             Some(Constructor::Closure(function)) => {
-                Err(Blame::plain(vec![Retreat::Closures(function)], function, Allowance::Unknowable).into())
+                Err(Blame::plain(vec![Retreat::Closures(function)], function, Allowance::Closure).into())
             }
             _ => Err(super::Abort::bug("something that is no closure is made as one")),
         }
@@ -61,9 +61,11 @@ impl Specializer<'_> {
         let operands = captured.iter().map(|leaf| self.emitter.lift_late(leaf)).collect::<Attempt<Atoms>>()?;
         let family = self.memo.family(index);
         self.emitter.send_from(version, &operands, Channel::Parameters(family), Shapes::LEAF);
-        (captured.len()..leaves.len())
-            .for_each(|own| self.emitter.link(Channel::Outside, Channel::Parameters(family), own));
-        self.emitter.link(Channel::Result(family), Channel::Outside, 0);
+        let callers = if function.rest { Channel::Outside } else { Channel::Closure(version, target) };
+        for (own, leaf) in (captured.len()..leaves.len()).enumerate() {
+            self.emitter.link((callers, 1 + own), (Channel::Parameters(family), leaf));
+        }
+        self.emitter.link((Channel::Result(family), 0), (callers, 0));
         self.closures
             .operations
             .insert((version, target), Operation { operator: Operator::Closure(FunctionId::new(index)), operands });

@@ -3,29 +3,24 @@
 //! Continuation frames and closures pile up at run time, but come in finitely many skeletons. Where a mixed operation
 //! needs one, the residual program asks which it is, and what follows is specialized to each. A general arm is kept only
 //! if something else can get there.
-//!
-//! If only such dispatches ever look at the objects of one skeleton, they become *packs*: a small number and the leaves.
-//! Otherwise they are *exposed*, stay as the source makes them, and are recognized by their constants.
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::VariableId;
 use anchormix_language::value::Value;
-use indexmap::{IndexMap, IndexSet};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 
 use super::builder::{Fact, Version};
 use super::emitter::Emitter;
 use super::memo::Table;
 use super::patterns::Patterns;
-use super::skeletons::Manner;
-use super::stacks::cut_stack;
-use super::tracker::{Cell, Thing, Tracker};
+use super::tracker::{Cell, Thing};
 use super::values::{Birth, Symbolic};
-use super::{Abort, Attempt, recognize};
-use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Statement, Tag};
-use crate::shapes::{Code, Layer, Shape, Shapes};
-use crate::two_level::Point;
+use super::varieties::{Contents, Varieties, tracker};
+use super::{Attempt, recognize};
+use crate::residual::{Atom, BlockId, End, Operation, Operator, Statement, Tag};
+use crate::shapes::{Shape, Shapes};
 
 /// A dispatch has arms for at most this many constants.
 const MOST_CONSTANTS: usize = 256;
@@ -68,45 +63,15 @@ struct Dispatch {
     seen: (usize, usize),
 }
 
-/// A skeleton that can be dispatched on.
-#[derive(Default)]
-struct Variety {
-    tree: Shape,
-    is_exposed: bool,
-    allocations: Vec<usize>,
-}
-
-/// What an allocation has for a dispatch.
-struct Packing {
-    tag: Tag,
-    leaves: Atoms,
-    /// The leaves that are known objects.
-    inner: Atoms,
-}
-
-#[derive(Default)]
 pub struct Dispatcher {
-    varieties: IndexMap<Shape, Variety, FxBuildHasher>,
-    packings: FxHashMap<usize, Packing>,
-    /// For each allocation that was met, whether it holds a part of the object program.
-    holds_code: FxHashMap<usize, bool>,
-    /// For each unshared skeleton that was met, the pattern that its objects get.
-    patterns: FxHashMap<Shape, Shape>,
+    pub varieties: Varieties,
     dispatches: Vec<Dispatch>,
-    exposed_varieties: usize,
-    /// How many of the tracker's exposed allocations have been looked at.
-    exposures_seen: usize,
-    /// The most varieties there may be.
-    most: usize,
-}
-
-fn tracker<'e>(emitter: &'e mut Emitter) -> &'e mut Tracker {
-    emitter.tracker.as_mut().expect("only tracked objects are dispatched on")
 }
 
 impl Dispatcher {
+    /// There may be so many varieties at `most`.
     pub fn new(most: usize) -> Dispatcher {
-        Dispatcher { most, ..Dispatcher::default() }
+        Dispatcher { varieties: Varieties::new(most), dispatches: Vec::new() }
     }
 
     /// Emits a dispatch on `variable`, and gives its arms, in each of which the variable is refined.
@@ -123,7 +88,7 @@ impl Dispatcher {
             return emitter.note_opening().map(|()| None);
         };
         let (cell, others) = (tracker.cell(version, subject, &emitter.skeletons.shapes), tracker.new_cell());
-        self.settle(emitter);
+        self.varieties.settle(emitter)?;
         let arms = self.arms(cell, purpose, emitter, patterns)?;
         let has_choice = !arms.constants.is_empty() || !arms.tags.is_empty();
         if has_choice || arms.others.is_none() || purpose != Purpose::Type {
@@ -158,7 +123,7 @@ impl Dispatcher {
             None => emitter.code.end(End::Impossible),
         }
         let mut dispatch =
-            Dispatch { version, subject: cell, purpose, arms, leaves, others, seen: (0, self.exposed_varieties) };
+            Dispatch { version, subject: cell, purpose, arms, leaves, others, seen: (0, self.varieties.exposed) };
         self.distribute(&mut dispatch, emitter);
         self.dispatches.push(dispatch);
         Ok(Some(blocks))
@@ -173,13 +138,13 @@ impl Dispatcher {
         emitter: &mut Emitter,
     ) -> (BlockId, Vec<Cell>) {
         let (tag, subject) = (arms.tags[index], Atom::Variable(variable));
-        let shape = self.shape(tag);
+        let shape = self.varieties.shape(tag);
         let test = match arms.is_exposed {
             false => Operation::new(Operator::HasTag(tag), [subject]),
             true => {
                 let rivals: Vec<_> =
-                    arms.tags[index + 1..].iter().map(|other| self.varieties[*other as usize].tree).collect();
-                let tree = self.varieties[tag as usize].tree;
+                    arms.tags[index + 1..].iter().map(|other| self.varieties.get(*other).tree).collect();
+                let tree = self.varieties.get(tag).tree;
                 recognize::test(subject, (shape, tree), (!arms.is_forgeable).then_some(&rivals), emitter)
             }
         };
@@ -207,26 +172,27 @@ impl Dispatcher {
         (otherwise, cells)
     }
 
-    fn shape(&self, tag: Tag) -> Shape {
-        *self.varieties.get_index(tag as usize).expect("a tag is a number in this table").0
-    }
-
     fn arms(&mut self, cell: Cell, purpose: Purpose, emitter: &mut Emitter, patterns: &mut Patterns) -> Attempt<Arms> {
         let things: Vec<_> = tracker(emitter).things(cell).iter().copied().collect();
         let (is_open, wants_parts) =
             (things.contains(&Thing::Anything), matches!(purpose, Purpose::Code | Purpose::Data));
+        tracker(emitter).sent += things.len();
+        let contents: Vec<_> =
+            things.iter().map(|thing| self.varieties.contents(*thing, wants_parts, emitter, patterns)).collect();
+        let least = match purpose == Purpose::Code && !is_open {
+            // One object that is left to the general arm would bring all the others there too.
+            true if contents.contains(&Contents::Code) => Contents::Data,
+            true => Contents::Names,
+            false => Contents::Code,
+        };
         let (mut tags, mut others) = (IndexSet::<_, FxBuildHasher>::default(), Vec::new());
-        for thing in things {
+        for (thing, contents) in things.into_iter().zip(contents) {
             let tag = match thing {
-                Thing::Allocation(id) if wants_parts => {
-                    self.tag(id, purpose == Purpose::Code && !is_open, emitter, patterns)?
-                }
+                Thing::Allocation(id) if contents >= least => Some(self.varieties.tag(id, emitter, patterns)?),
                 _ => None,
             };
             // If the general arm stays anyway, an arm must save more than a test of a tag.
-            match tag
-                .filter(|tag| !is_open || holds_syntax(self.varieties[*tag as usize].tree, &emitter.skeletons.shapes))
-            {
+            match tag.filter(|tag| !is_open || holds_syntax(self.varieties.get(*tag).tree, &emitter.skeletons.shapes)) {
                 Some(tag) => drop(tags.insert(tag)),
                 None => others.push(thing),
             }
@@ -263,126 +229,11 @@ impl Dispatcher {
 
     fn choose_representation(&mut self, arms: &mut Arms, emitter: &mut Emitter) {
         let has_strangers = !arms.tags.is_empty() && arms.others.is_some_and(|fact| !fact.is_atom);
-        arms.is_exposed = has_strangers || arms.tags.iter().any(|tag| self.varieties[*tag as usize].is_exposed);
+        arms.is_exposed = has_strangers || arms.tags.iter().any(|tag| self.varieties.get(*tag).is_exposed);
         if arms.is_exposed {
-            arms.tags.iter().for_each(|tag| self.expose(*tag, emitter));
-            let trees: Vec<_> = arms.tags.iter().map(|tag| self.varieties[*tag as usize].tree).collect();
+            arms.tags.iter().for_each(|tag| self.varieties.expose(*tag, emitter));
+            let trees: Vec<_> = arms.tags.iter().map(|tag| self.varieties.get(*tag).tree).collect();
             arms.is_forgeable = has_strangers || recognize::may_overlap(&trees, &emitter.skeletons.shapes);
-        }
-    }
-
-    /// The variety of an allocation, if it holds a part of the object program or is `wanted` anyway.
-    fn tag(
-        &mut self,
-        id: usize,
-        is_wanted: bool,
-        emitter: &mut Emitter,
-        patterns: &mut Patterns,
-    ) -> Attempt<Option<Tag>> {
-        let Some((object, point)) = tracker(emitter).allocations[id].object.clone() else { return Ok(None) };
-        let (is_closure, values) = (matches!(object.constructor, Constructor::Closure(_)), [Symbolic::Object(object)]);
-        let holds_code = *self.holds_code.entry(id).or_insert_with(|| {
-            let split = emitter.skeletons.split(&values, &[point], Manner { is_for_pack: true, ..Manner::default() });
-            matches!(emitter.skeletons.shapes.layer(split.shapes[0]), Layer::Object(_, Code::Inner | Code::Whole, _))
-        });
-        if !holds_code && (!is_wanted || is_closure || emitter.program.is_opaque(point)) {
-            return Ok(None);
-        }
-        if let Some(packing) = self.packings.get(&id) {
-            return Ok(Some(packing.tag));
-        }
-        let packing = self.new_packing(&values, point, emitter, patterns)?;
-        let tag = self.packings.entry(id).or_insert(packing).tag;
-        self.varieties[tag as usize].allocations.push(id);
-        match self.varieties[tag as usize].is_exposed {
-            true => self.expose_parts(id, emitter),
-            false if tracker(emitter).allocations[id].is_exposed => self.expose(tag, emitter),
-            false => {}
-        }
-        Ok(Some(tag))
-    }
-
-    fn new_packing(
-        &mut self,
-        values: &[Symbolic],
-        point: Point,
-        emitter: &mut Emitter,
-        patterns: &mut Patterns,
-    ) -> Attempt<Packing> {
-        let skeletons = &mut emitter.skeletons;
-        let mut split = skeletons.split(values, &[point], Manner { is_for_pack: true, ..Manner::default() });
-        // A skeleton that has grown from an earlier one is cut there, or the skeletons would never end.
-        let tree = skeletons.unshared(&split.shapes)[0];
-        let pattern = *self.patterns.entry(tree).or_insert_with(|| {
-            let tree = cut_stack(tree, point, true, skeletons);
-            let widen = |earlier| {
-                patterns
-                    .has_grown_inside(earlier, tree, &mut skeletons.shapes)
-                    .then(|| patterns.widen_pack(earlier, tree, point, skeletons))?
-            };
-            self.varieties.values().map(|it| it.tree).find_map(widen).unwrap_or(tree)
-        });
-        if pattern != tree {
-            split = skeletons.split(
-                values,
-                &[point],
-                Manner { patterns: Some(&[pattern]), is_for_pack: true, is_a_look: false },
-            );
-        }
-        let tree = skeletons.unshared(&split.shapes)[0];
-        let entry = self.varieties.entry(split.shapes[0]);
-        let tag = entry.index() as Tag;
-        entry.or_insert(Variety { tree, ..Variety::default() });
-        if self.varieties.len() > self.most || split.leaves.len() > usize::from(u16::MAX) {
-            return Err(Abort::too_many_skeletons(point, emitter.program));
-        }
-        let leaves = split.leaves.iter().map(|leaf| emitter.lift_late(leaf)).collect::<Attempt<Atoms>>()?;
-        let known = leaves
-            .iter()
-            .zip(&split.leaves)
-            .take(leaves.len() - 1)
-            .filter(|(_, leaf)| matches!(leaf, Symbolic::Object(_)));
-        Ok(Packing { tag, inner: known.map(|(atom, _)| *atom).collect(), leaves })
-    }
-
-    fn expose(&mut self, tag: Tag, emitter: &mut Emitter) {
-        if !std::mem::replace(&mut self.varieties[tag as usize].is_exposed, true) {
-            self.exposed_varieties += 1;
-            self.varieties[tag as usize].allocations.iter().for_each(|id| self.expose_parts(*id, emitter));
-        }
-    }
-
-    /// An exposed object is read through its parts, so those must be as the source makes them too.
-    fn expose_parts(&self, id: usize, emitter: &mut Emitter) {
-        let Emitter { tracker: Some(tracker), skeletons, .. } = emitter else { return };
-        for atom in &self.packings[&id].inner {
-            let cell = tracker.cell(tracker.allocations[id].version, *atom, &skeletons.shapes);
-            tracker.expose(cell);
-        }
-    }
-
-    /// Brings the tracker up to date, and the varieties with it.
-    fn settle(&mut self, emitter: &mut Emitter) {
-        loop {
-            let Emitter { tracker: Some(tracker), skeletons, .. } = emitter else { return };
-            tracker.solve(&mut skeletons.shapes);
-            let news = tracker.exposed[self.exposures_seen..].to_vec();
-            self.exposures_seen = tracker.exposed.len();
-            if news.is_empty() {
-                return;
-            }
-            for id in news {
-                let allocation = &self::tracker(emitter).allocations[id];
-                let closure = allocation
-                    .object
-                    .clone()
-                    .filter(|(object, _)| matches!(object.constructor, Constructor::Closure(_)));
-                let request = closure.map(|(object, _)| (allocation.version, allocation.target, object));
-                emitter.closures.extend(request);
-                if let Some(Packing { tag, .. }) = self.packings.get(&id) {
-                    self.expose(*tag, emitter);
-                }
-            }
         }
     }
 
@@ -396,8 +247,11 @@ impl Dispatcher {
         }
         dispatch.seen.0 += news.len();
         for thing in news {
-            let packing =
-                if let Thing::Allocation(id) = thing { self.packings.get(&id).map(|it| (id, it)) } else { None };
+            let packing = if let Thing::Allocation(id) = thing {
+                self.varieties.packings.get(&id).map(|it| (id, it))
+            } else {
+                None
+            };
             match packing.and_then(|(id, packing)| {
                 Some((id, packing, dispatch.arms.tags.iter().position(|tag| *tag == packing.tag)?))
             }) {
@@ -417,12 +271,12 @@ impl Dispatcher {
     pub fn review(&mut self, memo: &mut Table, emitter: &mut Emitter, patterns: &mut Patterns) -> Attempt<()> {
         let mut has_changed = emitter.tracker.is_some();
         while std::mem::take(&mut has_changed) {
-            self.settle(emitter);
+            self.varieties.settle(emitter)?;
             for mut dispatch in std::mem::take(&mut self.dispatches) {
                 let Some(entry) = memo.entry_of(dispatch.version) else { continue };
-                if dispatch.seen != (tracker(emitter).things(dispatch.subject).len(), self.exposed_varieties) {
+                if dispatch.seen != (tracker(emitter).things(dispatch.subject).len(), self.varieties.exposed) {
                     has_changed = true;
-                    dispatch.seen.1 = self.exposed_varieties;
+                    dispatch.seen.1 = self.varieties.exposed;
                     if self.arms(dispatch.subject, dispatch.purpose, emitter, patterns)? != dispatch.arms {
                         memo.outdate(entry);
                         continue;
@@ -435,15 +289,6 @@ impl Dispatcher {
         let escaped = emitter.tracker.as_mut().map(|tracker| std::mem::take(&mut tracker.escaped_constants));
         escaped.into_iter().flatten().for_each(|shape| emitter.export(shape));
         Ok(())
-    }
-
-    /// The statements that make packs, each with what takes the place of its operation.
-    pub fn packs(&self, tracker: &Tracker) -> impl Iterator<Item = ((Version, VariableId), Operation)> {
-        let packings = self.packings.iter().map(|(id, packing)| (&tracker.allocations[*id], packing));
-        packings.filter(|(_, packing)| !self.varieties[packing.tag as usize].is_exposed).map(|(allocation, packing)| {
-            let fields = packing.leaves[..packing.leaves.len() - 1].iter().copied();
-            ((allocation.version, allocation.target), Operation::new(Operator::Pack(packing.tag), fields))
-        })
     }
 }
 

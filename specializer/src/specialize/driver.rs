@@ -15,7 +15,8 @@ use super::attempt::Specializer;
 use super::blame::Blame;
 use super::budget::{Budget, Maker};
 use super::emitter::Emitter;
-use super::limits::{Bounds, Limit, Limits, Overrun};
+use super::limits::{Bounds, Limits, Overrun};
+use super::memo::Kind::Entry;
 use super::retreats::Retreats;
 use super::sharing::{Shared, Sharing};
 use super::statics::Statics;
@@ -39,7 +40,8 @@ pub fn specialize(
     progress: &dyn Fn(usize),
 ) -> Result<Specialized, Diagnostic> {
     analysis.note_inputs(inputs);
-    let (mut given, sizes) = (Given::default(), Sizes::new(inputs, literals(&analysis.program)));
+    let (mut given, sizes) =
+        (Given::default(), Sizes::new(inputs, literals(&analysis.program), analysis.program.size()));
     inputs.iter().flatten().chain(literals(&analysis.program)).for_each(|value| given.add(value));
     let (given, effects, mode) = (Rc::new(given), Effects::of(&analysis.program), analysis.division.mode);
     let mut machine = Machine::new(&analysis.program);
@@ -48,7 +50,8 @@ pub fn specialize(
     let (mut retreats, mut is_tracked, mut has_shared) = (Retreats::default(), effects.has_control, false);
     loop {
         let program = TwoLevel::new(analysis);
-        let (mut shapes, measure) = (Shapes::new(given.clone()), sizes.of(program.inputs_read));
+        let (mut shapes, mut measure) = (Shapes::new(given.clone()), sizes.of(program.inputs_read));
+        measure.overruns = if retreats.has_given_up { 0 } else { retreats.overruns };
         constants.values().for_each(|value| shapes.adopt(value));
         let bounds = limits.bounds(measure, mode);
         let mut budget = Budget::new(program.code, bounds, progress);
@@ -60,11 +63,19 @@ pub fn specialize(
             Statics::new(&mut machine, &constants, measure.call_steps()),
         );
         let mut attempt = Specializer::new(emitter, statics, budget, &sizes, Sharing::new(shared), retreats.thrift);
+        let is_sparing = bounds.expressions < usize::MAX && program.has_mixed;
+        let most_effort = if is_sparing { measure.effort() } else { bounds.expressions.min(bounds.steps as usize) };
+        attempt.emitter.most_effort = most_effort;
+        attempt.emitter.tracker.iter_mut().for_each(|tracker| tracker.is_blind = retreats.has_given_up);
         let outcome = attempt.specialize_all(inputs).and_then(|()| match attempt.sharing.found_more && !has_shared {
             // What was unfolded before the repetition showed would stay as a copy.
-            true => Err(Abort::Share),
-            false => finish(&mut attempt, inputs, bounds, measure),
+            false if attempt.blames.is_empty() => finish(&mut attempt, inputs, bounds, measure),
+            _ => Err(Abort::Share),
         });
+        let (blames, spent): (Vec<_>, _) = (
+            std::mem::take(&mut attempt.blames).into_values().collect(),
+            attempt.budget.spent() + attempt.emitter.effort(),
+        );
         let busiest = match &outcome {
             Err(Abort::Overrun(overrun)) if overrun.operation.is_none() => {
                 blame_busiest(&mut attempt, limits.is_final(overrun.limit, mode))
@@ -72,7 +83,23 @@ pub fn specialize(
             _ => None,
         };
         shared = std::mem::take(&mut attempt.sharing.shared);
+        let inputs_read = program.inputs_read;
+        let has_mixed_entries =
+            attempt.memo.keys().any(|key| key.kind != Entry && program.function(key.function).holds_mixed);
         drop(attempt);
+        let has_failed = !blames.is_empty() || matches!(outcome, Err(Abort::Guard(_) | Abort::Overrun(_)));
+        if has_failed {
+            (shared, has_shared) = (Shared::default(), false);
+            if bounds.expressions < usize::MAX && retreats.waste(spent, sizes.of(inputs_read), analysis) {
+                is_tracked = effects.has_control;
+                continue;
+            } else if let Some(function) = blames.first().map(|blame| blame.exhaustion.function) {
+                if !retreats.follow_all(blames, analysis) {
+                    retreats.after(&Overrun::of_steps(function), None, analysis, limits)?;
+                }
+                continue;
+            }
+        }
         match outcome {
             Ok((specialized, interpreted)) => {
                 let warnings = interpreted
@@ -88,21 +115,14 @@ pub fn specialize(
             Err(Abort::Share) => has_shared = true,
             Err(Abort::Track) if !is_tracked => (is_tracked, shared, has_shared) = (true, Shared::default(), false),
             Err(Abort::Guard(blame)) => {
-                let overrun = Overrun {
-                    limit: Limit::Steps,
-                    active: vec![blame.exhaustion.function],
-                    operation: None,
-                    span: Span::NONE,
-                };
+                let overrun = Overrun::of_steps(blame.exhaustion.function);
                 if !retreats.follow(*blame, analysis) {
                     retreats.after(&overrun, None, analysis, limits)?;
                 }
-                (shared, has_shared) = (Shared::default(), false);
             }
-            Err(Abort::Overrun(overrun)) => {
-                retreats.after(&overrun, busiest, analysis, limits)?;
-                (shared, has_shared) = (Shared::default(), false);
+            Err(Abort::Overrun(overrun)) if overrun.span == Span::NONE && has_mixed_entries && retreats.economize() => {
             }
+            Err(Abort::Overrun(overrun)) => retreats.after(&overrun, busiest, analysis, limits)?,
             Err(Abort::Bug(fault, site)) => return Err(bug(&analysis.program, &fault, site)),
             Err(Abort::Track | Abort::NotShort | Abort::Abandoned) => {
                 return Err(bug(&analysis.program, "a signal was not caught", None));

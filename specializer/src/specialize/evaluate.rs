@@ -92,8 +92,9 @@ impl Specializer<'_> {
 
     fn branch(&mut self, frame: &mut Frame, test: &Symbolic, arms: [ExprId; 2], context: Context) -> Attempt<Step> {
         let (test, mut exits) = (self.emitter.lift(test)?, Exits::new());
-        for (block, arm) in self.emitter.branch(test)?.into_iter().zip(arms) {
+        for ((block, arm), passed) in self.emitter.branch(test)?.into_iter().zip(arms).zip([true, false]) {
             self.emitter.code.block = block;
+            self.emitter.assume(test, passed);
             let mut more = self.finish(frame, Step::Evaluate(arm), context)?;
             // The longer list takes the shorter, which keeps a long `cond` linear.
             if more.len() > exits.len() {

@@ -21,6 +21,9 @@ const MOST_RESULTS: usize = 16;
 /// With fewer variants, large keys do not come from variation.
 const SOME_VARIANTS: usize = 8;
 
+/// Closures hold environments that hold closures, so mixed arguments are large without having grown.
+const MIXED_KEY_FACTOR: usize = 32;
+
 /// What one function has used.
 #[derive(Clone, Default)]
 struct Usage {
@@ -63,7 +66,8 @@ impl<'a> Guards<'a> {
         }
         usage.key_parts += parts + 4 * new_objects;
         let measure = self.sizes.of(annotations.inputs);
-        if parts > measure.key_size() + annotations.parameters.len() || usage.key_parts > measure.all_keys() {
+        let most = measure.key_size() * if annotations.holds_mixed { MIXED_KEY_FACTOR } else { 1 };
+        if parts > most + annotations.parameters.len() || usage.key_parts > measure.all_keys() {
             return Err(self.blame_arguments(function, Allowance::Size, memo, skeletons).into());
         }
         Ok(())
@@ -109,14 +113,16 @@ impl<'a> Guards<'a> {
         let keys: Vec<_> = memo.keys().filter(|key| key.function == function).map(|key| &key.arguments[..]).collect();
         let culprit = blame::find(&keys, &annotations.parameters, &suspects, skeletons);
         let may_be_frugal = culprit.points.iter().any(|point| self.program.may_be_unknown(*point));
+        let culprit = if may_be_frugal { culprit.without_plain_data() } else { culprit };
         Blame { may_be_frugal, ..culprit.blame(function, true, allowance) }
     }
 
     fn blame_choice(&self, shapes: &[Shape], point: Point, skeletons: &mut Skeletons) -> Abort {
         let keys: Vec<_> = shapes.iter().map(std::slice::from_ref).collect();
-        blame::find(&keys, &[point], &[0], skeletons)
-            .blame(self.program.place(point).function, false, Allowance::Choices)
-            .into()
+        let (culprit, function) = (blame::find(&keys, &[point], &[0], skeletons), self.program.place(point).function);
+        // Where the arguments are mixed, other calls may give a list whose length is known, such as one of operands.
+        let culprit = if self.program.function(function).holds_mixed { culprit } else { culprit.without_plain_data() };
+        culprit.blame(function, false, Allowance::Choices).into()
     }
 
     /// Counts the copies of what follows a choice among `shapes`, in one routine. Too many routines are not its fault.

@@ -56,14 +56,16 @@ impl Keywords {
             return;
         };
         let point = |index: usize| program.function(site.0).at(parts[index]).point;
-        if !is_comparison(primitive)
-            || !program.place(point(unknown)).sees_input
-            || program.place(point(1 - unknown)).sees_input
-        {
+        if !is_comparison(primitive) || program.place(point(1 - unknown)).sees_input {
             return;
         }
+        let is_syntax = program.place(point(unknown)).sees_input;
         let rows = known.spine().0.into_iter().take(MOST_IN_A_TABLE).filter_map(|row| row.field(0)?.known().cloned());
-        for key in known.known().map_or_else(|| rows.flat_map(|it| keys(&it)).collect(), keys) {
+        // The characters of a program's text are not followed through the scanner, so they always count.
+        let is_wanted = |key: &Value| is_syntax || matches!(key, Value::Character(_));
+        for key in
+            known.known().map_or_else(|| rows.flat_map(|it| keys(&it)).collect(), keys).into_iter().filter(is_wanted)
+        {
             self.0.entry(emitter.skeletons.shapes.of_value(&key)).or_insert((site, point(unknown)));
         }
     }
@@ -90,13 +92,27 @@ impl Keywords {
         }
         let is_input = |shape| shapes.value(shape).and_then(Value::address).is_some_and(|it| objects.contains(&it));
         let holds_input = routines.iter().flat_map(Routine::constants).any(is_input);
-        let live = self.0.iter().filter(|(keyword, _)| compared.contains(*keyword));
-        let (numbers, names): (Vec<_>, Vec<_>) =
-            live.partition(|(keyword, _)| shapes.value(**keyword).is_some_and(Value::is_number));
-        let first_written =
-            |found: &[(&Shape, &(Site, Point))]| found.iter().find(|it| written.contains(it.0)).map(|it| *it.1);
-        let by_names = (names.len() >= FEWEST_NAMES).then(|| first_written(&names)).flatten();
-        by_names.or_else(|| (holds_input && numbers.len() >= FEWEST_NUMBERS).then(|| first_written(&numbers)).flatten())
+        let texts =
+            routines.iter().flat_map(Routine::constants).filter(|it| is_input(*it)).filter_map(|it| shapes.value(it));
+        let scanned: FxHashSet<char> = texts
+            .flat_map(|it| if let Value::String(text) = it { text.borrow().clone() } else { Vec::new() })
+            .collect();
+        // For each keyword that is still compared, its place if the inputs have it too.
+        let (mut names, mut numbers, mut characters) = (Vec::new(), Vec::new(), Vec::new());
+        for (keyword, place) in self.0.iter().filter(|(keyword, _)| compared.contains(*keyword)) {
+            let written = written.contains(keyword).then_some(*place);
+            match shapes.value(*keyword) {
+                Some(Value::Character(it)) if scanned.contains(it) => characters.push(Some(*place)),
+                Some(Value::Character(_)) => characters.extend(written.filter(|_| holds_input).map(Some)),
+                Some(Value::Fixnum(_)) => numbers.extend(holds_input.then_some(written)),
+                _ => names.push(written),
+            }
+        }
+        let kinds = [(names, FEWEST_NAMES), (numbers, FEWEST_NUMBERS), (characters, FEWEST_NAMES)];
+        kinds
+            .into_iter()
+            .filter(|(found, fewest)| found.len() >= *fewest)
+            .find_map(|(found, _)| found.into_iter().flatten().next())
     }
 }
 

@@ -52,6 +52,12 @@ pub struct Overrun {
     pub span: Span,
 }
 
+impl Overrun {
+    pub fn of_steps(function: FunctionId) -> Overrun {
+        Overrun { limit: Limit::Steps, active: vec![function], operation: None, span: Span::NONE }
+    }
+}
+
 /// The limits that one attempt works under.
 #[derive(Clone, Copy)]
 pub struct Bounds {

@@ -7,14 +7,16 @@
 //! Nothing rests on this but the quality of the code. All that is mixed is under a guard too.
 
 use anchormix_language::program::FunctionId;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Attempt;
+use super::blame::Blame;
 use super::memo::{Caller, Table};
 use super::patterns::{Patterns, Reason};
 use super::skeletons::{Row, Skeletons};
 use super::stacks::cut_stack;
-use crate::shapes::{Shape, Shapes};
-use crate::two_level::Point;
+use crate::shapes::{Layer, Shape, Shapes};
+use crate::two_level::{Allowance, Point, Retreat};
 
 /// How many turns of a loop on mixed values are unrolled.
 const MOST_TURNS: usize = 128;
@@ -53,7 +55,8 @@ pub struct Decision {
 pub enum Thrift {
     #[default]
     None,
-    /// Data is given up at its first change, and a stack is known only at its top.
+    /// Data is given up at its first change, a stack is known only at its top, and a call whose syntax is not
+    /// known keeps nothing else.
     Tops,
     /// A stack is not known at all, but is dispatched on.
     Stacks,
@@ -68,6 +71,8 @@ impl Thrift {
 pub struct Loops {
     thrift: Thrift,
     members: FxHashMap<usize, Member>,
+    /// The parameters that have had a part of an input for their argument.
+    takes_syntax: FxHashSet<(FunctionId, usize)>,
     /// Each entry stands under one of its landmarks, which any call that has grown from it has too.
     by_landmark: FxHashMap<(FunctionId, Shape), Vec<usize>>,
     by_outline: FxHashMap<(FunctionId, Row), Vec<usize>>,
@@ -86,6 +91,7 @@ impl Loops {
         Loops {
             thrift,
             members: FxHashMap::default(),
+            takes_syntax: FxHashSet::default(),
             by_landmark: FxHashMap::default(),
             by_outline: FxHashMap::default(),
         }
@@ -107,12 +113,22 @@ impl Loops {
             let outline = member.pattern.iter().map(|shape| patterns.outline(*shape, shapes)).collect();
             self.by_outline.entry((function, outline)).or_default().push(index);
         }
+        let is_syntax = |(_, shape): &(usize, &Shape)| matches!(shapes.layer(**shape), Layer::Lasting(_));
+        self.takes_syntax
+            .extend(member.pattern.iter().enumerate().filter(is_syntax).map(|(index, _)| (function, index)));
         self.members.insert(index, member);
     }
 
-    pub fn decide(&self, mut call: Call, memo: &Table, skeletons: &mut Skeletons, patterns: &mut Patterns) -> Decision {
-        for (shape, point) in call.arguments.iter_mut().zip(call.points).filter(|_| self.thrift > Thrift::None) {
-            *shape = cut_stack(*shape, *point, self.thrift == Thrift::Tops, skeletons);
+    /// Fails if a stack grows around a loop, and is not mixed yet.
+    pub fn decide(
+        &self,
+        mut call: Call,
+        memo: &Table,
+        skeletons: &mut Skeletons,
+        patterns: &mut Patterns,
+    ) -> Attempt<Decision> {
+        if self.thrift > Thrift::None {
+            self.economize(&mut call, skeletons);
         }
         let candidates = self.candidates(&call, &skeletons.shapes);
         let stays = |member| Decision { member, supersedes: Vec::new(), creator: call.caller };
@@ -120,7 +136,7 @@ impl Loops {
             candidates.iter().filter(|(index, member)| member.is_general && memo.successor(*index).is_none())
         {
             if member.pattern.iter().zip(&call.arguments).all(|(a, b)| patterns.covers(*a, *b, &mut skeletons.shapes)) {
-                return stays(Member::general(member.pattern.clone()));
+                return Ok(stays(Member::general(member.pattern.clone())));
             }
         }
         let reason = if self.thrift == Thrift::Stacks { Reason::Growth } else { Reason::Repetition };
@@ -131,21 +147,44 @@ impl Loops {
         let ancestors =
             candidates.iter().filter(|(index, _)| memo.is_live(*index) && memo.leads_to(*index, call.caller.entry));
         let Some((mut earlier, mut pattern)) =
-            ancestors.filter_map(|(index, member)| Some((*index, widen(member)?))).next()
+            ancestors.clone().filter_map(|(index, member)| Some((*index, widen(member)?))).next()
         else {
+            for (_, member) in ancestors.filter(|(index, _)| memo.creator(*index).tests < call.caller.tests) {
+                if patterns.has_come_back(&member.pattern, &call.arguments, &mut skeletons.shapes)
+                    && let Some(stacks) =
+                        patterns.stacks_in_the_way(&member.pattern, &call.arguments, call.points, skeletons)
+                {
+                    let remedies = vec![Retreat::Cut(stacks.clone()), Retreat::Values(stacks)];
+                    return Err(Blame::plain(remedies, call.function, Allowance::Growth).into());
+                }
+            }
             let exact = Member { pattern: call.arguments.clone(), is_general: false, turn: None };
-            return self.among_siblings(&call, memo, skeletons, patterns).unwrap_or_else(|| stays(exact));
+            return Ok(self.among_siblings(&call, memo, skeletons, patterns).unwrap_or_else(|| stays(exact)));
         };
         let (turns, first) = self.members[&earlier].turn.unwrap_or((0, earlier));
         if memo.creator(earlier).tests == call.caller.tests && turns < MOST_TURNS && self.thrift == Thrift::None {
-            return stays(Member { pattern: call.arguments, is_general: false, turn: Some((turns + 1, first)) });
+            return Ok(stays(Member { pattern: call.arguments, is_general: false, turn: Some((turns + 1, first)) }));
         }
         // The turns that were unrolled are given up with the rest.
         if let Some(wider) = memo.is_live(first).then(|| widen(&self.members[&first])).flatten() {
             (earlier, pattern) = (first, wider);
         }
         let supersedes = if pattern == self.members[&earlier].pattern { Vec::new() } else { vec![earlier] };
-        Decision { member: Member::general(pattern), supersedes, creator: memo.creator(earlier) }
+        Ok(Decision { member: Member::general(pattern), supersedes, creator: memo.creator(earlier) })
+    }
+
+    fn economize(&self, call: &mut Call, skeletons: &mut Skeletons) {
+        let is_unknown = |(index, shape): (usize, &Shape)| {
+            *shape == Shapes::LEAF && self.takes_syntax.contains(&(call.function, index))
+        };
+        let interprets = call.arguments.iter().enumerate().any(is_unknown);
+        for (shape, point) in call.arguments.iter_mut().zip(call.points) {
+            let position = skeletons.positions.at(*point);
+            *shape = match interprets && skeletons.positions.traits(position).may_be_unknown {
+                true => Shapes::CUT,
+                false => cut_stack(*shape, *point, self.thrift == Thrift::Tops, skeletons),
+            };
+        }
     }
 
     /// The entries that `call` may have grown from, newest first.

@@ -22,6 +22,7 @@ mod guards;
 mod identity;
 mod interpreted;
 mod joins;
+mod lifting;
 mod limits;
 mod loops;
 mod memo;
@@ -38,6 +39,7 @@ mod stacks;
 mod statics;
 mod tracker;
 mod values;
+mod varieties;
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -92,6 +94,12 @@ type Attempt<T> = Result<T, Abort>;
 impl From<Blame> for Abort {
     fn from(blame: Blame) -> Abort {
         Abort::Guard(Box::new(blame))
+    }
+}
+
+impl From<limits::Overrun> for Abort {
+    fn from(overrun: limits::Overrun) -> Abort {
+        Abort::Overrun(Box::new(overrun))
     }
 }
 

@@ -155,26 +155,26 @@ impl Patterns {
         reason: Reason,
         skeletons: &mut Skeletons,
     ) -> Option<Row> {
-        let mut combiner =
-            Combiner { patterns: self, skeletons, reason, above: Vec::new(), done: FxHashMap::default() };
-        let combine = |((a, b), point): ((&Shape, &Shape), &Point)| {
-            let position = combiner.skeletons.positions.at(*point);
-            let combined = combiner.combine(*a, *b, position, false)?;
-            (reason != Reason::Repetition || !combined.has_lost_code).then_some(combined.pattern)
-        };
-        a.iter().zip(b).zip(points).map(combine).collect()
+        Combiner::new(self, skeletons, reason).rows(a, b, points)
+    }
+
+    /// The points of the stacks that would have to be mixed for `later` to be a repetition of `earlier`.
+    pub fn stacks_in_the_way(
+        &mut self,
+        earlier: &[Shape],
+        later: &[Shape],
+        points: &[Point],
+        skeletons: &mut Skeletons,
+    ) -> Option<Vec<Point>> {
+        let mut combiner = Combiner { stacks: Some(Vec::new()), ..Combiner::new(self, skeletons, Reason::Repetition) };
+        combiner.rows(earlier, later, points)?;
+        combiner.stacks.filter(|stacks| !stacks.is_empty())
     }
 
     /// As [`Patterns::combine`], for a skeleton that is made again at run time, where any part may be unknown.
     pub fn widen_pack(&mut self, a: Shape, b: Shape, point: Point, skeletons: &mut Skeletons) -> Option<Shape> {
         let position = skeletons.positions.at(point);
-        let mut combiner = Combiner {
-            patterns: self,
-            skeletons,
-            reason: Reason::Repetition,
-            above: Vec::new(),
-            done: FxHashMap::default(),
-        };
+        let mut combiner = Combiner::new(self, skeletons, Reason::Repetition);
         combiner
             .combine(a, b, position, true)
             .filter(|it| !it.has_lost_code && it.pattern != Shapes::CUT)
@@ -232,10 +232,30 @@ struct Combiner<'p, 'a> {
     reason: Reason,
     /// The positions of the objects that the current parts are in.
     above: Vec<Position>,
+    /// If the rest of any stack may be cut, the points at which that was not allowed.
+    stacks: Option<Vec<Point>>,
     done: FxHashMap<(Shape, Shape, Position, bool), Option<Combined>>,
 }
 
-impl Combiner<'_, '_> {
+impl<'p, 'a> Combiner<'p, 'a> {
+    fn new(patterns: &'p mut Patterns, skeletons: &'p mut Skeletons<'a>, reason: Reason) -> Self {
+        Combiner { patterns, skeletons, reason, above: Vec::new(), stacks: None, done: FxHashMap::default() }
+    }
+
+    fn rows(&mut self, a: &[Shape], b: &[Shape], points: &[Point]) -> Option<Row> {
+        let combine = |((a, b), point): ((&Shape, &Shape), &Point)| {
+            let position = self.skeletons.positions.at(*point);
+            let combined = self.combine(*a, *b, position, false)?;
+            (self.reason != Reason::Repetition || !combined.has_lost_code).then_some(combined.pattern)
+        };
+        a.iter().zip(b).zip(points).map(combine).collect()
+    }
+
+    /// Whether the objects at `position` are of a kind that the current parts are in.
+    fn is_a_tail(&self, position: Position) -> bool {
+        self.above.iter().any(|outer| self.skeletons.positions.share_a_site(*outer, position))
+    }
+
     fn combine(&mut self, a: Shape, b: Shape, position: Position, is_below_mixed: bool) -> Option<Combined> {
         if a == b {
             return Some(Combined { pattern: a, has_lost_code: false });
@@ -244,8 +264,15 @@ impl Combiner<'_, '_> {
         if let Some(known) = self.done.get(&(a, b, position, may_cut)) {
             return *known;
         }
-        let combined =
-            deep(|| self.by_parts(a, b, position, may_cut)).or_else(|| may_cut.then(|| self.cut(a, b, position)));
+        let combined = deep(|| self.by_parts(a, b, position, may_cut)).or_else(|| {
+            if !may_cut {
+                (self.stacks.is_some() && self.is_a_tail(position)).then_some(())?;
+                // A list of data may grow once and then stay as it is, like a tape. That is left to its guard.
+                (!self.patterns.is_data(b, &mut self.skeletons.shapes)).then_some(())?;
+                self.stacks.as_mut()?.extend(self.skeletons.positions.points(position));
+            }
+            Some(self.cut(a, b, position))
+        });
         *self.done.entry((a, b, position, may_cut)).or_insert(combined)
     }
 
@@ -259,10 +286,13 @@ impl Combiner<'_, '_> {
         let first =
             left.first().filter(|first| right.first() == Some(first)).and_then(|first| shapes.value(*first)).cloned();
         let fields = self.skeletons.positions.fields(position, constructor, left.len(), Tag::of(first.as_ref()));
+        // A closure's own code takes what it has captured, and is ready for no more than its parameters say.
+        let is_below_mixed = may_cut && !matches!(constructor, Constructor::Closure(_));
         let depth = self.above.len();
         self.above.extend((!self.above.contains(&position)).then_some(position));
-        let combine =
-            |(index, (a, b)): (usize, (&Shape, &Shape))| self.combine(*a, *b, Fields::at(&fields, index), may_cut);
+        let combine = |(index, (a, b)): (usize, (&Shape, &Shape))| {
+            self.combine(*a, *b, Fields::at(&fields, index), is_below_mixed)
+        };
         let parts = left.iter().zip(&right).enumerate().map(combine).collect::<Option<Vec<_>>>();
         self.above.truncate(depth);
         let parts = parts?;
@@ -286,10 +316,13 @@ impl Combiner<'_, '_> {
             |value: &Value| !traits.is_data || (value.is_compound() && !skeletons.is_tag(value.part(0).as_ref()));
         let both = skeletons.shapes.value(a).zip(skeletons.shapes.value(b));
         let is_code = |shape| matches!(skeletons.shapes.layer(shape), Layer::Object(_, Code::Whole | Code::Inner, _));
-        let is_a_tail = || self.above.iter().any(|outer| skeletons.positions.share_a_site(*outer, position));
         let has_lost_code = match both {
             Some((a, b)) => is_syntax(a) || is_syntax(b),
-            None => a != Shapes::CUT && (self.reason == Reason::Repetition || is_code(a) || is_code(b)) && !is_a_tail(),
+            None => {
+                a != Shapes::CUT
+                    && (self.reason == Reason::Repetition || is_code(a) || is_code(b))
+                    && !self.is_a_tail(position)
+            }
         };
         Combined { pattern: Shapes::CUT, has_lost_code }
     }

@@ -21,6 +21,8 @@ use crate::residual::{Atom, Effects, Operation, Operator};
 use crate::shapes::{Shape, Shapes};
 use crate::two_level::Point;
 
+/// To find a channel takes as long as to send this many things.
+const SENT_PER_LOOK_UP: usize = 3;
 /// A cell that would hold more constants than this holds their types.
 const MOST_CONSTANTS: usize = 256;
 
@@ -51,6 +53,8 @@ pub enum Channel {
     Group(usize),
     /// The leaves that the arms of one test give.
     Join(Version, usize),
+    /// The result of the closure that this statement makes, and then its own parameters.
+    Closure(Version, VariableId),
     /// Code that is not tracked.
     Outside,
 }
@@ -65,6 +69,7 @@ pub struct Allocation {
     pub is_exposed: bool,
     /// `None` for an assigned variable.
     constructor: Option<Constructor>,
+    /// For a closure, the cells of its [`Channel::Closure`], unless it has a rest parameter.
     fields: SmallVec<[Cell; 2]>,
     has_escaped: bool,
 }
@@ -76,6 +81,10 @@ enum Use {
     Select(Option<Constructor>, Option<usize>, Cell),
     /// What is there is assigned to it.
     Assign(Cell),
+    /// What is of this type, or what is not, goes there.
+    Sift(Type, bool, Cell),
+    /// It is the operator of this call.
+    Call(usize),
     Expose,
     /// It goes, with all its parts, where it is not followed.
     Escape,
@@ -93,8 +102,14 @@ struct Contents {
 #[derive(Default)]
 pub struct Tracker {
     effects: Effects,
+    /// Whether all that is made escapes at once. There is then nothing to follow.
+    pub is_blind: bool,
+    /// How many things have been sent along a use.
+    pub sent: usize,
     cells: Vec<Contents>,
     pending: Vec<Cell>,
+    /// For each call of an unknown procedure, the cells of its result and then of its arguments.
+    calls: Vec<SmallVec<[Cell; 2]>>,
     variables: FxHashMap<(Version, VariableId), Cell>,
     constants: FxHashMap<Shape, Cell>,
     channels: FxHashMap<(Channel, Shape, usize), Cell>,
@@ -126,6 +141,7 @@ impl Tracker {
     }
 
     pub fn channel(&mut self, channel: Channel, shape: Shape, index: usize) -> Cell {
+        self.sent += SENT_PER_LOOK_UP;
         match self.channels.get(&(channel, shape, index)) {
             _ if channel == Channel::Outside => Tracker::OUTSIDE,
             Some(cell) => *cell,
@@ -144,6 +160,10 @@ impl Tracker {
     pub fn cell(&mut self, version: Version, atom: Atom, shapes: &Shapes) -> Cell {
         match atom {
             Atom::Variable(variable) => self.variables.get(&(version, variable)).copied().unwrap_or(Tracker::OUTSIDE),
+            Atom::Constant(shape) if self.is_blind => {
+                self.escaped_constants.push(shape);
+                Tracker::OUTSIDE
+            }
             Atom::Constant(shape) => self.constants.get(&shape).copied().unwrap_or_else(|| {
                 let cell = self.new_cell();
                 self.add_constant(cell, shape, shapes);
@@ -192,6 +212,13 @@ impl Tracker {
         }
     }
 
+    /// A cell for what in `cell` `passes` a test for a `kind` of atom, or fails it.
+    pub fn narrow(&mut self, cell: Cell, kind: Type, passes: bool) -> Cell {
+        let narrower = self.new_cell();
+        self.add_use(cell, Use::Sift(kind, passes, narrower));
+        narrower
+    }
+
     pub fn escape(&mut self, cell: Cell) {
         self.add_use(cell, Use::Escape);
     }
@@ -219,13 +246,20 @@ impl Tracker {
             fields,
             has_escaped: false,
         });
-        self.bind(version, target, cell);
+        if self.is_blind { self.escape(cell) } else { self.bind(version, target, cell) }
     }
 
     /// Follows an operation of the source that is left for run time. `target` takes its result.
     pub fn observe(&mut self, version: Version, operation: &Operation, target: Option<VariableId>, shapes: &Shapes) {
         let operands: SmallVec<[Cell; 2]> =
             operation.operands.iter().map(|atom| self.cell(version, *atom, shapes)).collect();
+        if let (Operator::Apply { spread: false }, Some(target)) = (operation.operator, target) {
+            let (operator, mut call) = (operands[0], operands);
+            call[0] = self.new_cell();
+            self.bind(version, target, call[0]);
+            self.add_use(operator, Use::Call(self.calls.len()));
+            return self.calls.push(call);
+        }
         let (Some(primitive), Some(target)) = (operation.operator.primitive(), target) else {
             return operands.into_iter().for_each(|operand| self.escape(operand));
         };
@@ -272,6 +306,7 @@ impl Tracker {
                 // An object fails or is told from an atom alike, whatever its representation.
                 _ if Fact::of(primitive.operand_type(index)).is_atom || (is_comparison && has_atom) => {}
                 Primitive::Not => {}
+                _ if primitive.tested_type().is_some_and(|kind| Fact::of(kind).is_atom) => {}
                 _ if is_comparison || primitive.is_type_test() || primitive == Primitive::VectorLength => {
                     self.expose(operand)
                 }
@@ -286,9 +321,9 @@ impl Tracker {
         }
     }
 
-    /// Sends all things along all uses.
-    pub fn solve(&mut self, shapes: &mut Shapes) {
-        while let Some(cell) = self.pending.pop() {
+    /// Sends all things along all uses, unless that takes [`Tracker::sent`] past `most`.
+    pub fn solve(&mut self, shapes: &mut Shapes, most: usize) {
+        while let Some(cell) = self.pending.pop_if(|_| self.sent <= most) {
             let contents = &mut self.cells[cell.index()];
             let now = (contents.things.len(), contents.uses.len());
             let sent = std::mem::replace(&mut contents.sent, now);
@@ -303,7 +338,9 @@ impl Tracker {
     }
 
     fn send(&mut self, thing: Thing, edge: Use, shapes: &mut Shapes) {
+        self.sent += 1;
         match (thing, edge) {
+            (_, Use::Sift(kind, passes, to)) => self.sift(thing, (kind, passes), to, shapes),
             (Thing::Constant(shape), Use::Flow(to)) => self.add_constant(to, shape, shapes),
             (_, Use::Flow(to)) | (Thing::Anything, Use::Select(_, _, to)) => self.add(to, thing),
             (Thing::Anything, Use::Assign(value)) => self.escape(value),
@@ -321,8 +358,33 @@ impl Tracker {
                 }
             }
             (Thing::Constant(shape), Use::Expose | Use::Escape) => self.escaped_constants.push(shape),
+            (Thing::Constant(shape), Use::Call(call)) => {
+                self.escaped_constants.push(shape);
+                self.call_outside(call);
+            }
+            (Thing::Anything, Use::Call(call)) => self.call_outside(call),
             (Thing::Allocation(id), _) => self.send_allocation(id, edge),
             _ => {}
+        }
+    }
+
+    fn call_outside(&mut self, call: usize) {
+        let cells = self.calls[call].clone();
+        self.add(cells[0], Thing::Anything);
+        cells[1..].iter().for_each(|argument| self.escape(*argument));
+    }
+
+    fn sift(&mut self, thing: Thing, (kind, passes): (Type, bool), to: Cell, shapes: &Shapes) {
+        let own = match thing {
+            Thing::Anything => return self.add(to, if passes { Thing::Atom(kind) } else { thing }),
+            Thing::Atom(own) => Some(own),
+            Thing::Constant(shape) => shapes.value(shape).map(Type::of),
+            Thing::Allocation(id) => self.allocations[id].constructor.is_none().then_some(Type::Cell),
+        };
+        match thing {
+            _ if (own == Some(kind)) != passes => {}
+            Thing::Constant(shape) => self.add_constant(to, shape, shapes),
+            _ => self.add(to, thing),
         }
     }
 
@@ -332,14 +394,27 @@ impl Tracker {
             self.exposed.push(id);
         }
         let (fields, constructor) = (allocation.fields.clone(), allocation.constructor);
+        let is_closure = matches!(constructor, Some(Constructor::Closure(_)));
         match edge {
+            Use::Call(call) if is_closure && fields.len() == self.calls[call].len() => {
+                let cells = self.calls[call].clone();
+                self.connect(fields[0], cells[0]);
+                cells
+                    .into_iter()
+                    .zip(fields)
+                    .skip(1)
+                    .for_each(|(argument, parameter)| self.connect(argument, parameter));
+            }
+            Use::Call(call) if is_closure && fields.is_empty() => self.call_outside(call),
             Use::Select(wanted, index, to) if wanted == constructor => {
                 let selected = fields.into_iter().enumerate().filter(|(at, _)| index.is_none_or(|index| index == *at));
                 selected.for_each(|(_, field)| self.connect(field, to));
             }
             Use::Assign(value) if constructor.is_none() => self.connect(value, fields[0]),
             Use::Escape if !std::mem::replace(&mut allocation.has_escaped, true) => {
-                fields.iter().for_each(|field| self.escape(*field));
+                for (index, field) in fields.iter().enumerate() {
+                    if is_closure && index > 0 { self.add(*field, Thing::Anything) } else { self.escape(*field) }
+                }
                 if constructor.is_none() {
                     self.add(fields[0], Thing::Anything);
                 }

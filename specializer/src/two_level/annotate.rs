@@ -29,6 +29,7 @@ impl<'a> TwoLevel<'a> {
             is_static: &analysis.is_static,
             inputs_read: flow.inputs_read(&inputs),
             inputs_written: (0..code[code.entry].arity).map(written).collect(),
+            has_mixed: flow.points().any(|point| flow.is_mixed(point)),
             globals,
             functions: functions(analysis, &inputs),
             points: places(analysis, &inputs),

@@ -51,6 +51,8 @@ pub struct TwoLevel<'a> {
     pub inputs_read: Inputs,
     /// For each parameter of the entry, the kinds of object in it that the program may change.
     inputs_written: Vec<Store>,
+    /// Whether any value in it is mixed.
+    pub has_mixed: bool,
     /// The top-level constants that are computed at run time, in order.
     pub globals: Vec<FunctionId>,
     functions: Vec<Annotations>,

@@ -7,7 +7,7 @@ use anchormix_language::diagnostic::Diagnostic;
 use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 
 use super::annotate::mark;
-use super::{Declarations, Mark};
+use super::{Declarations, Mark, VERSION};
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Retreat, Time};
 use crate::explain::Explainer;
@@ -25,8 +25,11 @@ pub fn verify(program: &Program, declarations: &Declarations) -> Result<Analysis
             analysis.request(&retreats);
         }
     }
-    check_parameters(&analysis, declarations)?;
-    check_operations(&analysis, declarations)?;
+    // The claims of an earlier version were those of an earlier analysis. Where they no longer follow, less is known.
+    if declarations.version == VERSION {
+        check_parameters(&analysis, declarations)?;
+        check_operations(&analysis, declarations)?;
+    }
     Ok(analysis)
 }
 
@@ -66,9 +69,8 @@ fn check_parameters(analysis: &Analysis, declarations: &Declarations) -> Result<
         let claims = analysis.division.flow.parameters(id).iter().zip(&declarations.times[origin.index()]);
         for (index, (point, declared)) in claims.enumerate() {
             let (time, parameter) = (analysis.time(*point), function.variables[index]);
-            // Version 1 had no word for a closure that is known at times.
-            let is_renamed = declarations.version == 1 && time <= Time::Mixed && *declared >= Time::Partial;
-            if time > *declared && !is_renamed {
+            // `mixed` claims nothing.
+            if time > *declared && *declared != Time::Mixed {
                 let has_no_proof =
                     time == Time::Guarded || analysis.is_generalized(*point) && explainer.lacks_proof(*point);
                 let fault = if has_no_proof { "termination does not follow" } else { "the program is not congruent" };
@@ -82,21 +84,15 @@ fn check_parameters(analysis: &Analysis, declarations: &Declarations) -> Result<
 }
 
 fn check_operations(analysis: &Analysis, declarations: &Declarations) -> Result<(), Diagnostic> {
-    let flow = &analysis.division.flow;
     for ((id, function), origin) in analysis.program.iter().zip(&analysis.origins) {
         if let Some(Memoized::Breaks(_)) = analysis.division.memoized[id.index()] {
             let message = format!("termination does not follow: `{}` must be declared memoized", function.name);
             return Err(Explainer::new(analysis).function(id).supporting(Diagnostic::input(function.span, message)));
         }
-        for (at, expr) in function.expressions() {
-            // Version 1 went by the result of a primitive, and not by its operands.
-            let is_excused =
-                declarations.version == 1 && expr.primitive().is_some() && !flow.is_dynamic(flow.at(id, at));
+        for (at, _) in function.expressions() {
             let message = match (mark(analysis, id, at), declarations.mark(*origin, at)) {
-                (Mark::Dynamic, Mark::Static) if !is_excused => "this needs an unknown value, but has no `_` mark",
-                (Mark::Mixed, Mark::Static) if declarations.version > 1 => {
-                    "this may need an unknown value, but has no `?` mark"
-                }
+                (Mark::Dynamic, Mark::Static) => "this needs an unknown value, but has no `_` mark",
+                (Mark::Mixed, Mark::Static) => "this may need an unknown value, but has no `?` mark",
                 _ => continue,
             };
             return Err(Diagnostic::input(function.span_of(at), format!("the program is not congruent: {message}")));

@@ -5,6 +5,7 @@
 //! which calls. A point that can also hold an unknown value is *dynamic*. It is then *mixed* if what is known there is
 //! worth keeping, and *opaque* if not. Marks only ever spread, so a cascade costs only what it changes.
 
+mod crowd;
 mod effects;
 pub mod objects;
 pub mod reach;
@@ -148,7 +149,7 @@ struct State {
     escapes: bool,
     sites: SmallVec<[SiteId; 2]>,
     /// The same as `sites`, once they are many.
-    members: Option<Box<BitVec>>,
+    members: Option<Box<fixedbitset::FixedBitSet>>,
     uses: SmallVec<[Use; 1]>,
 }
 
@@ -184,6 +185,7 @@ pub struct Flow {
     postponed: FxHashSet<Point>,
     /// In a graph of objects, the sites that stand for continuations, each with where their arguments go.
     continuations: FxHashMap<SiteId, Point>,
+    crowd: Option<crowd::Crowd>,
     /// Dynamic marks spread first and breadth first, which makes each chain of causes a shortest one.
     newly_dynamic: VecDeque<Point>,
     arrivals: Vec<(Point, SiteId)>,

@@ -124,6 +124,7 @@ impl<'a> Tracer<'a> {
         let mut flow = Flow::new(program, Detail::Objects);
         let place = (program.entry, program[program.entry].span);
         let (tables, control) = (flow.point(place), flow.point(place));
+        flow.add_crowd(tables);
         Tracer { program, flow, kinds: FxHashMap::default(), tables, control }
     }
 
@@ -181,7 +182,7 @@ impl<'a> Tracer<'a> {
             has_control |= primitive.definition().controls;
         }
         if has_control {
-            self.flow.add_call_of_everything(self.control);
+            self.flow.add_call_of_everything(self.control, self.control);
         }
     }
 
@@ -266,12 +267,15 @@ impl<'a> Tracer<'a> {
 
     /// The sites at `points`, and at all their parts.
     fn sites_within(&self, points: impl IntoIterator<Item = Point>) -> IndexSet<SiteId, FxBuildHasher> {
-        let mut sites: IndexSet<_, _> = points.into_iter().flat_map(|point| self.flow.sites(point)).collect();
-        for index in 0.. {
-            let Some(site) = sites.get_index(index).map(|site| self.flow.site(*site)) else { break };
-            if !site.is_closure() {
-                sites.extend(site.fields.iter().flat_map(|field| self.flow.sites(*field)));
-            }
+        let (mut sites, mut points) = (IndexSet::default(), points.into_iter().collect::<Vec<_>>());
+        while !points.is_empty() {
+            let new = self
+                .flow
+                .objects_at(points)
+                .into_iter()
+                .filter(|site| sites.insert(*site))
+                .map(|site| self.flow.site(site));
+            points = new.filter(|site| !site.is_closure()).flat_map(|site| site.fields.iter().copied()).collect();
         }
         sites
     }
@@ -282,9 +286,9 @@ impl<'a> Tracer<'a> {
             Origin::Expression(function, at) => !matches!(self.program[function][at], Expr::Constant(_)),
             Origin::Rest(_) => true,
         };
-        let has_new = |point: &Point| self.flow.sites(*point).any(|site| is_new(&site));
+        let has_new = |point: &Point| self.flow.sites(*point).any(|site| self.flow.is_stand_in(site) || is_new(&site));
         let pairs = self.flow.comparisons.iter().filter(|both| both.iter().all(has_new));
-        let mut sites: Vec<_> = pairs.flatten().chain([&self.tables]).flat_map(|it| self.flow.sites(*it)).collect();
+        let mut sites = self.flow.objects_at(pairs.flatten().chain([&self.tables]).copied());
         let by_contents = self
             .expressions()
             .filter(|(place, expr)| compares(&self.program[place.0], expr) == Some(Comparison::Contents));
@@ -305,7 +309,9 @@ impl<'a> Tracer<'a> {
             }
             let writes = expr.primitive().map_or(Store::NONE, |it| it.definition().writes);
             let Some(kind) = KNOWN_KINDS.into_iter().find(|kind| writes.intersects(*kind)) else { continue };
-            for site in self.flow.sites(self.operands(place)[0]).filter(|site| self.kind(*site) == kind) {
+            for site in
+                self.flow.objects_at([self.operands(place)[0]]).into_iter().filter(|site| self.kind(*site) == kind)
+            {
                 let written = objects.written.entry(self.flow.site(site).origin).or_insert((kind, place));
                 written.0 = written.0 | kind;
             }
@@ -325,11 +331,11 @@ impl<'a> Tracer<'a> {
             (expr.primitive() == Some(Primitive::Same)).then(|| (place.0, expr.parts()[1]))
         };
         let originals: FxHashSet<_> = self.expressions().filter_map(original).collect();
-        let (mut tied, mut read) = (FxHashSet::default(), FxHashSet::default());
+        let (mut tied, mut read) = (FxHashSet::default(), self.flow.crowd().collect::<FxHashSet<_>>());
         for (place, expr) in on_cells().filter(|(_, expr)| expr.primitive() == Some(Primitive::CellRef)) {
             if originals.contains(&place) { &mut tied } else { &mut read }.extend(cells_of(place, expr));
         }
-        let is_knot = |site| tied.contains(&site) && !read.contains(&site);
+        let is_knot = |site| tied.contains(&site) && !read.contains(&site) && !self.flow.is_stand_in(site);
         on_cells().filter(|(place, expr)| cells_of(*place, expr).all(is_knot)).map(|(place, _)| place).collect()
     }
 
@@ -345,6 +351,14 @@ impl<'a> Tracer<'a> {
         }
         pending
             .extend(objects.written.keys().filter_map(|it| if let Origin::Rest(id) = it { Some(*id) } else { None }));
+        // What a stand-in does when it is called is not known.
+        let calls_a_stand_in =
+            |call: &&super::Application| self.flow.sites(call.operator).any(|it| self.flow.is_stand_in(it));
+        if !pending.is_empty() {
+            pending.extend(
+                self.flow.applications.iter().filter(calls_a_stand_in).map(|call| self.flow.place(call.operator).0),
+            );
+        }
         let mut is_impure = vec![false; callers.len()];
         while let Some(function) = pending.pop() {
             if !std::mem::replace(&mut is_impure[function.index()], true) {

@@ -60,11 +60,11 @@ impl Flow {
         self.arrivals.push((heap, site));
     }
 
-    /// Adds a call of anything at `heap`, on anything there, whose result goes there too.
-    pub(super) fn add_call_of_everything(&mut self, heap: Point) {
+    /// Adds a call of anything at `operator`, on anything at `heap`, whose result goes there too.
+    pub(super) fn add_call_of_everything(&mut self, operator: Point, heap: Point) {
         let (targets, arguments) = (Vec::new(), smallvec![]);
-        self.applications.push(Application { operator: heap, targets, arguments, further: Some(heap), result: heap });
-        self.connect(heap, Use::Operator(self.applications.len() - 1));
+        self.applications.push(Application { operator, targets, arguments, further: Some(heap), result: heap });
+        self.connect(operator, Use::Operator(self.applications.len() - 1));
     }
 
     /// A list of any length whose elements come from `elements`, and which ends in `tail` or the empty list.
@@ -149,6 +149,7 @@ impl Flow {
             if let Some(point) = self.newly_dynamic.pop_front() {
                 self.each_use(point, |flow, edge| flow.pass_mark(point, edge));
             } else if let Some((point, site)) = self.arrivals.pop() {
+                let site = self.stand_in(point, site);
                 if self.admit(point, site) {
                     self.each_use(point, |flow, edge| flow.pass_site(point, site, edge));
                 }
@@ -177,17 +178,13 @@ impl Flow {
             return false;
         }
         if state.sites.len() == FEW_SITES && state.members.is_none() {
-            let mut members = bitvec::vec::BitVec::repeat(false, self.sites.len());
-            state.sites.iter().for_each(|known| members.set(known.index(), true));
-            state.members = Some(Box::new(members));
+            state.members = Some(Box::new(state.sites.iter().map(|known| known.index()).collect()));
         }
         let was_there = match &mut state.members {
             None => state.sites.contains(&site),
             Some(members) => {
-                if members.len() <= site.index() {
-                    members.resize(self.sites.len(), false);
-                }
-                members.replace(site.index(), true)
+                members.grow(self.sites.len());
+                members.put(site.index())
             }
         };
         if !was_there {
@@ -264,7 +261,10 @@ impl Flow {
                 if let Constructor::Closure(function) = site.constructor {
                     self.link(index, function);
                 } else if let Some(&heap) = self.continuations.get(&id) {
-                    let Application { arguments, further, .. } = self.applications[index].clone();
+                    let Application { arguments, further, result, .. } = self.applications[index].clone();
+                    if self.is_stand_in(id) {
+                        self.connect(heap, Use::Flow(result));
+                    }
                     arguments.into_iter().chain(further).for_each(|argument| self.connect(argument, Use::Flow(heap)));
                 }
             }
