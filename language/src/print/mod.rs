@@ -45,6 +45,11 @@ pub fn program_for(program: &Program, target: Target) -> String {
     if !program.is_script {
         used.remove(program[program.entry].name.as_str());
     }
+    // Chez warns of an `error` with a message alone, so that gets the definition that a handler would bring.
+    let is_bare = |expr: &Expr| matches!(expr, Expr::Primitive(Primitive::Error, operands) if operands.len() == 1);
+    if target == Target::R6rs && program.functions.iter().flat_map(|it| it.expressions()).any(|it| is_bare(it.1)) {
+        used.insert("with-exception-handler");
+    }
     let mut out = Prelude::of(target).text(&used);
     for form in &forms {
         if !out.is_empty() {
