@@ -1,10 +1,14 @@
-.PHONY: build test lint bench fuzz install
+.PHONY: build test properties lint bench fuzz install
 
 build:
 	cargo build --release
 
 test:
 	cargo test --workspace
+
+# The property tests, on more cases and other ones each time.
+properties:
+	PROPTEST_CASES=5000 ANCHORMIX_SEED=$$(date +%s) cargo test --release --test properties
 
 lint:
 	cargo fmt --all --check

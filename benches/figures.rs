@@ -20,8 +20,8 @@ fn samples() -> [(&'static str, &'static str, String); 9] {
         ("forth", "dictionary", "1000000".into()),
         ("closures", "definitions", "12".into()),
         ("cps", "expression", "1000000".into()),
-        ("lisp", "program", "1000000".into()),
-        ("secd", "term", "27".into()),
+        ("lisp", "program", "200000".into()),
+        ("secd", "term", "21".into()),
     ]
 }
 
@@ -91,7 +91,7 @@ fn residual_speed(folder: &Path) {
 /// Whole processes. Guile compiles the script on its first run, which is not the least.
 fn evaluator_speed(folder: &Path) {
     println!("| sample | anchormix run | Guile | ratio |\n{}", "| --- ".repeat(4) + "|");
-    for (name, _, argument) in samples().into_iter().filter(|sample| sample.2.parse::<u32>().is_ok()) {
+    for (name, _, argument) in samples().into_iter().filter(|sample| !["automaton", "secd"].contains(&sample.0)) {
         let (program, script) = (format!("{ROOT}/samples/{name}/by-hand.scm"), folder.join(format!("{name}.scm")));
         let argument = if name == "closures" { "13".into() } else { argument + "0" };
         let text = fs::read_to_string(&program).unwrap();

@@ -13,6 +13,7 @@ mod guile;
 mod hosts;
 mod identity;
 mod language;
+mod mixed;
 mod printing;
 mod programs;
 mod regression;

@@ -25,7 +25,17 @@ pub enum Dialect {
     Lists,
     FirstOrder,
     HigherOrder,
+    /// Also `eq?` on compound values, other names for primitives, inner definitions and errors.
+    Identities,
+    /// Also assignment, mutable data, output, exceptions and escapes.
+    Effects,
 }
+
+/// What the programs of the last two dialects may use.
+const COMMON: &str = "(define first-of car) (define join cons) (define marker (list 0)) (define (same? a b) (eq? a b))
+(define (around x n) (if (< 0 n 4) (car (list (around x (- n 1)))) x))
+";
+const STATE: &str = "(define counter 0) (define cells (vector 1 2)) (define table (make-eqv-hashtable))\n";
 
 /// A program with arguments for its entry, and which of them are static.
 #[derive(Clone)]
@@ -63,7 +73,7 @@ struct Generator {
 impl Generator {
     fn any_type(&mut self, dialect: Dialect) -> Type {
         let types = [Type::List, Type::List, Type::Integer, Type::Integer, Type::Record, Type::Procedure];
-        self.tape.pick(&types[..[1, 5, 6][dialect as usize]])
+        self.tape.pick(&types[..[1, 5, 6, 6, 6][dialect as usize]])
     }
 
     fn case(mut self) -> Case {
@@ -76,7 +86,13 @@ impl Generator {
         let entry = self.signatures[0].0.clone();
         let arguments = entry.iter().map(|kind| self.datum(*kind)).collect();
         let is_static = entry.iter().map(|_| self.tape.below(5) < 3).collect();
-        let text = (0..self.signatures.len()).map(|index| self.function(index)).collect();
+        let mut text: String = (0..self.signatures.len()).map(|index| self.function(index)).collect();
+        text.extend(
+            [(Dialect::Identities, COMMON), (Dialect::Effects, STATE)]
+                .iter()
+                .filter(|it| it.0 <= self.dialect)
+                .map(|it| it.1),
+        );
         Case { text, arguments, is_static }
     }
 
@@ -144,13 +160,16 @@ impl Generator {
         }
     }
 
-    /// `template` with each of `L`, `I`, `R` and `P` replaced by an expression of that type.
+    /// `template` with each of `L`, `I`, `R` and `P` replaced by an expression of that type, `T` by a test,
+    /// and `V` by an integer variable.
     fn fill(&mut self, template: &str, depth: usize) -> String {
         let part = |c| match c {
             'L' => self.expression(Type::List, depth),
             'I' => self.expression(Type::Integer, depth),
             'R' => self.expression(Type::Record, depth),
             'P' => self.expression(Type::Procedure, depth),
+            'T' => self.test(0),
+            'V' => Some(self.leaf(Type::Integer)).filter(|it| !it.starts_with('\'')).unwrap_or("counter".into()),
             other => other.into(),
         };
         template.chars().map(part).collect()
@@ -166,8 +185,14 @@ impl Generator {
             "(even? I)",
             "(eq? (car R) 'a)",
             "(memv I L)",
+            "(eq? L L)",
+            "(same? R R)",
+            "(eq? L marker)",
+            "(let ((xs L)) (eq? xs (around xs I)))",
+            "(let ((r R)) (same? r (if (< I 2) r R)))",
+            "(memq L (list L L))",
         ];
-        let template = self.tape.pick(&tests[..if self.dialect == Dialect::Lists { 3 } else { 8 }]);
+        let template = self.tape.pick(&tests[..[3, 8, 8, 14, 14][self.dialect as usize]]);
         self.fill(template, depth)
     }
 
@@ -240,6 +265,15 @@ fn templates(kind: Type) -> &'static [(Dialect, &'static str)] {
             (HigherOrder, "(map P L)"),
             (HigherOrder, "(filter odd? L)"),
             (HigherOrder, "(apply list I L)"),
+            (Identities, "(join I L)"),
+            (Identities, "(if T marker L)"),
+            (Identities, "(around L I)"),
+            (Identities, "(let ((xs (list I))) (if T xs (cons 0 xs)))"),
+            (Identities, "(let () (define (get) later) (define later L) (if (eq? (get) (get)) (get) '()))"),
+            (Effects, "(let ((xs L)) (when (pair? xs) (set-car! xs I)) xs)"),
+            (Effects, "(let* ((xs (list I I)) (ys (if T xs L))) (set-cdr! xs L) ys)"),
+            (Effects, "(let ((xs '())) (for-each (lambda (x) (set! xs (cons (P x) xs))) L) xs)"),
+            (Effects, "(begin (write L) L)"),
         ],
         Type::Integer => &[
             (Lists, "(+ I 1)"),
@@ -259,6 +293,24 @@ fn templates(kind: Type) -> &'static [(Dialect, &'static str)] {
             (HigherOrder, "(apply P (list I))"),
             (HigherOrder, "((car (if (< I 2) (list P) (list P 0))) I)"),
             (HigherOrder, "((lambda (self) (self self I)) (lambda (self n) (if (< n I) n (self self (- n I)))))"),
+            (Identities, "(first-of (join I L))"),
+            (Identities, "(if T (error \"oops\" I) I)"),
+            (Identities, "(+ (if T (error \"oops-1\") I) (if T (error \"oops-2\") I))"),
+            (Identities, "(let ((s (number->string I))) (if (eq? s (around (if T s (string-copy s)) I)) 1 0))"),
+            (
+                Identities,
+                "(let* ((m I) (f (lambda (n) (+ m (P n))))) (length (or (memq f (list P (around f I))) '())))",
+            ),
+            (Effects, "(begin (set! V I) I)"),
+            (Effects, "(+ V (begin (set! V I) V))"),
+            (Effects, "(begin (display I) (display '-) I)"),
+            (Effects, "(begin (vector-set! cells (modulo I 2) I) (vector-ref cells 0))"),
+            (Effects, "(begin (hashtable-set! table I I) (hashtable-ref table I 0))"),
+            (Effects, "(let* ((n I) (next (lambda () (set! n (+ n 1)) n))) (* (next) (P (next))))"),
+            (Effects, "(call/cc (lambda (k) (+ I (if T (k I) I))))"),
+            (Effects, "(let* ((n 0) (k (call/cc (lambda (k) k))) (m I)) (set! n (+ n 1)) (if (< n 3) (k k) (+ m n)))"),
+            (Effects, "(guard (e ((number? e) (+ e I))) (+ I (if T (raise I) I)))"),
+            (Effects, "(dynamic-wind (lambda () (display '<)) (lambda () I) (lambda () (display '>)))"),
         ],
         _ => &[(Lists, "(list 'a I L)"), (Lists, "(list 'b I L)"), (Lists, "(cons 'a (cdr R))")],
     }

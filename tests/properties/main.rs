@@ -5,6 +5,8 @@ mod costs;
 mod definitions;
 mod evaluator;
 mod generator;
+mod hosts;
+mod interpreters;
 mod language;
 mod rewriter;
 mod sizes;
@@ -18,6 +20,7 @@ use anchormix_bounds::interpretation::Interpretation;
 use anchormix_bounds::polynomial::rational;
 use anchormix_bounds::search::{Effort, Scope};
 use anchormix_language::eval::Machine;
+use anchormix_language::outside::World;
 use anchormix_language::primitive::{Fault, Meter};
 use anchormix_language::program::Program;
 use anchormix_language::value::Value;
@@ -34,7 +37,7 @@ fn for_all<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value) -> 
         rng_seed,
         failure_persistence: None,
         max_shrink_iters: 3000,
-        max_shrink_time: 20_000,
+        max_shrink_time: 8_000,
         ..Config::default()
     };
     if let Err(failure) = TestRunner::new(config).run(&strategy, property) {
@@ -66,18 +69,40 @@ fn lowered(certificate: &Interpretation) -> impl Iterator<Item = Interpretation>
 #[derive(Debug, PartialEq)]
 enum Ending {
     Value(String),
-    Error,
+    /// With an error of the program's own, which has `oops` in its text.
+    Raised(String),
+    /// With the failure of a primitive. Hosts have their own words for those.
+    Failure,
     OutOfSteps,
     TooLarge,
 }
 
+/// A run, and what it has cost.
+#[derive(Debug)]
+struct Run {
+    ending: Ending,
+    output: String,
+    steps: i64,
+    allocations: u64,
+}
+
+fn measure(program: &Program, arguments: &[Value], steps: i64) -> Run {
+    let (mut machine, world) = (Machine::new(program), World::sealed(Some("")));
+    let (mut meter, mut outcome) = (Meter { world: Some(world.clone()), ..Meter::new(steps, 100_000) }, None);
+    let allocations =
+        allocation_counter::measure(|| outcome = Some(machine.run_program(program, arguments, &mut meter))).count_total;
+    let ending = match outcome.unwrap().map_err(|stop| stop.fault) {
+        // What shares its parts may have a text that is exponentially long.
+        Ok(value) if value.walk().nth(100_000).is_some() => Ending::TooLarge,
+        Ok(value) => Ending::Value(value.to_string()),
+        Err(Fault::Steps) => Ending::OutOfSteps,
+        Err(Fault::Size) => Ending::TooLarge,
+        Err(Fault::Raised(text)) if text.contains("oops") => Ending::Raised(text),
+        Err(_) => Ending::Failure,
+    };
+    Run { ending, output: world.output(), steps: steps - meter.steps, allocations }
+}
+
 fn run(program: &Program, arguments: &[Value], steps: i64) -> Ending {
-    match Machine::new(program).run_program(program, arguments, &mut Meter::new(steps, 100_000)) {
-        Ok(value) => Ending::Value(anchormix_language::write::brief(&value)),
-        Err(stop) => match stop.fault {
-            Fault::Steps => Ending::OutOfSteps,
-            Fault::Size => Ending::TooLarge,
-            _ => Ending::Error,
-        },
-    }
+    measure(program, arguments, steps).ending
 }

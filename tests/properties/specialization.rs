@@ -8,14 +8,14 @@ use anchormix_specializer::analysis::cause::Allowance;
 use anchormix_specializer::analysis::verdict::{Termination, Verdict};
 use anchormix_specializer::analysis::{Analysis, Mode, Time};
 use anchormix_specializer::explain::Explainer;
-use anchormix_specializer::specialize::{Limits, specialize};
+use anchormix_specializer::specialize::{Limits, Specialized, specialize};
 use anchormix_specializer::subject::Subject;
 use anchormix_specializer::two_level;
 use proptest::prelude::*;
 use proptest::test_runner::TestCaseResult;
 
 use crate::generator::{Case, Dialect, cases};
-use crate::{Ending, count, for_all, run};
+use crate::{Ending, count, for_all, measure, run};
 
 const SHORT_RUN: i64 = 5_000;
 const LONG_RUN: i64 = 30_000_000;
@@ -48,39 +48,60 @@ fn mix_equation(case: &Case, mode: Mode, coverage: &Coverage) -> TestCaseResult 
     count(&coverage.partial, parameters().any(|it| it.0 == Time::Partial));
     count(&coverage.guarded, parameters().any(|it| it.0 == Time::Guarded));
 
-    let values = case.values();
-    let given = || values.iter().cloned().zip(&case.is_static);
-    let inputs: Vec<_> = given().map(|(value, is_static)| is_static.then_some(value)).collect();
-    let dynamic: Vec<Value> = given().filter(|it| !it.1).map(|it| it.0).collect();
-    let residual = specialize(&mut analysis, &inputs, &Limits::default(), &|_| {})
-        .map_err(|error| TestCaseError::fail(error.message))?;
+    let (residual, text) = residual(case, &mut analysis)?;
     prop_assert!(
         residual.exhausted.iter().all(|guard| guard.allowance != Allowance::Unknowable),
         "the division is not congruent"
     );
     count(&coverage.exhausted, !residual.exhausted.is_empty());
-    let text = print::program(&residual.program);
-    let residual =
-        Subject::load(&text, None).map_err(|errors| TestCaseError::fail(format!("{errors:?} in\n{text}")))?;
-
-    let mut expected = run(&subject.program, &values, SHORT_RUN);
-    let found = run(&residual.program, &dynamic, if expected == Ending::OutOfSteps { SHORT_RUN } else { LONG_RUN });
-    if expected == Ending::OutOfSteps && found != expected {
-        expected = run(&subject.program, &values, LONG_RUN);
-    }
-    count(&coverage.returned, matches!(expected, Ending::Value(_)));
-    count(&coverage.endless, expected == Ending::OutOfSteps);
-    prop_assert!(
-        expected == found || [&expected, &found].contains(&&Ending::TooLarge),
-        "{expected:?} became {found:?} in\n{text}"
-    );
+    let ending = compare(case, &subject, &text)?;
+    count(&coverage.returned, matches!(ending, Ending::Value(_)));
+    count(&coverage.endless, ending == Ending::OutOfSteps);
     Ok(())
+}
+
+/// The residual program of `case`, and its text.
+pub fn residual(case: &Case, analysis: &mut Analysis) -> Result<(Specialized, String), TestCaseError> {
+    let inputs: Vec<_> =
+        case.values().into_iter().zip(&case.is_static).map(|(value, is_static)| is_static.then_some(value)).collect();
+    let residual = specialize(analysis, &inputs, &Limits::default(), &|_| {})
+        .map_err(|error| TestCaseError::fail(error.message))?;
+    let text = print::program(&residual.program);
+    Ok((residual, text))
+}
+
+/// Holds the residual `text` against the source: its ending, its output, and what it costs.
+pub fn compare(case: &Case, source: &Subject, text: &str) -> Result<Ending, TestCaseError> {
+    let residual = Subject::load(text, None).map_err(|errors| TestCaseError::fail(format!("{errors:?} in\n{text}")))?;
+    let dynamic: Vec<Value> =
+        case.values().into_iter().zip(&case.is_static).filter(|it| !it.1).map(|it| it.0).collect();
+    let mut expected = measure(&source.program, &case.values(), SHORT_RUN);
+    let found =
+        measure(&residual.program, &dynamic, if expected.ending == Ending::OutOfSteps { SHORT_RUN } else { LONG_RUN });
+    if expected.ending == Ending::OutOfSteps && found.ending != expected.ending {
+        expected = measure(&source.program, &case.values(), LONG_RUN);
+    }
+    let (is_right, is_thrifty) = match [&expected.ending, &found.ending] {
+        [Ending::TooLarge, _] | [_, Ending::TooLarge] => (true, true),
+        [Ending::OutOfSteps, Ending::OutOfSteps] => {
+            (expected.output.starts_with(&found.output) || found.output.starts_with(&expected.output), true)
+        }
+        // Several results are an allocation and a step in this evaluator, though in no compiler.
+        [before, after] => (
+            before == after && expected.output == found.output,
+            found.steps <= 2 * expected.steps + 20 && found.allocations <= 2 * expected.allocations + 20,
+        ),
+    };
+    prop_assert!(is_right && is_thrifty, "{expected:?} became {found:?} in\n{text}");
+    Ok(expected.ending)
 }
 
 /// Checks the mix equation, and that each feature that `wanted` picks shows in at least its percentage of the cases.
 fn holds(dialect: Dialect, mode: Mode, wanted: impl Fn(&Coverage) -> Vec<(&Cell<u32>, u32)>) {
     let coverage = Coverage::default();
-    let total = for_all(300, cases(dialect), |case| mix_equation(&case, mode, &coverage));
+    let total = for_all(if dialect > Dialect::HigherOrder { 150 } else { 300 }, cases(dialect), |case| {
+        mix_equation(&case, mode, &coverage)
+    });
     let always = [(&coverage.memoized, 25), (&coverage.returned, 25), (&coverage.endless, 5)];
     for (counter, percent) in wanted(&coverage).into_iter().chain(always) {
         assert!(100 * counter.get() >= percent * total, "of {total} cases: {coverage:?}");
@@ -123,9 +144,23 @@ fn guarded_on_closures() {
 }
 
 #[test]
+fn identities_in_every_mode() {
+    for mode in [Mode::Guarded, Mode::ProvedOnly, Mode::Classic] {
+        holds(Dialect::Identities, mode, |_| Vec::new());
+    }
+}
+
+#[test]
+fn effects_in_every_mode() {
+    for mode in [Mode::Guarded, Mode::ProvedOnly, Mode::Classic] {
+        holds(Dialect::Effects, mode, |_| Vec::new());
+    }
+}
+
+#[test]
 fn two_level_programs_are_accepted_as_printed() {
     let modes = prop::sample::select(vec![Mode::Guarded, Mode::ProvedOnly, Mode::Classic]);
-    for_all(600, (cases(Dialect::HigherOrder), modes), |(case, mode)| {
+    for_all(600, (prop_oneof![cases(Dialect::Identities), cases(Dialect::Effects)], modes), |(case, mode)| {
         let (source, analysis) = analyze(&case, mode);
         let text = two_level::print(&two_level::TwoLevel::new(&analysis));
         let subject =
@@ -141,7 +176,7 @@ fn two_level_programs_are_accepted_as_printed() {
 
 #[test]
 fn every_decision_has_a_reason_with_a_place() {
-    for_all(300, cases(Dialect::HigherOrder), |case| {
+    for_all(300, cases(Dialect::Effects), |case| {
         let (_, analysis) = analyze(&case, Mode::Guarded);
         let explainer = Explainer::new(&analysis);
         for (id, function) in analysis.program.iter().filter(|(_, function)| function.is_users()) {
@@ -158,7 +193,7 @@ fn every_decision_has_a_reason_with_a_place() {
 
 #[test]
 fn no_run_contradicts_a_verdict() {
-    for dialect in [Dialect::Lists, Dialect::FirstOrder, Dialect::HigherOrder] {
+    for dialect in [Dialect::Lists, Dialect::FirstOrder, Dialect::Identities, Dialect::Effects] {
         let proved = Cell::new(0);
         let total = for_all(600, (cases(dialect), any::<bool>()), |(case, classic)| {
             let subject = Subject::load(&case.text, None).unwrap();
