@@ -1,4 +1,4 @@
-//! An off-line partial evaluator for pure Scheme that always stops.
+//! An off-line partial evaluator for Scheme that always stops.
 //!
 //! ```
 //! use anchormix::{Datum, Options, Program};
@@ -134,7 +134,8 @@ impl Program {
         residual.map(|residual| print::program(&residual.program)).map_err(|error| Error::new(&error, &self.text))
     }
 
-    /// Calls its entry. This does not return if the program does not.
+    /// Calls its entry. This does not return if the program does not. It has no current ports, files or clock,
+    /// and fails if it needs one.
     pub fn run(&self, arguments: &[Datum]) -> Result<Datum, Error> {
         let program = &self.subject.program;
         let arguments = self.subject.arguments(arguments.iter().map(|datum| datum.0.clone()).collect());
@@ -145,7 +146,7 @@ impl Program {
         };
         let result = arguments.and_then(run).map_err(|error| Error::new(&error, &self.text))?;
         // A procedure means nothing outside its program, so it must not become another's input.
-        let has_procedure = result.walk().any(|part| matches!(part, Value::Closure(_)));
+        let has_procedure = result.walk().any(|part| matches!(part, Value::Closure(_) | Value::Continuation(_)));
         match has_procedure {
             true => {
                 Err(Error { kind: ErrorKind::Input, message: "the result holds a procedure".into(), position: None })
