@@ -26,7 +26,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     let first = text.split('\x0c').next().unwrap();
     let Ok(forms) = read(first) else { return };
     let dialect = DIALECTS.get(text.len() / 2 % 8).copied();
-    let options = Options { is_script: text.len() % 2 == 0, dialect, ..Options::default() };
+    let options = Options { is_script: text.len().is_multiple_of(2), dialect, ..Options::default() };
     let messages = match expand(first, &forms, &options, &mut Pages(text)) {
         Ok(loaded) => {
             let program = &loaded.program;
