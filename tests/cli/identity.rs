@@ -3,7 +3,25 @@
 use crate::Folder;
 
 /// Each has the static parameter `s`, and is run on 1.
-const PROGRAMS: [(&str, &str); 12] = [
+const PROGRAMS: [(&str, &str); 16] = [
+    ("(define (main s d) (letrec ((f (let ((x (list d))) (lambda (n) (if (= n 0) x (f (- n 1))))))) (eq? (f 0) (f d))))", "#t"),
+    (
+        "(define (main s d)
+           (letrec ((o (let ((x (list s))) (list x (lambda () x) (lambda () o)))))
+             (list (eq? (car o) (car ((caddr o)))) (eq? ((cadr o)) ((cadr ((caddr o))))))))",
+        "(#t #t)",
+    ),
+    (
+        "(define (main s d)
+           (letrec ((env (list (cons 'f (lambda () env)) (cons 'g d))))
+             (let again ((e env) (n d)) (if (= n 0) (list (eq? e env) (eq? (car e) (car env))) (again ((cdar e)) (- n 1))))))",
+        "(#t #t)",
+    ),
+    (
+        "(define (main s d)
+           (letrec ((node (cons (map list (if (> d 0) s d)) (lambda () node)))) (eq? (caar node) (caar ((cdr node))))))",
+        "#t",
+    ),
     (
         "(define (main s d) (let ((all (list (new) (new)))) (eq? (car all) (list-ref all d))))
          (define (new) (let-values ((both (values 1 2))) both))",

@@ -164,6 +164,7 @@ impl<'a> Specializer<'a> {
             std::mem::replace(&mut emitter.runs_once, runs_once),
             std::mem::replace(&mut self.copies, 1),
             std::mem::take(&mut self.is_in_producer),
+            emitter.first_of_copy,
         );
         self.emitted.0.resize(self.emitted.0.len().max(index + 1), 0);
         let suspended = outer.0.emitted;
@@ -174,6 +175,7 @@ impl<'a> Specializer<'a> {
         let mut code = std::mem::replace(&mut self.emitter.code, outer.0);
         (self.emitter.sink, self.emitter.runs_once, self.copies, self.is_in_producer) =
             (outer.1, outer.2, outer.3, outer.4);
+        self.emitter.first_of_copy = outer.5;
         (self.emitted.0[index], self.emitted.1) = (code.emitted, self.emitted.1 - suspended + code.emitted);
         code.routine.blocks.shrink_to_fit();
         code.routine.blocks.iter_mut().for_each(|block| block.statements.shrink_to_fit());

@@ -47,6 +47,9 @@ pub struct Emitter<'a> {
     pub final_copies: Vec<usize>,
     /// The skeletons that are returned in parts, by the number that stands for them at run time.
     pub result_shapes: IndexSet<Shape, FxBuildHasher>,
+    pub objects_made: usize,
+    /// The first variable and the first object that were made for the first operand of the latest `%same`.
+    pub first_of_copy: (usize, usize),
     /// The most that [`Emitter::effort`] may come to.
     pub most_effort: usize,
     /// For a variable that holds the outcome of a test for a kind of atom, what was tested.
@@ -73,6 +76,8 @@ impl<'a> Emitter<'a> {
             constant_closures: Vec::new(),
             final_copies: Vec::new(),
             result_shapes: IndexSet::default(),
+            objects_made: 0,
+            first_of_copy: (0, 0),
             most_effort: usize::MAX,
             type_tests: FxHashMap::default(),
             searched: FxHashSet::default(),

@@ -5,7 +5,7 @@
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
-use anchormix_language::primitive::Type;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 
@@ -179,6 +179,12 @@ impl Specializer<'_> {
                 return self.receive_at_run_time(frame, binder, *bound).map(|()| Step::Evaluate(*body));
             }
             Expr::If([first, ..]) | Expr::Let(_, [first, _]) => std::slice::from_ref(first),
+            Expr::Primitive(Primitive::Same, operands) => {
+                // What is computed again must not last as a second constant.
+                self.emitter.runs_once = false;
+                self.emitter.first_of_copy = (self.emitter.code.routine.names.len(), self.emitter.objects_made);
+                operands
+            }
             other => other.parts(),
         };
         self.operands(frame, id, operands, Symbolics::new(), context)

@@ -9,6 +9,7 @@ use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Attempt;
 use super::emitter::Emitter;
 use super::values::{Birth, Object, Symbolic};
 use crate::residual::{Atom, Operation};
@@ -143,37 +144,56 @@ pub fn may_hold_twins(values: &[Symbolic]) -> bool {
     objects.iter().enumerate().any(|(index, a)| objects[..index].iter().any(|b| may_be_one(a, b, &mut effort)))
 }
 
-/// `value`, which is a recomputation of the object that `original` holds at run time, as a copy of that.
+/// Whether `value` has a part that was made while the current cyclic value was computed again, and that could be told
+/// from the original's. Past `effort` parts, it may have.
+fn is_remade(value: &Symbolic, emitter: &Emitter, effort: &mut usize) -> bool {
+    *effort = effort.saturating_sub(1);
+    match value {
+        Symbolic::Dynamic(Atom::Variable(variable)) => variable.index() >= emitter.first_of_copy.0,
+        Symbolic::Object(object) => {
+            object.making.get().filter(|it| it.0 >= emitter.first_of_copy.1).is_some_and(|(_, is_identified)| {
+                is_identified
+                    || *effort == 0
+                    || deep(|| object.fields.iter().any(|field| is_remade(field, emitter, effort)))
+            })
+        }
+        _ => false,
+    }
+}
+
+/// `value`, which is a recomputation of the object that `original` holds at run time, as a copy of that. There is none
+/// if a closure in it has captured something that was made again.
 pub fn as_copy(
     value: &Symbolic,
     original: Atom,
     emitter: &mut Emitter,
     done: &mut FxHashMap<*const Object, Symbolic>,
-) -> Symbolic {
-    let Symbolic::Object(object) = value else { return value.clone() };
+) -> Attempt<Option<Symbolic>> {
+    let object = match value {
+        Symbolic::Object(object) => object,
+        Symbolic::Static(_) => return Ok(Some(value.clone())),
+        Symbolic::Dynamic(_) => return emitter.require_tracking_if(true).map(|()| Some(Symbolic::Dynamic(original))),
+    };
     if let Some(copy) = done.get(&Rc::as_ptr(object)) {
-        return copy.clone();
+        return Ok(Some(copy.clone()));
     }
     let mut field = |(index, field): (usize, &Symbolic)| {
-        let selection = match (object.constructor, field) {
-            (Constructor::Pair, Symbolic::Object(inner)) if inner.birth == Birth::Here => {
-                Operation::primitive([Primitive::Car, Primitive::Cdr][index], [original])
-            }
-            (Constructor::Vector, Symbolic::Object(inner)) if inner.birth == Birth::Here => {
+        let is_remade = is_remade(field, emitter, &mut { EFFORT });
+        let is_new = is_remade || matches!(field, Symbolic::Object(inner) if inner.birth == Birth::Here);
+        let selection = match object.constructor {
+            Constructor::Pair if is_new => Operation::primitive([Primitive::Car, Primitive::Cdr][index], [original]),
+            Constructor::Vector if is_new => {
                 Operation::primitive(Primitive::VectorRef, [original, emitter.constant(&index.into())])
             }
-            _ => return field.clone(),
+            _ => return Ok((!is_remade).then(|| field.clone())),
         };
         let part = emitter.compute(selection);
         emitter.code.mark_last_as_safe();
         deep(|| as_copy(field, part, emitter, done))
     };
-    let fields = object.fields.iter().enumerate().map(&mut field).collect();
-    let copy = Symbolic::Object(Object::new(
-        object.constructor,
-        fields,
-        Birth::Unknown,
-        emitter.tracker.is_some().then_some(original),
-    ));
-    done.entry(Rc::as_ptr(object)).or_insert(copy).clone()
+    let Some(fields) = object.fields.iter().enumerate().map(&mut field).collect::<Attempt<Option<_>>>()? else {
+        return Ok(None);
+    };
+    let copy = Object::new(object.constructor, fields, Birth::Unknown, emitter.tracker.is_some().then_some(original));
+    Ok(Some(done.entry(Rc::as_ptr(object)).or_insert(Symbolic::Object(copy)).clone()))
 }

@@ -57,6 +57,8 @@ impl Emitter<'_> {
             return Ok(Symbolic::Static(value));
         }
         let object = Object::new(constructor, fields, Birth::Here, None);
+        object.making.set(Some((self.objects_made, is_identified || matches!(constructor, Constructor::Closure(_)))));
+        self.objects_made += 1;
         if self.tracker.is_some() && constructor != Constructor::Values {
             self.build_at_once(&object, point)?;
         }

@@ -78,6 +78,7 @@ impl Specializer<'_> {
         context: Context,
     ) -> Attempt<Step> {
         let marks = self.program.function(site.0).at(site.1);
+        self.emitter.require_tracking_if(primitive == Primitive::Same)?;
         // Without handles nothing ever reads a knot, and to tie it would only force its value to exist.
         if marks.is_knot && self.emitter.tracker.is_none() {
             return self.value(Symbolic::Dynamic(Atom::Constant(Shapes::FALSE)));

@@ -7,12 +7,12 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Attempt;
 use super::budget::Budget;
 use super::dispatch::Purpose;
 use super::emitter::Emitter;
 use super::identity::{self, Sameness};
 use super::values::{Exits, Symbolic, Symbolics};
+use super::{Abort, Attempt};
 use crate::residual::{Atom, Operation};
 use crate::two_level::{self, Allowance};
 
@@ -89,8 +89,8 @@ impl Application<'_, '_> {
                 return self.done(value);
             }
             (Same, [copy, Symbolic::Dynamic(original)]) => {
-                let copy = identity::as_copy(copy, *original, self.emitter, &mut FxHashMap::default());
-                return self.done(copy);
+                let copy = identity::as_copy(copy, *original, self.emitter, &mut FxHashMap::default())?;
+                return copy.map_or(Err(Abort::postponing(self.site, Allowance::Identity)), |copy| self.done(copy));
             }
             _ => {}
         }

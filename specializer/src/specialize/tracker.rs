@@ -278,6 +278,7 @@ impl Tracker {
                 self.connect(initial, contents);
                 return self.allocate((version, target), None, [contents].into_iter().collect(), None);
             }
+            (Primitive::Same, &[_, original]) => return self.bind(version, target, original),
             (Primitive::CellSet, &[cell, value]) => return self.add_use(cell, Use::Assign(value)),
             (Primitive::CellRef, _) => Some((None, None)),
             (Primitive::Car | Primitive::Cdr, _) => {

@@ -36,6 +36,8 @@ pub struct Object {
     pub built: Cell<Option<(BlockId, Atom)>>,
     /// Whether it has gone into a skeleton, from which a copy may be made.
     pub is_copied: Cell<bool>,
+    /// If it was made here: how many objects were before it, and whether its identity may be seen.
+    pub making: Cell<Option<(usize, bool)>>,
 }
 
 /// What is known of an object's identity.
@@ -57,7 +59,7 @@ impl Object {
         handle: Option<Atom>,
     ) -> Rc<Object> {
         let built = Cell::new(handle.map(|atom| (0, atom)));
-        Rc::new(Object { constructor, fields, birth, built, is_copied: Cell::new(false) })
+        Rc::new(Object { constructor, fields, birth, built, is_copied: Cell::new(false), making: Cell::new(None) })
     }
 }
 
