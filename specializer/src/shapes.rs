@@ -20,6 +20,9 @@ index_type! {
     Shape
 }
 
+/// To number a computed object takes as long as to look at this many layers.
+const VISITS_PER_OBJECT: usize = 30;
+
 pub type Parts = SmallVec<[Shape; 2]>;
 
 /// The outermost layer of a shape.
@@ -230,6 +233,7 @@ impl Shapes {
                 (has_parts_done, Constructor::of_value(&value), value.address())
             {
                 let parts = done.drain(done.len() - value.parts().len()..).collect();
+                self.visits.set(self.visits.get() + VISITS_PER_OBJECT);
                 done.push(self.intern(Layer::Data(constructor, parts), Some(&value)));
                 self.by_address.insert(address, (done[done.len() - 1], value));
             } else if let Some(shape) = self.at_once(&value) {
