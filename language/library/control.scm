@@ -23,19 +23,23 @@
      (%guard (lambda () body ...) (lambda (name pass-on) (cond clause ... (else (pass-on))))))))
 ;; What `body` returns, or else what `handle` makes of the object that it raises, once `body` has been left.
 (define (%catch body handle)
-  ((call/cc
-     (lambda (leave)
-       (with-exception-handler (lambda (object) (leave (lambda () (handle object)))) (lambda () (%results body)))))))
+  (if (%foreseen?)
+      (%try body handle)
+      ((call/cc
+         (lambda (leave)
+           (with-exception-handler (lambda (object) (leave (lambda () (handle object)))) (lambda () (%results body))))))))
 ;; As `%catch`, but `handle` can go back and raise the object again where it was raised.
 (define (%guard body handle)
-  ((call/cc
-     (lambda (leave)
-       (with-exception-handler
-         (lambda (object)
-           ((call/cc
-              (lambda (return)
-                (leave (lambda () (handle object (lambda () (return (lambda () (raise-continuable object)))))))))))
-         (lambda () (%results body)))))))
+  (if (%foreseen?)
+      (%try body (lambda (object) (handle object (lambda () (raise object)))))
+      ((call/cc
+         (lambda (leave)
+           (with-exception-handler
+             (lambda (object)
+               ((call/cc
+                  (lambda (return)
+                    (leave (lambda () (handle object (lambda () (return (lambda () (raise-continuable object)))))))))))
+             (lambda () (%results body))))))))
 (define (%results body) (call-with-values body (lambda results (lambda () (apply values results)))))
 
 (define-syntax with-handlers

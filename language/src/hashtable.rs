@@ -70,7 +70,8 @@ fn eqv_hash(value: &Value) -> u64 {
 }
 
 impl Table {
-    pub(crate) fn new(is_structural: bool) -> Table {
+    /// An empty table.
+    pub fn new(is_structural: bool) -> Table {
         Table { is_structural, entries: RefCell::default() }
     }
 
@@ -88,11 +89,13 @@ impl Table {
         self.entries.borrow().len()
     }
 
-    pub(crate) fn get(&self, key: &Value) -> Option<Value> {
+    /// The value of `key`.
+    pub fn get(&self, key: &Value) -> Option<Value> {
         self.entries.borrow().get(&self.key(key)).cloned()
     }
 
-    pub(crate) fn set(&self, key: &Value, value: &Value) {
+    /// Gives `key` a value.
+    pub fn set(&self, key: &Value, value: &Value) {
         self.entries.borrow_mut().insert(self.key(key), value.clone());
     }
 

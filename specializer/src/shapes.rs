@@ -44,6 +44,18 @@ pub enum Layer {
     Cut,
     /// The same object as an earlier one of this skeleton: the nth to be completed.
     Again(u32),
+    /// The same for a stored object, which may be around this place: the nth to be begun.
+    Back(u32),
+    /// The object that all routines of an epoch know by this number.
+    Ambient(u32),
+    /// The nth of the objects that both sides of a return or a join know.
+    Local(u32),
+    /// What a table has for a key that is not in it.
+    Absent,
+    /// What a location holds whose value is out of reach.
+    Stale,
+    /// Stands in residual code for something that is no constant.
+    Ghost(u32),
 }
 
 /// Whether an object holds a part of the object program, as a closure or a continuation frame does.
@@ -142,12 +154,15 @@ impl Shapes {
     pub const FALSE: Shape = Shape(2);
     /// The shape of `#t`.
     pub const TRUE: Shape = Shape(3);
+    /// The shapes of the layers with these names.
+    pub const ABSENT: Shape = Shape(4);
+    pub const STALE: Shape = Shape(5);
 
     pub fn new(given: Rc<Given>) -> Shapes {
         let (table, adopted, by_address) = Default::default();
         let mut shapes = Shapes { table, given, adopted, by_address, kept: Vec::new(), visits: Cell::new(0) };
-        for layer in [Layer::Leaf, Layer::Cut, Layer::Simple(Simple(false.into())), Layer::Simple(Simple(true.into()))]
-        {
+        let truths = [false, true].map(|it| Layer::Simple(Simple(it.into())));
+        for layer in [Layer::Leaf, Layer::Cut].into_iter().chain(truths).chain([Layer::Absent, Layer::Stale]) {
             shapes.of_layer(layer);
         }
         shapes
@@ -200,7 +215,6 @@ impl Shapes {
         }
         let size = |parts: &Parts| parts.iter().fold(1u64, |sum, part| sum.saturating_add(self.size(*part)));
         let facts = match &layer {
-            Layer::Leaf | Layer::Cut | Layer::Again(_) => Facts { value: None, size: 1 },
             Layer::Simple(Simple(value)) => Facts { value: Some(value.clone()), size: 1 },
             Layer::Lasting(_) => Facts { value: known.cloned(), size: 1 },
             Layer::Soft(atom) => Facts { value: self.value(*atom).cloned(), size: 1 },
@@ -208,6 +222,7 @@ impl Shapes {
             Layer::Data(constructor, parts) => {
                 Facts { value: Some(self.assemble(*constructor, parts, known)), size: size(parts) }
             }
+            _ => Facts { value: None, size: 1 },
         };
         Shape::new(self.table.insert_full(layer, facts).0)
     }
@@ -278,10 +293,14 @@ impl Shapes {
             (_, Layer::Object(..)) if *parts_left == 0 => Value::symbol("..."),
             (_, Layer::Object(constructor, _, parts)) => {
                 let parts: Vec<_> = parts.iter().map(|part| self.sketch(*part, parts_left)).collect();
-                constructor
-                    .build(parts.clone())
-                    .unwrap_or_else(|| Value::cons(Value::symbol("closure"), Value::list(parts)))
+                let name = match constructor {
+                    Constructor::Closure(_) => "closure",
+                    Constructor::Tuple(_) => "state",
+                    _ => "object",
+                };
+                constructor.build(parts.clone()).unwrap_or_else(|| Value::cons(Value::symbol(name), Value::list(parts)))
             }
+            (_, Layer::Ambient(number)) => Value::symbol(&format!("object-{number}")),
             _ => Value::symbol("_"),
         }
     }

@@ -15,6 +15,7 @@ mod report;
 mod run;
 mod size;
 mod specialize;
+mod trace;
 
 use std::process::ExitCode;
 
@@ -27,6 +28,7 @@ use report::Failure;
 type Outcome<T = ()> = Result<T, Failure>;
 
 pub fn main() -> ExitCode {
+    trace::start();
     memory::report_exhaustion();
     let outcome = match Arguments::parse().command {
         Command::Specialize(arguments) => specialize::main(&arguments),

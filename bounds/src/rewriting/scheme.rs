@@ -106,6 +106,7 @@ impl Translator<'_> {
             Constructor::Closure(function) => Some(Term::Apply(self.symbol(function, true), parts.into())),
             Constructor::Vector => self.list(parts).and_then(|slots| self.named("vector", vec![slots])),
             Constructor::Values => self.named(&format!("%values{}", parts.len()), parts),
+            _ => None,
         }
     }
 

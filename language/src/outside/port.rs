@@ -62,6 +62,12 @@ impl Port {
         Port::new(Channel::Forbidden, false)
     }
 
+    /// How many characters a port on a string has left.
+    pub fn characters_left(&self) -> usize {
+        let Channel::Input(fetched, _) = &*self.channel.borrow() else { return 0 };
+        fetched.iter().filter(|byte| byte.leading_ones() != 1).count()
+    }
+
     pub(crate) fn is_input(&self) -> bool {
         self.is_input
     }

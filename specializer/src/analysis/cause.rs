@@ -26,6 +26,8 @@ pub enum Cause {
     Effect,
     /// It is an object that the operation at that point may change.
     Written(Point),
+    /// It is a mutable object or a part of one, which the static store could not keep because of what is at that point.
+    Lost(Loss, Point),
     /// It is a top-level value whose computation has an effect, or makes an object that is changed later.
     Global,
     /// It is the cell through which a cyclic value refers to itself.
@@ -42,6 +44,27 @@ pub enum Cause {
     Cut(Rc<Exhaustion>),
 }
 
+/// Why something is not kept in the static store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Loss {
+    /// Code that does not know which object or which part it has may write to it.
+    BlindWrite,
+    /// It escapes to run-time code that needs the object itself.
+    Exposed,
+    /// It is changed after it has escaped, in a closure or in data.
+    Captured,
+    /// Its value is needed after a call that does not hand it back, or from one call of the entry to the next.
+    Outlives,
+    /// It changes at run time, and decides nothing.
+    Idle,
+    /// It has too many parts to be handed from one residual function to the next.
+    Large,
+    /// It is a top-level value that needs something unknown, or that run-time code needs.
+    Loaded,
+    /// It is a continuation or a handler, and not all that goes to it is known.
+    Unforeseen,
+}
+
 /// A guard that ran out.
 #[derive(Clone, Debug)]
 pub struct Exhaustion {
@@ -49,6 +72,8 @@ pub struct Exhaustion {
     pub function: FunctionId,
     /// The parameter to blame. `None` stands for a result.
     pub parameter: Option<usize>,
+    /// Whether it is something in the static store, and neither of these.
+    pub is_state: bool,
     /// Whether only a field of it was generalized.
     pub is_field: bool,
     /// What there was too much of.

@@ -11,6 +11,7 @@ use super::Mode;
 use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
 use super::calls::CallGraph;
 use super::cause::Cause;
+use super::flow::objects::Objects;
 use super::flow::{Flow, Point, Steering};
 use super::loops::Prover;
 use super::memo_points::{self, Memoized};
@@ -68,9 +69,10 @@ impl Division {
     }
 
     /// The same with all generalized that has no proof.
-    pub(super) fn proved(&self, program: &Program) -> Division {
+    pub(super) fn proved(&self, program: &Program, objects: &Objects) -> Division {
         let mut proved = Division { mode: Mode::ProvedOnly, ..self.clone() };
         proved.flow.mixes = false;
+        proved.flow.drop_state(program, objects);
         proved.cascade(program);
         proved
     }

@@ -26,7 +26,7 @@ use bitvec::vec::BitVec;
 use bounded::Parameter;
 use cause::Cause;
 use division::Division;
-use flow::objects::{Objects, holds_any};
+use flow::objects::{Objects, holds_any, is_circular};
 use flow::{Detail, Flow, Origin, Point};
 use memo_points::Memoized;
 
@@ -115,7 +115,7 @@ pub struct Analysis {
 }
 
 /// Something to leave for run time.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Retreat {
     /// The values at these points.
     Values(Vec<Point>),
@@ -125,6 +125,10 @@ pub enum Retreat {
     Closures(FunctionId),
     /// This application of a primitive.
     Operation(FunctionId, ExprId),
+    /// The mutable objects that come from there.
+    Objects(Origin),
+    /// The knowledge that the first field of the objects from there is always one symbol.
+    Tag(Origin),
 }
 
 impl Analysis {
@@ -132,7 +136,8 @@ impl Analysis {
     pub fn new(source: &Program, request: &Request) -> Analysis {
         let is_classic = request.mode == Mode::Classic;
         let (program, origins, objects) = polyvariance::variants(source, !is_classic);
-        let mut flow = Flow::new(&program, if is_classic { Detail::Whole } else { Detail::Parts });
+        let detail = if is_classic { Detail::Whole } else { Detail::Parts };
+        let mut flow = Flow::new(&program, detail, (request.mode == Mode::Guarded).then_some(&objects));
         for (point, is_static) in flow.parameters(program.entry).to_vec().into_iter().zip(&request.is_static) {
             if *is_static { flow.give(point) } else { flow.mark(point, Cause::Input) }
         }
@@ -171,9 +176,13 @@ impl Analysis {
         self.program.iter().flat_map(of_variant).collect()
     }
 
-    /// Leaves for run time those of the static `inputs` that the program may change.
+    /// Leaves for run time those of the static `inputs` that the program may change. With a static store, that waits
+    /// until a write is seen to reach them, unless they are circular.
     pub fn note_inputs(&mut self, inputs: &[Option<Value>]) {
-        for (index, value) in inputs.iter().enumerate() {
+        let keeps_state = self.division.flow.keeps_state();
+        for (index, value) in
+            inputs.iter().enumerate().filter(|it| !keeps_state || it.1.as_ref().is_some_and(is_circular))
+        {
             let written = self.objects.written.get(&Origin::Input(index)).zip(value.as_ref());
             if let Some((&(_, (writer, at)), _)) = written.filter(|((kinds, _), value)| holds_any(value, *kinds)) {
                 let flow = &self.division.flow;
@@ -204,7 +213,10 @@ impl Analysis {
 
     fn cascade(&mut self) {
         self.division.cascade(&self.program);
-        self.proved = (self.division.mode == Mode::Guarded).then(|| self.division.proved(&self.program));
+        while self.division.flow.review_state(&self.program, &self.objects) {
+            self.division.cascade(&self.program);
+        }
+        self.proved = (self.division.mode == Mode::Guarded).then(|| self.division.proved(&self.program, &self.objects));
         let flow = &self.division.flow;
         let is_unproved = |point: &Point| {
             self.proved.as_ref().is_some_and(|it| it.flow.is_dynamic(*point)) && !flow.is_dynamic(*point)
@@ -227,6 +239,8 @@ impl Analysis {
                 Retreat::Cut(points) => points.iter().for_each(|point| flow.mark(*point, cause.clone())),
                 Retreat::Closures(function) => flow.let_closures_escape(*function),
                 Retreat::Operation(function, id) => flow.postpone(&self.program, *function, *id, cause.clone()),
+                Retreat::Objects(origin) => flow.leave_objects(&self.program, *origin, cause.clone()),
+                Retreat::Tag(origin) => flow.untag(*origin),
             }
         }
         let has_changed = flow.marks != marks;
@@ -250,10 +264,20 @@ impl Analysis {
         has_changed
     }
 
+    /// Leaves all mutation and all transfers of control for run time. Tells whether there was a static store.
+    pub fn drop_state(&mut self) -> bool {
+        let had_state = self.division.flow.drop_state(&self.program, &self.objects);
+        if had_state {
+            self.cascade();
+        }
+        had_state
+    }
+
     /// Gives up all guards. Tells whether there could have been any.
     pub fn drop_guards(&mut self) -> bool {
         let flow = &self.division.flow;
         let may_differ = self.guarded.any()
+            || flow.keeps_state()
             || flow.points().any(|point| flow.is_mixed(point))
             || self.division.memoized.iter().any(Option::is_some);
         self.guarded.fill(false);
@@ -263,7 +287,8 @@ impl Analysis {
     /// Makes all values dynamic and all functions specialization points, so that the residual program is the source
     /// again. Tells whether that changed anything.
     pub fn give_up(&mut self, cause: &Cause) -> bool {
-        let (flow, mut has_changed) = (&self.division.flow, false);
+        let mut has_changed = self.drop_state();
+        let flow = &self.division.flow;
         let points =
             self.program.iter().flat_map(|(id, _)| flow.parameters(id).iter().copied().chain([flow.result(id)]));
         let chosen = self.program.iter().flat_map(|(id, function)| {

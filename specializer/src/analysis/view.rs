@@ -49,7 +49,7 @@ impl Whole {
 
     /// The same, where what has to do with the effects that `objects` knows of is dynamic.
     pub(super) fn with_objects(program: Program, partial: bool, objects: Option<&Objects>) -> Whole {
-        let mut flow = Flow::new(&program, if partial { Detail::Parts } else { Detail::Whole });
+        let mut flow = Flow::new(&program, if partial { Detail::Parts } else { Detail::Whole }, None);
         objects.into_iter().for_each(|objects| flow.mark_effects(&program, objects, false));
         flow.solve();
         Whole { program, flow }

@@ -4,17 +4,18 @@ use anchormix_language::diagnostic::{Diagnostic, Severity};
 use anchormix_language::program::{ExprId, FunctionId, Program};
 
 use super::{Explainer, Explanation};
-use crate::analysis::cause::{Allowance, Cause, Exhaustion};
+use crate::analysis::cause::{Allowance, Cause, Exhaustion, Loss};
 use crate::analysis::division::Division;
-use crate::analysis::flow::Point;
+use crate::analysis::flow::{Origin, Point};
 use crate::analysis::loops::Loop;
 use crate::analysis::memo_points::Memoized;
-use crate::analysis::{Analysis, Mode};
+use crate::analysis::{Analysis, Mode, Retreat};
 
 /// One sentence about a guard that ran out.
 pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
     let function = &program[exhaustion.function];
     let what = match exhaustion.parameter {
+        _ if exhaustion.is_state => format!("the state at calls of `{}`", function.name),
         Some(index) => format!("`{}` of `{}`", function.variables[index].name, function.name),
         None if exhaustion.allowance == Allowance::Steps => format!("a static call of `{}`", function.name),
         None => format!("a value in `{}`", function.name),
@@ -36,6 +37,48 @@ pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
     format!("{}{what} {fault}{seen}", if exhaustion.is_field { "a part of " } else { "" })
 }
 
+/// One line for a trace, about something that the static store has lost.
+pub fn retreat(analysis: &Analysis, retreat: &Retreat, cause: &Cause) -> String {
+    let name = |point: &Point| analysis.program[analysis.division.flow.place(*point).0].name;
+    let what = match retreat {
+        Retreat::Objects(Origin::Expression(function, _) | Origin::Rest(function)) => {
+            format!("objects from `{}`", analysis.program[*function].name)
+        }
+        Retreat::Values(points) | Retreat::Cut(points) if !points.is_empty() => {
+            format!("a value in `{}`", name(&points[0]))
+        }
+        other => format!("{other:?}"),
+    };
+    match cause {
+        Cause::Lost(loss, place) => format!("lost {what}: {loss:?} in `{}`", name(place)),
+        _ => format!("lost {what}"),
+    }
+}
+
+/// What has become of something that the static store has lost, and what happens at the place to blame.
+fn loss_in_words(loss: Loss) -> (&'static str, &'static str) {
+    const AT_RUN_TIME: &str = "is changed at run time";
+    match loss {
+        Loss::BlindWrite => (
+            "is an object that is made at run time",
+            "it escapes to this write, which is not known during specialization",
+        ),
+        Loss::Exposed => ("is made at run time", "it escapes here, to run-time code"),
+        Loss::Captured => (AT_RUN_TIME, "it is used here, after it has escaped in a closure or in data"),
+        Loss::Outlives => {
+            (AT_RUN_TIME, "this needs the value that an earlier run of the entry, or run-time code, has left in it")
+        }
+        Loss::Idle => ("changes from one turn or branch to the next, and decides no static test", "it is changed here"),
+        Loss::Large => ("has too many changing parts to keep them in variables", "they are changed here"),
+        Loss::Loaded => {
+            ("is a top-level value that is made at run time", "run-time code needs it here, or it needs such code")
+        }
+        Loss::Unforeseen => {
+            ("transfers control at run time", "from here, control may get to it in a way that is not known")
+        }
+    }
+}
+
 /// The warning that the comparison at `site` takes apart at run time the syntax that is at `point`.
 pub fn still_interpreted(analysis: &Analysis, (function, id): (FunctionId, ExprId), point: Point) -> Diagnostic {
     let (explainer, function) = (Explainer::new(analysis), &analysis.program[function]);
@@ -51,7 +94,7 @@ pub fn still_interpreted(analysis: &Analysis, (function, id): (FunctionId, ExprI
         (_, Some(Cause::Guard(_) | Cause::Cut(_) | Cause::Grows(_))) => {
             "let the interpreter take the program apart without building new code from it"
         }
-        (_, Some(Cause::Effect | Cause::Written(_) | Cause::Global)) => {
+        (_, Some(Cause::Effect | Cause::Written(_) | Cause::Lost(..) | Cause::Global)) => {
             "keep the program out of the objects and variables that are changed"
         }
         _ => "keep the program apart from run-time data; code that comes with the input can only be interpreted",
@@ -154,6 +197,11 @@ impl<'a> Explainer<'a> {
                     explanation
                         .step(span, format!("{name} is an object that may be changed, so it is made at run time"));
                     return explanation.step(self.span(*writer), "it may be changed here");
+                }
+                Cause::Lost(loss, place) => {
+                    let (what, why) = loss_in_words(*loss);
+                    explanation.step(span, format!("{name} {what}"));
+                    return explanation.step(self.span(*place), why);
                 }
                 Cause::Global => {
                     return explanation.step(span, "this top-level value has state, so it is made at run time");

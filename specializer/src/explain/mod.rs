@@ -15,7 +15,7 @@ use crate::analysis::division::Division;
 use crate::analysis::flow::Point;
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
-pub use causes::{exhaustion, still_interpreted};
+pub use causes::{exhaustion, retreat, still_interpreted};
 use loops::Loops;
 pub use termination::unproved;
 

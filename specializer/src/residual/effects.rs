@@ -3,7 +3,7 @@
 use anchormix_language::primitive::{Primitive, SizeRule, Store};
 use anchormix_language::program::Program;
 
-use super::Operator;
+use super::{Operation, Operator, Routine};
 
 /// What a program does that makes the order of its operations matter.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +35,16 @@ impl Order {
 impl Effects {
     pub fn of(program: &Program) -> Effects {
         Effects { writes: program.writes(), has_control: program.primitives().any(|it| it.0.definition().controls) }
+    }
+
+    pub fn of_routines(routines: &[Routine]) -> Effects {
+        let primitive =
+            |it: &Operation| if let Operator::Spread(it) = it.operator { Some(it) } else { it.operator.primitive() };
+        let rows = routines.iter().flat_map(Routine::operations).filter_map(primitive).map(Primitive::definition);
+        rows.fold(Effects::default(), |all, row| Effects {
+            writes: all.writes | row.writes,
+            has_control: all.has_control || row.controls,
+        })
     }
 
     /// Whether `primitive` gives the same value whenever it is applied to the same operands.

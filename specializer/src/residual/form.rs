@@ -168,18 +168,23 @@ impl Block {
 
     /// Changes each mention of a variable, and each target.
     pub fn rename(&mut self, change: impl Fn(&mut VariableId)) {
-        let change_atom = |atom: &mut Atom| {
+        for atom in self.atoms_mut() {
             if let Atom::Variable(variable) = atom {
                 change(variable);
             }
-        };
-        self.operations_mut().flat_map(|operation| &mut operation.operands).for_each(change_atom);
-        self.statements.iter_mut().flat_map(|statement| &mut statement.targets).for_each(&change);
-        match &mut self.end {
-            End::Return(atoms) => atoms.iter_mut().for_each(change_atom),
-            End::If(test, _) => change_atom(test),
-            _ => {}
         }
+        self.statements.iter_mut().flat_map(|statement| &mut statement.targets).for_each(&change);
+    }
+
+    pub fn atoms_mut(&mut self) -> impl Iterator<Item = &mut Atom> {
+        let last = match &mut self.end {
+            End::Return(atoms)
+            | End::Tail(Operation { operands: atoms, .. })
+            | End::Fail(Operation { operands: atoms, .. }) => &mut atoms[..],
+            End::If(test, _) => std::slice::from_mut(test),
+            End::Impossible => &mut [],
+        };
+        self.statements.iter_mut().flat_map(|statement| &mut statement.operation.operands).chain(last)
     }
 
     pub fn atoms(&self) -> impl Iterator<Item = Atom> {

@@ -15,10 +15,12 @@ mod inlining;
 mod invariants;
 mod naming;
 mod nest;
+mod outer;
 mod packs;
 mod passing;
 mod prune;
 mod simplify;
+mod sinking;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -28,6 +30,7 @@ pub use self::core::into_program;
 pub use effects::Effects;
 pub use form::*;
 pub use naming::distinguish;
+pub use outer::Provided;
 
 use crate::shapes::Shapes;
 
@@ -35,12 +38,22 @@ use crate::shapes::Shapes;
 const MOST_ROUNDS: usize = 8;
 
 /// Cleans up a program whose entry is its first routine. Fails, with what is wrong, only because of a bug.
-pub fn clean_up(mut routines: Vec<Routine>, effects: Effects, shapes: &mut Shapes) -> Result<Vec<Routine>, String> {
+pub fn clean_up(mut routines: Vec<Routine>, provided: &Provided, shapes: &mut Shapes) -> Result<Vec<Routine>, String> {
     align::program(&mut routines);
+    if !provided.is_empty() {
+        verify::program(&routines, shapes).map_err(|fault| format!("after specialization, {fault}"))?;
+        prune::with_provided(&mut routines, provided);
+        outer::program(&mut routines, provided);
+    }
+    let effects = Effects::of_routines(&routines);
     verify::program(&routines, shapes).map_err(|fault| format!("after specialization, {fault}"))?;
     routines = shrink(routines, effects, shapes)?;
     if choices::program(&mut routines, shapes) {
         check("removing choices", &routines, shapes)?;
+        routines = shrink(routines, effects, shapes)?;
+    }
+    if !effects.writes.is_empty() && !effects.has_control && sinking::program(&mut routines, shapes) {
+        check("sinking allocations", &routines, shapes)?;
         routines = shrink(routines, effects, shapes)?;
     }
     if packs::program(&mut routines, shapes) {

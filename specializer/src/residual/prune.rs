@@ -10,7 +10,7 @@ use bitvec::vec::BitVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::align::Classes;
-use super::{Atom, Block, End, Operation, Operator, Receive, Routine, Statement, Tag, roots};
+use super::{Atom, Block, End, Operation, Operator, Provided, Receive, Routine, Statement, Tag, roots};
 use crate::shapes::Shapes;
 
 /// What is always needed. The blocks follow, under the numbers that [`Classes`] gives them.
@@ -28,8 +28,13 @@ struct Nodes {
 }
 
 pub fn program(routines: &mut [Routine]) {
+    with_provided(routines, &Provided::default());
+}
+
+/// The same, where some constants stand for variables of the entry.
+pub fn with_provided(routines: &mut [Routine], provided: &Provided) {
     let nodes = Nodes::new(routines);
-    let needed = reachable(nodes.count, needs(routines, &nodes));
+    let needed = reachable(nodes.count, needs(routines, &nodes, provided));
     for (index, routine) in routines.iter_mut().enumerate() {
         let cells = local_cells(routine);
         let mut blocks = std::mem::take(&mut routine.blocks);
@@ -99,7 +104,7 @@ fn purposes(statement: &Statement, cells: &FxHashSet<VariableId>) -> Option<smal
 }
 
 /// Pairs of a node and a node that it needs.
-fn needs(routines: &[Routine], nodes: &Nodes) -> Vec<(u32, u32)> {
+fn needs(routines: &[Routine], nodes: &Nodes, provided: &Provided) -> Vec<(u32, u32)> {
     let mut edges = Vec::new();
     let mut need = |from: usize, to: usize| edges.push((from as u32, to as u32));
     roots(routines)
@@ -107,7 +112,13 @@ fn needs(routines: &[Routine], nodes: &Nodes) -> Vec<(u32, u32)> {
     for (index, routine) in routines.iter().enumerate() {
         let (first_block, cells) = (nodes.classes.block(index, 0), local_cells(routine));
         let variable = |it: &VariableId| nodes.first_variable[index] + it.index();
-        let node_of = |atom: &Atom| if let Atom::Variable(it) = atom { variable(it) } else { ROOT };
+        let node_of = |atom: &Atom| match atom {
+            Atom::Variable(it) => variable(it),
+            Atom::Constant(shape) => match provided.get(shape) {
+                Some(Atom::Variable(it)) => nodes.first_variable[0] + it.index(),
+                _ => ROOT,
+            },
+        };
         need(ROOT, first_block);
         for (node, block) in (first_block..).zip(&routine.blocks) {
             let statements =
@@ -244,12 +255,5 @@ fn drop_parameters(routine: &mut Routine, needed: &BitSlice) {
             *variable = position.get(variable.index()).copied().unwrap_or(*variable);
         }
     };
-    for block in &mut routine.blocks {
-        block.operations_mut().flat_map(|operation| &mut operation.operands).for_each(rename);
-        match &mut block.end {
-            End::Return(atoms) => atoms.iter_mut().for_each(rename),
-            End::If(test, _) => rename(test),
-            End::Tail(_) | End::Fail(_) | End::Impossible => {}
-        }
-    }
+    routine.blocks.iter_mut().flat_map(Block::atoms_mut).for_each(rename);
 }

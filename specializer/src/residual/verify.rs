@@ -4,7 +4,7 @@ use anchormix_language::deep;
 
 use super::align::Classes;
 use super::{Atom, BlockId, End, Operation, Operator, Receive, Role, Routine, text};
-use crate::shapes::Shapes;
+use crate::shapes::{Layer, Shapes};
 
 type Check = Result<(), &'static str>;
 
@@ -85,7 +85,10 @@ impl Verifier<'_> {
             Atom::Variable(it) => {
                 ensure(self.states.get(it.index()) == Some(&State::InScope), "a variable is not in scope")
             }
-            Atom::Constant(shape) => ensure(self.shapes.value(*shape).is_some(), "a constant is not known"),
+            Atom::Constant(shape) => {
+                let is_ghost = matches!(self.shapes.layer(*shape), Layer::Ghost(_));
+                ensure(self.shapes.value(*shape).is_some() || is_ghost, "a constant is not known")
+            }
         })
     }
 

@@ -23,7 +23,7 @@ pub struct Measure {
     /// The expressions of the program.
     code: usize,
     /// How many attempts have been too much work.
-    pub overruns: u32,
+    overruns: u32,
     /// Its largest integer, since a loop may count up to that.
     magnitude: usize,
 }
@@ -40,6 +40,11 @@ impl Measure {
             }
         }
         measure
+    }
+
+    /// The same after so many `overruns`.
+    pub fn after(self, overruns: u32) -> Measure {
+        Measure { overruns, ..self }
     }
 
     fn scale(self, base: usize, per_part: usize, per_magnitude: usize) -> usize {

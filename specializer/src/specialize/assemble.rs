@@ -16,6 +16,7 @@ pub fn routines(attempt: &mut Specializer) -> Attempt<Vec<Routine>> {
     let live: IndexSet<_, FxBuildHasher> = memo.reachable().into_iter().collect();
     let mut operations = std::mem::take(&mut closures.operations);
     operations.extend(emitter.tracker.iter().flat_map(|tracker| dispatcher.varieties.packs(tracker)));
+    operations.extend(emitter.needed_mirrors());
     // A routine that returns only unknown values is the same whichever way it was asked for.
     let mut number = |(place, &index): (usize, &usize)| {
         let twin = memo
@@ -34,9 +35,11 @@ pub fn routines(attempt: &mut Specializer) -> Attempt<Vec<Routine>> {
             Kind::Global => Role::Global,
             _ => Role::Function,
         };
+        emitter.state.late.insert(&mut routine, version);
         for block in &mut routine.blocks {
             for statement in block.statements.iter_mut().filter(|it| it.targets.len() == 1) {
                 if let Some(operation) = operations.remove(&(version, statement.targets[0])) {
+                    statement.is_safe = operation.operator.primitive().is_none();
                     statement.operation = operation;
                 }
             }
@@ -50,6 +53,7 @@ pub fn routines(attempt: &mut Specializer) -> Attempt<Vec<Routine>> {
         for callee in routine.operations_mut().filter_map(|operation| operation.operator.routine_mut()) {
             *callee = numbers[live.get_index_of(&callee.index()).ok_or_else(|| Abort::bug("a call was not noted"))?];
         }
+        emitter.state.late.renumber(&mut routine);
         routines.push(routine);
     }
     let copiers: Vec<_> = emitter.final_copies.iter().filter_map(|entry| live.get_index_of(entry)).collect();

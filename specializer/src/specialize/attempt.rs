@@ -20,8 +20,10 @@ use super::memo::{Caller, Key, Kind, Table};
 use super::patterns::Patterns;
 use super::results::Results;
 use super::sharing::Sharing;
-use super::skeletons::{Manner, Row};
+use super::skeletons::{Manner, Row, Sight, Split};
+use super::state::Store;
 use super::statics::Statics;
+use super::tentative::Leeway;
 use super::tracker::Channel;
 use super::values::{Birth, Symbolic};
 use super::{Abort, Attempt};
@@ -31,6 +33,10 @@ use crate::two_level::TwoLevel;
 
 /// An attempt goes on until so many functions have been given up.
 const MOST_BLAMES: usize = 32;
+/// Findings are looked for after each so many expressions. The attempt then goes on for as long as it has taken, and
+/// for so many more, which are doubled in each round.
+const LOOK_INTERVAL: usize = 256;
+const PATIENCE: usize = 10_000;
 
 /// The evaluator, and the parts that it works with.
 pub struct Specializer<'a> {
@@ -53,8 +59,11 @@ pub struct Specializer<'a> {
     pub copies: usize,
     /// Whether the current block returns to a `let-values`.
     pub is_in_producer: bool,
-    /// How much may have been emitted when a tentative call ends.
-    pub short_until: usize,
+    pub leeway: Leeway,
+    /// The values of the top-level constants that are in the static store.
+    pub loaded: IndexMap<FunctionId, Symbolic>,
+    /// The expressions after which an attempt that has findings ends.
+    stops_at: Option<usize>,
     /// The atoms of each entry's routine, and of all routines but the current one.
     emitted: (Vec<usize>, usize),
 }
@@ -86,13 +95,18 @@ impl<'a> Specializer<'a> {
             blames: IndexMap::new(),
             copies: 1,
             is_in_producer: false,
-            short_until: 0,
+            leeway: Leeway::new(sizes.of(program.inputs_read).expressions() / 2),
+            loaded: IndexMap::new(),
+            stops_at: None,
             emitted: (Vec::new(), 0),
         }
     }
 
     /// Specializes the program's entry to `inputs`, and all that it needs.
     pub fn specialize_all(&mut self, inputs: &[Option<Value>]) -> Attempt<()> {
+        if self.program.state.is_some() {
+            self.load()?;
+        }
         let shapes = &mut self.emitter.skeletons.shapes;
         let arguments = inputs.iter().map(|input| input.as_ref().map_or(Shapes::LEAF, |value| shapes.of_value(value)));
         self.memo
@@ -118,8 +132,15 @@ impl<'a> Specializer<'a> {
 
     /// Counts an expression of `function`.
     pub(super) fn tick(&mut self, function: FunctionId) -> Attempt<()> {
-        if self.emitter.is_tentative && self.emitter.code.substance > self.short_until {
+        if self.emitter.is_tentative && self.emitter.code.substance > self.leeway.substance {
             return Err(Abort::NotShort);
+        }
+        // Going on finds more at once, but what follows a wrong assumption is of little worth.
+        if self.budget.ticks.is_multiple_of(LOOK_INTERVAL) && self.emitter.has_findings() {
+            let patience = self.budget.ticks + (PATIENCE << self.emitter.state.marks.rounds.min(16));
+            if self.budget.ticks > *self.stops_at.get_or_insert(self.budget.ticks + patience) {
+                return Err(Abort::Findings);
+            }
         }
         self.budget.tick(function, self.emitted.1 + self.emitter.code.emitted, self.emitter.effort())
     }
@@ -154,6 +175,12 @@ impl<'a> Specializer<'a> {
             return Ok(());
         }
         let (key, emitter) = (self.memo.key(index).clone(), &mut self.emitter);
+        let brief = |shape: &Shape| emitter.skeletons.shapes.brief(*shape);
+        log::trace!(
+            "routine {index}: {} {}",
+            self.program.code[key.function].name,
+            key.arguments.iter().map(brief).collect::<Vec<_>>().join(" ")
+        );
         let code = Builder::new((key.function, &self.program.code[key.function]), index, version);
         let is_called = matches!(key.kind, Kind::Plain | Kind::InParts | Kind::Variadic);
         let sink = if is_called { Channel::Result(self.memo.family(index)) } else { Channel::Outside };
@@ -187,6 +214,7 @@ impl<'a> Specializer<'a> {
                 self.blames.insert(key.function, *blame);
                 self.memo.end(index, None);
             }
+            Err(Abort::Bug(..)) if self.emitter.has_findings() => self.memo.end(index, None),
             Err(other) => return Err(other),
         }
         Ok(())
@@ -196,24 +224,33 @@ impl<'a> Specializer<'a> {
     fn routine(&mut self, index: usize, key: &Key, is_called: bool) -> Attempt<()> {
         let (function, emitter) = (&self.program.code[key.function], &mut self.emitter);
         let names: Vec<_> = function.parameters().iter().map(|parameter| parameter.name).collect();
-        let mut arguments =
-            emitter.skeletons.rebuild(&key.arguments, &names, Birth::Before, |name| emitter.code.parameter(name));
+        if self.program.state.is_some() {
+            emitter.set_scene(key.arguments.get(function.arity).copied(), key.kind == Kind::Entry);
+        }
+        let mut arguments = emitter.rebuild(&key.arguments, &names, (Birth::Before, &[]), Builder::parameter);
         emitter.code.routine.rest = function.rest
             && !matches!(key.kind, Kind::Plain | Kind::InParts)
-            && key.arguments.last() == Some(&Shapes::LEAF);
+            && key.arguments.get(function.arity.wrapping_sub(1)) == Some(&Shapes::LEAF);
+        let is_called = is_called || key.kind == Kind::Immediate;
         let channel = if is_called { Channel::Parameters(self.memo.family(index)) } else { Channel::Outside };
         for leaf in 0..emitter.code.routine.arity {
             emitter.take(anchormix_language::program::VariableId::new(leaf), channel, Shapes::LEAF, leaf);
         }
+        for own in (function.captured..function.arity).filter(|_| key.kind == Kind::Immediate) {
+            arguments[own] = Symbolic::Dynamic(emitter.code.parameter(Some(names[own])));
+        }
+        arguments.get(function.arity).into_iter().for_each(|tuple| emitter.enter(tuple));
         if key.kind == Kind::Entry {
             self.copy_written_inputs(&mut arguments);
         }
         let context = if key.kind == Kind::InParts { Context::ReturnedInParts } else { Context::Returned };
-        let points = &self.program.function(key.function).parameters;
-        let successor = self.memo.successor(index).cloned().filter(|pattern| {
-            let manner = Manner { patterns: Some(pattern), is_a_look: true, ..Manner::default() };
+        let points = &self.program.function(key.function).keys;
+        let successor = self.memo.successor(index).filter(|_| key.kind != Kind::Immediate).cloned().filter(|pattern| {
+            let sight = self.program.state.map(|_| Sight::of(self.emitter.code.store()));
+            let manner = Manner { patterns: Some(pattern), is_a_look: true, sight, ..Manner::default() };
             self.emitter.skeletons.split(&arguments, points, manner).shapes != key.arguments
         });
+        arguments.truncate(function.arity);
         let arguments = self.coerce(key.function, arguments)?;
         let mut frame = self.frame(key.function, arguments.clone());
         let step = match successor {
@@ -234,22 +271,24 @@ impl<'a> Specializer<'a> {
         }
     }
 
-    /// The entry for a call, and the leaves to pass to it. It keeps no more of the `arguments` than `pattern` does.
+    /// The entry for a call, and the leaves to pass to it. It keeps no more of the `arguments` than `pattern` does. With
+    /// a static `store`, the last of them is its tuple.
     pub(super) fn entry_for(
         &mut self,
         function: FunctionId,
         arguments: &[Symbolic],
-        kind: Kind,
+        (kind, store): (Kind, Option<&Store>),
         caller: Caller,
         pattern: Option<&[Shape]>,
-    ) -> Attempt<(usize, Vec<Symbolic>)> {
+    ) -> Attempt<(usize, Split)> {
         let (annotations, skeletons) = (self.program.function(function), &mut self.emitter.skeletons);
         let keep = |pattern| Decision { member: Member::general(pattern), supersedes: Vec::new(), creator: caller };
         let (mut decision, mut previous) = (pattern.map(|pattern| keep(pattern.into())), None);
         let mut supersedes = Vec::new();
-        let (key, leaves, found) = loop {
+        let (key, split, found) = loop {
             let (patterns, objects) = (decision.as_ref().map(|it| &it.member.pattern[..]), skeletons.shapes.objects());
-            let split = skeletons.split(arguments, &annotations.parameters, Manner { patterns, ..Manner::default() });
+            let manner = Manner { patterns, sight: store.map(Sight::of), ..Manner::default() };
+            let mut split = skeletons.split(arguments, &annotations.keys, manner);
             self.budget.spend(split.work, function)?;
             self.guards.allow_call(
                 function,
@@ -257,21 +296,21 @@ impl<'a> Specializer<'a> {
                 &self.memo,
                 skeletons,
             )?;
-            let key = Key { function, arguments: split.shapes, kind };
+            let key = Key { function, arguments: std::mem::take(&mut split.shapes), kind };
             let found = self.memo.find(&key);
             if let Some(successor) = found.filter(|_| found != previous).and_then(|index| self.memo.successor(index)) {
                 let creator = decision.map_or(caller, |it| it.creator);
                 (decision, previous) = (Some(Decision { creator, ..keep(successor.clone()) }), found);
             } else if found.is_none() && decision.is_none() && annotations.holds_mixed {
                 let tree = skeletons.unshared(&key.arguments);
-                let call = Call { function, points: &annotations.parameters, arguments: tree.clone(), caller };
+                let call = Call { function, points: &annotations.keys, arguments: tree.clone(), caller };
                 let decided = decision.insert(self.loops.decide(call, &self.memo, skeletons, &mut self.patterns)?);
                 supersedes = std::mem::take(&mut decided.supersedes);
                 if decided.member.pattern == tree {
-                    break (key, split.leaves, found);
+                    break (key, split, found);
                 }
             } else {
-                break (key, split.leaves, found);
+                break (key, split, found);
             }
         };
         if let Some(Decision { member, .. }) = &decision {
@@ -294,6 +333,6 @@ impl<'a> Specializer<'a> {
         }
         self.memo.note_call(caller.entry, index);
         self.emitter.allow_effort()?;
-        Ok((index, leaves))
+        Ok((index, split))
     }
 }

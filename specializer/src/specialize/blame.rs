@@ -9,7 +9,7 @@ use anchormix_language::value::Value;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashSet, FxHasher};
 
-use super::positions::{Position, Tag};
+use super::positions::{Position, Positions, Tag};
 use super::skeletons::Skeletons;
 use crate::shapes::{Layer, Shape, Shapes};
 use crate::two_level::{Allowance, Exhaustion, Point, Retreat};
@@ -41,7 +41,8 @@ impl Blame {
 
     /// Blames a value in `function`.
     pub fn plain(remedies: Vec<Retreat>, function: FunctionId, allowance: Allowance) -> Blame {
-        let exhaustion = Exhaustion { function, parameter: None, is_field: false, allowance, seen: Vec::new() };
+        let exhaustion =
+            Exhaustion { function, parameter: None, is_state: false, is_field: false, allowance, seen: Vec::new() };
         Blame { remedies, exhaustion, may_be_frugal: false, is_plain: false }
     }
 }
@@ -57,6 +58,8 @@ pub struct Culprit {
     is_a_counter: bool,
     /// Whether the whole parameter is a structure of nothing but numbers and unknown values.
     is_nameless: bool,
+    /// Whether it is in the static store, which cannot be given up as a whole.
+    is_state: bool,
     /// The first different values of the parameter.
     seen: Vec<String>,
 }
@@ -68,10 +71,11 @@ impl Culprit {
     }
 
     pub fn blame(self, function: FunctionId, is_parameter: bool, allowance: Allowance) -> Blame {
-        let Culprit { root, points, whole, is_rich, is_a_counter, is_nameless, seen } = self;
+        let Culprit { root, points, whole, is_rich, is_a_counter, is_nameless, is_state, seen } = self;
         let exhaustion = Exhaustion {
             function,
-            parameter: is_parameter.then_some(root),
+            parameter: is_parameter.then_some(root).filter(|_| !is_state),
+            is_state,
             is_field: points != [whole],
             allowance,
             seen,
@@ -116,7 +120,8 @@ pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: 
         }
     }
     // The last of equals wins, and the earliest should.
-    let worst = records.iter().rev().max_by_key(|(_, it)| match it.is_recursive && it.repeats.1 > it.repeats.0 {
+    let candidates = records.iter().filter(|((_, position), _)| *position != Positions::NOWHERE);
+    let worst = candidates.rev().max_by_key(|(_, it)| match it.is_recursive && it.repeats.1 > it.repeats.0 {
         true => (usize::MAX, true, true),
         false => (it.late_novelties, it.contents.len() > 1, it.has_structures),
     });
@@ -130,7 +135,8 @@ pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: 
         .get(&(root, position))
         .is_some_and(|it| it.has_structures || (it.has_numbers && it.has_other_constants));
     let all = || records.iter().filter(|((of, _), _)| *of == root).map(|(_, record)| record);
-    let is_nameless = all().any(|it| it.is_recursive) && !all().any(|it| it.has_names || it.has_closures);
+    let is_state = skeletons.positions.program.state.is_some_and(|state| state.whole == points[root]);
+    let is_nameless = !is_state && all().any(|it| it.is_recursive) && !all().any(|it| it.has_names || it.has_closures);
     let is_a_counter = !is_rich && records.get(&(root, position)).is_some_and(|it| it.has_numbers);
     let mut seen = IndexSet::new();
     let different = keys.iter().map(|key| key[root]).filter(|shape| seen.insert(*shape));
@@ -142,6 +148,7 @@ pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: 
         is_rich,
         is_a_counter,
         is_nameless,
+        is_state,
         seen,
     }
 }

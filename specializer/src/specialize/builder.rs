@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::ancestry::Ancestry;
+use super::state::{Scope, Store};
 use super::values::Symbolic;
 use crate::residual::{Atom, Block, BlockId, End, Operation, Receive, Role, Routine, Statement, Targets};
 
@@ -36,8 +37,9 @@ impl Fact {
 }
 
 /// A state of a builder to go back to. Only statements may have been added since.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Checkpoint {
+    store: Store,
     statements: usize,
     emitted: usize,
     substance: usize,
@@ -57,6 +59,10 @@ pub struct Builder {
     pub calls: usize,
     /// The dispatches over skeletons emitted.
     pub dispatches: usize,
+    pub scope: Scope,
+    /// The static store of each block.
+    stores: Vec<Store>,
+    roll_backs: usize,
     unfoldings: usize,
     tree: Ancestry,
     /// For each variable, the block that defines it and what is known of it.
@@ -102,6 +108,9 @@ impl Builder {
             substance: 0,
             calls: 0,
             dispatches: 0,
+            scope: Scope::default(),
+            stores: vec![Store::default()],
+            roll_backs: 0,
             unfoldings: 0,
             tree,
             variables,
@@ -111,6 +120,23 @@ impl Builder {
             bound,
             joined,
         }
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.stores[self.block]
+    }
+
+    pub fn store_mut(&mut self) -> &mut Store {
+        &mut self.stores[self.block]
+    }
+
+    pub fn store_of(&self, block: BlockId) -> &Store {
+        &self.stores[block]
+    }
+
+    /// Changes whenever statements may have been taken back.
+    pub fn draft(&self) -> (Version, usize) {
+        (self.version, self.roll_backs)
     }
 
     pub fn variable(&mut self, name: Option<Symbol>) -> VariableId {
@@ -240,6 +266,7 @@ impl Builder {
 
     pub fn checkpoint(&self) -> Checkpoint {
         Checkpoint {
+            store: self.store().clone(),
             statements: self.routine.blocks[self.block].statements.len(),
             emitted: self.emitted,
             substance: self.substance,
@@ -247,7 +274,13 @@ impl Builder {
         }
     }
 
-    pub fn roll_back(&mut self, checkpoint: Checkpoint) {
+    pub fn has_substance_since(&self, checkpoint: &Checkpoint) -> bool {
+        self.substance > checkpoint.substance
+    }
+
+    pub fn roll_back(&mut self, checkpoint: &Checkpoint) {
+        (self.stores[self.block], self.roll_backs) = (checkpoint.store.clone(), self.roll_backs + 1);
+        self.routine.blocks[self.block].end = End::Impossible;
         self.routine.blocks[self.block].statements.truncate(checkpoint.statements);
         (self.emitted, self.substance) = (checkpoint.emitted, checkpoint.substance);
         for variable in self.refined.drain(checkpoint.refined..) {
@@ -263,6 +296,7 @@ impl Builder {
     /// A new block inside the current one.
     pub fn inner_block(&mut self) -> BlockId {
         self.routine.blocks.push(Block::default());
+        self.stores.push(self.store().clone());
         self.tree.add(self.block)
     }
 

@@ -1,26 +1,28 @@
 //! Calls: run, unfolded or memoized.
 
+use std::rc::Rc;
+
 use anchormix_language::constructor::Constructor;
 use anchormix_language::program::{ExprId, FunctionId};
 use anchormix_language::value::Value;
 
 use super::attempt::Specializer;
+use super::emitter::Emitter;
 use super::evaluate::{Context, Frame, Step};
 use super::joins;
 use super::memo::Kind;
-use super::skeletons::Manner;
+use super::skeletons::{Locals, Manner, Sight, Split};
+use super::state::Location;
 use super::tracker::Channel;
-use super::values::{Exits, Symbolic, Symbolics};
+use super::values::{Exits, Object, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, End, Operation, Operator};
 use crate::shapes::{Shape, Shapes};
-use crate::two_level::{Calls, Running};
+use crate::two_level::{Calls, Point, Running};
 
 /// A dispatch makes an unknown value known, and so may renew a mixed anchor. After this many in one routine, such an
 /// anchor no longer keeps a call from being a specialization point.
 const MOST_DISPATCHES: usize = 16;
-/// A call that emits more atoms than this is worth a routine, even if it has no test.
-pub const MOST_SHORT: usize = 64;
 
 impl Specializer<'_> {
     pub(super) fn call(&mut self, callee: FunctionId, arguments: Symbolics, context: Context) -> Attempt<Step> {
@@ -33,6 +35,7 @@ impl Specializer<'_> {
                 let value = self.emitter.code.compute_safely(Operation::new(global, []));
                 return self.value(Symbolic::Dynamic(Atom::Variable(value)));
             }
+            Calls::Loaded => return self.value(self.loaded.get(&callee).cloned().ok_or(Abort::NotShort)?),
             Calls::Unfolded | Calls::Constant => false,
             Calls::Memoized => true,
             Calls::MemoizedIfUnknown(anchors) => {
@@ -44,11 +47,7 @@ impl Specializer<'_> {
         if !is_specialization_point && !self.sharing.has(callee, &arguments, &self.emitter) {
             return Ok(Step::Unfold(self.frame(callee, arguments)));
         }
-        self.emitter.commit()?;
-        match self.short_call(callee, &arguments)? {
-            Some(exits) => Ok(Step::Done(exits)),
-            None => self.memoized_call(callee, &arguments, None, context),
-        }
+        self.call_point(callee, arguments, context)
     }
 
     /// The arguments of `function`, each at its parameter's binding time.
@@ -81,60 +80,49 @@ impl Specializer<'_> {
         mut spread: bool,
         context: Context,
     ) -> Attempt<Step> {
-        let mut raise = |message| Ok(Step::Done(self.emitter.raise(self.program.code[site.0].name, message)));
+        let raise =
+            |this: &mut Self, message| Ok(Step::Done(this.emitter.raise(this.program.code[site.0].name, message)));
         if spread {
-            let (elements, end) = values[values.len() - 1].spine();
+            let (elements, end) = self.emitter.spine(&values[values.len() - 1])?;
             if end.is_null() {
                 values.pop();
                 values.extend(elements);
                 spread = false;
             } else if !end.is_dynamic() {
-                return raise("expected a list of arguments");
+                return raise(self, "expected a list of arguments");
             }
         }
         let callee = match values[0].constructor() {
             Some(Constructor::Closure(callee)) if !spread => callee,
-            _ if spread || values[0].is_dynamic() => {
-                return self.residualize(Operator::Apply { spread }, &values, context);
+            Some(Constructor::Continuation) if !spread => {
+                return values[0]
+                    .as_stored()
+                    .map_or(Err(Abort::unknown_at_static(site)), |it| self.throw(it, &values[1..]));
             }
-            _ => return raise("expected a procedure"),
+            _ if spread || values[0].is_dynamic() => {
+                return self.residualize(site, Operator::Apply { spread }, &values, context);
+            }
+            _ => return raise(self, "expected a procedure"),
         };
         let (function, annotations) = (&self.program.code[callee], self.program.function(callee));
         if !function.accepts(values.len() - 1) {
-            return raise("a procedure was given the wrong number of arguments");
+            return raise(self, "a procedure was given the wrong number of arguments");
         }
         // Only the calls that the analysis saw are known to end.
         if !self.program.function(site.0).may_call(site.1, callee) {
-            return self.residualize(Operator::Apply { spread }, &values, context);
+            return self.residualize(site, Operator::Apply { spread }, &values, context);
         }
-        let mut arguments = values[0].fields();
+        let mut arguments = self.emitter.fields(&values[0])?;
         arguments.extend(values.drain(1..));
         if function.rest {
             let (further, point) = (arguments.drain(function.arity - 1..), annotations.parameters[function.arity - 1]);
             let is_new = annotations.makes_identities
                 || (annotations.running == Running::Never && self.program.is_opaque(point));
+            self.emitter.state.context = 0;
             let further = self.emitter.list(further, Symbolic::Static(Value::Null), point, is_new)?;
             arguments.push(further);
         }
         self.call(callee, arguments, context)
-    }
-
-    /// Unfolds a call of a specialization point, if that gives a little straight code. It would be inlined anyway, and
-    /// this way nothing is lost of what is known about its result.
-    fn short_call(&mut self, callee: FunctionId, arguments: &Symbolics) -> Attempt<Option<Exits>> {
-        let checkpoint = self.emitter.code.checkpoint();
-        (self.emitter.is_tentative, self.short_until) = (true, self.emitter.code.substance + MOST_SHORT);
-        let body = Step::Evaluate(self.program.code[callee].body());
-        let outcome = self.coerce(callee, arguments.clone()).and_then(|arguments| {
-            let mut frame = self.frame(callee, arguments);
-            self.finish(&mut frame, body, Context::Operand)
-        });
-        self.emitter.is_tentative = false;
-        if let Err(Abort::NotShort) = outcome {
-            self.emitter.code.roll_back(checkpoint);
-            return Ok(None);
-        }
-        outcome.map(Some)
     }
 
     /// A call of the routine for `arguments`, or for a `pattern` that covers them.
@@ -146,13 +134,17 @@ impl Specializer<'_> {
         context: Context,
     ) -> Attempt<Step> {
         let (caller, annotations) = (self.emitter.code.routine.entry, self.program.function(callee));
-        let kind = if context == Context::Returned || self.program.is_opaque(annotations.result) {
-            Kind::Plain
-        } else {
-            Kind::InParts
-        };
-        let from = self.memo.caller(caller, self.emitter.code.block > 0, context != Context::Operand);
-        let (index, leaves) = self.entry_for(callee, arguments, kind, from, pattern)?;
+        let is_in_group = self.program.function(self.memo.key(caller).function).tail_group == annotations.tail_group;
+        let is_tail = context == Context::Returned || (context == Context::ReturnedInParts && is_in_group);
+        let mut arguments = Symbolics::from(arguments);
+        let handed_back = self.hand_on_state(callee, &mut arguments, context, is_tail);
+        let is_plain =
+            context == Context::Returned || (handed_back.is_none() && self.program.is_opaque(annotations.result));
+        let kind = if is_plain { Kind::Plain } else { Kind::InParts };
+        let from = self.memo.caller(caller, self.emitter.code.block > 0, !context.is_operand());
+        let store = self.program.state.map(|_| self.emitter.code.store().clone());
+        let (index, Split { leaves, .. }) =
+            self.entry_for(callee, &arguments, (kind, store.as_ref()), from, pattern)?;
         self.memo.check_wanted(caller)?;
         let call =
             Operation { operator: Operator::Call(FunctionId::new(index)), operands: self.emitter.lift_all(&leaves)? };
@@ -160,12 +152,11 @@ impl Specializer<'_> {
         self.emitter.send(&call.operands, Channel::Parameters(family), Shapes::LEAF);
         self.emitter.code.calls += 1;
 
-        let is_in_group = self.program.function(self.memo.key(caller).function).tail_group == annotations.tail_group;
-        if kind == Kind::InParts && context == Context::ReturnedInParts && is_in_group {
+        if kind == Kind::InParts && is_tail {
             self.emitter.forward(Channel::Result(family));
             self.emitter.code.end(End::Tail(call));
-            let outdated =
-                self.results.unite(caller, index, annotations.result, &mut self.emitter.skeletons, &mut self.patterns);
+            let point = self.result_point();
+            let outdated = self.results.unite(caller, index, point, &mut self.emitter.skeletons, &mut self.patterns);
             return self.note_results(caller, outdated).map(|()| Step::Done(Exits::new()));
         }
         let results = if kind == Kind::Plain { vec![Shapes::LEAF] } else { self.await_results(index)? };
@@ -174,7 +165,7 @@ impl Specializer<'_> {
                 self.emitter.code.end(End::Fail(call));
                 Ok(Step::Done(Exits::new()))
             }
-            [Shapes::LEAF] if context != Context::Operand => {
+            [Shapes::LEAF] if self.returns_only_a_value(context) => {
                 self.emitter.forward(Channel::Result(family));
                 self.emitter.code.end(End::Tail(call));
                 self.returned_unknown(context)
@@ -185,24 +176,65 @@ impl Specializer<'_> {
                 } else {
                     Channel::Group(annotations.tail_group)
                 };
-                Ok(Step::Done(joins::receive(call, &results, &[], channel, &mut self.emitter)))
+                let (kept, locations) = handed_back.unwrap_or_default();
+                let mut exits = joins::receive(call, &results, &[], (channel, &kept), &mut self.emitter);
+                self.emitter.unpack(&mut exits, &locations);
+                Ok(Step::Done(exits))
             }
         }
+    }
+
+    /// Adds the static store to the `arguments` of a routine. If that hands state back, gives the objects that it keeps
+    /// and the locations.
+    fn hand_on_state(
+        &mut self,
+        callee: FunctionId,
+        arguments: &mut Symbolics,
+        context: Context,
+        is_tail: bool,
+    ) -> Option<(Vec<Rc<Object>>, Vec<Location>)> {
+        self.program.state?;
+        let emitter = &mut self.emitter;
+        let scene = emitter.scene_of_call();
+        let kept = match context {
+            Context::Returned => Vec::new(),
+            _ if is_tail => emitter.code.scope.kept.clone(),
+            _ => emitter.reachable_uniques(&scene, arguments, &self.program.function(callee).keys),
+        };
+        let returns_state = context != Context::Returned && emitter.returns_state(&scene, &kept);
+        let locations = if returns_state && !is_tail { emitter.returned(&scene, &kept) } else { Vec::new() };
+        let exit = emitter.code.store().exit.clone().filter(|_| is_tail);
+        arguments.push(emitter.call_tuple(scene, &kept, exit));
+        returns_state.then_some((kept, locations))
+    }
+
+    /// Whether an operation in `context` can be a tail call of something that returns an ordinary value.
+    pub(super) fn returns_only_a_value(&self, context: Context) -> bool {
+        context == Context::Returned || (context == Context::ReturnedInParts && !self.emitter.code.scope.returns_state)
+    }
+
+    /// Where the skeletons are that the current routine returns in parts.
+    fn result_point(&self) -> Point {
+        let whole = self.program.state.filter(|_| self.emitter.code.scope.returns_state).map(|state| state.whole);
+        whole.unwrap_or(self.program.function(self.emitter.code.routine.origin).result)
     }
 
     /// Returns the leaves of `value` from the current routine.
     pub(super) fn return_in_parts(&mut self, value: &Symbolic) -> Attempt<()> {
         let entry = self.emitter.code.routine.entry;
-        let (annotations, skeletons) =
-            (self.program.function(self.memo.key(entry).function), &mut self.emitter.skeletons);
-        let (values, points) = (std::slice::from_ref(value), [annotations.result]);
-        let mut split = skeletons.split(values, &points, Manner::default());
-        self.budget.spend(split.work, self.emitter.code.routine.origin)?;
+        let (annotations, points) = (self.program.function(self.memo.key(entry).function), [self.result_point()]);
+        let returns_state = self.emitter.code.scope.returns_state;
+        let values = [if returns_state { self.emitter.result_tuple(value, annotations.result) } else { value.clone() }];
+        let Emitter { skeletons, code, .. } = &mut self.emitter;
+        let sight =
+            self.program.state.map(|_| Sight { locals: Locals::Kept(&code.scope.kept), ..Sight::of(code.store()) });
+        let mut split = skeletons.split(&values, &points, Manner { sight, ..Manner::default() });
+        self.budget.spend(split.work, code.routine.origin)?;
         let tree = skeletons.unshared(&split.shapes)[0];
-        let (pattern, mut outdated) =
-            self.results.admit(entry, tree, annotations.result, skeletons, &mut self.patterns);
+        let (pattern, mut outdated) = self.results.admit(entry, tree, points[0], skeletons, &mut self.patterns);
         if pattern != tree {
-            split = skeletons.split(values, &points, Manner { patterns: Some(&[pattern]), ..Manner::default() });
+            split =
+                skeletons.split(&values, &points, Manner { patterns: Some(&[pattern]), sight, ..Manner::default() });
         }
         outdated.extend(self.results.note_return(entry, pattern, split.shapes[0]));
         self.note_results(entry, outdated)?;
@@ -230,7 +262,7 @@ impl Specializer<'_> {
     /// Has the entries specialized again that are `outdated` by a change in the results of `entry`.
     fn note_results(&mut self, entry: usize, outdated: Vec<usize>) -> Attempt<()> {
         outdated.into_iter().for_each(|index| self.memo.outdate(index));
-        let point = self.program.function(self.memo.key(entry).function).result;
+        let point = self.result_point();
         self.guards.allow_results(&self.results.of(entry), point, &mut self.emitter.skeletons)
     }
 }

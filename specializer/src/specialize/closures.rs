@@ -10,7 +10,8 @@ use super::attempt::Specializer;
 use super::blame::Blame;
 use super::builder::Version;
 use super::memo::{Key, Kind};
-use super::skeletons::Row;
+use super::skeletons::{Row, Split};
+use super::state::{Access, Scene, Snapshot};
 use super::tracker::Channel;
 use super::values::{Object, Symbolic, Symbolics};
 use crate::residual::{Atom, Atoms, Operation, Operator};
@@ -32,13 +33,15 @@ impl Specializer<'_> {
     pub(super) fn request_closures(&mut self) -> Attempt<bool> {
         let (made, constant) =
             (std::mem::take(&mut self.emitter.closures), std::mem::take(&mut self.emitter.constant_closures));
-        made.iter().try_for_each(|(version, target, object)| self.request_lambda(*version, *target, object))?;
+        made.iter().try_for_each(|(version, target, object, snapshot)| {
+            self.request_lambda((*version, *target), object, snapshot.as_ref())
+        })?;
         constant.iter().try_for_each(|closure| self.request_constant(closure))?;
         Ok(!made.is_empty() || !constant.is_empty())
     }
 
     /// The function of a closure, which must be ready for any arguments.
-    fn escaping(&self, constructor: Option<Constructor>) -> Attempt<FunctionId> {
+    pub(super) fn escaping(&self, constructor: Option<Constructor>) -> Attempt<FunctionId> {
         match constructor {
             Some(Constructor::Closure(function)) if self.program.function(function).may_escape => Ok(function),
             Some(Constructor::Closure(function)) => {
@@ -48,17 +51,35 @@ impl Specializer<'_> {
         }
     }
 
-    fn request_lambda(&mut self, version: Version, target: VariableId, closure: &Object) -> Attempt<()> {
+    fn request_lambda(
+        &mut self,
+        (version, target): (Version, VariableId),
+        closure: &Object,
+        snapshot: Option<&Snapshot>,
+    ) -> Attempt<()> {
         let Some(maker) = self.memo.entry_of(version) else { return Ok(()) };
         let id = self.escaping(Some(closure.constructor))?;
         let (function, unknown) = (&self.program.code[id], Symbolic::Dynamic(Atom::Constant(Shapes::FALSE)));
-        let arguments: Symbolics =
+        let mut arguments: Symbolics =
             closure.fields.iter().cloned().chain(std::iter::repeat(unknown)).take(function.arity).collect();
         let (kind, caller) =
             (if function.rest { Kind::Variadic } else { Kind::Plain }, self.memo.caller(maker, true, false));
-        let (index, leaves) = self.entry_for(id, &arguments, kind, caller, None)?;
+        if let Some(snapshot) = snapshot {
+            let access = if snapshot.is_loading { Access::Loading } else { Access::Detached };
+            arguments.push(self.emitter.call_tuple(
+                Scene { epoch: snapshot.store.epoch, access, ..Scene::default() },
+                &[],
+                None,
+            ));
+        }
+        let (index, Split { leaves, stored, .. }) =
+            self.entry_for(id, &arguments, (kind, snapshot.map(|it| &it.store)), caller, None)?;
+        snapshot.into_iter().for_each(|snapshot| self.emitter.rely_on(&stored, version, snapshot));
         let captured = &leaves[..leaves.len() - (function.arity - function.captured)];
-        let operands = captured.iter().map(|leaf| self.emitter.lift_late(leaf)).collect::<Attempt<Atoms>>()?;
+        let operands = captured
+            .iter()
+            .map(|leaf| self.emitter.lift_late(leaf, (version, target), snapshot))
+            .collect::<Attempt<Atoms>>()?;
         let family = self.memo.family(index);
         self.emitter.send_from(version, &operands, Channel::Parameters(family), Shapes::LEAF);
         let callers = if function.rest { Channel::Outside } else { Channel::Closure(version, target) };

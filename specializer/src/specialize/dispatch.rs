@@ -5,19 +5,20 @@
 //! if something else can get there.
 
 use anchormix_language::constructor::Constructor;
-use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::primitive::{Primitive, Store as Kinds, Type};
 use anchormix_language::program::VariableId;
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::builder::{Fact, Version};
+use super::builder::{Builder, Fact, Version};
 use super::emitter::Emitter;
 use super::memo::Table;
 use super::patterns::Patterns;
+use super::state::Store;
 use super::tracker::{Cell, Thing};
 use super::values::{Birth, Symbolic};
-use super::varieties::{Contents, Varieties, tracker};
+use super::varieties::{Contents, Varieties, Variety, is_in_store};
 use super::{Attempt, recognize};
 use crate::residual::{Atom, BlockId, End, Operation, Operator, Statement, Tag};
 use crate::shapes::{Shape, Shapes};
@@ -55,6 +56,8 @@ struct Dispatch {
     version: Version,
     subject: Cell,
     purpose: Purpose,
+    /// The static store where it stands.
+    store: Store,
     arms: Arms,
     /// For each tag, the cells of its leaves. The last is that of the object itself.
     leaves: Vec<Vec<Cell>>,
@@ -88,10 +91,15 @@ impl Dispatcher {
             return emitter.note_opening().map(|()| None);
         };
         let (cell, others) = (tracker.cell(version, subject, &emitter.skeletons.shapes), tracker.new_cell());
+        if purpose != Purpose::Type {
+            emitter.commit()?;
+            emitter.publish();
+        }
         self.varieties.settle(emitter)?;
-        let arms = self.arms(cell, purpose, emitter, patterns)?;
+        let store = emitter.code.store().clone();
+        let arms = self.arms(cell, (purpose, &store), emitter, patterns)?;
         let has_choice = !arms.constants.is_empty() || !arms.tags.is_empty();
-        if has_choice || arms.others.is_none() || purpose != Purpose::Type {
+        if has_choice || arms.others.is_none() {
             emitter.commit()?;
         }
         emitter.code.dispatches += usize::from(has_choice);
@@ -117,13 +125,21 @@ impl Dispatcher {
                 let rest = emitter.code.compute_safely(Operation::new(Operator::Copy, [subject]));
                 emitter.code.set_fact(rest, Fact { is_opened: purpose != Purpose::Type, ..fact });
                 emitter.code.refine(variable, Symbolic::Dynamic(Atom::Variable(rest)), false);
-                self::tracker(emitter).bind(version, rest, others);
+                emitter.tracker().bind(version, rest, others);
                 blocks.push(emitter.code.block);
             }
             None => emitter.code.end(End::Impossible),
         }
-        let mut dispatch =
-            Dispatch { version, subject: cell, purpose, arms, leaves, others, seen: (0, self.varieties.exposed) };
+        let mut dispatch = Dispatch {
+            version,
+            subject: cell,
+            purpose,
+            store,
+            arms,
+            leaves,
+            others,
+            seen: (0, self.varieties.exposed),
+        };
         self.distribute(&mut dispatch, emitter);
         self.dispatches.push(dispatch);
         Ok(Some(blocks))
@@ -149,12 +165,19 @@ impl Dispatcher {
             }
         };
         let otherwise = enter(test, emitter);
-        let (code, mut targets) = (&mut emitter.code, Vec::new());
-        let leaf = |name| {
+        let mut targets = Vec::new();
+        let leaf = |code: &mut Builder, name| {
             targets.push(code.variable(name));
             Atom::Variable(targets[targets.len() - 1])
         };
-        let value = emitter.skeletons.rebuild(&[shape], &[], Birth::Unknown, leaf).remove(0);
+        let value = emitter.rebuild(&[shape], &[], (Birth::Unknown, &[]), leaf).remove(0);
+        if is_in_store(shape, &emitter.skeletons.shapes) {
+            targets.push(emitter.code.variable(None));
+            value
+                .as_stored()
+                .into_iter()
+                .for_each(|it| emitter.note_escape(it, Atom::Variable(targets[targets.len() - 1]), None));
+        }
         let sources = arms.is_exposed.then(|| recognize::leaves(subject, shape, emitter));
         let mut cells = Vec::new();
         for (index, &target) in targets.iter().enumerate() {
@@ -165,18 +188,24 @@ impl Dispatcher {
             };
             emitter.code.add(Statement::safe(target, operation));
             let version = emitter.code.version;
-            cells.push(tracker(emitter).new_cell());
-            tracker(emitter).bind(version, target, cells[index]);
+            cells.push(emitter.tracker().new_cell());
+            emitter.tracker().bind(version, target, cells[index]);
         }
         emitter.code.refine(variable, value, true);
         (otherwise, cells)
     }
 
-    fn arms(&mut self, cell: Cell, purpose: Purpose, emitter: &mut Emitter, patterns: &mut Patterns) -> Attempt<Arms> {
-        let things: Vec<_> = tracker(emitter).things(cell).iter().copied().collect();
+    fn arms(
+        &mut self,
+        cell: Cell,
+        (purpose, store): (Purpose, &Store),
+        emitter: &mut Emitter,
+        patterns: &mut Patterns,
+    ) -> Attempt<Arms> {
+        let things: Vec<_> = emitter.tracker().things(cell).iter().copied().collect();
         let (is_open, wants_parts) =
             (things.contains(&Thing::Anything), matches!(purpose, Purpose::Code | Purpose::Data));
-        tracker(emitter).sent += things.len();
+        emitter.tracker().sent += things.len();
         let contents: Vec<_> =
             things.iter().map(|thing| self.varieties.contents(*thing, wants_parts, emitter, patterns)).collect();
         let least = match purpose == Purpose::Code && !is_open {
@@ -224,7 +253,20 @@ impl Dispatcher {
             .collect();
         let mut arms = Arms { constants, tags: tags.into_iter().collect(), others, ..Arms::default() };
         self.choose_representation(&mut arms, emitter);
+        if !self.can_tell(&arms, store, emitter) {
+            arms.tags.iter().for_each(|tag| self.varieties.expose(*tag, emitter));
+            arms = Arms { constants: arms.constants, others: Some(Fact::of(Type::Any)), ..Arms::default() };
+        }
         Ok(arms)
+    }
+
+    /// Whether the skeletons of `arms` can be recognized where the static store is `store`, and then stay true.
+    fn can_tell(&self, arms: &Arms, store: &Store, emitter: &Emitter) -> bool {
+        let is_in_reach = |variety: &Variety| {
+            !(variety.has_state && arms.is_exposed) && variety.ambient.iter().all(|it| store.ambient(*it).is_some())
+        };
+        let may_change = arms.is_forgeable && emitter.effects.writes.intersects(Kinds::PAIRS | Kinds::VECTORS);
+        !may_change && arms.tags.iter().all(|tag| is_in_reach(self.varieties.get(*tag)))
     }
 
     fn choose_representation(&mut self, arms: &mut Arms, emitter: &mut Emitter) {
@@ -274,10 +316,12 @@ impl Dispatcher {
             self.varieties.settle(emitter)?;
             for mut dispatch in std::mem::take(&mut self.dispatches) {
                 let Some(entry) = memo.entry_of(dispatch.version) else { continue };
-                if dispatch.seen != (tracker(emitter).things(dispatch.subject).len(), self.varieties.exposed) {
+                if dispatch.seen != (emitter.tracker().things(dispatch.subject).len(), self.varieties.exposed) {
                     has_changed = true;
                     dispatch.seen.1 = self.varieties.exposed;
-                    if self.arms(dispatch.subject, dispatch.purpose, emitter, patterns)? != dispatch.arms {
+                    if self.arms(dispatch.subject, (dispatch.purpose, &dispatch.store), emitter, patterns)?
+                        != dispatch.arms
+                    {
                         memo.outdate(entry);
                         continue;
                     }
@@ -307,5 +351,5 @@ fn enter(test: Operation, emitter: &mut Emitter) -> BlockId {
 fn holds_syntax(tree: Shape, shapes: &Shapes) -> bool {
     Patterns::landmarks(&[tree], shapes)
         .into_iter()
-        .any(|part| shapes.value(part).is_some_and(|value| value.parts().len() > 0))
+        .any(|part| shapes.value(part).is_none_or(|value| value.parts().len() > 0))
 }

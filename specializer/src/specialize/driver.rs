@@ -16,10 +16,12 @@ use super::blame::Blame;
 use super::budget::{Budget, Maker};
 use super::emitter::Emitter;
 use super::limits::{Bounds, Limits, Overrun};
-use super::memo::Kind::Entry;
+use super::memo::{Key, Kind::Entry};
 use super::retreats::Retreats;
 use super::sharing::{Shared, Sharing};
+use super::state::{Findings, Marks, State};
 use super::statics::Statics;
+use super::tracker::Tracker;
 use super::{Abort, Attempt, Site, Specialized, assemble};
 use crate::analysis::cause::{Allowance, Cause};
 use crate::analysis::{Analysis, Mode, Retreat};
@@ -43,91 +45,210 @@ pub fn specialize(
     let (mut given, sizes) =
         (Given::default(), Sizes::new(inputs, literals(&analysis.program), analysis.program.size()));
     inputs.iter().flatten().chain(literals(&analysis.program)).for_each(|value| given.add(value));
-    let (given, effects, mode) = (Rc::new(given), Effects::of(&analysis.program), analysis.division.mode);
     let mut machine = Machine::new(&analysis.program);
-    let constants = compute_constants(analysis, &mut machine, limits.bounds(sizes.of(0), mode));
-    let mut shared = Shared::default();
-    let (mut retreats, mut is_tracked, mut has_shared) = (Retreats::default(), effects.has_control, false);
+    let constants = compute_constants(analysis, &mut machine, limits.bounds(sizes.of(0), analysis.division.mode));
+    let mode = analysis.division.mode;
+    let job = Job { inputs, limits, progress, given: Rc::new(given), sizes, constants, mode };
+    let (mut retreats, mut settings) = (Retreats::default(), Settings::default());
     loop {
-        let program = TwoLevel::new(analysis);
-        let (mut shapes, mut measure) = (Shapes::new(given.clone()), sizes.of(program.inputs_read));
-        measure.overruns = if retreats.has_given_up { 0 } else { retreats.overruns };
-        constants.values().for_each(|value| shapes.adopt(value));
-        let bounds = limits.bounds(measure, mode);
-        let mut budget = Budget::new(program.code, bounds, progress);
-        budget
-            .births
-            .extend(program.code.iter().filter_map(|(id, _)| Some((constants.get(&id)?.clone(), Maker::Call(id)))));
-        let (emitter, statics) = (
-            Emitter::new(&program, effects, shapes, is_tracked),
-            Statics::new(&mut machine, &constants, measure.call_steps()),
-        );
-        let mut attempt = Specializer::new(emitter, statics, budget, &sizes, Sharing::new(shared), retreats.thrift);
-        let is_sparing = bounds.expressions < usize::MAX && program.has_mixed;
-        let most_effort = if is_sparing { measure.effort() } else { bounds.expressions.min(bounds.steps as usize) };
-        attempt.emitter.most_effort = most_effort;
-        attempt.emitter.tracker.iter_mut().for_each(|tracker| tracker.is_blind = retreats.has_given_up);
-        let outcome = attempt.specialize_all(inputs).and_then(|()| match attempt.sharing.found_more && !has_shared {
-            // What was unfolded before the repetition showed would stay as a copy.
-            false if attempt.blames.is_empty() => finish(&mut attempt, inputs, bounds, measure),
-            _ => Err(Abort::Share),
-        });
-        let (blames, spent): (Vec<_>, _) = (
-            std::mem::take(&mut attempt.blames).into_values().collect(),
-            attempt.budget.spent() + attempt.emitter.effort(),
-        );
-        let busiest = match &outcome {
-            Err(Abort::Overrun(overrun)) if overrun.operation.is_none() => {
-                blame_busiest(&mut attempt, limits.is_final(overrun.limit, mode))
-            }
-            _ => None,
-        };
-        shared = std::mem::take(&mut attempt.sharing.shared);
-        let inputs_read = program.inputs_read;
-        let has_mixed_entries =
-            attempt.memo.keys().any(|key| key.kind != Entry && program.function(key.function).holds_mixed);
-        drop(attempt);
-        let has_failed = !blames.is_empty() || matches!(outcome, Err(Abort::Guard(_) | Abort::Overrun(_)));
-        if has_failed {
-            (shared, has_shared) = (Shared::default(), false);
-            if bounds.expressions < usize::MAX && retreats.waste(spent, sizes.of(inputs_read), analysis) {
-                is_tracked = effects.has_control;
-                continue;
-            } else if let Some(function) = blames.first().map(|blame| blame.exhaustion.function) {
-                if !retreats.follow_all(blames, analysis) {
-                    retreats.after(&Overrun::of_steps(function), None, analysis, limits)?;
-                }
-                continue;
-            }
-        }
+        let kept_state = analysis.division.flow.keeps_state();
+        let report = job.attempts(&TwoLevel::new(analysis), &mut machine, &retreats, &mut settings);
+        let Report { outcome, spent, measure, has_mixed_entries } = report;
+        log::debug!("outcome: {}", outcome.describe(&analysis.program));
+        let is_bounded = limits.bounds(measure, mode).expressions < usize::MAX;
+        (settings.shared, settings.has_shared) = (Shared::default(), false);
         match outcome {
-            Ok((specialized, interpreted)) => {
-                let warnings = interpreted
-                    .map(|(site, point)| explain::still_interpreted(analysis, site, point))
-                    .into_iter()
-                    .collect();
-                let Retreats { exhausted, dropped_guards, .. } = retreats;
+            Outcome::Program(specialized, interpreted) => {
+                let warnings = interpreted.map(|(site, point)| explain::still_interpreted(analysis, site, point));
+                let (Retreats { exhausted, dropped_guards, .. }, warnings) = (retreats, warnings.into_iter().collect());
                 return check_names(
                     &analysis.program,
                     Specialized { exhausted, dropped_guards, warnings, ..specialized },
                 );
             }
-            Err(Abort::Share) => has_shared = true,
-            Err(Abort::Track) if !is_tracked => (is_tracked, shared, has_shared) = (true, Shared::default(), false),
-            Err(Abort::Guard(blame)) => {
-                let overrun = Overrun::of_steps(blame.exhaustion.function);
-                if !retreats.follow(*blame, analysis) {
-                    retreats.after(&overrun, None, analysis, limits)?;
+            Outcome::Bug(fault, site) => return Err(bug(&analysis.program, &fault, site)),
+            Outcome::Findings(findings, has_marked) => {
+                retreats.follow_findings(findings, has_marked, (spent, settings.marks.rounds), measure, analysis);
+            }
+            _ if is_bounded && retreats.waste(spent, measure, analysis) => settings.is_tracked = false,
+            Outcome::Blames(blames) => {
+                let function = blames[0].exhaustion.function;
+                if !retreats.follow_all(blames, analysis) {
+                    retreats.after(&Overrun::of_steps(function), None, analysis, limits)?;
                 }
             }
-            Err(Abort::Overrun(overrun)) if overrun.span == Span::NONE && has_mixed_entries && retreats.economize() => {
+            Outcome::Guard(blame) => {
+                let function = blame.exhaustion.function;
+                if !retreats.follow(blame, analysis) {
+                    retreats.after(&Overrun::of_steps(function), None, analysis, limits)?;
+                }
             }
-            Err(Abort::Overrun(overrun)) => retreats.after(&overrun, busiest, analysis, limits)?,
-            Err(Abort::Bug(fault, site)) => return Err(bug(&analysis.program, &fault, site)),
-            Err(Abort::Track | Abort::NotShort | Abort::Abandoned) => {
-                return Err(bug(&analysis.program, "a signal was not caught", None));
+            Outcome::Overrun(overrun, _) if overrun.span == Span::NONE && has_mixed_entries && retreats.economize() => {
+            }
+            Outcome::Overrun(overrun, busiest) => retreats.after(&overrun, busiest, analysis, limits)?,
+        }
+        if kept_state && !analysis.division.flow.keeps_state() {
+            analysis.note_inputs(inputs);
+        }
+    }
+}
+
+/// What all attempts have in common.
+struct Job<'a> {
+    inputs: &'a [Option<Value>],
+    limits: &'a Limits,
+    progress: &'a dyn Fn(usize),
+    given: Rc<Given>,
+    sizes: Sizes,
+    constants: FxHashMap<FunctionId, Value>,
+    mode: Mode,
+}
+
+/// What one attempt hands to the next, apart from the division.
+#[derive(Default)]
+struct Settings {
+    is_tracked: bool,
+    shared: Shared,
+    /// Whether an attempt has been made again for the sake of sharing.
+    has_shared: bool,
+    marks: Marks,
+}
+
+/// What has come of the attempts under one division.
+enum Outcome {
+    /// A program, and where it still interprets.
+    Program(Specialized, Option<(Site, Point)>),
+    /// What is wrong with the static store, and whether the marks have changed for it.
+    Findings(Findings, bool),
+    Blames(Vec<Blame>),
+    Guard(Blame),
+    /// A limit, and the function with the most entries.
+    Overrun(Overrun, Option<Blame>),
+    Bug(String, Option<Site>),
+}
+
+impl Outcome {
+    fn describe(&self, program: &Program) -> String {
+        match self {
+            Outcome::Program(..) => "a program".into(),
+            Outcome::Findings(..) => "findings about the static store".into(),
+            Outcome::Blames(blames) => {
+                format!("{}, and {} more", explain::exhaustion(program, &blames[0].exhaustion), blames.len() - 1)
+            }
+            Outcome::Guard(blame) => explain::exhaustion(program, &blame.exhaustion),
+            Outcome::Overrun(overrun, _) => format!("the limit on {:?}", overrun.limit),
+            Outcome::Bug(fault, _) => fault.clone(),
+        }
+    }
+}
+
+struct Report {
+    outcome: Outcome,
+    /// The work of the last attempt, in expressions.
+    spent: usize,
+    measure: Measure,
+    has_mixed_entries: bool,
+}
+
+impl Job<'_> {
+    /// Makes attempts until one needs another division, or gives a program.
+    fn attempts(
+        &self,
+        program: &TwoLevel,
+        machine: &mut Machine,
+        retreats: &Retreats,
+        settings: &mut Settings,
+    ) -> Report {
+        let whole = self.sizes.of(program.inputs_read);
+        let measure = whole.after(if retreats.has_given_up { 0 } else { retreats.overruns });
+        let bounds = self.limits.bounds(measure, self.mode);
+        settings.is_tracked |= program.state.is_some() || Effects::of(program.code).has_control;
+        loop {
+            let mut attempt = self.start(program, machine, (measure, bounds), retreats, settings);
+            let result = attempt.specialize_all(self.inputs).and_then(|()| {
+                attempt.emitter.audit();
+                match attempt.blames.is_empty() {
+                    _ if attempt.emitter.has_findings() => Err(Abort::Findings),
+                    false => Err(Abort::Blames),
+                    // What was unfolded before the repetition showed would stay as a copy.
+                    true if attempt.sharing.found_more && !settings.has_shared => Err(Abort::Share),
+                    true => finish(&mut attempt, self.inputs, bounds, measure),
+                }
+            });
+            log::debug!(
+                "attempt: {} routines, {} expressions, {} of other work",
+                attempt.memo.keys().count(),
+                attempt.budget.ticks,
+                attempt.emitter.effort()
+            );
+            let outcome = self.judge(result, &mut attempt, settings);
+            let is_mixed = |key: &Key| key.kind != Entry && program.function(key.function).holds_mixed;
+            if let Some(outcome) = outcome {
+                let spent = attempt.budget.spent() + attempt.emitter.effort();
+                return Report { outcome, spent, measure: whole, has_mixed_entries: attempt.memo.keys().any(is_mixed) };
             }
         }
+    }
+
+    fn start<'a>(
+        &'a self,
+        program: &'a TwoLevel<'a>,
+        machine: &'a mut Machine,
+        (measure, bounds): (Measure, Bounds),
+        retreats: &Retreats,
+        settings: &mut Settings,
+    ) -> Specializer<'a> {
+        let mut shapes = Shapes::new(self.given.clone());
+        self.constants.values().for_each(|value| shapes.adopt(value));
+        let mut budget = Budget::new(program.code, bounds, self.progress);
+        let birth = |(id, _)| Some((self.constants.get(&id)?.clone(), Maker::Call(id)));
+        budget.births.extend(program.code.iter().filter_map(birth));
+        let most_expressions = bounds.expressions.min(bounds.steps as usize);
+        let is_sparing = bounds.expressions < usize::MAX && program.has_mixed;
+        let tracker = settings.is_tracked.then(|| Tracker::new(program, retreats.has_given_up));
+        let state = State::new(std::mem::take(&mut settings.marks), most_expressions);
+        let emitter =
+            Emitter::new(program, shapes, tracker, state, if is_sparing { measure.effort() } else { most_expressions });
+        let (statics, sharing) = (
+            Statics::new(machine, &self.constants, measure.call_steps()),
+            Sharing::new(std::mem::take(&mut settings.shared)),
+        );
+        Specializer::new(emitter, statics, budget, &self.sizes, sharing, retreats.thrift)
+    }
+
+    /// What has come of an `attempt`. There is nothing if it is only to be made again with other `settings`.
+    fn judge(
+        &self,
+        result: Attempt<(Specialized, Option<(Site, Point)>)>,
+        attempt: &mut Specializer,
+        settings: &mut Settings,
+    ) -> Option<Outcome> {
+        settings.marks = std::mem::take(&mut attempt.emitter.state.marks);
+        let abort = match result {
+            Ok((specialized, interpreted)) => return Some(Outcome::Program(specialized, interpreted)),
+            Err(abort) => abort,
+        };
+        // Whatever else has gone wrong may come from that.
+        if let Some((findings, has_marked)) = attempt.emitter.conclude(&mut settings.marks) {
+            return Some(Outcome::Findings(findings, has_marked));
+        }
+        let blames: Vec<_> = std::mem::take(&mut attempt.blames).into_values().collect();
+        match abort {
+            Abort::Bug(fault, site) => return Some(Outcome::Bug(fault, site)),
+            _ if !blames.is_empty() => return Some(Outcome::Blames(blames)),
+            Abort::Share => {
+                (settings.shared, settings.has_shared) = (std::mem::take(&mut attempt.sharing.shared), true)
+            }
+            Abort::Track if !settings.is_tracked => (settings.is_tracked, settings.has_shared) = (true, false),
+            Abort::Guard(blame) => return Some(Outcome::Guard(*blame)),
+            Abort::Overrun(overrun) => {
+                let is_final = self.limits.is_final(overrun.limit, self.mode);
+                let busiest = overrun.operation.is_none().then(|| blame_busiest(attempt, is_final)).flatten();
+                return Some(Outcome::Overrun(*overrun, busiest));
+            }
+            _ => return Some(Outcome::Bug("a signal was not caught".into(), None)),
+        }
+        None
     }
 }
 
@@ -139,8 +260,9 @@ fn literals(program: &Program) -> impl Iterator<Item = &Value> {
 /// The values of the top-level constants. One that cannot be had now is left for when the program is loaded.
 fn compute_constants(analysis: &mut Analysis, machine: &mut Machine, bounds: Bounds) -> FxHashMap<FunctionId, Value> {
     let flow = &analysis.division.flow;
-    let constants =
-        analysis.program.iter().filter(|(id, it)| it.kind == Kind::Constant && !flow.is_sealed(flow.result(*id)));
+    let has_state: FxHashSet<_> = analysis.objects.globals.iter().collect();
+    let is_plain = |id| !flow.is_sealed(flow.result(id)) && !has_state.contains(&id);
+    let constants = analysis.program.iter().filter(|(id, it)| it.kind == Kind::Constant && is_plain(*id));
     let mut constants: Vec<_> = constants.map(|(id, _)| id).collect();
     constants.sort_by_key(|id| analysis.origins[id.index()]);
     let (mut meter, mut values, mut left) = (bounds.meter(), FxHashMap::default(), Vec::new());
@@ -172,8 +294,14 @@ fn finish(
     measure: Measure,
 ) -> Attempt<(Specialized, Option<(Site, Point)>)> {
     let (start, routines) = (Instant::now(), assemble::routines(attempt)?);
-    let (effects, shapes) = (attempt.emitter.effects, &mut attempt.emitter.skeletons.shapes);
-    let mut routines = residual::clean_up(routines, effects, shapes).map_err(Abort::bug)?;
+    let Emitter { state, skeletons, .. } = &mut attempt.emitter;
+    let mut routines =
+        residual::clean_up(routines, &state.epochs.provided, &mut skeletons.shapes).map_err(Abort::bug)?;
+    attempt.emitter.audit_ghosts(&routines);
+    if attempt.emitter.has_findings() {
+        return Err(Abort::Findings);
+    }
+    let (effects, shapes) = (Effects::of_routines(&routines), &mut attempt.emitter.skeletons.shapes);
     let (mut objects, mut computed) = (FxHashSet::default(), 0);
     for value in routines
         .iter()

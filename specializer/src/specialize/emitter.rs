@@ -15,12 +15,13 @@ use super::builder::{Builder, Fact, Version};
 use super::lifting::Need;
 use super::limits::Overrun;
 use super::skeletons::Skeletons;
-use super::tracker::{Channel, Tracker};
+use super::state::{Access, Snapshot, State, Tick};
+use super::tracker::{Cell, Channel, Tracker};
 use super::values::{Exits, Object, Symbolic};
 use super::{Abort, Attempt, identity};
-use crate::residual::{Atom, BlockId, Effects, End, Operation, Operator};
+use crate::residual::{Atom, BlockId, Effects, End, Operation, Operator, Statement};
 use crate::shapes::{Shape, Shapes};
-use crate::two_level::TwoLevel;
+use crate::two_level::{Point, TwoLevel};
 
 /// How much bookkeeping takes as long as one expression does.
 const VISITS_PER_EXPRESSION: usize = 6;
@@ -39,8 +40,9 @@ pub struct Emitter<'a> {
     /// Whether only straight code may be emitted, for a call that may turn out to need no routine.
     pub is_tentative: bool,
     pub tracker: Option<Tracker>,
+    pub state: State,
     /// The closures that residual code makes, and whose bodies have not been asked for yet.
-    pub closures: Vec<(Version, VariableId, Rc<Object>)>,
+    pub closures: Vec<(Version, VariableId, Rc<Object>, Option<Snapshot>)>,
     /// The same for the closures in constants.
     pub constant_closures: Vec<Value>,
     /// The memo entries that build a copy to return it. That does no harm if the program ends there.
@@ -51,9 +53,11 @@ pub struct Emitter<'a> {
     /// The first variable and the first object that were made for the first operand of the latest `%same`.
     pub first_of_copy: (usize, usize),
     /// The most that [`Emitter::effort`] may come to.
-    pub most_effort: usize,
+    most_effort: usize,
     /// For a variable that holds the outcome of a test for a kind of atom, what was tested.
     type_tests: FxHashMap<(Version, Atom), (VariableId, Type)>,
+    /// The constants that stand for stored sequences, by the object and by what may have changed it.
+    pub(super) constant_tables: FxHashMap<(Tick, u32, Tick, Access), Option<Value>>,
     pub(super) searched: FxHashSet<usize>,
     /// Whether something known has been handed to run-time code, and whether something unknown has been taken apart.
     pub(super) has_lost_code: bool,
@@ -61,24 +65,32 @@ pub struct Emitter<'a> {
 }
 
 impl<'a> Emitter<'a> {
-    pub fn new(program: &'a TwoLevel<'a>, effects: Effects, shapes: Shapes, is_tracked: bool) -> Emitter<'a> {
+    pub fn new(
+        program: &'a TwoLevel<'a>,
+        shapes: Shapes,
+        tracker: Option<Tracker>,
+        state: State,
+        most_effort: usize,
+    ) -> Emitter<'a> {
         let entry = program.code.entry;
         Emitter {
             program,
-            effects,
-            skeletons: Skeletons::new(program, shapes, is_tracked),
+            effects: Effects::of(program.code),
+            skeletons: Skeletons::new(program, shapes, tracker.is_some()),
             code: Builder::new((entry, &program.code[entry]), 0, 0),
             sink: Channel::Outside,
             runs_once: false,
             is_tentative: false,
-            tracker: is_tracked.then(|| Tracker::new(effects)),
+            tracker,
+            state,
+            constant_tables: FxHashMap::default(),
             closures: Vec::new(),
             constant_closures: Vec::new(),
             final_copies: Vec::new(),
             result_shapes: IndexSet::default(),
             objects_made: 0,
             first_of_copy: (0, 0),
-            most_effort: usize::MAX,
+            most_effort,
             type_tests: FxHashMap::default(),
             searched: FxHashSet::default(),
             has_lost_code: false,
@@ -89,6 +101,21 @@ impl<'a> Emitter<'a> {
     /// The only exit of an expression that gives `value` here.
     pub fn exit(&self, value: Symbolic) -> Exits {
         [(self.code.block, value)].into()
+    }
+
+    pub fn tracker(&mut self) -> &mut Tracker {
+        self.tracker.as_mut().expect("stored objects and dispatches are tracked")
+    }
+
+    /// The tracker's cell for an atom of the routine `version`.
+    pub fn cell_of(&mut self, version: Version, atom: Atom) -> Cell {
+        self.tracker.as_mut().expect("only tracked atoms have cells").cell(version, atom, &self.skeletons.shapes)
+    }
+
+    /// Notes that the operation whose value is at `point` is being done.
+    pub fn go_to(&mut self, point: Point) {
+        self.state.here = point;
+        self.tracker.iter_mut().for_each(|tracker| tracker.here = point);
     }
 
     pub fn constant(&mut self, value: &Value) -> Atom {
@@ -110,7 +137,9 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn branch(&mut self, test: Atom) -> Attempt<[BlockId; 2]> {
-        self.commit().map(|()| self.code.branch(test))
+        self.commit()?;
+        self.publish();
+        Ok(self.code.branch(test))
     }
 
     /// Notes, at the start of an arm, that `test` has passed or failed.
@@ -168,19 +197,33 @@ impl<'a> Emitter<'a> {
                 |atom: &Atom| if let Atom::Constant(shape) = atom { self.skeletons.shapes.value(*shape) } else { None };
             let types: SmallVec<[_; 4]> =
                 operation.operands.iter().map(|atom| constant(atom).map_or(self.fact(*atom).kind, Type::of)).collect();
-            let kind = match primitive.is_total_on(&types) {
+            let is_total = primitive.is_total_on(&types);
+            let kind = match is_total {
                 true => primitive.definition().result,
                 false => {
                     primitive.evidence(&operation.operands.iter().map(constant).collect::<SmallVec<[_; 4]>>()).result
                 }
             };
             self.code.set_fact(target, Fact::of(kind));
+            if !is_total && primitive.definition().can_fail {
+                self.may_raise(false);
+            }
             let tested = primitive.tested_type().filter(|kind| self.program.has_mixed && Fact::of(*kind).is_atom);
             if let (Some(kind), &[Atom::Variable(subject)]) = (tested, &operation.operands[..]) {
                 self.type_tests.insert((self.code.version, Atom::Variable(target)), (subject, kind));
             }
         }
         self.code.receive([target].into_iter().collect(), crate::residual::Receive::Results, operation);
+        Atom::Variable(target)
+    }
+
+    /// The same for one that cannot fail.
+    pub fn compute_safely(&mut self, operation: Operation) -> Atom {
+        let target = self.code.variable(None);
+        if let Some(tracker) = &mut self.tracker {
+            tracker.observe(self.code.version, &operation, Some(target), &self.skeletons.shapes);
+        }
+        self.code.add(Statement::safe(target, operation));
         Atom::Variable(target)
     }
 
@@ -203,6 +246,7 @@ impl<'a> Emitter<'a> {
     /// Ends the current branch with a primitive that fails.
     pub fn fail(&mut self, primitive: Primitive, operands: &[Symbolic]) -> Attempt<Exits> {
         let need = if self.effects.has_control { Need::Operand } else { Need::Irritant };
+        self.may_raise(false);
         let operands = self.lift_for(operands, need)?;
         self.end_with(End::Fail, Operation::primitive(primitive, operands));
         Ok(Exits::new())
@@ -210,6 +254,7 @@ impl<'a> Emitter<'a> {
 
     /// Ends the current branch with an error that the host would raise in the function `name`.
     pub fn raise(&mut self, name: Symbol, message: &str) -> Exits {
+        self.may_raise(false);
         let operands = [Value::Symbol(name), Value::string(message.chars())].map(|value| self.constant(&value));
         self.code.end(End::Fail(Operation::primitive(Primitive::Error, operands)));
         Exits::new()
@@ -258,6 +303,12 @@ impl<'a> Emitter<'a> {
             let (from, to) = (tracker.channel(from.0, Shapes::LEAF, from.1), tracker.channel(to.0, Shapes::LEAF, to.1));
             tracker.connect(from, to);
         }
+    }
+
+    /// The same for the first leaves of two shapes.
+    pub fn link_shapes(&mut self, from: (Channel, Shape), to: (Channel, Shape)) {
+        let [from, to] = [from, to].map(|(channel, shape)| self.tracker().channel(channel, shape, 0));
+        self.tracker().connect(from, to);
     }
 
     /// Notes that the routine returns what comes from `channel`.

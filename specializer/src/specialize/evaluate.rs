@@ -17,17 +17,26 @@ use super::tracker::Channel;
 use super::values::{Exits, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, Operation, Operator, Receive};
-use crate::two_level::Mark;
+use crate::two_level::{Holding, Mark, Point};
 
 /// What happens to the value of an expression.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Context {
     /// More is computed from it.
     Operand,
+    /// It is the value of a call that is unfolded tentatively.
+    Tentative,
     /// It is returned as an ordinary Scheme value.
     Returned,
     /// It is returned as a number for its skeleton, and its leaves.
     ReturnedInParts,
+}
+
+impl Context {
+    /// Whether the value is handed to whoever evaluates the expression, and not returned by it.
+    pub fn is_operand(self) -> bool {
+        matches!(self, Context::Operand | Context::Tentative)
+    }
 }
 
 /// A function being unfolded.
@@ -47,6 +56,9 @@ impl Specializer<'_> {
     /// An expression, given the `values` of its operands.
     fn step(&mut self, frame: &mut Frame, id: ExprId, values: Symbolics, context: Context) -> Attempt<Step> {
         let (site, marks) = ((frame.function, id), self.program.function(frame.function).at(id));
+        if self.program.state.is_some() {
+            self.prepare(frame, marks.point);
+        }
         match (&self.program.code[frame.function][id], marks.mark) {
             (Expr::Constant(value), _) => self.value(Symbolic::Static(value.clone())),
             (Expr::Variable(variable), _) => self.value(frame.variables[variable.index()].clone()),
@@ -61,6 +73,16 @@ impl Specializer<'_> {
             },
 
             (Expr::Primitive(primitive, _), Mark::Dynamic) => self.postpone(site, *primitive, &values, context),
+            (Expr::Primitive(Primitive::IsForeseen, _), _) => self.value(Symbolic::Static(marks.is_foreseen.into())),
+            (Expr::Primitive(Primitive::Try, _), _) => {
+                self.catch(frame, site, [0, 1].map(|it| values[it].clone()), context)
+            }
+            (Expr::Primitive(Primitive::CallWithContinuation, _), _) if !values[0].is_dynamic() => {
+                self.with_continuation(frame, site, values[0].clone(), context)
+            }
+            (Expr::Primitive(primitive @ Primitive::CallWithContinuation, _), _) => {
+                self.postpone(site, *primitive, &values, context)
+            }
             (Expr::Primitive(primitive, _), _) => self.perform(site, *primitive, &values, context),
             (Expr::Spread(primitive, _), _) => self.spread(site, *primitive, &values[0], context),
 
@@ -71,9 +93,18 @@ impl Specializer<'_> {
                 self.value(closure)
             }
             (&Expr::Apply { spread, .. }, Mark::Dynamic) => {
-                self.residualize(Operator::Apply { spread }, &values, context)
+                self.residualize(site, Operator::Apply { spread }, &values, context)
             }
             (&Expr::Apply { spread, .. }, _) => self.apply(site, values, spread, context),
+        }
+    }
+
+    /// Notes where an operation is, and what tells the objects that it makes from others of the same place.
+    fn prepare(&mut self, frame: &Frame, point: Point) {
+        self.emitter.go_to(point);
+        if let Holding::Mutable(_) = self.program.place(point).holding {
+            let arguments = &frame.variables[..self.program.code[frame.function].arity];
+            self.emitter.state.context = self.emitter.context_of(arguments);
         }
     }
 
@@ -134,6 +165,7 @@ impl Specializer<'_> {
         }
         for (variable, value) in binder.variables().iter().zip(values) {
             self.emitter.code.suggest_name(&value, function.variables[variable.index()].name);
+            self.emitter.name_cell(&value, function.variables[variable.index()].name);
             frame.variables[variable.index()] = value;
         }
         Ok(None)
@@ -203,13 +235,17 @@ impl Specializer<'_> {
             remaining = later;
             let mut exits = self.operand(frame, operand)?;
             if exits.len() == 1
+                && !exits[0].1.is_jump()
                 && let Some((block, value)) = exits.pop()
             {
                 self.emitter.code.block = block;
                 values.push(value);
                 continue;
             }
-            let (mut all, outer) = (Exits::new(), self.copies);
+            // A jump skips all that follows.
+            let (mut all, outer): (Exits, _) =
+                (exits.iter().filter(|it| it.1.is_jump()).cloned().collect(), self.copies);
+            exits.retain(|it| !it.1.is_jump());
             self.copies = match exits.iter().any(|(block, _)| self.emitter.code.is_bare_arm(*block)) {
                 // The arms of a dispatch mostly go on to different code.
                 true => outer.saturating_mul(2),
@@ -236,10 +272,19 @@ impl Specializer<'_> {
             Some(value) => self.emitter.exit(code.resolve(value)),
             None => self.finish(frame, Step::Evaluate(id), Context::Operand)?,
         };
-        if exits.len() > 1 {
-            exits = joins::join(choice, exits, &mut self.emitter, &mut self.patterns, &mut self.guards)?;
+        if exits.iter().filter(|it| !it.1.is_jump()).count() > 1 {
+            exits = joins::join(
+                choice,
+                exits,
+                &|it| !it.is_jump(),
+                &mut self.emitter,
+                &mut self.patterns,
+                &mut self.guards,
+            )?;
         }
-        for (block, value) in exits.iter_mut().filter(|(_, value)| !value.is_dynamic() && self.program.is_opaque(point))
+        for (block, value) in exits
+            .iter_mut()
+            .filter(|(_, value)| !value.is_dynamic() && !value.is_jump() && self.program.is_opaque(point))
         {
             self.emitter.code.block = *block;
             *value = Symbolic::Dynamic(self.emitter.lift(value)?);
@@ -250,15 +295,22 @@ impl Specializer<'_> {
     /// A `let-values` whose values are not known to be several until run time.
     fn receive_at_run_time(&mut self, frame: &mut Frame, binder: &Binder, bound: ExprId) -> Attempt<()> {
         self.emitter.commit()?;
+        self.emitter.publish();
         let (outer, inner) = (self.emitter.code.block, self.emitter.code.inner_block());
         let (sink, was_inside) = (
             std::mem::replace(&mut self.emitter.sink, Channel::Outside),
             std::mem::replace(&mut self.is_in_producer, true),
         );
         self.emitter.code.block = inner;
+        // The block returns only its values, so what it does to the static store is lost.
+        let (now, captures) =
+            (self.program.state.map_or(0, |_| self.emitter.now()), self.emitter.state.marks.closures_capture);
+        let lossy_since = std::mem::replace(&mut self.emitter.code.scope.lossy_since, now);
+        self.emitter.code.store_mut().exit = None;
         self.finish(frame, Step::Evaluate(bound), Context::Returned)?;
-        (self.emitter.sink, self.is_in_producer) = (sink, was_inside);
+        (self.emitter.sink, self.is_in_producer, self.emitter.code.scope.lossy_since) = (sink, was_inside, lossy_since);
         self.emitter.code.go_on(outer, inner);
+        self.emitter.raise_barriers(captures, self.program.state.is_some());
         let mut targets = crate::residual::Targets::new();
         for variable in binder.variables() {
             targets.push(
@@ -272,11 +324,12 @@ impl Specializer<'_> {
     }
 
     fn deliver(&mut self, exits: Exits, context: Context) -> Attempt<Exits> {
-        if context == Context::Operand {
+        if context.is_operand() {
             return Ok(exits);
         }
         for (block, value) in exits {
             self.emitter.code.block = block;
+            let Some(value) = self.arriving(value, context) else { continue };
             match context {
                 Context::ReturnedInParts => self.return_in_parts(&value)?,
                 _ => self.emitter.return_plainly(&value, !self.is_in_producer)?,

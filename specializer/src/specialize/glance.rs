@@ -49,7 +49,7 @@ impl Glance<'_> {
             (Car, Symbolic::Static(Value::Pair(pair))) => return Some(Symbolic::Static(pair.car())),
             (Cdr, Symbolic::Static(Value::Pair(pair))) => return Some(Symbolic::Static(pair.cdr())),
             (Car | Cdr, Symbolic::Object(pair)) if pair.constructor == Constructor::Pair => {
-                return Some(pair.fields[usize::from(primitive == Cdr)].clone());
+                return pair.fields.get(usize::from(primitive == Cdr)).cloned();
             }
             (Eq | Eqv, Symbolic::Static(a)) => a.eqv(operand(1)?.known()?),
             (IsNull, Symbolic::Static(value)) => matches!(value, Value::Null),

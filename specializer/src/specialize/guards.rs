@@ -1,6 +1,7 @@
 //! Guards: finite allowances for what is kept known without a proof. One that runs out names what to leave for run
 //! time in the next attempt.
 
+use anchormix_language::constructor::Constructor;
 use anchormix_language::program::FunctionId;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -10,7 +11,7 @@ use super::builder::Version;
 use super::memo::Table;
 use super::skeletons::{Row, Skeletons};
 use super::{Abort, Attempt};
-use crate::shapes::Shape;
+use crate::shapes::{Layer, Shape};
 use crate::two_level::{Allowance, Point, TwoLevel};
 
 /// How many different static values, and how many skeletons with leaves, one dynamic choice may give.
@@ -67,7 +68,7 @@ impl<'a> Guards<'a> {
         usage.key_parts += parts + 4 * new_objects;
         let measure = self.sizes.of(annotations.inputs);
         let most = measure.key_size() * if annotations.holds_mixed { MIXED_KEY_FACTOR } else { 1 };
-        if parts > most + annotations.parameters.len() || usage.key_parts > measure.all_keys() {
+        if parts > most + annotations.keys.len() || usage.key_parts > measure.all_keys() {
             return Err(self.blame_arguments(function, Allowance::Size, memo, skeletons).into());
         }
         Ok(())
@@ -78,7 +79,9 @@ impl<'a> Guards<'a> {
         let key = memo.key(index);
         let (annotations, usage) = (self.program.function(key.function), &mut self.usage[key.function.index()]);
         usage.entries += 1;
-        usage.variants.insert(annotations.guarded.iter().map(|index| key.arguments[*index]).collect());
+        usage
+            .variants
+            .insert(annotations.guarded.iter().filter_map(|index| key.arguments.get(*index).copied()).collect());
         if usage.variants.len() > self.sizes.of(annotations.inputs).variants() {
             return Err(self.blame_arguments(key.function, Allowance::Variants, memo, skeletons).into());
         }
@@ -109,9 +112,13 @@ impl<'a> Guards<'a> {
         let (annotations, usage) = (self.program.function(function), &self.usage[function.index()]);
         let is_guarded = allowance != Allowance::Work || usage.variants.len().pow(2) >= usage.entries.max(2);
         let suspects: Vec<_> =
-            if is_guarded { annotations.guarded.to_vec() } else { (0..annotations.parameters.len()).collect() };
-        let keys: Vec<_> = memo.keys().filter(|key| key.function == function).map(|key| &key.arguments[..]).collect();
-        let culprit = blame::find(&keys, &annotations.parameters, &suspects, skeletons);
+            if is_guarded { annotations.guarded.to_vec() } else { (0..annotations.keys.len()).collect() };
+        let keys: Vec<_> = memo
+            .keys()
+            .filter(|key| key.function == function && key.arguments.len() == annotations.keys.len())
+            .map(|key| &key.arguments[..])
+            .collect();
+        let culprit = blame::find(&keys, &annotations.keys, &suspects, skeletons);
         let may_be_frugal = culprit.points.iter().any(|point| self.program.may_be_unknown(*point));
         let culprit = if may_be_frugal { culprit.without_plain_data() } else { culprit };
         Blame { may_be_frugal, ..culprit.blame(function, true, allowance) }
@@ -138,7 +145,13 @@ impl<'a> Guards<'a> {
         }
         let copies = self.copies.entry((point, version)).or_default();
         *copies += shapes.len() - 1;
-        let partial = shapes.iter().filter(|shape| skeletons.shapes.value(**shape).is_none()).count();
+        // To differ in the known state, as the cases of an instruction do, is like differing in a static value.
+        let value = |shape: &Shape| match skeletons.shapes.layer(*shape) {
+            Layer::Object(Constructor::Tuple(_), _, parts) => parts.first().copied().unwrap_or(*shape),
+            _ => *shape,
+        };
+        let partial =
+            shapes.iter().map(value).filter(|it| skeletons.shapes.value(*it).is_none()).collect::<FxHashSet<_>>().len();
         let most_copies = self.sizes.of(self.program.inputs_read).variants();
         if shapes.len() > MOST_STATIC_CHOICES || partial > MOST_PARTIAL_CHOICES || *copies > most_copies {
             return Err(self.blame_choice(shapes, point, skeletons));

@@ -39,22 +39,18 @@ pub fn identical(a: &Symbolic, b: &Symbolic, emitter: &Emitter) -> Option<bool> 
 }
 
 fn has_other_type(unknown: Atom, other: &Symbolic, emitter: &Emitter) -> bool {
-    let fact = emitter.fact(unknown);
+    let (fact, is_whole) =
+        (emitter.fact(unknown), matches!(type_of(other), Type::Pair | Type::Vector | Type::Procedure));
     let kind = match other {
         Symbolic::Dynamic(atom) => emitter.fact(*atom).kind,
         known => type_of(known),
     };
-    (fact.is_atom && other.constructor().is_some()) || (fact.kind != kind && ![fact.kind, kind].contains(&Type::Any))
+    (fact.is_atom && is_whole) || (fact.kind != kind && ![fact.kind, kind].contains(&Type::Any))
 }
 
 /// The type of a value whose outermost layer is known.
 pub fn type_of(known: &Symbolic) -> Type {
-    match known.constructor() {
-        Some(Constructor::Pair) => Type::Pair,
-        Some(Constructor::Vector) => Type::Vector,
-        Some(Constructor::Closure(_)) => Type::Procedure,
-        _ => known.known().map_or(Type::Any, Type::of),
-    }
+    known.constructor().map_or_else(|| known.known().map_or(Type::Any, Type::of), Constructor::result)
 }
 
 /// Whether two known values, which are not plainly the same, may stand for one object.
@@ -62,6 +58,15 @@ fn may_be_one(a: &Symbolic, b: &Symbolic, effort: &mut usize) -> bool {
     let birth = |value: &Symbolic| if let Symbolic::Object(object) = value { Some(object.birth) } else { None };
     let is_copy = |value| birth(value).is_some_and(|birth| birth != Birth::Here);
     let is_younger = |a, b| birth(a) == Some(Birth::Here) && birth(b) == Some(Birth::Before);
+    let is_alone = |value: &Symbolic| {
+        value.as_stored().is_some_and(|it| {
+            it.stored().kind.is_unique() && it.is_mutable() && it.constructor != Constructor::Continuation
+        })
+    };
+    let is_original = |value: &Symbolic| value.as_stored().is_some_and(|it| it.stored().is_original);
+    if is_alone(a) || is_alone(b) || (is_original(a) && is_original(b)) {
+        return false;
+    }
     (is_copy(a) || is_copy(b)) && !is_younger(a, b) && !is_younger(b, a) && !differ(a, b, effort)
 }
 
@@ -71,6 +76,11 @@ fn differ(a: &Symbolic, b: &Symbolic, effort: &mut usize) -> bool {
     match (a, b) {
         _ if *effort == 0 || a.is_dynamic() || b.is_dynamic() => false,
         _ if a.constructor() != b.constructor() => true,
+        // A proxy of a plain object has no place of birth.
+        _ if a.as_stored().or(b.as_stored()).is_some() => {
+            let point = |it: &Symbolic| it.as_stored().and_then(|it| it.stored().kind.point);
+            a.length() != b.length() || point(a).zip(point(b)).is_some_and(|(a, b)| a != b)
+        }
         (Symbolic::Static(a), Symbolic::Static(b)) if Constructor::of_value(a).is_none() => !a.equal(b),
         _ => {
             let (a, b) = (a.fields(), b.fields());
@@ -80,7 +90,7 @@ fn differ(a: &Symbolic, b: &Symbolic, effort: &mut usize) -> bool {
 }
 
 /// Scheme's `equal?` on values that are known in part, and how many parts it looked at.
-pub fn equal(a: &Symbolic, b: &Symbolic, emitter: &Emitter) -> (Sameness, usize) {
+pub fn equal(a: &Symbolic, b: &Symbolic, emitter: &mut Emitter) -> Attempt<(Sameness, usize)> {
     let (mut pending, mut open, mut seen, mut work) =
         (vec![(a.clone(), b.clone())], Vec::new(), FxHashSet::default(), 0);
     while let Some((a, b)) = pending.pop() {
@@ -99,15 +109,21 @@ pub fn equal(a: &Symbolic, b: &Symbolic, emitter: &Emitter) -> (Sameness, usize)
             (Symbolic::Dynamic(_), ..) | (_, Symbolic::Dynamic(_), _) | (.., Some(Constructor::Closure(_))) => {
                 identical(&a, &b, emitter)
             }
+            _ if type_of(&a) != type_of(&b) => Some(false),
+            _ if matches!(type_of(&a), Type::String | Type::Bytevector) => {
+                let left = emitter.contents(&a, &mut FxHashMap::default())?;
+                left.zip(emitter.contents(&b, &mut FxHashMap::default())?).map(|(a, b)| a.equal(&b))
+            }
+            _ if !matches!(type_of(&a), Type::Pair | Type::Vector | Type::Any) => identical(&a, &b, emitter),
+            _ if a.length() != b.length() => Some(false),
             _ => {
-                let (left, right) = (a.fields(), b.fields());
-                let is_alike = a.constructor() == b.constructor() && left.len() == right.len();
+                let (left, right) = (emitter.fields(&a)?, emitter.fields(&b)?);
                 pending.extend(left.into_iter().zip(right).rev());
-                Some(is_alike)
+                Some(true)
             }
         };
         match answer {
-            Some(false) => return (Sameness::Decided(false), work),
+            Some(false) => return Ok((Sameness::Decided(false), work)),
             Some(true) => {}
             None => open.push([a, b]),
         }
@@ -117,7 +133,7 @@ pub fn equal(a: &Symbolic, b: &Symbolic, emitter: &Emitter) -> (Sameness, usize)
         1 => Sameness::Depends(open.remove(0)),
         _ => Sameness::Depends([a.clone(), b.clone()]),
     };
-    (rest, work)
+    Ok((rest, work))
 }
 
 /// Whether two of the objects in `values` may stand for one.
@@ -154,7 +170,7 @@ fn is_remade(value: &Symbolic, emitter: &Emitter, effort: &mut usize) -> bool {
             object.making.get().filter(|it| it.0 >= emitter.first_of_copy.1).is_some_and(|(_, is_identified)| {
                 is_identified
                     || *effort == 0
-                    || deep(|| object.fields.iter().any(|field| is_remade(field, emitter, effort)))
+                    || deep(|| object.first_contents().iter().any(|field| is_remade(field, emitter, effort)))
             })
         }
         _ => false,
@@ -170,6 +186,12 @@ pub fn as_copy(
     done: &mut FxHashMap<*const Object, Symbolic>,
 ) -> Attempt<Option<Symbolic>> {
     let object = match value {
+        Symbolic::Object(object)
+            if object.stored.is_some() && object.making.get().is_none_or(|it| it.0 < emitter.first_of_copy.1) =>
+        {
+            return Ok(Some(value.clone()));
+        }
+        Symbolic::Object(object) if object.is_mutable() => return Ok(None),
         Symbolic::Object(object) => object,
         Symbolic::Static(_) => return Ok(Some(value.clone())),
         Symbolic::Dynamic(_) => return emitter.require_tracking_if(true).map(|()| Some(Symbolic::Dynamic(original))),
@@ -191,9 +213,13 @@ pub fn as_copy(
         emitter.code.mark_last_as_safe();
         deep(|| as_copy(field, part, emitter, done))
     };
-    let Some(fields) = object.fields.iter().enumerate().map(&mut field).collect::<Attempt<Option<_>>>()? else {
+    let Some(fields) = object.first_contents().iter().enumerate().map(&mut field).collect::<Attempt<Option<_>>>()?
+    else {
         return Ok(None);
     };
-    let copy = Object::new(object.constructor, fields, Birth::Unknown, emitter.tracker.is_some().then_some(original));
+    let copy = match &object.stored {
+        None => Object::new(object.constructor, fields, Birth::Unknown, emitter.tracker.is_some().then_some(original)),
+        Some(stored) => emitter.copy_at(stored.kind.clone(), fields, original),
+    };
     Ok(Some(done.entry(Rc::as_ptr(object)).or_insert(Symbolic::Object(copy)).clone()))
 }

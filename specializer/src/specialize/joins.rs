@@ -3,18 +3,21 @@
 //! Arms that give the same skeleton return its leaves from a nested block, with a number that says which skeleton it is
 //! if there are several. A routine returns partly known results in the same way.
 
+use std::rc::Rc;
+
 use anchormix_language::primitive::Primitive;
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::Attempt;
+use super::builder::Builder;
 use super::emitter::Emitter;
 use super::guards::Guards;
 use super::patterns::Patterns;
-use super::skeletons::Manner;
+use super::skeletons::{Manner, Skeletons};
 use super::tracker::Channel;
-use super::values::{Birth, Exits};
+use super::values::{Birth, Exits, Object, Symbolic};
 use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Receive, Targets};
 use crate::shapes::{Shape, Shapes};
 use crate::two_level::Point;
@@ -36,38 +39,58 @@ pub struct Choice {
     pub copies: usize,
 }
 
-/// Merges `exits` so that no two have the same skeleton.
+/// Merges `exits` so that no two of those that `go_on` have the same skeleton.
 pub fn join(
     choice: Choice,
     exits: Exits,
+    goes_on: &dyn Fn(&Symbolic) -> bool,
     emitter: &mut Emitter,
     patterns: &mut Patterns,
     guards: &mut Guards,
 ) -> Attempt<Exits> {
-    let Choice { start, point, .. } = choice;
+    let Choice { start, mut point, .. } = choice;
     let only_selects = exits.iter().any(|(block, _)| emitter.code.is_bare_arm(*block));
     if only_selects && choice.copies <= MOST_COPIES_BEFORE_DISPATCH && !emitter.program.is_opaque(point) {
         return Ok(exits);
     }
-    let skeletons = &mut emitter.skeletons;
-    let mut splits: Vec<_> = exits
-        .iter()
-        .map(|(_, value)| skeletons.split(std::slice::from_ref(value), &[point], Manner::default()))
-        .collect();
+    let mut values: Vec<_> = exits.iter().map(|(_, value)| value.clone()).collect();
+    let merge = emitter.program.state.map(|_| emitter.merge(start, &exits));
+    let needs_tuples = merge.as_ref().is_some_and(|it| !it.is_empty() || values.iter().any(Symbolic::is_jump));
+    if let Some((merge, state)) = merge.as_ref().zip(emitter.program.state).filter(|_| needs_tuples) {
+        emitter.note_differences(&exits.iter().filter(|it| goes_on(&it.1)).cloned().collect(), merge);
+        for ((block, _), value) in exits.iter().zip(&mut values) {
+            emitter.code.block = *block;
+            *value = emitter.join_tuple(value, point, merge);
+        }
+        point = state.whole;
+    }
+    let Emitter { skeletons, code, .. } = emitter;
+    let split = |skeletons: &mut Skeletons, index: usize, patterns: Option<&[Shape]>| {
+        let sight = merge.as_ref().map(|merge| merge.sight(code.store_of(exits[index].0)));
+        skeletons.split(
+            &values[index..=index],
+            &[point],
+            Manner { patterns, sight, is_a_look: merge.is_some(), ..Manner::default() },
+        )
+    };
+    let mut splits: Vec<_> = (0..exits.len()).map(|index| split(skeletons, index, None)).collect();
     if splits.iter().any(|split| split.shapes != splits[0].shapes) {
         let trees: Vec<_> = splits.iter().map(|split| skeletons.unshared(&split.shapes)[0]).collect();
         let coarse = patterns.coarsen(&trees, point, MOST_COPIES / choice.copies, skeletons);
-        for (index, (_, value)) in exits.iter().enumerate().filter(|(index, _)| coarse[*index] != trees[*index]) {
-            let manner = Manner { patterns: Some(&coarse[index..=index]), ..Manner::default() };
-            splits[index] = skeletons.split(std::slice::from_ref(value), &[point], manner);
+        for index in (0..exits.len()).filter(|index| coarse[*index] != trees[*index]) {
+            splits[index] = split(skeletons, index, Some(&coarse[index..=index]));
         }
     }
-    let shapes: Vec<_> =
-        splits.iter().map(|split| split.shapes[0]).collect::<IndexSet<_, FxBuildHasher>>().into_iter().collect();
-    guards.allow_choices(&shapes, point, emitter.code.version, skeletons)?;
-    if shapes.len() == exits.len() {
+    let distinct = |is_wanted: &dyn Fn(&Symbolic) -> bool| {
+        let wanted = splits.iter().zip(&exits).filter(|(_, exit)| is_wanted(&exit.1));
+        wanted.map(|(split, _)| split.shapes[0]).collect::<IndexSet<_, FxBuildHasher>>().into_iter().collect::<Vec<_>>()
+    };
+    let (shapes, going_on) = (distinct(&|_| true), distinct(goes_on));
+    guards.allow_choices(&going_on, point, code.version, skeletons)?;
+    if going_on.len() == exits.iter().filter(|exit| goes_on(&exit.1)).count() {
         return Ok(exits);
     }
+    splits.iter().for_each(|split| skeletons.confirm(split));
     let mut returns = Vec::new();
     for ((block, _), split) in exits.iter().zip(&splits) {
         emitter.code.block = *block;
@@ -86,7 +109,10 @@ pub fn join(
         send(shape, changed.map(|(_, atom)| atom).collect(), channel, emitter);
     }
     let operation = emitter.code.reopen(start, choice.first_inside);
-    Ok(receive(operation, &shapes, &unchanged, channel, emitter))
+    let older: Vec<_> = merge.iter().flat_map(|merge| merge.older.take().into_values()).collect();
+    let mut exits = receive(operation, &shapes, &unchanged, (channel, &older), emitter);
+    merge.iter().for_each(|merge| emitter.unpack_join(&mut exits, merge));
+    Ok(exits)
 }
 
 fn number_of(shape: Shape, emitter: &mut Emitter) -> Atom {
@@ -107,7 +133,7 @@ pub fn receive(
     operation: Operation,
     shapes: &[Shape],
     unchanged: &[Option<Atom>],
-    channel: Channel,
+    (channel, locals): (Channel, &[Rc<Object>]),
     emitter: &mut Emitter,
 ) -> Exits {
     let has_number = shapes != [Shapes::LEAF];
@@ -116,8 +142,8 @@ pub fn receive(
     // The skeletons share the targets. Each tracked one takes copies, so that its leaves have cells of their own.
     let mut copies = Vec::new();
     let mut rebuild = |shape: &Shape| {
-        let (mut unchanged, mut count, code) = (unchanged.iter().copied(), 0, &mut emitter.code);
-        let leaf = |name| {
+        let (mut unchanged, mut count) = (unchanged.iter().copied(), 0);
+        let leaf = |code: &mut Builder, name| {
             unchanged.next().flatten().unwrap_or_else(|| {
                 let position = count + usize::from(has_number);
                 targets.extend((position == targets.len()).then(|| code.variable(name)));
@@ -126,7 +152,7 @@ pub fn receive(
                 Atom::Variable(copies.last().map_or(targets[position], |copy| copy.0))
             })
         };
-        emitter.skeletons.rebuild(&[*shape], &[], Birth::Unknown, leaf).remove(0)
+        emitter.rebuild(&[*shape], &[], (Birth::Unknown, locals), leaf).remove(0)
     };
     let values: Vec<_> = shapes.iter().map(&mut rebuild).collect();
     let number = targets.first().copied().map(Atom::Variable);

@@ -10,17 +10,23 @@ use std::rc::Rc;
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::primitive::Primitive;
+use anchormix_language::program::VariableId;
 use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use super::builder::Version;
 use super::emitter::Emitter;
+use super::state::{Contents, Snapshot};
 use super::tracker::{Channel, placeholder};
 use super::values::{Birth, Object, Symbolic};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, Atoms, BlockId, Operation, Operator};
 use crate::shapes::{Shape, Shapes, build, new_parts};
-use crate::two_level::Point;
+use crate::two_level::{Holding, Point};
+
+/// A longer stored vector is not built again for an error message.
+const MOST_REBUILT: usize = 64;
 
 /// Why a value is needed at run time.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,6 +50,13 @@ impl Emitter<'_> {
         let fields: SmallVec<[Symbolic; 2]> = fields.into_iter().collect();
         if let (Constructor::Pair, [Symbolic::Static(Value::Symbol(name)), value]) = (constructor, &fields[..]) {
             self.code.name_binding(value, *name, self.program.code[self.code.routine.origin].parameters());
+        }
+        if matches!(constructor, Constructor::Pair | Constructor::Vector)
+            && self.program.place(point).holding != Holding::Plain
+        {
+            let object = self.allocate(constructor, Contents::Listed(fields), point)?;
+            object.making.set(Some((self.objects_made - 1, is_identified || object.is_mutable())));
+            return Ok(Symbolic::Object(object));
         }
         let is_plain = match constructor {
             Constructor::Closure(_) => fields.is_empty(),
@@ -82,6 +95,7 @@ impl Emitter<'_> {
         let operation = if is_closure { placeholder() } else { construction(object.constructor, operands.clone()) };
         let (version, target) = (self.code.version, self.code.compute_safely(operation));
         object.built.set(Some((0, Atom::Variable(target))));
+        let snapshot = self.snapshot();
         if let Some(tracker) = &mut self.tracker {
             let fields = match object.constructor {
                 Constructor::Closure(id) if !self.program.code[id].rest => {
@@ -92,7 +106,7 @@ impl Emitter<'_> {
                 }
                 _ => operands.iter().map(|atom| tracker.cell(version, *atom, &self.skeletons.shapes)).collect(),
             };
-            tracker.allocate((version, target), Some(object.constructor), fields, Some((object.clone(), point)));
+            tracker.allocate_known((version, target), fields, (object.clone(), point), snapshot);
         }
         Ok(())
     }
@@ -108,9 +122,17 @@ impl Emitter<'_> {
         self.lift_for(values, Need::Operand)
     }
 
-    /// An atom for a value of a routine that is complete, so that nothing can be built there any more.
-    pub fn lift_late(&mut self, value: &Symbolic) -> Attempt<Atom> {
+    /// An atom for a value at the statement `anchor`, which has this `snapshot`, of a routine that may be complete.
+    pub fn lift_late(
+        &mut self,
+        value: &Symbolic,
+        anchor: (Version, VariableId),
+        snapshot: Option<&Snapshot>,
+    ) -> Attempt<Atom> {
         self.require_tracking_if(matches!(value, Symbolic::Object(_)))?;
+        if let Some((object, snapshot)) = value.as_stored().zip(snapshot) {
+            return Ok(self.escape_late(object, anchor, snapshot));
+        }
         match value {
             Symbolic::Object(object) => {
                 object.built.get().map(|built| built.1).ok_or_else(|| Abort::bug("several values are kept as one"))
@@ -135,6 +157,9 @@ impl Emitter<'_> {
             Symbolic::Static(value) => return self.lift_constant(value, need),
             Symbolic::Object(object) => object,
         };
+        if object.stored.is_some() {
+            return self.lift_stored(object, need, irritants);
+        }
         let is_closure = matches!(object.constructor, Constructor::Closure(_));
         // To use its handle would keep the original alive, on the paths that do not fail too.
         let is_made_anew = need == Need::Irritant && !(is_closure && self.tracker.is_some());
@@ -150,7 +175,7 @@ impl Emitter<'_> {
         }
         let atom = if is_closure {
             let target = self.code.compute_safely(placeholder());
-            self.closures.push((self.code.version, target, object.clone()));
+            self.closures.push((self.code.version, target, object.clone(), None));
             Atom::Variable(target)
         } else {
             let operands = deep(|| {
@@ -162,6 +187,29 @@ impl Emitter<'_> {
             true => drop(irritants.insert(Rc::as_ptr(object), atom)),
             false => object.built.set(Some((self.code.block, atom))),
         }
+        Ok(atom)
+    }
+
+    /// An irritant is built as it is now, so that the writes to the original need not be done. A cycle needs the original.
+    fn lift_stored(
+        &mut self,
+        object: &Rc<Object>,
+        need: Need,
+        irritants: &mut FxHashMap<*const Object, Atom>,
+    ) -> Attempt<Atom> {
+        const BEGUN: Atom = Atom::Constant(Shapes::ABSENT);
+        let is_small =
+            matches!(object.constructor, Constructor::Pair | Constructor::Vector) && object.length() <= MOST_REBUILT;
+        match irritants.get(&Rc::as_ptr(object)).copied() {
+            None if need == Need::Irritant && is_small => irritants.insert(Rc::as_ptr(object), BEGUN),
+            None | Some(BEGUN) => return Ok(self.escape(object)),
+            Some(atom) => return Ok(atom),
+        };
+        let fields = self.fields(&Symbolic::Object(object.clone()))?;
+        let operands =
+            deep(|| fields.iter().map(|field| self.lift_one(field, need, irritants)).collect::<Attempt<_>>())?;
+        let atom = self.compute(construction(object.constructor, operands));
+        irritants.insert(Rc::as_ptr(object), atom);
         Ok(atom)
     }
 

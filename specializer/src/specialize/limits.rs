@@ -29,7 +29,7 @@ impl Default for Limits {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Limit {
     Steps,
     ValueSize,

@@ -32,6 +32,8 @@ pub enum Kind {
     InParts,
     /// It is the body of a `lambda` with a rest parameter.
     Variadic,
+    /// It is the body of a closure that a primitive calls at once.
+    Immediate,
     /// It is the body of a closure in a constant.
     Exported,
     /// It computes a top-level value.
@@ -252,7 +254,7 @@ impl Table {
 
     /// The entry that `version` is of, if that is its finished routine.
     pub fn entry_of(&self, version: Version) -> Option<usize> {
-        let index = self.versions[version as usize];
+        let index = *self.versions.get(version as usize)?;
         let entry = &self.entries[index];
         (entry.status == Status::Done && entry.routine.as_ref()?.1 == version).then_some(index)
     }

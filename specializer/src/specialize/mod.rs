@@ -22,21 +22,29 @@ mod guards;
 mod identity;
 mod interpreted;
 mod joins;
+mod jumps;
 mod lifting;
 mod limits;
 mod loops;
 mod memo;
+mod mutation;
+mod observe;
 mod operations;
+mod parts;
 mod patterns;
+mod ports;
 mod positions;
 mod primitives;
+mod rebuild;
 mod recognize;
 mod results;
 mod retreats;
 mod sharing;
 mod skeletons;
 mod stacks;
+mod state;
 mod statics;
+mod tentative;
 mod tracker;
 mod values;
 mod varieties;
@@ -81,6 +89,10 @@ enum Abort {
     Track,
     /// The attempt must be made again, with functions shared from the start.
     Share,
+    /// The attempt has found that it keeps something in the static store in too cheap a way.
+    Findings,
+    /// Some functions have been given up.
+    Blames,
     /// A guard has run out.
     Guard(Box<Blame>),
     /// A limit was reached.

@@ -1,5 +1,7 @@
 //! What the evaluator does with a primitive, according to its mark.
 
+use std::borrow::Cow;
+
 use anchormix_language::primitive::{Primitive, SizeRule};
 
 use super::attempt::Specializer;
@@ -24,6 +26,9 @@ impl Specializer<'_> {
         context: Context,
     ) -> Attempt<Step> {
         if primitive.definition().size == SizeRule::Never {
+            if let Some(jump) = (primitive == Primitive::Raise).then(|| self.raise_to_guard(&operands[0])).flatten() {
+                return Ok(jump);
+            }
             return self.emitter.fail(primitive, operands).map(Step::Done);
         }
         self.perform_opening(site, primitive, operands, context, MOST_OPENINGS)
@@ -53,7 +58,7 @@ impl Specializer<'_> {
         let arms = wanted
             .map(|(variable, purpose)| self.dispatcher.open(variable, purpose, &mut self.emitter, &mut self.patterns));
         let Some(arms) = arms.transpose()?.flatten() else {
-            return self.residualize(Operator::Primitive(primitive), &operands, context);
+            return self.residualize(site, Operator::Primitive(primitive), &operands, context);
         };
         let mut exits = Exits::new();
         for arm in arms {
@@ -85,7 +90,7 @@ impl Specializer<'_> {
         }
         self.keywords.note(site, primitive, operands, &mut self.emitter);
         let operator = if marks.is_requested { Operator::Kept(primitive) } else { Operator::Primitive(primitive) };
-        self.residualize(operator, operands, context)
+        self.residualize(site, operator, operands, context)
     }
 
     /// A primitive whose operands are the elements of `list`.
@@ -97,9 +102,9 @@ impl Specializer<'_> {
         context: Context,
     ) -> Attempt<Step> {
         let (name, mark) = (self.program.code[site.0].name, self.program.function(site.0).at(site.1).mark);
-        match list.spine() {
+        match self.emitter.spine(list)? {
             (_, Symbolic::Dynamic(_)) => {
-                self.residualize(Operator::Spread(primitive), std::slice::from_ref(list), context)
+                self.residualize(site, Operator::Spread(primitive), std::slice::from_ref(list), context)
             }
             (_, end) if !end.is_null() => Ok(Step::Done(self.emitter.raise(name, "expected a list of arguments"))),
             (operands, _) if !primitive.definition().arity.contains(&operands.len()) => {
@@ -111,18 +116,52 @@ impl Specializer<'_> {
     }
 
     /// Leaves an operation for run time. One that may call, or return several values, stays in tail position.
-    pub(super) fn residualize(&mut self, operator: Operator, operands: &[Symbolic], context: Context) -> Attempt<Step> {
+    pub(super) fn residualize(
+        &mut self,
+        site: Site,
+        operator: Operator,
+        operands: &[Symbolic],
+        context: Context,
+    ) -> Attempt<Step> {
         let is_plain = |it: Primitive| it != Primitive::Values && !it.definition().controls;
         let is_plain = operator.primitive().is_some_and(is_plain);
         if !is_plain {
             self.emitter.commit()?;
         }
-        let operation = Operation { operator, operands: self.emitter.lift_all(operands)? };
-        if context == Context::Operand || is_plain {
+        let (mut operands, mut barriers) = (Cow::from(operands), (false, false));
+        if self.program.state.is_some() {
+            barriers = self.ready_state(site, operator, operands.to_mut())?;
+        }
+        let operation = Operation { operator, operands: self.emitter.lift_all(&operands)? };
+        if is_plain || !self.returns_only_a_value(context) {
             let result = self.emitter.compute(operation);
+            self.emitter.raise_barriers(barriers.0, barriers.1);
             return self.value(Symbolic::Dynamic(result));
         }
         self.emitter.end_with(End::Tail, operation);
         self.returned_unknown(context)
+    }
+
+    /// Readies the static store, and the `operands`, for an operation at run time. Tells whether that may capture a
+    /// continuation, and whether it may lose threaded state.
+    fn ready_state(&mut self, site: Site, operator: Operator, operands: &mut [Symbolic]) -> Attempt<(bool, bool)> {
+        match (operator, operator.primitive()) {
+            (_, Some(primitive)) if !primitive.definition().controls => {
+                for (index, operand) in operands.iter_mut().enumerate() {
+                    if let Some(constant) = self.emitter.as_constant(primitive, index, operand)? {
+                        *operand = Symbolic::Static(constant);
+                    }
+                }
+                return Ok((false, false));
+            }
+            (Operator::Spread(primitive), _) if !primitive.definition().controls => {
+                self.emitter.may_raise(primitive == Primitive::Values);
+                return Ok((false, false));
+            }
+            (_, Some(primitive)) => self.call_at_once(primitive, operands)?,
+            _ => {}
+        }
+        self.emitter.may_raise(true);
+        Ok(self.note_control(site, operator))
     }
 }

@@ -9,11 +9,12 @@
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::value::Value;
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::positions::{Fields, Position, Tag};
 use super::skeletons::{Row, Skeletons};
+use super::state::Role;
 use crate::shapes::{Code, Layer, Parts, Shape, Shapes};
 use crate::two_level::Point;
 
@@ -54,7 +55,7 @@ impl Patterns {
     /// `shape` with a leaf for all that is only data.
     pub fn outline(&mut self, shape: Shape, shapes: &mut Shapes) -> Shape {
         let (constructor, code, parts) = match shapes.layer(shape) {
-            Layer::Soft(_) | Layer::Cut => return Shapes::LEAF,
+            Layer::Soft(_) | Layer::Cut | Layer::Absent | Layer::Stale => return Shapes::LEAF,
             Layer::Object(constructor, code, parts) => (*constructor, *code, parts.clone()),
             _ => return shape,
         };
@@ -63,7 +64,9 @@ impl Patterns {
         }
         let parts: Parts = deep(|| parts.iter().map(|part| self.outline(*part, shapes)).collect());
         let is_blank = |part: &Shape| *part == Shapes::LEAF || matches!(shapes.value(*part), Some(Value::Null));
-        let is_data = code == Code::None && constructor != Constructor::Values && parts.iter().all(is_blank);
+        let is_data = code == Code::None
+            && !matches!(constructor, Constructor::Values | Constructor::Tuple(_))
+            && parts.iter().all(is_blank);
         let outline =
             if is_data { Shapes::LEAF } else { shapes.of_layer(Layer::Object(constructor, Code::None, parts)) };
         *self.outlines.entry(shape).or_insert(outline)
@@ -82,8 +85,9 @@ impl Patterns {
                 parts.extend(inner);
             }
         }
-        let is_landmark = |part: &Shape| {
-            !matches!((shapes.layer(*part), shapes.value(*part)), (Layer::Soft(_), _) | (_, None | Some(Value::Null)))
+        let is_landmark = |part: &Shape| match (shapes.layer(*part), shapes.value(*part)) {
+            (Layer::Ambient(_), _) => true,
+            other => !matches!(other, (Layer::Soft(_), _) | (_, None | Some(Value::Null))),
         };
         parts.into_iter().filter(is_landmark).collect()
     }
@@ -190,6 +194,39 @@ impl Patterns {
         most: usize,
         skeletons: &mut Skeletons,
     ) -> Vec<Shape> {
+        let mut groups = IndexMap::<_, Vec<_>, FxBuildHasher>::default();
+        for (index, shape) in alternatives.iter().enumerate() {
+            let Layer::Object(Constructor::Tuple(layout), ..) = skeletons.shapes.layer(*shape) else {
+                return self.coarsen_alike(alternatives, point, most, skeletons);
+            };
+            groups.entry(*layout).or_default().push(index);
+        }
+        // The values in tuples are treated as they would be alone. A jump is never merged with a return.
+        let mut patterns = alternatives.to_vec();
+        for (layout, members) in groups {
+            let mut tuples: Vec<_> = members.iter().map(|index| alternatives[*index]).collect();
+            if let &Role::Exit { point, several: None, .. } = skeletons.positions.layouts.role(layout) {
+                let mut rows: Vec<_> =
+                    tuples.iter().filter_map(|it| alike(*it, *it, &skeletons.shapes)).map(|it| it.0).collect();
+                let values =
+                    self.coarsen_alike(&rows.iter().map(|row| row[0]).collect::<Vec<_>>(), point, most, skeletons);
+                rows.iter_mut().zip(values).for_each(|(row, value)| row[0] = value);
+                let tuple = |row| skeletons.shapes.of_layer(Layer::Object(Constructor::Tuple(layout), Code::None, row));
+                tuples = rows.into_iter().map(tuple).collect();
+            }
+            let coarse = self.coarsen_alike(&tuples, point, most, skeletons);
+            members.into_iter().zip(coarse).for_each(|(index, pattern)| patterns[index] = pattern);
+        }
+        patterns
+    }
+
+    fn coarsen_alike(
+        &mut self,
+        alternatives: &[Shape],
+        point: Point,
+        most: usize,
+        skeletons: &mut Skeletons,
+    ) -> Vec<Shape> {
         let (mut patterns, mut by_outline) = (Vec::new(), FxHashMap::<Shape, Vec<usize>>::default());
         let mut assign = |shape: &Shape| {
             let similar = by_outline.entry(self.outline(*shape, &mut skeletons.shapes)).or_default();
@@ -287,7 +324,8 @@ impl<'p, 'a> Combiner<'p, 'a> {
             left.first().filter(|first| right.first() == Some(first)).and_then(|first| shapes.value(*first)).cloned();
         let fields = self.skeletons.positions.fields(position, constructor, left.len(), Tag::of(first.as_ref()));
         // A closure's own code takes what it has captured, and is ready for no more than its parameters say.
-        let is_below_mixed = may_cut && !matches!(constructor, Constructor::Closure(_));
+        // So may the code that has another way to a stored object.
+        let is_below_mixed = may_cut && !matches!(constructor, Constructor::Closure(_) | Constructor::Stored(_));
         let depth = self.above.len();
         self.above.extend((!self.above.contains(&position)).then_some(position));
         let combine = |(index, (a, b)): (usize, (&Shape, &Shape))| {
@@ -315,7 +353,9 @@ impl<'p, 'a> Combiner<'p, 'a> {
         let is_syntax =
             |value: &Value| !traits.is_data || (value.is_compound() && !skeletons.is_tag(value.part(0).as_ref()));
         let both = skeletons.shapes.value(a).zip(skeletons.shapes.value(b));
-        let is_code = |shape| matches!(skeletons.shapes.layer(shape), Layer::Object(_, Code::Whole | Code::Inner, _));
+        let is_code = |shape| {
+            matches!(skeletons.shapes.layer(shape), Layer::Object(_, Code::Whole | Code::Inner, _) | Layer::Ambient(_))
+        };
         let has_lost_code = match both {
             Some((a, b)) => is_syntax(a) || is_syntax(b),
             None => {

@@ -13,6 +13,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
+use super::state::Layouts;
 use crate::two_level::{Place, Point, Time, TwoLevel};
 
 index_type! {
@@ -41,6 +42,7 @@ pub struct Traits {
     pub is_opaque: bool,
     pub is_data: bool,
     pub steers: bool,
+    pub is_wanted: bool,
     pub has_sites: bool,
 }
 
@@ -59,7 +61,8 @@ impl Fields {
 
 /// The positions, found as values need them.
 pub struct Positions<'a> {
-    program: &'a TwoLevel<'a>,
+    pub program: &'a TwoLevel<'a>,
+    pub layouts: Layouts,
     table: IndexMap<(SmallVec<[Point; 2]>, bool), Traits, FxBuildHasher>,
     single: FxHashMap<Point, Position>,
     fields: FxHashMap<(Position, Constructor, usize, Tag), Option<Rc<Fields>>>,
@@ -72,6 +75,7 @@ impl<'a> Positions<'a> {
     pub fn new(program: &'a TwoLevel<'a>) -> Positions<'a> {
         let mut positions = Positions {
             program,
+            layouts: Layouts::default(),
             table: IndexMap::default(),
             single: FxHashMap::default(),
             fields: FxHashMap::default(),
@@ -102,6 +106,7 @@ impl<'a> Positions<'a> {
                 is_opaque: any(|it| it.time == Time::Dynamic) && !is_wanted,
                 is_data: any(|it| it.is_data),
                 steers: any(|it| it.steers),
+                is_wanted: any(|it| it.is_wanted),
                 has_sites: any(|it| !it.sites.is_empty()),
             }
         });
@@ -130,8 +135,8 @@ impl<'a> Positions<'a> {
         count: usize,
         tag: Tag,
     ) -> Option<Rc<Fields>> {
-        if !self.traits(position).has_sites {
-            return None;
+        if !self.traits(position).has_sites || matches!(constructor, Constructor::Stored(_) | Constructor::Tuple(_)) {
+            return self.layouts.fields(constructor);
         }
         if let Some(known) = self.fields.get(&(position, constructor, count, tag)) {
             return known.clone();

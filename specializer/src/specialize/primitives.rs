@@ -11,13 +11,16 @@ use super::budget::Budget;
 use super::dispatch::Purpose;
 use super::emitter::Emitter;
 use super::identity::{self, Sameness};
+use super::state::Contents;
 use super::values::{Exits, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, Operation};
-use crate::two_level::{self, Allowance};
+use crate::two_level::{self, Allowance, Holding, Point};
 
 /// A longer static list is searched at run time if nothing is gained by taking it apart.
 const SHORT_LIST: usize = 32;
+/// A stored vector costs nothing for the slots that are not written, up to this length.
+const MOST_STORED: usize = 1 << 28;
 
 /// How far a primitive could be done.
 pub enum Outcome {
@@ -37,19 +40,29 @@ pub struct Application<'e, 'a> {
 }
 
 impl Application<'_, '_> {
-    fn marks(&self) -> two_level::Operation {
+    pub(super) fn marks(&self) -> two_level::Operation {
         *self.emitter.program.function(self.site.0).at(self.site.1)
     }
 
-    fn done(&self, value: Symbolic) -> Attempt<Outcome> {
+    pub(super) fn operand_point(&self, index: usize) -> Point {
+        let (program, (function, id)) = (self.emitter.program, self.site);
+        program.function(function).at(program.code[function][id].parts()[index]).point
+    }
+
+    /// Whether what it makes may be told from an equal constant.
+    pub(super) fn must_be_new(&self) -> bool {
+        self.marks().is_identified && !self.emitter.runs_once && !self.makes_mutable()
+    }
+
+    pub(super) fn done(&self, value: Symbolic) -> Attempt<Outcome> {
         Ok(Outcome::Done(self.emitter.exit(self.emitter.code.resolve(value))))
     }
 
-    fn truth(&self, truth: bool) -> Attempt<Outcome> {
+    pub(super) fn truth(&self, truth: bool) -> Attempt<Outcome> {
         self.done(Symbolic::Static(truth.into()))
     }
 
-    fn failed(&mut self) -> Attempt<Outcome> {
+    pub(super) fn failed(&mut self) -> Attempt<Outcome> {
         let message = format!("{}: wrong type of argument, or no such element", self.primitive.name());
         Ok(Outcome::Done(self.emitter.raise(self.emitter.program.code[self.site.0].name, &message)))
     }
@@ -62,7 +75,7 @@ impl Application<'_, '_> {
     }
 
     /// It needs the outermost layer of `unknown`, which is one of `operands`.
-    fn needs(&self, unknown: Atom, purpose: Purpose, operands: &[Symbolic]) -> Attempt<Outcome> {
+    pub(super) fn needs(&self, unknown: Atom, purpose: Purpose, operands: &[Symbolic]) -> Attempt<Outcome> {
         let wanted = match unknown {
             Atom::Variable(variable) if !self.emitter.fact(unknown).is_opened => Some((variable, purpose)),
             _ => None,
@@ -70,16 +83,22 @@ impl Application<'_, '_> {
         Ok(Outcome::Unknown(operands.into(), wanted))
     }
 
-    fn inspects(&self, unknown: Atom, operands: &[Symbolic]) -> Attempt<Outcome> {
-        let (program, first) = (self.emitter.program, self.emitter.program.code[self.site.0][self.site.1].parts()[0]);
-        let is_data = program.place(program.function(self.site.0).at(first).point).is_data;
+    pub(super) fn inspects(&self, unknown: Atom, operands: &[Symbolic]) -> Attempt<Outcome> {
+        let is_data = self.emitter.program.place(self.operand_point(0)).is_data;
         self.needs(unknown, if is_data { Purpose::Data } else { Purpose::Code }, operands)
     }
 
     pub fn perform(&mut self, operands: &[Symbolic]) -> Attempt<Outcome> {
         use Primitive::*;
         let (primitive, marks) = (self.primitive, self.marks());
-        let must_be_new = marks.is_identified && !self.emitter.runs_once;
+        if self.emitter.program.state.is_some()
+            && let Some(outcome) = self.on_state(operands)?
+        {
+            return Ok(outcome);
+        }
+        let (must_be_new, holding) = (self.must_be_new(), self.emitter.program.place(marks.point).holding);
+        let builds =
+            holding != Holding::Plain && !matches!(primitive.definition().result, Type::String | Type::Bytevector);
         match (primitive, operands) {
             (Values, [only]) => return self.done(only.clone()),
             (Cons | Vector | Values, _) => {
@@ -95,6 +114,7 @@ impl Application<'_, '_> {
             _ => {}
         }
         if !must_be_new
+            && !builds
             && let Some(values) = operands.iter().map(|it| it.known().cloned()).collect::<Option<SmallVec<[_; 3]>>>()
         {
             return self.on_values(&values, operands);
@@ -111,16 +131,25 @@ impl Application<'_, '_> {
             }
             (_, [only]) if primitive.is_type_test() => self.test_type(only),
             (Car | Cdr, [pair]) => {
-                self.done_or_failed(pair.uncons().map(|(car, cdr)| if primitive == Car { car } else { cdr }))
+                let is_pair = pair.constructor() == Some(Constructor::Pair);
+                let part = if is_pair { self.emitter.field(pair, usize::from(primitive == Cdr))? } else { None };
+                self.done_or_failed(part)
             }
             (VectorRef | VectorLength | VectorToList, [vector, ..])
                 if !vector.is_dynamic() && vector.constructor() != Some(Constructor::Vector) =>
             {
                 self.failed()
             }
-            (VectorLength, [Symbolic::Object(vector)]) => self.done(Symbolic::Static(vector.fields.len().into())),
-            (VectorRef, [vector, index]) => self.done_or_failed(count(index).and_then(|index| vector.field(index))),
-            (VectorToList, [vector]) if !vector.is_dynamic() => self.sequence(false, vector.fields().into_vec(), None),
+            (VectorLength, [Symbolic::Object(vector)]) => self.done(Symbolic::Static(vector.length().into())),
+            (VectorRef, [vector, index]) => {
+                let element = count(index).map(|index| self.emitter.field(vector, index)).transpose()?;
+                self.done_or_failed(element.flatten())
+            }
+            (VectorToList, [vector]) if !vector.is_dynamic() => {
+                self.budget.spend(vector.length(), self.site.0)?;
+                let elements = self.emitter.fields(vector)?;
+                self.sequence(false, elements.into_vec(), None)
+            }
             (MakeList | MakeVector, [size @ Symbolic::Static(_), fill]) => self.repeat(size, fill),
             (IsList | Length | Reverse | ListToVector, [list]) => self.on_spine(list, None, operands),
             (Append, [list, tail]) => self.on_spine(list, Some(tail.clone()), operands),
@@ -131,7 +160,7 @@ impl Application<'_, '_> {
     /// A primitive that looks at all of its operands, and whose result has no part of them that has an identity.
     fn on_contents(&mut self, operands: &[Symbolic], must_be_new: bool) -> Attempt<Outcome> {
         let mut done = FxHashMap::default();
-        match operands.iter().map(|operand| operand.contents(&mut done)).collect::<Option<Vec<_>>>() {
+        match operands.iter().map(|it| self.emitter.contents(it, &mut done)).collect::<Attempt<Option<Vec<_>>>>()? {
             None => Ok(Outcome::Unknown(operands.into(), None)),
             Some(_) if must_be_new || (!done.is_empty() && self.primitive == Primitive::Append) => {
                 Ok(Outcome::Postponed(Allowance::Identity))
@@ -146,21 +175,50 @@ impl Application<'_, '_> {
             return Ok(Outcome::Postponed(Allowance::Unknowable));
         }
         match self.budget.apply(self.primitive, values, self.site) {
-            Ok(value) => {
-                if marks.is_identified {
-                    self.emitter.skeletons.shapes.adopt(&value);
-                }
-                self.done(Symbolic::Static(value))
-            }
+            Ok(value) => self.computed(value),
             Err(Fault::Raised(_)) => self.emitter.fail(self.primitive, operands).map(Outcome::Done),
             Err(fault @ (Fault::Steps | Fault::Size)) => Err(self.budget.overrun(&fault, self.site)),
             Err(_) => Ok(Outcome::Postponed(Allowance::Unknowable)),
         }
     }
 
+    /// The primitive gives `value`, which it may have made.
+    pub(super) fn computed(&mut self, value: Value) -> Attempt<Outcome> {
+        let (constructor, elements) = match &value {
+            Value::String(text) if self.makes_mutable() => {
+                (Constructor::String, text.borrow().iter().map(|it| Symbolic::Static(Value::Character(*it))).collect())
+            }
+            Value::Bytevector(bytes) if self.makes_mutable() => (
+                Constructor::Bytevector,
+                bytes.borrow().iter().map(|it| Symbolic::Static(usize::from(*it).into())).collect(),
+            ),
+            _ => {
+                if self.marks().is_identified {
+                    self.emitter.skeletons.shapes.adopt(&value);
+                }
+                return self.done(Symbolic::Static(value));
+            }
+        };
+        let elements: SmallVec<[Symbolic; 2]> = elements;
+        let is_repeated =
+            matches!(self.primitive, Primitive::MakeString | Primitive::MakeBytevector) && !elements.is_empty();
+        self.allocated(
+            constructor,
+            if is_repeated {
+                Contents::Repeated(elements[0].clone(), elements.len())
+            } else {
+                Contents::Listed(elements)
+            },
+        )
+    }
+
     fn test_type(&mut self, operand: &Symbolic) -> Attempt<Outcome> {
         let Symbolic::Dynamic(unknown) = operand else {
-            return self.truth(self.primitive.tested_type() == Some(identity::type_of(operand)));
+            let kind = identity::type_of(operand);
+            if kind == Type::Port && self.primitive.tested_type().is_none() {
+                return self.test_port(operand);
+            }
+            return self.truth(self.primitive.tested_type() == Some(kind));
         };
         let fact = self.emitter.fact(*unknown);
         match self.primitive.tested_type() {
@@ -181,7 +239,7 @@ impl Application<'_, '_> {
             return Ok(identity::identical(a, b, self.emitter)
                 .map_or(Sameness::Depends([a.clone(), b.clone()]), Sameness::Decided));
         }
-        let (sameness, work) = identity::equal(a, b, self.emitter);
+        let (sameness, work) = identity::equal(a, b, self.emitter)?;
         self.budget.spend(work, self.site.0).map(|()| sameness)
     }
 
@@ -196,12 +254,21 @@ impl Application<'_, '_> {
                 {
                     self.needs(*unknown, Purpose::Type, &both)
                 }
-                _ if both.iter().all(|it| it.contents(&mut FxHashMap::default()).is_some())
-                    || self.primitive != Primitive::Equal && !both.iter().any(Symbolic::is_dynamic) =>
-                {
-                    Ok(Outcome::Postponed(Allowance::Identity))
+                [a, b] => {
+                    let is_known = match self.primitive {
+                        Primitive::Equal => {
+                            let mut seen = FxHashMap::default();
+                            self.emitter.contents(a, &mut seen)?.is_some()
+                                && self.emitter.contents(b, &mut seen)?.is_some()
+                        }
+                        _ => !a.is_dynamic() && !b.is_dynamic(),
+                    };
+                    Ok(if is_known {
+                        Outcome::Postponed(Allowance::Identity)
+                    } else {
+                        Outcome::Unknown(both.into_iter().collect(), None)
+                    })
                 }
-                _ => Ok(Outcome::Unknown(both.into_iter().collect(), None)),
             },
         }
     }
@@ -219,7 +286,7 @@ impl Application<'_, '_> {
         let mut tail = list.clone();
         loop {
             self.budget.spend(1, self.site.0)?;
-            tail = match (&tail, tail.uncons()) {
+            tail = match (&tail, self.emitter.uncons(&tail)?) {
                 _ if left == 0 && self.primitive == Primitive::ListTail => return self.done(tail),
                 (Symbolic::Dynamic(unknown), _) => {
                     return self.inspects(*unknown, &[tail.clone(), Symbolic::Static(left.into())]);
@@ -234,12 +301,15 @@ impl Application<'_, '_> {
 
     fn repeat(&mut self, size: &Symbolic, fill: &Symbolic) -> Attempt<Outcome> {
         let Some(size) = count(size) else { return self.failed() };
+        if self.primitive == Primitive::MakeVector && self.makes_mutable() && (1..=MOST_STORED).contains(&size) {
+            return self.allocated(Constructor::Vector, Contents::Repeated(fill.clone(), size));
+        }
         self.budget.allow_elements(size, self.site)?;
         self.sequence(self.primitive == Primitive::MakeVector, vec![fill.clone(); size], None)
     }
 
     fn on_spine(&mut self, list: &Symbolic, tail: Option<Symbolic>, operands: &[Symbolic]) -> Attempt<Outcome> {
-        let (mut elements, end) = list.spine();
+        let (mut elements, end) = self.emitter.spine(list)?;
         self.budget.spend(elements.len(), self.site.0)?;
         let is_wasted =
             self.emitter.program.is_opaque(self.marks().point) && list.known().is_some() && elements.len() > SHORT_LIST;
@@ -287,10 +357,13 @@ impl Application<'_, '_> {
         let mut exits = Exits::new();
         let last = loop {
             self.budget.spend(1, self.site.0)?;
-            let first = list.uncons().and_then(|(element, rest)| match self.primitive {
-                Memq | Memv | Member => Some((element, list.clone(), rest)),
-                _ => Some((element.uncons()?.0, element, rest)),
-            });
+            let first = match (self.emitter.uncons(&list)?, self.primitive) {
+                (Some((element, rest)), Memq | Memv | Member) => Some((element, list.clone(), rest)),
+                (Some((row, rest)), _) if row.constructor() == Some(Constructor::Pair) => {
+                    self.emitter.field(&row, 0)?.map(|key| (key, row, rest))
+                }
+                _ => None,
+            };
             let Some((compared, found, rest)) = first else { break self.search_on(key, list)? };
             match self.sameness(comparison, key, &compared)? {
                 Sameness::Decided(true) => break self.emitter.exit(found),
@@ -317,7 +390,7 @@ impl Application<'_, '_> {
 
     /// The end of a search, where `list` has no further known row.
     fn search_on(&mut self, key: &Symbolic, list: Symbolic) -> Attempt<Exits> {
-        if list.uncons().map_or(list.is_dynamic(), |(row, _)| row.is_dynamic()) {
+        if self.emitter.uncons(&list)?.map_or(list.is_dynamic(), |(row, _)| row.is_dynamic()) {
             let search = Operation::primitive(self.primitive, self.emitter.lift_all(&[key.clone(), list])?);
             let found = self.emitter.compute(search);
             Ok(self.emitter.exit(Symbolic::Dynamic(found)))
@@ -330,6 +403,6 @@ impl Application<'_, '_> {
     }
 }
 
-fn count(value: &Symbolic) -> Option<usize> {
+pub(super) fn count(value: &Symbolic) -> Option<usize> {
     if let Symbolic::Static(Value::Fixnum(n)) = value { usize::try_from(*n).ok() } else { None }
 }

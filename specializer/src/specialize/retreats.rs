@@ -10,9 +10,11 @@ use super::allowances::Measure;
 use super::blame::Blame;
 use super::limits::{self, Limit, Limits, Overrun};
 use super::loops::Thrift;
+use super::state::Findings;
 use crate::analysis::cause::{Allowance, Cause, Exhaustion};
 use crate::analysis::flow::Origin;
 use crate::analysis::{Analysis, Mode, Retreat};
+use crate::explain;
 
 /// After this many overruns, each takes twice as many parameters as the one before, so that few attempts are needed.
 const PATIENT_OVERRUNS: u32 = 3;
@@ -20,6 +22,8 @@ const PATIENT_OVERRUNS: u32 = 3;
 /// Mixed values, and guards as a whole, get so many attempts' worth of work.
 const MOST_WASTED_ON_MIXED: usize = 5;
 const MOST_WASTED: usize = 3;
+/// The static store gets so many attempts with findings.
+const MOST_ROUNDS: u32 = 40;
 /// After so many new objects were left for run time one at a time, all of their kind are.
 const PATIENT_IDENTITIES: usize = 3;
 /// To analyze one expression again takes about as long as to specialize this many.
@@ -37,6 +41,8 @@ pub struct Retreats {
     pub overruns: u32,
     /// The expressions of the attempts that were given up.
     wasted: usize,
+    /// The same for those that had findings about the static store.
+    spent_on_state: usize,
 }
 
 fn cause(remedy: &Retreat, exhaustion: Rc<Exhaustion>) -> Cause {
@@ -100,6 +106,31 @@ impl Retreats {
         analysis.retreat_each(steps.iter().map(|(cause, remedy)| (remedy, cause)))
     }
 
+    /// Follows the `findings` of an attempt that has spent so many expressions, and is the last of so many rounds. If
+    /// that changes nothing, or there have been too many, does without the static store.
+    pub fn follow_findings(
+        &mut self,
+        findings: Findings,
+        has_marked: bool,
+        (spent, rounds): (usize, u32),
+        measure: Measure,
+        analysis: &mut Analysis,
+    ) {
+        let steps: Vec<_> =
+            findings.retreats.into_iter().map(|(retreat, loss, point)| (retreat, Cause::Lost(loss, point))).collect();
+        for (retreat, cause) in &steps {
+            log::debug!("{}", explain::retreat(analysis, retreat, cause));
+        }
+        let has_retreated =
+            !steps.is_empty() && analysis.retreat_each(steps.iter().map(|(retreat, cause)| (retreat, cause)));
+        self.spent_on_state += spent + usize::from(has_retreated) * EXPRESSIONS_PER_NODE * analysis.program.size();
+        let is_too_much = rounds > MOST_ROUNDS || self.spent_on_state > MOST_WASTED * measure.expressions();
+        if (findings.is_hopeless || is_too_much || !(has_marked || has_retreated)) && analysis.drop_state() {
+            let blame = Blame::plain(Vec::new(), analysis.program.entry, Allowance::Work);
+            self.exhausted.push(Rc::new(Exhaustion { is_state: true, ..blame.exhaustion }));
+        }
+    }
+
     /// Counts an attempt that was given up after so many `expressions`. If there have been too many such for inputs of
     /// this `measure`, gives up all that is mixed, and later all guards. Tells whether it has.
     pub fn waste(&mut self, expressions: usize, measure: Measure, analysis: &mut Analysis) -> bool {
@@ -148,7 +179,7 @@ impl Retreats {
         if has_changed {
             return Ok(());
         }
-        let had_guards = analysis.drop_guards();
+        let had_guards = analysis.drop_state() || analysis.drop_guards();
         self.dropped_guards |= had_guards;
         if had_guards || (!is_final && self.give_up(analysis)) {
             Ok(())

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use super::builder::Version;
 use super::emitter::Emitter;
 use super::evaluate::Frame;
-use super::skeletons::{Manner, Row};
+use super::skeletons::{Manner, Row, Sight};
 use super::values::{Symbolic, Symbolics};
 
 /// An unfolding with less substance than this is not worth a function.
@@ -80,7 +80,9 @@ impl Sharing {
                 return;
             }
             let points = &emitter.program.function(function).parameters;
-            let split = emitter.skeletons.split(&arguments, points, Manner { is_a_look: true, ..Manner::default() });
+            let sight = emitter.program.state.map(|_| Sight::of(emitter.code.store()));
+            let split =
+                emitter.skeletons.split(&arguments, points, Manner { is_a_look: true, sight, ..Manner::default() });
             self.work += split.work;
             // A routine that is specialized again does not repeat itself.
             if self

@@ -6,20 +6,26 @@
 //! While objects are tracked, each one in a skeleton has one more leaf: its *handle*, which is the object itself as the
 //! residual program has it. A copy can then always be traded for the original. The clean-up drops the unused handles.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::positions::{Fields, Position, Positions, Tag};
-use super::values::{Birth, Object, Symbolic};
+use super::state::{Store, Tick};
+use super::values::{Object, Symbolic};
 use crate::residual::Atom;
 use crate::shapes::{Code, Layer, Parts, Shape, Shapes};
 use crate::two_level::{Point, TwoLevel};
+
+/// A mutable object with more slots than this goes into no skeleton, unless it is ambient.
+const MOST_SLOTS: usize = 1024;
 
 /// One shape for each of several values.
 pub type Row = SmallVec<[Shape; 4]>;
@@ -27,13 +33,14 @@ pub type Row = SmallVec<[Shape; 4]>;
 pub struct Skeletons<'a> {
     pub shapes: Shapes,
     pub positions: Positions<'a>,
-    program: &'a TwoLevel<'a>,
     has_handles: bool,
     tags: FxHashSet<Symbol>,
     /// The constants that have no leaf at a position, and so need not be opened there.
     closed: FxHashSet<(Shape, Position)>,
     /// Whether an object that residual code has built has gone into a skeleton.
     pub has_copied_a_built_object: bool,
+    /// The mutable objects that were too large to go into one.
+    pub too_large: Vec<Rc<Object>>,
 }
 
 /// Values, taken apart.
@@ -43,6 +50,40 @@ pub struct Split {
     pub leaves: Vec<Symbolic>,
     /// The parts visited.
     pub work: usize,
+    /// The stored objects that are written out in the shapes, and the ambient ones that they mention.
+    pub stored: Vec<Rc<Object>>,
+    pub ambient: Vec<u32>,
+}
+
+/// Where the contents of stored objects are, and which objects are only mentioned.
+#[derive(Clone, Copy)]
+pub struct Sight<'s> {
+    pub store: &'s Store,
+    /// The store that tells which objects are ambient. With none, any is that has been published on some path.
+    pub names: Option<&'s Store>,
+    pub locals: Locals<'s>,
+}
+
+/// The objects that both sides of a return or a join know.
+#[derive(Clone, Copy)]
+pub enum Locals<'s> {
+    Kept(&'s [Rc<Object>]),
+    /// All that were made by this time. Those that are met are added to the table.
+    Before(Tick, &'s RefCell<IndexMap<Tick, Rc<Object>, FxBuildHasher>>),
+}
+
+impl<'s> Sight<'s> {
+    pub fn of(store: &'s Store) -> Sight<'s> {
+        Sight { store, names: Some(store), locals: Locals::Kept(&[]) }
+    }
+
+    fn local(&self, object: &Rc<Object>) -> Option<usize> {
+        let born = object.stored.as_ref()?.born;
+        match self.locals {
+            Locals::Kept(kept) => kept.iter().position(|it| Rc::ptr_eq(it, object)),
+            Locals::Before(time, met) => (born <= time).then(|| met.borrow_mut().insert_full(born, object.clone()).0),
+        }
+    }
 }
 
 /// How values are taken apart.
@@ -54,12 +95,26 @@ pub struct Manner<'p> {
     pub is_for_pack: bool,
     /// Whether nothing will be rebuilt from the skeleton.
     pub is_a_look: bool,
+    pub sight: Option<Sight<'p>>,
 }
 
 impl<'a> Skeletons<'a> {
     pub fn new(program: &'a TwoLevel<'a>, shapes: Shapes, has_handles: bool) -> Skeletons<'a> {
         let (positions, tags, closed) = (Positions::new(program), program.tags().collect(), FxHashSet::default());
-        Skeletons { shapes, positions, program, has_handles, tags, closed, has_copied_a_built_object: false }
+        Skeletons {
+            shapes,
+            positions,
+            has_handles,
+            tags,
+            closed,
+            has_copied_a_built_object: false,
+            too_large: Vec::new(),
+        }
+    }
+
+    /// Whether a plain object that is built with `constructor` has a handle for its last leaf.
+    pub fn has_handle(&self, constructor: Constructor) -> bool {
+        self.has_handles && !matches!(constructor, Constructor::Values | Constructor::Tuple(_))
     }
 
     /// Whether `value` is a symbol with which some site tags what it builds.
@@ -69,34 +124,24 @@ impl<'a> Skeletons<'a> {
 
     /// One skeleton for the values at `points`.
     pub fn split(&mut self, values: &[Symbolic], points: &[Point], manner: Manner) -> Split {
-        let (leaves, seen, completed) = Default::default();
-        let mut splitter = Splitter {
-            all: self,
-            is_for_pack: manner.is_for_pack,
-            is_a_look: manner.is_a_look,
-            leaves,
-            work: 0,
-            seen,
-            completed,
-        };
+        let (leaves, seen, completed, stored, ambient) = Default::default();
+        let Manner { is_for_pack, is_a_look, sight, .. } = manner;
+        let mut splitter =
+            Splitter { all: self, is_for_pack, is_a_look, sight, leaves, work: 0, seen, completed, stored, ambient };
         let split = |(index, (value, point)): (usize, (_, &Point))| {
             let position = splitter.all.positions.at(*point);
             splitter.split(value, position, manner.patterns.map(|patterns| patterns[index]))
         };
         let shapes = values.iter().zip(points).enumerate().map(split).collect();
-        Split { shapes, leaves: splitter.leaves, work: splitter.work }
+        let Splitter { leaves, work, stored, ambient, .. } = splitter;
+        Split { shapes, leaves, work, stored: stored.into_values().collect(), ambient }
     }
 
-    /// Values of these `shapes`. It asks for each leaf with a name that suits it, starting from `names`.
-    pub fn rebuild(
-        &self,
-        shapes: &[Shape],
-        names: &[Symbol],
-        birth: Birth,
-        leaf: impl FnMut(Option<Symbol>) -> Atom,
-    ) -> SmallVec<[Symbolic; 4]> {
-        let mut joiner = Joiner { all: self, birth, leaf, completed: Vec::new() };
-        shapes.iter().enumerate().map(|(index, shape)| joiner.join(*shape, names.get(index).copied())).collect()
+    /// Notes that copies will be made from what was only a look.
+    pub fn confirm(&mut self, split: &Split) {
+        split.stored.iter().for_each(|object| object.is_copied.set(true));
+        self.too_large
+            .extend(split.leaves.iter().filter_map(Symbolic::as_stored).filter(|it| is_too_large(it)).cloned());
     }
 
     /// The same skeletons, with an object that is in several places written out in each.
@@ -106,9 +151,14 @@ impl<'a> Skeletons<'a> {
     }
 }
 
+fn is_too_large(object: &Object) -> bool {
+    object.is_mutable() && object.length() > MOST_SLOTS
+}
+
 fn unshare(shape: Shape, shapes: &mut Shapes, completed: &mut Vec<Shape>) -> Shape {
     match shapes.layer(shape) {
         Layer::Again(index) => completed[*index as usize],
+        Layer::Back(_) => shapes.of_layer(Layer::Back(0)),
         Layer::Object(constructor, code, parts) => {
             let (constructor, code, old) = (*constructor, *code, parts.clone());
             let new: Parts = deep(|| old.iter().map(|part| unshare(*part, shapes, completed)).collect());
@@ -123,6 +173,10 @@ struct Splitter<'s, 'a> {
     all: &'s mut Skeletons<'a>,
     is_for_pack: bool,
     is_a_look: bool,
+    sight: Option<Sight<'s>>,
+    /// By their times of birth.
+    stored: IndexMap<Tick, Rc<Object>, FxBuildHasher>,
+    ambient: Vec<u32>,
     leaves: Vec<Symbolic>,
     work: usize,
     /// For each object that may be met again, its number among those that are complete.
@@ -139,8 +193,16 @@ impl Splitter<'_, '_> {
     fn split(&mut self, value: &Symbolic, position: Position, pattern: Option<Shape>) -> Shape {
         self.work += 1;
         let traits = self.all.positions.traits(position);
-        if traits.is_opaque || matches!(pattern, Some(Shapes::LEAF | Shapes::CUT)) {
-            return self.leaf(value);
+        match value {
+            Symbolic::Dynamic(Atom::Constant(mark @ (Shapes::ABSENT | Shapes::STALE))) => return *mark,
+            Symbolic::Object(object) if matches!(object.constructor, Constructor::Tuple(_)) => {}
+            _ if traits.is_opaque || matches!(pattern, Some(Shapes::LEAF | Shapes::CUT)) => return self.leaf(value),
+            Symbolic::Object(object) => {
+                if let Some(shape) = self.sight.and_then(|sight| self.in_sight(object, sight, position, pattern)) {
+                    return shape;
+                }
+            }
+            _ => {}
         }
         match value {
             Symbolic::Dynamic(_) => self.leaf(value),
@@ -177,6 +239,39 @@ impl Splitter<'_, '_> {
         }
     }
 
+    /// The shape of `object`, if it is ambient or stored.
+    fn in_sight(
+        &mut self,
+        object: &Rc<Object>,
+        sight: Sight,
+        position: Position,
+        pattern: Option<Shape>,
+    ) -> Option<Shape> {
+        if let Some(number) = sight.names.map_or(object.number.get(), |names| names.number(object)) {
+            self.ambient.push(number);
+            return Some(self.all.shapes.of_layer(Layer::Ambient(number)));
+        }
+        let (stored, whole) = (object.stored.as_ref()?, Symbolic::Object(object.clone()));
+        if let Some(index) = sight.local(object) {
+            return Some(self.all.shapes.of_layer(Layer::Local(index as u32)));
+        } else if is_too_large(object) {
+            self.all.too_large.extend((!self.is_a_look).then(|| object.clone()));
+            return Some(self.leaf(&whole));
+        } else if let (index, Some(_)) = self.stored.insert_full(stored.born, object.clone()) {
+            return Some(self.all.shapes.of_layer(Layer::Back(index as u32)));
+        }
+        object.is_copied.set(object.is_copied.get() || !self.is_a_look);
+        let is_table = object.constructor == Constructor::Table;
+        let slots = if is_table { sight.store.table_slots(object) } else { (0..stored.kind.length).collect() };
+        let layout = self.all.positions.layouts.for_object(&stored.kind, &slots);
+        let contents: Vec<_> = slots.iter().map(|slot| sight.store.peek(object, *slot)).collect();
+        let (code, parts) = self.parts(layout, &contents, position, pattern);
+        let handle = object.built.get().filter(|_| object.constructor != Constructor::Continuation);
+        self.leaves.extend(handle.map(|(_, handle)| Symbolic::Dynamic(handle)));
+        self.completed.push(code);
+        Some(self.all.shapes.of_layer(Layer::Object(layout, code, parts)))
+    }
+
     fn again(&mut self, address: Option<usize>, position: Position, pattern: Option<Shape>) -> Option<Shape> {
         let index = *self.seen.get(&(address?, position, pattern))?;
         Some(self.all.shapes.of_layer(Layer::Again(index)))
@@ -211,8 +306,9 @@ impl Splitter<'_, '_> {
     ) -> (Code, Parts) {
         let tag = Tag::of(values.first().and_then(Symbolic::known));
         let fields = self.all.positions.fields(position, constructor, values.len(), tag);
-        let patterns = pattern.and_then(|it| {
-            if let Layer::Object(_, _, parts) = self.all.shapes.layer(it) { Some(parts.clone()) } else { None }
+        let patterns = pattern.and_then(|it| match self.all.shapes.layer(it) {
+            Layer::Object(wanted, _, parts) if *wanted == constructor => Some(parts.clone()),
+            _ => None,
         });
         let split = |(index, value)| {
             self.split(value, Fields::at(&fields, index), patterns.as_ref().and_then(|it| it.get(index).copied()))
@@ -223,6 +319,7 @@ impl Splitter<'_, '_> {
         };
         let code = match fields {
             _ if matches!(constructor, Constructor::Closure(_)) => Code::Whole,
+            _ if matches!(constructor, Constructor::Tuple(_)) => Code::None,
             Some(fields) if holds_code(&fields) => {
                 if fields.is_inner {
                     Code::Inner
@@ -242,6 +339,7 @@ impl Splitter<'_, '_> {
         match (self.all.shapes.layer(part), self.all.shapes.value(part)) {
             (Layer::Object(_, code, _), _) => by_object(*code),
             (Layer::Again(index), _) => by_object(self.completed[*index as usize]),
+            (Layer::Ambient(number), _) => traits.steers && !self.all.positions.layouts.is_data[*number as usize],
             (Layer::Soft(_), _) | (_, None | Some(Value::Null)) => false,
             (_, Some(value)) => traits.steers && (!traits.is_data || is_in_record || value.is_compound()),
         }
@@ -254,52 +352,11 @@ impl Splitter<'_, '_> {
         key: Option<(usize, Position, Option<Shape>)>,
     ) -> Shape {
         let constructor = value.constructor().expect("it has parts");
-        if self.all.has_handles && constructor != Constructor::Values {
+        if self.all.has_handle(constructor) {
             self.leaf(value);
         }
         self.seen.extend(key.map(|key| (key, self.completed.len() as u32)));
         self.completed.push(code);
         self.all.shapes.of_layer(Layer::Object(constructor, code, parts))
-    }
-}
-
-struct Joiner<'s, 'a, F> {
-    all: &'s Skeletons<'a>,
-    birth: Birth,
-    leaf: F,
-    completed: Vec<Symbolic>,
-}
-
-impl<F: FnMut(Option<Symbol>) -> Atom> Joiner<'_, '_, F> {
-    fn join(&mut self, shape: Shape, name: Option<Symbol>) -> Symbolic {
-        let (shapes, code) = (&self.all.shapes, self.all.program.code);
-        let (constructor, parts) = match (shapes.value(shape), shapes.layer(shape)) {
-            (Some(value), _) => return Symbolic::Static(value.clone()),
-            (_, Layer::Object(constructor, _, parts)) => (*constructor, parts),
-            (_, Layer::Again(index)) => return self.completed[*index as usize].clone(),
-            _ => return Symbolic::Dynamic((self.leaf)(name)),
-        };
-        // In a row such as (x . 5), or a closure over x and 5, the symbol is the best name for the value.
-        let first = parts.first().and_then(|first| shapes.value(*first));
-        let symbol = match first {
-            Some(Value::Symbol(key))
-                if constructor != Constructor::Values && (parts.len() == 2 || !self.all.is_tag(first)) =>
-            {
-                Some(*key)
-            }
-            _ => None,
-        };
-        let field = |(index, part): (usize, &Shape)| {
-            let own = if let Constructor::Closure(function) = constructor {
-                Some(code[function].variables[index].name)
-            } else {
-                None
-            };
-            deep(|| self.join(*part, symbol.or(own).or(name)))
-        };
-        let fields = parts.iter().enumerate().map(field).collect();
-        let handle = (self.all.has_handles && constructor != Constructor::Values).then(|| (self.leaf)(name));
-        self.completed.push(Symbolic::Object(Object::new(constructor, fields, self.birth, handle)));
-        self.completed[self.completed.len() - 1].clone()
     }
 }

@@ -16,8 +16,18 @@ const MOST_PARTS: u64 = 10_000;
 /// The unshared skeleton `tree`, which is at `point`. If it is a stack, it is cut below its top frame, or as a whole.
 pub fn cut_stack(tree: Shape, point: Point, keeps_top: bool, skeletons: &mut Skeletons) -> Shape {
     let root = skeletons.positions.at(point);
+    cut_at(tree, root, keeps_top, skeletons)
+}
+
+fn cut_at(tree: Shape, root: Position, keeps_top: bool, skeletons: &mut Skeletons) -> Shape {
     if skeletons.shapes.size(tree) > MOST_PARTS {
         return tree;
+    }
+    if let Layer::Object(tuple @ Constructor::Tuple(_), code, parts) = skeletons.shapes.layer(tree).clone() {
+        let fields = skeletons.positions.layouts.fields(tuple);
+        let cut = |(index, part): (usize, &Shape)| cut_at(*part, Fields::at(&fields, index), keeps_top, skeletons);
+        let parts = parts.iter().enumerate().map(cut).collect();
+        return skeletons.shapes.of_layer(Layer::Object(tuple, code, parts));
     }
     let mut cutter = Cutter { skeletons, root, is_a_frame: false };
     let top = cutter.parts(tree, root);
@@ -51,6 +61,10 @@ impl Cutter<'_, '_> {
             (Layer::Object(_, Code::Whole | Code::Inner, _), _) if self.is_the_rest(position) => return Shapes::CUT,
             (Layer::Object(_, Code::Whole, _), _) if traits.is_data => {}
             (Layer::Object(..), _) => return deep(|| self.parts(shape, position)),
+            (Layer::Ambient(number), _) => {
+                self.is_a_frame |=
+                    traits.steers && traits.is_data && !self.skeletons.positions.layouts.is_data[*number as usize]
+            }
             (Layer::Soft(_), _) | (_, None) => {}
             (_, Some(value)) => {
                 self.is_a_frame |= traits.steers && !is_names(value) && (!traits.is_data || value.is_compound())

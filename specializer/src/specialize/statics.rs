@@ -41,7 +41,7 @@ impl<'a> Statics<'a> {
         budget: &mut Budget,
     ) -> Attempt<Option<Value>> {
         let (annotations, place) = (emitter.program.function(callee), (emitter.code.version, emitter.code.block));
-        if let Calls::Constant | Calls::Global = annotations.calls {
+        if let Calls::Constant | Calls::Loaded | Calls::Global = annotations.calls {
             return Ok(self.constants.get(&callee).filter(|_| annotations.calls == Calls::Constant).cloned());
         }
         let is_barred = annotations.running == Running::Never

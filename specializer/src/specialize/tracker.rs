@@ -8,18 +8,19 @@ use std::rc::Rc;
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::index_type;
-use anchormix_language::primitive::{Primitive, Store, Type};
+use anchormix_language::primitive::{Store, Type};
 use anchormix_language::program::VariableId;
-use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use super::builder::{Fact, Version};
+use super::observe::MUTABLE;
+use super::state::{Provenance, Snapshot};
 use super::values::Object;
-use crate::residual::{Atom, Effects, Operation, Operator};
+use crate::residual::{Atom, Operation, Operator};
 use crate::shapes::{Shape, Shapes};
-use crate::two_level::Point;
+use crate::two_level::{Point, TwoLevel};
 
 /// To find a channel takes as long as to send this many things.
 const SENT_PER_LOOK_UP: usize = 3;
@@ -55,6 +56,8 @@ pub enum Channel {
     Join(Version, usize),
     /// The result of the closure that this statement makes, and then its own parameters.
     Closure(Version, VariableId),
+    /// What the ghost with this shape stands for.
+    Ghost,
     /// Code that is not tracked.
     Outside,
 }
@@ -65,22 +68,40 @@ pub struct Allocation {
     pub target: VariableId,
     /// What the specializer knew of it, and where the source makes it.
     pub object: Option<(Rc<Object>, Point)>,
-    /// Whether ordinary code looks at it, so that it must be what the source makes.
-    pub is_exposed: bool,
-    /// `None` for an assigned variable.
-    constructor: Option<Constructor>,
-    /// For a closure, the cells of its [`Channel::Closure`], unless it has a rest parameter.
+    /// The static store at that time.
+    pub snapshot: Option<Snapshot>,
+    /// What it has if it is the handle of a mutable stored object.
+    pub provenance: Option<Provenance>,
+    /// Where ordinary code first looks at it, so that it must be what the source makes, and where such code writes it.
+    pub exposed_at: Option<Point>,
+    pub written_at: Option<Point>,
+    pub has_escaped: bool,
+    constructor: Constructor,
+    /// For a closure, the cells of its [`Channel::Closure`], unless it has a rest parameter. One stands for all.
     fields: SmallVec<[Cell; 2]>,
-    has_escaped: bool,
+    /// Whether code that is not tracked may write to it.
+    may_change: bool,
+    /// If it is a stored object that has escaped, the cell of its handle, which all its uses are of too.
+    handle: Option<Cell>,
+}
+
+/// A write at run time that may reach something which is not tracked, or a constant.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct BlindWrite {
+    pub point: Point,
+    pub constructor: Constructor,
+    pub is_on_constant: bool,
 }
 
 #[derive(Clone, Copy)]
-enum Use {
+pub(super) enum Use {
     Flow(Cell),
     /// A field, or any field, goes there.
-    Select(Option<Constructor>, Option<usize>, Cell),
-    /// What is there is assigned to it.
-    Assign(Cell),
+    Select(Constructor, Option<usize>, Cell),
+    /// What is there is written to a field, or to any field.
+    Assign(Constructor, Option<usize>, Cell),
+    /// The same for a write that the static store knows of.
+    Mirror(Option<usize>, Cell),
     /// What is of this type, or what is not, goes there.
     Sift(Type, bool, Cell),
     /// It is the operator of this call.
@@ -88,22 +109,32 @@ enum Use {
     Expose,
     /// It goes, with all its parts, where it is not followed.
     Escape,
+    /// The same, if it is of this type.
+    EscapeIf(Type),
 }
 
 #[derive(Default)]
 struct Contents {
     things: IndexSet<Thing, FxBuildHasher>,
     constants: usize,
-    uses: SmallVec<[Use; 1]>,
+    /// Each with the operation that it comes from.
+    uses: SmallVec<[(Use, Point); 1]>,
     /// How many of the things have been sent along how many of the uses.
     sent: (usize, usize),
 }
 
 #[derive(Default)]
 pub struct Tracker {
-    effects: Effects,
+    /// The kinds of object that the program changes, and whether a constant may be among them.
+    writes: Store,
+    constants_change: bool,
     /// Whether all that is made escapes at once. There is then nothing to follow.
-    pub is_blind: bool,
+    is_blind: bool,
+    /// The operation that is being followed.
+    pub here: Point,
+    pub blind_writes: IndexSet<BlindWrite, FxBuildHasher>,
+    /// All constants that have gone where they are not followed.
+    pub lost_constants: IndexSet<Shape, FxBuildHasher>,
     /// How many things have been sent along a use.
     pub sent: usize,
     cells: Vec<Contents>,
@@ -122,10 +153,11 @@ pub struct Tracker {
 
 impl Tracker {
     /// The cell of all that comes from, or goes to, code that is not tracked.
-    const OUTSIDE: Cell = Cell(0);
+    pub(super) const OUTSIDE: Cell = Cell(0);
 
-    pub fn new(effects: Effects) -> Tracker {
-        let mut tracker = Tracker { effects, ..Tracker::default() };
+    pub fn new(program: &TwoLevel, is_blind: bool) -> Tracker {
+        let (writes, constants_change) = (program.code.writes(), program.changes_literals);
+        let mut tracker = Tracker { writes, constants_change, is_blind, ..Tracker::default() };
         tracker.new_cell();
         tracker.add(Tracker::OUTSIDE, Thing::Anything);
         tracker
@@ -160,6 +192,7 @@ impl Tracker {
     pub fn cell(&mut self, version: Version, atom: Atom, shapes: &Shapes) -> Cell {
         match atom {
             Atom::Variable(variable) => self.variables.get(&(version, variable)).copied().unwrap_or(Tracker::OUTSIDE),
+            Atom::Constant(shape) if shapes.value(shape).is_none() => self.channel(Channel::Ghost, shape, 0),
             Atom::Constant(shape) if self.is_blind => {
                 self.escaped_constants.push(shape);
                 Tracker::OUTSIDE
@@ -174,17 +207,17 @@ impl Tracker {
 
     fn add_constant(&mut self, cell: Cell, shape: Shape, shapes: &Shapes) {
         let value = shapes.value(shape).expect("a constant is known");
-        let may_change = value.is_compound()
-            && self.effects.writes.intersects(Store::PAIRS | Store::VECTORS | Store::STRINGS | Store::BYTEVECTORS);
+        let may_change = value.is_compound() && self.constants_change;
         let contents = &mut self.cells[cell.index()];
         if contents.things.contains(&Thing::Constant(shape)) {
             return;
         }
         let thing = match Fact::of(Type::of(value)) {
             _ if contents.constants < MOST_CONSTANTS && !may_change => Thing::Constant(shape),
-            fact if fact.is_atom => Thing::Atom(fact.kind),
+            fact if fact.is_atom && !value.is_compound() => Thing::Atom(fact.kind),
             _ => {
                 self.escaped_constants.push(shape);
+                self.lost_constants.insert(shape);
                 Thing::Anything
             }
         };
@@ -198,8 +231,8 @@ impl Tracker {
         }
     }
 
-    fn add_use(&mut self, cell: Cell, edge: Use) {
-        self.cells[cell.index()].uses.push(edge);
+    pub(super) fn add_use(&mut self, cell: Cell, edge: Use) {
+        self.cells[cell.index()].uses.push((edge, self.here));
         self.pending.push(cell);
     }
 
@@ -227,103 +260,97 @@ impl Tracker {
         self.add_use(cell, Use::Expose);
     }
 
-    /// Notes that `target` is a new object with these `fields`.
-    pub fn allocate(
+    /// Notes a write of `value` to the object at `handle`, which is done at run time only if that is exposed.
+    pub fn mirror(&mut self, handle: Cell, index: Option<usize>, value: Cell) {
+        self.add_use(handle, Use::Mirror(index, value));
+    }
+
+    fn add_allocation(
         &mut self,
         (version, target): (Version, VariableId),
-        constructor: Option<Constructor>,
+        constructor: Constructor,
         fields: SmallVec<[Cell; 2]>,
-        object: Option<(Rc<Object>, Point)>,
-    ) {
-        let cell = self.new_cell();
-        self.add(cell, Thing::Allocation(self.allocations.len()));
+    ) -> &mut Allocation {
+        let (cell, id) = (self.new_cell(), self.allocations.len());
+        self.add(cell, Thing::Allocation(id));
+        let (object, snapshot, provenance, exposed_at, written_at, has_escaped, may_change, handle) =
+            Default::default();
         self.allocations.push(Allocation {
             version,
             target,
             object,
-            is_exposed: false,
+            snapshot,
+            provenance,
+            exposed_at,
+            written_at,
+            has_escaped,
             constructor,
             fields,
-            has_escaped: false,
+            may_change,
+            handle,
         });
-        if self.is_blind { self.escape(cell) } else { self.bind(version, target, cell) }
+        if self.is_blind {
+            self.escape(cell)
+        } else {
+            self.bind(version, target, cell)
+        }
+        &mut self.allocations[id]
     }
 
-    /// Follows an operation of the source that is left for run time. `target` takes its result.
-    pub fn observe(&mut self, version: Version, operation: &Operation, target: Option<VariableId>, shapes: &Shapes) {
-        let operands: SmallVec<[Cell; 2]> =
-            operation.operands.iter().map(|atom| self.cell(version, *atom, shapes)).collect();
-        if let (Operator::Apply { spread: false }, Some(target)) = (operation.operator, target) {
-            let (operator, mut call) = (operands[0], operands);
-            call[0] = self.new_cell();
-            self.bind(version, target, call[0]);
-            self.add_use(operator, Use::Call(self.calls.len()));
-            return self.calls.push(call);
+    /// Notes that a `statement` makes an object with these `fields`, which may be changed.
+    pub fn allocate(
+        &mut self,
+        statement: (Version, VariableId),
+        constructor: Constructor,
+        mut fields: SmallVec<[Cell; 2]>,
+    ) -> &mut Allocation {
+        let may_change = MUTABLE.iter().any(|it| it.1 == constructor && it.0.intersects(self.writes));
+        for field in fields.iter_mut().filter(|_| may_change) {
+            let initial = std::mem::replace(field, self.new_cell());
+            self.connect(initial, *field);
         }
-        let (Some(primitive), Some(target)) = (operation.operator.primitive(), target) else {
-            return operands.into_iter().for_each(|operand| self.escape(operand));
-        };
-        let is_lasting = |kind| !self.effects.writes.intersects(kind);
-        let constant = |atom: &Atom| if let Atom::Constant(shape) = atom { shapes.value(*shape) } else { None };
-        let constants: SmallVec<[_; 4]> = operation.operands.iter().map(constant).collect();
-        let selector = match (primitive, &operands[..]) {
-            (Primitive::Cons, _) if is_lasting(Store::PAIRS) => {
-                return self.allocate((version, target), Some(Constructor::Pair), operands, None);
-            }
-            (Primitive::Vector, _) if is_lasting(Store::VECTORS) => {
-                return self.allocate((version, target), Some(Constructor::Vector), operands, None);
-            }
-            (Primitive::Cell, &[initial]) => {
-                let contents = self.new_cell();
-                self.connect(initial, contents);
-                return self.allocate((version, target), None, [contents].into_iter().collect(), None);
-            }
-            (Primitive::Same, &[_, original]) => return self.bind(version, target, original),
-            (Primitive::CellSet, &[cell, value]) => return self.add_use(cell, Use::Assign(value)),
-            (Primitive::CellRef, _) => Some((None, None)),
-            (Primitive::Car | Primitive::Cdr, _) => {
-                Some((Some(Constructor::Pair), Some(usize::from(primitive == Primitive::Cdr))))
-            }
-            (Primitive::VectorRef, _) => {
-                let index =
-                    if let Some(Value::Fixnum(index)) = constants[1] { usize::try_from(*index).ok() } else { None };
-                Some((Some(Constructor::Vector), index))
-            }
-            _ => None,
-        };
-        let result = self.new_cell();
-        self.bind(version, target, result);
-        match selector {
-            Some((constructor, index)) => self.add_use(operands[0], Use::Select(constructor, index, result)),
-            None => self.observe_other(primitive, &operands, &constants, result),
-        }
+        fields.extend((constructor == Constructor::Table).then(|| self.new_cell()));
+        let allocation = self.add_allocation(statement, constructor, fields);
+        allocation.may_change = may_change;
+        allocation
     }
 
-    fn observe_other(&mut self, primitive: Primitive, operands: &[Cell], constants: &[Option<&Value>], result: Cell) {
-        let is_comparison = matches!(primitive, Primitive::Eq | Primitive::Eqv);
-        let has_atom = constants.iter().flatten().any(|value| !value.is_compound());
-        for (index, &operand) in operands.iter().enumerate() {
-            match primitive {
-                // An object fails or is told from an atom alike, whatever its representation.
-                _ if Fact::of(primitive.operand_type(index)).is_atom || (is_comparison && has_atom) => {}
-                Primitive::Not => {}
-                _ if primitive.tested_type().is_some_and(|kind| Fact::of(kind).is_atom) => {}
-                _ if is_comparison || primitive.is_type_test() || primitive == Primitive::VectorLength => {
-                    self.expose(operand)
-                }
-                _ => self.escape(operand),
-            }
-        }
-        let kind = primitive.definition().result;
-        self.add(result, if Fact::of(kind).is_atom { Thing::Atom(kind) } else { Thing::Anything });
-        // A host may give back an operand that it has not checked.
-        if kind != Type::Any && primitive.evidence(constants).result == Type::Any {
-            operands.iter().for_each(|operand| self.connect(*operand, result));
-        }
+    /// The same for a plain `object`, which the source makes at a point.
+    pub fn allocate_known(
+        &mut self,
+        statement: (Version, VariableId),
+        fields: SmallVec<[Cell; 2]>,
+        object: (Rc<Object>, Point),
+        snapshot: Option<Snapshot>,
+    ) {
+        let allocation = self.add_allocation(statement, object.0.constructor, fields);
+        (allocation.object, allocation.snapshot) = (Some(object), snapshot);
+    }
+
+    /// Notes that a `statement` gives a stored `object` to run-time code.
+    pub fn stand_for(
+        &mut self,
+        statement: (Version, VariableId),
+        handle: Cell,
+        object: (Rc<Object>, Point),
+        snapshot: Option<Snapshot>,
+    ) {
+        self.allocate_known(statement, SmallVec::new(), object, snapshot);
+        self.allocations.last_mut().into_iter().for_each(|allocation| allocation.handle = Some(handle));
+    }
+
+    /// Notes that a `statement` calls the first of `operands` on the others.
+    pub(super) fn call(&mut self, (version, target): (Version, VariableId), operands: SmallVec<[Cell; 2]>) {
+        let (operator, mut call) = (operands[0], operands);
+        call[0] = self.new_cell();
+        self.bind(version, target, call[0]);
+        self.add_use(operator, Use::Call(self.calls.len()));
+        self.calls.push(call);
     }
 
     /// Sends all things along all uses, unless that takes [`Tracker::sent`] past `most`.
     pub fn solve(&mut self, shapes: &mut Shapes, most: usize) {
+        let here = self.here;
         while let Some(cell) = self.pending.pop_if(|_| self.sent <= most) {
             let contents = &mut self.cells[cell.index()];
             let now = (contents.things.len(), contents.uses.len());
@@ -332,10 +359,13 @@ impl Tracker {
             for edge in first_use..now.1 {
                 for thing in if edge < sent.1 { sent.0 } else { 0 }..now.0 {
                     let contents = &self.cells[cell.index()];
-                    self.send(contents.things[thing], contents.uses[edge], shapes);
+                    let (thing, (edge, point)) = (contents.things[thing], contents.uses[edge]);
+                    self.here = point;
+                    self.send(thing, edge, shapes);
                 }
             }
         }
+        self.here = here;
     }
 
     fn send(&mut self, thing: Thing, edge: Use, shapes: &mut Shapes) {
@@ -344,9 +374,17 @@ impl Tracker {
             (_, Use::Sift(kind, passes, to)) => self.sift(thing, (kind, passes), to, shapes),
             (Thing::Constant(shape), Use::Flow(to)) => self.add_constant(to, shape, shapes),
             (_, Use::Flow(to)) | (Thing::Anything, Use::Select(_, _, to)) => self.add(to, thing),
-            (Thing::Anything, Use::Assign(value)) => self.escape(value),
+            (Thing::Anything | Thing::Constant(_), Use::Assign(constructor, _, value)) => {
+                let is_on_constant = thing != Thing::Anything;
+                let is_hit = |shape| shapes.value(shape).is_some_and(|it| Type::of(it) == constructor.result());
+                if !matches!(thing, Thing::Constant(shape) if !is_hit(shape)) {
+                    self.blind_writes.insert(BlindWrite { point: self.here, constructor, is_on_constant });
+                    self.escape(value);
+                }
+            }
             (Thing::Constant(shape), Use::Select(constructor, index, to)) => {
-                let Some(value) = shapes.value(shape).filter(|it| Constructor::of_value(it) == constructor).cloned()
+                let Some(value) =
+                    shapes.value(shape).filter(|it| Constructor::of_value(it) == Some(constructor)).cloned()
                 else {
                     return;
                 };
@@ -358,7 +396,11 @@ impl Tracker {
                     self.add_constant(to, part, shapes);
                 }
             }
-            (Thing::Constant(shape), Use::Expose | Use::Escape) => self.escaped_constants.push(shape),
+            (Thing::Constant(shape), Use::Expose) => self.escaped_constants.push(shape),
+            (Thing::Constant(shape), Use::Escape) => {
+                self.escaped_constants.push(shape);
+                self.lost_constants.insert(shape);
+            }
             (Thing::Constant(shape), Use::Call(call)) => {
                 self.escaped_constants.push(shape);
                 self.call_outside(call);
@@ -380,7 +422,7 @@ impl Tracker {
             Thing::Anything => return self.add(to, if passes { Thing::Atom(kind) } else { thing }),
             Thing::Atom(own) => Some(own),
             Thing::Constant(shape) => shapes.value(shape).map(Type::of),
-            Thing::Allocation(id) => self.allocations[id].constructor.is_none().then_some(Type::Cell),
+            Thing::Allocation(id) => Some(self.allocations[id].constructor.result()),
         };
         match thing {
             _ if (own == Some(kind)) != passes => {}
@@ -391,11 +433,27 @@ impl Tracker {
 
     fn send_allocation(&mut self, id: usize, edge: Use) {
         let allocation = &mut self.allocations[id];
-        if !std::mem::replace(&mut allocation.is_exposed, true) {
+        let (fields, constructor) = (allocation.fields.clone(), allocation.constructor);
+        let selected = |index: Option<usize>| {
+            let is_selected = |(at, _): &(usize, Cell)| fields.len() == 1 || index.is_none_or(|index| index == *at);
+            fields.iter().copied().enumerate().filter(is_selected).map(|it| it.1).collect::<SmallVec<[Cell; 2]>>()
+        };
+        let edge = match edge {
+            Use::Mirror(index, value) => {
+                return selected(index).into_iter().for_each(|field| self.connect(value, field));
+            }
+            Use::EscapeIf(kind) if kind != constructor.result() => return,
+            Use::EscapeIf(_) => Use::Escape,
+            other => other,
+        };
+        if allocation.exposed_at.is_none() {
+            allocation.exposed_at = Some(self.here);
             self.exposed.push(id);
         }
-        let (fields, constructor) = (allocation.fields.clone(), allocation.constructor);
-        let is_closure = matches!(constructor, Some(Constructor::Closure(_)));
+        if let Some(handle) = allocation.handle {
+            return self.add_use(handle, edge);
+        }
+        let is_closure = matches!(constructor, Constructor::Closure(_));
         match edge {
             Use::Call(call) if is_closure && fields.len() == self.calls[call].len() => {
                 let cells = self.calls[call].clone();
@@ -408,24 +466,25 @@ impl Tracker {
             }
             Use::Call(call) if is_closure && fields.is_empty() => self.call_outside(call),
             Use::Select(wanted, index, to) if wanted == constructor => {
-                let selected = fields.into_iter().enumerate().filter(|(at, _)| index.is_none_or(|index| index == *at));
-                selected.for_each(|(_, field)| self.connect(field, to));
+                selected(index).into_iter().for_each(|field| self.connect(field, to))
             }
-            Use::Assign(value) if constructor.is_none() => self.connect(value, fields[0]),
+            Use::Assign(wanted, index, value) if wanted == constructor => {
+                allocation.written_at.get_or_insert(self.here);
+                selected(index).into_iter().for_each(|field| self.connect(value, field));
+            }
             Use::Escape if !std::mem::replace(&mut allocation.has_escaped, true) => {
+                let may_change = allocation.may_change;
                 for (index, field) in fields.iter().enumerate() {
                     if is_closure && index > 0 { self.add(*field, Thing::Anything) } else { self.escape(*field) }
                 }
-                if constructor.is_none() {
-                    self.add(fields[0], Thing::Anything);
-                }
+                fields.iter().filter(|_| may_change).for_each(|field| self.add(*field, Thing::Anything));
             }
             _ => {}
         }
     }
 }
 
-/// The operation that stands where a closure is made, until it is known to be needed.
+/// The operation that stands where a closure is made, until it is known to be needed. A test may still look at it.
 pub fn placeholder() -> Operation {
-    Operation::new(Operator::Copy, [Atom::Constant(Shapes::FALSE)])
+    Operation::new(Operator::Copy, [Atom::Constant(Shapes::TRUE)])
 }

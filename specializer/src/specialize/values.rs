@@ -6,11 +6,10 @@ use std::rc::Rc;
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::value::Value;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::state::Stored;
 use crate::residual::{Atom, BlockId};
-use crate::shapes::build;
 
 /// A value that is known wholly, in part, or not at all.
 #[derive(Clone)]
@@ -30,7 +29,12 @@ pub type Exits = SmallVec<[(BlockId, Symbolic); 1]>;
 /// A pair, vector or closure that the source makes at run time. The residual program makes it only if it must.
 pub struct Object {
     pub constructor: Constructor,
+    /// A stored object has none here.
     pub fields: SmallVec<[Symbolic; 2]>,
+    /// What it has if its contents are in the static store.
+    pub stored: Option<Box<Stored>>,
+    /// The number under which it was last published.
+    pub number: Cell<Option<u32>>,
     pub birth: Birth,
     /// Where residual code has it.
     pub built: Cell<Option<(BlockId, Atom)>>,
@@ -59,13 +63,48 @@ impl Object {
         handle: Option<Atom>,
     ) -> Rc<Object> {
         let built = Cell::new(handle.map(|atom| (0, atom)));
-        Rc::new(Object { constructor, fields, birth, built, is_copied: Cell::new(false), making: Cell::new(None) })
+        let (number, is_copied, making) = Default::default();
+        Rc::new(Object { constructor, fields, stored: None, number, birth, built, is_copied, making })
+    }
+
+    pub fn in_store(constructor: Constructor, stored: Stored, birth: Birth) -> Object {
+        let (fields, number, built, is_copied, making) = Default::default();
+        Object { constructor, fields, stored: Some(Box::new(stored)), number, birth, built, is_copied, making }
+    }
+
+    /// The same stored object, standing for one that has this `handle`.
+    pub fn into_proxy(mut self, handle: Atom, is_original: bool) -> Object {
+        self.stored.iter_mut().for_each(|it| (it.is_proxy, it.is_original) = (true, is_original));
+        self.built.set(Some((0, handle)));
+        self
+    }
+
+    pub fn stored(&self) -> &Stored {
+        self.stored.as_ref().expect("only a stored object is looked for in the store")
+    }
+
+    pub fn is_proxy(&self) -> bool {
+        self.stored.as_ref().is_some_and(|it| it.is_proxy)
+    }
+
+    pub fn is_mutable(&self) -> bool {
+        self.stored.as_ref().is_some_and(|it| it.kind.origin.is_some())
+    }
+
+    /// What it was made with, if it was made here.
+    pub fn first_contents(&self) -> &[Symbolic] {
+        self.stored.as_ref().map_or(&self.fields, |it| &it.initial)
+    }
+
+    /// The number of its fields.
+    pub fn length(&self) -> usize {
+        self.stored.as_ref().map_or(self.fields.len(), |it| it.kind.length as usize)
     }
 }
 
 impl Drop for Object {
     fn drop(&mut self) {
-        deep(|| self.fields.clear());
+        deep(|| (self.fields.clear(), self.stored.take()).0);
     }
 }
 
@@ -90,7 +129,43 @@ impl Symbolic {
         }
     }
 
-    /// The field at `index`, if it is known to have one.
+    pub fn as_stored(&self) -> Option<&Rc<Object>> {
+        if let Symbolic::Object(object) = self { object.stored.is_some().then_some(object) } else { None }
+    }
+
+    /// The number of its fields, as far as it is known to have any.
+    pub fn length(&self) -> usize {
+        match self {
+            Symbolic::Static(value) => value.parts().len(),
+            Symbolic::Object(object) => object.length(),
+            Symbolic::Dynamic(_) => 0,
+        }
+    }
+
+    /// What `values` gives for these, which are not just one.
+    pub fn values(values: impl Iterator<Item = Symbolic>) -> Symbolic {
+        Symbolic::Object(Object::new(Constructor::Values, values.collect(), Birth::Here, None))
+    }
+
+    /// Its values, if it is not just one.
+    pub fn several(&self) -> Option<Symbolics> {
+        (self.constructor()? == Constructor::Values).then(|| self.fields())
+    }
+
+    /// An exit that takes `value` to `target`.
+    pub fn jump(target: Symbolic, value: Symbolic) -> Symbolic {
+        Symbolic::Object(Object::new(Constructor::Jump, [target, value].into(), Birth::Here, None))
+    }
+
+    pub fn is_jump(&self) -> bool {
+        matches!(self, Symbolic::Object(object) if object.constructor == Constructor::Jump)
+    }
+
+    pub fn as_jump(&self) -> Option<(Symbolic, Symbolic)> {
+        if self.is_jump() { self.field(0).zip(self.field(1)) } else { None }
+    }
+
+    /// The field at `index`, if it is known to have one. This and the next three see nothing of a stored object.
     pub fn field(&self, index: usize) -> Option<Symbolic> {
         match self {
             Symbolic::Static(value) => value.part(index).map(Symbolic::Static),
@@ -120,15 +195,5 @@ impl Symbolic {
             rest = others;
         }
         (elements, rest)
-    }
-
-    /// A value with the same contents, unless some part is unknown. `done` has the objects that were seen.
-    pub fn contents(&self, done: &mut FxHashMap<*const Object, Value>) -> Option<Value> {
-        let Symbolic::Object(object) = self else { return self.known().cloned() };
-        if let Some(value) = done.get(&Rc::as_ptr(object)) {
-            return Some(value.clone());
-        }
-        let parts = deep(|| object.fields.iter().map(|field| field.contents(done)).collect::<Option<_>>())?;
-        Some(done.entry(Rc::as_ptr(object)).or_insert(build(object.constructor, parts)).clone())
     }
 }

@@ -11,14 +11,14 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::builder::Version;
 use super::emitter::Emitter;
 use super::patterns::Patterns;
-use super::skeletons::Manner;
+use super::skeletons::{Manner, Sight};
 use super::stacks::cut_stack;
-use super::tracker::{Thing, Tracker};
+use super::state::Snapshot;
+use super::tracker::{Allocation, Thing, Tracker};
 use super::values::Symbolic;
 use super::{Abort, Attempt};
-use crate::residual::{Atoms, Operation, Operator, Tag};
+use crate::residual::{Atom, Atoms, Operation, Operator, Tag};
 use crate::shapes::{Code, Layer, Shape, Shapes};
-use crate::two_level::Point;
 
 /// What is known of an object's parts, from the least worth an arm to the most.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -36,6 +36,9 @@ pub enum Contents {
 pub struct Variety {
     pub tree: Shape,
     pub is_exposed: bool,
+    /// Whether it has a stored or an ambient object, so that it can only be told by its pack. The numbers of the latter.
+    pub has_state: bool,
+    pub ambient: Vec<u32>,
     allocations: Vec<usize>,
 }
 
@@ -63,8 +66,14 @@ pub struct Varieties {
     most: usize,
 }
 
-pub fn tracker<'e>(emitter: &'e mut Emitter) -> &'e mut Tracker {
-    emitter.tracker.as_mut().expect("only tracked objects are dispatched on")
+/// What a pack sees of the store. An object that was published after the snapshot is ambient too.
+fn sight(snapshot: &Snapshot) -> Sight<'_> {
+    Sight { names: None, ..Sight::of(&snapshot.store) }
+}
+
+/// Whether `shape` is that of an object whose handle is never its pack.
+pub fn is_in_store(shape: Shape, shapes: &Shapes) -> bool {
+    matches!(shapes.layer(shape), Layer::Ambient(_) | Layer::Object(Constructor::Stored(_), ..))
 }
 
 impl Varieties {
@@ -88,11 +97,20 @@ impl Varieties {
         patterns: &mut Patterns,
     ) -> Contents {
         let (Thing::Allocation(id), true) = (thing, wants_parts) else { return Contents::Nothing };
-        let Some((object, point)) = tracker(emitter).allocations[id].object.clone() else { return Contents::Nothing };
+        let Allocation { object: Some((object, point)), snapshot, .. } = &emitter.tracker().allocations[id] else {
+            return Contents::Nothing;
+        };
+        let (object, point, snapshot) = (object.clone(), *point, snapshot.clone());
         *self.contents.entry(id).or_insert_with(|| {
-            let (skeletons, manner) = (&mut emitter.skeletons, Manner { is_for_pack: true, ..Manner::default() });
+            let manner =
+                Manner { is_for_pack: true, is_a_look: true, sight: snapshot.as_ref().map(sight), patterns: None };
+            let (skeletons, is_closure) =
+                (&mut emitter.skeletons, matches!(object.constructor, Constructor::Closure(_)));
             let shape = skeletons.split(&[Symbolic::Object(object)], &[point], manner).shapes[0];
             match skeletons.shapes.layer(shape) {
+                _ if is_closure => Contents::Nothing,
+                Layer::Ambient(number) if skeletons.positions.layouts.is_data[*number as usize] => Contents::Data,
+                Layer::Ambient(_) => Contents::Code,
                 Layer::Object(_, Code::Inner | Code::Whole, _) => Contents::Code,
                 Layer::Object(..) => match patterns.outline(skeletons.unshared(&[shape])[0], &mut skeletons.shapes) {
                     Shapes::LEAF => Contents::Data,
@@ -109,28 +127,26 @@ impl Varieties {
             return Ok(packing.tag);
         }
         emitter.allow_effort()?;
-        let known = tracker(emitter).allocations[id].object.clone();
-        let (object, point) = known.ok_or_else(|| Abort::bug("an unknown object is dispatched on"))?;
-        let packing = self.new_packing(&[Symbolic::Object(object)], point, emitter, patterns)?;
+        let packing = self.new_packing(id, emitter, patterns)?;
         let tag = self.packings.entry(id).or_insert(packing).tag;
         self.table[tag as usize].allocations.push(id);
         match self.table[tag as usize].is_exposed {
             true => self.expose_parts(id, emitter),
-            false if tracker(emitter).allocations[id].is_exposed => self.expose(tag, emitter),
+            false if emitter.tracker().allocations[id].exposed_at.is_some() => self.expose(tag, emitter),
             false => {}
         }
         Ok(tag)
     }
 
-    fn new_packing(
-        &mut self,
-        values: &[Symbolic],
-        point: Point,
-        emitter: &mut Emitter,
-        patterns: &mut Patterns,
-    ) -> Attempt<Packing> {
-        let skeletons = &mut emitter.skeletons;
-        let mut split = skeletons.split(values, &[point], Manner { is_for_pack: true, ..Manner::default() });
+    fn new_packing(&mut self, id: usize, emitter: &mut Emitter, patterns: &mut Patterns) -> Attempt<Packing> {
+        let Allocation { version, target, object, snapshot, .. } = &emitter.tracker().allocations[id];
+        let (object, point) = object.clone().ok_or_else(|| Abort::bug("an unknown object is dispatched on"))?;
+        let (statement, snapshot, values) = ((*version, *target), snapshot.clone(), &[Symbolic::Object(object)]);
+        let (skeletons, manner) = (
+            &mut emitter.skeletons,
+            Manner { is_for_pack: true, is_a_look: true, sight: snapshot.as_ref().map(sight), patterns: None },
+        );
+        let mut split = skeletons.split(values, &[point], manner);
         // A skeleton that has grown from an earlier one is cut there, or the skeletons would never end.
         let tree = skeletons.unshared(&split.shapes)[0];
         let pattern = *self.patterns.entry(tree).or_insert_with(|| {
@@ -143,20 +159,23 @@ impl Varieties {
             self.table.values().map(|it| it.tree).find_map(widen).unwrap_or(tree)
         });
         if pattern != tree {
-            split = skeletons.split(
-                values,
-                &[point],
-                Manner { patterns: Some(&[pattern]), is_for_pack: true, is_a_look: false },
-            );
+            split = skeletons.split(values, &[point], Manner { patterns: Some(&[pattern]), ..manner });
         }
         let tree = skeletons.unshared(&split.shapes)[0];
         let entry = self.table.entry(split.shapes[0]);
         let tag = entry.index() as Tag;
-        entry.or_insert(Variety { tree, ..Variety::default() });
+        let has_state = !split.stored.is_empty() || !split.ambient.is_empty();
+        entry.or_insert(Variety { tree, has_state, ambient: split.ambient.clone(), ..Variety::default() });
+        skeletons.confirm(&split);
+        let has_own_leaf = is_in_store(split.shapes[0], &skeletons.shapes);
         if self.table.len() > self.most || split.leaves.len() > usize::from(u16::MAX) {
             return Err(Abort::too_many_skeletons(point, emitter.program));
         }
-        let leaves = split.leaves.iter().map(|leaf| emitter.lift_late(leaf)).collect::<Attempt<Atoms>>()?;
+        snapshot.iter().for_each(|snapshot| emitter.rely_on(&split.stored, statement.0, snapshot));
+        // The last leaf of a plain object is its handle, which is the pack itself.
+        split.leaves.extend(has_own_leaf.then_some(Symbolic::Dynamic(Atom::Variable(statement.1))));
+        let leaves = split.leaves.iter().map(|leaf| emitter.lift_late(leaf, statement, snapshot.as_ref()));
+        let leaves = leaves.collect::<Attempt<Atoms>>()?;
         let known = leaves
             .iter()
             .zip(&split.leaves)
@@ -185,19 +204,20 @@ impl Varieties {
     pub fn settle(&mut self, emitter: &mut Emitter) -> Attempt<()> {
         loop {
             emitter.solve()?;
-            let tracker = tracker(emitter);
+            let tracker = emitter.tracker();
             let news = tracker.exposed[self.exposures_seen..].to_vec();
             self.exposures_seen = tracker.exposed.len();
             if news.is_empty() {
                 return Ok(());
             }
             for id in news {
-                let allocation = &self::tracker(emitter).allocations[id];
+                let allocation = &emitter.tracker().allocations[id];
                 let closure = allocation
                     .object
                     .clone()
                     .filter(|(object, _)| matches!(object.constructor, Constructor::Closure(_)));
-                let request = closure.map(|(object, _)| (allocation.version, allocation.target, object));
+                let request = closure
+                    .map(|(object, _)| (allocation.version, allocation.target, object, allocation.snapshot.clone()));
                 emitter.closures.extend(request);
                 if let Some(Packing { tag, .. }) = self.packings.get(&id) {
                     self.expose(*tag, emitter);

@@ -3,11 +3,12 @@
 use anchormix_language::components::Components;
 use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::{Primitive, SizeRule, Store};
-use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind};
-use rustc_hash::FxHashSet;
+use anchormix_language::program::{Binder, Expr, ExprId, Function, FunctionId, Kind};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Annotations, Calls, Mark, Mode, Operation, Place, Running, Site, Time, TwoLevel};
+use super::{Annotations, Calls, Holding, Mark, Mode, Operation, Place, Running, Site, State, Time, TwoLevel};
 use crate::analysis::Analysis;
+use crate::analysis::flow::objects::needs_run_time;
 use crate::analysis::flow::{self, Flow, Origin, Point};
 use crate::analysis::size::callees;
 
@@ -17,12 +18,19 @@ impl<'a> TwoLevel<'a> {
         let (code, flow) = (&analysis.program, &analysis.division.flow);
         let parameters = flow.parameters(code.entry).iter().copied().enumerate();
         let inputs: Vec<_> = parameters.filter(|(index, _)| analysis.is_static[*index]).collect();
-        let written = |index| analysis.objects.written.get(&Origin::Input(index)).map_or(Store::NONE, |it| it.0);
-        let is_global = |(id, function): &(FunctionId, &Function)| {
-            function.kind == Kind::Constant && flow.is_sealed(flow.result(*id))
+        let written = |index| {
+            let is_left = flow.is_left(Origin::Input(index)) || flow.is_sealed(flow.parameters(code.entry)[index]);
+            analysis.objects.written.get(&Origin::Input(index)).filter(|_| is_left).map_or(Store::NONE, |it| it.0)
         };
-        let mut globals: Vec<_> = code.iter().filter(is_global).map(|(id, _)| id).collect();
-        globals.sort_by_key(|id| analysis.origins[id.index()]);
+        let constants = |is_wanted: &dyn Fn(FunctionId) -> bool| {
+            let mut all: Vec<_> =
+                code.iter().filter(|(id, it)| it.kind == Kind::Constant && is_wanted(*id)).map(|it| it.0).collect();
+            all.sort_by_key(|id| analysis.origins[id.index()]);
+            all
+        };
+        let (functions, places) = (functions(analysis, &inputs), places(analysis, &inputs));
+        let is_literal = |origin: &Origin| matches!(origin, Origin::Expression(id, at) if matches!(code[*id][*at], Expr::Constant(_)));
+        let counts_values = |(_, expr): (_, &Expr)| matches!(expr, Expr::Let(Binder::Several(_) | Binder::All(_), _));
         TwoLevel {
             code,
             mode: analysis.division.mode,
@@ -30,12 +38,57 @@ impl<'a> TwoLevel<'a> {
             inputs_read: flow.inputs_read(&inputs),
             inputs_written: (0..code[code.entry].arity).map(written).collect(),
             has_mixed: flow.points().any(|point| flow.is_mixed(point)),
-            globals,
-            functions: functions(analysis, &inputs),
-            points: places(analysis, &inputs),
+            globals: constants(&|id| functions[id.index()].calls == Calls::Global),
+            loaded: constants(&|id| functions[id.index()].calls == Calls::Loaded),
+            state: flow.state_points().map(|(raised, whole)| State { raised, whole }),
+            changes_literals: analysis.objects.written.keys().any(|it| is_literal(it) && flow.is_left(*it)),
+            counts_values: code.functions.iter().any(|function| function.expressions().any(counts_values)),
+            targets: if flow.keeps_state() { targets(analysis) } else { FxHashMap::default() },
+            tagged: flow
+                .all_sites()
+                .iter()
+                .filter(|it| it.is_mutable && it.tag.is_some())
+                .map(|it| it.origin)
+                .collect(),
+            functions,
+            points: places,
             sites: flow.all_sites().iter().map(|it| site(analysis, it)).collect(),
         }
     }
+}
+
+fn targets(analysis: &Analysis) -> FxHashMap<Point, FxHashMap<Origin, bool>> {
+    let flow = &analysis.division.flow;
+    let is_constant = |origin: Origin| !flow.is_left(origin) && !flow.sites_from(origin).any(|site| site.is_mutable);
+    let each = analysis.objects.targets.iter();
+    each.map(|((id, at), origins)| (flow.at(*id, *at), origins.iter().map(|it| (*it, is_constant(*it))).collect()))
+        .collect()
+}
+
+/// For each point at which objects are made, what they have to do with the static store.
+fn holdings(analysis: &Analysis) -> FxHashMap<Point, Holding> {
+    let flow = &analysis.division.flow;
+    if !flow.keeps_state() {
+        return FxHashMap::default();
+    }
+    let has_state = flow.containing(flow.points().filter(|it| flow.sites(*it).any(|site| flow.site(site).is_mutable)));
+    let holding = |site: &flow::Site| {
+        let point = match site.origin {
+            Origin::Expression(id, at) if analysis.program[id][at].primitive().is_some() => flow.at(id, at),
+            Origin::Rest(id) => *flow.parameters(id).last()?,
+            _ => site.home,
+        };
+        match site.constructor {
+            _ if site.is_mutable => (!flow.is_left(site.origin)).then_some((point, Holding::Mutable(site.origin))),
+            Constructor::Pair | Constructor::Vector if site.fields.iter().any(|it| has_state[it.index()]) => {
+                Some((point, Holding::Holder))
+            }
+            _ => None,
+        }
+    };
+    let mut all: Vec<_> = flow.all_sites().iter().filter_map(holding).collect();
+    all.sort_by_key(|it| it.1 != Holding::Holder);
+    all.into_iter().collect()
 }
 
 /// When the expression `id` of `function` is done.
@@ -67,7 +120,10 @@ pub fn mark(analysis: &Analysis, function: FunctionId, id: ExprId) -> Mark {
 fn places(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Place> {
     let flow = &analysis.division.flow;
     let (is_data, sees_input) = (flow.data_points(), flow.parts_of(inputs));
+    let holdings = holdings(analysis);
     let place = |point: Point| Place {
+        is_wanted: analysis.division.steering.deserves_guard(flow, point),
+        holding: holdings.get(&point).copied().unwrap_or(Holding::Plain),
         time: analysis.time(point),
         function: flow.place(point).0,
         is_data: is_data[point.index()],
@@ -96,8 +152,8 @@ fn site(analysis: &Analysis, site: &flow::Site) -> Site {
         }
     }
     let is_record = before + after >= 3 || (site.constructor == Constructor::Vector && !site.uniform);
-    let flow::Site { constructor, tag, uniform, .. } = *site;
-    Site { constructor, tag, fields: site.fields.clone(), uniform, is_record, is_inner: before > 0 }
+    let flow::Site { constructor, origin, tag, uniform, .. } = *site;
+    Site { constructor, origin, tag, fields: site.fields.clone(), uniform, is_record, is_inner: before > 0 }
 }
 
 fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations> {
@@ -108,7 +164,18 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
         let points = flow.expressions(*id).iter().chain(flow.parameters(*id));
         points.chain([&flow.result(*id)]).any(|point| flow.is_dynamic(*point))
     };
-    let has_dynamic_parts = graph.reaching(all().filter(is_dynamic));
+    let loaded: FxHashSet<_> = objects.globals.iter().filter(|_| flow.keeps_state()).collect();
+    let makers = flow.all_sites().iter().filter(|site| site.is_mutable).filter_map(|site| match site.origin {
+        Origin::Expression(function, _) | Origin::Rest(function) => Some(function),
+        Origin::Input(_) => None,
+    });
+    let has_effect = |id: &FunctionId| {
+        let is_effect = |(_, expr): (_, &Expr)| expr.primitive().is_some_and(needs_run_time);
+        flow.keeps_state() && (loaded.contains(id) || program[*id].expressions().any(is_effect))
+    };
+    let has_dynamic_parts = graph.reaching(all().filter(|id| is_dynamic(id) || has_effect(id)).chain(makers));
+    let (whole, inputs_read) = (flow.state_points().map(|points| points.1), flow.inputs_read(inputs));
+    let state_is_mixed = whole.is_some() && flow.points().any(|point| flow.is_mixed(point));
     let may_not_end = graph.reaching(all().filter(|id| division.memoized[id.index()].is_some()));
     let counter_tests: FxHashSet<_> = analysis.counter_tests().collect();
     let has_counters = graph.reaching(counter_tests.iter().map(|test| test.0));
@@ -137,8 +204,14 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
         let is_guarded = |index: &usize| {
             analysis.time(parameters[*index]) == Time::Guarded || holds_mixed[parameters[*index].index()]
         };
-        let guarded: smallvec::SmallVec<[usize; 4]> = (0..function.arity).filter(is_guarded).collect();
-        let operation = |(at, _)| Operation {
+        let mut guarded: smallvec::SmallVec<[usize; 4]> = (0..function.arity).filter(is_guarded).collect();
+        let inputs = guarded.iter().fold(0, |all, index| all | inputs_met[parameters[*index].index()]);
+        guarded.extend(whole.map(|_| function.arity));
+        let is_foreseen = |(at, expr): (ExprId, &Expr)| {
+            expr.primitive() == Some(Primitive::Try) && mark(analysis, id, at) != Mark::Dynamic
+        };
+        let operation = |(at, expr): (ExprId, &Expr)| Operation {
+            is_foreseen: expr.primitive() == Some(Primitive::IsForeseen) && function.expressions().any(is_foreseen),
             mark: mark(analysis, id, at),
             point: flow.at(id, at),
             is_identified: objects.identified.contains(&Origin::Expression(id, at)),
@@ -152,6 +225,7 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
             result: flow.result(id),
             calls: match function.kind {
                 Kind::Constant if flow.is_sealed(flow.result(id)) => Calls::Global,
+                Kind::Constant if loaded.contains(&id) => Calls::Loaded,
                 _ if division.memoized[id.index()].is_some() => Calls::Memoized,
                 Kind::Constant => Calls::Constant,
                 _ if anchors.is_empty() => Calls::Unfolded,
@@ -166,8 +240,9 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
             has_counters: has_counters[id.index()],
             makes_identities: makes_identities[id.index()],
             may_escape: escaping.contains(&Constructor::Closure(id)),
-            holds_mixed: parameters.iter().any(|point| holds_mixed[point.index()]),
-            inputs: guarded.iter().fold(0, |all, index| all | inputs_met[parameters[*index].index()]),
+            holds_mixed: state_is_mixed || parameters.iter().any(|point| holds_mixed[point.index()]),
+            inputs: if whole.is_some() { inputs_read } else { inputs },
+            keys: parameters.iter().copied().chain(whole).collect(),
             tail_group: tail_groups.of[id.index()],
             operations: function.expressions().map(operation).collect(),
             targets: function.expressions().filter_map(targets).collect(),

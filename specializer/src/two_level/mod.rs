@@ -22,19 +22,21 @@ use anchormix_language::primitive::Store;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-pub use crate::analysis::cause::{Allowance, Exhaustion};
-use crate::analysis::flow::objects::holds_any;
+pub use crate::analysis::cause::{Allowance, Exhaustion, Loss};
+pub use crate::analysis::flow::objects::{holds_any, is_circular};
 pub use crate::analysis::flow::reach::{Inputs, input};
-pub use crate::analysis::flow::{Point, SiteId};
+pub use crate::analysis::flow::state::port_operand;
+pub use crate::analysis::flow::{Origin, Point, SiteId};
 pub use crate::analysis::{Mode, Retreat, Time};
 pub use print::print;
 pub use read::{Declarations, is_two_level, read};
 pub use verify::verify;
 
 /// The version of the format that is written. Every earlier one is still read.
-pub const VERSION: i64 = 2;
+pub const VERSION: i64 = 3;
 const HEADER: &str = "two-level";
 const MODES: [(&str, Mode); 3] =
     [("guarded", Mode::Guarded), ("proved-only", Mode::ProvedOnly), ("classic", Mode::Classic)];
@@ -55,9 +57,41 @@ pub struct TwoLevel<'a> {
     pub has_mixed: bool,
     /// The top-level constants that are computed at run time, in order.
     pub globals: Vec<FunctionId>,
+    /// Those that are computed into the static store, in order.
+    pub loaded: Vec<FunctionId>,
+    /// What it has if it keeps a static store.
+    pub state: Option<State>,
+    /// Whether a literal is changed at run time.
+    pub changes_literals: bool,
+    /// Whether it ever takes several values, or none.
+    pub counts_values: bool,
+    /// For the point of each write, where its object may come from, and whether that is taken to be a constant.
+    targets: FxHashMap<Point, FxHashMap<Origin, bool>>,
+    /// Where objects come from whose first field is always one symbol.
+    tagged: FxHashSet<Origin>,
     functions: Vec<Annotations>,
     points: Vec<Place>,
     sites: Vec<Site>,
+}
+
+/// The points that a static store adds.
+#[derive(Clone, Copy)]
+pub struct State {
+    /// Where all is that is raised.
+    pub raised: Point,
+    /// Stands for the store as a whole, which is the last argument of each routine.
+    pub whole: Point,
+}
+
+/// What the objects that are made at a point have to do with the static store.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Holding {
+    /// Nothing.
+    Plain,
+    /// They do not change, but may hold what does.
+    Holder,
+    /// They may be changed, and count as coming from there.
+    Mutable(Origin),
 }
 
 /// When an operation is done.
@@ -86,6 +120,8 @@ pub struct Operation {
     pub bounds_a_counter: bool,
     /// Whether it is on the cell that ties a cyclic value.
     pub is_knot: bool,
+    /// Whether it asks if a `guard` is foreseen, and that is so.
+    pub is_foreseen: bool,
 }
 
 /// What a call of a function becomes.
@@ -99,6 +135,8 @@ pub enum Calls {
     MemoizedIfUnknown(SmallVec<[usize; 2]>),
     /// The value of a top-level constant, which is computed once.
     Constant,
+    /// The value of a top-level constant in the static store.
+    Loaded,
     /// A mention of a top-level value of the residual program.
     Global,
 }
@@ -120,6 +158,8 @@ pub struct Annotations {
     pub origin: FunctionId,
     /// Where the values of its parameters are.
     pub parameters: Vec<Point>,
+    /// The same for the keys of its routines, which end with the static store if there is one.
+    pub keys: Vec<Point>,
     /// Where its result is.
     pub result: Point,
     /// What its calls become.
@@ -134,7 +174,7 @@ pub struct Annotations {
     pub makes_identities: bool,
     /// Whether a closure of it may have to exist at run time.
     pub may_escape: bool,
-    /// Its parameters in which something is known without proof.
+    /// The parts of its keys in which something is known without proof.
     pub guarded: SmallVec<[usize; 4]>,
     /// Whether a part of an argument may be mixed.
     pub holds_mixed: bool,
@@ -144,7 +184,7 @@ pub struct Annotations {
     pub tail_group: usize,
     operations: Vec<Operation>,
     /// For each call of a closure, the functions that it is known to end for.
-    targets: rustc_hash::FxHashMap<ExprId, Vec<FunctionId>>,
+    targets: FxHashMap<ExprId, Vec<FunctionId>>,
 }
 
 /// What the value at a point may consist of.
@@ -157,6 +197,10 @@ pub struct Place {
     pub is_data: bool,
     /// Whether what is known there decides a test or an index.
     pub steers: bool,
+    /// Whether what is known there is worth a guard.
+    pub is_wanted: bool,
+    /// What the objects that are made there have to do with the static store.
+    pub holding: Holding,
     /// Whether a part of a static input may get there.
     pub sees_input: bool,
     /// Whether its value goes on to a mixed point.
@@ -171,6 +215,8 @@ pub struct Place {
 pub struct Site {
     /// What it builds.
     pub constructor: Constructor,
+    /// The expression.
+    pub origin: Origin,
     /// The symbol that its first field always holds.
     pub tag: Option<Symbol>,
     /// Where its fields are.
@@ -207,6 +253,29 @@ impl TwoLevel<'_> {
     /// Whether the program may change a part of `value`, which is the input at `index`.
     pub fn may_change_input(&self, index: usize, value: &Value) -> bool {
         holds_any(value, self.inputs_written[index])
+    }
+
+    /// Whether the write at `point` may be to an object from `origin`.
+    pub fn may_write(&self, point: Point, origin: Origin) -> bool {
+        self.targets.get(&point).is_none_or(|targets| targets.contains_key(&origin))
+    }
+
+    /// The literals, inputs and computed constants that the write at `point` may reach, though none is expected to.
+    pub fn constants_written(&self, point: Point) -> impl Iterator<Item = Origin> + use<> {
+        let mut origins: Vec<_> =
+            self.targets.get(&point).into_iter().flatten().filter(|it| *it.1).map(|it| *it.0).collect();
+        origins.sort_unstable();
+        origins.into_iter()
+    }
+
+    /// Whether the analysis has followed objects from `origin` to `point`.
+    pub fn reaches(&self, origin: Origin, point: Point) -> bool {
+        self.place(point).sites.iter().any(|site| self.site(*site).origin == origin)
+    }
+
+    /// Whether the first field of the objects from `origin` is taken to be always one symbol.
+    pub fn is_tagged(&self, origin: Origin) -> bool {
+        self.tagged.contains(&origin)
     }
 
     /// A site.

@@ -109,7 +109,7 @@ impl Printer<'_> {
                     anchors.iter().map(|it| name(self.variables[*it])),
                 ));
             }
-            Calls::Unfolded | Calls::Constant | Calls::Global => {}
+            Calls::Unfolded | Calls::Constant | Calls::Loaded | Calls::Global => {}
         }
         declared.extend((function.captured > 0).then(|| Doc::text(format!("(captured {})", function.captured))));
         declared.extend(function.rest.then(|| Doc::text("rest")));

@@ -33,7 +33,7 @@ impl Flow {
         let stand_ins = [Constructor::Pair, Constructor::Vector, Constructor::Values].map(|constructor| {
             self.connect(members, Use::Select(Selector { constructor, index: None }, parts));
             if constructor != Constructor::Values {
-                self.connect(members, Use::Store(constructor, parts));
+                self.connect(members, Use::Store(Selector { constructor, index: None }, parts));
             }
             let site = self.add_site(constructor, None, &[parts], nowhere);
             self.sites[site.index()].uniform = true;

@@ -11,6 +11,7 @@ pub mod objects;
 pub mod reach;
 mod rules;
 mod solver;
+pub mod state;
 mod steering;
 
 use std::collections::VecDeque;
@@ -50,7 +51,7 @@ pub enum Detail {
 }
 
 /// Where an object comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Origin {
     /// It is made by, or written in, this expression.
     Expression(FunctionId, ExprId),
@@ -83,6 +84,8 @@ pub struct Site {
     pub origin: Origin,
     /// Until some field is more than static, the site builds only static values, and reaches no point.
     is_live: bool,
+    /// Whether what it builds may be changed, and is kept in the static store.
+    pub is_mutable: bool,
     /// Whether what it builds may have to exist at run time.
     pub escapes: bool,
 }
@@ -122,8 +125,8 @@ enum Use {
     Release(Point),
     /// If the value is dynamic, the first point flows to the second.
     Open(Point, Point),
-    /// What is there is written into the value, if that has this constructor.
-    Store(Constructor, Point),
+    /// What is there is written into this part of the value.
+    Store(Selector, Point),
 }
 
 /// A call of a function that is a value.
@@ -172,6 +175,7 @@ pub struct Flow {
     states: Vec<State>,
     places: Vec<(FunctionId, Span)>,
     sites: Vec<Site>,
+    sites_by_origin: FxHashMap<Origin, SmallVec<[SiteId; 1]>>,
     functions: Vec<Points>,
     applications: Vec<Application>,
     application_at: FxHashMap<(FunctionId, ExprId), usize>,
@@ -183,9 +187,11 @@ pub struct Flow {
     selections: FxHashMap<(Point, Selector), (usize, Option<Point>)>,
     /// The primitives that are left for run time whatever their operands are.
     postponed: FxHashSet<Point>,
-    /// In a graph of objects, the sites that stand for continuations, each with where their arguments go.
+    /// The sites that stand for continuations, each with where their arguments go.
     continuations: FxHashMap<SiteId, Point>,
     crowd: Option<crowd::Crowd>,
+    /// What a graph has that keeps a static store.
+    state: Option<state::State>,
     /// Dynamic marks spread first and breadth first, which makes each chain of causes a shortest one.
     newly_dynamic: VecDeque<Point>,
     arrivals: Vec<(Point, SiteId)>,
@@ -254,6 +260,11 @@ impl Flow {
         sites.iter().copied()
     }
 
+    /// The sites that build what comes from `origin`.
+    pub fn sites_from(&self, origin: Origin) -> impl Iterator<Item = &Site> {
+        self.sites_by_origin.get(&origin).into_iter().flatten().map(|site| self.site(*site))
+    }
+
     /// Every site.
     pub fn all_sites(&self) -> &[Site] {
         &self.sites
@@ -293,7 +304,7 @@ impl Flow {
         self.needs.get(&point).map(|needs| &needs[..])
     }
 
-    /// The call at this expression, if it is an `Apply`.
+    /// The call at this expression, if it is an `Apply` or a primitive that calls its operands.
     pub fn applied_at(&self, function: FunctionId, id: ExprId) -> Option<&Application> {
         self.application_at.get(&(function, id)).map(|&index| &self.applications[index])
     }

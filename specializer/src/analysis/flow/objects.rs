@@ -12,7 +12,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::{Constructor, Detail, Flow, Origin, Point, Selector, SiteId, Use};
 
-type Place = (FunctionId, ExprId);
+/// An expression of the program.
+pub type Place = (FunctionId, ExprId);
 
 /// The kinds of object that can also be known during specialization.
 const KNOWN_KINDS: [Store; 4] = [Store::PAIRS, Store::VECTORS, Store::STRINGS, Store::BYTEVECTORS];
@@ -26,9 +27,13 @@ pub struct Objects {
     pub compared_functions: FxHashSet<FunctionId>,
     /// Where objects come from that may be changed, with their kinds and one place that changes them.
     pub written: IndexMap<Origin, (Store, Place), FxBuildHasher>,
+    /// The literals that are parts of themselves. They count as changed.
+    pub circular: Vec<Origin>,
+    /// For each operation that changes an object, where that may come from.
+    pub targets: FxHashMap<Place, Vec<Origin>>,
     /// The operations on cells that only tie a cyclic value, for `%same`. They are no effects.
     pub knots: FxHashSet<Place>,
-    /// The top-level constants that must be computed at run time.
+    /// The top-level constants that have an effect, or make an object that may be changed.
     pub globals: Vec<FunctionId>,
 }
 
@@ -64,7 +69,10 @@ impl Objects {
 pub fn needs_run_time(primitive: Primitive) -> bool {
     let row = primitive.definition();
     let is_container = matches!(row.result, Type::Table | Type::Port | Type::Condition);
-    primitive.has_effect() || is_container || [Store::CELLS, Store::TABLES].contains(&row.reads)
+    primitive.has_effect()
+        || primitive == Primitive::Try
+        || is_container
+        || [Store::CELLS, Store::TABLES].contains(&row.reads)
 }
 
 /// Whether `value` has an object of one of these `kinds`.
@@ -121,7 +129,7 @@ struct Tracer<'a> {
 
 impl<'a> Tracer<'a> {
     fn new(program: &'a Program) -> Tracer<'a> {
-        let mut flow = Flow::new(program, Detail::Objects);
+        let mut flow = Flow::new(program, Detail::Objects, None);
         let place = (program.entry, program[program.entry].span);
         let (tables, control) = (flow.point(place), flow.point(place));
         flow.add_crowd(tables);
@@ -178,7 +186,8 @@ impl<'a> Tracer<'a> {
             let Some(primitive) = expr.primitive() else { continue };
             let (operands, result) = (self.operands(place), self.flow.at(place.0, place.1));
             self.flow.origin = Origin::Expression(place.0, place.1);
-            self.add_primitive(primitive, matches!(expr, Expr::Spread(..)), &operands, result);
+            let index = super::state::written_index(&self.program[place.0], expr);
+            self.add_primitive(primitive, (matches!(expr, Expr::Spread(..)), index), &operands, result);
             has_control |= primitive.definition().controls;
         }
         if has_control {
@@ -210,7 +219,14 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    fn add_primitive(&mut self, primitive: Primitive, is_spread: bool, operands: &[Point], result: Point) {
+    /// `index` is that of the part that it writes, if the text tells.
+    fn add_primitive(
+        &mut self,
+        primitive: Primitive,
+        (is_spread, index): (bool, Option<u32>),
+        operands: &[Point],
+        result: Point,
+    ) {
         let row = primitive.definition();
         let slot = |constructor, index| Selector { constructor, index };
         match (primitive, operands) {
@@ -224,7 +240,7 @@ impl<'a> Tracer<'a> {
             }
             (_, &[object, .., value]) if row.writes.intersects(Store::PAIRS | Store::VECTORS | Store::CELLS) => {
                 let constructor = if row.writes == Store::PAIRS { Constructor::Pair } else { Constructor::Vector };
-                self.flow.connect(object, Use::Store(constructor, value));
+                self.flow.connect(object, Use::Store(slot(constructor, index), value));
             }
             _ if row.reads == Store::TABLES || row.writes == Store::TABLES => {
                 self.add_exchange(self.tables, operands, result)
@@ -306,12 +322,15 @@ impl<'a> Tracer<'a> {
         for (place, expr) in self.expressions() {
             if matches!(expr, Expr::Constant(value) if is_circular(value)) {
                 objects.written.insert(Origin::Expression(place.0, place.1), (Store::ALL, place));
+                objects.circular.push(Origin::Expression(place.0, place.1));
             }
             let writes = expr.primitive().map_or(Store::NONE, |it| it.definition().writes);
             let Some(kind) = KNOWN_KINDS.into_iter().find(|kind| writes.intersects(*kind)) else { continue };
+            let targets = objects.targets.entry(place).or_default();
             for site in
                 self.flow.objects_at([self.operands(place)[0]]).into_iter().filter(|site| self.kind(*site) == kind)
             {
+                targets.push(self.flow.site(site).origin);
                 let written = objects.written.entry(self.flow.site(site).origin).or_insert((kind, place));
                 written.0 = written.0 | kind;
             }

@@ -10,6 +10,8 @@ use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
+use super::objects::Objects;
+use super::state::State;
 use super::steering::{CONSTANT, KNOWN};
 use super::{Application, Constructor, Detail, Flow, Origin, Point, Points, Selector, SiteId, Use};
 use crate::analysis::cause::Cause;
@@ -18,8 +20,8 @@ const CAR: Selector = Selector { constructor: Constructor::Pair, index: Some(0) 
 const CDR: Selector = Selector { constructor: Constructor::Pair, index: Some(1) };
 
 impl Flow {
-    /// The graph of `program`, with nothing dynamic yet.
-    pub fn new(program: &Program, detail: Detail) -> Flow {
+    /// The graph of `program`, with nothing dynamic yet. If its `objects` are given, it keeps a static store.
+    pub fn new(program: &Program, detail: Detail, objects: Option<&Objects>) -> Flow {
         let (mut flow, partial) = (Flow { detail, ..Flow::default() }, detail != Detail::Whole);
         for (id, function) in program.iter() {
             let parameters = function.parameters().iter().map(|parameter| flow.point((id, parameter.span))).collect();
@@ -27,6 +29,7 @@ impl Flow {
             let (captured, rest) = (function.captured, function.rest);
             flow.functions.push(Points { parameters, result, expressions: Vec::new(), captured, rest });
         }
+        flow.state = objects.and_then(|objects| State::new(program, objects, &mut flow));
         let mut closures = vec![None; program.functions.len()];
         for (id, function) in program.iter() {
             let mut variables = flow.parameters(id).to_vec();
@@ -56,12 +59,12 @@ pub fn has_sites(primitive: Primitive) -> bool {
     matches!(primitive, Cons | Vector | Values | Append | Reverse | MakeList | MakeVector | ListToVector | VectorToList)
 }
 
-struct Rules<'a> {
-    flow: &'a mut Flow,
+pub(super) struct Rules<'a> {
+    pub flow: &'a mut Flow,
     closures: &'a mut [Option<SiteId>],
     partial: bool,
-    id: FunctionId,
-    function: &'a Function,
+    pub id: FunctionId,
+    pub function: &'a Function,
     variables: Vec<Point>,
     initializers: Vec<Option<ExprId>>,
     points: Vec<Point>,
@@ -80,7 +83,7 @@ impl Rules<'_> {
         point
     }
 
-    fn like(&mut self, other: Point) -> Point {
+    pub fn like(&mut self, other: Point) -> Point {
         self.flow.point(self.flow.place(other))
     }
 
@@ -119,7 +122,10 @@ impl Rules<'_> {
                 if matches!(size, SizeRule::Part(_) | SizeRule::Never) {
                     self.flow.states[result.index()].offers = 0;
                 }
-                self.primitive(*primitive, operands, &points, result);
+                match self.on_state(id, *primitive, &points, result) {
+                    Some(needed) => self.need(needed, &points, result),
+                    None => self.primitive(*primitive, operands, &points, result),
+                }
                 result
             }
             Expr::Spread(primitive, list) => {
@@ -211,7 +217,7 @@ impl Rules<'_> {
         self.select(spine, CAR, elements)
     }
 
-    fn build(&mut self, constructor: Constructor, tag: Option<Symbol>, parts: &[Point], home: Point) -> SiteId {
+    pub fn build(&mut self, constructor: Constructor, tag: Option<Symbol>, parts: &[Point], home: Point) -> SiteId {
         let fields: SmallVec<[Point; 2]> = parts.iter().map(|part| self.like(*part)).collect();
         parts.iter().zip(&fields).for_each(|(part, field)| self.flow.connect(*part, Use::Flow(*field)));
         self.flow.add_site(constructor, tag, &fields, home)
@@ -233,7 +239,7 @@ impl Rules<'_> {
             _ if primitive.definition().size == SizeRule::Never => {
                 return points.iter().for_each(|point| self.flow.escape(*point));
             }
-            (Cell | CellRef | CellSet, _) => return,
+            (Cell | CellRef | CellSet | IsForeseen, _) => return,
             (Same, &[copy, _]) => {
                 self.flow.connect(copy, Use::Flow(result));
                 Vec::new()
@@ -301,7 +307,11 @@ impl Rules<'_> {
             }
             _ => return points.iter().for_each(|it| self.flow.connect(*it, Use::Consume(result))),
         };
-        // If one of these is unknown, the primitive is left for run time with all its operands.
+        self.need(needed, points, result);
+    }
+
+    /// If one of the `needed` points is unknown, the primitive is left for run time with all its operands.
+    fn need(&mut self, needed: Vec<Point>, points: &[Point], result: Point) {
         self.flow.needs.insert(result, needed[..].into());
         for point in needed {
             self.flow.connect(point, Use::Examine(result));

@@ -1,9 +1,10 @@
 //! Spreads dynamic marks and sites over the graph until nothing changes.
 
 use anchormix_language::diagnostic::Span;
+use anchormix_language::primitive::Type;
 use anchormix_language::program::FunctionId;
 use anchormix_language::symbol::Symbol;
-use smallvec::smallvec;
+use smallvec::{SmallVec, smallvec};
 
 use super::steering::{CONSTANT, KNOWN};
 use super::{Application, Constructor, Detail, Flow, Origin, Point, Selector, Site, SiteId, State, Use};
@@ -15,6 +16,15 @@ const FEW_SITES: usize = 8;
 const FEW_SELECTIONS: usize = 8;
 /// A dynamic point takes no more sites than this, besides closures. What other sites make is not looked into there.
 const MOST_MIXED_SITES: usize = 200;
+
+impl Site {
+    fn selected(&self, selector: Selector) -> SmallVec<[Point; 2]> {
+        match selector.index {
+            Some(index) if !self.uniform => self.fields.get(index as usize).into_iter().copied().collect(),
+            _ => self.fields.clone(),
+        }
+    }
+}
 
 impl Flow {
     pub(super) fn point(&mut self, place: (FunctionId, Span)) -> Point {
@@ -31,6 +41,10 @@ impl Flow {
         home: Point,
     ) -> SiteId {
         let id = SiteId::new(self.sites.len());
+        let is_mutable = self.state.as_ref().is_some_and(|state| state.is_mutable(constructor, self.origin));
+        if self.detail != Detail::Objects {
+            self.sites_by_origin.entry(self.origin).or_default().push(id);
+        }
         self.sites.push(Site {
             constructor,
             tag,
@@ -39,10 +53,11 @@ impl Flow {
             home,
             origin: self.origin,
             is_live: false,
+            is_mutable,
             escapes: false,
         });
         fields.iter().for_each(|&field| self.connect(field, Use::Field(id)));
-        if self.detail == Detail::Objects {
+        if self.detail == Detail::Objects || is_mutable {
             self.enliven(id);
         }
         id
@@ -144,6 +159,20 @@ impl Flow {
         self.escaping.extend(sites);
     }
 
+    /// Notes that the first field of what comes from `origin` is changed, so that it is no tag.
+    pub(crate) fn untag(&mut self, origin: Origin) {
+        for site in self.sites_by_origin.get(&origin).cloned().unwrap_or_default() {
+            if self.sites[site.index()].tag.take().is_none() {
+                continue;
+            }
+            self.marks += 1;
+            for state in self.states.iter().filter(|state| state.sites.contains(&site)) {
+                let filtered = |edge: &Use| if let Use::Filter { to, .. } = edge { Some((*to, site)) } else { None };
+                self.arrivals.extend(state.uses.iter().filter_map(filtered));
+            }
+        }
+    }
+
     pub(crate) fn solve(&mut self) {
         loop {
             if let Some(point) = self.newly_dynamic.pop_front() {
@@ -173,8 +202,9 @@ impl Flow {
         if state.escapes && !self.sites[site.index()].escapes {
             self.escaping.push((site, point));
         }
+        let is_procedure = self.sites[site.index()].constructor.result() == Type::Procedure;
         let may_mix = self.mixes && state.sites.len() < MOST_MIXED_SITES;
-        if state.cause.is_some() && (state.sealed || !(may_mix || self.sites[site.index()].is_closure())) {
+        if state.cause.is_some() && (state.sealed || !(may_mix || is_procedure)) {
             return false;
         }
         if state.sites.len() == FEW_SITES && state.members.is_none() {
@@ -245,17 +275,13 @@ impl Flow {
                 self.escape(from);
             }
             Use::Select(selector, to) if selector.constructor == site.constructor => {
-                let fields = match selector.index {
-                    Some(index) if !site.uniform => {
-                        site.fields.get(index as usize).map_or(smallvec![], |it| smallvec![*it])
-                    }
-                    _ => site.fields.clone(),
-                };
-                fields.into_iter().for_each(|field| self.connect(field, Use::Flow(to)));
+                site.selected(selector).into_iter().for_each(|field| self.connect(field, Use::Flow(to)));
             }
             Use::Field(outer) => self.enliven(outer),
-            Use::Store(constructor, value) if constructor == site.constructor => {
-                site.fields.clone().into_iter().for_each(|field| self.connect(value, Use::Flow(field)));
+            Use::Store(selector, value)
+                if selector.constructor == site.constructor && (site.is_mutable || self.detail == Detail::Objects) =>
+            {
+                site.selected(selector).into_iter().for_each(|field| self.connect(value, Use::Flow(field)));
             }
             Use::Operator(index) => {
                 if let Constructor::Closure(function) = site.constructor {

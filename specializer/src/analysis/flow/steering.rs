@@ -142,7 +142,7 @@ fn uses(flow: &Flow, known: &[u8]) -> Vec<u8> {
                 }
                 Use::Choose(_) => pending.push((from, TESTED)),
                 Use::Index(container) if is_known(&container) => pending.push((from, STEERS)),
-                Use::Operator(_) => pending.push((from, INSPECTED)),
+                Use::Operator(_) | Use::Store(..) => pending.push((from, INSPECTED)),
                 _ => {}
             }
         }

@@ -8,6 +8,7 @@ mod increase;
 
 use std::collections::VecDeque;
 
+use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Program};
 
 use super::flow::Flow;
@@ -31,7 +32,9 @@ pub struct Context<'a> {
 pub fn callees<'a>(flow: &'a Flow, caller: FunctionId, id: ExprId, expr: &'a Expr) -> &'a [FunctionId] {
     match expr {
         Expr::Call(callee, _) => std::slice::from_ref(callee),
-        Expr::Apply { .. } => flow.applied_at(caller, id).map_or(&[], |application| &application.targets),
+        Expr::Apply { .. } | Expr::Primitive(Primitive::CallWithContinuation | Primitive::Try, _) => {
+            flow.applied_at(caller, id).map_or(&[], |application| &application.targets)
+        }
         _ => &[],
     }
 }
@@ -49,7 +52,7 @@ pub enum Argument<'a> {
 /// What the call or closure `expr` passes to a parameter of `callee`.
 pub fn argument<'a>(expr: &'a Expr, callee: &Function, parameter: usize) -> Option<Argument<'a>> {
     let Expr::Apply { operands, spread } = expr else {
-        return expr.parts().get(parameter).copied().map(Argument::Whole);
+        return expr.parts().get(parameter).copied().filter(|_| expr.primitive().is_none()).map(Argument::Whole);
     };
     let Some(own) = parameter.checked_sub(callee.captured) else { return Some(Argument::PartOf(operands[0])) };
     let last = operands.len() - 1;

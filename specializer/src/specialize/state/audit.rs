@@ -1,0 +1,190 @@
+//! Holds what an attempt has assumed about its objects against what the residual program does with them.
+
+use anchormix_language::constructor::Constructor;
+use anchormix_language::primitive::Store as Kinds;
+use anchormix_language::program::VariableId;
+use rustc_hash::FxHashSet;
+
+use super::Ghost;
+use super::access::{Provenance, class_of_all};
+use super::marks::{Findings, Keeping, Marks, Violation};
+use crate::residual::{Operation, Routine};
+use crate::shapes::Layer;
+use crate::specialize::builder::Version;
+use crate::specialize::emitter::Emitter;
+use crate::specialize::observe::MUTABLE;
+use crate::specialize::tracker::{BlindWrite, Cell, Thing};
+use crate::two_level::{Loss, Origin, Point, Retreat, holds_any};
+
+/// An object with more slots than this that change at run time is better off there.
+const MOST_MARKED: usize = 256;
+/// After so many rounds, a mark is for all objects from one place.
+const PATIENT_ROUNDS: u32 = 12;
+
+fn kinds_of(constructor: Constructor) -> Kinds {
+    MUTABLE.iter().find(|it| it.1 == constructor).map_or(Kinds::NONE, |it| it.0)
+}
+
+impl Emitter<'_> {
+    fn retreat_at(&mut self, retreat: Retreat, (loss, point): (Loss, Point)) {
+        self.state.findings.retreats.insert((retreat, loss, point));
+    }
+
+    /// Whether the attempt has found anything wrong so far.
+    pub fn has_findings(&mut self) -> bool {
+        std::mem::take(&mut self.skeletons.too_large).iter().for_each(|object| self.lose(object, Loss::Large));
+        self.state.findings.any()
+    }
+
+    /// Adds the findings that only the whole program shows. The tracker must be up to date.
+    pub fn audit(&mut self) {
+        let Some(tracker) = self.tracker.take_if(|_| self.program.state.is_some()) else { return };
+        self.state.findings.violations.extend(self.state.epochs.broken_promises());
+        let writes: Vec<_> = tracker.blind_writes.iter().filter(|it| !it.is_on_constant).collect();
+        for allocation in &tracker.allocations {
+            let Some(Provenance { kind, maker, .. }) = &allocation.provenance else { continue };
+            let (Some(origin), Some(exposure)) = (kind.origin, allocation.exposed_at) else { continue };
+            let may_hit =
+                |it: &&&BlindWrite| it.constructor == kind.constructor && self.program.may_write(it.point, origin);
+            let unseen = writes.iter().filter(|_| allocation.has_escaped).find(may_hit).map(|it| it.point);
+            if let Some(writer) = allocation.written_at.or(unseen) {
+                self.retreat_at(Retreat::Objects(origin), (Loss::BlindWrite, writer));
+            } else if matches!(kind.constructor, Constructor::Cell | Constructor::Port) {
+                self.retreat_at(Retreat::Objects(origin), (Loss::Exposed, exposure));
+            } else if let Some(constant) = maker {
+                self.retreat_at(
+                    Retreat::Values(vec![self.program.function(*constant).result]),
+                    (Loss::Loaded, exposure),
+                );
+            } else if self.state.written.contains(&origin) {
+                self.state.findings.needs_mirrors = !self.state.has_mirrors;
+            }
+        }
+        for write in &tracker.blind_writes {
+            let shapes = &self.skeletons.shapes;
+            let mut escaped = tracker.lost_constants.iter().filter_map(|it| shapes.value(*it));
+            let origins: Vec<_> = self.program.constants_written(write.point).collect();
+            if !origins.is_empty()
+                && (write.is_on_constant || escaped.any(|it| holds_any(it, kinds_of(write.constructor))))
+            {
+                origins
+                    .into_iter()
+                    .for_each(|it| self.retreat_at(Retreat::Objects(it), (Loss::BlindWrite, write.point)));
+            }
+        }
+        self.tracker = Some(tracker);
+    }
+
+    /// The writes that must be done at run time too, each with the statement that stands for it.
+    pub fn needed_mirrors(&mut self) -> Vec<((Version, VariableId), Operation)> {
+        let (mirrors, Some(tracker)) = (std::mem::take(&mut self.state.mirrors), &self.tracker) else {
+            return Vec::new();
+        };
+        let is_exposed =
+            |it: &Thing| matches!(it, Thing::Allocation(id) if tracker.allocations[*id].exposed_at.is_some());
+        mirrors.into_iter().filter(|it| tracker.things(it.1).iter().any(is_exposed)).map(|it| (it.0, it.2)).collect()
+    }
+
+    /// Adds a finding for each ghost that the clean-up has left in `routines`.
+    pub fn audit_ghosts(&mut self, routines: &[Routine]) {
+        let mut seen = FxHashSet::default();
+        for shape in routines.iter().flat_map(Routine::constants).filter(|it| seen.insert(*it)) {
+            let ghost = match self.skeletons.shapes.layer(shape) {
+                Layer::Ghost(number) => self.state.ghosts[*number as usize].clone(),
+                Layer::Absent | Layer::Stale => Ghost::Outer,
+                _ => continue,
+            };
+            match ghost {
+                Ghost::Outer => self.state.findings.is_hopeless = true,
+                Ghost::Stale(violation) => self.state.findings.violations.push(violation),
+                Ghost::Lasting(constant) => {
+                    let result = self.program.function(constant).result;
+                    self.retreat_at(Retreat::Values(vec![result]), (Loss::Loaded, result));
+                }
+                Ghost::Unbuilt(origin) => {
+                    let Origin::Expression(function, id) = origin else { continue };
+                    let point = self.program.function(function).at(id).point;
+                    let loss = if self.program.code[function][id].primitive().is_some_and(|it| it.definition().controls)
+                    {
+                        Loss::Unforeseen
+                    } else {
+                        Loss::Exposed
+                    };
+                    self.retreat_at(Retreat::Objects(origin), (loss, point));
+                }
+            }
+        }
+    }
+
+    /// The findings of an attempt that has been given up, if it has any, and whether they have added to `marks`.
+    pub fn conclude(&mut self, marks: &mut Marks) -> Option<(Findings, bool)> {
+        self.program.state?;
+        // Too much work to follow it all only leaves some findings for the next attempt.
+        _ = self.solve();
+        self.audit();
+        let has_marked = self.has_findings().then(|| self.learn(marks))?;
+        Some((std::mem::take(&mut self.state.findings), has_marked))
+    }
+
+    /// Adds what has been found to `marks`, and to the retreats what marks cannot mend. Tells whether a mark was new.
+    fn learn(&mut self, marks: &mut Marks) -> bool {
+        let (mut has_changed, mut seen) = (false, FxHashSet::default());
+        for violation in std::mem::take(&mut self.state.findings.violations) {
+            if seen.insert((violation.handle, violation.slot, violation.keeping)) {
+                has_changed |= self.mend(&violation, marks);
+            }
+        }
+        let findings = &self.state.findings;
+        let flags = [
+            (&mut marks.needs_mirrors, findings.needs_mirrors),
+            (&mut marks.captures, findings.captures),
+            (&mut marks.closures_capture, findings.closures_capture),
+        ];
+        for (flag, is_found) in flags {
+            has_changed |= is_found && !std::mem::replace(flag, true);
+        }
+        marks.rounds += 1;
+        has_changed
+    }
+
+    fn provenances(&self, handle: Cell) -> Vec<Provenance> {
+        let Some(tracker) = &self.tracker else { return Vec::new() };
+        let of_thing = |it: &Thing| {
+            if let Thing::Allocation(id) = it { tracker.allocations[*id].provenance.clone() } else { None }
+        };
+        tracker.things(handle).iter().filter_map(of_thing).collect()
+    }
+
+    fn mend(&mut self, violation: &Violation, marks: &mut Marks) -> bool {
+        let &Violation { handle, ref kind, slot, keeping, why } = violation;
+        let (Some(origin), position) = (kind.origin, kind.position(slot)) else { return false };
+        let mut sources = self.provenances(handle);
+        sources.retain(|source| source.kind.point == kind.point);
+        let is_unboxable = kind.constructor == Constructor::Port || sources.iter().any(|it| it.maker.is_some());
+        if kind.keeping(slot) >= keeping || (keeping == Keeping::Boxed && is_unboxable) {
+            self.retreat_at(Retreat::Objects(origin), why);
+            return false;
+        }
+        let classes: Vec<_> = match sources.is_empty() || marks.rounds > PATIENT_ROUNDS {
+            true => vec![class_of_all(kind.point)],
+            false => sources.iter().map(|source| source.class).collect(),
+        };
+        let has_changed = classes.iter().filter(|class| marks.add(**class, slot, keeping)).count() > 0;
+        self.state.here = why.1;
+        let name = |point: Option<Point>| point.map(|it| self.program.code[self.program.place(it).function].name);
+        log::debug!(
+            "slot {slot} of a {:?} from {:?} is {keeping:?} because of {:?}",
+            kind.constructor,
+            name(kind.point),
+            name(Some(why.1))
+        );
+        if classes.iter().any(|class| marks.count(*class) > MOST_MARKED) {
+            self.retreat(Retreat::Objects(origin), Loss::Large);
+        } else if keeping != Keeping::Boxed {
+            self.note_variation(position);
+        } else if !self.skeletons.positions.traits(position).may_be_unknown {
+            self.retreat(Retreat::Cut(self.skeletons.positions.points(position).to_vec()), why.0);
+        }
+        has_changed
+    }
+}
