@@ -69,9 +69,7 @@ impl Effects {
             }
             Operator::Call(_) | Operator::Apply { .. } => return Order::Active,
             Operator::Closure(_) | Operator::Pack(_) => (false, true),
-            Operator::Global(_) | Operator::Nested(_) | Operator::Copy | Operator::HasTag(_) | Operator::Field(..) => {
-                (false, false)
-            }
+            _ => (false, false),
         };
         if is_passive || (allocates && self.has_control) { Order::Passive } else { Order::Free }
     }

@@ -81,6 +81,9 @@ impl Facts {
         let built = operation.operands.first().and_then(|whole| self.definition(*whole));
         let found = match (operation.operator, built.map(|it| it.operator)) {
             (Operator::Copy, _) => Some(operation.operands[0]),
+            (Operator::Primitive(Primitive::Not), Some(Operator::Primitive(Primitive::Not))) => {
+                built.map(|inner| inner.operands[0]).filter(|it| self.type_of(*it, shapes) == Type::Boolean)
+            }
             (Operator::HasTag(wanted), Some(Operator::Pack(tag))) => Some(truth_of(wanted == tag)),
             (Operator::Field(wanted, index), Some(Operator::Pack(tag))) if wanted == tag => {
                 built.map(|pack| pack.operands[usize::from(index)])

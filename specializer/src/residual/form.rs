@@ -37,6 +37,9 @@ pub enum Operator {
     Nested(u32),
     /// Its operand.
     Copy,
+    /// Its first operand, which is a result that has a meaning only if the first result is its second operand. The
+    /// first pruning makes a copy of it.
+    Leaf,
     /// An object with this tag, whose fields are the operands.
     Pack(Tag),
     /// Whether its operand, which is a pack, has this tag.

@@ -40,9 +40,9 @@ const MOST_ROUNDS: usize = 8;
 /// Cleans up a program whose entry is its first routine. Fails, with what is wrong, only because of a bug.
 pub fn clean_up(mut routines: Vec<Routine>, provided: &Provided, shapes: &mut Shapes) -> Result<Vec<Routine>, String> {
     align::program(&mut routines);
-    if !provided.is_empty() {
+    if !provided.is_empty() || routines.iter().flat_map(Routine::operations).any(|it| it.operator == Operator::Leaf) {
         verify::program(&routines, shapes).map_err(|fault| format!("after specialization, {fault}"))?;
-        prune::with_provided(&mut routines, provided);
+        prune::first(&mut routines, provided);
         outer::program(&mut routines, provided);
     }
     let effects = Effects::of_routines(&routines);

@@ -125,7 +125,7 @@ impl Nester<'_, '_> {
             Operator::Nested(block) => {
                 return Nested { depth: MOST_DEPTH / 2, ..self.block(block as BlockId, waiting) };
             }
-            Operator::Copy => return parts[0],
+            Operator::Copy | Operator::Leaf => return parts[0],
             Operator::Pack(_) | Operator::HasTag(_) | Operator::Field(..) => unreachable!("packs are lowered first"),
         };
         Nested { expression: self.add(expr), order: order.max(self.effects.order(operation.operator, is_safe)), depth }

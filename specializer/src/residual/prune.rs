@@ -24,22 +24,47 @@ struct Nodes {
     /// For each block that stands for a class, its first result.
     first_result: Vec<usize>,
     fields: FxHashMap<Tag, Range>,
+    /// For a result and the number of a skeleton, that leaf. The same for the variable that takes it.
+    leaves: FxHashMap<(usize, Atom), usize>,
+    has_leaves: FxHashSet<usize>,
+    takers: Vec<(usize, usize)>,
     count: usize,
 }
 
 pub fn program(routines: &mut [Routine]) {
-    with_provided(routines, &Provided::default());
+    let nodes = Nodes::new(routines);
+    let needed = reachable(nodes.count, needs(routines, &nodes, &Provided::default()));
+    remove(routines, &nodes, &needed);
 }
 
-/// The same, where some constants stand for variables of the entry.
-pub fn with_provided(routines: &mut [Routine], provided: &Provided) {
-    let nodes = Nodes::new(routines);
+/// The same for what the specializer has made. Some constants there stand for variables of the entry. And the skeletons
+/// that one block returns share its results, of which each needs other ones.
+pub fn first(routines: &mut [Routine], provided: &Provided) {
+    let mut nodes = Nodes::new(routines);
+    nodes.add_leaves(routines);
     let needed = reachable(nodes.count, needs(routines, &nodes, provided));
+    for (index, routine) in routines.iter_mut().enumerate() {
+        for (node, block) in (nodes.classes.block(index, 0)..).zip(&mut routine.blocks) {
+            for statement in block.statements.iter_mut().filter(|it| it.operation.operator == Operator::Leaf) {
+                statement.operation = Operation::new(Operator::Copy, [statement.operation.operands[0]]);
+            }
+            let (End::Return(atoms), Some(results)) = (&mut block.end, nodes.results(node)) else { continue };
+            for (at, result) in results.enumerate().skip(1).filter(|it| nodes.has_leaves.contains(&it.1)) {
+                if !nodes.leaves.get(&(result, atoms[0])).is_some_and(|leaf| needed[*leaf]) {
+                    atoms[at] = Atom::Constant(Shapes::FALSE);
+                }
+            }
+        }
+    }
+    remove(routines, &nodes, &needed);
+}
+
+fn remove(routines: &mut [Routine], nodes: &Nodes, needed: &BitSlice) {
     for (index, routine) in routines.iter_mut().enumerate() {
         let cells = local_cells(routine);
         let mut blocks = std::mem::take(&mut routine.blocks);
         for (id, block) in blocks.iter_mut().enumerate() {
-            let pruner = Pruner { nodes: &nodes, needed: &needed, index, cells: &cells };
+            let pruner = Pruner { nodes, needed, index, cells: &cells };
             pruner.block(block, nodes.classes.block(index, id), routine);
         }
         routine.blocks = blocks;
@@ -65,7 +90,31 @@ impl Nodes {
                 fields.entry(tag).or_insert_with(|| take(operation.operands.len()));
             }
         }
-        Nodes { classes, first_variable, first_result, fields, count }
+        let (leaves, has_leaves, takers) = Default::default();
+        Nodes { classes, first_variable, first_result, fields, leaves, has_leaves, takers, count }
+    }
+
+    fn add_leaves(&mut self, routines: &[Routine]) {
+        for (index, routine) in routines.iter().enumerate() {
+            let mut results = FxHashMap::default();
+            for statement in routine.blocks.iter().flat_map(|block| &block.statements) {
+                let source = self.classes.source(index, &statement.operation).and_then(|it| self.results(it));
+                results
+                    .extend(statement.targets.iter().map(|it| Atom::Variable(*it)).zip(source.into_iter().flatten()));
+                let (Operator::Leaf, &[target, number]) =
+                    (statement.operation.operator, &statement.operation.operands[..])
+                else {
+                    continue;
+                };
+                let Some(&result) = results.get(&target) else { continue };
+                let leaf = *self.leaves.entry((result, number)).or_insert_with(|| {
+                    self.count += 1;
+                    self.count - 1
+                });
+                self.has_leaves.insert(result);
+                self.takers.push((self.first_variable[index] + statement.targets[0].index(), leaf));
+            }
+        }
     }
 
     /// The results of `block`, unless unknown code may see them.
@@ -109,6 +158,7 @@ fn needs(routines: &[Routine], nodes: &Nodes, provided: &Provided) -> Vec<(u32, 
     let mut need = |from: usize, to: usize| edges.push((from as u32, to as u32));
     roots(routines)
         .for_each(|root| (0..routines[root].arity).for_each(|it| need(ROOT, nodes.first_variable[root] + it)));
+    nodes.takers.iter().for_each(|(variable, leaf)| need(*variable, *leaf));
     for (index, routine) in routines.iter().enumerate() {
         let (first_block, cells) = (nodes.classes.block(index, 0), local_cells(routine));
         let variable = |it: &VariableId| nodes.first_variable[index] + it.index();
@@ -160,7 +210,13 @@ fn needs(routines: &[Routine], nodes: &Nodes, provided: &Provided) -> Vec<(u32, 
                     }
                 }
                 End::Return(atoms) => match nodes.results(node) {
-                    Some(results) => results.zip(atoms).for_each(|(result, atom)| need(result, node_of(atom))),
+                    Some(results) => {
+                        for (result, atom) in results.zip(atoms) {
+                            let leaf = || nodes.leaves.get(&(result, atoms[0])).copied();
+                            let reason = if nodes.has_leaves.contains(&result) { leaf() } else { Some(result) };
+                            reason.into_iter().for_each(|reason| need(reason, node_of(atom)));
+                        }
+                    }
                     None => atoms.iter().for_each(|atom| need(node, node_of(atom))),
                 },
                 End::Tail(_) | End::Fail(_) | End::Impossible => {}

@@ -341,6 +341,11 @@ impl<'a> Copier<'a, '_> {
                     }
                 }
             }
+            Operator::Primitive(Primitive::Eq | Primitive::Eqv)
+                if copy.operands[1] == Atom::Constant(Shapes::FALSE) =>
+            {
+                copy = Operation::primitive(Primitive::Not, [copy.operands[0]]);
+            }
             // The core has its own forms of some primitives for other numbers of operands.
             Operator::Spread(primitive) if primitive.definition().arity.contains(&2) => {
                 if let Some(items) = self.facts.two_elements(copy.operands[0], self.shapes) {

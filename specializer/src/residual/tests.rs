@@ -124,6 +124,7 @@ impl Parser<'_> {
             "global" => (Operator::Global(routine()), 2),
             head @ ("invoke" | "apply") => (Operator::Apply { spread: head == "apply" }, 1),
             "copy" => (Operator::Copy, 1),
+            "leaf" => (Operator::Leaf, 1),
             "pack" => (Operator::Pack(number(&form[1]) as Tag), 2),
             "tag?" => (Operator::HasTag(number(&form[1]) as Tag), 2),
             "field" => (Operator::Field(number(&form[1]) as Tag, number(&form[2]) as u16), 3),

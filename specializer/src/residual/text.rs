@@ -89,6 +89,7 @@ impl Printer<'_> {
             Operator::Global(callee) => format!("global {}", self.routine_names[callee.index()]),
             Operator::Apply { spread } => if spread { "apply" } else { "invoke" }.to_owned(),
             Operator::Copy => "copy".to_owned(),
+            Operator::Leaf => "leaf".to_owned(),
             Operator::Pack(tag) => format!("pack {tag}"),
             Operator::HasTag(tag) => format!("tag? {tag}"),
             Operator::Field(tag, index) => format!("field {tag} {index}"),

@@ -103,6 +103,7 @@ impl Verifier<'_> {
             Operator::Global(_) => callee.is_some_and(|it| count == 0 && it.role == Role::Global),
             Operator::Apply { spread } => count > usize::from(spread),
             Operator::Spread(_) | Operator::Copy | Operator::HasTag(_) | Operator::Field(..) => count == 1,
+            Operator::Leaf => count == 2,
             Operator::Pack(_) => true,
         };
         ensure(fits, "an operation does not fit its operands")

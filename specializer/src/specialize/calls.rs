@@ -155,8 +155,10 @@ impl Specializer<'_> {
         if kind == Kind::InParts && is_tail {
             self.emitter.forward(Channel::Result(family));
             self.emitter.code.end(End::Tail(call));
-            let point = self.result_point();
-            let outdated = self.results.unite(caller, index, point, &mut self.emitter.skeletons, &mut self.patterns);
+            let Some(classes) = self.results.classes(caller, index) else { return Ok(Step::Done(Exits::new())) };
+            self.emitter.tracker.iter_mut().for_each(|tracker| tracker.unite(classes.0, classes.1));
+            let outdated =
+                self.results.unite(classes, self.result_point(), &mut self.emitter.skeletons, &mut self.patterns);
             return self.note_results(caller, outdated).map(|()| Step::Done(Exits::new()));
         }
         let results = if kind == Kind::Plain { vec![Shapes::LEAF] } else { self.await_results(index)? };
@@ -171,11 +173,7 @@ impl Specializer<'_> {
                 self.returned_unknown(context)
             }
             _ => {
-                let channel = if results == [Shapes::LEAF] {
-                    Channel::Result(family)
-                } else {
-                    Channel::Group(annotations.tail_group)
-                };
+                let channel = if results == [Shapes::LEAF] { Channel::Result(family) } else { Channel::Parts(index) };
                 let (kept, locations) = handed_back.unwrap_or_default();
                 let mut exits = joins::receive(call, &results, &[], (channel, &kept), &mut self.emitter);
                 self.emitter.unpack(&mut exits, &locations);
@@ -242,7 +240,7 @@ impl Specializer<'_> {
             return self.emitter.return_plainly(value, false);
         }
         let leaves = self.emitter.lift_all(&split.leaves)?;
-        joins::send(split.shapes[0], leaves, Channel::Group(annotations.tail_group), &mut self.emitter);
+        joins::send(split.shapes[0], leaves, Channel::Parts(entry), &mut self.emitter);
         Ok(())
     }
 

@@ -18,7 +18,7 @@ use super::patterns::Patterns;
 use super::skeletons::{Manner, Skeletons};
 use super::tracker::Channel;
 use super::values::{Birth, Exits, Object, Symbolic};
-use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Receive, Targets};
+use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Receive, Statement, Targets};
 use crate::shapes::{Shape, Shapes};
 use crate::two_level::Point;
 
@@ -158,9 +158,11 @@ pub fn receive(
     let number = targets.first().copied().map(Atom::Variable);
     emitter.code.receive(targets, Receive::Results, operation);
     for (copy, target, shape, index) in copies {
-        emitter
-            .code
-            .add(crate::residual::Statement::safe(copy, Operation::new(Operator::Copy, [Atom::Variable(target)])));
+        let operation = match has_number {
+            true => Operation::new(Operator::Leaf, [Atom::Variable(target), number_of(shape, emitter)]),
+            false => Operation::new(Operator::Copy, [Atom::Variable(target)]),
+        };
+        emitter.code.add(Statement::safe(copy, operation));
         emitter.take(copy, channel, shape, index);
     }
     debug_assert_eq!(block, emitter.code.block);

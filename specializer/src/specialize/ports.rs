@@ -15,7 +15,7 @@ use super::Attempt;
 use super::primitives::{Application, Outcome, count};
 use super::state::{Contents, Slot};
 use super::values::{Object, Symbolic};
-use crate::two_level::{Allowance, port_operand};
+use crate::two_level::{Allowance, Loss, port_operand};
 
 const PROGRESS: Slot = 0;
 const TEXT: Slot = 1;
@@ -80,7 +80,8 @@ impl Application<'_, '_> {
             _ => None,
         };
         let Some((value, after)) = effect.filter(|it| !(it.0.is_compound() && self.must_be_new())) else {
-            return Ok(Outcome::Postponed(Allowance::Unknowable));
+            self.emitter.lose(port, Loss::Exposed);
+            return Ok(Outcome::Postponed(Allowance::Constant));
         };
         if !progress.known().is_some_and(|before| before.eqv(&after)) {
             self.emitter.write(port, PROGRESS, Symbolic::Static(after))?;

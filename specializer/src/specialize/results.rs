@@ -112,20 +112,20 @@ impl Results {
         if alternative.shapes.len() == count { Vec::new() } else { consumers.drain(..).map(|it| it as usize).collect() }
     }
 
-    /// Notes that one of two entries calls the other in tail position.
+    /// The classes of two entries, smaller first, unless they are one.
+    pub fn classes(&mut self, a: usize, b: usize) -> Option<(usize, usize)> {
+        let (a, b) = (self.class(a), self.class(b));
+        (a != b).then(|| if self.0[a].size >= self.0[b].size { (b, a) } else { (a, b) })
+    }
+
+    /// Notes that an entry of one of two classes calls one of the other in tail position.
     pub fn unite(
         &mut self,
-        a: usize,
-        b: usize,
+        (smaller, larger): (usize, usize),
         point: Point,
         skeletons: &mut Skeletons,
         patterns: &mut Patterns,
     ) -> Vec<usize> {
-        let (a, b) = (self.class(a), self.class(b));
-        if a == b {
-            return Vec::new();
-        }
-        let (larger, smaller) = if self.0[a].size >= self.0[b].size { (a, b) } else { (b, a) };
         let before = self.of(smaller);
         let old =
             std::mem::replace(&mut self.0[smaller], Class { merged_into: Some(larger as u32), ..Class::default() });

@@ -50,8 +50,8 @@ pub enum Channel {
     Parameters(usize),
     /// What those routines return, if that is unknown.
     Result(usize),
-    /// The leaves that the routines of this group of tail calls return.
-    Group(usize),
+    /// The leaves that this memo entry returns, or any that tail calls connect it with.
+    Parts(usize),
     /// The leaves that the arms of one test give.
     Join(Version, usize),
     /// The result of the closure that this statement makes, and then its own parameters.
@@ -144,6 +144,9 @@ pub struct Tracker {
     variables: FxHashMap<(Version, VariableId), Cell>,
     constants: FxHashMap<Shape, Cell>,
     channels: FxHashMap<(Channel, Shape, usize), Cell>,
+    /// For an entry that returns in parts, the one whose channel it has come to share, or else the leaves of its own.
+    merged: FxHashMap<usize, usize>,
+    parts: FxHashMap<usize, Vec<(Shape, usize)>>,
     pub allocations: Vec<Allocation>,
     /// The allocations that have been exposed, in order.
     pub exposed: Vec<usize>,
@@ -174,13 +177,37 @@ impl Tracker {
 
     pub fn channel(&mut self, channel: Channel, shape: Shape, index: usize) -> Cell {
         self.sent += SENT_PER_LOOK_UP;
+        let channel = if let Channel::Parts(entry) = channel { Channel::Parts(self.class(entry)) } else { channel };
         match self.channels.get(&(channel, shape, index)) {
             _ if channel == Channel::Outside => Tracker::OUTSIDE,
             Some(cell) => *cell,
             None => {
+                if let Channel::Parts(class) = channel {
+                    self.parts.entry(class).or_default().push((shape, index));
+                }
                 let cell = self.new_cell();
                 *self.channels.entry((channel, shape, index)).or_insert(cell)
             }
+        }
+    }
+
+    fn class(&self, mut entry: usize) -> usize {
+        while let Some(larger) = self.merged.get(&entry) {
+            entry = *larger;
+        }
+        entry
+    }
+
+    /// Notes that the entry `smaller`, and all that share its results, now share those of `larger`.
+    pub fn unite(&mut self, smaller: usize, larger: usize) {
+        let leaves = self.parts.remove(&smaller).unwrap_or_default();
+        let cells: Vec<_> =
+            leaves.iter().map(|(shape, index)| self.channels[&(Channel::Parts(smaller), *shape, *index)]).collect();
+        self.merged.insert(smaller, larger);
+        for ((shape, index), old) in leaves.into_iter().zip(cells) {
+            let new = self.channel(Channel::Parts(larger), shape, index);
+            self.connect(old, new);
+            self.connect(new, old);
         }
     }
 

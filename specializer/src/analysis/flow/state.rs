@@ -277,6 +277,14 @@ impl Flow {
             let (expr, point) = (&program[id][at], self.at(id, at));
             let writes = expr.primitive().is_some_and(|it| !it.definition().writes.is_empty());
             let is_blind = self.is_postponed(point) || self.needs[&point].iter().any(|it| self.is_opaque(*it));
+            let port = expr.primitive().and_then(|it| port_operand(it, expr.parts().len())).filter(|_| is_blind);
+            let ports =
+                port.into_iter().flat_map(|port| self.sites(self.at(id, expr.parts()[port]))).map(|it| self.site(it));
+            lost.extend(
+                ports
+                    .filter(|it| it.constructor == Constructor::Port && !self.is_left(it.origin))
+                    .map(|it| (it.origin, point)),
+            );
             if writes && is_blind {
                 let object = self.at(id, expr.parts()[0]);
                 let known = self.sites(object).map(|site| self.site(site)).filter(|it| it.is_mutable);

@@ -174,11 +174,16 @@ impl Flow {
             Use::Choose(_) | Use::Field(_) => None,
             _ => self.successor(edge),
         });
-        // A parameter that is an index as it stands is a program counter, whatever else may get there.
+        // A parameter or a register that is an index as it stands is a program counter, whatever else may get there.
         let mut indexes: Vec<_> = self.points().filter(|point| self.is_index(*point)).collect();
         if !indexes.is_empty() {
             let mut is_parameter: BitVec = BitVec::repeat(false, self.states.len());
             self.functions.iter().flat_map(|it| &it.parameters).for_each(|it| is_parameter.set(it.index(), true));
+            for register in self.sites.iter().filter(|it| it.is_mutable && !it.uniform).flat_map(|it| &it.fields) {
+                // What is read from it may be the result of a function that does nothing else.
+                let read = self.copies(*register).flat_map(|read| self.copies(read).chain([read]));
+                read.chain([*register]).for_each(|it| is_parameter.set(it.index(), true));
+            }
             let mut sources = vec![Vec::new(); self.states.len()];
             for from in self.points().filter(|point| is_parameter[point.index()]) {
                 for edge in &self.states[from.index()].uses {
@@ -194,6 +199,13 @@ impl Flow {
             }
         }
         is_data
+    }
+
+    fn copies(&self, point: Point) -> impl Iterator<Item = Point> {
+        self.states[point.index()]
+            .uses
+            .iter()
+            .filter_map(|edge| if let Use::Flow(to) = edge { Some(*to) } else { None })
     }
 
     /// Whether the value at `point` selects a part of something that has no unknown value for it.
