@@ -11,6 +11,7 @@ mod language;
 mod rewriter;
 mod sizes;
 mod specialization;
+mod state;
 mod systems;
 mod tape;
 

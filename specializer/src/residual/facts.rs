@@ -133,6 +133,12 @@ impl Facts {
         (self.type_of(end, shapes) == Type::Null).then_some(elements)
     }
 
+    /// What passes just if `test` does, with no two `not`s around it.
+    pub fn without_negations(&self, test: Atom) -> Atom {
+        let negated = |atom| self.definition(atom).filter(|it| it.operator == Operator::Primitive(Primitive::Not));
+        negated(test).and_then(|outer| negated(outer.operands[0])).map_or(test, |inner| inner.operands[0])
+    }
+
     /// Whether `test` is known to pass or to fail.
     pub fn truth(&self, test: Atom, shapes: &mut Shapes) -> Option<bool> {
         let negation = self.value(&Operation::primitive(Primitive::Not, [test]), shapes);

@@ -257,7 +257,7 @@ impl<'a> Copier<'a, '_> {
         out: &mut Vec<Statement>,
         mut arm: impl FnMut(&mut Self, bool, &mut Vec<Statement>) -> End,
     ) -> End {
-        let older_variables = self.copy.names.len();
+        let (older_variables, test) = (self.copy.names.len(), self.facts.without_negations(test));
         let arms = [true, false].map(|passed| {
             let (checkpoint, mut statements) = (self.facts.checkpoint(), Vec::new());
             self.facts.assume(test, passed, self.shapes);

@@ -137,7 +137,7 @@ impl<'a> Specializer<'a> {
         }
         // Going on finds more at once, but what follows a wrong assumption is of little worth.
         if self.budget.ticks.is_multiple_of(LOOK_INTERVAL) && self.emitter.has_findings() {
-            let patience = self.budget.ticks + (PATIENCE << self.emitter.state.marks.rounds.min(16));
+            let patience = self.budget.ticks + (PATIENCE << self.emitter.state.rounds.min(16));
             if self.budget.ticks > *self.stops_at.get_or_insert(self.budget.ticks + patience) {
                 return Err(Abort::Findings);
             }

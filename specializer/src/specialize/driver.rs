@@ -166,7 +166,7 @@ impl Job<'_> {
         loop {
             let mut attempt = self.start(program, machine, (measure, bounds), retreats, settings);
             let result = attempt.specialize_all(self.inputs).and_then(|()| {
-                attempt.emitter.audit();
+                attempt.emitter.audit(self.inputs);
                 match attempt.blames.is_empty() {
                     _ if attempt.emitter.has_findings() => Err(Abort::Findings),
                     false => Err(Abort::Blames),
@@ -229,7 +229,7 @@ impl Job<'_> {
             Err(abort) => abort,
         };
         // Whatever else has gone wrong may come from that.
-        if let Some((findings, has_marked)) = attempt.emitter.conclude(&mut settings.marks) {
+        if let Some((findings, has_marked)) = attempt.emitter.conclude(&mut settings.marks, self.inputs) {
             return Some(Outcome::Findings(findings, has_marked));
         }
         let blames: Vec<_> = std::mem::take(&mut attempt.blames).into_values().collect();

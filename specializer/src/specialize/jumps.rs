@@ -25,7 +25,7 @@ use super::memo::Kind;
 use super::state::{Access, Contents, Scene};
 use super::tracker::Channel;
 use super::values::{Exits, Object, Symbolic, Symbolics};
-use super::{Attempt, Site};
+use super::{Abort, Attempt, Site};
 use crate::residual::{Atom, End, Operation, Operator};
 use crate::shapes::Shapes;
 use crate::two_level::{Loss, Retreat};
@@ -60,7 +60,10 @@ impl Specializer<'_> {
         let point = self.program.function(site.0).at(site.1).point;
         let continuation = match own {
             Some(own) => own,
-            None => self.emitter.allocate(Constructor::Continuation, Contents::Listed(smallvec![]), point)?,
+            None => {
+                let new = self.emitter.allocate(Constructor::Continuation, Contents::Listed(smallvec![]), point)?;
+                new.as_stored().cloned().ok_or(Abort::unknown_at_static(site))?
+            }
         };
         let values = smallvec![receiver, Symbolic::Object(continuation.clone())];
         if !context.is_operand() {

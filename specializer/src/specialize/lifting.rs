@@ -55,8 +55,10 @@ impl Emitter<'_> {
             && self.program.place(point).holding != Holding::Plain
         {
             let object = self.allocate(constructor, Contents::Listed(fields), point)?;
-            object.making.set(Some((self.objects_made - 1, is_identified || object.is_mutable())));
-            return Ok(Symbolic::Object(object));
+            if let Some(holder) = object.as_stored().filter(|it| !it.is_mutable()) {
+                holder.making.set(Some((self.objects_made - 1, is_identified)));
+            }
+            return Ok(object);
         }
         let is_plain = match constructor {
             Constructor::Closure(_) => fields.is_empty(),

@@ -26,7 +26,7 @@ impl Application<'_, '_> {
 
     pub(super) fn allocated(&mut self, constructor: Constructor, contents: Contents) -> Attempt<Outcome> {
         let object = self.emitter.allocate(constructor, contents, self.marks().point)?;
-        self.done(Symbolic::Object(object))
+        self.done(object)
     }
 
     /// Does the primitive, if it is one of those on the store.

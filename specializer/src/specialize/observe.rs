@@ -39,7 +39,14 @@ impl Tracker {
                 for constructor in constructors(primitive.map_or(Store::NONE, |it| it.definition().writes)) {
                     self.add_use(Tracker::OUTSIDE, Use::Assign(constructor, None, Tracker::OUTSIDE));
                 }
-                return operands.into_iter().for_each(|operand| self.escape(operand));
+                // Nothing gets hold of the irritants of an error that ends the run.
+                let is_last = primitive == Some(Primitive::Error) && !self.has_control;
+                let is_only_shown =
+                    |atom: &Atom| is_last && matches!(atom, Atom::Constant(it) if shapes.value(*it).is_some());
+                for (atom, operand) in operation.operands.iter().zip(operands) {
+                    if is_only_shown(atom) { self.expose(operand) } else { self.escape(operand) }
+                }
+                return;
             }
         };
         let statement = (version, target.unwrap_or_default());

@@ -18,7 +18,7 @@ use super::builder::{Fact, Version};
 use super::observe::MUTABLE;
 use super::state::{Provenance, Snapshot};
 use super::values::Object;
-use crate::residual::{Atom, Operation, Operator};
+use crate::residual::{Atom, Effects, Operation, Operator};
 use crate::shapes::{Shape, Shapes};
 use crate::two_level::{Point, TwoLevel};
 
@@ -128,6 +128,7 @@ pub struct Tracker {
     /// The kinds of object that the program changes, and whether a constant may be among them.
     writes: Store,
     constants_change: bool,
+    pub(super) has_control: bool,
     /// Whether all that is made escapes at once. There is then nothing to follow.
     is_blind: bool,
     /// The operation that is being followed.
@@ -159,8 +160,8 @@ impl Tracker {
     pub(super) const OUTSIDE: Cell = Cell(0);
 
     pub fn new(program: &TwoLevel, is_blind: bool) -> Tracker {
-        let (writes, constants_change) = (program.code.writes(), program.changes_literals);
-        let mut tracker = Tracker { writes, constants_change, is_blind, ..Tracker::default() };
+        let (Effects { writes, has_control }, constants_change) = (Effects::of(program.code), program.changes_literals);
+        let mut tracker = Tracker { writes, has_control, constants_change, is_blind, ..Tracker::default() };
         tracker.new_cell();
         tracker.add(Tracker::OUTSIDE, Thing::Anything);
         tracker
@@ -406,6 +407,7 @@ impl Tracker {
                 let is_hit = |shape| shapes.value(shape).is_some_and(|it| Type::of(it) == constructor.result());
                 if !matches!(thing, Thing::Constant(shape) if !is_hit(shape)) {
                     self.blind_writes.insert(BlindWrite { point: self.here, constructor, is_on_constant });
+                    self.lost_constants.extend(if let Thing::Constant(shape) = thing { Some(shape) } else { None });
                     self.escape(value);
                 }
             }

@@ -26,7 +26,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 pub use crate::analysis::cause::{Allowance, Exhaustion, Loss};
-pub use crate::analysis::flow::objects::{holds_any, is_circular};
+use crate::analysis::flow::objects::holds_any;
+pub use crate::analysis::flow::objects::is_circular;
 pub use crate::analysis::flow::reach::{Inputs, input};
 pub use crate::analysis::flow::state::port_operand;
 pub use crate::analysis::flow::{Origin, Point, SiteId};

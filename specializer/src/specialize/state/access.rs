@@ -18,7 +18,7 @@ use super::Ghost;
 use super::kinds::{Access, Description, Kind};
 use super::marks::{Keeping, Violation};
 use super::store::{Slot, Store};
-use crate::residual::{Atom, Atoms, Operation, Operator};
+use crate::residual::{Atom, Operation, Operator};
 use crate::shapes::Layer;
 use crate::specialize::builder::Version;
 use crate::specialize::emitter::Emitter;
@@ -55,8 +55,8 @@ pub(super) fn class_of_all(point: Option<Point>) -> u64 {
 }
 
 impl Emitter<'_> {
-    /// A new stored object, which the source makes at `point`.
-    pub fn allocate(&mut self, constructor: Constructor, contents: Contents, point: Point) -> Attempt<Rc<Object>> {
+    /// A new object that the source makes at `point`. It is stored, unless its class has been left for run time.
+    pub fn allocate(&mut self, constructor: Constructor, contents: Contents, point: Point) -> Attempt<Symbolic> {
         let origin = if let Holding::Mutable(origin) = self.program.place(point).holding { Some(origin) } else { None };
         let (length, is_structural, initial) = match contents {
             Contents::Listed(values) => (values.len(), false, values),
@@ -68,6 +68,10 @@ impl Emitter<'_> {
         marked.retain(|(slot, _)| constructor == Constructor::Table || (*slot as usize) < length);
         let description =
             Description { constructor, point: Some(point), origin, length: length as u32, is_structural, marked };
+        if class.is_some_and(|class| self.state.marks.is_left(class)) {
+            let construction = self.construction(&description, &initial)?;
+            return Ok(Symbolic::Dynamic(self.compute_safely(construction)));
+        }
         let kind = self.skeletons.positions.kind(description);
         let object = Rc::new(self.skeletons.positions.layouts.object(kind.clone(), initial, Birth::Here));
         let born = object.stored().born;
@@ -89,7 +93,7 @@ impl Emitter<'_> {
             let fill = self.code.store().entry(&object, 0).0;
             self.code.store_mut().put(&object, Store::FILL, fill, born);
         }
-        Ok(object)
+        Ok(Symbolic::Object(object))
     }
 
     /// A hash of the names and the syntax among `arguments`, which is the same in every attempt.
@@ -103,6 +107,10 @@ impl Emitter<'_> {
                 Some(value) if self.skeletons.shapes.given().contains(value) => value.address().hash(&mut hasher),
                 _ => {}
             }
+        }
+        // With neither, an interpreter at work on unknown code is still told from one that is not.
+        if hasher.finish() == FxHasher::default().finish() {
+            arguments.first().is_some_and(Symbolic::is_dynamic).hash(&mut hasher);
         }
         hasher.finish()
     }
@@ -127,45 +135,49 @@ impl Emitter<'_> {
 
     fn build_handle(&mut self, object: &Rc<Object>, provenance: Option<Provenance>) -> Attempt<()> {
         let (stored, version) = (object.stored(), self.code.version);
-        let (length, is_repeated) = (stored.kind.length as usize, stored.initial.len() == 1);
-        let mut fields = Atoms::new();
         let operation = match (object.constructor, stored.kind.origin) {
             (Constructor::Continuation, _) => return Ok(()),
             (Constructor::Cell | Constructor::Port, Some(origin)) => {
                 Operation::new(Operator::Copy, [self.ghost(Ghost::Unbuilt(origin))])
             }
-            (Constructor::Table, _) if stored.kind.is_structural => Operation::primitive(Primitive::MakeEqualTable, []),
-            (Constructor::Table, _) => Operation::primitive(Primitive::MakeEqvTable, []),
-            (constructor, _) => {
-                fields = self.lift_all(&stored.initial)?;
-                let count = self.constant(&length.into());
-                match constructor {
-                    Constructor::Pair => Operation::primitive(Primitive::Cons, fields.clone()),
-                    Constructor::Vector if is_repeated && length > MOST_LISTED => {
-                        Operation::primitive(Primitive::MakeVector, [count, fields[0]])
-                    }
-                    Constructor::Vector => {
-                        Operation::primitive(Primitive::Vector, fields.iter().copied().cycle().take(length))
-                    }
-                    Constructor::String if is_repeated => {
-                        Operation::primitive(Primitive::MakeString, [count, fields[0]])
-                    }
-                    Constructor::String => Operation::primitive(Primitive::String, std::mem::take(&mut fields)),
-                    _ if is_repeated => Operation::primitive(Primitive::MakeBytevector, [count, fields[0]]),
-                    _ => {
-                        fields.clear();
-                        let bytes = stored.initial.iter().filter_map(Symbolic::known).cloned();
-                        let bytes = self.constant(&Value::list(bytes.collect::<Vec<_>>()));
-                        Operation::primitive(Primitive::ListToBytevector, [bytes])
-                    }
-                }
-            }
+            _ => self.construction(&stored.kind, &stored.initial)?,
         };
+        let fields = match operation.operator.primitive() {
+            Some(Primitive::Cons | Primitive::Vector) => &operation.operands[..],
+            Some(Primitive::MakeVector) => &operation.operands[1..],
+            _ => &[],
+        };
+        let cells = fields.iter().map(|atom| self.cell_of(version, *atom)).collect();
         let target = self.code.compute_safely(operation);
         object.built.set(Some((0, Atom::Variable(target))));
-        let cells = fields.iter().map(|atom| self.cell_of(version, *atom)).collect();
         self.tracker().allocate((version, target), object.constructor, cells).provenance = provenance;
         Ok(())
+    }
+
+    /// The operation that builds an object of this `kind` with its `initial` contents.
+    fn construction(&mut self, kind: &Description, initial: &[Symbolic]) -> Attempt<Operation> {
+        use Primitive::*;
+        let (length, fields) = (kind.length as usize, self.lift_all(initial)?);
+        let primitive = match (kind.constructor, fields.len() == 1) {
+            (Constructor::Pair, _) => Cons,
+            (Constructor::Cell, _) => Cell,
+            (Constructor::Table, _) if kind.is_structural => MakeEqualTable,
+            (Constructor::Table, _) => MakeEqvTable,
+            (Constructor::Vector, true) if length > MOST_LISTED => MakeVector,
+            (Constructor::Vector, _) => {
+                return Ok(Operation::primitive(Vector, fields.iter().copied().cycle().take(length)));
+            }
+            (Constructor::String, true) => MakeString,
+            (Constructor::String, false) => String,
+            (_, true) => MakeBytevector,
+            (_, false) => {
+                let bytes: Vec<_> = initial.iter().filter_map(Symbolic::known).cloned().collect();
+                return Ok(Operation::primitive(ListToBytevector, [self.constant(&Value::list(bytes))]));
+            }
+        };
+        let count =
+            matches!(primitive, MakeVector | MakeString | MakeBytevector).then(|| self.constant(&length.into()));
+        Ok(Operation::primitive(primitive, count.into_iter().chain(fields)))
     }
 
     /// A copy of the object that `original` holds at run time, which never changes and has these `contents`.

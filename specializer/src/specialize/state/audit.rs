@@ -2,19 +2,20 @@
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::Store as Kinds;
-use anchormix_language::program::VariableId;
-use rustc_hash::FxHashSet;
+use anchormix_language::program::{Expr, VariableId};
+use anchormix_language::value::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ghost;
 use super::access::{Provenance, class_of_all};
 use super::marks::{Findings, Keeping, Marks, Violation};
 use crate::residual::{Operation, Routine};
-use crate::shapes::Layer;
+use crate::shapes::{Layer, new_parts};
 use crate::specialize::builder::Version;
 use crate::specialize::emitter::Emitter;
 use crate::specialize::observe::MUTABLE;
-use crate::specialize::tracker::{BlindWrite, Cell, Thing};
-use crate::two_level::{Loss, Origin, Point, Retreat, holds_any};
+use crate::specialize::tracker::{BlindWrite, Cell, Thing, Tracker};
+use crate::two_level::{Loss, Origin, Point, Retreat};
 
 /// An object with more slots than this that change at run time is better off there.
 const MOST_MARKED: usize = 256;
@@ -37,20 +38,24 @@ impl Emitter<'_> {
     }
 
     /// Adds the findings that only the whole program shows. The tracker must be up to date.
-    pub fn audit(&mut self) {
+    pub fn audit(&mut self, inputs: &[Option<Value>]) {
         let Some(tracker) = self.tracker.take_if(|_| self.program.state.is_some()) else { return };
         self.state.findings.violations.extend(self.state.epochs.broken_promises());
         let writes: Vec<_> = tracker.blind_writes.iter().filter(|it| !it.is_on_constant).collect();
+        let (mut lost, mut is_kept) = (Vec::new(), FxHashSet::default());
         for allocation in &tracker.allocations {
-            let Some(Provenance { kind, maker, .. }) = &allocation.provenance else { continue };
-            let (Some(origin), Some(exposure)) = (kind.origin, allocation.exposed_at) else { continue };
+            let Some(provenance @ Provenance { kind, maker, .. }) = &allocation.provenance else { continue };
+            let (Some(origin), Some(exposure)) = (kind.origin, allocation.exposed_at) else {
+                is_kept.insert(kind.point);
+                continue;
+            };
             let may_hit =
                 |it: &&&BlindWrite| it.constructor == kind.constructor && self.program.may_write(it.point, origin);
             let unseen = writes.iter().filter(|_| allocation.has_escaped).find(may_hit).map(|it| it.point);
             if let Some(writer) = allocation.written_at.or(unseen) {
-                self.retreat_at(Retreat::Objects(origin), (Loss::BlindWrite, writer));
+                lost.push((provenance, (Loss::BlindWrite, writer)));
             } else if matches!(kind.constructor, Constructor::Cell | Constructor::Port) {
-                self.retreat_at(Retreat::Objects(origin), (Loss::Exposed, exposure));
+                lost.push((provenance, (Loss::Exposed, exposure)));
             } else if let Some(constant) = maker {
                 self.retreat_at(
                     Retreat::Values(vec![self.program.function(*constant).result]),
@@ -60,19 +65,62 @@ impl Emitter<'_> {
                 self.state.findings.needs_mirrors = !self.state.has_mirrors;
             }
         }
-        for write in &tracker.blind_writes {
-            let shapes = &self.skeletons.shapes;
-            let mut escaped = tracker.lost_constants.iter().filter_map(|it| shapes.value(*it));
-            let origins: Vec<_> = self.program.constants_written(write.point).collect();
-            if !origins.is_empty()
-                && (write.is_on_constant || escaped.any(|it| holds_any(it, kinds_of(write.constructor))))
+        for (Provenance { class, kind, .. }, why) in lost {
+            let (Some(origin), Some(point)) = (kind.origin, kind.point) else { continue };
+            // An interpreter that stays for code in the input makes frames where the compiled program does.
+            if is_kept.contains(&kind.point)
+                && kind.constructor != Constructor::Port
+                && self.state.rounds <= PATIENT_ROUNDS
             {
-                origins
-                    .into_iter()
-                    .for_each(|it| self.retreat_at(Retreat::Objects(it), (Loss::BlindWrite, write.point)));
+                self.state.findings.left.push(*class);
+                self.retreat_at(Retreat::Cut(vec![point]), why);
+            } else {
+                self.retreat_at(Retreat::Objects(origin), why);
             }
         }
+        self.audit_constants(&tracker, inputs);
         self.tracker = Some(tracker);
+    }
+
+    /// Finds the literals, inputs and computed constants that run-time code may write to.
+    fn audit_constants(&mut self, tracker: &Tracker, inputs: &[Option<Value>]) {
+        let (shapes, mut escaped, mut has_computed) = (&self.skeletons.shapes, FxHashSet::default(), false);
+        for value in tracker
+            .lost_constants
+            .iter()
+            .filter_map(|it| shapes.value(*it))
+            .filter(|_| !tracker.blind_writes.is_empty())
+        {
+            has_computed |= value.is_compound() && !shapes.given().contains(value);
+            new_parts(value, |address| escaped.insert(address)).for_each(drop);
+        }
+        let (program, mut answers) = (self.program, FxHashMap::default());
+        let mut has_escaped = |origin: Origin, kinds: Kinds| {
+            let given = match origin {
+                Origin::Input(index) => inputs[index].as_ref().or(Some(&Value::Null)),
+                Origin::Expression(id, at) => {
+                    if let Expr::Constant(value) = &program.code[id][at] {
+                        Some(value)
+                    } else {
+                        None
+                    }
+                }
+                Origin::Rest(_) => None,
+            };
+            let is_hit = |part: Value| {
+                Kinds::of(&part).intersects(kinds) && part.address().is_some_and(|it| escaped.contains(&it))
+            };
+            *answers
+                .entry((origin, kinds))
+                .or_insert_with(|| given.map_or(has_computed, |value| value.walk().any(is_hit)))
+        };
+        for write in &tracker.blind_writes {
+            for origin in
+                program.constants_written(write.point).filter(|it| has_escaped(*it, kinds_of(write.constructor)))
+            {
+                self.retreat_at(Retreat::Objects(origin), (Loss::BlindWrite, write.point));
+            }
+        }
     }
 
     /// The writes that must be done at run time too, each with the statement that stands for it.
@@ -117,11 +165,11 @@ impl Emitter<'_> {
     }
 
     /// The findings of an attempt that has been given up, if it has any, and whether they have added to `marks`.
-    pub fn conclude(&mut self, marks: &mut Marks) -> Option<(Findings, bool)> {
+    pub fn conclude(&mut self, marks: &mut Marks, inputs: &[Option<Value>]) -> Option<(Findings, bool)> {
         self.program.state?;
         // Too much work to follow it all only leaves some findings for the next attempt.
         _ = self.solve();
-        self.audit();
+        self.audit(inputs);
         let has_marked = self.has_findings().then(|| self.learn(marks))?;
         Some((std::mem::take(&mut self.state.findings), has_marked))
     }
@@ -135,6 +183,7 @@ impl Emitter<'_> {
             }
         }
         let findings = &self.state.findings;
+        has_changed |= findings.left.iter().filter(|class| marks.left.insert(**class)).count() > 0;
         let flags = [
             (&mut marks.needs_mirrors, findings.needs_mirrors),
             (&mut marks.captures, findings.captures),

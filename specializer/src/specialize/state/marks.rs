@@ -9,7 +9,7 @@ use std::rc::Rc;
 use anchormix_language::hashtable::Table;
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::kinds::Kind;
 use super::store::Slot;
@@ -38,6 +38,8 @@ impl Keeping {
 /// What earlier attempts have found.
 pub struct Marks {
     classes: FxHashMap<u64, Vec<(Slot, Keeping)>>,
+    /// The classes whose objects are made at run time.
+    pub(super) left: FxHashSet<u64>,
     /// The keys that have slots, for tables that compare by identity and by contents.
     slots: [Table; 2],
     keys: Counter<usize>,
@@ -53,7 +55,16 @@ pub struct Marks {
 impl Default for Marks {
     fn default() -> Marks {
         let (classes, keys, slots) = (FxHashMap::default(), Counter::new(0), [Table::new(false), Table::new(true)]);
-        Marks { classes, slots, keys, needs_mirrors: false, captures: false, closures_capture: false, rounds: 0 }
+        Marks {
+            classes,
+            left: FxHashSet::default(),
+            slots,
+            keys,
+            needs_mirrors: false,
+            captures: false,
+            closures_capture: false,
+            rounds: 0,
+        }
     }
 }
 
@@ -75,6 +86,10 @@ impl Marks {
             Err(at) => marked.insert(at, (slot, keeping)),
         }
         true
+    }
+
+    pub(super) fn is_left(&self, class: u64) -> bool {
+        self.left.contains(&class)
     }
 
     pub(super) fn count(&self, class: u64) -> usize {
@@ -108,6 +123,8 @@ pub struct Violation {
 #[derive(Default)]
 pub struct Findings {
     pub(super) violations: Vec<Violation>,
+    /// The classes whose objects must be made at run time.
+    pub(super) left: Vec<u64>,
     /// What the analysis must leave for run time.
     pub retreats: IndexSet<(Retreat, Loss, Point), FxBuildHasher>,
     pub captures: bool,

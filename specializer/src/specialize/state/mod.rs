@@ -51,6 +51,8 @@ pub struct State {
     pub marks: Marks,
     /// Whether writes have statements that may do them at run time too.
     has_mirrors: bool,
+    /// The attempts with findings before this one.
+    pub rounds: u32,
     pub findings: Findings,
     pub epochs: Epochs,
     pub late: Late,
@@ -91,6 +93,7 @@ impl State {
         let (here, reads_left) = (Point::default(), most_reads);
         State {
             has_mirrors: marks.needs_mirrors,
+            rounds: marks.rounds,
             marks,
             findings,
             epochs,
