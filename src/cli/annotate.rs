@@ -3,6 +3,7 @@
 use anchormix_language::diagnostic::{Diagnostic, Severity};
 use anchormix_language::program::FunctionId;
 use anchormix_specializer::analysis::{Analysis, Time};
+use anchormix_specializer::explain::{Explainer, Mutable};
 use anchormix_specializer::subject::{Subject, Summary};
 use anchormix_specializer::two_level::{self, TwoLevel};
 use serde_json::json;
@@ -17,8 +18,21 @@ pub fn main(arguments: &Annotate) -> Outcome {
     let analysis = analyze(&source, &subject, arguments.inputs.names().as_deref(), &arguments.division)?;
     let sizes = StaticSizes::of(&analysis);
     let text = match arguments.json {
-        true => output::json(&json!({ "functions": functions(&subject, &analysis), "static_sizes": sizes.name() })),
-        false => format!("{}\n;; {}\n", two_level::print(&TwoLevel::new(&analysis)), sizes.headline()),
+        true => output::json(
+            &json!({ "functions": functions(&subject, &analysis), "state": state(&source, &analysis), "static_sizes": sizes.name() }),
+        ),
+        false => {
+            let escapes = Explainer::new(&analysis).mutables().into_iter().filter_map(|mutable| {
+                let (line, column) = source.position(mutable.escape?);
+                Some(format!(";; {}: it escapes at {line}:{column}\n", mutable.explanation.headline))
+            });
+            format!(
+                "{}\n{};; {}\n",
+                two_level::print(&TwoLevel::new(&analysis)),
+                escapes.collect::<String>(),
+                sizes.headline()
+            )
+        }
     };
     output::deliver(arguments.output.as_deref(), &text, source.paths(&arguments.program.file))
 }
@@ -34,6 +48,27 @@ pub fn analyze(source: &Source, subject: &Subject, names: Option<&[&str]>, divis
         report::warn(source, &Diagnostic::new(Severity::Warning, message).label(function.span, "here"));
     }
     Ok(analysis)
+}
+
+/// The mutable objects, by where they are made.
+pub fn state(source: &Source, analysis: &Analysis) -> Vec<serde_json::Value> {
+    let place = |span| {
+        let (line, column) = source.position(span);
+        json!({ "file": source.part(span).name, "line": line, "column": column })
+    };
+    let describe = |it: Mutable| {
+        json!({
+            "function": analysis.program[it.function].name.as_str(),
+            "kind": it.kind,
+            "name": it.name,
+            "place": place(it.span),
+            "stored": it.is_stored,
+            "time": it.time.name(),
+            "escapes": it.escape.map(place),
+            "reason": report::explanation_json(source, &it.explanation),
+        })
+    };
+    Explainer::new(analysis).mutables().into_iter().map(describe).collect()
 }
 
 pub fn functions(subject: &Subject, analysis: &Analysis) -> Vec<serde_json::Value> {

@@ -189,7 +189,15 @@ fn answers(host: Host, target: Target, procedures: &[Procedure], values: &[Value
 fn rows() -> impl Iterator<Item = (Primitive, usize)> {
     let is_plain = |it: &Primitive| {
         let row = it.definition();
-        let is_printed = !matches!(it, Primitive::Same | Primitive::Cell | Primitive::CellRef | Primitive::CellSet);
+        let is_printed = !matches!(
+            it,
+            Primitive::IsForeseen
+                | Primitive::Try
+                | Primitive::Same
+                | Primitive::Cell
+                | Primitive::CellRef
+                | Primitive::CellSet
+        );
         is_printed && !row.uses_port && !row.controls && *it != Primitive::Values
     };
     let counts = |it: Primitive| {

@@ -22,9 +22,10 @@ use anchormix_bounds::linear::Fact;
 use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 use bitvec::vec::BitVec;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use bounded::Parameter;
-use cause::Cause;
+use cause::{Cause, Loss};
 use division::Division;
 use flow::objects::{Objects, holds_any, is_circular};
 use flow::{Detail, Flow, Origin, Point};
@@ -106,6 +107,8 @@ pub struct Analysis {
     pub division: Division,
     /// If that has guards, the one that needs none.
     pub proved: Option<Division>,
+    /// For the mutable objects that specialization has seen escape, how and where.
+    pub escapes: FxHashMap<Origin, (Loss, Point)>,
     /// The points that hold something known without proof.
     guarded: BitVec,
     /// The points that the dynamic inputs alone make dynamic.
@@ -146,13 +149,23 @@ impl Analysis {
         flow.mark_effects(&program, &objects, true);
         let mut division = Division::congruent(&program, flow, request.mode);
         let inevitable = division.flow.points().map(|point| division.flow.is_opaque(point)).collect();
-        let is_declared: rustc_hash::FxHashSet<_> = request.memoized.iter().collect();
+        let is_declared: FxHashSet<_> = request.memoized.iter().collect();
         for (variant, _) in origins.iter().enumerate().filter(|(_, origin)| is_declared.contains(origin)) {
             division.memoized[variant] = Some(Memoized::Declared);
         }
         let (is_static, guarded, requested) = (request.is_static.clone(), BitVec::new(), BitVec::new());
-        let mut analysis =
-            Analysis { program, origins, is_static, objects, division, proved: None, guarded, inevitable, requested };
+        let mut analysis = Analysis {
+            program,
+            origins,
+            is_static,
+            objects,
+            division,
+            proved: None,
+            escapes: FxHashMap::default(),
+            guarded,
+            inevitable,
+            requested,
+        };
         if request.dynamic_parameters.is_empty() {
             analysis.cascade();
         } else {
@@ -167,7 +180,7 @@ impl Analysis {
 
     /// The points of `parameters` of the source, in all variants.
     pub fn parameter_points(&self, parameters: &[Parameter]) -> Vec<Point> {
-        let mut indexes = rustc_hash::FxHashMap::<_, Vec<_>>::default();
+        let mut indexes = FxHashMap::<_, Vec<_>>::default();
         parameters.iter().for_each(|(function, index)| indexes.entry(*function).or_default().push(*index));
         let of_variant = |(id, _)| {
             let indexes = indexes.get(&self.origins[FunctionId::index(id)]).into_iter().flatten();

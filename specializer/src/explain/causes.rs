@@ -56,7 +56,7 @@ pub fn retreat(analysis: &Analysis, retreat: &Retreat, cause: &Cause) -> String 
 }
 
 /// What has become of something that the static store has lost, and what happens at the place to blame.
-fn loss_in_words(loss: Loss) -> (&'static str, &'static str) {
+pub(super) fn loss_in_words(loss: Loss) -> (&'static str, &'static str) {
     const AT_RUN_TIME: &str = "is changed at run time";
     match loss {
         Loss::BlindWrite => (

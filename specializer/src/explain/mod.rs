@@ -5,6 +5,7 @@ mod causes;
 pub mod facts;
 pub mod graphs;
 mod loops;
+mod state;
 mod termination;
 
 use anchormix_bounds::linear::Fact;
@@ -17,6 +18,7 @@ use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
 pub use causes::{exhaustion, retreat, still_interpreted};
 use loops::Loops;
+pub use state::Mutable;
 pub use termination::unproved;
 
 /// A longer chain is shown by its two ends.

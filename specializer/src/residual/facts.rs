@@ -16,6 +16,7 @@ const FALSE: Atom = Atom::Constant(Shapes::FALSE);
 enum Change {
     Value(Operation, Option<Atom>),
     Type(Atom, Option<Type>),
+    Content(Atom, Option<(Atom, usize)>),
 }
 
 /// Facts are forgotten, newest first, when a branch is left.
@@ -24,6 +25,9 @@ pub struct Facts {
     /// The value of each operation that has been done. A variable that is known to be a constant is a `Copy`.
     values: FxHashMap<Operation, Atom>,
     types: FxHashMap<Atom, Type>,
+    /// What a cell holds, and the count of acts at which it did. Whatever acts may change any cell.
+    contents: FxHashMap<Atom, (Atom, usize)>,
+    acts: usize,
     log: Vec<Change>,
     /// The operation that computed a variable, where that can tell more later.
     definitions: FxHashMap<Atom, Operation>,
@@ -35,8 +39,8 @@ fn truth_of(passes: bool) -> Atom {
 
 impl Facts {
     pub fn new(effects: Effects) -> Facts {
-        let (values, types, definitions) = Default::default();
-        Facts { effects, values, types, log: Vec::new(), definitions }
+        let (values, types, contents, definitions) = Default::default();
+        Facts { effects, values, types, contents, acts: 0, log: Vec::new(), definitions }
     }
 
     pub fn checkpoint(&self) -> usize {
@@ -50,6 +54,8 @@ impl Facts {
                 Change::Value(operation, None) => drop(self.values.remove(&operation)),
                 Change::Type(atom, Some(kind)) => drop(self.types.insert(atom, kind)),
                 Change::Type(atom, None) => drop(self.types.remove(&atom)),
+                Change::Content(cell, Some(content)) => drop(self.contents.insert(cell, content)),
+                Change::Content(cell, None) => drop(self.contents.remove(&cell)),
             }
         }
     }
@@ -81,6 +87,9 @@ impl Facts {
         let built = operation.operands.first().and_then(|whole| self.definition(*whole));
         let found = match (operation.operator, built.map(|it| it.operator)) {
             (Operator::Copy, _) => Some(operation.operands[0]),
+            (Operator::Primitive(Primitive::CellRef), _) => {
+                self.contents.get(&operation.operands[0]).filter(|it| it.1 == self.acts).map(|it| it.0)
+            }
             (Operator::Primitive(Primitive::Not), Some(Operator::Primitive(Primitive::Not))) => {
                 built.map(|inner| inner.operands[0]).filter(|it| self.type_of(*it, shapes) == Type::Boolean)
             }
@@ -183,6 +192,20 @@ impl Facts {
             }
             Operator::Spread(_) | Operator::Call(_) | Operator::Apply { .. } | Operator::Nested(_) => false,
             _ => true,
+        }
+    }
+
+    /// Notes what `operation`, whose first result is `result`, does to cells.
+    pub fn follow_cells(&mut self, operation: &Operation, result: Option<Atom>) {
+        self.acts += usize::from(self.effects.order(operation.operator, true) == Order::Active);
+        let content = match (operation.operator, &operation.operands[..]) {
+            (Operator::Primitive(Primitive::Cell), &[first]) => result.zip(Some(first)),
+            (Operator::Primitive(Primitive::CellRef), &[cell]) => Some(cell).zip(result),
+            (Operator::Primitive(Primitive::CellSet), &[cell, value]) => Some((cell, value)),
+            _ => None,
+        };
+        if let Some((cell, value)) = content {
+            self.log.push(Change::Content(cell, self.contents.insert(cell, (value, self.acts))));
         }
     }
 

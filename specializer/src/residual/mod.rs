@@ -38,7 +38,11 @@ use crate::shapes::Shapes;
 const MOST_ROUNDS: usize = 8;
 
 /// Cleans up a program whose entry is its first routine. Fails, with what is wrong, only because of a bug.
-pub fn clean_up(mut routines: Vec<Routine>, provided: &Provided, shapes: &mut Shapes) -> Result<Vec<Routine>, String> {
+pub fn clean_up(
+    mut routines: Vec<Routine>,
+    (provided, sealed): (&Provided, &[Tag]),
+    shapes: &mut Shapes,
+) -> Result<Vec<Routine>, String> {
     align::program(&mut routines);
     if !provided.is_empty() || routines.iter().flat_map(Routine::operations).any(|it| it.operator == Operator::Leaf) {
         verify::program(&routines, shapes).map_err(|fault| format!("after specialization, {fault}"))?;
@@ -56,7 +60,7 @@ pub fn clean_up(mut routines: Vec<Routine>, provided: &Provided, shapes: &mut Sh
         check("sinking allocations", &routines, shapes)?;
         routines = shrink(routines, effects, shapes)?;
     }
-    if packs::program(&mut routines, shapes) {
+    if packs::program(&mut routines, sealed, shapes) {
         check("lowering packs", &routines, shapes)?;
         routines = shrink(routines, effects, shapes)?;
     }

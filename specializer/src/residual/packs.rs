@@ -2,20 +2,23 @@
 //!
 //! A pack is a pair of a small number and its fields: `(3)`, `(3 . a)`, `(3 a . b)`, and so on. Many fields go in a
 //! vector, `(3 . #(a b c d e f))`.
+//!
+//! Where other pairs can be too, a pack is *sealed*: it has a constant for its number, which nothing else can get hold of.
 
+use anchormix_language::names::Names;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::{Atom, End, Operation, Operator, Routine, Statement, Tag};
-use crate::shapes::Shapes;
+use crate::shapes::{Shapes, new_parts};
 
 /// With more fields than this, a vector is smaller and quicker.
 const MOST_LISTED: usize = 4;
 
 /// Tells whether there were any packs.
-pub fn program(routines: &mut [Routine], shapes: &mut Shapes) -> bool {
+pub fn program(routines: &mut [Routine], sealed: &[Tag], shapes: &mut Shapes) -> bool {
     let mut widths = IndexMap::<Tag, usize, FxBuildHasher>::default();
     for operation in routines.iter().flat_map(Routine::operations) {
         let (tag, width) = match operation.operator {
@@ -26,10 +29,15 @@ pub fn program(routines: &mut [Routine], shapes: &mut Shapes) -> bool {
         };
         widths.entry(tag).and_modify(|most| *most = width.max(*most)).or_insert(width);
     }
+    let seal = if sealed.is_empty() { Value::Null } else { unused_symbol(routines, shapes) };
+    let number = |(index, tag): (usize, &Tag)| {
+        if sealed.contains(tag) { Value::list([seal.clone(), index.into()]) } else { index.into() }
+    };
+    let numbers: Vec<_> = widths.keys().enumerate().map(number).collect();
     for routine in routines.iter_mut().filter(|_| !widths.is_empty()) {
         let mut blocks = std::mem::take(&mut routine.blocks);
         for block in &mut blocks {
-            let mut lowering = Lowering { widths: &widths, shapes, routine, out: Vec::new() };
+            let mut lowering = Lowering { widths: &widths, numbers: &numbers, shapes, routine, out: Vec::new() };
             for statement in std::mem::take(&mut block.statements) {
                 let operation = lowering.operation(statement.operation);
                 lowering.out.push(Statement { operation, ..statement });
@@ -44,8 +52,24 @@ pub fn program(routines: &mut [Routine], shapes: &mut Shapes) -> bool {
     !widths.is_empty()
 }
 
+/// A symbol that no constant has. A host may make one object of two equal literals.
+fn unused_symbol(routines: &[Routine], shapes: &Shapes) -> Value {
+    let (mut seen, mut names) = (FxHashSet::default(), Names::default());
+    for value in routines.iter().flat_map(Routine::constants).filter_map(|it| shapes.value(it)) {
+        for part in new_parts(value, |address| seen.insert(address)) {
+            if let Value::Symbol(name) = part
+                && !names.contains(name)
+            {
+                names.fresh(name);
+            }
+        }
+    }
+    Value::Symbol(names.fresh("pack".into()))
+}
+
 struct Lowering<'a> {
     widths: &'a IndexMap<Tag, usize, FxBuildHasher>,
+    numbers: &'a [Value],
     shapes: &'a mut Shapes,
     routine: &'a mut Routine,
     out: Vec<Statement>,
@@ -63,7 +87,7 @@ impl Lowering<'_> {
     }
 
     fn number(&self, tag: Tag) -> Value {
-        self.widths.get_index_of(&tag).expect("each tag has a width").into()
+        self.numbers[self.widths.get_index_of(&tag).expect("each tag has a width")].clone()
     }
 
     /// Emits all but the last step of `operation`, and gives that.

@@ -6,6 +6,7 @@ use anchormix_language::program::{FunctionId, VariableId};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use super::effects::acts;
 use super::facts::Facts;
 use super::passing::{self, Passed};
 use super::{
@@ -354,6 +355,12 @@ impl<'a> Copier<'a, '_> {
             }
             _ => {}
         }
+        // It may become the last thing in a nested block, after which the facts go on.
+        if matches!(copy.operator, Operator::Call(_) | Operator::Apply { .. } | Operator::Spread(_))
+            || copy.operator.primitive().is_some_and(acts)
+        {
+            self.facts.follow_cells(&copy, None);
+        }
         End::Tail(copy)
     }
 
@@ -394,6 +401,7 @@ impl<'a> Copier<'a, '_> {
         if let (true, [only]) = (takes_results, &targets[..]) {
             self.facts.learn(&operation, is_safe, Atom::Variable(*only), self.shapes);
         }
+        self.facts.follow_cells(&operation, targets.first().map(|it| Atom::Variable(*it)).filter(|_| takes_results));
         out.push(Statement { targets, receive: statement.receive, operation, is_safe });
     }
 

@@ -201,7 +201,7 @@ fn removing_choices() {
 
 #[test]
 fn lowering_packs() {
-    check_pass("packs", |routines, shapes| assert!(packs::program(routines, shapes)));
+    check_pass("packs", |routines, shapes| assert!(packs::program(routines, &[], shapes)));
 }
 
 #[test]

@@ -21,7 +21,7 @@ use super::patterns::Patterns;
 use super::results::Results;
 use super::sharing::Sharing;
 use super::skeletons::{Manner, Row, Sight, Split};
-use super::state::Store;
+use super::state::{Store, Way};
 use super::statics::Statics;
 use super::tentative::Leeway;
 use super::tracker::Channel;
@@ -227,7 +227,8 @@ impl<'a> Specializer<'a> {
         if self.program.state.is_some() {
             emitter.set_scene(key.arguments.get(function.arity).copied(), key.kind == Kind::Entry);
         }
-        let mut arguments = emitter.rebuild(&key.arguments, &names, (Birth::Before, &[]), Builder::parameter);
+        let mut arguments =
+            emitter.rebuild(&key.arguments, &names, (Birth::Before, &[], Way::Into(index)), Builder::parameter);
         emitter.code.routine.rest = function.rest
             && !matches!(key.kind, Kind::Plain | Kind::InParts)
             && key.arguments.get(function.arity.wrapping_sub(1)) == Some(&Shapes::LEAF);

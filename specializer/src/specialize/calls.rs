@@ -12,7 +12,7 @@ use super::evaluate::{Context, Frame, Step};
 use super::joins;
 use super::memo::Kind;
 use super::skeletons::{Locals, Manner, Sight, Split};
-use super::state::Location;
+use super::state::{Location, Way};
 use super::tracker::Channel;
 use super::values::{Exits, Object, Symbolic, Symbolics};
 use super::{Abort, Attempt};
@@ -143,12 +143,13 @@ impl Specializer<'_> {
         let kind = if is_plain { Kind::Plain } else { Kind::InParts };
         let from = self.memo.caller(caller, self.emitter.code.block > 0, !context.is_operand());
         let store = self.program.state.map(|_| self.emitter.code.store().clone());
-        let (index, Split { leaves, .. }) =
+        let (index, Split { leaves, stored, .. }) =
             self.entry_for(callee, &arguments, (kind, store.as_ref()), from, pattern)?;
         self.memo.check_wanted(caller)?;
         let call =
             Operation { operator: Operator::Call(FunctionId::new(index)), operands: self.emitter.lift_all(&leaves)? };
         let family = self.memo.family(index);
+        self.emitter.hand_over(&stored, index);
         self.emitter.send(&call.operands, Channel::Parameters(family), Shapes::LEAF);
         self.emitter.code.calls += 1;
 
@@ -239,6 +240,8 @@ impl Specializer<'_> {
         if split.shapes[0] == Shapes::LEAF {
             return self.emitter.return_plainly(value, false);
         }
+        let now = self.emitter.now();
+        self.emitter.state.timeline.leave(&split.stored, Way::Shape(split.shapes[0]), now);
         let leaves = self.emitter.lift_all(&split.leaves)?;
         joins::send(split.shapes[0], leaves, Channel::Parts(entry), &mut self.emitter);
         Ok(())

@@ -11,7 +11,7 @@ use super::blame::Blame;
 use super::builder::Version;
 use super::memo::{Key, Kind};
 use super::skeletons::{Row, Split};
-use super::state::{Access, Scene, Snapshot};
+use super::state::{Access, Scene, Snapshot, Way};
 use super::tracker::Channel;
 use super::values::{Object, Symbolic, Symbolics};
 use crate::residual::{Atom, Atoms, Operation, Operator};
@@ -74,7 +74,7 @@ impl Specializer<'_> {
         }
         let (index, Split { leaves, stored, .. }) =
             self.entry_for(id, &arguments, (kind, snapshot.map(|it| &it.store)), caller, None)?;
-        snapshot.into_iter().for_each(|snapshot| self.emitter.rely_on(&stored, version, snapshot));
+        snapshot.into_iter().for_each(|snapshot| self.emitter.rely_on(&stored, (version, Way::Into(index)), snapshot));
         let captured = &leaves[..leaves.len() - (function.arity - function.captured)];
         let operands = captured
             .iter()

@@ -15,7 +15,7 @@ use super::builder::{Builder, Fact, Version};
 use super::emitter::Emitter;
 use super::memo::Table;
 use super::patterns::Patterns;
-use super::state::Store;
+use super::state::{Store, Way};
 use super::tracker::{Cell, Thing};
 use super::values::{Birth, Symbolic};
 use super::varieties::{Contents, Varieties, Variety, is_in_store};
@@ -49,6 +49,13 @@ struct Arms {
     is_exposed: bool,
     /// Whether a value may look like one of the skeletons without having been made as such.
     is_forgeable: bool,
+}
+
+impl Arms {
+    /// Whether other pairs or vectors than those of its skeletons may get there.
+    fn has_strangers(&self) -> bool {
+        !self.tags.is_empty() && self.others.is_some_and(|fact| !fact.is_atom)
+    }
 }
 
 /// A dispatch that has been emitted.
@@ -112,7 +119,7 @@ impl Dispatcher {
             blocks.push(std::mem::replace(&mut emitter.code.block, otherwise));
         }
         // Packs are pairs, and all else that gets here then is not.
-        let is_told_by_type = !arms.tags.is_empty() && !arms.is_exposed && arms.others.is_some();
+        let is_told_by_type = !arms.tags.is_empty() && !arms.is_exposed && arms.others.is_some_and(|it| it.is_atom);
         let after = is_told_by_type.then(|| enter(Operation::primitive(Primitive::IsPair, [subject]), emitter));
         for index in 0..arms.tags.len() {
             let (otherwise, cells) = self.enter_variety(variable, &arms, index, emitter);
@@ -156,6 +163,7 @@ impl Dispatcher {
         let (tag, subject) = (arms.tags[index], Atom::Variable(variable));
         let shape = self.varieties.shape(tag);
         let test = match arms.is_exposed {
+            false if arms.has_strangers() => recognize::sealed_pack(subject, tag, emitter),
             false => Operation::new(Operator::HasTag(tag), [subject]),
             true => {
                 let rivals: Vec<_> =
@@ -170,7 +178,7 @@ impl Dispatcher {
             targets.push(code.variable(name));
             Atom::Variable(targets[targets.len() - 1])
         };
-        let value = emitter.rebuild(&[shape], &[], (Birth::Unknown, &[]), leaf).remove(0);
+        let value = emitter.rebuild(&[shape], &[], (Birth::Unknown, &[], Way::Shape(shape)), leaf).remove(0);
         if is_in_store(shape, &emitter.skeletons.shapes) {
             targets.push(emitter.code.variable(None));
             value
@@ -270,8 +278,12 @@ impl Dispatcher {
     }
 
     fn choose_representation(&mut self, arms: &mut Arms, emitter: &mut Emitter) {
-        let has_strangers = !arms.tags.is_empty() && arms.others.is_some_and(|fact| !fact.is_atom);
-        arms.is_exposed = has_strangers || arms.tags.iter().any(|tag| self.varieties.get(*tag).is_exposed);
+        let has_strangers = arms.has_strangers();
+        // A look-alike from outside could be changed unseen, so where anything is, packs are sealed.
+        let is_sealed = has_strangers && emitter.program.state.is_some();
+        arms.tags.iter().filter(|_| is_sealed).for_each(|tag| self.varieties.seal(*tag));
+        arms.is_exposed =
+            (has_strangers && !is_sealed) || arms.tags.iter().any(|tag| self.varieties.get(*tag).is_exposed);
         if arms.is_exposed {
             arms.tags.iter().for_each(|tag| self.varieties.expose(*tag, emitter));
             let trees: Vec<_> = arms.tags.iter().map(|tag| self.varieties.get(*tag).tree).collect();

@@ -295,8 +295,12 @@ fn finish(
 ) -> Attempt<(Specialized, Option<(Site, Point)>)> {
     let (start, routines) = (Instant::now(), assemble::routines(attempt)?);
     let Emitter { state, skeletons, .. } = &mut attempt.emitter;
-    let mut routines =
-        residual::clean_up(routines, &state.epochs.provided, &mut skeletons.shapes).map_err(Abort::bug)?;
+    let mut routines = residual::clean_up(
+        routines,
+        (&state.epochs.provided, &attempt.dispatcher.varieties.sealed()),
+        &mut skeletons.shapes,
+    )
+    .map_err(Abort::bug)?;
     attempt.emitter.audit_ghosts(&routines);
     if attempt.emitter.has_findings() {
         return Err(Abort::Findings);

@@ -58,13 +58,8 @@ fn may_be_one(a: &Symbolic, b: &Symbolic, effort: &mut usize) -> bool {
     let birth = |value: &Symbolic| if let Symbolic::Object(object) = value { Some(object.birth) } else { None };
     let is_copy = |value| birth(value).is_some_and(|birth| birth != Birth::Here);
     let is_younger = |a, b| birth(a) == Some(Birth::Here) && birth(b) == Some(Birth::Before);
-    let is_alone = |value: &Symbolic| {
-        value.as_stored().is_some_and(|it| {
-            it.stored().kind.is_unique() && it.is_mutable() && it.constructor != Constructor::Continuation
-        })
-    };
     let is_original = |value: &Symbolic| value.as_stored().is_some_and(|it| it.stored().is_original);
-    if is_alone(a) || is_alone(b) || (is_original(a) && is_original(b)) {
+    if is_original(a) && is_original(b) {
         return false;
     }
     (is_copy(a) || is_copy(b)) && !is_younger(a, b) && !is_younger(b, a) && !differ(a, b, effort)

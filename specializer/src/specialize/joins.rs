@@ -16,6 +16,7 @@ use super::emitter::Emitter;
 use super::guards::Guards;
 use super::patterns::Patterns;
 use super::skeletons::{Manner, Skeletons};
+use super::state::Way;
 use super::tracker::Channel;
 use super::values::{Birth, Exits, Object, Symbolic};
 use crate::residual::{Atom, Atoms, BlockId, End, Operation, Operator, Receive, Statement, Targets};
@@ -91,6 +92,8 @@ pub fn join(
         return Ok(exits);
     }
     splits.iter().for_each(|split| skeletons.confirm(split));
+    let now = emitter.now();
+    splits.iter().for_each(|split| emitter.state.timeline.leave(&split.stored, Way::Shape(split.shapes[0]), now));
     let mut returns = Vec::new();
     for ((block, _), split) in exits.iter().zip(&splits) {
         emitter.code.block = *block;
@@ -152,7 +155,7 @@ pub fn receive(
                 Atom::Variable(copies.last().map_or(targets[position], |copy| copy.0))
             })
         };
-        emitter.rebuild(&[*shape], &[], (Birth::Unknown, locals), leaf).remove(0)
+        emitter.rebuild(&[*shape], &[], (Birth::Unknown, locals, Way::Shape(*shape)), leaf).remove(0)
     };
     let values: Vec<_> = shapes.iter().map(&mut rebuild).collect();
     let number = targets.first().copied().map(Atom::Variable);

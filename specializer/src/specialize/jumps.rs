@@ -193,6 +193,7 @@ impl Specializer<'_> {
         let store = self.emitter.code.store().clone();
         let (index, split) = self.entry_for(id, &arguments, (Kind::Immediate, Some(&store)), caller, None)?;
         self.memo.check_wanted(caller.entry)?;
+        self.emitter.hand_over(&split.stored, index);
         let leaves = self.emitter.lift_all(&split.leaves)?;
         self.emitter.send(&leaves, Channel::Parameters(self.memo.family(index)), Shapes::LEAF);
         let closure =

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use super::builder::Builder;
 use super::emitter::Emitter;
 use super::skeletons::Skeletons;
+use super::state::{Tick, Way};
 use super::values::{Birth, Object, Symbolic, Symbolics};
 use crate::residual::Atom;
 use crate::shapes::{Layer, Parts, Shape};
@@ -22,12 +23,18 @@ impl Emitter<'_> {
         &mut self,
         shapes: &[Shape],
         names: &[Symbol],
-        (birth, locals): (Birth, &[Rc<Object>]),
+        (birth, locals, way): (Birth, &[Rc<Object>], Way),
         leaf: impl FnMut(&mut Builder, Option<Symbol>) -> Atom,
     ) -> Symbolics {
         let (all, code, completed, begun) = (&self.skeletons, &mut self.code, Vec::new(), Vec::new());
         let mut joiner = Joiner { all, code, birth, locals, leaf, completed, begun };
-        shapes.iter().enumerate().map(|(index, shape)| joiner.join(*shape, names.get(index).copied())).collect()
+        let values =
+            shapes.iter().enumerate().map(|(index, shape)| joiner.join(*shape, names.get(index).copied())).collect();
+        self.state.timeline.arrive(&joiner.begun, way, 0);
+        if let Way::Into(entry) = way {
+            self.state.timeline.leave(&joiner.begun, Way::Back(entry), Tick::MAX);
+        }
+        values
     }
 }
 

@@ -7,7 +7,7 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashSet;
 
 use super::emitter::Emitter;
-use crate::residual::{Atom, End, Operation};
+use crate::residual::{Atom, End, Operation, Operator, Tag};
 use crate::shapes::{Layer, Shape, Shapes};
 
 /// The indexes of the fields that lead to a part.
@@ -74,6 +74,18 @@ pub fn test(
         }
     }
     emitter.code.end(End::Return([Atom::Constant(Shapes::TRUE)].into_iter().collect()));
+    emitter.code.block = outer;
+    Operation::nested(nested)
+}
+
+/// A nested block that tells whether `subject`, which may be anything, is a pack with this `tag`.
+pub fn sealed_pack(subject: Atom, tag: Tag, emitter: &mut Emitter) -> Operation {
+    let (outer, nested) = (emitter.code.block, emitter.code.inner_block());
+    emitter.code.block = nested;
+    let mut walker = Walker { emitter, checks: true, completed: Vec::new(), leaves: Vec::new() };
+    walker.require(Operation::primitive(Primitive::IsPair, [subject]));
+    let has_tag = walker.compute(Operation::new(Operator::HasTag(tag), [subject]));
+    emitter.code.end(End::Return([has_tag].into_iter().collect()));
     emitter.code.block = outer;
     Operation::nested(nested)
 }

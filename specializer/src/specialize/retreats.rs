@@ -116,6 +116,7 @@ impl Retreats {
         measure: Measure,
         analysis: &mut Analysis,
     ) {
+        findings.escapes.into_iter().for_each(|(origin, why)| _ = analysis.escapes.entry(origin).or_insert(why));
         let steps: Vec<_> =
             findings.retreats.into_iter().map(|(retreat, loss, point)| (retreat, Cause::Lost(loss, point))).collect();
         for (retreat, cause) in &steps {

@@ -10,8 +10,8 @@ use anchormix_language::constructor::Constructor;
 use anchormix_language::index_type;
 use anchormix_language::primitive::{Store, Type};
 use anchormix_language::program::VariableId;
-use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::builder::{Fact, Version};
@@ -19,7 +19,7 @@ use super::observe::MUTABLE;
 use super::state::{Provenance, Snapshot};
 use super::values::Object;
 use crate::residual::{Atom, Effects, Operation, Operator};
-use crate::shapes::{Shape, Shapes};
+use crate::shapes::{Shape, Shapes, new_parts};
 use crate::two_level::{Point, TwoLevel};
 
 /// To find a channel takes as long as to send this many things.
@@ -125,17 +125,17 @@ struct Contents {
 
 #[derive(Default)]
 pub struct Tracker {
-    /// The kinds of object that the program changes, and whether a constant may be among them.
+    /// The kinds of object that the program changes, and the addresses of the constants among them.
     writes: Store,
-    constants_change: bool,
+    changing: FxHashSet<usize>,
     pub(super) has_control: bool,
     /// Whether all that is made escapes at once. There is then nothing to follow.
     is_blind: bool,
     /// The operation that is being followed.
     pub here: Point,
     pub blind_writes: IndexSet<BlindWrite, FxBuildHasher>,
-    /// All constants that have gone where they are not followed.
-    pub lost_constants: IndexSet<Shape, FxBuildHasher>,
+    /// All constants that have gone where they are not followed, each with the place.
+    pub lost_constants: IndexMap<Shape, Point, FxBuildHasher>,
     /// How many things have been sent along a use.
     pub sent: usize,
     cells: Vec<Contents>,
@@ -160,8 +160,12 @@ impl Tracker {
     pub(super) const OUTSIDE: Cell = Cell(0);
 
     pub fn new(program: &TwoLevel, is_blind: bool) -> Tracker {
-        let (Effects { writes, has_control }, constants_change) = (Effects::of(program.code), program.changes_literals);
-        let mut tracker = Tracker { writes, has_control, constants_change, is_blind, ..Tracker::default() };
+        let (Effects { writes, has_control }, mut changing) = (Effects::of(program.code), FxHashSet::default());
+        program
+            .changed_literals
+            .iter()
+            .for_each(|value| new_parts(value, |address| changing.insert(address)).for_each(drop));
+        let mut tracker = Tracker { writes, has_control, changing, is_blind, ..Tracker::default() };
         tracker.new_cell();
         tracker.add(Tracker::OUTSIDE, Thing::Anything);
         tracker
@@ -235,7 +239,7 @@ impl Tracker {
 
     fn add_constant(&mut self, cell: Cell, shape: Shape, shapes: &Shapes) {
         let value = shapes.value(shape).expect("a constant is known");
-        let may_change = value.is_compound() && self.constants_change;
+        let may_change = value.address().is_some_and(|address| self.changing.contains(&address));
         let contents = &mut self.cells[cell.index()];
         if contents.things.contains(&Thing::Constant(shape)) {
             return;
@@ -245,7 +249,7 @@ impl Tracker {
             fact if fact.is_atom && !value.is_compound() => Thing::Atom(fact.kind),
             _ => {
                 self.escaped_constants.push(shape);
-                self.lost_constants.insert(shape);
+                self.lost_constants.entry(shape).or_insert(self.here);
                 Thing::Anything
             }
         };
@@ -407,7 +411,11 @@ impl Tracker {
                 let is_hit = |shape| shapes.value(shape).is_some_and(|it| Type::of(it) == constructor.result());
                 if !matches!(thing, Thing::Constant(shape) if !is_hit(shape)) {
                     self.blind_writes.insert(BlindWrite { point: self.here, constructor, is_on_constant });
-                    self.lost_constants.extend(if let Thing::Constant(shape) = thing { Some(shape) } else { None });
+                    self.lost_constants.extend(if let Thing::Constant(shape) = thing {
+                        Some((shape, self.here))
+                    } else {
+                        None
+                    });
                     self.escape(value);
                 }
             }
@@ -428,7 +436,7 @@ impl Tracker {
             (Thing::Constant(shape), Use::Expose) => self.escaped_constants.push(shape),
             (Thing::Constant(shape), Use::Escape) => {
                 self.escaped_constants.push(shape);
-                self.lost_constants.insert(shape);
+                self.lost_constants.entry(shape).or_insert(self.here);
             }
             (Thing::Constant(shape), Use::Call(call)) => {
                 self.escaped_constants.push(shape);

@@ -13,7 +13,7 @@ use super::emitter::Emitter;
 use super::patterns::Patterns;
 use super::skeletons::{Manner, Sight};
 use super::stacks::cut_stack;
-use super::state::Snapshot;
+use super::state::{Snapshot, Way};
 use super::tracker::{Allocation, Thing, Tracker};
 use super::values::Symbolic;
 use super::{Abort, Attempt};
@@ -36,6 +36,8 @@ pub enum Contents {
 pub struct Variety {
     pub tree: Shape,
     pub is_exposed: bool,
+    /// Whether its packs must be told from any other pair.
+    is_sealed: bool,
     /// Whether it has a stored or an ambient object, so that it can only be told by its pack. The numbers of the latter.
     pub has_state: bool,
     pub ambient: Vec<u32>,
@@ -83,6 +85,14 @@ impl Varieties {
 
     pub fn get(&self, tag: Tag) -> &Variety {
         &self.table[tag as usize]
+    }
+
+    pub fn seal(&mut self, tag: Tag) {
+        self.table[tag as usize].is_sealed = true;
+    }
+
+    pub fn sealed(&self) -> Vec<Tag> {
+        (0..self.table.len() as Tag).filter(|tag| self.get(*tag).is_sealed).collect()
     }
 
     pub fn shape(&self, tag: Tag) -> Shape {
@@ -171,7 +181,9 @@ impl Varieties {
         if self.table.len() > self.most || split.leaves.len() > usize::from(u16::MAX) {
             return Err(Abort::too_many_skeletons(point, emitter.program));
         }
-        snapshot.iter().for_each(|snapshot| emitter.rely_on(&split.stored, statement.0, snapshot));
+        snapshot
+            .iter()
+            .for_each(|snapshot| emitter.rely_on(&split.stored, (statement.0, Way::Shape(split.shapes[0])), snapshot));
         // The last leaf of a plain object is its handle, which is the pack itself.
         split.leaves.extend(has_own_leaf.then_some(Symbolic::Dynamic(Atom::Variable(statement.1))));
         let leaves = split.leaves.iter().map(|leaf| emitter.lift_late(leaf, statement, snapshot.as_ref()));

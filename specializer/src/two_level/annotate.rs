@@ -29,7 +29,16 @@ impl<'a> TwoLevel<'a> {
             all
         };
         let (functions, places) = (functions(analysis, &inputs), places(analysis, &inputs));
-        let is_literal = |origin: &Origin| matches!(origin, Origin::Expression(id, at) if matches!(code[*id][*at], Expr::Constant(_)));
+        let literal = |origin: &Origin| match *origin {
+            Origin::Expression(id, at) if flow.is_left(*origin) => {
+                if let Expr::Constant(value) = &code[id][at] {
+                    Some(value)
+                } else {
+                    None
+                }
+            }
+            _ => None,
+        };
         let counts_values = |(_, expr): (_, &Expr)| matches!(expr, Expr::Let(Binder::Several(_) | Binder::All(_), _));
         TwoLevel {
             code,
@@ -41,7 +50,7 @@ impl<'a> TwoLevel<'a> {
             globals: constants(&|id| functions[id.index()].calls == Calls::Global),
             loaded: constants(&|id| functions[id.index()].calls == Calls::Loaded),
             state: flow.state_points().map(|(raised, whole)| State { raised, whole }),
-            changes_literals: analysis.objects.written.keys().any(|it| is_literal(it) && flow.is_left(*it)),
+            changed_literals: analysis.objects.written.keys().filter_map(literal).collect(),
             counts_values: code.functions.iter().any(|function| function.expressions().any(counts_values)),
             targets: if flow.keeps_state() { targets(analysis) } else { FxHashMap::default() },
             tagged: flow
@@ -211,6 +220,7 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
             expr.primitive() == Some(Primitive::Try) && mark(analysis, id, at) != Mark::Dynamic
         };
         let operation = |(at, expr): (ExprId, &Expr)| Operation {
+            stores: flow.stored_by(id, at),
             is_foreseen: expr.primitive() == Some(Primitive::IsForeseen) && function.expressions().any(is_foreseen),
             mark: mark(analysis, id, at),
             point: flow.at(id, at),

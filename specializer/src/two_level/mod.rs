@@ -39,6 +39,7 @@ pub use verify::verify;
 /// The version of the format that is written. Every earlier one is still read.
 pub const VERSION: i64 = 3;
 const HEADER: &str = "two-level";
+const STORED: &str = "stored";
 const MODES: [(&str, Mode); 3] =
     [("guarded", Mode::Guarded), ("proved-only", Mode::ProvedOnly), ("classic", Mode::Classic)];
 
@@ -62,8 +63,8 @@ pub struct TwoLevel<'a> {
     pub loaded: Vec<FunctionId>,
     /// What it has if it keeps a static store.
     pub state: Option<State>,
-    /// Whether a literal is changed at run time.
-    pub changes_literals: bool,
+    /// The literals that may be changed at run time.
+    pub changed_literals: Vec<&'a Value>,
     /// Whether it ever takes several values, or none.
     pub counts_values: bool,
     /// For the point of each write, where its object may come from, and whether that is taken to be a constant.
@@ -121,6 +122,8 @@ pub struct Operation {
     pub bounds_a_counter: bool,
     /// Whether it is on the cell that ties a cyclic value.
     pub is_knot: bool,
+    /// If it makes a mutable object in the static store, the site of that.
+    pub stores: Option<SiteId>,
     /// Whether it asks if a `guard` is foreseen, and that is so.
     pub is_foreseen: bool,
 }

@@ -11,7 +11,7 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
 use super::constants::Shared;
-use super::{Calls, HEADER, MODES, Mark, TwoLevel, VERSION};
+use super::{Calls, HEADER, MODES, Mark, Operation, STORED, Time, TwoLevel, VERSION};
 
 /// The text of `two_level`. Variants with the same annotations are written once.
 pub fn print(two_level: &TwoLevel) -> String {
@@ -70,6 +70,8 @@ fn representatives(two_level: &TwoLevel) -> Vec<FunctionId> {
             signature.extend([annotations.origin.0, (annotations.calls == Calls::Memoized).into()]);
             signature.extend(annotations.parameters.iter().map(|point| two_level.place(*point).time as u32));
             signature.extend(program[id].expressions().map(|(at, _)| annotations.at(at).mark as u32));
+            let stored = program[id].expressions().filter_map(|(at, _)| stored_times(two_level, annotations.at(at)));
+            signature.extend(stored.flatten().map(|time| time as u32));
             let outside = mentions(id.index()).filter(|callee| groups.of[callee.index()] != groups.of[id.index()]);
             signature.extend(outside.map(|callee| representatives[callee.index()].0));
         }
@@ -77,6 +79,12 @@ fn representatives(two_level: &TwoLevel) -> Vec<FunctionId> {
         group.iter().zip(first).for_each(|(member, first)| representatives[*member] = FunctionId::new(*first));
     }
     representatives
+}
+
+/// The binding times of the parts of the mutable object that `operation` puts in the static store.
+fn stored_times<'t>(two_level: &'t TwoLevel, operation: &Operation) -> Option<impl Iterator<Item = Time> + use<'t>> {
+    let places: Vec<_> = two_level.site(operation.stores?).fields.iter().map(|field| two_level.place(*field)).collect();
+    Some(places.into_iter().map(|place| place.time))
 }
 
 fn name(name: Symbol) -> Doc {
@@ -183,7 +191,15 @@ impl Printer<'_> {
                 }
                 form(&format!("c{letters}r"), None, &[inner])
             }
-            Expr::Primitive(primitive, operands) => form(primitive.name(), None, operands),
+            Expr::Primitive(primitive, operands) => {
+                let operation = form(primitive.name(), None, operands);
+                let Some(times) = stored_times(self.two_level, annotations.at(id)) else { return operation };
+                Doc::form(
+                    Style::Call,
+                    STORED,
+                    [Doc::list(Style::Fill, times.map(|it| Doc::text(it.name()))), operation],
+                )
+            }
             Expr::Spread(primitive, list) => form("spread", Some(Doc::text(primitive.name())), &[*list]),
             Expr::Call(callee, operands) => {
                 let head = format!("call {}", Value::Symbol(self.names[callee.index()]));

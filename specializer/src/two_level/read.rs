@@ -14,7 +14,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::constants::{DEFINITION, Defined};
-use super::{HEADER, MODES, Mark, VERSION};
+use super::{HEADER, MODES, Mark, STORED, VERSION};
 use crate::analysis::{Request, Time};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -27,6 +27,8 @@ pub struct Declarations {
     pub(super) times: Vec<Vec<Time>>,
     pub(super) version: i64,
     marks: FxHashMap<(FunctionId, ExprId), Mark>,
+    /// The binding times of the parts of each object that is in the static store.
+    pub(super) stored: FxHashMap<(FunctionId, ExprId), Vec<Time>>,
 }
 
 impl Declarations {
@@ -237,10 +239,21 @@ impl Reader<'_> {
     fn operation(&mut self, head: &str, mark: Mark, operands: &[Syntax], syntax: &Syntax) -> Result<ExprId> {
         let span = syntax.span;
         let expr = match (head, operands) {
-            ("quote" | "constant" | "let*" | "let-values" | "call" | "closure" | "list" | "error", _)
+            (STORED | "quote" | "constant" | "let*" | "let-values" | "call" | "closure" | "list" | "error", _)
                 if mark != Mark::Static =>
             {
                 return Err(Diagnostic::input(span, format!("`{head}` takes no mark")));
+            }
+            (STORED, [times, operation]) => {
+                let time = |it: &Syntax| {
+                    let time =
+                        Time::ALL.into_iter().find(|time| it.symbol().is_some_and(|it| it.as_str() == time.name()));
+                    time.ok_or_else(|| expected("static, partial, guarded, mixed or dynamic", it))
+                };
+                let times = times.list().ok_or_else(|| expected("a list of binding times", times))?;
+                let (times, id) = (times.iter().map(time).collect::<Result<_>>()?, self.expression(operation)?);
+                self.declarations.stored.insert((self.id, id), times);
+                return Ok(id);
             }
             ("quote" | "constant", [_]) => Expr::Constant(self.constants.value(syntax)?),
             ("if", [Syntax { form: Form::Atom(Value::Boolean(false)), .. }, _]) => Expr::Constant(Value::Unspecified),

@@ -8,6 +8,7 @@ use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 
 use super::annotate::mark;
 use super::{Declarations, Mark, VERSION};
+use crate::analysis::flow::{Origin, Point};
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Retreat, Time};
 use crate::explain::Explainer;
@@ -15,6 +16,11 @@ use crate::explain::Explainer;
 /// The analysis of `program`, if it is congruent and its termination follows.
 pub fn verify(program: &Program, declarations: &Declarations) -> Result<Analysis, Diagnostic> {
     let mut analysis = Analysis::new(program, &declarations.request);
+    let dynamic: Vec<_> =
+        stored_parts(&analysis, declarations).filter(|it| it.1 == Time::Dynamic).map(|it| it.0).collect();
+    if dynamic.iter().any(|part| analysis.time(*part) != Time::Dynamic) {
+        analysis.request(&[Retreat::Values(dynamic)]);
+    }
     // An operation is dynamic by its operands if it can be, so tests and calls come after the primitives.
     for takes_primitives in [true, false] {
         let is_taken =
@@ -29,8 +35,30 @@ pub fn verify(program: &Program, declarations: &Declarations) -> Result<Analysis
     if declarations.version == VERSION {
         check_parameters(&analysis, declarations)?;
         check_operations(&analysis, declarations)?;
+        check_store(&analysis, declarations)?;
     }
     Ok(analysis)
+}
+
+/// The parts of the objects that the text and the analysis both keep in the static store, with the times claimed.
+fn stored_parts(analysis: &Analysis, declarations: &Declarations) -> impl Iterator<Item = (Point, Time)> {
+    let flow = &analysis.division.flow;
+    let claims = flow.all_sites().iter().filter_map(|site| {
+        let Origin::Expression(id, at) = site.origin else { return None };
+        let times = declarations.stored.get(&(analysis.origins[id.index()], at))?;
+        flow.stored_by(id, at).map(|_| site.fields.iter().copied().zip(times.iter().copied()))
+    });
+    claims.flatten()
+}
+
+fn check_store(analysis: &Analysis, declarations: &Declarations) -> Result<(), Diagnostic> {
+    // A part that is proved here may be under a guard once other copies of its function are taken as one.
+    let is_wrong = |(part, claim): &(Point, Time)| *claim < Time::Mixed && analysis.time(*part) >= Time::Mixed;
+    let Some((part, claim)) = stored_parts(analysis, declarations).find(is_wrong) else { return Ok(()) };
+    let message =
+        format!("the program is not congruent: a part of this is marked {}, but may be unknown", claim.name());
+    let error = Diagnostic::input(analysis.division.flow.place(part).1, message);
+    Err(Explainer::new(analysis).point(part, "it").supporting(error))
 }
 
 /// The operations that the text leaves for run time, and the analysis does not.

@@ -56,7 +56,8 @@ pub fn main(arguments: &Explain) -> Outcome {
         output::print(output::json(&json!({
             "functions": annotate::functions(&subject, &analysis),
             "explanations": explanations.iter().map(describe).collect::<Vec<_>>(),
-            "guards": guards,
+            "state": annotate::state(&source, &analysis),
+        "guards": guards,
             "static_sizes": StaticSizes::of(&analysis).name(),
         })))
     } else if arguments.html.is_some() {
@@ -64,6 +65,8 @@ pub fn main(arguments: &Explain) -> Outcome {
     } else {
         let is_colored = report::has_color(&std::io::stdout());
         let mut parts: Vec<_> = explanations.iter().map(|it| report::explanation(&source, &it.1, is_colored)).collect();
+        let mutables = if wanted.is_empty() { Explainer::new(&analysis).mutables() } else { Vec::new() };
+        parts.extend(mutables.iter().map(|it| report::explanation(&source, &it.explanation, is_colored)));
         parts.extend(parts.is_empty().then(|| "Every parameter is static, and there is no loop.\n".to_owned()));
         parts.extend(
             wanted

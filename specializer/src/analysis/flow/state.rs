@@ -5,7 +5,7 @@
 //! whether an object escapes, since that depends on the static inputs. The specializer finds out, and comes back.
 
 use anchormix_language::primitive::{Primitive, Type};
-use anchormix_language::program::{Expr, ExprId, Function, Program};
+use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Program};
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -14,7 +14,7 @@ use smallvec::smallvec;
 use super::objects::{Objects, Place};
 use super::rules::Rules;
 use super::steering::KNOWN;
-use super::{Application, Constructor, Flow, Origin, Point, Selector, Use};
+use super::{Application, Constructor, Flow, Origin, Point, Selector, SiteId, Use};
 use crate::analysis::cause::{Cause, Loss};
 
 /// A write that may reach objects from more places than this says little about any of them.
@@ -243,6 +243,18 @@ impl Flow {
     /// The points of all that is raised, and of the store as a whole.
     pub fn state_points(&self) -> Option<(Point, Point)> {
         self.state.as_ref().map(|state| (state.raised, state.whole))
+    }
+
+    /// Why the static store has lost what is at `point`, and where.
+    pub fn loss(&self, point: Point) -> Option<(Loss, Point)> {
+        if let Cause::Lost(loss, place) = self.cause(point)? { Some((*loss, *place)) } else { None }
+    }
+
+    /// The site of what the primitive at `at` makes, if that is a mutable object in the static store.
+    pub fn stored_by(&self, function: FunctionId, at: ExprId) -> Option<SiteId> {
+        let (origin, point) = (Origin::Expression(function, at), self.at(function, at));
+        let sites = self.sites_by_origin.get(&origin).filter(|_| !self.is_left(origin) && !self.is_opaque(point))?;
+        sites.first().copied().filter(|site| self.site(*site).is_mutable && !self.site(*site).fields.is_empty())
     }
 
     /// Whether the operation at `place` may be done on the static store.

@@ -29,6 +29,8 @@ use crate::two_level::{Holding, Loss, Point, Retreat};
 
 /// A longer vector that has one value in all its slots is built by `make-vector`.
 const MOST_LISTED: usize = 16;
+/// So many parts of each argument are searched for syntax.
+const MOST_HASHED: usize = 6;
 
 /// The first contents of an object.
 pub enum Contents {
@@ -99,20 +101,30 @@ impl Emitter<'_> {
     /// A hash of the names and the syntax among `arguments`, which is the same in every attempt.
     pub fn context_of(&self, arguments: &[Symbolic]) -> u64 {
         let mut hasher = FxHasher::default();
-        for argument in arguments {
-            // Syntax that the interpreter has put together is told by its first part.
-            let first = if let Symbolic::Object(it) = argument { it.first_contents().first() } else { Some(argument) };
-            match first.and_then(Symbolic::known) {
-                Some(Value::Symbol(name)) => name.hash(&mut hasher),
-                Some(value) if self.skeletons.shapes.given().contains(value) => value.address().hash(&mut hasher),
-                _ => {}
-            }
-        }
+        arguments.iter().for_each(|argument| self.hash_syntax(argument, &mut { MOST_HASHED }, &mut hasher));
         // With neither, an interpreter at work on unknown code is still told from one that is not.
         if hasher.finish() == FxHasher::default().finish() {
             arguments.first().is_some_and(Symbolic::is_dynamic).hash(&mut hasher);
         }
         hasher.finish()
+    }
+
+    /// Syntax that the interpreter has put together is told by its first part, and a closure by what it holds.
+    fn hash_syntax(&self, value: &Symbolic, parts_left: &mut usize, hasher: &mut FxHasher) {
+        let Some(left) = parts_left.checked_sub(1) else { return };
+        *parts_left = left;
+        let count = match (value.known(), value.constructor()) {
+            (Some(Value::Symbol(name)), _) => return name.hash(hasher),
+            (Some(known), _) if self.skeletons.shapes.given().contains(known) => return known.address().hash(hasher),
+            (_, Some(Constructor::Closure(_))) => value.length(),
+            (_, Some(Constructor::Pair)) => 1,
+            _ => 0,
+        };
+        for index in 0..count {
+            let part =
+                value.as_stored().map(|it| self.code.store().peek(it, index as Slot)).or_else(|| value.field(index));
+            part.into_iter().for_each(|part| self.hash_syntax(&part, parts_left, hasher));
+        }
     }
 
     /// Notes the first `name` that a cell gets, which is that of its variable.
@@ -266,6 +278,9 @@ impl Emitter<'_> {
                 self.violate(self.code.version, object, slot, needed, Loss::Captured);
             }
             self.overwrite(object, slot, value);
+            if kind.keeping(slot).is_threaded() && !object.is_proxy() {
+                self.note_threaded_write(object, slot);
+            }
             return Ok(());
         }
         match (self.look(object, slot)?, value.is_absent()) {
@@ -280,6 +295,12 @@ impl Emitter<'_> {
             (_, false) => self.new_box(&value).map(|cell| self.overwrite(object, slot, cell))?,
         }
         Ok(())
+    }
+
+    pub(super) fn note_threaded_write(&mut self, object: &Object, slot: Slot) {
+        let (violation, now) =
+            (self.violation(self.code.version, object, slot, Keeping::Boxed, Loss::Captured), self.now());
+        self.state.timeline.write(object, now, violation);
     }
 
     /// How a location must at least be kept for a write to it here.

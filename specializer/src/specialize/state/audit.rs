@@ -41,6 +41,7 @@ impl Emitter<'_> {
     pub fn audit(&mut self, inputs: &[Option<Value>]) {
         let Some(tracker) = self.tracker.take_if(|_| self.program.state.is_some()) else { return };
         self.state.findings.violations.extend(self.state.epochs.broken_promises());
+        self.state.findings.violations.extend(self.state.timeline.late_writes());
         let writes: Vec<_> = tracker.blind_writes.iter().filter(|it| !it.is_on_constant).collect();
         let (mut lost, mut is_kept) = (Vec::new(), FxHashSet::default());
         for allocation in &tracker.allocations {
@@ -67,6 +68,7 @@ impl Emitter<'_> {
         }
         for (Provenance { class, kind, .. }, why) in lost {
             let (Some(origin), Some(point)) = (kind.origin, kind.point) else { continue };
+            self.state.findings.escapes.push((origin, why));
             // An interpreter that stays for code in the input makes frames where the compiled program does.
             if is_kept.contains(&kind.point)
                 && kind.constructor != Constructor::Port
@@ -85,13 +87,14 @@ impl Emitter<'_> {
     /// Finds the literals, inputs and computed constants that run-time code may write to.
     fn audit_constants(&mut self, tracker: &Tracker, inputs: &[Option<Value>]) {
         let (shapes, mut escaped, mut has_computed) = (&self.skeletons.shapes, FxHashSet::default(), false);
-        for value in tracker
-            .lost_constants
-            .iter()
-            .filter_map(|it| shapes.value(*it))
-            .filter(|_| !tracker.blind_writes.is_empty())
-        {
-            has_computed |= value.is_compound() && !shapes.given().contains(value);
+        for (shape, point) in tracker.lost_constants.iter().filter(|_| !tracker.blind_writes.is_empty()) {
+            let Some(value) = shapes.value(*shape).filter(|it| it.is_compound()) else { continue };
+            log::trace!(
+                "{} escapes in {}",
+                shapes.brief(*shape),
+                self.program.code[self.program.place(*point).function].name
+            );
+            has_computed |= !shapes.given().contains(value);
             new_parts(value, |address| escaped.insert(address)).for_each(drop);
         }
         let (program, mut answers) = (self.program, FxHashMap::default());
@@ -220,6 +223,7 @@ impl Emitter<'_> {
         };
         let has_changed = classes.iter().filter(|class| marks.add(**class, slot, keeping)).count() > 0;
         self.state.here = why.1;
+        self.state.findings.escapes.extend((keeping == Keeping::Boxed).then_some((origin, why)));
         let name = |point: Option<Point>| point.map(|it| self.program.code[self.program.place(it).function].name);
         log::debug!(
             "slot {slot} of a {:?} from {:?} is {keeping:?} because of {:?}",

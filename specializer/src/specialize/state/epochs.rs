@@ -255,6 +255,9 @@ impl Emitter<'_> {
         self.code.store_mut().epoch = number as u32;
         for (number, object) in (first..).zip(draft.new.values()) {
             self.code.store_mut().add_ambient(number, object);
+            // From here on, any routine may write it.
+            let threaded = object.stored.iter().flat_map(|it| it.kind.threaded());
+            threaded.for_each(|slot| self.note_threaded_write(object, slot));
             self.state.epochs.numbers.entry(address(object)).or_default().push(number);
         }
     }

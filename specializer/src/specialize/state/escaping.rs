@@ -14,6 +14,7 @@ use rustc_hash::FxHashMap;
 
 use super::marks::Keeping;
 use super::store::{Escaped, Store, Tick};
+use super::timeline::Way;
 use crate::residual::{Atom, Operation, Operator, Routine, Statement};
 use crate::specialize::builder::Version;
 use crate::specialize::emitter::Emitter;
@@ -123,8 +124,9 @@ impl Emitter<'_> {
         self.tracker().stand_for(statement, handle, (object.clone(), point.unwrap_or_default()), snapshot);
     }
 
-    /// Notes that run-time code has copies of `objects`, as they were in a `snapshot` of the routine `version`.
-    pub fn rely_on(&mut self, objects: &[Rc<Object>], version: Version, snapshot: &Snapshot) {
+    /// Notes that run-time code has copies of `objects`, as they were in a `snapshot` of the routine `version`. They are made along `way`.
+    pub fn rely_on(&mut self, objects: &[Rc<Object>], (version, way): (Version, Way), snapshot: &Snapshot) {
+        self.state.timeline.escape(objects, way, snapshot.taken);
         for object in objects {
             let stored = object.stored();
             object.is_copied.set(true);
@@ -134,7 +136,7 @@ impl Emitter<'_> {
             let mut changing: Vec<_> =
                 stored.writes.borrow().iter().filter(|it| *it.1 > snapshot.taken).map(|it| *it.0).collect();
             changing.sort_unstable();
-            for slot in changing.into_iter().chain(stored.kind.threaded()) {
+            for slot in changing {
                 self.violate(version, object, slot, Keeping::Boxed, Loss::Captured);
             }
         }

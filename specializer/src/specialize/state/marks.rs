@@ -14,7 +14,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use super::kinds::Kind;
 use super::store::Slot;
 use crate::specialize::tracker::Cell;
-use crate::two_level::{Loss, Point, Retreat};
+use crate::two_level::{Loss, Origin, Point, Retreat};
 
 /// How a location is kept, from the cheapest way on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -125,6 +125,8 @@ pub struct Findings {
     pub(super) violations: Vec<Violation>,
     /// The classes whose objects must be made at run time.
     pub(super) left: Vec<u64>,
+    /// How and where objects have escaped.
+    pub escapes: Vec<(Origin, (Loss, Point))>,
     /// What the analysis must leave for run time.
     pub retreats: IndexSet<(Retreat, Loss, Point), FxBuildHasher>,
     pub captures: bool,

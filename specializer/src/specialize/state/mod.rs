@@ -19,7 +19,7 @@
 //! | [`access`] | Making, reading and writing |
 //! | [`epochs`] | The entry's objects, which routines know by number and never walk |
 //! | [`threading`] | What calls, returns and joins hand on |
-//! | [`escaping`] | Objects that run-time code gets |
+//! | [`escaping`], [`timeline`] | Objects that run-time code gets, and what is written afterward |
 //! | [`marks`], [`audit`] | What was found wrong, and what the next attempt does about it |
 
 mod access;
@@ -30,6 +30,7 @@ mod kinds;
 mod marks;
 mod store;
 mod threading;
+mod timeline;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -45,6 +46,7 @@ pub use kinds::{Access, Layouts, Role, Scene};
 pub use marks::{Findings, Marks};
 pub use store::{Slot, Store, Stored, Tick};
 pub use threading::{Location, Scope};
+pub use timeline::{Timeline, Way};
 
 /// What an attempt has for the static store, apart from the stores themselves.
 pub struct State {
@@ -56,6 +58,7 @@ pub struct State {
     pub findings: Findings,
     pub epochs: Epochs,
     pub late: Late,
+    pub timeline: Timeline,
     /// The operation that is being done.
     pub here: Point,
     /// A hash of the syntax and the names that the function which makes an object was given.
@@ -89,7 +92,7 @@ enum Ghost {
 
 impl State {
     pub fn new(marks: Marks, most_reads: usize) -> State {
-        let (findings, epochs, late, ghosts, written, mirrors, ordinals) = Default::default();
+        let (findings, epochs, late, timeline, ghosts, written, mirrors, ordinals) = Default::default();
         let (here, reads_left) = (Point::default(), most_reads);
         State {
             has_mirrors: marks.needs_mirrors,
@@ -98,6 +101,7 @@ impl State {
             findings,
             epochs,
             late,
+            timeline,
             here,
             context: 0,
             loading: None,

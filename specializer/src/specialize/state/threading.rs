@@ -126,6 +126,12 @@ impl Emitter<'_> {
         has_ambient || !kept.is_empty() || !scene.catchers.is_empty() || self.state.marks.captures
     }
 
+    /// Notes that the memo entry `callee` is called with copies of `objects`.
+    pub fn hand_over(&mut self, objects: &[Rc<Object>], callee: usize) {
+        let now = self.now();
+        self.state.timeline.call(objects, callee, now);
+    }
+
     /// The last argument of a routine.
     pub fn call_tuple(&mut self, scene: Scene, kept: &[Rc<Object>], exit: Option<Rc<Object>>) -> Symbolic {
         let threaded = self.threaded(&scene);
