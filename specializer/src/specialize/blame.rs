@@ -177,6 +177,7 @@ fn survey(
             _ => None,
         };
         let Some((constructor, parts, fields)) = structure else {
+            record.has_structures |= matches!(shapes.layer(shape), Layer::Local(_) | Layer::Ambient(_));
             let is_number = shapes.value(shape).is_some_and(|value| value.is_number());
             *if is_number { &mut record.has_numbers } else { &mut record.has_other_constants } = true;
             record.has_names |= !is_number && !matches!(shapes.value(shape), Some(Value::Null));

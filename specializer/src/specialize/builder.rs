@@ -140,7 +140,12 @@ impl Builder {
     }
 
     pub fn variable(&mut self, name: Option<Symbol>) -> VariableId {
-        self.variables.push((self.block, Fact::of(Type::Any)));
+        self.variable_in(self.block, name)
+    }
+
+    /// A new variable that `block` defines.
+    pub fn variable_in(&mut self, block: BlockId, name: Option<Symbol>) -> VariableId {
+        self.variables.push((block, Fact::of(Type::Any)));
         self.routine.variable(name)
     }
 

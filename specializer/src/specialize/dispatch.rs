@@ -210,7 +210,7 @@ impl Dispatcher {
         emitter: &mut Emitter,
         patterns: &mut Patterns,
     ) -> Attempt<Arms> {
-        let things: Vec<_> = emitter.tracker().things(cell).iter().copied().collect();
+        let things: Vec<_> = emitter.tracker().things(cell).to_vec();
         let (is_open, wants_parts) =
             (things.contains(&Thing::Anything), matches!(purpose, Purpose::Code | Purpose::Data));
         emitter.tracker().sent += things.len();
@@ -225,7 +225,9 @@ impl Dispatcher {
         let (mut tags, mut others) = (IndexSet::<_, FxBuildHasher>::default(), Vec::new());
         for (thing, contents) in things.into_iter().zip(contents) {
             let tag = match thing {
-                Thing::Allocation(id) if contents >= least => Some(self.varieties.tag(id, emitter, patterns)?),
+                Thing::Allocation(id) if contents >= least => {
+                    Some(self.varieties.tag(id as usize, emitter, patterns)?)
+                }
                 _ => None,
             };
             // If the general arm stays anyway, an arm must save more than a test of a tag.
@@ -302,7 +304,7 @@ impl Dispatcher {
         dispatch.seen.0 += news.len();
         for thing in news {
             let packing = if let Thing::Allocation(id) = thing {
-                self.varieties.packings.get(&id).map(|it| (id, it))
+                self.varieties.packings.get(&(id as usize)).map(|it| (id as usize, it))
             } else {
                 None
             };

@@ -139,47 +139,43 @@ pub fn receive(
     (channel, locals): (Channel, &[Rc<Object>]),
     emitter: &mut Emitter,
 ) -> Exits {
-    let has_number = shapes != [Shapes::LEAF];
+    let (has_number, start) = (shapes != [Shapes::LEAF], emitter.code.block);
     let mut targets: Targets = has_number.then(|| emitter.code.variable(Some("choice".into()))).into_iter().collect();
-    let (block, is_tracked) = (emitter.code.block, emitter.tracker.is_some());
-    // The skeletons share the targets. Each tracked one takes copies, so that its leaves have cells of their own.
-    let mut copies = Vec::new();
-    let mut rebuild = |shape: &Shape| {
-        let (mut unchanged, mut count) = (unchanged.iter().copied(), 0);
+    let (number, place) =
+        (targets.first().copied().map(Atom::Variable), emitter.code.routine.blocks[start].statements.len());
+    emitter.code.receive(Targets::new(), Receive::Results, operation);
+    let mut exits = Exits::new();
+    for (index, &shape) in shapes.iter().enumerate() {
+        let own = has_number.then(|| number_of(shape, emitter));
+        let otherwise = number.zip(own).filter(|_| index + 1 < shapes.len()).map(|(number, own)| {
+            let test = emitter.code.compute_safely(Operation::primitive(Primitive::Eqv, [number, own]));
+            let [then, otherwise] = emitter.code.branch(Atom::Variable(test));
+            emitter.code.block = then;
+            otherwise
+        });
+        // The skeletons share the targets. Each tracked one takes copies, so that its leaves have cells of their own.
+        let (mut unchanged, mut copies, is_tracked) =
+            (unchanged.iter().copied(), Vec::new(), emitter.tracker.is_some());
         let leaf = |code: &mut Builder, name| {
             unchanged.next().flatten().unwrap_or_else(|| {
-                let position = count + usize::from(has_number);
-                targets.extend((position == targets.len()).then(|| code.variable(name)));
-                copies.extend(is_tracked.then(|| (code.variable(name), targets[position], *shape, count)));
-                count += 1;
-                Atom::Variable(copies.last().map_or(targets[position], |copy| copy.0))
+                let position = copies.len() + usize::from(has_number);
+                targets.extend((position == targets.len()).then(|| code.variable_in(start, name)));
+                copies.push((if is_tracked { code.variable(name) } else { targets[position] }, targets[position]));
+                Atom::Variable(copies[copies.len() - 1].0)
             })
         };
-        emitter.rebuild(&[*shape], &[], (Birth::Unknown, locals, Way::Shape(*shape)), leaf).remove(0)
-    };
-    let values: Vec<_> = shapes.iter().map(&mut rebuild).collect();
-    let number = targets.first().copied().map(Atom::Variable);
-    emitter.code.receive(targets, Receive::Results, operation);
-    for (copy, target, shape, index) in copies {
-        let operation = match has_number {
-            true => Operation::new(Operator::Leaf, [Atom::Variable(target), number_of(shape, emitter)]),
-            false => Operation::new(Operator::Copy, [Atom::Variable(target)]),
-        };
-        emitter.code.add(Statement::safe(copy, operation));
-        emitter.take(copy, channel, shape, index);
-    }
-    debug_assert_eq!(block, emitter.code.block);
-    let mut exits = Exits::new();
-    for (index, (&shape, value)) in shapes.iter().zip(values).enumerate() {
-        if let Some(number) = number.filter(|_| index + 1 < shapes.len()) {
-            let test = Operation::primitive(Primitive::Eqv, [number, number_of(shape, emitter)]);
-            let test = emitter.code.compute_safely(test);
-            let [then, otherwise] = emitter.code.branch(Atom::Variable(test));
-            exits.push((then, value));
-            emitter.code.block = otherwise;
-        } else {
-            exits.push((emitter.code.block, value));
+        let value = emitter.rebuild(&[shape], &[], (Birth::Unknown, locals, Way::Shape(shape)), leaf).remove(0);
+        for (index, (copy, target)) in copies.into_iter().enumerate().filter(|_| is_tracked) {
+            let operator = if has_number { Operator::Leaf } else { Operator::Copy };
+            emitter
+                .code
+                .add(Statement::safe(copy, Operation::new(operator, [Atom::Variable(target)].into_iter().chain(own))));
+            emitter.take(copy, channel, shape, index);
         }
+        exits.push((emitter.code.block, value));
+        emitter.code.block = otherwise.unwrap_or(emitter.code.block);
     }
+    emitter.code.emitted += targets.len().saturating_sub(1);
+    emitter.code.routine.blocks[start].statements[place].targets = targets;
     exits
 }

@@ -95,7 +95,7 @@ impl Application<'_, '_> {
             StringSet | BytevectorSet if !self.fits(value) => Ok(Outcome::Postponed(Allowance::Unknowable)),
             _ => {
                 self.store(object, slot, if primitive == TableDelete { &Symbolic::ABSENT } else { value })?;
-                self.mirrored(object, Some(slot as usize), operands)
+                self.mirrored(object, Some(slot), operands)
             }
         }
     }
@@ -114,7 +114,7 @@ impl Application<'_, '_> {
         self.emitter.write(object, slot, value.clone())
     }
 
-    fn mirrored(&mut self, object: &Object, index: Option<usize>, operands: &[Symbolic]) -> Attempt<Outcome> {
+    fn mirrored(&mut self, object: &Object, index: Option<Slot>, operands: &[Symbolic]) -> Attempt<Outcome> {
         self.emitter.mirror(self.primitive, object, index, &operands[1..])?;
         self.done(UNSPECIFIED)
     }

@@ -56,7 +56,7 @@ impl Tracker {
             (Primitive::Car | Primitive::SetCar, _) => Some(0),
             (Primitive::Cdr | Primitive::SetCdr, _) => Some(1),
             (Primitive::VectorRef | Primitive::VectorSet, Some(Some(Value::Fixnum(index)))) => {
-                usize::try_from(*index).ok()
+                u32::try_from(*index).ok()
             }
             _ => None,
         };

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::Attempt;
 use super::emitter::Emitter;
-use super::state::{Access, Slot};
+use super::state::{Access, Slot, Store};
 use super::values::{Object, Symbolic, Symbolics};
 use crate::residual::Atom;
 use crate::shapes::build;
@@ -60,6 +60,7 @@ impl Emitter<'_> {
         if table.is_proxy() && self.code.scope.scene.access != Access::Attached {
             return Ok(None);
         }
+        self.note_lasting_read(table, Store::FILL);
         let mut keys = Vec::new();
         for slot in self.code.store().table_slots(table) {
             keys.extend((!self.look(table, slot)?.is_absent()).then_some(slot));

@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 
 use super::builder::{Fact, Version};
 use super::observe::MUTABLE;
-use super::state::{Provenance, Snapshot};
+use super::state::{FIRST_LATE, Provenance, Snapshot};
 use super::values::Object;
 use crate::residual::{Atom, Effects, Operation, Operator};
 use crate::shapes::{Shape, Shapes, new_parts};
@@ -25,7 +25,9 @@ use crate::two_level::{Point, TwoLevel};
 /// To find a channel takes as long as to send this many things.
 const SENT_PER_LOOK_UP: usize = 3;
 /// A cell that would hold more constants than this holds their types.
-const MOST_CONSTANTS: usize = 256;
+const MOST_CONSTANTS: u32 = 256;
+/// Up to this many things in a cell are searched one by one.
+const FEW_THINGS: usize = 12;
 
 index_type! {
     /// A set of things.
@@ -40,7 +42,7 @@ pub enum Thing {
     /// A computed value of this type, which has no parts.
     Atom(Type),
     Constant(Shape),
-    Allocation(usize),
+    Allocation(u32),
 }
 
 /// A way from one routine or block to another.
@@ -97,15 +99,15 @@ pub struct BlindWrite {
 pub(super) enum Use {
     Flow(Cell),
     /// A field, or any field, goes there.
-    Select(Constructor, Option<usize>, Cell),
+    Select(Constructor, Option<u32>, Cell),
     /// What is there is written to a field, or to any field.
-    Assign(Constructor, Option<usize>, Cell),
+    Assign(Constructor, Option<u32>, Cell),
     /// The same for a write that the static store knows of.
-    Mirror(Option<usize>, Cell),
+    Mirror(Option<u32>, Cell),
     /// What is of this type, or what is not, goes there.
     Sift(Type, bool, Cell),
     /// It is the operator of this call.
-    Call(usize),
+    Call(u32),
     Expose,
     /// It goes, with all its parts, where it is not followed.
     Escape,
@@ -115,12 +117,20 @@ pub(super) enum Use {
 
 #[derive(Default)]
 struct Contents {
-    things: IndexSet<Thing, FxBuildHasher>,
-    constants: usize,
+    things: SmallVec<[Thing; 2]>,
+    /// The same, once they are many.
+    members: Option<Box<FxHashSet<Thing>>>,
+    constants: u32,
     /// Each with the operation that it comes from.
     uses: SmallVec<[(Use, Point); 1]>,
     /// How many of the things have been sent along how many of the uses.
-    sent: (usize, usize),
+    sent: (u32, u32),
+}
+
+impl Contents {
+    fn has(&self, thing: Thing) -> bool {
+        self.members.as_ref().map_or_else(|| self.things.contains(&thing), |members| members.contains(&thing))
+    }
 }
 
 #[derive(Default)]
@@ -142,7 +152,11 @@ pub struct Tracker {
     pending: Vec<Cell>,
     /// For each call of an unknown procedure, the cells of its result and then of its arguments.
     calls: Vec<SmallVec<[Cell; 2]>>,
-    variables: FxHashMap<(Version, VariableId), Cell>,
+    /// For each version, the cells of its variables, and for each memo entry, those of its parameters.
+    variables: Vec<Vec<Cell>>,
+    parameters: Vec<Vec<Cell>>,
+    /// The variables of the top level, and those that were added to a finished routine.
+    stray_variables: FxHashMap<(Version, VariableId), Cell>,
     constants: FxHashMap<Shape, Cell>,
     channels: FxHashMap<(Channel, Shape, usize), Cell>,
     /// For an entry that returns in parts, the one whose channel it has come to share, or else the leaves of its own.
@@ -176,12 +190,18 @@ impl Tracker {
         Cell::new(self.cells.len() - 1)
     }
 
-    pub fn things(&self, cell: Cell) -> &IndexSet<Thing, FxBuildHasher> {
+    pub fn things(&self, cell: Cell) -> &[Thing] {
         &self.cells[cell.index()].things
     }
 
     pub fn channel(&mut self, channel: Channel, shape: Shape, index: usize) -> Cell {
         self.sent += SENT_PER_LOOK_UP;
+        if let Channel::Parameters(entry) = channel {
+            if *grown(grown(&mut self.parameters, entry), index) == Tracker::OUTSIDE {
+                self.parameters[entry][index] = self.new_cell();
+            }
+            return self.parameters[entry][index];
+        }
         let channel = if let Channel::Parts(entry) = channel { Channel::Parts(self.class(entry)) } else { channel };
         match self.channels.get(&(channel, shape, index)) {
             _ if channel == Channel::Outside => Tracker::OUTSIDE,
@@ -218,12 +238,19 @@ impl Tracker {
 
     /// Says that a new variable holds what `cell` does.
     pub fn bind(&mut self, version: Version, variable: VariableId, cell: Cell) {
-        self.variables.insert((version, variable), cell);
+        if version == Version::MAX || variable.index() >= FIRST_LATE {
+            self.stray_variables.insert((version, variable), cell);
+        } else {
+            *grown(grown(&mut self.variables, version as usize), variable.index()) = cell;
+        }
     }
 
     pub fn cell(&mut self, version: Version, atom: Atom, shapes: &Shapes) -> Cell {
         match atom {
-            Atom::Variable(variable) => self.variables.get(&(version, variable)).copied().unwrap_or(Tracker::OUTSIDE),
+            Atom::Variable(variable) => {
+                let bound = self.variables.get(version as usize).and_then(|all| all.get(variable.index()));
+                bound.or_else(|| self.stray_variables.get(&(version, variable))).copied().unwrap_or(Tracker::OUTSIDE)
+            }
             Atom::Constant(shape) if shapes.value(shape).is_none() => self.channel(Channel::Ghost, shape, 0),
             Atom::Constant(shape) if self.is_blind => {
                 self.escaped_constants.push(shape);
@@ -241,7 +268,7 @@ impl Tracker {
         let value = shapes.value(shape).expect("a constant is known");
         let may_change = value.address().is_some_and(|address| self.changing.contains(&address));
         let contents = &mut self.cells[cell.index()];
-        if contents.things.contains(&Thing::Constant(shape)) {
+        if contents.has(Thing::Constant(shape)) {
             return;
         }
         let thing = match Fact::of(Type::of(value)) {
@@ -258,9 +285,19 @@ impl Tracker {
     }
 
     pub fn add(&mut self, cell: Cell, thing: Thing) {
-        if self.cells[cell.index()].things.insert(thing) {
-            self.pending.push(cell);
+        let contents = &mut self.cells[cell.index()];
+        if contents.has(thing) {
+            return;
         }
+        contents.things.push(thing);
+        match &mut contents.members {
+            Some(members) => _ = members.insert(thing),
+            none => {
+                *none =
+                    (contents.things.len() > FEW_THINGS).then(|| Box::new(contents.things.iter().copied().collect()))
+            }
+        }
+        self.pending.push(cell);
     }
 
     pub(super) fn add_use(&mut self, cell: Cell, edge: Use) {
@@ -293,7 +330,7 @@ impl Tracker {
     }
 
     /// Notes a write of `value` to the object at `handle`, which is done at run time only if that is exposed.
-    pub fn mirror(&mut self, handle: Cell, index: Option<usize>, value: Cell) {
+    pub fn mirror(&mut self, handle: Cell, index: Option<u32>, value: Cell) {
         self.add_use(handle, Use::Mirror(index, value));
     }
 
@@ -304,7 +341,7 @@ impl Tracker {
         fields: SmallVec<[Cell; 2]>,
     ) -> &mut Allocation {
         let (cell, id) = (self.new_cell(), self.allocations.len());
-        self.add(cell, Thing::Allocation(id));
+        self.add(cell, Thing::Allocation(id as u32));
         let (object, snapshot, provenance, exposed_at, written_at, has_escaped, may_change, handle) =
             Default::default();
         self.allocations.push(Allocation {
@@ -376,7 +413,7 @@ impl Tracker {
         let (operator, mut call) = (operands[0], operands);
         call[0] = self.new_cell();
         self.bind(version, target, call[0]);
-        self.add_use(operator, Use::Call(self.calls.len()));
+        self.add_use(operator, Use::Call(self.calls.len() as u32));
         self.calls.push(call);
     }
 
@@ -385,13 +422,13 @@ impl Tracker {
         let here = self.here;
         while let Some(cell) = self.pending.pop_if(|_| self.sent <= most) {
             let contents = &mut self.cells[cell.index()];
-            let now = (contents.things.len(), contents.uses.len());
+            let now = (contents.things.len() as u32, contents.uses.len() as u32);
             let sent = std::mem::replace(&mut contents.sent, now);
             let first_use = if sent.0 == now.0 { sent.1 } else { 0 };
             for edge in first_use..now.1 {
                 for thing in if edge < sent.1 { sent.0 } else { 0 }..now.0 {
                     let contents = &self.cells[cell.index()];
-                    let (thing, (edge, point)) = (contents.things[thing], contents.uses[edge]);
+                    let (thing, (edge, point)) = (contents.things[thing as usize], contents.uses[edge as usize]);
                     self.here = point;
                     self.send(thing, edge, shapes);
                 }
@@ -426,7 +463,7 @@ impl Tracker {
                     return;
                 };
                 let parts = index
-                    .map_or(0..value.parts().len(), |index| index..index + 1)
+                    .map_or(0..value.parts().len(), |index| index as usize..index as usize + 1)
                     .filter_map(|index| value.part(index));
                 for part in parts {
                     let part = shapes.of_value(&part);
@@ -443,13 +480,13 @@ impl Tracker {
                 self.call_outside(call);
             }
             (Thing::Anything, Use::Call(call)) => self.call_outside(call),
-            (Thing::Allocation(id), _) => self.send_allocation(id, edge),
+            (Thing::Allocation(id), _) => self.send_allocation(id as usize, edge),
             _ => {}
         }
     }
 
-    fn call_outside(&mut self, call: usize) {
-        let cells = self.calls[call].clone();
+    fn call_outside(&mut self, call: u32) {
+        let cells = self.calls[call as usize].clone();
         self.add(cells[0], Thing::Anything);
         cells[1..].iter().for_each(|argument| self.escape(*argument));
     }
@@ -459,7 +496,7 @@ impl Tracker {
             Thing::Anything => return self.add(to, if passes { Thing::Atom(kind) } else { thing }),
             Thing::Atom(own) => Some(own),
             Thing::Constant(shape) => shapes.value(shape).map(Type::of),
-            Thing::Allocation(id) => Some(self.allocations[id].constructor.result()),
+            Thing::Allocation(id) => Some(self.allocations[id as usize].constructor.result()),
         };
         match thing {
             _ if (own == Some(kind)) != passes => {}
@@ -471,8 +508,9 @@ impl Tracker {
     fn send_allocation(&mut self, id: usize, edge: Use) {
         let allocation = &mut self.allocations[id];
         let (fields, constructor) = (allocation.fields.clone(), allocation.constructor);
-        let selected = |index: Option<usize>| {
-            let is_selected = |(at, _): &(usize, Cell)| fields.len() == 1 || index.is_none_or(|index| index == *at);
+        let selected = |index: Option<u32>| {
+            let is_selected =
+                |(at, _): &(usize, Cell)| fields.len() == 1 || index.is_none_or(|index| index as usize == *at);
             fields.iter().copied().enumerate().filter(is_selected).map(|it| it.1).collect::<SmallVec<[Cell; 2]>>()
         };
         let edge = match edge {
@@ -492,8 +530,8 @@ impl Tracker {
         }
         let is_closure = matches!(constructor, Constructor::Closure(_));
         match edge {
-            Use::Call(call) if is_closure && fields.len() == self.calls[call].len() => {
-                let cells = self.calls[call].clone();
+            Use::Call(call) if is_closure && fields.len() == self.calls[call as usize].len() => {
+                let cells = self.calls[call as usize].clone();
                 self.connect(fields[0], cells[0]);
                 cells
                     .into_iter()
@@ -519,6 +557,12 @@ impl Tracker {
             _ => {}
         }
     }
+}
+
+/// The item at `index`, after as many default ones have been added as that takes.
+fn grown<T: Default>(items: &mut Vec<T>, index: usize) -> &mut T {
+    items.resize_with(items.len().max(index + 1), T::default);
+    &mut items[index]
 }
 
 /// The operation that stands where a closure is made, until it is known to be needed. A test may still look at it.

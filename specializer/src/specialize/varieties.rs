@@ -107,6 +107,7 @@ impl Varieties {
         patterns: &mut Patterns,
     ) -> Contents {
         let (Thing::Allocation(id), true) = (thing, wants_parts) else { return Contents::Nothing };
+        let id = id as usize;
         let Allocation { object: Some((object, point)), snapshot, .. } = &emitter.tracker().allocations[id] else {
             return Contents::Nothing;
         };

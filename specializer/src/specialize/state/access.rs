@@ -265,6 +265,8 @@ impl Emitter<'_> {
             self.violate(self.code.version, object, slot, Keeping::Boxed, Loss::Outlives);
         } else if is_detached {
             self.note_detached_read(object, slot);
+        } else {
+            self.note_lasting_read(object, slot);
         }
         Ok(content)
     }
@@ -273,6 +275,10 @@ impl Emitter<'_> {
     pub fn write(&mut self, object: &Rc<Object>, slot: Slot, value: Symbolic) -> Attempt<()> {
         let (kind, needed) = (&object.stored().kind, self.keeping_for_write(object, slot, &value));
         self.state.written.extend(kind.origin);
+        if self.is_lasting(object) && kind.keeping(slot) == Keeping::Fixed && needed == Keeping::Fixed {
+            let violation = self.violation(self.code.version, object, slot, Keeping::Threaded, Loss::Outlives);
+            self.state.epochs.note_lasting_write(object, slot, violation);
+        }
         if kind.keeping(slot) != Keeping::Boxed {
             if needed > kind.keeping(slot) {
                 self.violate(self.code.version, object, slot, needed, Loss::Captured);
@@ -315,7 +321,7 @@ impl Emitter<'_> {
             Keeping::Boxed
         } else if stored.born < scope.lossy_since {
             Keeping::Lost
-        } else if !is_own || is_restless || stored.born < self.code.store().captured {
+        } else if !is_own || is_restless || (stored.born.max(scope.began) < self.code.store().captured) {
             Keeping::Threaded
         } else {
             Keeping::Fixed
@@ -339,7 +345,7 @@ impl Emitter<'_> {
         &mut self,
         primitive: Primitive,
         object: &Object,
-        index: Option<usize>,
+        index: Option<Slot>,
         others: &[Symbolic],
     ) -> Attempt<()> {
         if !self.state.marks.needs_mirrors || matches!(object.constructor, Constructor::Cell) {

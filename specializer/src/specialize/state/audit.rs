@@ -132,7 +132,7 @@ impl Emitter<'_> {
             return Vec::new();
         };
         let is_exposed =
-            |it: &Thing| matches!(it, Thing::Allocation(id) if tracker.allocations[*id].exposed_at.is_some());
+            |it: &Thing| matches!(it, Thing::Allocation(id) if tracker.allocations[*id as usize].exposed_at.is_some());
         mirrors.into_iter().filter(|it| tracker.things(it.1).iter().any(is_exposed)).map(|it| (it.0, it.2)).collect()
     }
 
@@ -202,7 +202,7 @@ impl Emitter<'_> {
     fn provenances(&self, handle: Cell) -> Vec<Provenance> {
         let Some(tracker) = &self.tracker else { return Vec::new() };
         let of_thing = |it: &Thing| {
-            if let Thing::Allocation(id) = it { tracker.allocations[*id].provenance.clone() } else { None }
+            if let Thing::Allocation(id) = it { tracker.allocations[*id as usize].provenance.clone() } else { None }
         };
         tracker.things(handle).iter().filter_map(of_thing).collect()
     }

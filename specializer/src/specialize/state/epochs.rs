@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 use super::Ghost;
 use super::kinds::{Access, Description};
 use super::marks::{Keeping, Violation};
-use super::store::{Slot, Store};
+use super::store::{Slot, Store, Tick};
 use crate::residual::Atom;
 use crate::shapes::{Shape, Shapes};
 use crate::specialize::emitter::Emitter;
@@ -82,13 +82,33 @@ pub struct Epochs {
     loaded_by: FxHashMap<(usize, Slot), FunctionId>,
     /// The ambient locations that closures read, each with the earliest epoch's ordinal. It is 0 during loading.
     detached: FxHashMap<(u32, Slot), (usize, Violation)>,
+    /// How many objects the top level has, and when they were complete.
+    lasting: (u32, Tick),
+    /// Their fixed locations that the entry writes, and those that it reads as they were then. The next call of the
+    /// entry would see the write.
+    lasting_writes: IndexMap<(u32, Slot), Violation, FxBuildHasher>,
+    lasting_reads: FxHashSet<(u32, Slot)>,
 }
 
 impl Default for Epochs {
     fn default() -> Epochs {
-        let (provided, numbers, overwritten, loaded_by, detached) = Default::default();
+        let (provided, numbers, overwritten, loaded_by, detached, lasting, lasting_writes, lasting_reads) =
+            Default::default();
         let table = [(Signature::default(), Epoch::default())].into_iter().collect();
-        Epochs { table, loaded: 0, publications: 0, sowings: 0, provided, numbers, overwritten, loaded_by, detached }
+        Epochs {
+            table,
+            loaded: 0,
+            publications: 0,
+            sowings: 0,
+            provided,
+            numbers,
+            overwritten,
+            loaded_by,
+            detached,
+            lasting,
+            lasting_writes,
+            lasting_reads,
+        }
     }
 }
 
@@ -122,14 +142,27 @@ impl Epochs {
         self.overwritten.get(&(number, slot)).is_some_and(|times| times.0 < self.publications)
     }
 
-    /// The locations that a closure has taken to be fixed, and that were written after it was made.
+    pub(super) fn note_lasting_write(&mut self, object: &Object, slot: Slot, violation: Violation) {
+        self.lasting_writes.entry((object.number.get().unwrap_or_default(), slot)).or_insert(violation);
+    }
+
+    /// The locations that a closure or a later call of the entry has taken to be fixed, and that were written before it ran.
     pub(super) fn broken_promises(&self) -> Vec<Violation> {
         let is_broken = |(location, (ordinal, _)): &(&(u32, Slot), &(usize, Violation))| {
             self.overwritten.get(*location).is_some_and(|times| times.1 >= *ordinal)
         };
         let mut broken: Vec<_> = self.detached.iter().filter(is_broken).collect();
         broken.sort_unstable_by_key(|it| it.0);
-        broken.into_iter().map(|(_, (_, violation))| violation.clone()).collect()
+        let is_read = |&(location, _): &(&(u32, Slot), _)| {
+            self.detached.contains_key(location)
+                || [location.1, Store::FILL].iter().any(|slot| self.lasting_reads.contains(&(location.0, *slot)))
+        };
+        broken
+            .into_iter()
+            .map(|(_, (_, violation))| violation)
+            .chain(self.lasting_writes.iter().filter(is_read).map(|it| it.1))
+            .cloned()
+            .collect()
     }
 }
 
@@ -165,6 +198,22 @@ impl Emitter<'_> {
         if self.state.epochs.detached.get(&(number, slot)).is_none_or(|earlier| ordinal < earlier.0) {
             let violation = self.violation(self.code.version, object, slot, Keeping::Boxed, Loss::Captured);
             self.state.epochs.detached.insert((number, slot), (ordinal, violation));
+        }
+    }
+
+    /// Whether `object` is one of the top level, in a program whose entry may be called again.
+    pub(super) fn is_lasting(&self, object: &Object) -> bool {
+        object.is_proxy()
+            && !self.program.code.is_script
+            && object.number.get().is_some_and(|it| it < self.state.epochs.lasting.0)
+    }
+
+    /// Notes a read of `slot`, or with [`Store::FILL`] of which slots there are.
+    pub fn note_lasting_read(&mut self, object: &Object, slot: Slot) {
+        if self.is_lasting(object)
+            && (slot == Store::FILL || self.code.store().entry(object, slot).1 <= self.state.epochs.lasting.1)
+        {
+            self.state.epochs.lasting_reads.insert((object.number.get().unwrap_or_default(), slot));
         }
     }
 
@@ -212,6 +261,7 @@ impl Emitter<'_> {
         values.iter().for_each(|value| _ = draft.part(value, self.code.store(), &mut self.skeletons.shapes));
         draft.unknowns.clear();
         self.complete(draft, &|object| Ghost::Lasting(maker(object)));
+        self.state.epochs.lasting = (self.skeletons.positions.layouts.is_data.len() as u32, self.now());
         let (store, epochs) = (self.code.store(), &mut self.state.epochs);
         epochs.loaded = store.epoch;
         for ((object, slot), _) in std::mem::take(&mut epochs.loaded_by).into_iter().filter(|it| is_after_unknown(it.1))

@@ -22,7 +22,7 @@ use crate::specialize::values::Object;
 use crate::two_level::Loss;
 
 /// Variables that are added to a finished routine have numbers from here on, until it is assembled.
-const FIRST_LATE: usize = 1 << 30;
+pub const FIRST_LATE: usize = 1 << 30;
 
 /// The store as it was at a statement.
 #[derive(Clone)]

@@ -41,7 +41,7 @@ use crate::two_level::{Origin, Point};
 pub use access::{Contents, Provenance};
 use anchormix_language::program::{FunctionId, VariableId};
 pub use epochs::Epochs;
-pub use escaping::{Late, Snapshot};
+pub use escaping::{FIRST_LATE, Late, Snapshot};
 pub use kinds::{Access, Layouts, Role, Scene};
 pub use marks::{Findings, Marks};
 pub use store::{Slot, Store, Stored, Tick};

@@ -85,6 +85,7 @@ impl Emitter<'_> {
     fn contents_of(&mut self, locations: &[Location]) -> Vec<(Symbolic, Position)> {
         let each = |(object, slot): &Location| {
             let (mut value, position) = (self.code.store().peek(object, *slot), object.stored().kind.position(*slot));
+            self.note_lasting_read(object, *slot);
             // As a leaf it makes no variant, and the clean-up tells whether it was needed.
             let is_in_table = object.constructor == Constructor::Table;
             if value.is_stale() && !is_in_table && self.skeletons.positions.traits(position).may_be_unknown {
@@ -160,7 +161,7 @@ impl Emitter<'_> {
             store.captured = if self.program.code.is_script { 0 } else { self.now() };
         }
         *self.code.store_mut() = store;
-        self.code.scope = Scope { scene, publishes: is_entry, ..Scope::default() };
+        self.code.scope = Scope { scene, publishes: is_entry, began: self.now(), ..Scope::default() };
     }
 
     /// Takes in the last argument of the routine.
