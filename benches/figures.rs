@@ -11,7 +11,7 @@ const BINARY: &str = env!("CARGO_BIN_EXE_anchormix");
 const RUNS: usize = 5;
 
 /// The folder of each sample, the static parameter of its interpreter, and the argument to time it on.
-fn samples() -> [(&'static str, &'static str, String); 9] {
+fn samples() -> [(&'static str, &'static str, String); 11] {
     [
         ("imp", "program", "300000".into()),
         ("registers", "code", "2000000".into()),
@@ -22,6 +22,8 @@ fn samples() -> [(&'static str, &'static str, String); 9] {
         ("cps", "expression", "1000000".into()),
         ("lisp", "program", "200000".into()),
         ("secd", "term", "21".into()),
+        ("bytecode", "code", "20000".into()),
+        ("walker", "program", "100000".into()),
     ]
 }
 
@@ -91,7 +93,9 @@ fn residual_speed(folder: &Path) {
 /// Whole processes. Guile compiles the script on its first run, which is not the least.
 fn evaluator_speed(folder: &Path) {
     println!("| sample | anchormix run | Guile | ratio |\n{}", "| --- ".repeat(4) + "|");
-    for (name, _, argument) in samples().into_iter().filter(|sample| !["automaton", "secd"].contains(&sample.0)) {
+    for (name, _, argument) in
+        samples().into_iter().filter(|sample| !["automaton", "secd", "bytecode", "walker"].contains(&sample.0))
+    {
         let (program, script) = (format!("{ROOT}/samples/{name}/by-hand.scm"), folder.join(format!("{name}.scm")));
         let argument = if name == "closures" { "13".into() } else { argument + "0" };
         let text = fs::read_to_string(&program).unwrap();
@@ -102,14 +106,44 @@ fn evaluator_speed(folder: &Path) {
     }
 }
 
-/// Compiles programs for the `imp` interpreter with more and more loops.
+/// A program of so many loops, for the interpreter of `sample`.
+fn loops_for(sample: &str, loops: usize) -> String {
+    let all = |one: &dyn Fn(usize) -> String| (0..loops).map(one).collect::<String>();
+    match sample {
+        "imp" => {
+            let one = |n| {
+                format!("(:= i argument) (repeat (i > 0) (:= answer (answer + (i mod {}))) (:= i (i - 1)))\n", n + 2)
+            };
+            format!("(program (answer i)\n{})", all(&one))
+        }
+        "walker" => {
+            let one = |n| {
+                format!("(set i argument) (while (< 0 i) (set answer (+ answer (% i {}))) (set i (+ i -1)))\n", n + 2)
+            };
+            format!("((let answer 0) (let i 0)\n{}(return answer))", all(&one))
+        }
+        _ => {
+            let one = |n| {
+                let (test, body, next) = (6 + 32 * n, 15 + 32 * n, 34 + 32 * n);
+                format!(
+                    "2 0 3 2  2 2 1 0 9 11 {body} 10 {next}  2 1 2 2 1 {} 8 5 3 1  2 2 1 -1 5 3 2 10 {test}\n",
+                    n + 2
+                )
+            };
+            format!("#(3 0\n{}2 1 0)", all(&one))
+        }
+    }
+}
+
+/// Compiles programs with more and more loops, for a pure interpreter and for two with a mutable store.
 fn specializer_speed(folder: &Path) {
-    println!("| loops | analysis | specialization | whole process | peak memory |\n{}", "| --- ".repeat(5) + "|");
-    for loops in [100, 1000, 10_000] {
-        let one =
-            |n| format!("(:= i argument) (repeat (i > 0) (:= answer (answer + (i mod {}))) (:= i (i - 1)))\n", n + 2);
-        fs::write(folder.join("loops"), format!("(program (answer i)\n{})", (0..loops).map(one).collect::<String>()))
-            .unwrap();
+    println!(
+        "| sample | loops | analysis | specialization | whole process | peak memory |\n{}",
+        "| --- ".repeat(6) + "|"
+    );
+    let interpreters = [("imp", "program"), ("walker", "program"), ("bytecode", "code")];
+    for ((name, parameter), loops) in interpreters.into_iter().flat_map(|it| [100, 1000, 10_000].map(|n| (it, n))) {
+        fs::write(folder.join("loops"), loops_for(name, loops)).unwrap();
         let mut command = Command::new("time");
         command.args([
             "-f",
@@ -118,16 +152,16 @@ fn specializer_speed(folder: &Path) {
             "memory",
             BINARY,
             "specialize",
-            &format!("{ROOT}/samples/imp/interpreter.scm"),
+            &format!("{ROOT}/samples/{name}/interpreter.scm"),
         ]);
-        command.args(["program=@loops", "--json"]).current_dir(folder);
+        command.args([&format!("{parameter}=@loops"), "--json"]).current_dir(folder);
         let reports: Vec<serde_json::Value> = (0..RUNS).map(|_| output(&mut command).parse().unwrap()).collect();
         let phase = |name: &str| {
             reports.iter().map(|it| it["seconds"][name].as_f64().unwrap() * 1e3).fold(f64::INFINITY, f64::min)
         };
         let kilobytes: f64 = fs::read_to_string(folder.join("memory")).unwrap().trim().parse().unwrap();
         println!(
-            "| {loops} | {:.1} ms | {:.0} ms | {:.0} ms | {:.0} MB |",
+            "| {name} | {loops} | {:.1} ms | {:.0} ms | {:.0} ms | {:.0} MB |",
             phase("analysis"),
             phase("specialization") + phase("clean-up"),
             seconds(&mut command) * 1e3,

@@ -20,6 +20,7 @@ mod regression;
 mod residuals;
 mod sharper;
 mod size;
+mod state;
 mod two_level;
 
 use std::path::{Path, PathBuf};

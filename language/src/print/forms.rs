@@ -17,11 +17,34 @@ impl<'a> Printer<'a> {
         while let Expr::Let(Binder::One(variable), [bound, body]) = frame.function[id]
             && frame.uses[variable.index()] == 0
         {
-            forms.push(self.expression(bound, frame));
+            forms.push(self.command(bound, frame));
             id = body;
         }
         forms.push(self.expression(id, frame));
         forms
+    }
+
+    /// An expression whose value is not used.
+    fn command(&mut self, id: ExprId, frame: &mut Frame<'a>) -> Doc {
+        let function = frame.function;
+        let is_idle = |arm: ExprId| matches!(function[arm], Expr::Constant(_));
+        let (keyword, test, arm) = match function[id] {
+            Expr::If([test, arm, other]) if is_idle(other) && self.may_use("when") => ("when", test, arm),
+            Expr::If([test, other, arm]) if is_idle(other) && self.may_use("unless") => ("unless", test, arm),
+            _ => return self.expression(id, frame),
+        };
+        let test = self.expression(test, frame);
+        let mut forms = deep(|| self.sequence(arm, frame));
+        let mut last = arm;
+        while let Expr::Let(Binder::One(variable), [_, body]) = function[last]
+            && frame.uses[variable.index()] == 0
+        {
+            last = body;
+        }
+        if last != arm && is_idle(last) {
+            forms.pop();
+        }
+        Doc::form(Style::Body, keyword, [test].into_iter().chain(forms))
     }
 
     fn all(&mut self, ids: &[ExprId], frame: &mut Frame<'a>) -> Vec<Doc> {

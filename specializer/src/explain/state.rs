@@ -2,13 +2,13 @@
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::diagnostic::Span;
-use anchormix_language::program::{Binder, Expr, FunctionId, Kind};
+use anchormix_language::program::{Binder, Expr, ExprId, FunctionId, Kind};
 use indexmap::IndexMap;
 
 use super::causes::loss_in_words;
 use super::{Explainer, Explanation};
 use crate::analysis::Time;
-use crate::analysis::flow::{Origin, Site};
+use crate::analysis::flow::{Origin, Point, Site};
 
 /// The mutable objects from one place in the source.
 pub struct Mutable {
@@ -43,6 +43,18 @@ impl Explainer<'_> {
         found.into_values().collect()
     }
 
+    /// The operation that hands the value at `point` to run-time code, or else the place of that value.
+    fn use_of(&self, point: Point) -> Span {
+        let flow = &self.analysis.division.flow;
+        let (id, function) = (flow.place(point).0, &self.analysis.program[flow.place(point).0]);
+        let takes_it = |(at, expr): &(ExprId, &Expr)| {
+            matches!(expr, Expr::Primitive(..) | Expr::Apply { .. })
+                && flow.is_opaque(flow.at(id, *at))
+                && expr.parts().iter().any(|operand| flow.at(id, *operand) == point)
+        };
+        function.expressions().find(takes_it).map_or(Span::NONE, |(at, _)| function.span_of(at)).or(self.span(point))
+    }
+
     fn mutable(&self, site: &Site) -> Option<Mutable> {
         let (analysis, flow) = (self.analysis, &self.analysis.division.flow);
         let Origin::Expression(id, at) = site.origin else { return None };
@@ -70,6 +82,7 @@ impl Explainer<'_> {
         let is_stored = flow.keeps_state() && !flow.is_opaque(point);
         let time = if is_stored { analysis.time(field) } else { Time::Dynamic };
         let escape = analysis.escapes.get(&site.origin).or(flow.loss(point).as_ref()).copied();
+        let exposure = site.escape.filter(|_| is_stored && escape.is_none()).map(|point| self.use_of(point));
         let mut explanation = match is_stored {
             true => self.point(field, "its content"),
             false => self.point(point, &subject),
@@ -78,11 +91,12 @@ impl Explainer<'_> {
             explanation.headline = format!("{subject} is in the static store, and what it holds is {}", time.name());
             let escaped =
                 escape.map(|(loss, place)| (self.span(place), format!("but not always: {}", loss_in_words(loss).1)));
-            explanation.steps.extend(escaped);
+            let exposed = exposure.map(|span| (span, "it may escape here, and is then built for run-time code".into()));
+            explanation.steps.extend(escaped.or(exposed));
         } else {
             explanation.headline = format!("{subject} is made and changed at run time");
         }
-        let escape = escape.map(|(_, place)| self.span(place));
+        let escape = escape.map(|(_, place)| self.span(place)).or(exposure);
         Some(Mutable { function: id, span: self.span(point), kind, name, is_stored, time, escape, explanation })
     }
 }

@@ -33,7 +33,9 @@ fn rewritten(construction: &Operation, write: &Operation, shapes: &Shapes) -> Op
     use Primitive::*;
     let (made_by, operands) = (construction.operator.primitive()?, &construction.operands);
     let (index, value) = match (made_by, write.operator, &write.operands[..]) {
-        (Cons, Operator::Primitive(SetCar), &[_, value]) => (0, value),
+        (Cons, Operator::Primitive(SetCar), &[_, value]) | (Cell, Operator::Primitive(CellSet), &[_, value]) => {
+            (0, value)
+        }
         (Cons, Operator::Primitive(SetCdr), &[_, value]) => (1, value),
         (Vector | MakeVector, Operator::Primitive(VectorSet), &[_, index, value]) => (integer(index, shapes)?, value),
         _ => return None,
@@ -75,7 +77,7 @@ fn block(block: &mut Block, shapes: &mut Shapes) -> bool {
         }
         match statement.operation.operator {
             Operator::Nested(_) => unused.clear(),
-            Operator::Primitive(Primitive::Cons | Primitive::Vector | Primitive::MakeVector) => {
+            Operator::Primitive(Primitive::Cons | Primitive::Cell | Primitive::Vector | Primitive::MakeVector) => {
                 unused.extend(statement.targets.first().map(|target| (*target, out.len())));
             }
             _ => {}

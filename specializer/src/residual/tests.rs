@@ -106,6 +106,7 @@ impl Parser<'_> {
             Value::Symbol(name) => {
                 Atom::Variable(VariableId::new(self.routine.names.iter().rposition(|it| *it == Some(*name)).unwrap()))
             }
+            _ if items(value).len() == 1 => Atom::Constant(self.shapes.of_value(&Value::Unspecified)),
             _ => Atom::Constant(self.shapes.of_value(items(value).get(1).unwrap_or(value))),
         };
         values.iter().map(atom).collect()
@@ -202,6 +203,19 @@ fn removing_choices() {
 #[test]
 fn lowering_packs() {
     check_pass("packs", |routines, shapes| assert!(packs::program(routines, &[], shapes)));
+}
+
+#[test]
+fn sinking_allocations() {
+    check_pass("sinking", |routines, shapes| assert!(sinking::program(routines, shapes)));
+}
+
+#[test]
+fn lifting_variables_of_the_entry() {
+    check_pass("outer", |routines, shapes| {
+        let mention = shapes.of_value(&Value::Symbol(Symbol::new("outer")));
+        outer::program(routines, &Provided::from_iter([(mention, Atom::Variable(VariableId::new(0)))]));
+    });
 }
 
 #[test]

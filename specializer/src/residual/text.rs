@@ -11,6 +11,8 @@ use anchormix_language::names::Names;
 use anchormix_language::print::layout::{Doc, Style};
 use anchormix_language::symbol::Symbol;
 
+use anchormix_language::value::Value;
+
 use super::{Atom, BlockId, End, Operation, Operator, Receive, Role, Routine};
 use crate::shapes::Shapes;
 
@@ -74,7 +76,10 @@ impl Printer<'_> {
     fn atom(&self, atom: &Atom) -> Doc {
         match atom {
             Atom::Variable(variable) => Doc::text(self.names.get(variable.index()).map_or("?", |name| name.as_str())),
-            Atom::Constant(shape) => self.shapes.value(*shape).map_or(Doc::text("?"), Doc::quoted),
+            Atom::Constant(shape) => match self.shapes.value(*shape) {
+                Some(Value::Unspecified) => Doc::text("(void)"),
+                value => value.map_or(Doc::text("?"), Doc::quoted),
+            },
         }
     }
 

@@ -196,7 +196,7 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
     let captures = compared.flat_map(|id| &graph.incoming[id.index()]).map(|call| &graph.calls[*call]);
     let makes_identities = graph.reaching(identified.chain(captures.filter(|it| it.is_capture).map(|it| it.caller)));
     let holds_mixed = flow.containing(flow.points().filter(|point| flow.is_mixed(*point)));
-    let escaping = flow.all_sites().iter().filter(|site| site.escapes).map(|site| site.constructor);
+    let escaping = flow.all_sites().iter().filter(|site| site.escape.is_some()).map(|site| site.constructor);
     let escaping: FxHashSet<_> = escaping.collect();
     let (inputs_met, tail_groups) = (flow.inputs_met(inputs), tail_groups(analysis));
     let is_memoized = |member: &&usize| division.memoized[**member].is_some();

@@ -3,7 +3,7 @@
 //! What the text leaves for run time is left for run time, even if today's analysis could know it. So a stored program
 //! outlives the analysis that wrote it. Only a claim that more is known than can be is refused.
 
-use anchormix_language::diagnostic::Diagnostic;
+use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 
 use super::annotate::mark;
@@ -40,24 +40,26 @@ pub fn verify(program: &Program, declarations: &Declarations) -> Result<Analysis
     Ok(analysis)
 }
 
-/// The parts of the objects that the text and the analysis both keep in the static store, with the times claimed.
-fn stored_parts(analysis: &Analysis, declarations: &Declarations) -> impl Iterator<Item = (Point, Time)> {
+/// The parts of the objects that the text and the analysis both keep in the static store, with the times claimed
+/// and the places of the claims.
+fn stored_parts(analysis: &Analysis, declarations: &Declarations) -> impl Iterator<Item = (Point, Time, Span)> {
     let flow = &analysis.division.flow;
     let claims = flow.all_sites().iter().filter_map(|site| {
         let Origin::Expression(id, at) = site.origin else { return None };
         let times = declarations.stored.get(&(analysis.origins[id.index()], at))?;
-        flow.stored_by(id, at).map(|_| site.fields.iter().copied().zip(times.iter().copied()))
+        let span = analysis.program[id].span_of(at);
+        flow.stored_by(id, at).map(|_| site.fields.iter().zip(times).map(move |(part, time)| (*part, *time, span)))
     });
     claims.flatten()
 }
 
 fn check_store(analysis: &Analysis, declarations: &Declarations) -> Result<(), Diagnostic> {
     // A part that is proved here may be under a guard once other copies of its function are taken as one.
-    let is_wrong = |(part, claim): &(Point, Time)| *claim < Time::Mixed && analysis.time(*part) >= Time::Mixed;
-    let Some((part, claim)) = stored_parts(analysis, declarations).find(is_wrong) else { return Ok(()) };
+    let is_wrong = |(part, claim, _): &(Point, Time, Span)| *claim < Time::Mixed && analysis.time(*part) >= Time::Mixed;
+    let Some((part, claim, span)) = stored_parts(analysis, declarations).find(is_wrong) else { return Ok(()) };
     let message =
         format!("the program is not congruent: a part of this is marked {}, but may be unknown", claim.name());
-    let error = Diagnostic::input(analysis.division.flow.place(part).1, message);
+    let error = Diagnostic::input(span, message);
     Err(Explainer::new(analysis).point(part, "it").supporting(error))
 }
 

@@ -24,8 +24,9 @@ impl Flow {
             }
         }
         for (&origin, &(kinds, (writer, at))) in &objects.written {
-            // Whether an input has an object of another kind is not known until its value is.
-            let is_certain = !matches!(origin, Origin::Input(_)) || kinds.intersects(Store::PAIRS);
+            // Whether an input has an object of another kind is not known until its value is. A verdict is for all.
+            let may_circle = if for_specialization { Store::PAIRS } else { Store::PAIRS | Store::VECTORS };
+            let is_certain = !matches!(origin, Origin::Input(_)) || kinds.intersects(may_circle);
             let is_spread = matches!(origin, Origin::Expression(id, at) if matches!(program[id][at], Expr::Spread(..)));
             if is_certain && (!self.keeps_state() || is_spread || objects.circular.contains(&origin)) {
                 self.leave_objects(program, origin, Cause::Written(self.at(writer, at)));

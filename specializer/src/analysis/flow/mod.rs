@@ -86,8 +86,8 @@ pub struct Site {
     is_live: bool,
     /// Whether what it builds may be changed, and is kept in the static store.
     pub is_mutable: bool,
-    /// Whether what it builds may have to exist at run time.
-    pub escapes: bool,
+    /// A point from which what it builds may get to run-time code.
+    pub escape: Option<Point>,
 }
 
 /// What is taken out of a partly known value.
@@ -311,7 +311,7 @@ impl Flow {
 
     /// Whether some closure may have to exist at run time.
     pub fn has_escaping_closures(&self) -> bool {
-        self.sites.iter().any(|site| site.is_closure() && site.escapes)
+        self.sites.iter().any(|site| site.is_closure() && site.escape.is_some())
     }
 
     /// Whether a function that was lost track of may be called.

@@ -54,7 +54,7 @@ impl Flow {
             origin: self.origin,
             is_live: false,
             is_mutable,
-            escapes: false,
+            escape: None,
         });
         fields.iter().for_each(|&field| self.connect(field, Use::Field(id)));
         if self.detail == Detail::Objects || is_mutable {
@@ -153,7 +153,7 @@ impl Flow {
             .sites
             .iter()
             .enumerate()
-            .filter(|(_, it)| it.constructor == Constructor::Closure(function) && !it.escapes);
+            .filter(|(_, it)| it.constructor == Constructor::Closure(function) && it.escape.is_none());
         let sites: Vec<_> = sites.map(|(index, site)| (SiteId::new(index), site.home)).collect();
         self.marks += sites.len();
         self.escaping.extend(sites);
@@ -199,7 +199,7 @@ impl Flow {
     /// Whether `site` is new at `point`, and known there.
     fn admit(&mut self, point: Point, site: SiteId) -> bool {
         let state = &mut self.states[point.index()];
-        if state.escapes && !self.sites[site.index()].escapes {
+        if state.escapes && self.sites[site.index()].escape.is_none() {
             self.escaping.push((site, point));
         }
         let is_procedure = self.sites[site.index()].constructor.result() == Type::Procedure;
@@ -225,9 +225,10 @@ impl Flow {
 
     fn release(&mut self, id: SiteId, at: Point) {
         let site = &mut self.sites[id.index()];
-        if std::mem::replace(&mut site.escapes, true) {
+        if site.escape.is_some() {
             return;
         }
+        site.escape = Some(at);
         if let Constructor::Closure(function) = site.constructor {
             let captured = site.fields.len();
             for index in captured..self.parameters(function).len() {

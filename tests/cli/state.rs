@@ -1,0 +1,139 @@
+//! The static store: mutation, escapes and string ports that are done during specialization.
+
+use crate::{Folder, ROOT};
+
+const COUNTER: &str = "(define (run code input)
+  (let ((pc 0) (acc input))
+    (let step ()
+      (let ((op (vector-ref code pc)))
+        (set! pc (+ pc 1))
+        (case op
+          ((double) (set! acc (* acc 2)) (step))
+          ((again) (when (< acc 100) (set! pc 0)) (step))
+          (else acc))))))";
+
+const ONE_ARM: &str = "(define (run start input)
+  (let ((box (list start)))
+    (set-car! box (+ start 1))
+    (when (vector? input) (vector-set! input 0 box))
+    (set-car! box (+ (car box) 1))
+    (car box)))";
+
+fn residual(program: &str, static_input: &str) -> String {
+    let finished = Folder::with(program).run(&["specialize", "p.scm", static_input]);
+    assert_eq!((finished.status, &*finished.err), (0, ""));
+    finished.out.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn an_assigned_program_counter_steers() {
+    let expected = "(define (run input) (let ((t (* input 2))) (if (< t 100) (run t) t)))";
+    assert_eq!(residual(COUNTER, "code=#(double again stop)"), expected);
+}
+
+#[test]
+fn a_stack_in_a_vector_becomes_variables() {
+    let program = "(define (run code input)
+  (define stack (make-vector 8 0))
+  (define top 0)
+  (define (push! x) (vector-set! stack top x) (set! top (+ top 1)))
+  (define (pop!) (set! top (- top 1)) (vector-ref stack top))
+  (for-each (lambda (op) (case op ((in) (push! input)) ((mul) (push! (* (pop!) (pop!)))) (else (push! op)))) code)
+  (pop!))";
+    assert_eq!(residual(program, "code=(in 3 mul in mul)"), "(define (run input) (* input (* 3 input)))");
+}
+
+#[test]
+fn a_table_that_is_filled_from_static_data_becomes_a_constant() {
+    let program = "(define (run words input)
+  (let ((table (make-vector 4 0)))
+    (for-each (lambda (w) (let ((i (string-length w))) (vector-set! table i (+ (vector-ref table i) 1)))) words)
+    (vector-ref table input)))";
+    assert_eq!(residual(program, r#"words=("a" "bc" "de")"#), "(define (run input) (vector-ref '#(0 1 2 0) input))");
+}
+
+#[test]
+fn an_escape_with_a_known_target_is_a_plain_return() {
+    let search = "(for-each (lambda (n) (when (< input n) (leave n))) limits) 'none";
+    for body in [
+        format!("(call/cc (lambda (leave) {search}))"),
+        format!("(guard (n ((number? n) n)) (let ((leave raise)) {search}))"),
+    ] {
+        assert_eq!(
+            residual(&format!("(define (run limits input) {body})"), "limits=(10 20)"),
+            "(define (run input) (cond ((< input 10) 10) ((< input 20) 20) (else 'none)))"
+        );
+    }
+}
+
+#[test]
+fn a_port_on_known_text_is_read_beforehand() {
+    let program = "(define (run text input)
+  (let ((port (open-input-string text)))
+    (let scan ((value input))
+      (let ((c (read-char port)))
+        (cond ((eof-object? c) value) ((char=? c #\\+) (scan (+ value 1))) (else (scan (* value 2))))))))";
+    assert_eq!(residual(program, "text=\"+*+\""), "(define (run input) (+ (* (+ input 1) 2) 1))");
+}
+
+#[test]
+fn a_captured_frame_keeps_only_the_cell_that_is_written() {
+    let program = "(define (run start input)
+  (let ((frame (vector start 0)))
+    (vector-set! frame 1 input)
+    (lambda () (vector-set! frame 1 (+ (vector-ref frame 1) (vector-ref frame 0))) (vector-ref frame 1))))";
+    let expected = "(define (run input) (let ((t input)) (lambda () (let ((t-2 (+ t 5))) (set! t t-2) t-2))))";
+    assert_eq!(residual(program, "start=5"), expected);
+}
+
+#[test]
+fn a_write_after_an_escape_is_done_at_run_time_too() {
+    assert_eq!(
+        residual(ONE_ARM, "start=5"),
+        "(define (run input) (let ((t (list 6))) (when (vector? input) (vector-set! input 0 t)) (set-car! t 7) 7))"
+    );
+}
+
+#[test]
+fn state_of_the_top_level_lasts_from_call_to_call() {
+    let program = "(define (run step input) (set! calls (+ calls step)) (* calls input))
+(define calls 0)";
+    assert_eq!(
+        residual(program, "step=5"),
+        "(define (run input) (set! calls (+ calls 5)) (* calls input)) (define calls 0)"
+    );
+}
+
+#[test]
+fn a_cell_that_grows_in_a_dynamic_loop_becomes_a_parameter() {
+    let program = "(define (run step input)
+  (let ((total 0))
+    (let loop ((n input)) (when (> n 0) (set! total (+ total step)) (loop (- n 1))))
+    total))";
+    assert!(residual(program, "step=5").ends_with("(if (> n 0) (loop (- n 1) (+ total 5)) total))"));
+}
+
+#[test]
+fn explanations_show_each_object_and_where_it_escapes() {
+    let state = &Folder::with(COUNTER).json(&["explain", "p.scm", "--static", "code"])["state"];
+    let summary = |it: &serde_json::Value| format!("{} {} {} {}", it["name"], it["stored"], it["time"], it["escapes"]);
+    assert_eq!([0, 1].map(|it| summary(&state[it])), [r#""pc" true "guarded" null"#, r#""acc" true "dynamic" null"#]);
+    let folder = Folder::with(ONE_ARM);
+    assert_eq!(folder.json(&["explain", "p.scm", "--static", "start"])["state"][0]["escapes"]["line"], 4);
+    assert!(folder.ok(&["annotate", "p.scm", "--static", "start"]).contains("it escapes at 4:"));
+}
+
+#[test]
+fn a_stored_two_level_program_carries_the_store() {
+    let (folder, file) = (Folder::with(""), format!("{ROOT}/tests/fixtures/version-3/stored.2l"));
+    let specialize = |file: &str| folder.ok(&["specialize", file, "code=#(double again stop)"]);
+    assert_eq!(specialize(&file), "(define (run input) (let ((t (* input 2))) (if (< t 100) (run t) t)))\n");
+}
+
+#[test]
+fn a_claim_about_the_store_is_checked() {
+    let folder = Folder::with(COUNTER);
+    let text = folder.ok(&["annotate", "p.scm", "--static", "code"]);
+    folder.write("p.2l", text.replace("(stored (dynamic)", "(stored (static)"));
+    assert!(folder.fails(2, &["specialize", "p.2l", "code=#(stop)"]).contains("p.2l:4:"));
+}
