@@ -2,10 +2,12 @@
 //!
 //! This crate is internal to `anchormix`. Its interface may change in any release.
 
+pub mod arithmetic;
 pub mod classes;
 pub mod clauses;
 pub mod cost;
 pub mod friendly;
+pub mod integers;
 pub mod interpretation;
 pub mod linear;
 pub mod lists;

@@ -105,6 +105,29 @@ impl Subject {
         })
     }
 
+    /// The function and the measure that `FUNCTION=EXPRESSION` gives. The name may have `=` in it.
+    pub fn measure(&self, text: &str) -> Result<(FunctionId, Value), Diagnostic> {
+        let splits = || text.match_indices('=').map(|(at, _)| (text[..at].trim(), &text[at + 1..]));
+        let named = |name: &str| self.program.iter().find(|(_, it)| it.name.as_str() == name).map(|it| it.0);
+        let Some((function, expression)) = splits().filter_map(|(name, rest)| Some((named(name)?, rest))).last() else {
+            let Some((name, _)) = splits().next() else {
+                return Err(usage(format!("expected FUNCTION=EXPRESSION, found `{text}`")));
+            };
+            let names = self.program.functions.iter().map(|it| it.name.as_str());
+            return Err(usage(format!("no function is called `{name}`")).nearest(name, names));
+        };
+        let fault = |errors: Vec<Diagnostic>| {
+            usage(format!("in the measure of `{}`: {}", self.program[function].name, errors[0].message))
+        };
+        Ok((function, reader::read_datum(expression).map_err(fault)?.datum()))
+    }
+
+    /// Its termination analysis, with `measures` as [`Subject::measure`] reads them.
+    pub fn check(&self, classic: bool, measures: &[String]) -> Result<Termination, Diagnostic> {
+        let measures = measures.iter().map(|text| self.measure(text)).collect::<Result<Vec<_>, _>>()?;
+        Termination::with_measures(&self.program, classic, &measures)
+    }
+
     /// Analyzes it with the entry's parameters `names` static, and the parameters `dynamic` generalized.
     /// A two-level program knows its own static inputs, so `names` may be `None` for one.
     pub fn analyze(&self, names: Option<&[&str]>, mode: Mode, dynamic: &[String]) -> Result<Analysis, Diagnostic> {

@@ -48,7 +48,9 @@ Examples:
     #[command(after_help = "Example:\n  anchormix annotate interpreter.scm --static program -o interpreter.2l")]
     Annotate(Annotate),
     /// Say whether a program terminates on all inputs
-    #[command(after_help = "Example:\n  anchormix check sort.scm --json")]
+    #[command(
+        after_help = "Examples:\n  anchormix check sort.scm --json\n  anchormix check search.scm --measure 'loop=(- high low)'"
+    )]
     Check(Check),
     /// Run a program, and print its result
     #[command(after_help = "Example:\n  anchormix run interpreter.scm @fib.sexp 10")]
@@ -201,6 +203,9 @@ pub struct Check {
     /// Use the thesis's analysis, with no refinement
     #[arg(long)]
     pub classic: bool,
+    /// Offer a measure that falls on each loop through a function. It is checked
+    #[arg(long, value_name = "FUNCTION=EXPRESSION")]
+    pub measure: Vec<String>,
     /// Print the verdict as JSON
     #[arg(long)]
     pub json: bool,

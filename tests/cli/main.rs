@@ -12,6 +12,7 @@ mod files;
 mod guile;
 mod hosts;
 mod identity;
+mod integers;
 mod language;
 mod mixed;
 mod printing;

@@ -8,6 +8,7 @@ mod generator;
 mod hosts;
 mod interpreters;
 mod language;
+mod loops;
 mod rewriter;
 mod sizes;
 mod specialization;

@@ -5,7 +5,7 @@ use anchormix_language::primitive::{Meter, Primitive};
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 
-use super::{Clause, Constructor, Operation, Origin, Reading, Slot, Step, Term, View, repetition};
+use super::{Clause, Comparison, Constructor, Operation, Origin, Reading, Slot, Step, Term, View, repetition};
 
 /// A larger term, or a path with more variables, is given up.
 const MOST_SUBTERMS: usize = 400;
@@ -20,15 +20,21 @@ struct Path {
 
 type Outcomes<T = Term> = Option<Vec<(Path, T)>>;
 
-pub fn function(view: &dyn View, id: FunctionId, reading: Reading) -> Option<Vec<Clause>> {
+pub fn function(
+    view: &dyn View,
+    id: FunctionId,
+    reading: Reading,
+    is_inlined: &dyn Fn(FunctionId) -> bool,
+) -> Option<Vec<Clause>> {
     let function = &view.program()[id];
-    let clause = Clause { arity: function.arity, steps: Vec::new(), result: None, slots: Vec::new() };
+    let clause =
+        Clause { arity: function.arity, steps: Vec::new(), result: None, slots: Vec::new(), comparisons: Vec::new() };
     let mut path = Path { clause, variables: vec![Term::Hidden; function.variables.len()] };
     for index in 0..function.arity {
         path.variables[index] = Term::Variable(path.clause.fresh(Origin::Parameter));
     }
     let mut executor =
-        Executor { view, id, reading, site: None, failed: Vec::new(), work_left: 100 * reading.most_paths };
+        Executor { view, id, reading, is_inlined, site: None, failed: Vec::new(), work_left: 100 * reading.most_paths };
     let returned = executor.run(path, function.body())?;
     let clauses: Vec<_> = returned
         .into_iter()
@@ -53,7 +59,7 @@ fn truth(truth: bool) -> Term {
 
 impl Clause {
     fn fresh(&mut self, origin: Origin) -> usize {
-        self.slots.push(Slot { origin, binding: None, truth: None, is_no_pair: false });
+        self.slots.push(Slot { origin, binding: None, truth: None, no_pair: None, elements: Vec::new() });
         self.slots.len() - 1
     }
 
@@ -73,11 +79,27 @@ impl Clause {
             Term::Constant(Value::Pair(pair)) if constructor == Constructor::Pair => {
                 Some([pair.car(), pair.cdr()].map(Term::Constant).into())
             }
-            Term::Variable(variable) if constructor != Constructor::Pair || !self.slots[variable].is_no_pair => {
+            Term::Variable(variable) if constructor != Constructor::Pair || !self.is_no_pair(variable) => {
                 let fields: Vec<_> =
                     (0..count).map(|index| Term::Variable(self.fresh(Origin::Field(variable, index)))).collect();
                 self.bind(variable, Term::Built(constructor, fields.clone().into(), count + 1));
                 Some(fields)
+            }
+            _ => None,
+        }
+    }
+
+    /// An element of `vector`, on the assumption that it has it. `None` if it cannot.
+    fn open_element(&mut self, vector: &Term, index: usize) -> Option<Term> {
+        match vector {
+            Term::Built(Constructor::Vector, parts, _) => parts.get(index).cloned(),
+            Term::Constant(value @ Value::Vector(_)) => value.part(index).map(Term::Constant),
+            Term::Variable(variable) => {
+                Some(Term::Variable(self.element(*variable, index, usize::MAX).unwrap_or_else(|| {
+                    let element = self.fresh(Origin::Field(*variable, index));
+                    self.slots[*variable].elements.push((index, element, self.steps.len()));
+                    element
+                })))
             }
             _ => None,
         }
@@ -97,6 +119,7 @@ struct Executor<'a> {
     view: &'a dyn View,
     id: FunctionId,
     reading: Reading,
+    is_inlined: &'a dyn Fn(FunctionId) -> bool,
     /// The call being unfolded, in the function whose clauses these are.
     site: Option<ExprId>,
     /// The paths that ended in an error.
@@ -135,10 +158,14 @@ impl Executor<'_> {
             for &operand in operands {
                 evaluated = self.each(evaluated, |this, path, earlier| {
                     Some(
-                        this.run(path, operand)?
-                            .into_iter()
-                            .map(|(path, term)| (path, [&earlier[..], &[term]].concat()))
-                            .collect(),
+                        if matches!(expr, Expr::If(_)) {
+                            this.run(path, operand)?
+                        } else {
+                            this.operand(path, operand)?
+                        }
+                        .into_iter()
+                        .map(|(path, term)| (path, [&earlier[..], &[term]].concat()))
+                        .collect(),
                     )
                 })?;
             }
@@ -148,6 +175,16 @@ impl Executor<'_> {
             outcomes.iter_mut().for_each(|outcome| outcome.1 = Term::Hidden);
         }
         Some(outcomes)
+    }
+
+    fn operand(&mut self, path: Path, id: ExprId) -> Outcomes {
+        let before = self.reading.joins.then(|| path.clone());
+        let outcomes = self.run(path, id)?;
+        let Some(mut path) = before.filter(|_| outcomes.len() > 1) else { return Some(outcomes) };
+        self.failed.extend(outcomes.into_iter().map(|it| it.0.clause));
+        // A step of which nothing is known stands for all of them.
+        let value = self.step(&mut path, id, Operation::Spread(Primitive::Values), vec![Term::Hidden]);
+        Some(vec![(path, if self.view.is_known(self.id, id) { value } else { Term::Hidden })])
     }
 
     fn complete(&mut self, mut path: Path, id: ExprId, terms: Vec<Term>) -> Outcomes {
@@ -200,6 +237,7 @@ impl Executor<'_> {
             arguments,
             result,
             at: self.site.unwrap_or(id),
+            place: (self.id, id),
             is_unfolded: self.site.is_some(),
             is_known,
         });
@@ -208,12 +246,20 @@ impl Executor<'_> {
 
     fn call(&mut self, mut path: Path, id: ExprId, callee: FunctionId, arguments: Vec<Term>) -> Outcomes {
         let function = &self.view.program()[callee];
-        if let (Expr::If([first, ..]), 1..) = (&function[function.body()], self.reading.unfoldings) {
-            let reading = Reading { unfoldings: self.reading.unfoldings - 1, ..self.reading };
+        let first_test = match function[function.body()] {
+            Expr::If([test, ..]) if self.reading.unfoldings > 0 => Some(test),
+            _ => None,
+        };
+        if first_test.is_some() || (self.is_inlined)(callee) {
+            let reading = Reading { unfoldings: self.reading.unfoldings.saturating_sub(1), ..self.reading };
             let mut inner = Executor { id: callee, reading, site: self.site.or(Some(id)), failed: Vec::new(), ..*self };
             let mut entered = Path { clause: path.clause.clone(), variables: arguments.clone() };
             entered.variables.resize(function.variables.len(), Term::Hidden);
-            if matches!(&inner.run(entered.clone(), *first)?[..], [(_, Term::Constant(_))]) {
+            let is_unfolded = match first_test {
+                Some(test) => matches!(&inner.run(entered.clone(), test)?[..], [(_, Term::Constant(_))]),
+                None => true,
+            };
+            if is_unfolded {
                 let outcomes = inner.run(entered, function.body())?;
                 self.failed.append(&mut inner.failed);
                 self.work_left = inner.work_left;
@@ -290,6 +336,13 @@ impl Executor<'_> {
                 Some(mut parts) => parts.swap_remove(usize::from(primitive == Cdr)),
                 None => return self.fail(path),
             },
+            (VectorRef, [vector, Term::Constant(Value::Fixnum(index @ 0..))])
+                if self.reading.opens_vectors && !matches!(vector, Term::Hidden) =>
+            {
+                self.step(&mut path, id, Operation::Primitive(primitive), terms);
+                let Some(element) = path.clause.open_element(vector, *index as usize) else { return self.fail(path) };
+                element
+            }
             (Not, _) => {
                 return Some(test(path, &terms[0]).into_iter().map(|(path, passes)| (path, truth(!passes))).collect());
             }
@@ -297,7 +350,7 @@ impl Executor<'_> {
                 let mut otherwise = path.clone();
                 let may_be_other = !matches!(term, Term::Built(Constructor::Pair, ..) | Term::Constant(Value::Pair(_)));
                 if let Term::Variable(variable) = term {
-                    otherwise.clause.slots[*variable].is_no_pair = true;
+                    otherwise.clause.slots[*variable].no_pair.get_or_insert(path.clause.steps.len());
                 }
                 let then = path.clause.open(term, Constructor::Pair, 2).map(|_| (path, truth(true)));
                 return Some(then.into_iter().chain(may_be_other.then(|| (otherwise, truth(false)))).collect());
@@ -320,7 +373,7 @@ impl Executor<'_> {
     }
 
     /// The outcomes of a comparison that passes only for equal values.
-    fn compare(&self, path: Path, a: &Term, b: &Term) -> Vec<(Path, Term)> {
+    fn compare(&self, mut path: Path, a: &Term, b: &Term) -> Vec<(Path, Term)> {
         let mut equal = path.clone();
         let clause = &mut equal.clause;
         match (a, b) {
@@ -344,6 +397,13 @@ impl Executor<'_> {
                 clause.bind(*variable, other.clone());
             }
             _ => {}
+        }
+        for (clause, is_equal) in [(clause, true), (&mut path.clause, false)] {
+            clause.comparisons.push(Comparison {
+                operands: [a.clone(), b.clone()],
+                is_equal,
+                time: clause.steps.len(),
+            });
         }
         vec![(equal, truth(true)), (path, truth(false))]
     }

@@ -77,6 +77,8 @@ pub struct Step {
     pub result: usize,
     /// Its expression, or that of the call that was unfolded to reach it.
     pub at: ExprId,
+    /// Its own expression, in the function that has it.
+    pub place: (FunctionId, ExprId),
     /// Whether a call was unfolded to reach it.
     pub is_unfolded: bool,
     /// Whether its result counts.
@@ -90,7 +92,20 @@ struct Slot {
     binding: Option<(Term, usize)>,
     /// Whether it passed a test, and after how many steps.
     truth: Option<(bool, usize)>,
-    is_no_pair: bool,
+    /// After how many steps it is found to be no pair.
+    no_pair: Option<usize>,
+    /// The indexes at which it is read as a vector, each with the variable for the element and the steps done by then.
+    elements: Vec<(usize, usize, usize)>,
+}
+
+/// An `eq?`, `eqv?`, `equal?` or `null?` that a path has been through.
+#[derive(Clone, Debug)]
+pub struct Comparison {
+    /// What was compared.
+    pub operands: [Term; 2],
+    /// The outcome.
+    pub is_equal: bool,
+    time: usize,
 }
 
 /// One path through a function.
@@ -103,6 +118,7 @@ pub struct Clause {
     /// What is returned, unless the path ends in an error.
     pub result: Option<Term>,
     slots: Vec<Slot>,
+    comparisons: Vec<Comparison>,
 }
 
 /// How clauses are made.
@@ -114,11 +130,16 @@ pub struct Reading {
     pub unfoldings: usize,
     /// The most paths.
     pub most_paths: usize,
+    /// Whether an element of a vector at a constant index is a field of it.
+    pub opens_vectors: bool,
+    /// Whether the paths through an operand end there, and one goes on that knows nothing of its value.
+    pub joins: bool,
 }
 
 impl Reading {
     /// For bounds on sizes.
-    pub const PLAIN: Reading = Reading { unifies: true, unfoldings: 0, most_paths: 200 };
+    pub const PLAIN: Reading =
+        Reading { unifies: true, unfoldings: 0, most_paths: 200, opens_vectors: false, joins: false };
 }
 
 /// An effect that clauses cannot express, in the user's own code if there is one there: a write to an object that
@@ -149,7 +170,17 @@ pub fn describe_effect(program: &Program, function: FunctionId, at: ExprId) -> S
 
 /// The clauses of `function`, unless it is too large or calls what is not known.
 pub fn of(view: &dyn View, function: FunctionId, reading: Reading) -> Option<Vec<Clause>> {
-    execute::function(view, function, reading)
+    with_inlining(view, function, reading, &|_| false)
+}
+
+/// The same, with the calls of those functions unfolded that `is_inlined`. None of them may be recursive.
+pub fn with_inlining(
+    view: &dyn View,
+    function: FunctionId,
+    reading: Reading,
+    is_inlined: &dyn Fn(FunctionId) -> bool,
+) -> Option<Vec<Clause>> {
+    execute::function(view, function, reading, is_inlined)
 }
 
 impl Clause {
@@ -188,7 +219,37 @@ impl Clause {
 
     /// Whether `variable` is known to be no pair at the end of the path.
     pub fn is_no_pair(&self, variable: usize) -> bool {
-        self.slots[variable].is_no_pair
+        self.is_no_pair_at(variable, usize::MAX)
+    }
+
+    /// The same once `time` steps are done.
+    pub fn is_no_pair_at(&self, variable: usize, time: usize) -> bool {
+        self.slots[variable].no_pair.is_some_and(|since| since <= time)
+    }
+
+    /// The number of its variables.
+    pub fn variables(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The variable for an element of the vector `variable`, if that has been read once `time` steps are done.
+    pub fn element(&self, variable: usize, index: usize, time: usize) -> Option<usize> {
+        self.slots[variable].elements.iter().find(|it| it.0 == index && it.2 <= time).map(|it| it.1)
+    }
+
+    /// The kind of structure that the variable `field` is a field of.
+    pub fn constructor_around(&self, field: usize) -> Constructor {
+        let whole =
+            if let Origin::Field(whole, _) = self.origin(field) { &self.slots[whole] } else { &self.slots[field] };
+        match &whole.binding {
+            Some((Term::Built(constructor, ..), _)) if whole.elements.iter().all(|it| it.1 != field) => *constructor,
+            _ => Constructor::Vector,
+        }
+    }
+
+    /// The comparisons that have been made once `time` steps are done.
+    pub fn comparisons(&self, time: usize) -> impl Iterator<Item = &Comparison> {
+        self.comparisons.iter().filter(move |it| it.time <= time)
     }
 
     /// The calls, each with the number of steps before it.

@@ -37,6 +37,17 @@ pub enum Fact {
     Counts(Parameter, ExprId),
     /// This parameter is a valid index here, so it has finitely many values.
     Indexes(Parameter, ExprId),
+    /// The loops through a function end by a measure of integers.
+    Measure {
+        /// The function.
+        function: FunctionId,
+        /// The parts of the measure, as Scheme. Each counts only while those before it stand still.
+        parts: Vec<String>,
+        /// Whether one of them has no lower bound, and only ends a phase of the loop.
+        has_phases: bool,
+    },
+    /// The operands of this comparison are taken to be exact integers.
+    Exact(FunctionId, ExprId),
 }
 
 impl Fact {
@@ -44,6 +55,7 @@ impl Fact {
     pub fn function(&self) -> FunctionId {
         match *self {
             Fact::Result(function, ..) | Fact::Shrinks(function, ..) | Fact::Stays(function, _) => function,
+            Fact::Measure { function, .. } | Fact::Exact(function, _) => function,
             Fact::Counts((function, _), _) | Fact::Indexes((function, _), _) => function,
         }
     }

@@ -15,7 +15,7 @@ use crate::clauses::{self, Clause, Constructor, Operation, Reading, Step, View};
 use crate::interpretation::Symbol;
 use crate::tokens::{MOST_NESTING, Result};
 
-const READING: Reading = Reading { unifies: false, unfoldings: 0, most_paths: 2000 };
+const READING: Reading = Reading { unifies: false, most_paths: 2000, ..Reading::PLAIN };
 /// The most parts of one constant.
 const MOST_PARTS: usize = MOST_NESTING - 100;
 

@@ -181,8 +181,8 @@ pub fn fraction_part(value: &Value, part: fn(&BigRational) -> &BigInt) -> Outcom
 }
 
 pub fn ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Outcome {
-    if !meter.compares_flonums && arguments.iter().any(|it| matches!(it, Value::Flonum(_))) {
-        return Err(Fault::Unsupported("a flonum is compared where counters must be exact".into()));
+    if !meter.compares_flonums && arguments.iter().any(|it| matches!(it, Value::Flonum(_) | Value::Ratio(_))) {
+        return Err(Fault::Unsupported("a counter is compared that is no exact integer".into()));
     }
     meter.spend(digits(&arguments[0]) / WORD)?;
     let checked = |value| if Value::is_number(value) { Ok(value) } else { Err(expected("a number", value)) };

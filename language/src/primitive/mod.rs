@@ -49,7 +49,7 @@ pub struct Meter {
     pub steps: i64,
     /// The most digits, characters or elements that a primitive may put in one value.
     pub most_size: usize,
-    /// Whether flonums may be compared. They may not where a proof takes counters to be exact.
+    /// Whether flonums and fractions may be compared. They may not where a proof takes counters to be exact integers.
     pub compares_flonums: bool,
     /// What the program sees outside itself. With none, a primitive that needs it has no value.
     pub world: Option<Rc<World>>,

@@ -3,7 +3,9 @@
 
 use std::rc::Rc;
 
+use anchormix_bounds::arithmetic::Work;
 use anchormix_bounds::linear::{Counting, Fact};
+use anchormix_language::primitive::Store;
 use anchormix_language::program::{Expr, FunctionId, Program};
 use anchormix_language::value::Value;
 
@@ -13,6 +15,7 @@ use super::calls::CallGraph;
 use super::cause::Cause;
 use super::flow::objects::Objects;
 use super::flow::{Flow, Point, Steering};
+use super::integers::{Ambition, Failures, Integers};
 use super::loops::Prover;
 use super::memo_points::{self, Memoized};
 use super::sharper::Ledger;
@@ -36,6 +39,9 @@ pub struct Division {
     pub steering: Rc<Steering>,
     /// What was kept without proof.
     pub mode: Mode,
+    /// Whether proofs may take what is compared to be exact integers. They may until the specializer sees otherwise.
+    pub(super) checks_comparisons: bool,
+    failures: Failures,
 }
 
 /// What one pass over the components has found so far.
@@ -45,6 +51,32 @@ struct Pass {
     /// Those that are bounded whatever the guarded parameters of their own component do.
     unguarded: ParameterSet,
     ledger: Ledger,
+    arithmetic: Arithmetic,
+}
+
+/// What the proofs by integers have in one pass.
+struct Arithmetic {
+    changed: Store,
+    checks_comparisons: bool,
+    work: Work,
+    failures: Failures,
+}
+
+impl Arithmetic {
+    fn on<'a>(&'a self, view: &'a Divided, graph: &'a CallGraph) -> Integers<'a> {
+        let Arithmetic { changed, checks_comparisons, ref work, ref failures } = *self;
+        Integers {
+            view,
+            graph,
+            flow: view.flow,
+            changed,
+            ambition: Ambition::DIVISION,
+            checks_comparisons,
+            offers: &[],
+            work,
+            failures,
+        }
+    }
 }
 
 impl Division {
@@ -65,6 +97,8 @@ impl Division {
             facts: Vec::new(),
             steering: Rc::new(steering),
             mode,
+            checks_comparisons: true,
+            failures: Failures::default(),
         }
     }
 
@@ -90,7 +124,13 @@ impl Division {
             }
             let graph = self.graph.clone();
             let sets = ParameterSet::new(program);
-            let mut pass = Pass { bounded: sets.clone(), unguarded: sets, ledger: Ledger::default() };
+            let arithmetic = Arithmetic {
+                changed: if self.flow.keeps_state() { program.writes() } else { Store::NONE },
+                checks_comparisons: self.checks_comparisons,
+                work: Ambition::DIVISION.work(),
+                failures: std::mem::take(&mut self.failures),
+            };
+            let mut pass = Pass { bounded: sets.clone(), unguarded: sets, ledger: Ledger::default(), arithmetic };
             self.anchors.clear();
             for component in 0..graph.components.members.len() {
                 while self.generalize_growth(program, component, &steering, &mut pass) {
@@ -99,7 +139,7 @@ impl Division {
                 self.insert_specialization_points(program, component, &mut pass);
                 settle(&mut self.flow, &steering, self.mode, &mut kept);
             }
-            self.facts = pass.ledger.facts;
+            (self.facts, self.failures) = (pass.ledger.facts, pass.arithmetic.failures);
             self.steering = Rc::new(steering);
             // A choice that was kept is judged again once more is dynamic.
             self.flow.choices = kept;
@@ -113,12 +153,18 @@ impl Division {
         let Division { flow, memoized, graph, mode, .. } = self;
         let mut prover = Prover::new(graph, *mode != Mode::Classic);
         let may_count = |counting| is_worth_unrolling(program, graph, counting);
-        let endless: Vec<_> = pass.ledger.with(&Divided { program, flow }, graph, &may_count, |sharper| {
+        let view = Divided { program, flow };
+        let endless: Vec<_> = pass.ledger.with(&view, pass.arithmetic.on(&view, graph), &may_count, |sharper| {
             let is_known = |(function, index): Parameter| !flow.is_dynamic(flow.parameters(function)[index]);
             // A guard is checked only at specialization points, so it bounds nothing in a loop that has none.
             let is_bounded = |parameter| is_known(parameter) && pass.unguarded.contains(parameter);
-            let sharpen =
-                |steps| if *mode == Mode::Classic { steps } else { sharper.unanchored(steps, &is_known, &is_bounded) };
+            let sharpen = |steps| {
+                if *mode == Mode::Classic {
+                    steps
+                } else {
+                    sharper.unanchored(steps, &is_known, &is_bounded, &is_known)
+                }
+            };
             memo_points::choose(graph, flow, component, &mut prover, memoized, sharpen);
             let functions = graph.components.members[component].iter().copied().map(FunctionId::new);
             let may_be_endless = |function: &FunctionId| match mode {
@@ -137,7 +183,7 @@ impl Division {
 
     /// Finds which known parameters of `component` are bounded or guarded. Tells whether it had to generalize others.
     fn generalize_growth(&mut self, program: &Program, component: usize, steering: &Steering, pass: &mut Pass) -> bool {
-        let Pass { bounded, unguarded, ledger } = pass;
+        let Pass { bounded, unguarded, ledger, arithmetic } = pass;
         let (graph, flow) = (self.graph.clone(), &self.flow);
         let functions = graph.components.members[component].iter().copied().map(FunctionId::new);
         let point = |(function, index): Parameter| flow.parameters(function)[index];
@@ -161,7 +207,8 @@ impl Division {
         let mut sdg =
             Sdg::new(program, &graph, component, self.mode != Mode::Classic, |it| !flow.is_dynamic(point(it)));
         let may_count = |counting| is_worth_unrolling(program, &graph, counting);
-        let mut growths = ledger.with(&Divided { program, flow }, &graph, &may_count, |sharper| {
+        let view = Divided { program, flow };
+        let mut growths = ledger.with(&view, arithmetic.on(&view, &graph), &may_count, |sharper| {
             sdg.derive(bounded, Some(sharper).filter(|_| self.mode != Mode::Classic))
         });
         parameters.for_each(|parameter| unguarded.set(parameter, bounded.contains(parameter)));

@@ -206,7 +206,7 @@ impl<'a> Prover<'a> {
 }
 
 /// The strongly connected sets of steps in which some step needs an anchor.
-fn cycles(steps: Vec<Step>) -> Vec<Vec<Step>> {
+pub(super) fn cycles(steps: Vec<Step>) -> Vec<Vec<Step>> {
     let mut sets = match steps.first() {
         None => return Vec::new(),
         Some(first) if steps.iter().all(|step| step.from == first.from && step.to == first.from) => vec![steps],

@@ -9,6 +9,7 @@ pub mod cause;
 pub mod division;
 mod exactness;
 pub mod flow;
+mod integers;
 pub mod loops;
 pub mod memo_points;
 mod polyvariance;
@@ -17,6 +18,7 @@ pub mod size;
 pub mod size_change;
 pub mod verdict;
 pub mod view;
+pub mod witness;
 
 use anchormix_bounds::linear::Fact;
 use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
@@ -244,19 +246,27 @@ impl Analysis {
 
     /// The same, with a cause for each.
     pub fn retreat_each<'r>(&mut self, retreats: impl Iterator<Item = (&'r Retreat, &'r Cause)>) -> bool {
+        let trusted: Vec<_> = self.integer_tests().collect();
         let flow = &mut self.division.flow;
-        let marks = flow.marks;
+        let (marks, mut is_disproved) = (flow.marks, false);
         for (retreat, cause) in retreats {
             match retreat {
                 Retreat::Values(points) => points.iter().for_each(|point| flow.generalize(*point, cause.clone())),
                 Retreat::Cut(points) => points.iter().for_each(|point| flow.mark(*point, cause.clone())),
                 Retreat::Closures(function) => flow.let_closures_escape(*function),
+                // Without the proofs that counted on it, the comparison may still be done under a guard.
+                Retreat::Operation(function, id)
+                    if matches!(cause, Cause::Guard(_)) && trusted.contains(&(*function, *id)) =>
+                {
+                    is_disproved = true
+                }
                 Retreat::Operation(function, id) => flow.postpone(&self.program, *function, *id, cause.clone()),
                 Retreat::Objects(origin) => flow.leave_objects(&self.program, *origin, cause.clone()),
                 Retreat::Tag(origin) => flow.untag(*origin),
             }
         }
-        let has_changed = flow.marks != marks;
+        let has_changed = flow.marks != marks || is_disproved;
+        self.division.checks_comparisons &= !is_disproved;
         if has_changed || self.guarded.is_empty() {
             self.cascade();
         }
@@ -317,12 +327,21 @@ impl Analysis {
         self.retreat(&[Retreat::Values(points)], cause) || has_changed
     }
 
+    fn facts(&self) -> impl Iterator<Item = &Fact> {
+        self.division.facts.iter().chain(self.proved.iter().flat_map(|proved| &proved.facts))
+    }
+
     /// The tests and indexings that proofs take to bound a counter.
     pub fn counter_tests(&self) -> impl Iterator<Item = (FunctionId, ExprId)> {
-        let facts = self.division.facts.iter().chain(self.proved.iter().flat_map(|proved| &proved.facts));
-        facts.filter_map(
-            |fact| if let Fact::Counts((function, _), test) = fact { Some((*function, *test)) } else { None },
-        )
+        self.facts().filter_map(|fact| {
+            if let Fact::Counts((function, _), test) = fact { Some((*function, *test)) } else { None }
+        })
+    }
+
+    /// The comparisons whose operands proofs take to be exact integers.
+    pub fn integer_tests(&self) -> impl Iterator<Item = (FunctionId, ExprId)> {
+        self.facts()
+            .filter_map(|fact| if let Fact::Exact(function, test) = fact { Some((*function, *test)) } else { None })
     }
 
     /// A function whose loops were too many to examine, and got the safe answer.

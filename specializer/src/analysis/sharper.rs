@@ -1,14 +1,16 @@
 //! Sharper proofs, from linear bounds on sizes and from counters. They cost more than the thesis's, so they are tried
-//! only where those fail, and only on components that are small and call no closure.
+//! only where those fail, and only on components that are small and call no closure. What they leave goes to [`Integers`].
 
 use anchormix_bounds::clauses::{Measure, View};
+use anchormix_bounds::integers::Proof;
 use anchormix_bounds::linear::{Counting, Fact, Premises, Sizes, Transition};
 use anchormix_language::program::{Expr, FunctionId};
 use rustc_hash::FxHashMap;
 
 use super::bounded::Parameter;
 use super::calls::{Call, CallGraph};
-use super::loops::{Prover, Step};
+use super::integers::Integers;
+use super::loops::{Prover, Step, cycles};
 use super::size::Strength;
 
 const MOST_CALLS: usize = 150;
@@ -21,6 +23,7 @@ pub struct Sharper<'a> {
     graph: &'a CallGraph,
     sizes: Sizes<'a>,
     may_count: &'a dyn Fn(Counting) -> bool,
+    integers: Integers<'a>,
 }
 
 /// What outlasts a [`Sharper`], which sees a division that may not change while it lives.
@@ -41,11 +44,12 @@ impl Ledger {
     pub fn with<T>(
         &mut self,
         view: &dyn View,
-        graph: &CallGraph,
+        integers: Integers,
         may_count: &dyn Fn(Counting) -> bool,
         work: impl FnOnce(&mut Sharper) -> T,
     ) -> T {
-        let mut sharper = Sharper { view, graph, sizes: Sizes::new(view, self.searches_left), may_count };
+        let mut sharper =
+            Sharper { view, graph: integers.graph, sizes: Sizes::new(view, self.searches_left), may_count, integers };
         let outcome = work(&mut sharper);
         self.searches_left = sharper.sizes.searches_left();
         for fact in sharper.sizes.used {
@@ -83,6 +87,22 @@ impl<'a> Sharper<'a> {
 
     /// Of the `steps` of a call graph, those that may still be on a loop with no anchor.
     pub fn unanchored(
+        &mut self,
+        steps: Vec<Step>,
+        may_anchor: &dyn Fn(Parameter) -> bool,
+        is_bounded: &dyn Fn(Parameter) -> bool,
+        may_rank: &dyn Fn(Parameter) -> bool,
+    ) -> Vec<Step> {
+        let mut left = cycles(self.by_sizes(steps, may_anchor, is_bounded)).concat();
+        if let Some(proof) = self.integers.prove(&left, may_rank) {
+            let mut is_left = proof.is_left.into_iter();
+            left.retain(|_| is_left.next() == Some(true));
+            self.sizes.used.extend(proof.facts);
+        }
+        left
+    }
+
+    fn by_sizes(
         &mut self,
         steps: Vec<Step>,
         may_anchor: &dyn Fn(Parameter) -> bool,
@@ -148,23 +168,38 @@ impl<'a> Sharper<'a> {
         let component = self.graph.components.of[group[0].0.index()];
         let creates_atoms =
             self.graph.within(component).any(|(_, call)| inner(call).any(|edge| edge.strength == Strength::Creates));
-        ends || (!creates_atoms
-            && [false, true].into_iter().any(|unfolded| {
-                self.attempt(|this| {
-                    let transitions = this
-                        .transitions(group[0].0, unfolded)
-                        .filter(|all| !unfolded || all.iter().any(Transition::is_unfolded))?;
-                    let graph = this.graph;
-                    let is_fed = |it: &Transition, target| {
-                        let mut calls = graph.incoming[it.callee.index()]
-                            .iter()
-                            .map(|&call| &graph.calls[call])
-                            .filter(|call| (call.caller, call.at) == it.site());
-                        it.is_unfolded() || calls.any(|call| inner(call).any(|edge| edge.target == target))
-                    };
-                    Some(this.sizes.stay_small(&transitions, group, is_bounded, &is_fed))
+        let stays_small = |this: &mut Self| {
+            !creates_atoms
+                && [false, true].into_iter().any(|unfolded| {
+                    this.attempt(|this| {
+                        let transitions = this
+                            .transitions(group[0].0, unfolded)
+                            .filter(|all| !unfolded || all.iter().any(Transition::is_unfolded))?;
+                        let graph = this.graph;
+                        let is_fed = |it: &Transition, target| {
+                            let mut calls = graph.incoming[it.callee.index()]
+                                .iter()
+                                .map(|&call| &graph.calls[call])
+                                .filter(|call| (call.caller, call.at) == it.site());
+                            it.is_unfolded() || calls.any(|call| inner(call).any(|edge| edge.target == target))
+                        };
+                        Some(this.sizes.stay_small(&transitions, group, is_bounded, &is_fed))
+                    })
                 })
-            }))
+        };
+        ends || stays_small(self) || {
+            let step = |(index, call): (usize, &'a Call)| Step {
+                needs_anchor: inner(call).any(|edge| edge.grows()),
+                ..Step::of_call((index, call))
+            };
+            let calls = || self.graph.within(component);
+            // What a closure captures is accounted for where it is made, which no measure sees.
+            let is_plain = calls().all(|(_, call)| !call.is_capture || inner(call).next().is_none());
+            let steps: Vec<_> =
+                calls().filter(|(_, call)| is_plain && inner(call).next().is_some()).map(step).collect();
+            let proof = self.integers.prove(&steps, &may_anchor).filter(Proof::is_complete);
+            proof.map(|proof| self.sizes.used.extend(proof.facts)).is_some()
+        }
     }
 
     /// Whether `function` has finitely many results for given arguments, although they grow by recursion.

@@ -1,15 +1,20 @@
 //! Does a program terminate on all inputs (algorithm 8.1)?
 
+use anchormix_bounds::arithmetic::Work;
 use anchormix_bounds::clauses::View;
+pub use anchormix_bounds::integers::Fault;
+use anchormix_bounds::integers::{Condition, Offer};
 use anchormix_bounds::linear::{Counting, Fact};
-use anchormix_language::diagnostic::Span;
+use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{FunctionId, Program};
+use anchormix_language::value::Value;
 
 use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
 use super::calls::CallGraph;
 use super::exactness::Exactness;
 use super::flow::objects::Objects;
+use super::integers::{Ambition, Failures, Integers};
 use super::loops::{Loop, Prover, Step};
 use super::polyvariance;
 use super::sharper::Ledger;
@@ -47,8 +52,10 @@ pub struct Termination {
     pub bounded: ParameterSet,
     /// For each variant, whether it is on or reaches a loop with no anchor.
     pub may_loop: Vec<bool>,
-    /// A loop with no anchor for each component that has one.
-    pub loops: Vec<Loop>,
+    /// A loop with no anchor for each component that has one, with the conditions under which it would end.
+    pub loops: Vec<(Loop, Vec<Condition>)>,
+    /// What has become of each measure that was offered.
+    pub measures: Vec<Measured>,
     /// The growth that unbounded parameters come from.
     pub growths: Vec<Growth>,
     /// The facts about sizes and counters that the proofs used.
@@ -57,6 +64,16 @@ pub struct Termination {
     pub has_unknown_calls: bool,
     /// An effect that keeps anything more from being proved.
     pub effect: Option<Effect>,
+}
+
+/// A measure that the user has offered for a function of the source.
+pub struct Measured {
+    /// The function.
+    pub function: FunctionId,
+    /// The measure.
+    pub expression: Value,
+    /// If it is not confirmed, the call of the graph at which it is not, and why.
+    pub fault: Option<(usize, Fault)>,
 }
 
 /// An effect that stands in the way of a proof.
@@ -73,8 +90,18 @@ pub enum Effect {
 impl Termination {
     /// Analyzes `source`.
     pub fn new(source: &Program, classic: bool) -> Termination {
+        Termination::with_measures(source, classic, &[]).expect("only a measure can be wrong")
+    }
+
+    /// The same with `measures` for some of its functions. Fails if one cannot be read.
+    pub fn with_measures(
+        source: &Program,
+        classic: bool,
+        measures: &[(FunctionId, Value)],
+    ) -> Result<Termination, Diagnostic> {
         let (program, origins, objects) = polyvariance::variants(source, !classic);
         let whole = Whole::with_objects(program, !classic, Some(&objects));
+        let offers = offers(source, &origins, measures)?;
         let (program, flow) = (&whole.program, &whole.flow);
         let effect = obstacle(&whole, &objects);
         let has_unknown_calls = flow.has_unknown_calls() && !matches!(effect, Some(Effect::Control(..)));
@@ -87,14 +114,40 @@ impl Termination {
         let graph = CallGraph::new(program, &whole.flow, classic, false);
         let exactness = std::cell::LazyCell::new(|| Exactness::new(program));
         let may_count = |it: Counting| exactness.has_exact_operands(program, it.counter.0, it.test);
+        // An integer, or the length of a vector, does not change with the object that it was read from.
+        let changed = objects.written.values().fold(Store::NONE, |all, (kinds, _)| all | *kinds);
+        let changes_pairs = changed.intersects(Store::PAIRS);
+        let may_rank = |parameter| !changes_pairs || has_size(parameter);
+        let integers = Integers {
+            view: if changes_pairs { &divided } else { &whole },
+            graph: &graph,
+            flow,
+            changed: if changes_pairs { Store::NONE } else { changed },
+            ambition: Ambition::VERDICT,
+            checks_comparisons: false,
+            offers: &offers.concat(),
+            work: &Ambition::VERDICT.work(),
+            failures: &Failures::default(),
+        };
+        let judge = |((function, expression), offers): (&(FunctionId, Value), &Vec<Offer>)| {
+            let fault = offers.iter().find_map(|offer| match is_hopeless {
+                true => graph.incoming[offer.function.index()].last().map(|call| (*call, Fault::Unchecked)),
+                false => integers.check(offer).err(),
+            });
+            Measured { function: *function, expression: expression.clone(), fault }
+        };
+        let measures = measures.iter().zip(&offers).map(judge).collect();
         let mut ledger = Ledger::default();
         let mut bounded = ParameterSet::new(program);
-        let (mut growths, mut loops) = (Vec::new(), Vec::new());
-        for component in (0..graph.components.members.len()).filter(|_| !is_hopeless) {
+        let mut loops = Vec::new();
+        let derive = |component, integers: Integers, ledger: &mut Ledger, bounded: &mut ParameterSet| {
             let mut sdg = Sdg::new(program, &graph, component, !classic, has_size);
-            growths.extend(ledger.with(view, &graph, &may_count, |sharper| {
-                sdg.derive(&mut bounded, Some(sharper).filter(|_| !classic))
-            }));
+            ledger.with(view, integers, &may_count, |it| sdg.derive(bounded, Some(it).filter(|_| !classic)))
+        };
+        let components = (0..graph.components.members.len()).filter(|_| !is_hopeless);
+        for component in components.clone() {
+            // Integers are asked about growth only if the program is not proved to end.
+            derive(component, Integers { work: &Work::new(0), ..integers }, &mut ledger, &mut bounded);
             let calls = graph.within(component).filter(|(_, call)| !call.is_capture);
             let steps = calls.map(Step::of_call);
             // Any value is well-founded; only the thesis asks that an anchor be bounded too.
@@ -103,30 +156,38 @@ impl Termination {
             let mut prover = Prover::new(&graph, !classic);
             for rest in prover.unranked(steps.collect(), &may_anchor) {
                 let Some(mut witness) = prover.closure(&rest, &may_anchor) else { continue };
+                let mut left = Vec::new();
                 if !classic {
-                    let left = ledger.with(view, &graph, &may_count, |it| {
-                        it.unanchored(rest, &has_size, &|it| bounded.contains(it))
+                    left = ledger.with(view, integers, &may_count, |it| {
+                        it.unanchored(rest, &has_size, &|it| bounded.contains(it), &may_rank)
                     });
-                    let Some(other) = prover.unanchored(left, &may_anchor) else { continue };
+                    let Some(other) = prover.unanchored(left.clone(), &may_anchor) else { continue };
                     witness = other;
                 }
-                loops.push(witness);
+                loops.push((witness, left));
             }
         }
-        let heads = loops.iter().map(|witness| graph.calls[witness.calls[0]].callee);
+        // Conditions come last, so that no work is spent on them that a proof could have used.
+        let conditions = |left: Vec<Step>| left.first().and_then(|_| integers.conditions(&left)).unwrap_or_default();
+        let loops: Vec<_> = loops.into_iter().map(|(witness, left)| (witness, conditions(left))).collect();
+        let heads = loops.iter().map(|(witness, _)| graph.calls[witness.calls[0]].callee);
         let may_loop = if is_hopeless { vec![true; program.functions.len()] } else { graph.reaching(heads) };
         let parameters = || program.iter().flat_map(|(id, function)| (0..function.arity).map(move |index| (id, index)));
-        let verdict = if objects.globals.iter().chain([&program.entry]).all(|start| !may_loop[start.index()]) {
+        let ends = objects.globals.iter().chain([&program.entry]).all(|start| !may_loop[start.index()]);
+        let growths =
+            components.filter(|_| !ends).flat_map(|it| derive(it, integers, &mut ledger, &mut bounded)).collect();
+        let verdict = if ends {
             parameters().for_each(|parameter| bounded.set(parameter, true));
-            growths.clear();
+
             Verdict::Terminates
         } else if !is_hopeless && !has_state && parameters().all(|parameter| bounded.contains(parameter)) {
             Verdict::QuasiTerminates
         } else {
             Verdict::Unknown
         };
-        Termination {
+        Ok(Termination {
             verdict,
+            measures,
             program: whole.program,
             facts: ledger.facts,
             origins,
@@ -137,8 +198,26 @@ impl Termination {
             growths,
             has_unknown_calls,
             effect: effect.filter(|_| verdict == Verdict::Unknown),
-        }
+        })
     }
+}
+
+/// Each of `measures`, for all variants of its function.
+fn offers(
+    source: &Program,
+    origins: &[FunctionId],
+    measures: &[(FunctionId, Value)],
+) -> Result<Vec<Vec<Offer>>, Diagnostic> {
+    let view = std::cell::LazyCell::new(|| Whole::new(source.clone(), true));
+    let read = |(function, expression): &(FunctionId, Value)| {
+        let offer = Offer::read(&*view, *function, expression).map_err(|fault| {
+            let error = Diagnostic::input(source[*function].span, format!("in the measure of `{}`: {fault}", source[*function].name));
+            error.help("a measure is made of parameters and their parts, integers, + - * min max abs, length, size, vector-length and string-length; (list A B) is lexicographic")
+        })?;
+        let variants = origins.iter().enumerate().filter(|it| it.1 == function);
+        Ok(variants.map(|(variant, _)| offer.for_function(FunctionId::new(variant))).collect())
+    };
+    measures.iter().map(read).collect()
 }
 
 /// The effect of a program that is the worst for a proof.
@@ -149,7 +228,8 @@ fn obstacle(Whole { program, flow }: &Whole, objects: &Objects) -> Option<Effect
         for (at, expr) in function.expressions() {
             let Some((primitive, row)) = expr.primitive().map(|it| (it, it.definition())) else { continue };
             let may_circle = |kind| circular.intersects(kind) && (row.reads.intersects(kind) || row.uses_port);
-            let takes_one_step = matches!(primitive, Primitive::Car | Primitive::Cdr | Primitive::VectorRef);
+            let takes_one_step =
+                matches!(primitive, Primitive::Car | Primitive::Cdr | Primitive::VectorRef | Primitive::VectorToList);
             let mut operands = expr.parts().iter().map(|operand| flow.at(id, *operand));
             let span = function.span_of(at);
             if row.controls {

@@ -34,6 +34,12 @@ pub fn describe(program: &Program, fact: &Fact) -> (Span, String) {
             function.span_of(*at),
             format!("`{}` moves in whole steps toward the bound set here", function.variables[*index].name),
         ),
+        Fact::Measure { parts, has_phases, .. } => {
+            let measure = if let [only] = &parts[..] { only.clone() } else { format!("(list {})", parts.join(" ")) };
+            let manner = if *has_phases { ", in phases" } else { "" };
+            (function.span, format!("the measure {measure} falls around a loop through `{}`{manner}", function.name))
+        }
+        Fact::Exact(_, at) => (function.span_of(*at), "the proof holds while this compares exact integers".into()),
         Fact::Indexes((_, index), at) => (
             function.span_of(*at),
             format!("`{}` must be a valid index here, so it has finitely many values", function.variables[*index].name),

@@ -19,7 +19,7 @@ use crate::analysis::{Analysis, Time};
 pub use causes::{exhaustion, retreat, still_interpreted};
 use loops::Loops;
 pub use state::Mutable;
-pub use termination::unproved;
+pub use termination::{endless, unconfirmed, unproved};
 
 /// A longer chain is shown by its two ends.
 const MOST_STEPS: usize = 12;
@@ -185,8 +185,9 @@ impl<'a> Explainer<'a> {
     /// Whether `function` is unfolded although it is in a loop.
     pub fn is_anchored(&self, function: FunctionId) -> bool {
         let division = &self.analysis.division;
-        let is_ranked =
-            |fact: &Fact| matches!(fact, Fact::Shrinks(..) | Fact::Counts(..)) && fact.function() == function;
+        let is_ranked = |fact: &Fact| {
+            matches!(fact, Fact::Shrinks(..) | Fact::Counts(..) | Fact::Measure { .. }) && fact.function() == function
+        };
         division.memoized[function.index()].is_none()
             && (division.anchors.iter().any(|anchor| anchor.0 == function) || division.facts.iter().any(is_ranked))
     }

@@ -171,7 +171,12 @@ impl Application<'_, '_> {
 
     fn on_values(&mut self, values: &[Value], operands: &[Symbolic]) -> Attempt<Outcome> {
         let marks = self.marks();
-        if marks.bounds_a_counter && values.iter().any(|value| matches!(value, Value::Flonum(_))) {
+        let disproves = |value: &Value| match value {
+            Value::Flonum(_) => marks.bounds_a_counter || marks.takes_integers,
+            Value::Ratio(_) => marks.takes_integers,
+            _ => false,
+        };
+        if values.iter().any(disproves) {
             return Ok(Outcome::Postponed(Allowance::Unknowable));
         }
         match self.budget.apply(self.primitive, values, self.site) {

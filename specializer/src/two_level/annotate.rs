@@ -187,7 +187,8 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
     let state_is_mixed = whole.is_some() && flow.points().any(|point| flow.is_mixed(point));
     let may_not_end = graph.reaching(all().filter(|id| division.memoized[id.index()].is_some()));
     let counter_tests: FxHashSet<_> = analysis.counter_tests().collect();
-    let has_counters = graph.reaching(counter_tests.iter().map(|test| test.0));
+    let integer_tests: FxHashSet<_> = analysis.integer_tests().collect();
+    let has_counters = graph.reaching(counter_tests.union(&integer_tests).map(|test| test.0));
     let identified = objects.identified.iter().filter_map(|origin| match *origin {
         Origin::Expression(function, _) | Origin::Rest(function) => Some(function),
         Origin::Input(_) => None,
@@ -227,6 +228,7 @@ fn functions(analysis: &Analysis, inputs: &[(usize, Point)]) -> Vec<Annotations>
             is_identified: objects.identified.contains(&Origin::Expression(id, at)),
             is_requested: analysis.is_requested(flow.at(id, at)),
             bounds_a_counter: counter_tests.contains(&(id, at)),
+            takes_integers: integer_tests.contains(&(id, at)),
             is_knot: objects.knots.contains(&(id, at)),
         };
         let targets = |(at, _)| flow.applied_at(id, at).map(|application| (at, application.targets.clone()));

@@ -120,6 +120,8 @@ pub struct Operation {
     pub is_requested: bool,
     /// Whether a proof takes it to bound a counter, which then must be no flonum.
     pub bounds_a_counter: bool,
+    /// Whether a proof takes its operands to be exact integers.
+    pub takes_integers: bool,
     /// Whether it is on the cell that ties a cyclic value.
     pub is_knot: bool,
     /// If it makes a mutable object in the static store, the site of that.

@@ -44,6 +44,8 @@ pub struct Case {
     pub proved_only: bool,
 
     pub verdict: Option<Named<Verdict>>,
+    #[serde(default)]
+    pub measure: BTreeMap<String, Datum>,
     pub times: Option<BTreeMap<String, Named<Time>>>,
     pub memoized: Option<BTreeSet<String>>,
     pub snapshot: Option<PathBuf>,

@@ -52,7 +52,8 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     let residual =
         specialize(&mut analysis, &inputs, &Limits::default(), &|_| {}).map_err(|error| source.fault(error))?;
     let residual = Source::new("the residual program", print::program(&residual.program));
-    let termination = Termination::new(&subject.program, case.classic);
+    let measures: Vec<_> = case.measure.iter().map(|(function, text)| format!("{function}={}", text.0)).collect();
+    let termination = subject.check(case.classic, &measures).map_err(|error| source.fault(error))?;
     let mut judge = Judge { case, source: &source, subject: &subject, analysis: &analysis, complaints: Vec::new() };
     let results = judge.results(termination.verdict, &residual.text);
     if !is_blessing {
@@ -60,6 +61,9 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
         judge.times()?;
         judge.specialization_points(&results.memoized);
         judge.snapshot(folder, &residual.text)?;
+    }
+    for reason in termination.measures.iter().filter_map(|it| explain::unconfirmed(&termination, it)) {
+        judge.complain("a measure does not hold".into(), Some(reason));
     }
     judge.atoms(&residual)?;
     let options = Options { is_script: case.script, ..Options::default() };

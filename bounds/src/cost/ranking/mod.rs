@@ -5,17 +5,16 @@
 //! lower it, and only while it is not negative, is met at most that often each time that the loop is entered.
 
 mod paths;
-mod polyhedra;
 mod relations;
 mod search;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::tuples::Tuples;
+use crate::arithmetic::Domain::Naturals;
+pub use crate::arithmetic::Linear;
 use crate::rewriting::Term;
 use paths::Path;
-pub use polyhedra::Linear;
-use polyhedra::entails;
 pub(super) use relations::Relations;
 
 /// Larger problems are left to the other methods.
@@ -134,7 +133,7 @@ impl Ranking {
             let (before, must_fall) = (before?, transition.must_fall(falling, target));
             let slack = if must_fall { -1 } else { rises.get(&transition.ends[0].0).copied().unwrap_or(0) };
             let drop = Linear::new([], slack).plus(1, &before).plus(-1, &after?);
-            let holds = |claim| entails(&transition.constraints, claim);
+            let holds = |claim| Naturals.entails(&transition.constraints, claim);
             (holds(&drop) && (!must_fall || holds(&before))).then_some(())?;
         }
         let at_start =

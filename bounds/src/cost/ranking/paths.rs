@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use super::polyhedra::{Linear, is_empty};
 use super::relations::{Outcome, Relations};
+use crate::arithmetic::Domain::Naturals;
+use crate::arithmetic::Linear;
 use crate::rewriting::Term;
 use crate::rewriting::unify::{Rules, Unifier};
 
@@ -25,9 +26,15 @@ pub struct Case {
     pub constraints: Vec<Linear>,
 }
 
+/// The size of a value: its constructors that have arguments. A stuck call has none.
+fn size_of(value: &Term) -> Linear {
+    let built = value.subterms().filter(|part| !part.arguments().is_empty()).count();
+    Linear::new(value.variables().map(|variable| (variable, 1)), built as i128)
+}
+
 impl Case {
     pub fn sizes<'t>(&self, values: impl IntoIterator<Item = &'t Term>) -> Vec<Linear> {
-        values.into_iter().map(|value| Linear::size_of(&self.path.unifier.apply(value))).collect()
+        values.into_iter().map(|value| size_of(&self.path.unifier.apply(value))).collect()
     }
 }
 
@@ -118,6 +125,8 @@ impl Case {
             Term::Variable(_) => vec![built(), vec![Linear::default().plus(-1, size)]],
         };
         let all = alternatives.into_iter().map(|more| [&self.constraints[..], &more].concat());
-        all.filter(|it| !is_empty(it)).map(|constraints| Case { path: self.path.clone(), constraints }).collect()
+        all.filter(|it| !Naturals.is_empty(it))
+            .map(|constraints| Case { path: self.path.clone(), constraints })
+            .collect()
     }
 }

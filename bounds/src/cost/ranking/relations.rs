@@ -6,7 +6,8 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::paths::Path;
-use super::polyhedra::{Linear, entails};
+use crate::arithmetic::Domain::Naturals;
+use crate::arithmetic::Linear;
 use crate::interpretation::Symbol;
 use crate::rewriting::Term;
 use crate::rewriting::sorts::Sorted;
@@ -57,11 +58,11 @@ fn candidates(arity: u32, outcome: Outcome) -> Vec<Linear> {
 fn reduced(all: &[Linear]) -> Vec<Linear> {
     let mut kept: Vec<Linear> = Vec::new();
     for constraint in all {
-        kept.extend((!entails(&kept, constraint)).then(|| constraint.clone()));
+        kept.extend((!Naturals.entails(&kept, constraint)).then(|| constraint.clone()));
     }
     for index in (0..kept.len()).rev() {
         let constraint = kept.remove(index);
-        kept.extend((!entails(&kept, &constraint)).then_some(constraint));
+        kept.extend((!Naturals.entails(&kept, &constraint)).then_some(constraint));
     }
     kept
 }
@@ -124,7 +125,8 @@ impl Relations {
             for case in path.into_iter().flat_map(|path| path.cases(rules, self)) {
                 let sizes = case.sizes(left.arguments().iter().chain([&result]));
                 let known: Vec<_> = case.constraints.into_iter().chain(given.at(&sizes[sizes.len() - 1..])).collect();
-                candidates.retain(|candidate| candidate.at(&sizes).is_some_and(|claim| entails(&known, &claim)));
+                candidates
+                    .retain(|candidate| candidate.at(&sizes).is_some_and(|claim| Naturals.entails(&known, &claim)));
             }
         }
     }

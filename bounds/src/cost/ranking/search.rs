@@ -3,18 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anchormix_language::components::Components;
-use microlp::{ComparisonOp, OptimizationDirection, Problem, Variable};
-use num_integer::Integer;
-use num_traits::ToPrimitive;
 
-use super::{Linear, Loop, Ranking, Transition};
+use super::{Loop, Ranking, Transition};
+use crate::arithmetic::Domain;
+use crate::arithmetic::farkas::{Claim, Search};
 use crate::cost::tuples::Tuples;
-use crate::polynomial::{Rational, fraction};
 use crate::rewriting::Term;
 use crate::search::Effort;
-
-/// For each size variable, and for the constant under `None`, a sum of unknowns.
-type Claim = BTreeMap<Option<u32>, BTreeMap<Variable, f64>>;
 
 impl Ranking {
     /// Searches for one that pays for all heads of `target`, or else for one.
@@ -52,63 +47,31 @@ fn cut(tuples: &Tuples, members: &[usize]) -> Loop {
 }
 
 fn solve(tuples: &Tuples, target: &Loop, transitions: &[Transition], falling: BTreeSet<usize>) -> Option<Ranking> {
-    let mut problem = Problem::new(OptimizationDirection::Minimize);
-    // A coefficient is the difference of two unknowns. The costs favor a low degree.
-    let (mut ranks, mut rises) = (BTreeMap::new(), BTreeMap::new());
+    let (mut search, mut ranks, mut rises) = (Search::new(Domain::Naturals), BTreeMap::new(), BTreeMap::new());
+    // The costs favor a low degree.
     for (index, sizes) in transitions.iter().flat_map(|it| &it.ends) {
-        ranks.entry(*index).or_insert_with(|| {
-            let costs = sizes.iter().map(|_| [1.0, 0.01]).chain([[0.001; 2]]);
-            costs.map(|costs| costs.map(|cost| problem.add_var(cost, (0.0, f64::INFINITY)))).collect::<Vec<_>>()
-        });
+        ranks.entry(*index).or_insert_with(|| search.template(sizes.iter().map(|_| Some([1.0, 0.01]))));
         if let Some(degree) = tuples.degree(*index) {
-            rises
-                .entry(*index)
-                .or_insert_with(|| problem.add_var(10f64.powi(degree.min(6) as i32), (0.0, f64::INFINITY)));
+            rises.entry(*index).or_insert_with(|| search.unknown(10f64.powi(degree.min(6) as i32), f64::INFINITY));
         }
     }
-    let add = |claim: &mut Claim, unknown: Variable, factor: f64, linear: &Linear| {
-        for (key, n) in linear.terms.iter().map(|(variable, n)| (Some(*variable), n)).chain([(None, &linear.constant)])
-        {
-            *claim.entry(key).or_default().entry(unknown).or_default() += factor * *n as f64;
-        }
-    };
-    let one = Linear::new([], 1);
-    let add_rank = |claim: &mut Claim, sign: f64, (index, sizes): &(usize, Vec<Linear>)| {
-        for ([plus, minus], size) in ranks[index].iter().zip(sizes.iter().chain([&one])) {
-            add(claim, *plus, sign, size);
-            add(claim, *minus, -sign, size);
-        }
-    };
     for transition in transitions {
-        let (must_fall, mut before) = (transition.must_fall(&falling, target), Claim::new());
-        add_rank(&mut before, 1.0, &transition.ends[0]);
+        let Transition { ends: [first, last], constraints } = transition;
+        let (must_fall, mut before) = (transition.must_fall(&falling, target), Claim::default());
+        before.add_template(1.0, &ranks[&first.0], &first.1);
         let mut drop = before.clone();
-        add_rank(&mut drop, -1.0, &transition.ends[1]);
-        rises.get(&transition.ends[0].0).into_iter().for_each(|rise| add(&mut drop, *rise, 1.0, &one));
-        for (mut claim, least) in [(drop, f64::from(must_fall))].into_iter().chain(must_fall.then_some((before, 0.0))) {
-            for constraint in &transition.constraints {
-                add(&mut claim, problem.add_var(0.0, (0.0, f64::INFINITY)), -1.0, constraint);
-            }
-            for (key, sum) in claim {
-                let sum: Vec<_> = sum.into_iter().filter(|term| term.1 != 0.0).collect();
-                problem.add_constraint(sum, ComparisonOp::Ge, if key.is_none() { least } else { 0.0 });
-            }
+        drop.add_template(-1.0, &ranks[&last.0], &last.1);
+        rises.get(&first.0).into_iter().for_each(|rise| drop.add(1.0, *rise, &1.into()));
+        search.require(constraints, drop, must_fall.into());
+        if must_fall {
+            search.require(constraints, before, 0.0);
         }
     }
-    let solution = problem.solve().ok()?.into_solution().ok()?;
-    let value = |unknown: &Variable| fraction(solution.var_value(*unknown));
-    let unknowns = ranks.values().flatten().flatten().chain(rises.values());
-    let scale = Rational::from_integer(unknowns.fold(1.into(), |scale, it| value(it).denom().lcm(&scale)));
-    let whole = |unknown: &Variable| (value(unknown) * &scale).to_i64().map_or(0, i128::from);
-    let rank = |coefficients: &[[Variable; 2]]| {
-        let mut numbers: Vec<_> = coefficients.iter().map(|[plus, minus]| whole(plus) - whole(minus)).collect();
-        let constant = numbers.pop().unwrap_or(0);
-        Linear::new((0..).zip(numbers), constant)
-    };
+    let solution = search.solve()?;
     Some(Ranking {
         target: target.clone(),
         falling,
-        ranks: ranks.iter().map(|(index, coefficients)| (*index, rank(coefficients))).collect(),
-        rises: rises.iter().map(|(index, rise)| (*index, whole(rise))).filter(|it| it.1 > 0).collect(),
+        ranks: ranks.iter().map(|(index, template)| (*index, solution.linear(template))).collect(),
+        rises: rises.iter().map(|(index, rise)| (*index, solution.value(*rise))).filter(|it| it.1 > 0).collect(),
     })
 }

@@ -1,0 +1,381 @@
+//! The rules that say with what the functions around a loop are called, and what they return.
+
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+use anchormix_language::primitive::{Primitive, Store};
+use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::path::{Operand, Path, Root};
+use super::quantity::{self, Norm, Part, Quantity};
+use super::ranking::Transition;
+use super::signature::{Claim, Detail, Entry, Relation, Signature};
+use super::{Condition, Goal, Setting};
+use crate::arithmetic::horn::{self, Atom, Invariants, Rule};
+use crate::arithmetic::{Linear, Work, project};
+use crate::clauses::{self, Clause, Constructor, Reading, Term};
+
+/// Of further functions nothing is known.
+const MOST_FUNCTIONS: usize = 48;
+const MOST_TRANSITIONS: usize = 200;
+/// A function that has too many paths is read again with only the helpers of this size unfolded.
+const SMALL_HELPER: usize = 30;
+
+/// Each is tried if those before it have not been enough.
+const STAGES: [Detail; 3] = [Detail::Plain, Detail::Elements, Detail::Outcomes];
+
+type Rules = IndexSet<Rule, FxBuildHasher>;
+
+pub struct Model<'a> {
+    pub setting: Setting<'a>,
+    pub goal: Goal<'a>,
+    pub work: &'a Work,
+    pub signature: Signature,
+    clauses: FxHashMap<FunctionId, Option<Rc<[Clause]>>>,
+    rules: Vec<Rule>,
+    /// The rules for the calls of the goal, each with the index of its call.
+    loops: IndexSet<(usize, Rule), FxBuildHasher>,
+    invariants: Invariants,
+    /// A hash of the rules of each stage so far.
+    tried: Vec<u64>,
+    /// Whether the last may still gain from a second solution.
+    may_improve: bool,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(setting: Setting<'a>, goal: Goal<'a>, work: &'a Work) -> Model<'a> {
+        let (clauses, rules, loops, invariants, tried) = Default::default();
+        let signature = Signature::new(Detail::Plain);
+        Model { setting, goal, work, signature, clauses, rules, loops, invariants, tried, may_improve: false }
+    }
+
+    /// Makes the rules for `detail`.
+    fn read(&mut self, detail: Detail) -> Option<()> {
+        let (setting, goal) = (self.setting, self.goal);
+        // An element of a vector that may be changed is not the same from one moment to the next.
+        let is_steady = |(Quantity::Of(part, _) | Quantity::Among(part, _)): &&Quantity| {
+            setting.follows_vectors() || part.selectors.iter().all(|it| it.0 != Constructor::Vector)
+        };
+        self.signature = Signature::new(detail);
+        for offer in goal.offers.iter().filter(|offer| goal.has(offer.function)) {
+            for quantity in offer.quantities.iter().filter(is_steady) {
+                self.signature.want(offer.function, Relation::Calls, quantity.clone());
+                self.signature.note_tuple(offer.function, quantity.slots()[0]);
+            }
+        }
+        while self.read_all()? {}
+        Some(())
+    }
+
+    /// Finds more than before, if it can.
+    pub fn sharpen(&mut self) -> Option<()> {
+        // What a function returns is found for any arguments first, and then for those that it really gets.
+        if std::mem::take(&mut self.may_improve) {
+            let first = self.invariants.clone();
+            self.solve()?;
+            self.invariants.iter_mut().zip(first).for_each(|(all, first)| {
+                all.extend(first.into_iter().filter(|it| !all.contains(it)).collect::<Vec<_>>())
+            });
+            return Some(());
+        }
+        let mut is_new = false;
+        while !is_new {
+            self.read(*STAGES.get(self.tried.len())?)?;
+            let digest = FxBuildHasher.hash_one((&self.rules, self.loops.as_slice()));
+            is_new = !self.tried.contains(&digest);
+            self.tried.push(digest);
+        }
+        self.invariants = vec![Vec::new(); Relation::ALL.len() * self.signature.functions.len()];
+        self.may_improve = self.signature.functions.values().any(Entry::counts);
+        self.solve()
+    }
+
+    fn solve(&mut self) -> Option<()> {
+        let is_call = |number| Relation::of_number(number) == Relation::Calls;
+        horn::solve(&self.rules, &mut self.invariants, &|number| !is_call(number), self.work)?;
+        horn::solve(&self.rules, &mut self.invariants, &is_call, self.work)
+    }
+
+    /// The checker's word on the invariants that [`Model::transitions`] has used.
+    pub fn confirms_invariants(&self) -> bool {
+        horn::is_closed(&self.rules, &mut self.invariants.clone(), self.work) == Some(true)
+    }
+
+    /// The ways in which the calls of the goal can be made.
+    pub fn transitions(&self) -> Vec<Transition> {
+        let transition = |(index, rule): &(usize, Rule)| {
+            let (call, before, after) = (self.goal.calls[*index], &rule.premises[0].arguments, &rule.head.arguments);
+            let is_kept = |variable| before.iter().chain(after).any(|it| it.terms.contains_key(&variable));
+            Some(Transition {
+                call: *index,
+                ends: [(call.site.0, before.clone()), (call.callee, after.clone())],
+                constraints: project(&rule.body(&self.invariants), &is_kept)?,
+            })
+        };
+        let possible = self.loops.iter().filter_map(transition).filter(Transition::is_possible);
+        possible.collect::<IndexSet<_, FxBuildHasher>>().into_iter().collect()
+    }
+
+    /// Logs what has been found about each function.
+    pub fn trace(&self) {
+        log::trace!("integers: {} rules, {} units of work left", self.rules.len(), self.work.left());
+        let program = self.setting.view.program();
+        for (index, (id, entry)) in
+            self.signature.functions.iter().enumerate().filter(|_| log::log_enabled!(log::Level::Trace))
+        {
+            for (relation, quantities) in
+                [(Relation::Calls, &entry.of_calls), (Relation::Returns(None), &entry.of_returns)]
+            {
+                let shown = self.invariants[relation.number(index)]
+                    .iter()
+                    .map(|it| quantity::show(it, quantities, program, &program[*id]));
+                let shown = shown.collect::<Vec<_>>().join(", ");
+                log::trace!(
+                    "  {relation:?} of `{}`, over {} quantities, not negative: {shown}",
+                    program[*id].name,
+                    quantities.len()
+                );
+            }
+        }
+    }
+
+    /// What the measures of `function` may speak of.
+    pub fn quantities(&self, function: FunctionId) -> &[Quantity] {
+        &self.signature.functions[&function].of_calls
+    }
+
+    fn clauses(&mut self, function: FunctionId) -> Option<Rc<[Clause]>> {
+        let (Setting { view, is_recursive, changed, .. }, work) = (self.setting, self.work);
+        let read = |(joins, most_nodes): (bool, usize)| {
+            let reading = Reading {
+                unifies: false,
+                most_paths: 64,
+                joins,
+                opens_vectors: !changed.intersects(Store::VECTORS),
+                ..Reading::PLAIN
+            };
+            let is_inlined = |callee| !is_recursive(callee) && view.program()[callee].nodes.len() <= most_nodes;
+            let found = clauses::with_inlining(view, function, reading, &is_inlined);
+            work.spend(found.as_ref().map_or(2000, |all| all.iter().map(|it| 10 + 2 * it.steps.len()).sum()))?;
+            found.map(Rc::from)
+        };
+        let ways = [(false, usize::MAX), (true, SMALL_HELPER), (true, 0)];
+        self.clauses.entry(function).or_insert_with(|| ways.into_iter().find_map(read)).clone()
+    }
+
+    /// Makes all rules anew. Tells whether the signature has changed on the way, so that they are out of date.
+    fn read_all(&mut self) -> Option<bool> {
+        let (changes, mut rules) = (self.signature.changes, Rules::default());
+        self.signature.trusted.clear();
+        self.loops.clear();
+        for (index, call) in self.goal.calls.iter().enumerate() {
+            for clause in self.clauses(call.site.0)?.iter() {
+                let is_it = |(_, callee, step): &(usize, FunctionId, &clauses::Step)| {
+                    (*callee, step.place) == (call.callee, call.site)
+                };
+                for (time, callee, step) in clause.calls().filter(is_it) {
+                    let mut path = self.path(call.site.0, clause, time)?;
+                    path.ask_for_measures(callee, &step.arguments);
+                    let found = path.into_calls(callee, &step.arguments);
+                    self.loops.extend(found.into_iter().map(|rule| (index, rule)));
+                }
+            }
+        }
+        (self.loops.len() <= MOST_TRANSITIONS).then_some(())?;
+        for index in 0.. {
+            let Some((&function, entry)) = self.signature.functions.get_index(index) else { break };
+            let is_near = index < MOST_FUNCTIONS;
+            if entry.is_summarized && !(is_near && self.read_returns(function, &mut rules).is_some()) {
+                self.give_up(function, true, &mut rules);
+            }
+            if !(is_near && self.read_calls(function, &mut rules).is_some()) {
+                self.give_up(function, false, &mut rules);
+            }
+        }
+        self.work.spend(1)?;
+        self.rules = rules.into_iter().collect();
+        Some(self.signature.changes != changes)
+    }
+
+    fn path<'p>(&'p mut self, function: FunctionId, clause: &'p Clause, time: usize) -> Option<Path<'p>> {
+        self.work.spend(20 + 3 * time)?;
+        let trusts_comparisons = self.goal.trusts_comparisons && self.goal.has(function);
+        let mut path = Path::new(self.setting, &mut self.signature, function, clause, time);
+        path.note_integers(trusts_comparisons);
+        Some(path)
+    }
+
+    /// A rule that says nothing of the arguments of `relation`.
+    fn anything(&mut self, function: FunctionId, relation: Relation) -> Rule {
+        let arguments = (0..self.signature.quantities(function, relation).len() as u32).map(Linear::variable).collect();
+        let head = Atom { relation: self.signature.number(function, relation), arguments };
+        Rule { head, constraints: Vec::new(), premises: Vec::new() }
+    }
+
+    /// Says that `function` may return anything, or be called with anything.
+    fn give_up(&mut self, function: FunctionId, on_result: bool, rules: &mut Rules) {
+        let arity = self.setting.view.program()[function].arity;
+        self.signature
+            .believed(function, arity, on_result)
+            .into_iter()
+            .for_each(|claim| self.signature.refute(function, claim));
+        let relations = Relation::ALL.into_iter().filter(|it| (*it != Relation::Calls) == on_result);
+        rules.extend(relations.map(|relation| self.anything(function, relation)));
+    }
+
+    fn read_calls(&mut self, function: FunctionId, rules: &mut Rules) -> Option<()> {
+        let arity = self.setting.view.program()[function].arity;
+        let conditions: Vec<_> = self.goal.conditions.iter().filter(|it| it.parameter.0 == function).copied().collect();
+        let is_granted =
+            |claim: &Claim| conditions.iter().any(|it| *claim == Claim::Integer(Part::whole(it.parameter.1)));
+        let entry = self.signature.entry(function);
+        (!entry.of_calls.is_empty() || entry.claims.values().any(|it| *it)).then_some(())?;
+        if (self.setting.is_open)(function) {
+            conditions.first()?;
+            let refuted = self.signature.believed(function, arity, false).into_iter().filter(|it| !is_granted(it));
+            refuted.for_each(|claim| self.signature.refute(function, claim));
+            let rule = self.anything(function, Relation::Calls);
+            rules.insert(self.granting(&conditions, rule));
+        }
+        for caller in self.callers(function)? {
+            let is_outside = !self.goal.has(caller);
+            for clause in self.clauses(caller)?.iter() {
+                for (time, _, step) in clause.calls().filter(|call| call.1 == function) {
+                    let mut path = self.path(caller, clause, time)?;
+                    for claim in path.signature.believed(function, arity, false) {
+                        if !(is_outside && is_granted(&claim) || path.holds(&claim, &step.arguments)) {
+                            path.signature.refute(function, claim);
+                        }
+                    }
+                    let conditions = if is_outside { &conditions[..] } else { &[] };
+                    let found = path.into_calls(function, &step.arguments);
+                    rules.extend(found.into_iter().map(|rule| self.granting(conditions, rule)));
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// The functions whose clauses may have a call of `function`: its callers, and those in which one is unfolded.
+    fn callers(&self, function: FunctionId) -> Option<IndexSet<FunctionId>> {
+        let mut callers = IndexSet::from_iter((self.setting.callers)(function));
+        for next in 0..=MOST_FUNCTIONS {
+            let Some(&caller) = callers.get_index(next) else { return Some(callers) };
+            if !(self.setting.is_recursive)(caller) {
+                callers.extend((self.setting.callers)(caller));
+            }
+        }
+        None
+    }
+
+    /// `rule` for a call in which `conditions` hold.
+    fn granting(&self, conditions: &[Condition], mut rule: Rule) -> Rule {
+        for &Condition { parameter: (function, slot), least } in conditions {
+            let position =
+                self.quantities(function).iter().position(|it| *it == Quantity::Of(Part::whole(slot), Norm::Integer));
+            rule.constraints
+                .extend(position.zip(least).map(|(at, least)| &rule.head.arguments[at] - i128::from(least)));
+        }
+        rule
+    }
+
+    fn read_returns(&mut self, function: FunctionId, rules: &mut Rules) -> Option<()> {
+        let is_tested = self.signature.entry(function).is_tested;
+        let outcomes = if is_tested { &[Some(false), Some(true)][..] } else { &[None] };
+        for clause in self.clauses(function)?.iter() {
+            let Some(result) = &clause.result else { continue };
+            for &outcome in outcomes {
+                let mut path = self.path(function, clause, clause.steps.len())?;
+                let counts = path.signature.entry(function).counts();
+                path.askers =
+                    if counts { &[Relation::Returns(None), Relation::Calls] } else { &[Relation::Returns(None)] };
+                if outcome.is_some_and(|outcome| !path.takes_outcome(result, outcome)) {
+                    continue;
+                }
+                let slots = [path.parameters(), vec![result.clone()]].concat();
+                for claim in path.signature.believed(function, clause.arity, true) {
+                    if !path.holds(&claim, &slots) {
+                        path.signature.refute(function, claim);
+                    }
+                }
+                if path.signature.entry(function).is_tested || !path.signature.entry(function).of_returns.is_empty() {
+                    path.ask_for_structure(&[Norm::Length]);
+                }
+                rules.extend(path.into_returns(Relation::Returns(outcome), result));
+            }
+        }
+        for outcome in outcomes.iter().filter(|it| it.is_some()) {
+            let premises = vec![self.anything(function, Relation::Returns(*outcome)).head];
+            rules.insert(Rule { premises, ..self.anything(function, Relation::Returns(None)) });
+        }
+        Some(())
+    }
+}
+
+impl Path<'_> {
+    /// Takes `result` to be true, or false, unless it cannot be.
+    fn takes_outcome(&mut self, result: &Term, outcome: bool) -> bool {
+        match self.operand(result) {
+            Operand::Unknown(variable, _) if self.truth(variable).is_none() => {
+                self.outcome.replace((variable, outcome)).is_none()
+            }
+            Operand::Unknown(variable, _) => self.truth(variable) == Some(outcome),
+            Operand::Known(Term::Constant(value)) => value.is_true() == outcome,
+            Operand::Known(Term::Hidden) => true,
+            _ => outcome,
+        }
+    }
+
+    /// Asks for `norms` of the parameters that the path takes apart as lists.
+    fn ask_for_structure(&mut self, norms: &[Norm]) {
+        let is_pair = |variable: &usize| {
+            matches!(self.clause.binding(*variable, self.time), Some(Term::Built(Constructor::Pair, ..)))
+        };
+        let is_walked = |primitive: Primitive| primitive.definition().reads == Store::PAIRS;
+        let walked = self.primitives().filter(|it| is_walked(it.0)).flat_map(|(_, step)| step.arguments.first());
+        let walked = walked.filter_map(|term| if let Term::Variable(variable) = term { Some(*variable) } else { None });
+        for variable in (0..self.clause.variables()).filter(is_pair).chain(walked).collect::<Vec<_>>() {
+            if let Root::Parameter(_) = self.root(variable, &[]).0 {
+                norms.iter().for_each(|norm| self.inform(variable, &[], *norm));
+            }
+        }
+        if self.signature.detail == Detail::Outcomes {
+            self.ask_for_members();
+        }
+    }
+
+    /// Asks for what a measure of a loop through this call may be made of, besides the integers that are compared.
+    fn ask_for_measures(&mut self, callee: FunctionId, arguments: &[Term]) {
+        self.ask_for_structure(&[Norm::Length, Norm::Cells]);
+        for (primitive, step) in self.primitives() {
+            let (operands, norm) = match primitive {
+                Primitive::VectorRef | Primitive::VectorToList if self.setting.follows_vectors() => {
+                    (&step.arguments[..1], Norm::Cells)
+                }
+                Primitive::Quotient | Primitive::Remainder | Primitive::Modulo
+                    if self.signature.detail == Detail::Outcomes =>
+                {
+                    (&step.arguments[..], Norm::Magnitude)
+                }
+                _ => continue,
+            };
+            for operand in operands {
+                let Term::Variable(variable) = *operand else { continue };
+                if let Root::Parameter(_) = self.root(variable, &[]).0 {
+                    self.inform(variable, &[], norm);
+                }
+            }
+        }
+        for (slot, argument) in arguments.iter().enumerate() {
+            let flag = match argument {
+                Term::Constant(Value::Boolean(_)) => None,
+                Term::Constant(Value::Symbol(symbol)) => Some(*symbol),
+                _ => continue,
+            };
+            self.signature.want(callee, Relation::Calls, Quantity::Of(Part::whole(slot), Norm::Is(flag)));
+        }
+    }
+}

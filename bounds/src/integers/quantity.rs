@@ -1,0 +1,117 @@
+//! The numbers that a value is seen through. Each is defined for every value, and is zero where it does not apply.
+
+use anchormix_language::primitive::Type;
+use anchormix_language::program::{Function, Program};
+use anchormix_language::symbol::Symbol;
+use smallvec::SmallVec;
+
+use crate::arithmetic::Linear;
+use crate::clauses::Constructor;
+
+/// One field of one kind of structure.
+pub type Selector = (Constructor, usize);
+/// The way from a value to a part of it.
+pub type Selectors = SmallVec<[Selector; 4]>;
+
+pub const CAR: Selector = (Constructor::Pair, 0);
+pub const CDR: Selector = (Constructor::Pair, 1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Norm {
+    /// The value of an exact integer.
+    Integer,
+    /// That without its sign.
+    Magnitude,
+    /// The pairs of a list's spine.
+    Length,
+    /// The length of a vector, a string or a bytevector. It never changes.
+    Width(Type),
+    /// The structures that it is made of, as in [`crate::clauses::Measure::Cells`]. If vectors may be changed, one
+    /// counts as an atom.
+    Cells,
+    /// One for this symbol, or for `#f` if there is none.
+    Is(Option<Symbol>),
+}
+
+/// A parameter, or a part of one. The slot after the parameters is the result.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Part {
+    pub slot: usize,
+    pub selectors: Selectors,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Quantity {
+    Of(Part, Norm),
+    /// One if the part is the very value of an element of the list in this slot.
+    Among(Part, usize),
+}
+
+impl Part {
+    pub fn whole(slot: usize) -> Part {
+        Part { slot, selectors: Selectors::new() }
+    }
+
+    fn show(&self, program: &Program, function: &Function) -> String {
+        let name = |function: &Function, index: usize| function.variables[index].name.to_string();
+        let root = if self.slot < function.arity { name(function, self.slot) } else { "result".into() };
+        self.selectors.iter().fold(root, |whole, selector| match *selector {
+            (Constructor::Pair, index) => {
+                let letter = ["a", "d"][index];
+                let inner = whole.strip_prefix("(c").filter(|rest| rest.find("r ").is_some_and(|letters| letters < 4));
+                inner.map_or(format!("(c{letter}r {whole})"), |rest| format!("(c{letter}{rest}"))
+            }
+            (Constructor::Closure(owner), index) => name(&program[owner], index),
+            (_, index) => format!("(vector-ref {whole} {index})"),
+        })
+    }
+}
+
+impl Quantity {
+    /// The slots that it speaks of.
+    pub fn slots(&self) -> [usize; 2] {
+        match self {
+            Quantity::Of(part, _) => [part.slot; 2],
+            Quantity::Among(part, list) => [part.slot, *list],
+        }
+    }
+
+    fn show(&self, program: &Program, function: &Function) -> String {
+        let (Quantity::Of(part, _) | Quantity::Among(part, _)) = self;
+        let part = part.show(program, function);
+        match self {
+            Quantity::Of(_, Norm::Integer) => part,
+            Quantity::Of(_, Norm::Magnitude) => format!("(abs {part})"),
+            Quantity::Of(_, Norm::Length) => format!("(length {part})"),
+            Quantity::Of(_, Norm::Width(Type::Vector)) => format!("(vector-length {part})"),
+            Quantity::Of(_, Norm::Width(Type::String)) => format!("(string-length {part})"),
+            Quantity::Of(_, Norm::Width(_)) => format!("(bytevector-length {part})"),
+            Quantity::Of(_, Norm::Cells) => format!("(size {part})"),
+            Quantity::Of(_, Norm::Is(None)) => format!("(if {part} 0 1)"),
+            Quantity::Of(_, Norm::Is(Some(symbol))) => format!("(if (eq? {part} '{symbol}) 1 0)"),
+            Quantity::Among(_, list) => format!("(if (memv {part} {}) 1 0)", function.variables[*list].name),
+        }
+    }
+}
+
+/// A sum of the `quantities` of `function`, as Scheme.
+pub fn show(sum: &Linear, quantities: &[Quantity], program: &Program, function: &Function) -> String {
+    let side = |sign: i128| {
+        let term =
+            |(index, factor): (&u32, &i128)| match (factor * sign, quantities[*index as usize].show(program, function))
+            {
+                (..=0, _) => None,
+                (1, text) => Some(text),
+                (factor, text) => Some(format!("(* {factor} {text})")),
+            };
+        let constant = Some(sum.constant * sign).filter(|it| *it > 0).map(|it| it.to_string());
+        sum.terms.iter().filter_map(term).chain(constant).collect::<Vec<_>>()
+    };
+    let (added, taken) = (side(1), side(-1).join(" "));
+    let total = match &added[..] {
+        [] => "0".into(),
+        [only] => only.clone(),
+        _ => format!("(+ {})", added.join(" ")),
+    };
+    if taken.is_empty() { total } else { format!("(- {total} {taken})") }
+}

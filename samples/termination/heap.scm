@@ -1,0 +1,12 @@
+;; Makes a binary heap of a vector, by sifting each parent down.
+(define (heapify! v)
+  (define n (vector-length v))
+  (define (larger a b) (if (and (< b n) (> (vector-ref v b) (vector-ref v a))) b a))
+  (define (sift! i)
+    (let ((top (larger (larger i (+ (* 2 i) 1)) (+ (* 2 i) 2))))
+      (unless (= top i)
+        (let ((saved (vector-ref v i)))
+          (vector-set! v i (vector-ref v top))
+          (vector-set! v top saved)
+          (sift! top)))))
+  (do ((i (- (quotient n 2) 1) (- i 1))) ((< i 0) v) (sift! i)))

@@ -1,0 +1,15 @@
+;; Counts the ways to place one queen in each row of a board that has a column for each name.
+(define (queens names)
+  (define n (length names))
+  (define (safe? column placed)
+    (let check ((placed placed) (gap 1))
+      (or (null? placed)
+          (and (not (= (car placed) column))
+               (not (= (abs (- (car placed) column)) gap))
+               (check (cdr placed) (+ gap 1))))))
+  (let place ((placed '()))
+    (if (= (length placed) n)
+        1
+        (do ((column 0 (+ column 1))
+             (count 0 (if (safe? column placed) (+ count (place (cons column placed))) count)))
+            ((= column n) count)))))

@@ -1,0 +1,185 @@
+//! Loops that count: proofs, conditions, measures and witnesses.
+
+use insta::assert_snapshot;
+use serde_json::{Value, json};
+
+use crate::Folder;
+
+const NARROW: &str = "(define (position sorted key)
+  (let narrow ((left 0) (right (string-length sorted)))
+    (if (< left right)
+        (let ((cut (quotient (+ left right) 2)))
+          (if (char<? (string-ref sorted cut) key) (narrow (+ cut 1) right) (narrow left cut)))
+        left)))";
+
+const COUNT_DOWN: &str = "(define (total n) (if (= n 0) 0 (+ n (total (- n 1)))))";
+
+fn check(program: &str) -> Value {
+    Folder::with(program).json(&["check", "p.scm"])
+}
+
+fn measured(program: &str, measure: &str) -> Value {
+    Folder::with(program).json(&["check", "p.scm", "--measure", measure])["measures"][0].take()
+}
+
+#[test]
+fn the_everyday_samples_terminate() {
+    let folder = Folder::with_samples();
+    for file in folder.path("samples/termination").read_dir().unwrap().map(|it| it.unwrap().path()) {
+        assert_eq!(folder.json(&["check", file.to_str().unwrap()])["verdict"], "terminates", "{file:?}");
+    }
+}
+
+#[test]
+fn each_kind_of_measure_is_found() {
+    for (body, measure) in [
+        ("(let f ((a n) (b m)) (if (= b 0) a (f b (remainder a b))))", "(abs b)"),
+        (
+            "(let f ((a n) (b m)) (if (> a 0) (f (+ a b) (- b 1)) a))",
+            "(list b a) falls around a loop through `f`, in phases",
+        ),
+        ("(let f ((a n) (b m)) (cond ((<= a 0) b) ((> b 0) (f a (- b 1))) (else (f (- a 1) (* a a)))))", "(list a b)"),
+        ("(let f ((a n)) (cond ((< a 0) (f (- a))) ((= a 0) 0) (else (f (- a 1)))))", "a"),
+        (
+            "(let f ((s (cons n m))) (if (< (car s) (cdr s)) (f (cons (+ (car s) 2) (+ (cdr s) 1))) s))",
+            "(- (cdr s) (car s))",
+        ),
+    ] {
+        let found = check(&format!("(define (main n m) (and (exact-integer? n) (exact-integer? m) {body}))"));
+        assert!(
+            found["verdict"] == "terminates" && found["facts"].to_string().contains(&format!("the measure {measure}")),
+            "{body}: {found}"
+        );
+    }
+}
+
+#[test]
+fn taking_out_an_element_shrinks_a_list() {
+    let program =
+        "(define (sorted xs) (if (null? xs) '() (let ((x (least (car xs) (cdr xs)))) (cons x (sorted (others x xs))))))
+        (define (least x xs) (cond ((null? xs) x) ((< (car xs) x) (least (car xs) (cdr xs))) (else (least x (cdr xs)))))
+        (define (others x xs) (filter (lambda (y) (not (eqv? x y))) xs))";
+    assert_eq!(check(program)["verdict"], "terminates");
+    // NaN is not = to itself.
+    assert_eq!(check(&program.replace("eqv?", "="))["witness"]["arguments"], json!(["(+nan.0)"]));
+}
+
+#[test]
+fn a_vector_that_is_changed_may_hold_itself() {
+    let program =
+        "(define (main v) (vector-set! v 0 v) (dive v)) (define (dive v) (if (vector? v) (dive (vector-ref v 0)) 0))";
+    let found = check(program);
+    assert_eq!((&found["verdict"], &found["witness"]["arguments"]), (&json!("unknown"), &json!(["#(0)"])));
+}
+
+#[test]
+fn the_condition_under_which_a_loop_ends_is_named() {
+    assert_snapshot!(Folder::with(COUNT_DOWN).ok(&["check", "p.scm"]));
+    let condition = |least: Value| json!([{ "function": "total", "parameter": "n", "least": least }]);
+    assert_eq!(check(COUNT_DOWN)["conditions"], condition(0.into()));
+    assert_eq!(check(&COUNT_DOWN.replace("(= n", "(<= n"))["conditions"], condition(Value::Null));
+    assert_eq!(check(&NARROW.replace("(+ cut 1)", "cut"))["conditions"], json!([]));
+}
+
+#[test]
+fn a_witness_repeats_a_state_or_never_leaves_its_loop() {
+    assert_snapshot!(Folder::with(NARROW.replace("(+ cut 1)", "cut")).ok(&["check", "p.scm"]));
+    assert_eq!(check(COUNT_DOWN)["witness"]["arguments"], json!(["-1"]));
+    let assigned =
+        "(define (main) (let ((i 0)) (let again () (set! i (+ i 3)) (display i) (unless (= i 1000) (again)))))";
+    assert_eq!(check(assigned)["witness"]["arguments"], json!([]));
+}
+
+#[test]
+fn a_long_run_is_no_witness() {
+    for body in [
+        "(let f ((i 0)) (if (= (* i i) 1000000000000) i (f (+ i 1))))",
+        "(let f ((i 1)) (if (zero? (random 1000000)) i (f i)))",
+    ] {
+        assert_eq!(check(&format!("(define (main) {body})"))["witness"], Value::Null);
+    }
+    let fresh = "(define (main) (let ((a (list 1))) (let f ((b a) (c a) (n 40)) (cond ((not (eq? b c)) 0) ((> n 0) (f b c (- n 1))) (else (f b (list 1) n))))))";
+    assert_eq!(check(fresh)["witness"], Value::Null);
+}
+
+#[test]
+fn a_measure_is_checked_and_never_trusted() {
+    assert_eq!(measured(NARROW, "narrow=(- right left)")["confirmed"], true);
+    let wrong = measured(NARROW, "narrow=right");
+    assert_eq!((&wrong["confirmed"], &wrong["reason"]["steps"][0]["column"]), (&json!(false), &json!(52)));
+    assert!(measured(NARROW, "narrow=(- right left 5)")["reason"]["steps"][0]["text"].to_string().contains("negative"));
+    assert_eq!(Folder::with(COUNT_DOWN).json(&["check", "p.scm", "--measure", "total=n"])["verdict"], "unknown");
+}
+
+#[test]
+fn a_measure_proves_what_no_sum_does() {
+    let program = "(define (main xs ys)
+        (let f ((a (length xs)) (b (length ys)) (flips xs))
+          (cond ((or (<= a 0) (<= b 0)) 0)
+                ((zero? (random 2)) (f (- (min a b) 1) (* 9 (+ a b)) flips))
+                (else (f (* 9 (+ a b)) (- (min a b) 1) flips)))))";
+    let folder = Folder::with(program);
+    assert_eq!(folder.json(&["check", "p.scm", "--measure", "f=(min a b)"])["verdict"], "terminates");
+    assert_eq!(measured(program, "f=(max a b)")["confirmed"], false);
+}
+
+#[test]
+fn measures_of_nested_loops_and_of_records() {
+    let folder = Folder::with_samples();
+    for (file, measure) in [
+        ("queens", "place=(- n (length placed))"),
+        ("queens", "loop=(- n column)"),
+        ("levels", "visit=(list (size waiting) (length (back waiting)))"),
+    ] {
+        let found = folder.json(&["check", &format!("samples/termination/{file}.scm"), "--measure", measure]);
+        assert_eq!(found["measures"][0]["confirmed"], true, "{found}");
+    }
+}
+
+#[test]
+fn a_measure_that_cannot_be_read_is_refused() {
+    let folder = Folder::with(NARROW);
+    for (measure, message) in [
+        ("narow=left", "did you mean `narrow`"),
+        ("narrow", "expected FUNCTION=EXPRESSION"),
+        ("narrow=(- right", "in the measure of `narrow`"),
+        ("narrow=cut", "has no `cut`"),
+        ("narrow=(* left right)", "a product needs"),
+        ("narrow=(sqrt left)", "`(sqrt left)` cannot be part"),
+    ] {
+        let error = folder.fails(2, &["check", "p.scm", "--measure", measure]);
+        assert!(error.contains(message), "{error}");
+    }
+}
+
+#[test]
+fn a_test_file_may_hold_a_measure() {
+    let folder = Folder::with(NARROW);
+    for (measure, status) in [("(- right left)", 0), ("left", 1)] {
+        let case =
+            format!("name = 'n'\nprogram = 'p.scm'\ninputs = ['\"abc\" #\\b']\nmeasure = {{ narrow = '{measure}' }}");
+        folder.write("anchormix.toml", format!("version = 1\n[[case]]\n{case}"));
+        assert_eq!(folder.run(&["test"]).status, status);
+    }
+}
+
+#[test]
+fn a_proof_spares_the_specializer_a_guard() {
+    let folder = Folder::with(NARROW);
+    let explained = folder.ok(&["explain", "p.scm", "--static", "sorted", "--proved-only", "narrow.left"]);
+    assert!(
+        explained.contains("`left` of `narrow` is static") && explained.contains("the measure (- right left)"),
+        "{explained}"
+    );
+    let residual = folder.ok(&["specialize", "p.scm", "sorted=\"ac\"", "--proved-only"]);
+    assert!(!residual.contains("quotient") && !residual.contains("string-ref"), "{residual}");
+}
+
+#[test]
+fn a_proof_that_counts_on_integers_is_dropped_at_another_number() {
+    let folder = Folder::with("(define (bits n x) (if (< n 1) x (bits (quotient n 2) (* x 2))))");
+    assert_eq!(folder.json(&["annotate", "p.scm", "--static", "n"])["functions"][0]["parameters"][0]["time"], "static");
+    for n in ["n=2", "n=2.0"] {
+        assert_eq!(folder.ok(&["specialize", "p.scm", n]), "(define (bits x) (* (* x 2) 2))\n");
+    }
+}
