@@ -1,4 +1,7 @@
 //! Size expressions, what their symbols mean, and the exact checker that every polynomial certificate goes through.
+//!
+//! `f(x + 1) >= f(x) + 1` holds under `f(x) = 2x`, because the difference of the sides has no negative coefficient. That test
+//! is all that the checker does: it may reject what is true, but never accepts what is false for some sizes.
 
 use std::collections::BTreeMap;
 
@@ -138,5 +141,22 @@ impl Interpretation {
     /// Whether it is monotone and confirms all `inequalities`.
     pub fn confirms_all<'i>(&self, inequalities: impl IntoIterator<Item = &'i Inequality>) -> bool {
         self.is_monotone() && inequalities.into_iter().all(|inequality| self.confirms(inequality))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_inequality_is_confirmed_only_for_all_sizes() {
+        let double = Polynomial::variable(0).plus(&mut Exact, &Polynomial::variable(0));
+        let meanings = Interpretation([(0, double.into())].into());
+        let (x, doubled) = (Size::Variable(0), Size::Apply(0, vec![Size::Variable(0)]));
+        let at_least = |right| Inequality { left: doubled.clone(), right };
+        assert!(meanings.confirms(&at_least(x.clone())));
+        assert!(!meanings.confirms(&at_least(x.clone()).strict()), "it fails at zero");
+        assert!(!meanings.confirms(&at_least(Size::Product(vec![x.clone(), x]))));
+        assert!(!meanings.confirms(&at_least(Size::Apply(1, Vec::new()))), "that symbol has no meaning");
     }
 }

@@ -259,3 +259,30 @@ impl MaxPolynomial {
         if let [only] = &alternatives[..] { only.clone() } else { format!("max({})", alternatives.join(", ")) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn x_plus(n: i64) -> Polynomial {
+        Polynomial::variable(0).plus(&mut Exact, &Polynomial::constant(n))
+    }
+
+    #[test]
+    fn substitution_agrees_with_evaluation() {
+        let (square, shifted) = (x_plus(0).times(&mut Exact, &x_plus(1)), x_plus(2));
+        let composed = square.substitute(&mut Exact, |_| &shifted);
+        assert_eq!((composed.degree(), composed.at(|_| rational(3))), (2, square.at(|_| rational(5))));
+    }
+
+    #[test]
+    fn a_maximum_loses_what_another_part_exceeds() {
+        let simplified = MaxPolynomial(vec![x_plus(1), x_plus(3), Polynomial::variable(1)]).simplified();
+        assert!(simplified.0.len() == 2 && !simplified.0.contains(&x_plus(1)));
+    }
+
+    #[test]
+    fn a_float_becomes_the_simplest_fraction_near_it() {
+        assert_eq!(fraction(0.333_333_34), rational(1) / rational(3));
+    }
+}

@@ -269,6 +269,9 @@ pub struct Test {
     /// Record today's results as the expected ones
     #[arg(long)]
     pub bless: bool,
+    /// Count a case as failed if it compared no values
+    #[arg(long)]
+    pub strict: bool,
     /// Also write a JUnit XML report
     #[arg(long, value_name = "FILE")]
     pub junit: Option<PathBuf>,

@@ -40,6 +40,7 @@ impl<'a> Resolver<'a> {
         let start = text.len() as u32;
         text.push_str(&file.text);
         self.source.others.push((start, path));
+        self.source.line_starts = Arc::default();
         Ok(start)
     }
 }

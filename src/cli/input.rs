@@ -2,18 +2,18 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
 use anchormix_language::expand::Options;
-use anchormix_language::reader::{MOST_BYTES, read_datum};
+use anchormix_language::reader::{MOST_BYTES, Syntax, read_datum};
 use anchormix_language::value::Value;
 use anchormix_specializer::subject::Subject;
 
-use super::Outcome;
 use super::arguments::ProgramFile;
 use super::files::Resolver;
 use super::report::{self, Failure};
+use super::{Outcome, habits};
 
 /// A text, with `\n` for every line end, and what to call it in messages.
 #[derive(Clone, Default)]
@@ -23,6 +23,8 @@ pub struct Source {
     pub text: Arc<String>,
     /// The files after the first, each with where it begins.
     pub others: Vec<(u32, PathBuf)>,
+    /// Where each line of `text` begins. It is worked out when a place is first asked for.
+    pub line_starts: Arc<OnceLock<Vec<u32>>>,
 }
 
 /// One file of a [`Source`].
@@ -32,16 +34,9 @@ pub struct Part<'a> {
     pub text: &'a str,
 }
 
-impl Part<'_> {
-    /// `span` as a range of this file's text.
-    pub fn local(&self, span: Span) -> Span {
-        Span { start: span.start - self.start, end: span.end - self.start }
-    }
-}
-
 impl Source {
     pub fn new(name: impl Into<String>, text: String) -> Source {
-        Source { name: name.into(), text: Arc::new(text), others: Vec::new() }
+        Source { name: name.into(), text: Arc::new(text), ..Source::default() }
     }
 
     /// The files that it was read from, if the first was `first`.
@@ -58,10 +53,37 @@ impl Source {
         Part { name, start, text: &self.text[start as usize..end] }
     }
 
-    /// The line and column, from 1, at which `span` starts in its file.
+    fn line_starts(&self) -> &[u32] {
+        let after_ends = || self.text.match_indices('\n').map(|(index, _)| index as u32 + 1);
+        self.line_starts.get_or_init(|| [0].into_iter().chain(after_ends()).collect())
+    }
+
+    /// The index, among the lines of all files, of the one in which `span` starts.
+    pub fn line_index(&self, span: Span) -> usize {
+        self.line_starts().partition_point(|start| *start <= span.start) - 1
+    }
+
+    /// Where the line at `index` starts, and its text.
+    pub fn line(&self, index: usize) -> (usize, &str) {
+        let (starts, start) = (self.line_starts(), self.line_starts()[index] as usize);
+        (start, &self.text[start..starts.get(index + 1).map_or(self.text.len(), |next| *next as usize - 1)])
+    }
+
+    /// The line, from 1, at which `span` starts in its file.
+    pub fn line_number(&self, span: Span) -> usize {
+        let start = self.part(span).start;
+        self.line_index(span) - self.line_index(Span { start, end: start }) + 1
+    }
+
+    /// That line, and the column.
     pub fn position(&self, span: Span) -> (usize, usize) {
-        let part = self.part(span);
-        part.local(span).position(part.text)
+        let before = self.text.get(self.line(self.line_index(span)).0..span.start as usize);
+        (self.line_number(span), before.unwrap_or_default().chars().count() + 1)
+    }
+
+    /// Its files, in order.
+    pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
+        [0].into_iter().chain(self.others.iter().map(|it| it.0)).map(|start| self.part(Span { start, end: start }))
     }
 
     /// Reads a file, or standard input for `-`.
@@ -99,15 +121,24 @@ impl Source {
         Failure::Reported(self.clone(), diagnostics)
     }
 
+    /// The one datum that it holds, with a warning if that looks like another language's.
     pub fn datum(&self) -> Outcome<Value> {
         let named = |mut errors: Vec<Diagnostic>| {
-            errors
-                .iter_mut()
-                .filter(|error| error.labels.is_empty())
-                .for_each(|error| error.message += &format!(" in {}", self.name));
+            for error in &mut errors {
+                if error.labels.is_empty() {
+                    error.message += &format!(" in {}", self.name);
+                }
+                error.help = habits::help(&self.text).map(String::from).or(error.help.take());
+            }
             self.faults(errors)
         };
-        read_datum(&self.text).map(|syntax| syntax.datum()).map_err(named)
+        read_datum(&self.text).map(|syntax| self.value_of(&syntax)).map_err(named)
+    }
+
+    /// The value of a datum in it, with such a warning.
+    pub fn value_of(&self, syntax: &Syntax) -> Value {
+        habits::warnings(&self.text, syntax).iter().for_each(|warning| report::warn(self, warning));
+        syntax.datum()
     }
 }
 

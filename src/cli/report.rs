@@ -1,7 +1,6 @@
 //! Diagnostics on a terminal, and the exit status that goes with them.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::process::ExitCode;
 
@@ -10,11 +9,9 @@ use anchormix_specializer::explain::Explanation;
 use ariadne::{Color, Config, IndexType, Label, Report, ReportKind};
 use serde_json::json;
 
-use super::input::{Part, Source};
+use super::excerpt::Excerpts;
+use super::input::Source;
 use super::output;
-
-/// Of a longer line, only a part is shown.
-const MOST_LINE_BYTES: usize = 240;
 
 /// Why a command did not succeed.
 pub enum Failure {
@@ -106,36 +103,31 @@ impl Heading<'_> {
             let help = self.help.map(|help| format!("help: {}\n", printable(help))).unwrap_or_default();
             return format!("{}: {}\n{help}", self.kind, printable(self.message));
         };
-        let mut excerpts = BTreeMap::new();
-        for part in labels.iter().map(|label| source.part(label.0)) {
-            let spans = labels.iter().map(|label| label.0).filter(|span| source.part(*span).start == part.start);
-            excerpts.entry(part.start).or_insert_with(|| Excerpt::new(&part, spans));
-        }
-        let excerpt = |span| &excerpts[&source.part(span).start];
-        let place = |span| (excerpt(span).name.clone(), excerpt(span).range(span));
+        let excerpts = Excerpts::new(source, labels.iter().map(|label| label.0));
+        let place = |span| excerpts.place(span);
         let config = Config::new().with_color(is_colored).with_index_type(IndexType::Byte);
         let mut report = Report::build(ReportKind::Custom(self.kind, self.color), place(first.0))
             .with_config(config)
             .with_message(printable(self.message));
-        for (span, text) in &labels {
-            // By line, so that each is shown once, and from the right, so that the arrows do not cross.
-            let rank = |span: &Span| {
-                let (file, range) = (source.part(*span).start, excerpt(*span).range(*span));
-                (file != source.part(first.0).start, file, source.position(*span).0, Reverse(range.start + range.end))
-            };
-            let order = labels.iter().filter(|other| rank(&other.0) < rank(span)).count();
+        // By line, so that each is shown once, and from the right, so that the arrows do not cross.
+        let rank = |span: Span| {
+            let (file, range) = (source.part(span).start, place(span).1);
+            (file != source.part(first.0).start, source.line_index(span), Reverse(range.start + range.end))
+        };
+        let ranks: Vec<_> = labels.iter().map(|label| rank(label.0)).collect();
+        for ((span, text), own) in labels.iter().zip(&ranks) {
+            let order = ranks.iter().filter(|other| *other < own).count();
             report.add_label(
                 Label::new(place(*span)).with_message(printable(text)).with_color(self.color).with_order(order as i32),
             );
         }
-        if excerpt(first.0).is_clipped {
+        if excerpts.is_clipped(first.0) {
             let (line, column) = source.position(first.0);
             report.add_note(format!("the line is cut short; the place is line {line}, column {column}"));
         }
         self.help.into_iter().for_each(|help| report.add_help(printable(help)));
         let mut text = Vec::new();
-        let files = ariadne::sources(excerpts.values().map(|excerpt| (excerpt.name.clone(), &excerpt.text)));
-        let _ = report.finish().write(files, &mut text);
+        let _ = report.finish().write(excerpts, &mut text);
         let text = String::from_utf8_lossy(&text);
         // The library colors a kind of our own even when told not to.
         let text = if is_colored { &text } else { &*format!("{}:{}", self.kind, &text[text.find(' ').unwrap_or(0)..]) };
@@ -146,57 +138,4 @@ impl Heading<'_> {
 /// `text` without the control characters that a terminal would act on.
 fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', " ")
-}
-
-/// The lines that have labels, under their own numbers, so that a huge file costs little to report on.
-struct Excerpt {
-    name: String,
-    text: String,
-    /// For each label's start, its place in `text` and the bytes left on its line.
-    places: BTreeMap<u32, (usize, usize)>,
-    is_clipped: bool,
-}
-
-impl Excerpt {
-    fn new(file: &Part, spans: impl Iterator<Item = Span>) -> Excerpt {
-        let mut starts: Vec<_> = spans.map(|span| span.start as usize).collect();
-        starts.sort_unstable();
-        let mut excerpt =
-            Excerpt { name: file.name.clone(), text: String::new(), places: BTreeMap::new(), is_clipped: false };
-        let (mut offset, mut starts) = (file.start as usize, &starts[..]);
-        for line in file.text.split('\n') {
-            let (here, later) = starts.split_at(starts.partition_point(|start| *start <= offset + line.len()));
-            let mut shown = 0..0;
-            for start in here.iter().map(|start| start - offset) {
-                if shown.is_empty() || (start >= shown.end && shown.end < line.len()) {
-                    let from = if line.len() <= MOST_LINE_BYTES {
-                        0
-                    } else {
-                        line.floor_char_boundary(start.saturating_sub(40))
-                    };
-                    shown = from..line.floor_char_boundary(from + MOST_LINE_BYTES);
-                    excerpt.is_clipped |= shown.len() < line.len();
-                    let is_unsafe = |c: char| (c.is_control() && c != '\t') || matches!(c, '\u{2028}' | '\u{2029}');
-                    line[shown.clone()].chars().for_each(|c| {
-                        if is_unsafe(c) { excerpt.text += &" ".repeat(c.len_utf8()) } else { excerpt.text.push(c) }
-                    });
-                }
-                excerpt
-                    .places
-                    .insert((offset + start) as u32, (excerpt.text.len() - (shown.end - start), shown.end - start));
-            }
-            excerpt.text.push('\n');
-            (offset, starts) = (offset + line.len() + 1, later);
-            if starts.is_empty() {
-                break;
-            }
-        }
-        excerpt
-    }
-
-    /// The part of `span` that is on its first line.
-    fn range(&self, span: Span) -> std::ops::Range<usize> {
-        let (start, room) = self.places[&span.start];
-        start..start + room.min(span.range().len())
-    }
 }

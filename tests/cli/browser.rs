@@ -61,6 +61,25 @@ impl Browser {
         found.as_array().unwrap().iter().map(path).collect()
     }
 
+    fn open(folder: &Folder) -> Browser {
+        let browser = Browser::start(folder);
+        browser.ask("POST", "/url", json!({ "url": format!("file://{}", folder.path("page.html").display()) }));
+        browser
+    }
+
+    /// Clicks the first link that matches and shows `text`.
+    fn click(&self, selector: &str, text: &str) {
+        let link = self.all(selector).into_iter().find(|link| self.text(link).starts_with(text)).unwrap();
+        self.ask("POST", &format!("{link}/click"), json!({}));
+    }
+
+    /// The words that stand out from their background.
+    fn marked(&self, selector: &str) -> Vec<String> {
+        let is_marked =
+            |it: &String| self.ask("GET", &format!("{it}/css/background-color"), json!({})) != "rgba(0, 0, 0, 0)";
+        self.all(selector).into_iter().filter(is_marked).map(|it| self.text(&it)).collect()
+    }
+
     /// What a reader sees of an element.
     fn text(&self, element: &str) -> String {
         self.ask("GET", &format!("{element}/text"), json!({})).as_str().unwrap().into()
@@ -84,21 +103,38 @@ fn a_click_shows_the_reason_and_the_program_stays_text() {
          (define (<img> xs sum &lt s) (if (null? xs) (list sum &lt s) (<img> (cdr xs) (+ sum 1) &lt s)))",
     );
     folder.ok(&["explain", "p.scm", "s=<img>", "--html", "page.html"]);
-    let browser = Browser::start(&folder);
-    browser.ask("POST", "/url", json!({ "url": format!("file://{}", folder.path("page.html").display()) }));
+    let browser = Browser::open(&folder);
     let text_of = |selector| browser.text(&browser.all(selector)[0]);
     assert!(browser.all("img, script, link").is_empty());
     assert!(text_of("#source").contains("; </pre><img src=x>") && text_of("#source").contains("&lt s"));
     assert!(text_of("#residual").contains("\"<img src=x>\""));
     assert_eq!(browser.all("svg").len(), 4);
     assert!(text_of("svg").contains("<img>"));
-    assert_eq!(text_of("aside"), "Click a name in the source to see its reason.");
+    assert!(text_of(".prompt").starts_with("Select a name"));
 
-    let sum = browser.all("#source a.dynamic").into_iter().find(|link| browser.text(link) == "sum").unwrap();
-    browser.ask("POST", &format!("{sum}/click"), json!({}));
-    let reason = text_of("aside");
+    browser.click("#source a.dynamic", "sum");
+    let reason = text_of("aside:target");
     assert!(
-        reason.starts_with("sum is dynamic\nsum may grow here line 3: (+ sum 1)") && !reason.contains("Click"),
+        reason.starts_with("sum is dynamic\nsum may grow here line 3: (+ sum 1)") && text_of(".prompt").is_empty(),
         "{reason}"
     );
+}
+
+#[test]
+fn the_source_and_the_residual_program_show_each_other() {
+    if !has("chromedriver") {
+        return;
+    }
+    let folder = Folder::with("(define (main n x) (- (raised x n)))\n(include \"other.scm\")");
+    folder.write("other.scm", ";; A power.\n(define (raised x n) (if (= n 0) 1 (* x (raised x (- n 1)))))");
+    folder.ok(&["explain", "p.scm", "n=2", "--html", "page.html"]);
+    let browser = Browser::open(&folder);
+    assert_eq!(browser.all("#source h3").iter().map(|it| browser.text(it)).collect::<Vec<_>>(), ["p.scm", "other.scm"]);
+    browser.click("#residual a", "-");
+    assert_eq!(browser.marked("#source a"), ["-"]);
+    browser.click("#source a", "*");
+    assert_eq!(browser.marked("#residual a"), ["*", "*"]);
+    assert!(browser.text(&browser.all("aside:target .places")[0]).starts_with("In the source, other.scm, line 2: *"));
+    browser.click("aside:target a", "line 1");
+    assert_eq!(browser.all("#residual a:target").len(), 1);
 }

@@ -3,15 +3,16 @@
 //! It starts with the whole space and cuts by one constraint at a time. Rays on the wrong side go, and a new ray is made
 //! on each edge that the cut crosses. The way back is the same computation, by duality.
 
-use bitvec::vec::BitVec;
 use num_integer::Integer;
 
 use super::linear::LARGEST;
 
 /// A cone with more rays is given up.
-const MOST_RAYS: usize = 300;
+const MOST_RAYS: usize = 100;
 
 pub type Vector = Vec<i128>;
+/// A bit for each cut that has changed the cone. One that needs more is given up too.
+type Cuts = u128;
 
 /// All sums of any multiples of `lines` and positive multiples of `rays`. Read as constraints, those are equations and
 /// inequalities.
@@ -43,9 +44,8 @@ impl Cone {
         let mut lines: Vec<Vector> =
             (0..dimension).map(|i| (0..dimension).map(|j| (i == j).into()).collect()).collect();
         // Each ray has the cuts that it lies on.
-        let mut rays: Vec<(Vector, BitVec)> = Vec::new();
-        let cuts = self.lines.iter().map(|it| (it, true)).chain(self.rays.iter().map(|it| (it, false)));
-        for (index, (cut, is_equation)) in cuts.enumerate() {
+        let (mut rays, mut made): (Vec<(Vector, Cuts)>, Cuts) = (Vec::new(), 0);
+        for (cut, is_equation) in self.lines.iter().map(|it| (it, true)).chain(self.rays.iter().map(|it| (it, false))) {
             if let Some(position) = lines.iter().position(|line| product(cut, line) != 0) {
                 let mut crossing = lines.remove(position);
                 let sign = product(cut, &crossing).signum();
@@ -55,14 +55,17 @@ impl Cone {
                         *vector = meeting(cut, vector, &crossing)?;
                     }
                 }
-                rays.extend((!is_equation).then(|| (crossing, BitVec::repeat(true, index))));
+                rays.extend((!is_equation).then(|| (crossing, made)));
+            } else if !is_equation && rays.iter().all(|ray| product(cut, &ray.0) >= 0) {
+                continue;
             } else {
                 let crossed = crossed_edges(cut, &rays, (dimension - lines.len()).saturating_sub(2))?;
                 rays.retain(|ray| if is_equation { product(cut, &ray.0) == 0 } else { product(cut, &ray.0) >= 0 });
                 rays.extend(crossed);
             }
-            (rays.len() <= MOST_RAYS).then_some(())?;
-            rays.iter_mut().for_each(|(ray, on)| on.push(product(cut, ray) == 0));
+            let bit = made.checked_add(1).filter(|_| rays.len() <= MOST_RAYS)?;
+            rays.iter_mut().filter(|ray| product(cut, &ray.0) == 0).for_each(|ray| ray.1 |= bit);
+            made |= bit;
         }
         Some(Cone { lines, rays: rays.into_iter().map(|ray| ray.0).collect() })
     }
@@ -70,16 +73,12 @@ impl Cone {
 
 /// A ray where `cut` crosses each edge. Two rays share an edge if no third lies on all the cuts that both lie on, of
 /// which there are then at least `least_cuts`.
-fn crossed_edges(cut: &[i128], rays: &[(Vector, BitVec)], least_cuts: usize) -> Option<Vec<(Vector, BitVec)>> {
+fn crossed_edges(cut: &[i128], rays: &[(Vector, Cuts)], least_cuts: usize) -> Option<Vec<(Vector, Cuts)>> {
     let side = |sign| rays.iter().filter(|ray| product(cut, &ray.0).signum() == sign).collect::<Vec<_>>();
     let (inside, mut found) = (side(1), Vec::new());
     for (a, b) in side(-1).into_iter().flat_map(|a| inside.iter().map(move |b| (a, b))) {
-        let common = || a.1.as_raw_slice().iter().zip(b.1.as_raw_slice()).map(|(a, b)| a & b);
-        if common().map(|word| word.count_ones() as usize).sum::<usize>() < least_cuts {
-            continue;
-        }
-        let both = a.1.clone() & &b.1;
-        if rays.iter().filter(|ray| both.iter_ones().all(|cut| ray.1[cut])).nth(2).is_none() {
+        let both = a.1 & b.1;
+        if both.count_ones() as usize >= least_cuts && rays.iter().filter(|ray| ray.1 & both == both).nth(2).is_none() {
             found.push((meeting(cut, &a.0, &b.0)?, both));
             (found.len() <= MOST_RAYS).then_some(())?;
         }

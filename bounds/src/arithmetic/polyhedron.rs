@@ -83,7 +83,7 @@ impl Polyhedron {
 
     fn with(&self, mut constraints: Vec<Linear>) -> Polyhedron {
         constraints.sort();
-        constraints.dedup();
+        constraints.dedup_by(|looser, tighter| looser.terms == tighter.terms);
         Polyhedron::new(self.dimension, constraints).unwrap_or_else(|| self.clone())
     }
 

@@ -1,4 +1,7 @@
 //! Runs a function's body on unknown arguments, down every path.
+//!
+//! `(if (pair? xs) (f (cdr xs)) 0)` has two. On one, `xs` is a pair of two new variables and `f` is called on the second. On
+//! the other it is no pair. A path that ends in an error is kept too, for the calls that it has made.
 
 use anchormix_language::deep;
 use anchormix_language::primitive::{Meter, Primitive};

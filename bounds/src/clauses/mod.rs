@@ -6,6 +6,8 @@
 mod execute;
 mod measure;
 mod repetition;
+#[cfg(test)]
+mod tests;
 
 use std::rc::Rc;
 

@@ -1,4 +1,7 @@
 //! The rules that say with what the functions around a loop are called, and what they return.
+//!
+//! Each function has two relations over its quantities. A path to a call gives a rule for the callee's *calls*, and a path
+//! to the end one for its own *returns*. Their invariants are what a transition may assume.
 
 use std::hash::BuildHasher;
 use std::rc::Rc;

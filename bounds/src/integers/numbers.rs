@@ -1,4 +1,7 @@
 //! The exact integers on a path: which values are such, and what arithmetic and tests say about them.
+//!
+//! `(quotient n 2)` is a new variable q with `0 <= n - 2q <= 1` where n is not negative, and the mirror of that where it is.
+//! A path with such alternatives becomes several rules.
 
 use anchormix_language::deep;
 use anchormix_language::primitive::{Primitive, Primitive::*, Type};

@@ -1,4 +1,7 @@
 //! Weights: sums of the sizes of parameters that shrink around a loop, or that never grow.
+//!
+//! In `(f (cddr a) (cons x b))` no parameter is an anchor once they also change places, but `|a| + |b|` is. A search proposes
+//! the coefficients, and the exact checker confirms them on each path.
 
 use anchormix_language::program::FunctionId;
 use indexmap::IndexSet;

@@ -1,4 +1,7 @@
 //! Arithmetic on small unknown numbers, as clauses for a SAT solver.
+//!
+//! A number is a row of bits. Adders and multipliers are built from gates, so that asking for an inequality between
+//! polynomials with unknown coefficients is asking that some bits be true.
 
 use std::cell::Cell;
 use std::time::Instant;

@@ -212,3 +212,26 @@ impl Search {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The least linear f such that f(x + 1) is at least f(x) + `step`, and f(x) at least x to this `power`.
+    fn least(step: i64, power: usize) -> Option<String> {
+        use crate::interpretation::Size::{Apply, Constant, Product, Sum, Variable};
+        let (f, mut search) = (|size| Apply(0, vec![size]), Search::new(Effort::SLIGHT, &Interpretation::default()));
+        search.seek(0, &[0], Template::LINEAR);
+        search.demand(&Inequality {
+            left: f(Sum(vec![Variable(0), Constant(1)])),
+            right: Sum(vec![f(Variable(0)), Constant(step)]),
+        });
+        search.demand(&Inequality { left: f(Variable(0)), right: Product(vec![Variable(0); power]) });
+        Some(search.solve_smallest()?.0[&0].at(|_| crate::polynomial::rational(10)).to_string())
+    }
+
+    #[test]
+    fn the_smallest_solution_is_found_if_there_is_one() {
+        assert_eq!([least(2, 1), least(2, 2)], [Some("20".into()), None]);
+    }
+}

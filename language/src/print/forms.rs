@@ -58,7 +58,7 @@ impl<'a> Printer<'a> {
 
     fn expression(&mut self, id: ExprId, frame: &mut Frame<'a>) -> Doc {
         let function = frame.function;
-        deep(|| match &function[id] {
+        let doc = deep(|| match &function[id] {
             Expr::Constant(value) => self.constants.expression(value, &|id| name(self.function_names[id.index()])),
             Expr::Variable(variable) => name(frame.names[variable.index()]),
             Expr::If(_) | Expr::Let(..) if disjunction(id, frame).is_some() => self.chain("or", id, disjunction, frame),
@@ -99,7 +99,8 @@ impl<'a> Printer<'a> {
             Expr::Closure(callee, captured) => self.closure(*callee, captured, frame),
             Expr::Apply { operands, spread: true } => Doc::form(Style::Call, "apply", self.all(operands, frame)),
             Expr::Apply { operands, spread: false } => Doc::list(Style::Call, self.all(operands, frame)),
-        })
+        });
+        doc.coming_from(function.span_of(id))
     }
 
     fn bind(&mut self, variable: VariableId, frame: &mut Frame<'a>) -> Symbol {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::deep;
+use crate::diagnostic::Span;
 use crate::value::Value;
 
 const WIDTH: usize = 100;
@@ -14,7 +15,12 @@ pub struct Doc {
     /// Its width on one line.
     width: usize,
     shape: Shape,
+    /// The source that it comes from.
+    origin: Span,
 }
+
+/// Words of a text, each with the source that it comes from.
+pub type Origins = Vec<(Span, Span)>;
 
 enum Shape {
     Text(Cow<'static, str>),
@@ -38,7 +44,7 @@ impl Doc {
     /// An atom.
     pub fn text(text: impl Into<Cow<'static, str>>) -> Doc {
         let text = text.into();
-        Doc { width: text.chars().count(), shape: Shape::Text(text) }
+        Doc { width: text.chars().count(), shape: Shape::Text(text), origin: Span::NONE }
     }
 
     /// A list.
@@ -53,7 +59,17 @@ impl Doc {
 
     fn opened(opener: &'static str, style: Style, items: Vec<Doc>) -> Doc {
         let width = opener.len() + items.iter().map(|item| item.width + 1).sum::<usize>().max(1);
-        Doc { width, shape: Shape::List { opener, style, items } }
+        Doc { width, shape: Shape::List { opener, style, items }, origin: Span::NONE }
+    }
+
+    /// The same, with the word at its head coming from `origin`.
+    pub fn coming_from(mut self, origin: Span) -> Doc {
+        if let Shape::List { items, .. } = &mut self.shape
+            && let Some(head @ Doc { shape: Shape::Text(_), .. }) = items.first_mut()
+        {
+            head.origin = head.origin.or(origin);
+        }
+        self
     }
 
     /// An expression whose value is `value`, by quoting if need be.
@@ -97,7 +113,12 @@ impl Doc {
 
     /// Appends it to `out`, with a line end. A definition's body always starts a line unless it is short.
     pub fn write_line(&self, out: &mut String) {
-        let mut writer = Writer { out, column: 0 };
+        self.write_noting(out, None);
+    }
+
+    /// The same, and adds to `origins`.
+    pub(super) fn write_noting(&self, out: &mut String, origins: Option<&mut Origins>) {
+        let mut writer = Writer { out, column: 0, origins };
         writer.write(self, if self.width > 72 { WIDTH - 72 } else { 0 });
         out.push('\n');
     }
@@ -114,6 +135,7 @@ impl Drop for Doc {
 struct Writer<'a> {
     out: &'a mut String,
     column: usize,
+    origins: Option<&'a mut Origins>,
 }
 
 impl Writer<'_> {
@@ -125,7 +147,12 @@ impl Writer<'_> {
     /// Writes `doc`, on one line if that leaves `margin` columns free.
     fn write(&mut self, doc: &Doc, margin: usize) {
         let (opener, style, items) = match &doc.shape {
-            Shape::Text(text) => return self.put(text, doc.width),
+            Shape::Text(text) => {
+                if let Some(origins) = self.origins.as_mut().filter(|_| doc.origin != Span::NONE) {
+                    origins.push((Span::new(self.out.len()..self.out.len() + text.len()), doc.origin));
+                }
+                return self.put(text, doc.width);
+            }
             Shape::List { opener, style, items } => (opener, *style, items),
         };
         let fits = self.column + doc.width + margin <= WIDTH;

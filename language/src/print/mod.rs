@@ -25,13 +25,14 @@ use crate::value::Value;
 use crate::write::is_plain_symbol;
 use cells::Assigned;
 use constants::Constants;
-use layout::{Doc, Style};
+use layout::{Doc, Origins, Style};
 use prelude::Prelude;
 pub use prelude::{Target, is_prelude};
 use regions::Regions;
 
 /// Guile looks for a declaration of the encoding in about half as many bytes, even inside a string.
 const SCANNED_FOR_ENCODING: usize = 1024;
+const ENCODING: &str = ";; -*- coding: utf-8 -*-\n";
 
 /// The text of `program` for Guile and Chez Scheme: all that its entry and its top level need.
 pub fn program(program: &Program) -> String {
@@ -40,6 +41,16 @@ pub fn program(program: &Program) -> String {
 
 /// The text of `program` for `target`.
 pub fn program_for(program: &Program, target: Target) -> String {
+    text(program, target, None)
+}
+
+/// The text of `program`, and the source that each of its operators and functions comes from.
+pub fn with_origins(program: &Program) -> (String, Origins) {
+    let mut origins = Origins::new();
+    (text(program, Target::default(), Some(&mut origins)), origins)
+}
+
+fn text(program: &Program, target: Target, mut origins: Option<&mut Origins>) -> String {
     let forms = Printer::new(program, target).top_level();
     let mut used = identifiers(&forms);
     if !program.is_script {
@@ -55,11 +66,12 @@ pub fn program_for(program: &Program, target: Target) -> String {
         if !out.is_empty() {
             out.push('\n');
         }
-        form.write_line(&mut out);
+        form.write_noting(&mut out, origins.as_deref_mut());
     }
     let start = &out[..out.floor_char_boundary(SCANNED_FOR_ENCODING)];
     if start.contains("coding:") || start.contains("coding=") {
-        out.insert_str(0, ";; -*- coding: utf-8 -*-\n");
+        out.insert_str(0, ENCODING);
+        origins.into_iter().flatten().for_each(|(word, _)| *word = word.shifted(ENCODING.len() as u32));
     }
     out
 }
@@ -298,7 +310,7 @@ impl<'a> Printer<'a> {
         let mut frame = self.frame(id, |index| seen[index]);
         let own = frame.names.iter().zip(&seen).filter(|(_, seen)| seen.is_none()).map(|(name, _)| *name);
         let header: Vec<_> = [self.function_names[id.index()]].into_iter().chain(own).collect();
-        let header = formals(&header, function.rest);
+        let header = formals(&header, function.rest).coming_from(function.span);
         Doc::form(Style::Body, "define", [header].into_iter().chain(self.sequence(function.body(), &mut frame)))
     }
 }

@@ -16,6 +16,8 @@ mod polyvariance;
 mod sharper;
 pub mod size;
 pub mod size_change;
+#[cfg(test)]
+mod tests;
 pub mod verdict;
 pub mod view;
 pub mod witness;

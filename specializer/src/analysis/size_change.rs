@@ -51,3 +51,35 @@ impl SizeChange {
         false
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAME: bool = false;
+    const SMALLER: bool = true;
+
+    fn change<const N: usize>(columns: [(usize, bool); N]) -> SizeChange {
+        columns.into_iter().map(Some).collect()
+    }
+
+    #[test]
+    fn a_path_shrinks_if_one_of_its_calls_does() {
+        let swap = change([(1, SAME), (0, SMALLER)]);
+        assert_eq!(swap.then(&swap), change([(0, SMALLER), (1, SMALLER)]));
+        assert_eq!(swap.then(&[None, Some((0, SAME))].into_iter().collect()).source(0), None);
+    }
+
+    #[test]
+    fn parameters_that_change_places_shrink_only_over_several_turns() {
+        let swap = change([(1, SAME), (0, SMALLER)]);
+        assert!(swap.decreases(0, true) && !swap.decreases(0, false));
+        assert!(!change([(1, SAME), (0, SAME)]).decreases(0, true));
+    }
+
+    #[test]
+    fn a_proof_for_the_weaker_change_serves_for_the_stronger() {
+        let (weak, strong) = (change([(0, SAME)]), change([(0, SMALLER)]));
+        assert!(weak.supersedes(&strong) && !strong.supersedes(&weak));
+    }
+}

@@ -1,4 +1,7 @@
 //! Does a program terminate on all inputs (algorithm 8.1)?
+//!
+//! It terminates if each loop of its call graph has an anchor or a measure. It quasi-terminates if each parameter is
+//! bounded. The cheap proofs go first, and each later one gets only the calls that are left.
 
 use anchormix_bounds::arithmetic::Work;
 use anchormix_bounds::clauses::View;

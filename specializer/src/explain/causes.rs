@@ -1,9 +1,12 @@
 //! Follows the causes of a dynamic mark back to its root.
+//!
+//! The analysis gives each point its cause when it marks it, so a reason is a walk and no search. Where the cause is a loop
+//! with no anchor, the walk goes on from what would have been one.
 
 use anchormix_language::diagnostic::{Diagnostic, Severity};
 use anchormix_language::program::{ExprId, FunctionId, Program};
 
-use super::{Explainer, Explanation};
+use super::{Explainer, Explanation, MOST_STEPS};
 use crate::analysis::cause::{Allowance, Cause, Exhaustion, Loss};
 use crate::analysis::division::Division;
 use crate::analysis::flow::{Origin, Point};
@@ -96,6 +99,9 @@ pub fn still_interpreted(analysis: &Analysis, (function, id): (FunctionId, ExprI
         }
         (_, Some(Cause::Effect | Cause::Written(_) | Cause::Lost(..) | Cause::Global)) => {
             "keep the program out of the objects and variables that are changed"
+        }
+        (_, Some(Cause::Input)) => {
+            "if that input is never code, test its type at the entry, as with `number?`; code that comes with the input can only be interpreted"
         }
         _ => "keep the program apart from run-time data; code that comes with the input can only be interpreted",
     };
@@ -246,6 +252,20 @@ impl<'a> Explainer<'a> {
                 }
             };
             is_first = false;
+            let shortcuts = &self.shortcuts[usize::from(!std::ptr::eq(division, &self.analysis.division))];
+            point = shortcuts
+                .borrow_mut()
+                .take(point, explanation.steps.len() > MOST_STEPS, |it| self.cause_of(division, it));
+        }
+    }
+
+    /// The point that `point` is dynamic because of, and whether an explanation mentions `point`.
+    fn cause_of(&self, division: &Division, point: Point) -> Option<(Point, bool)> {
+        match division.flow.cause(point)? {
+            Cause::From(source) => Some((*source, self.name(point) != "this")),
+            Cause::Choice(other) | Cause::Escapes(other) => Some((*other, true)),
+            Cause::PartlyKnown(operand) => Some((self.part(*operand, |part| division.flow.is_dynamic(part))?, true)),
+            _ => None,
         }
     }
 

@@ -93,7 +93,7 @@ impl Loops<'_> {
         explanation.step(self.span(last), format!("nothing {kind}shrinks around the loop back to `{name}`"));
         if witness.unusable_anchors.is_empty() && calls.iter().any(|call| self.counts(call)) {
             explanation.hint.get_or_insert_with(|| {
-                "a number proves nothing unless a test bounds it; a list that gets shorter does".into()
+                "a number proves something only if it is an exact integer that a test bounds".into()
             });
         }
         witness.unusable_anchors.first().map(|&parameter| (last.callee, parameter))

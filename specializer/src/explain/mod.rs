@@ -5,12 +5,17 @@ mod causes;
 pub mod facts;
 pub mod graphs;
 mod loops;
+mod shortcuts;
 mod state;
 mod termination;
 
 use anchormix_bounds::linear::Fact;
+use std::cell::RefCell;
+
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::program::FunctionId;
+use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 
 use crate::analysis::division::Division;
 use crate::analysis::flow::Point;
@@ -18,6 +23,7 @@ use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
 pub use causes::{exhaustion, retreat, still_interpreted};
 use loops::Loops;
+use shortcuts::Shortcuts;
 pub use state::Mutable;
 pub use termination::{endless, unconfirmed, unproved};
 
@@ -52,7 +58,7 @@ impl Explanation {
         if self.steps.len() > MOST_STEPS {
             let skipped = self.steps.len() - MOST_STEPS;
             self.steps.drain(MOST_STEPS / 3..MOST_STEPS / 3 + skipped);
-            self.steps[MOST_STEPS / 3].1.insert_str(0, &format!("({skipped} steps later) "));
+            self.steps[MOST_STEPS / 3].1.insert_str(0, "(some steps later) ");
         }
         self
     }
@@ -68,12 +74,22 @@ impl Explanation {
 /// Explains the decisions of one analysis.
 pub struct Explainer<'a> {
     analysis: &'a Analysis,
+    /// For the division that is followed, and for the proved one.
+    shortcuts: [RefCell<Shortcuts>; 2],
+    /// For each function, the parameters that anchor its loops.
+    anchors: FxHashMap<FunctionId, IndexSet<usize>>,
 }
 
 impl<'a> Explainer<'a> {
     /// An explainer for `analysis`.
     pub fn new(analysis: &'a Analysis) -> Explainer<'a> {
-        Explainer { analysis }
+        let mut anchors = FxHashMap::<_, IndexSet<_>>::default();
+        analysis
+            .division
+            .anchors
+            .iter()
+            .for_each(|(function, index)| _ = anchors.entry(*function).or_default().insert(*index));
+        Explainer { analysis, shortcuts: Default::default(), anchors }
     }
 
     fn loops(&self, division: &'a Division) -> Loops<'a> {
@@ -152,8 +168,7 @@ impl<'a> Explainer<'a> {
         let mut explanation = Explanation::new(format!("`{}` is unfolded", function.name));
         let component = division.graph.components.of[id.index()];
         let calls = || division.graph.within(component).map(|it| it.1).filter(|call| !call.is_capture);
-        let anchors: Vec<_> = division.anchors.iter().filter(|anchor| anchor.0 == id).map(|anchor| anchor.1).collect();
-        for &anchor in &anchors {
+        for &anchor in self.anchors.get(&id).into_iter().flatten() {
             let parameter = function.variables[anchor];
             let text = match division.flow.is_mixed(division.flow.parameters(id)[anchor]) {
                 true => "anchors the loop while it is known; a call in which it is not is a specialization point",
@@ -189,7 +204,7 @@ impl<'a> Explainer<'a> {
             matches!(fact, Fact::Shrinks(..) | Fact::Counts(..) | Fact::Measure { .. }) && fact.function() == function
         };
         division.memoized[function.index()].is_none()
-            && (division.anchors.iter().any(|anchor| anchor.0 == function) || division.facts.iter().any(is_ranked))
+            && (self.anchors.contains_key(&function) || division.facts.iter().any(is_ranked))
     }
 
     fn add_facts(&self, division: &'a Division, function: FunctionId, explanation: &mut Explanation) {
@@ -207,7 +222,7 @@ impl<'a> Explainer<'a> {
     /// The nearest point in the structure of the value at `point` that is `wanted`.
     fn part(&self, point: Point, wanted: impl Fn(Point) -> bool) -> Option<Point> {
         let flow = &self.analysis.division.flow;
-        let mut parts = indexmap::IndexSet::from([point]);
+        let mut parts = IndexSet::from([point]);
         (0..)
             .map_while(|index| {
                 let part = *parts.get_index(index)?;

@@ -2,7 +2,7 @@
 
 use anchormix_bounds::integers::Condition;
 use anchormix_language::diagnostic::Span;
-use anchormix_language::program::{Expr, Program, Variable};
+use anchormix_language::program::{Expr, FunctionId, Program, Variable};
 
 use super::Explanation;
 use super::loops::Loops;
@@ -133,7 +133,13 @@ pub fn unproved(termination: &Termination) -> Vec<Explanation> {
         explanation.hint = Some("test that before the loop, with `exact-integer?` and a comparison".into());
         add(explanation);
     }
-    for growth in &termination.growths {
+    // A counter that a condition would bound needs no second note.
+    let is_explained = |function: FunctionId| {
+        let mut conditional = termination.loops.iter().filter(|it| !it.1.is_empty());
+        conditional
+            .any(|(witness, _)| witness.calls.iter().any(|call| termination.graph.calls[*call].callee == function))
+    };
+    for growth in termination.growths.iter().filter(|it| !is_explained(it.parameters[0].0)) {
         let (function, index) = growth.parameters[0];
         let name = format!("`{}`", program[function].variables[index].name);
         let mut explanation =

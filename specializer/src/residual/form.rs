@@ -1,5 +1,8 @@
 //! The statement form. A routine is a tree of blocks, and each variable is bound once.
 
+use std::hash::{Hash, Hasher};
+
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{FunctionId, VariableId};
 use anchormix_language::symbol::Symbol;
@@ -48,10 +51,24 @@ pub enum Operator {
     Field(Tag, u16),
 }
 
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, Eq)]
 pub struct Operation {
     pub operator: Operator,
     pub operands: Atoms,
+    /// The source that it comes from. Operations from two places may be equal.
+    pub span: Span,
+}
+
+impl PartialEq for Operation {
+    fn eq(&self, other: &Operation) -> bool {
+        (self.operator, &self.operands) == (other.operator, &other.operands)
+    }
+}
+
+impl Hash for Operation {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.operator, &self.operands).hash(state);
+    }
 }
 
 /// How a statement takes what its operation returns.
@@ -112,6 +129,7 @@ pub struct Routine {
     pub entry: usize,
     pub role: Role,
     pub name: Symbol,
+    pub span: Span,
     pub arity: usize,
     /// How many trailing parameters a closure of it takes as arguments.
     pub own: usize,
@@ -139,7 +157,7 @@ impl Operator {
 
 impl Operation {
     pub fn new(operator: Operator, operands: impl IntoIterator<Item = Atom>) -> Operation {
-        Operation { operator, operands: operands.into_iter().collect() }
+        Operation { operator, operands: operands.into_iter().collect(), span: Span::NONE }
     }
 
     pub fn primitive(primitive: Primitive, operands: impl IntoIterator<Item = Atom>) -> Operation {

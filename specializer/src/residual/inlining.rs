@@ -54,7 +54,7 @@ pub fn choose(routines: &[Routine]) -> Vec<bool> {
 /// If the entry only hands its parameters to a loop, makes that loop the entry.
 pub fn merge_entry(routines: &mut Vec<Routine>) {
     let entry = &routines[0];
-    let End::Tail(Operation { operator: Operator::Call(callee), operands }) = &entry.blocks[0].end else { return };
+    let End::Tail(Operation { operator: Operator::Call(callee), operands, .. }) = &entry.blocks[0].end else { return };
     let parameters = (0..entry.arity).map(|index| Atom::Variable(VariableId::new(index)));
     let is_closed = routines.iter().flat_map(Routine::operations).any(|it| it.operator == Operator::Closure(*callee));
     let only_hands_on = entry.blocks[0].statements.is_empty() && parameters.eq(operands.iter().copied());

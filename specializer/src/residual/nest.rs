@@ -35,7 +35,7 @@ pub fn function(routine: &Routine, kind: Kind, effects: Effects, constants: &mut
     let unnamed = Symbol::new("t");
     Function {
         name: routine.name,
-        span: Span::NONE,
+        span: routine.span,
         kind,
         arity: routine.arity,
         captured: if kind == Kind::Lambda { routine.arity - routine.own } else { 0 },
@@ -49,10 +49,10 @@ pub fn function(routine: &Routine, kind: Kind, effects: Effects, constants: &mut
     }
 }
 
-fn in_order(tree: &mut [Expr], id: ExprId, nodes: &mut Vec<Node>) -> ExprId {
-    let mut expr = std::mem::replace(&mut tree[id.index()], Expr::Variable(VariableId(0)));
+fn in_order(tree: &mut [Node], id: ExprId, nodes: &mut Vec<Node>) -> ExprId {
+    let mut expr = std::mem::replace(&mut tree[id.index()].expr, Expr::Variable(VariableId(0)));
     deep(|| expr.parts_mut().iter_mut().for_each(|part| *part = in_order(tree, *part, nodes)));
-    nodes.push(Node { expr, span: Span::NONE });
+    nodes.push(Node { expr, span: tree[id.index()].span });
     ExprId::new(nodes.len() - 1)
 }
 
@@ -61,7 +61,7 @@ struct Nester<'a, 's> {
     effects: Effects,
     constants: &'a mut Constants<'s>,
     uses: Vec<u32>,
-    tree: Vec<Expr>,
+    tree: Vec<Node>,
 }
 
 #[derive(Clone, Copy)]
@@ -76,7 +76,11 @@ type Waiting = Vec<(VariableId, Nested)>;
 
 impl Nester<'_, '_> {
     fn add(&mut self, expr: Expr) -> ExprId {
-        self.tree.push(expr);
+        self.add_from(Span::NONE, expr)
+    }
+
+    fn add_from(&mut self, span: Span, expr: Expr) -> ExprId {
+        self.tree.push(Node { expr, span });
         ExprId::new(self.tree.len() - 1)
     }
 
@@ -128,7 +132,11 @@ impl Nester<'_, '_> {
             Operator::Copy | Operator::Leaf => return parts[0],
             Operator::Pack(_) | Operator::HasTag(_) | Operator::Field(..) => unreachable!("packs are lowered first"),
         };
-        Nested { expression: self.add(expr), order: order.max(self.effects.order(operation.operator, is_safe)), depth }
+        Nested {
+            expression: self.add_from(operation.span, expr),
+            order: order.max(self.effects.order(operation.operator, is_safe)),
+            depth,
+        }
     }
 
     /// Whether `operation` mentions by name a variable that waits.

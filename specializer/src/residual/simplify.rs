@@ -1,4 +1,7 @@
 //! Copies the routines that can be run, inlining what is called once or tiny, and skipping what is known.
+//!
+//! One walk does all of it, with the [`facts`](super::facts) of each place. In `(if (pair? x) (f x) 0)`, a test `(pair? x)` in
+//! the inlined body of `f` is gone, and a second `(car x)` is the variable of the first.
 
 use anchormix_language::deep;
 use anchormix_language::primitive::{Primitive, Type};
@@ -235,7 +238,7 @@ impl<'a> Copier<'a, '_> {
                 _ if statement.receive != Receive::Results => return None,
                 Operator::Nested(block) => self.foresee(frame, Rest::of(&blocks[block as usize]), effort)?,
                 operator => {
-                    let operation = Operation { operator, operands: frame.all(&statement.operation.operands) };
+                    let operation = Operation::new(operator, frame.all(&statement.operation.operands));
                     [self.facts.value(&operation, self.shapes)?].into_iter().collect()
                 }
             };
@@ -319,7 +322,7 @@ impl<'a> Copier<'a, '_> {
 
     /// An operation as the end of a block: itself in tail position, or what inlining it gives.
     fn operation(&mut self, frame: &mut Frame<'a>, operation: &Operation, out: &mut Vec<Statement>) -> End {
-        let mut copy = Operation { operator: operation.operator, operands: frame.all(&operation.operands) };
+        let mut copy = Operation { operands: frame.all(&operation.operands), ..*operation };
         match &mut copy.operator {
             Operator::Nested(block) => return self.block(frame, *block as BlockId, out),
             Operator::Call(callee) if self.program.is_inlined[callee.index()] => {
@@ -332,13 +335,13 @@ impl<'a> Copier<'a, '_> {
                 *callee = self.program.number(*callee)
             }
             Operator::Apply { spread: false } => {
-                if let Some(Operation { operator: Operator::Closure(callee), operands }) =
+                if let Some(Operation { operator: Operator::Closure(callee), operands, .. }) =
                     self.facts.definition(copy.operands[0])
                 {
                     let routine = &self.program.routines[self.program.order[callee.index()].index()];
                     if !routine.rest && routine.own + 1 == copy.operands.len() {
                         let operands = operands.iter().chain(&copy.operands[1..]).copied().collect();
-                        copy = Operation { operator: Operator::Call(*callee), operands };
+                        copy = Operation { operator: Operator::Call(*callee), operands, ..copy };
                     }
                 }
             }
@@ -361,7 +364,7 @@ impl<'a> Copier<'a, '_> {
         {
             self.facts.follow_cells(&copy, None);
         }
-        End::Tail(copy)
+        End::Tail(Operation { span: operation.span, ..copy })
     }
 
     /// Binds the targets of `statement` to what `end` returns.
@@ -371,7 +374,7 @@ impl<'a> Copier<'a, '_> {
         let mut is_safe = false;
         let operation = match end {
             End::Return(atoms) if takes_results => return self.alias(frame, &statement.targets, &atoms),
-            End::Tail(Operation { operator: Operator::Primitive(Primitive::Values), operands })
+            End::Tail(Operation { operator: Operator::Primitive(Primitive::Values), operands, .. })
                 if statement.receive == Receive::Values && operands.len() == count =>
             {
                 return self.alias(frame, &statement.targets, &operands);

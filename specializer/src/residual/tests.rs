@@ -4,6 +4,7 @@
 use std::path::Path;
 use std::rc::Rc;
 
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::print;
 use anchormix_language::program::{FunctionId, VariableId};
@@ -44,6 +45,7 @@ fn parse(text: &str, shapes: &mut Shapes) -> Vec<Routine> {
             entry,
             role,
             name: name(&form[1]),
+            span: Span::NONE,
             arity,
             own: 0,
             rest: false,
@@ -131,7 +133,7 @@ impl Parser<'_> {
             "field" => (Operator::Field(number(&form[1]) as Tag, number(&form[2]) as u16), 3),
             _ => (Operator::Primitive(primitive(0)), 1),
         };
-        Operation { operator, operands: self.atoms(&form[first_operand..]) }
+        Operation::new(operator, self.atoms(&form[first_operand..]))
     }
 }
 

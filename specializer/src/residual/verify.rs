@@ -92,7 +92,7 @@ impl Verifier<'_> {
         })
     }
 
-    fn operation(&mut self, Operation { operator, operands }: &Operation) -> Check {
+    fn operation(&mut self, Operation { operator, operands, .. }: &Operation) -> Check {
         self.atoms(operands)?;
         let (count, callee) = (operands.len(), operator.routine().map(|id| &self.routines[id.index()]));
         let fits = match *operator {

@@ -1,4 +1,7 @@
 //! One attempt: the entries of the memo table are specialized until none is left.
+//!
+//! An entry is a function with skeletons for its arguments. Specializing one gives a routine, and may ask for others. A
+//! routine is specialized again when something that it has assumed of another turns out too narrow, such as what that returns.
 
 use anchormix_language::deep;
 use anchormix_language::program::FunctionId;

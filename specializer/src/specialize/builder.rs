@@ -1,5 +1,9 @@
 //! Collects the statements of one residual routine.
+//!
+//! A dynamic test ends a block and opens two inside it. What is learned in a block, such as a type or the contents of the
+//! static store, holds in those inside it and nowhere else.
 
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Type;
 use anchormix_language::program::{Function, FunctionId, Variable, VariableId};
 use anchormix_language::symbol::Symbol;
@@ -51,6 +55,8 @@ pub struct Builder {
     pub version: Version,
     /// Where the next statement goes.
     pub block: BlockId,
+    /// The source that it comes from. In a built-in, that is the last place of the user's.
+    pub span: Span,
     /// The statements, tests and operands emitted.
     pub emitted: usize,
     /// Those of them that are sure to stay: the tests, and the work that may fail.
@@ -93,6 +99,7 @@ impl Builder {
             entry,
             role: Role::Function,
             name,
+            span: function.span,
             arity: 0,
             own,
             rest: false,
@@ -104,6 +111,7 @@ impl Builder {
             routine,
             version,
             block: 0,
+            span: function.span,
             emitted: 0,
             substance: 0,
             calls: 0,
@@ -228,7 +236,8 @@ impl Builder {
         }
     }
 
-    pub fn add(&mut self, statement: Statement) {
+    pub fn add(&mut self, mut statement: Statement) {
+        statement.operation.span = self.span;
         self.emitted += 1 + statement.operation.operands.len() + statement.targets.len().saturating_sub(1);
         self.substance += if statement.is_safe { 0 } else { substance(&statement.operation) };
         if !statement.is_safe && !self.bare_arms.is_empty() {
@@ -259,7 +268,10 @@ impl Builder {
         self.routine.blocks[self.block].statements.last_mut().into_iter().for_each(|last| last.is_safe = true);
     }
 
-    pub fn end(&mut self, end: End) {
+    pub fn end(&mut self, mut end: End) {
+        if let End::Tail(operation) | End::Fail(operation) = &mut end {
+            operation.span = operation.span.or(self.span);
+        }
         let (emitted, substance) = match &end {
             End::Return(atoms) => (atoms.len(), 1),
             End::Tail(operation) | End::Fail(operation) => (1 + operation.operands.len(), substance(operation)),

@@ -1,4 +1,7 @@
 //! Calls: run, unfolded or memoized.
+//!
+//! A call on wholly known values is run by the evaluator. Any other is unfolded, unless its function is a specialization
+//! point: then the known parts of the arguments choose a routine, and the unknown ones are passed to it.
 
 use std::rc::Rc;
 
@@ -146,8 +149,7 @@ impl Specializer<'_> {
         let (index, Split { leaves, stored, .. }) =
             self.entry_for(callee, &arguments, (kind, store.as_ref()), from, pattern)?;
         self.memo.check_wanted(caller)?;
-        let call =
-            Operation { operator: Operator::Call(FunctionId::new(index)), operands: self.emitter.lift_all(&leaves)? };
+        let call = Operation::new(Operator::Call(FunctionId::new(index)), self.emitter.lift_all(&leaves)?);
         let family = self.memo.family(index);
         self.emitter.hand_over(&stored, index);
         self.emitter.send(&call.operands, Channel::Parameters(family), Shapes::LEAF);

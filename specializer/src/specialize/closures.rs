@@ -89,7 +89,7 @@ impl Specializer<'_> {
         self.emitter.link((Channel::Result(family), 0), (callers, 0));
         self.closures
             .operations
-            .insert((version, target), Operation { operator: Operator::Closure(FunctionId::new(index)), operands });
+            .insert((version, target), Operation::new(Operator::Closure(FunctionId::new(index)), operands));
         Ok(())
     }
 

@@ -1,4 +1,7 @@
 //! Makes attempts until one gives a program.
+//!
+//! An attempt that a guard or a limit ends names what is to blame. That is left for run time, the analysis cascades, and
+//! the next attempt starts from nothing. Marks only spread, so this ends, at the latest with the source as the result.
 
 use std::rc::Rc;
 use std::time::Instant;

@@ -1,4 +1,7 @@
 //! Emits residual code for operations, and tells the tracker where values go.
+//!
+//! This is where a known value is *lifted*: `(+ x 1)` with `x` unknown needs an atom for 1, and `(display p)` needs the
+//! pair `p` built. Each operation becomes one statement of the current block, so none is repeated or moved.
 
 use std::rc::Rc;
 

@@ -56,6 +56,7 @@ impl Specializer<'_> {
     /// An expression, given the `values` of its operands.
     fn step(&mut self, frame: &mut Frame, id: ExprId, values: Symbolics, context: Context) -> Attempt<Step> {
         let (site, marks) = ((frame.function, id), self.program.function(frame.function).at(id));
+        self.emitter.code.span = self.program.code[frame.function].span_of(id).or(self.emitter.code.span);
         if self.program.state.is_some() {
             self.prepare(frame, marks.point);
         }

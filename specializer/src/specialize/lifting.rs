@@ -21,7 +21,7 @@ use super::state::{Contents, Snapshot};
 use super::tracker::{Channel, placeholder};
 use super::values::{Birth, Object, Symbolic};
 use super::{Abort, Attempt};
-use crate::residual::{Atom, Atoms, BlockId, Operation, Operator};
+use crate::residual::{Atom, Atoms, BlockId, Operation};
 use crate::shapes::{Shape, Shapes, build, new_parts};
 use crate::two_level::{Holding, Point};
 
@@ -303,5 +303,5 @@ fn construction(constructor: Constructor, operands: Atoms) -> Operation {
         Constructor::Vector => Primitive::Vector,
         _ => Primitive::Values,
     };
-    Operation { operator: Operator::Primitive(primitive), operands }
+    Operation::primitive(primitive, operands)
 }

@@ -132,7 +132,7 @@ impl Specializer<'_> {
         if self.program.state.is_some() {
             barriers = self.ready_state(site, operator, operands.to_mut())?;
         }
-        let operation = Operation { operator, operands: self.emitter.lift_all(&operands)? };
+        let operation = Operation::new(operator, self.emitter.lift_all(&operands)?);
         if is_plain || !self.returns_only_a_value(context) {
             let result = self.emitter.compute(operation);
             self.emitter.raise_barriers(barriers.0, barriers.1);

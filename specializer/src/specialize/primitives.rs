@@ -1,4 +1,7 @@
 //! Primitives on values that are known, wholly or in part. `analysis::flow::rules` says the same about points.
+//!
+//! On known operands a primitive is applied. On a skeleton it is done as far as that reaches: `(length (list x y))` is 2,
+//! whatever `x` and `y` are. What would fail becomes code that fails, since the run may never get there.
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::{Fault, Primitive, Type};

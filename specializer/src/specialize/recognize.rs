@@ -1,4 +1,7 @@
 //! Residual code that tells which skeleton an exposed object has, and takes its leaves out.
+//!
+//! An object that the program's result or `equal?` may see keeps the source's layout. So the skeleton `(closure BODY _)`, with a
+//! known BODY, is told by `pair?` and by `eq?` on that constant, and its leaf is reached by `car` and `cdr`.
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;

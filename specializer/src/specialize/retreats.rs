@@ -1,4 +1,7 @@
 //! What is left for run time after an attempt has been given up.
+//!
+//! A blame lists its remedies from the mildest, and the first that changes the division is taken. The work of failed
+//! attempts is counted too. Past fixed amounts of it, whole kinds of knowledge go: mixed values, the static store, all guards.
 
 use std::rc::Rc;
 

@@ -1,4 +1,7 @@
 //! Values at specialization time.
+//!
+//! A value is known, or is a variable of the residual program, or is an object with some of each. With `x` unknown,
+//! `(cons 1 x)` emits no code: it is an object whose `car` is known. It is built only if run-time code needs it.
 
 use std::cell::Cell;
 use std::rc::Rc;

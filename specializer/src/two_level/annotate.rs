@@ -1,4 +1,7 @@
 //! From an analysis to its two-level program.
+//!
+//! The analysis speaks of points in a graph. The specializer sees none of that, so each expression gets all that it needs:
+//! whether to do it, leave it or look first, and what to check of its values.
 
 use anchormix_language::components::Components;
 use anchormix_language::constructor::Constructor;

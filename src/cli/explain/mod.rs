@@ -4,6 +4,8 @@ mod drawing;
 mod page;
 mod tokens;
 
+use std::collections::HashSet;
+
 use anchormix_language::print;
 use anchormix_specializer::analysis::bounded::Parameter;
 use anchormix_specializer::analysis::{Analysis, Time};
@@ -43,27 +45,28 @@ pub fn main(arguments: &Explain) -> Outcome {
     let guards = residual.as_ref().map(|residual| specialize::guards(&analysis, residual));
 
     if let Some(path) = &arguments.html {
-        let residual = residual.map(|residual| print::program(&residual.program));
-        let page = page::render(&source, &analysis, residual.as_deref(), guards.as_deref().unwrap_or_default());
+        let residual = residual.map(|residual| print::with_origins(&residual.program));
+        let page = page::render(&source, &analysis, residual.as_ref(), guards.as_deref().unwrap_or_default());
         output::deliver(Some(path), &page, source.paths(&arguments.program.file))?;
     }
     if let Some(kind) = arguments.dot {
         return output::print(drawing::dot(&Graph::new(&analysis, kind), kind));
     }
-    let explanations = explanations(&subject, &analysis, &wanted);
     if arguments.json {
+        let explanations = explanations(&subject, &analysis, &wanted, false);
         let describe = |((function, parameter), explanation): &(Topic, Explanation)| json!({ "function": function, "parameter": parameter, "reason": report::explanation_json(&source, explanation) });
         output::print(output::json(&json!({
             "functions": annotate::functions(&subject, &analysis),
             "explanations": explanations.iter().map(describe).collect::<Vec<_>>(),
             "state": annotate::state(&source, &analysis),
-        "guards": guards,
+            "guards": guards,
             "static_sizes": StaticSizes::of(&analysis).name(),
         })))
     } else if arguments.html.is_some() {
         Ok(())
     } else {
         let is_colored = report::has_color(&std::io::stdout());
+        let explanations = explanations(&subject, &analysis, &wanted, true);
         let mut parts: Vec<_> = explanations.iter().map(|it| report::explanation(&source, &it.1, is_colored)).collect();
         let mutables = if wanted.is_empty() { Explainer::new(&analysis).mutables() } else { Vec::new() };
         parts.extend(mutables.iter().map(|it| report::explanation(&source, &it.explanation, is_colored)));
@@ -84,10 +87,15 @@ pub fn main(arguments: &Explain) -> Outcome {
 }
 
 /// The explanations for the `wanted` parameters of the source, or else for all that is not plainly static.
-/// Variants with the same outcome share one.
-pub fn explanations(subject: &Subject, analysis: &Analysis, wanted: &[Parameter]) -> Vec<(Topic, Explanation)> {
+/// Variants with the same outcome share one. If it `is_brief`, so do the local functions that see one variable.
+pub fn explanations(
+    subject: &Subject,
+    analysis: &Analysis,
+    wanted: &[Parameter],
+    is_brief: bool,
+) -> Vec<(Topic, Explanation)> {
     let explainer = Explainer::new(analysis);
-    let mut found = IndexMap::new();
+    let (mut found, mut variables) = (IndexMap::new(), HashSet::new());
     for summary in subject.summaries(analysis) {
         let function = &subject.program[summary.function];
         let name = function.name.as_str();
@@ -96,7 +104,10 @@ pub fn explanations(subject: &Subject, analysis: &Analysis, wanted: &[Parameter]
                 ((name, Some(parameter.name.as_str())), wanted.contains(&(summary.function, index)));
             for &variant in &summary.variants {
                 let time = analysis.time(analysis.division.flow.parameters(variant)[index]);
-                if is_wanted || (wanted.is_empty() && time != Time::Static && function.is_users()) {
+                let mut is_new = || {
+                    variables.insert((parameter.span, parameter.name, time)) || !is_brief || index >= function.captured
+                };
+                if is_wanted || (wanted.is_empty() && time != Time::Static && function.is_users() && is_new()) {
                     found.entry((topic, time as u8)).or_insert_with(|| explainer.parameter(variant, index));
                 }
             }

@@ -27,17 +27,31 @@ impl Meaning {
     }
 }
 
+fn is_delimiter(c: char) -> bool {
+    c.is_whitespace() || "()[]\"';".contains(c)
+}
+
+/// `span`, if it is one word.
+fn name(text: &str, span: Span) -> Option<Span> {
+    Some(span).filter(|span| text.get(span.range()).is_some_and(|it| !it.is_empty() && !it.contains(is_delimiter)))
+}
+
+/// The word that the list at `span` starts with.
+fn head(text: &str, span: Span) -> Option<Span> {
+    let rest = text.get(span.range())?.strip_prefix(['(', '['])?;
+    name(text, Span { start: span.start + 1, end: span.start + 1 + rest.find(is_delimiter)? as u32 })
+}
+
+/// What stands for the expression at `span` on the page: its word, or else its first character.
+pub fn handle(text: &str, span: Span) -> Option<Span> {
+    let first = || Some(Span { end: span.start + text.get(span.range())?.chars().next()?.len_utf8() as u32, ..span });
+    head(text, span).or_else(|| name(text, span)).or_else(first)
+}
+
 /// For each name, its meaning in the variant that knows least.
 pub fn find(text: &str, analysis: &Analysis) -> BTreeMap<Span, Meaning> {
     let (flow, memoized) = (&analysis.division.flow, &analysis.division.memoized);
-    let is_delimiter = |c: char| c.is_whitespace() || "()[]\"';".contains(c);
-    let name = |span: Span| {
-        Some(span).filter(|span| text.get(span.range()).is_some_and(|it| !it.is_empty() && !it.contains(is_delimiter)))
-    };
-    let head = |span: Span| {
-        let rest = text.get(span.range())?.strip_prefix(['(', '['])?;
-        name(Span { start: span.start + 1, end: span.start + 1 + rest.find(is_delimiter)? as u32 })
-    };
+    let (name, head) = (|span| name(text, span), |span| head(text, span));
     let mut tokens = BTreeMap::new();
     let mut add = |span: Option<Span>, meaning: Meaning| {
         span.map(|span| tokens.entry(span).and_modify(|old: &mut Meaning| *old = meaning.max(*old)).or_insert(meaning));

@@ -1,8 +1,10 @@
 //! The mix equation, on the given inputs and on generated ones of their shape.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anchormix_language::deep;
+use anchormix_language::diagnostic::counted;
 use anchormix_language::reader::{self, Syntax};
 use anchormix_language::value::Value;
 use anchormix_language::write::brief;
@@ -20,7 +22,42 @@ const DEFAULT_STEPS: u32 = 1_000_000;
 const SLACK: i64 = 100;
 const MOST_SHRINKING_RUNS: usize = 2000;
 
+/// How the runs of the source have ended, on different inputs.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    values: usize,
+    errors: usize,
+    unfinished: usize,
+}
+
+impl Tally {
+    /// Why the runs of `case` show nothing, if they were meant to.
+    pub fn doubt(self, case: &Case) -> Option<&'static str> {
+        match self {
+            Tally { values: 1.., .. } => None,
+            Tally { errors: 1.., .. } => {
+                Some("each run that ended has failed on both sides; add an input that gives a value")
+            }
+            Tally { unfinished: 1.., .. } => {
+                Some("no run of the source ended; it needs more `steps`, or a file or a clock")
+            }
+            _ => {
+                case.generated.filter(|count| *count > 0).map(|_| "`generated` needs `inputs` to take their shape from")
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Tally {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{} compared", counted(self.values + self.errors, "input"))?;
+        let others = [(self.errors, "with an error"), (self.unfinished, "more did not end")];
+        others.iter().filter(|it| it.0 > 0).try_for_each(|(count, words)| write!(out, ", {count} {words}"))
+    }
+}
+
 pub struct Comparison<'a> {
+    pub tally: Tally,
     source: Runner<'a>,
     residual: Runner<'a>,
     specialized: &'a Subject,
@@ -37,7 +74,14 @@ impl<'a> Comparison<'a> {
         input: &'a str,
     ) -> Comparison<'a> {
         let [source, residual] = [source, specialized].map(|subject| Runner::new(&subject.program, input));
-        Comparison { source, residual, specialized, static_inputs, steps: steps.unwrap_or(DEFAULT_STEPS).into() }
+        Comparison {
+            tally: Tally::default(),
+            source,
+            residual,
+            specialized,
+            static_inputs,
+            steps: steps.unwrap_or(DEFAULT_STEPS).into(),
+        }
     }
 
     /// How the two programs differ on `dynamic`, if they do. A source that takes too long proves nothing.
@@ -45,6 +89,11 @@ impl<'a> Comparison<'a> {
         let mut rest = dynamic.iter().cloned();
         let all: Vec<_> = self.static_inputs.iter().filter_map(|input| input.clone().or_else(|| rest.next())).collect();
         let expected = self.source.run(&all, self.steps);
+        *match expected.ending {
+            Ending::Value(_) | Ending::Exit(_) => &mut self.tally.values,
+            Ending::Error(_) => &mut self.tally.errors,
+            Ending::Unfinished => &mut self.tally.unfinished,
+        } += 1;
         if let Ending::Unfinished = expected.ending {
             return None;
         }
@@ -69,7 +118,7 @@ impl<'a> Comparison<'a> {
                 .filter(|name| name.starts_with('@'))
             {
                 Some(file) => input::value(file, &source.name, folder),
-                None => Ok(syntax.datum()),
+                None => Ok(source.value_of(syntax)),
             };
             let values = reader::read(&source.text)
                 .map_err(|errors| source.faults(errors))?
@@ -81,7 +130,7 @@ impl<'a> Comparison<'a> {
                 Source::default().fault(error.help(format!("{} needs a datum for each dynamic parameter", source.name)))
             })?);
         }
-        if case.script {
+        if self.specialized.program[self.specialized.program.entry].arity == 0 {
             return Ok(self.difference(&[]));
         }
         Ok(self.search(&given, case.generated.unwrap_or(DEFAULT_GENERATED), case.seed))
@@ -92,15 +141,18 @@ impl<'a> Comparison<'a> {
         let mut generator = Generator { random: Rng::with_seed(seed), atoms };
         let models =
             given.iter().cycle().take(generated).map(|model| model.iter().map(|value| generator.like(value)).collect());
-        let (mut input, mut complaint) =
-            given.iter().cloned().chain(models).find_map(|input| Some((input.clone(), self.difference(&input)?)))?;
-        let mut runs = 0..MOST_SHRINKING_RUNS;
+        let mut seen = HashSet::new();
+        let mut inputs =
+            given.iter().cloned().chain(models).filter(|it: &Vec<_>| seen.insert(Value::list(it.clone()).to_string()));
+        let (mut input, mut complaint) = inputs.find_map(|input| Some((input.clone(), self.difference(&input)?)))?;
+        let (mut runs, tally) = (0..MOST_SHRINKING_RUNS, self.tally);
         loop {
             let smaller =
                 each_shrunk(&input).zip(&mut runs).find_map(|(smaller, _)| Some((self.difference(&smaller)?, smaller)));
             let Some(smaller) = smaller else { break };
             (complaint, input) = smaller;
         }
+        self.tally = tally;
         let input: Vec<_> = input.iter().map(Value::to_string).collect();
         Some(format!("on the input {} {complaint}", input.join(" ")))
     }

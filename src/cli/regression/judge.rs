@@ -14,19 +14,20 @@ use anchormix_specializer::specialize::{Limits, specialize};
 use anchormix_specializer::subject::Subject;
 
 use super::file::{self, Case};
-use super::inputs::Comparison;
+use super::inputs::{Comparison, Tally};
 use crate::cli::arguments::ProgramFile;
 use crate::cli::explain::explanations;
 use crate::cli::input::{self, Source};
 use crate::cli::{Outcome, report};
 
-/// What `--bless` records.
+/// What `--bless` records, and how much was compared.
 pub struct Results {
     pub verdict: Verdict,
     /// By `FUNCTION.PARAMETER`, for the user's functions that the entry reaches.
     pub times: BTreeMap<String, Time>,
     pub memoized: BTreeSet<String>,
     pub residual: String,
+    pub tally: Tally,
 }
 
 /// What is wrong with `case`, apart from what is about to be blessed.
@@ -70,10 +71,20 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     let specialized =
         Subject::read(&residual.text, &options, &mut NoFiles).map_err(|errors| residual.faults(errors))?;
     let mut complaints = judge.complaints;
-    complaints.extend(
-        Comparison::new(&subject, &specialized, &inputs, case.steps, &case.stdin).counterexample(case, folder)?,
-    );
-    Ok((complaints, results))
+    let mut comparison = Comparison::new(&subject, &specialized, &inputs, case.steps, &case.stdin);
+    complaints.extend(comparison.counterexample(case, folder)?);
+    Ok((complaints, Results { tally: comparison.tally, ..results }))
+}
+
+/// The data in an entry of `absent`, each without its quote mark.
+fn absent_data(text: &str) -> Outcome<Vec<Value>> {
+    let source = Source::new("an entry of `absent`", text.into());
+    let data = reader::read(text).map_err(|errors| source.faults(errors))?;
+    let unquoted = |syntax: &Syntax| match syntax.headed() {
+        Some((head, [datum])) if head.as_str() == "quote" => datum.datum(),
+        _ => syntax.datum(),
+    };
+    Ok(data.iter().map(unquoted).collect())
 }
 
 struct Judge<'a> {
@@ -92,8 +103,13 @@ impl Judge<'_> {
     }
 
     fn results(&self, verdict: Verdict, residual: &str) -> Results {
-        let mut results =
-            Results { verdict, times: BTreeMap::new(), memoized: BTreeSet::new(), residual: residual.into() };
+        let mut results = Results {
+            verdict,
+            times: BTreeMap::new(),
+            memoized: BTreeSet::new(),
+            residual: residual.into(),
+            tally: Tally::default(),
+        };
         for summary in self.subject.summaries(self.analysis).into_iter().filter(|summary| !summary.variants.is_empty())
         {
             let function = &self.subject.program[summary.function];
@@ -124,7 +140,7 @@ impl Judge<'_> {
             // Files that were written before there was a `mixed` have `dynamic` for it.
             if time != Some(expected.0) && (time, expected.0) != (Some(Time::Mixed), Time::Dynamic) {
                 let name = time.map_or("never reached", Time::name);
-                let reason = explanations(self.subject, self.analysis, &[(function, index)])
+                let reason = explanations(self.subject, self.analysis, &[(function, index)], false)
                     .into_iter()
                     .map(|it| it.1)
                     .find(|it| it.headline.ends_with(name));
@@ -176,12 +192,22 @@ impl Judge<'_> {
         let program = Value::list(forms.iter().map(Syntax::datum));
         // A quote mark is not an atom.
         let is_atom = |part: &Value| !matches!(part, Value::Pair(_) | Value::Vector(_) | Value::Null);
-        let atoms: Vec<_> =
-            program.walk().filter(is_atom).map(|atom| atom.to_string()).filter(|atom| atom != "quote").collect();
-        if let Some(most) = self.case.max_size.filter(|most| atoms.len() > *most) {
-            self.complain(format!("the residual program has {} atoms, over {most}", atoms.len()), None);
+        let is_quote = |part: &Value| part.eqv(&Value::symbol("quote"));
+        let size = program.walk().filter(|part| is_atom(part) && !is_quote(part)).count();
+        if let Some(most) = self.case.max_size.filter(|most| size > *most) {
+            self.complain(format!("the residual program has {size} atoms, over {most}"), None);
         }
-        let present: Vec<_> = self.case.absent.iter().filter(|atom| atoms.contains(atom)).map(String::as_str).collect();
+        // The rest of a list is no datum that stands in the text.
+        let is_written =
+            |part: &Value, index: usize, whole: &Value| index == 0 || whole.as_pair().is_none() || is_atom(part);
+        let occurs = |wanted: &Value| {
+            let has_it = |whole: Value| {
+                whole.parts().enumerate().any(|(index, part)| is_written(&part, index, &whole) && part.equal(wanted))
+            };
+            !is_quote(wanted) && program.walk().any(has_it)
+        };
+        let absent = self.case.absent.iter().map(|text| absent_data(text)).collect::<Outcome<Vec<_>>>()?.concat();
+        let present: Vec<_> = absent.iter().filter(|it| occurs(it)).map(Value::to_string).collect();
         if !present.is_empty() {
             self.complain(format!("the residual program still has: {}", present.join(" ")), None);
         }

@@ -1,34 +1,42 @@
-//! The JUnit XML report.
+//! The JUnit XML report. An inconclusive case is `skipped` there, which is the nearest that the format has.
 
-use super::Trial;
 use super::file::TestFile;
+use super::{Status, Trial};
 use crate::cli::output::escape;
 
-pub fn report(files: &[TestFile], trials: &[Trial]) -> String {
+/// The attributes that sum up `trials`.
+fn totals(trials: &[&Trial], is_strict: bool) -> String {
+    let count = |status| trials.iter().filter(|trial| trial.status(is_strict) == status).count();
+    let [failures, errors, skipped] = [Status::Failed, Status::Error, Status::Inconclusive].map(count);
+    let (tests, seconds) =
+        (trials.len(), trials.iter().map(|trial| trial.time).sum::<std::time::Duration>().as_secs_f64());
+    format!("tests=\"{tests}\" failures=\"{failures}\" errors=\"{errors}\" skipped=\"{skipped}\" time=\"{seconds:.3}\"")
+}
+
+fn case(trial: &Trial, is_strict: bool) -> String {
+    let details = escape(&trial.details());
+    let first = details.lines().next().unwrap_or_default();
+    let outcome = match trial.status(is_strict) {
+        Status::Passed => String::new(),
+        Status::Inconclusive => format!("<skipped message=\"inconclusive: {first}\"/>"),
+        Status::Failed => format!("<failure message=\"{first}\">{details}</failure>"),
+        Status::Error => format!("<error message=\"{first}\">{details}</error>"),
+    };
+    let tally = trial.tally().map(|tally| format!("<system-out>{tally}</system-out>")).unwrap_or_default();
+    let (name, file, seconds) = (escape(&trial.case.name), escape(&trial.file.source.name), trial.time.as_secs_f64());
+    format!("    <testcase name=\"{name}\" classname=\"{file}\" time=\"{seconds:.3}\">{outcome}{tally}</testcase>\n")
+}
+
+pub fn report(files: &[TestFile], trials: &[Trial], is_strict: bool) -> String {
     let suite = |file: &TestFile| {
-        let trials: Vec<_> = trials.iter().filter(|trial| std::ptr::eq(trial.file, file)).collect();
-        let (name, failures) =
-            (escape(&file.source.name), trials.iter().filter(|trial| !trial.complaints.is_empty()).count());
-        let case = |trial: &&Trial| {
-            let text = trial.complaints.join("\n");
-            let failure = text
-                .lines()
-                .next()
-                .map(|first| format!("<failure message=\"{}\">{}</failure>", escape(first), escape(&text)));
-            let (case, seconds) = (escape(&trial.case.name), trial.time.as_secs_f64());
-            format!(
-                "    <testcase name=\"{case}\" classname=\"{name}\" time=\"{seconds:.3}\">{}</testcase>\n",
-                failure.unwrap_or_default()
-            )
-        };
-        let cases: String = trials.iter().map(case).collect();
+        let own: Vec<_> = trials.iter().filter(|trial| std::ptr::eq(trial.file, file)).collect();
+        let cases: String = own.iter().map(|trial| case(trial, is_strict)).collect();
         format!(
-            "  <testsuite name=\"{name}\" tests=\"{}\" failures=\"{failures}\">\n{cases}  </testsuite>\n",
-            trials.len()
+            "  <testsuite name=\"{}\" {}>\n{cases}  </testsuite>\n",
+            escape(&file.source.name),
+            totals(&own, is_strict)
         )
     };
-    format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n{}</testsuites>\n",
-        files.iter().map(suite).collect::<String>()
-    )
+    let (suites, totals) = (files.iter().map(suite).collect::<String>(), totals(&Vec::from_iter(trials), is_strict));
+    format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n{suites}</testsuites>\n")
 }

@@ -15,6 +15,7 @@ use super::arguments::Test;
 use super::report::Failure;
 use super::{Outcome, output};
 use file::{Case, TestFile};
+use inputs::Tally;
 use judge::Results;
 
 /// What the name of a test file ends in.
@@ -25,8 +26,66 @@ struct Trial<'a> {
     file: &'a TestFile,
     case: &'a Case,
     complaints: Vec<String>,
+    /// There are none if the case could not be run.
     results: Option<Results>,
     time: Duration,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    Passed,
+    /// Nothing is wrong, but the two programs have given no value to compare.
+    Inconclusive,
+    Failed,
+    Error,
+}
+
+impl Trial<'_> {
+    fn status(&self, is_strict: bool) -> Status {
+        match &self.results {
+            None => Status::Error,
+            Some(_) if !self.complaints.is_empty() => Status::Failed,
+            Some(_) if self.doubt().is_none() => Status::Passed,
+            Some(_) => {
+                if is_strict {
+                    Status::Failed
+                } else {
+                    Status::Inconclusive
+                }
+            }
+        }
+    }
+
+    fn tally(&self) -> Option<Tally> {
+        self.results.as_ref().map(|results| results.tally)
+    }
+
+    fn doubt(&self) -> Option<&'static str> {
+        self.tally().filter(|_| self.complaints.is_empty())?.doubt(self.case)
+    }
+
+    /// What there is to say besides its status.
+    fn details(&self) -> String {
+        self.complaints.iter().map(|it| it.trim_end()).chain(self.doubt()).collect::<Vec<_>>().join("\n")
+    }
+
+    fn lines(&self, arguments: &Test) -> String {
+        let status = match self.status(arguments.strict) {
+            Status::Failed | Status::Error => "FAILED",
+            Status::Inconclusive => "inconclusive",
+            Status::Passed => {
+                if arguments.bless {
+                    "blessed"
+                } else {
+                    "ok"
+                }
+            }
+        };
+        let tally = self.tally().map(|tally| format!(" ({tally})")).unwrap_or_default();
+        let details: String =
+            self.details().lines().map(|line| format!("    {line}").trim_end().to_owned() + "\n").collect();
+        format!("{status} {}{tally}\n{details}", self.case.name)
+    }
 }
 
 pub fn main(arguments: &Test) -> Outcome {
@@ -45,31 +104,19 @@ pub fn main(arguments: &Test) -> Outcome {
     if arguments.bless {
         files.iter().try_for_each(|file| bless::record(file, &trials))?;
     }
-    let failed = trials.iter().filter(|trial| !trial.complaints.is_empty()).count();
+    let count = |status| trials.iter().filter(|trial| trial.status(arguments.strict) == status).count();
+    let (passed, failed, inconclusive) =
+        (count(Status::Passed), count(Status::Failed) + count(Status::Error), count(Status::Inconclusive));
     if let Some(path) = &arguments.junit {
-        output::deliver(Some(path), &junit::report(&files, &trials), files.iter().map(|file| &*file.path))?;
+        output::deliver(
+            Some(path),
+            &junit::report(&files, &trials, arguments.strict),
+            files.iter().map(|file| &*file.path),
+        )?;
     }
-    let line = |trial: &Trial| {
-        let details: String = trial
-            .complaints
-            .iter()
-            .flat_map(|it| it.lines())
-            .map(|line| format!("    {line}").trim_end().to_owned() + "\n")
-            .collect();
-        let status = if !details.is_empty() {
-            "FAILED"
-        } else if arguments.bless {
-            "blessed"
-        } else {
-            "ok"
-        };
-        format!("{status} {}\n{details}", trial.case.name)
-    };
-    output::print(format_args!(
-        "{}{} passed, {failed} failed\n",
-        trials.iter().map(line).collect::<String>(),
-        trials.len() - failed
-    ))?;
+    let lines: String = trials.iter().map(|trial| trial.lines(arguments)).collect();
+    let inconclusive = if inconclusive > 0 { format!(", {inconclusive} inconclusive") } else { String::new() };
+    output::print(format_args!("{lines}{passed} passed, {failed} failed{inconclusive}\n"))?;
     if failed > 0 { Err(Failure::Tests) } else { Ok(()) }
 }
 

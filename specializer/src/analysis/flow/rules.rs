@@ -1,4 +1,7 @@
 //! The edges that each kind of expression adds to the graph (figure 7.2).
+//!
+//! In `(+ a b)` the result is dynamic if an operand is. `(cons a b)` is a site instead, so it stays known with a dynamic
+//! field. In `(if t a b)` a dynamic test only makes the result a *choice*, which may still be kept known.
 
 use std::rc::Rc;
 

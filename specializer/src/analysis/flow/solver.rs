@@ -1,4 +1,7 @@
 //! Spreads dynamic marks and sites over the graph until nothing changes.
+//!
+//! Each point has a mark and a set of *sites*, the places that may have built its value. Both only grow. A site that reaches
+//! a `car` adds an edge from its first field, and one that reaches a call adds edges to the parameters of its function.
 
 use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Type;

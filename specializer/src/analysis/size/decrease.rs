@@ -1,4 +1,7 @@
 //! Decreasing dependencies (figure 5.3): what a value is certainly no larger than.
+//!
+//! `(cdr xs)` is smaller than `xs`. A conditional is as small as both its arms are, and a call as its function's result is
+//! for its arguments, which takes a fixed point.
 
 use anchormix_language::primitive::SizeRule;
 use anchormix_language::program::{Binder, Expr, FunctionId};

@@ -54,6 +54,8 @@ pub struct Runner<'a> {
     next_depth: usize,
     most_depth: usize,
     tries: usize,
+    /// The loops that have been tried at this depth.
+    tried: FxHashSet<Vec<Call>>,
     turn: Option<Turn>,
 }
 
@@ -92,6 +94,7 @@ impl<'a> Runner<'a> {
             next_depth: 0,
             most_depth: MOST_DEPTH,
             tries: 0,
+            tried: FxHashSet::default(),
             turn: None,
         }
     }
@@ -101,6 +104,7 @@ impl<'a> Runner<'a> {
         (self.meter, self.next_depth) = (Meter::new(steps, LARGEST_VALUE), FIRST_DEPTH);
         self.stack.clear();
         self.tries = 0;
+        self.tried.clear();
         self.constants.retain(|_, _| !self.has_effects);
         let outcome = self.load().and_then(|()| {
             let entry = self.program.entry;
@@ -145,7 +149,10 @@ impl<'a> Runner<'a> {
         self.stack.push((call, arguments.clone()));
         if self.turn.is_none() && depth >= self.next_depth {
             self.tries += 1;
-            self.next_depth *= if self.tries.is_multiple_of(TRIES) { 4 } else { 1 };
+            if self.tries.is_multiple_of(TRIES) {
+                self.next_depth *= 4;
+                self.tried.clear();
+            }
             if let Some(witness) = (1..=MOST_PERIOD).find_map(|period| self.never_leaves(period)) {
                 return Err(Stop::Endless(witness));
             }
@@ -171,7 +178,7 @@ impl<'a> Runner<'a> {
         let base = self.stack.len();
         let calls: Vec<_> = self.stack[base - period..].iter().map(|it| it.0).collect();
         let (function, mut state, mut cells) = (calls[0].0, self.stack[base - 1].1.clone(), Cells::new());
-        (function == calls[period - 1].2).then_some(())?;
+        (function == calls[period - 1].2 && self.tried.insert(calls.clone())).then_some(())?;
         for widenings in 0..MOST_WIDENINGS {
             self.turn = Some(Turn {
                 calls: calls.clone(),

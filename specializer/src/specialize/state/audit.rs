@@ -1,4 +1,7 @@
 //! Holds what an attempt has assumed about its objects against what the residual program does with them.
+//!
+//! An attempt takes each object to be unchanged once run-time code has it, and unseen by such code while it changes. Each
+//! place where that is false is a *finding*, and an attempt with findings gives no program.
 
 use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::Store as Kinds;
