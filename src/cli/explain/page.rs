@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use anchormix_language::diagnostic::Span;
 use anchormix_language::print::layout::Origins;
-use anchormix_specializer::analysis::Analysis;
+use anchormix_specializer::analysis::{Analysis, Time};
 use anchormix_specializer::explain::graphs::{Graph, Kind};
 use anchormix_specializer::explain::{Explainer, Explanation};
 use indexmap::IndexMap;
@@ -39,6 +39,10 @@ pub fn render(source: &Source, analysis: &Analysis, residual: Option<&(String, O
     for (part, origin) in residual.iter().flat_map(|it| &it.1) {
         tokens::handle(&source.text, *origin).into_iter().for_each(|it| words.entry(it).or_default().parts.push(*part));
     }
+    // An operation that never returns has no unknown result, but it is not done beforehand.
+    for word in words.values_mut().filter(|word| !word.parts.is_empty()) {
+        word.meaning.take_if(|it| matches!(it, Meaning::Operation(Time::Static, _)));
+    }
     let compiled = Source::new("the residual program", residual.map(|it| it.0.clone()).unwrap_or_default());
     let (mut topics, mut source_links, mut residual_links, mut rules) =
         (IndexMap::<Topic, _>::new(), Vec::new(), Vec::new(), String::new());
@@ -66,9 +70,11 @@ pub fn render(source: &Source, analysis: &Analysis, residual: Option<&(String, O
             Meaning::Operation(_, point) => explainer.point(point, &format!("this `{name}`")),
             Meaning::Function(_, function) => explainer.function(function),
         });
-        let why = explanation.map_or("<h3>This is left for run time</h3>".into(), |it| steps(&it, source));
+        let (headline, why) = explanation.map_or(("this is left for run time".into(), String::new()), |it| {
+            (prose(&it.headline), steps(&it, source))
+        });
         let places = own.map(|span| places(source, span, &compiled, &word.parts)).unwrap_or_default();
-        format!("<aside class=\"reason\" id=\"reason-{index}\">{why}{places}</aside>\n")
+        format!("<aside class=\"reason\" id=\"reason-{index}\"><h3>{headline}</h3>{places}{why}</aside>\n")
     };
     let guards: String = guards.iter().map(|guard| format!("<li>A guard ran out: {}</li>", prose(guard))).collect();
     let residual = residual.map(|_| {
@@ -133,11 +139,7 @@ fn steps(explanation: &Explanation, source: &Source) -> String {
     let step =
         |(span, text): &(Span, String)| format!("<li>{} <small>{}</small></li>", prose(text), quotation(source, *span));
     let hint = explanation.hint.as_ref().map(|hint| format!("<p>Hint: {}</p>", prose(hint))).unwrap_or_default();
-    format!(
-        "<h3>{}</h3><ol>{}</ol>{hint}",
-        prose(&explanation.headline),
-        explanation.steps.iter().map(step).collect::<String>()
-    )
+    format!("<ol>{}</ol>{hint}", explanation.steps.iter().map(step).collect::<String>())
 }
 
 /// Links to a word of the source, and to the `parts` of the residual program that come from it.
