@@ -85,3 +85,12 @@ fn help_has_examples_and_completions_have_commands() {
     assert!(folder.ok(&["completions", "bash"]).contains("--proved-only"));
     folder.fails(2, &["specialize"]);
 }
+
+#[test]
+fn places_that_are_far_apart_keep_their_line_numbers() {
+    let folder = Folder::with(format!("(define (main s d) (far d))\n{}(define (far x) x)", "\n".repeat(998)));
+    let printed = folder.ok(&["explain", "p.scm", "--static", "s", "far.x"]);
+    assert!(printed.contains("[ p.scm:1:"), "{printed}");
+    let whole = folder.ok(&["explain", "p.scm", "--static", "s,d", "far.x"]);
+    assert!(whole.contains("[ p.scm:1000:14 ]") && whole.contains("1000 │ (define (far x) x)"), "{whole}");
+}

@@ -10,6 +10,7 @@ mod effects;
 mod expansion;
 mod files;
 mod guile;
+mod habits;
 mod hosts;
 mod identity;
 mod integers;

@@ -14,10 +14,8 @@ fn the_samples_pass() {
 
 #[test]
 fn version_1_still_runs() {
-    assert_eq!(
-        Folder::with("").ok(&["test", &format!("{ROOT}/tests/fixtures/version-1")]),
-        "ok every key\n1 passed, 0 failed\n"
-    );
+    let printed = Folder::with("").ok(&["test", &format!("{ROOT}/tests/fixtures/version-1")]);
+    assert!(printed.starts_with("ok every key (") && printed.ends_with("\n1 passed, 0 failed\n"), "{printed}");
 }
 
 #[test]
@@ -51,7 +49,7 @@ fn size_and_atoms_are_checked_and_never_blessed() {
     folder.write("anchormix.toml", format!("{CASE}max-size = 7\nabsent = [\"+\", \"car\"]\n"));
     let finished = folder.run(&["test", "--bless"]);
     assert_snapshot!(finished.out, @"
-    FAILED <walk>
+    FAILED <walk> (9 inputs compared)
         the residual program has 8 atoms, over 7
         the residual program still has: +
     0 passed, 1 failed
@@ -101,4 +99,43 @@ fn a_case_may_have_several_files_or_be_a_script() {
     assert!(folder.read("walk.scm").contains("(define (main d) (+ d 1))"));
     folder.write("lib/steps.scm", "(define (walk s d) (+ d 2))");
     assert!(folder.run(&["test"]).out.contains("the residual program has changed"));
+}
+
+#[test]
+fn a_case_that_compares_no_value_is_inconclusive() {
+    for (body, case, reason) in [
+        ("(main s d)", format!("{CASE}steps = 100"), "(0 inputs compared, 9 more did not end)\n    no run of the source ended"),
+        ("(car d)", CASE.into(), "(9 inputs compared, 9 with an error)\n    each run that ended has failed"),
+        ("d", CASE.replace("inputs = [1]", "generated = 5"), "(0 inputs compared)\n    `generated` needs `inputs`"),
+    ] {
+        let folder = Folder::with(format!("(define (main s d) {body})"));
+        folder.write("anchormix.toml", case);
+        let printed = folder.ok(&["test", "--junit", "report.xml"]);
+        assert!(printed.starts_with(&format!("inconclusive <walk> {reason}")), "{printed}");
+        assert!(printed.ends_with("0 passed, 0 failed, 1 inconclusive\n"));
+        assert!(folder.read("report.xml").contains("<skipped message=\"inconclusive: "));
+        let strict = folder.run(&["test", "--strict"]);
+        assert!(strict.status == 1 && strict.out.ends_with("0 passed, 1 failed\n"), "{strict:?}");
+    }
+}
+
+#[test]
+fn what_must_be_absent_is_read_as_data() {
+    let folder = Folder::with("(define (main s d) (if (eq? d 'add) 2.5 (list 'x (+ d 1))))");
+    let outcome = |absent: &str| {
+        folder.write("anchormix.toml", format!("{CASE}absent = [{absent}]"));
+        folder.run(&["test"]).out
+    };
+    assert!(outcome(r#""'add", "2.50", "eq? if", "(+ d 1)""#).contains("still has: add 2.5 eq? if (+ d 1)\n"));
+    assert!(outcome(r#""(d 1)", "()", "quote", "\"add\"""#).starts_with("ok"));
+    assert!(outcome(r#""(if""#).contains("never closed"));
+}
+
+#[test]
+fn a_program_that_cannot_be_read_is_an_error_in_the_report() {
+    let folder = Folder::with("(define (main s d)");
+    folder.write("anchormix.toml", CASE);
+    assert_eq!(folder.run(&["test", "--junit", "report.xml"]).status, 1);
+    let report = folder.read("report.xml");
+    assert!(report.contains("failures=\"0\" errors=\"1\" skipped=\"0\" time=\"") && report.contains("<error "), "{report}");
 }

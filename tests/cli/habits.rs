@@ -1,0 +1,44 @@
+//! Data that is typed in the habits of other languages.
+
+use crate::Folder;
+
+const ECHO: &str = "(define (main x) x)";
+
+#[test]
+fn legal_scheme_keeps_its_meaning_and_gets_a_warning() {
+    let folder = Folder::with(ECHO);
+    for (typed, value, advice) in [
+        ("(1, 2, 3)", "(1 (unquote 2) (unquote 3))", "separate the items by spaces"),
+        ("[a, b]", "(a (unquote b))", "separate the items by spaces"),
+        ("(1,000 2)", "(1 (unquote 0) 2)", "with no separator"),
+        ("(1\u{202f}000)", "(1 0)", "with no separator"),
+        ("\u{2013}5", "\u{2013}5", "type -5"),
+        ("(\u{2212} 5 2)", "(\u{2212} 5 2)", "type -\n"),
+        ("#(0x1f)", "#(0x1f)", "type #x1f"),
+        ("false", "false", "type #f"),
+        ("(1 (True))", "(1 (True))", "type #t"),
+    ] {
+        folder.write("data", typed);
+        for argument in [typed, "@data"] {
+            let finished = folder.run(&["run", "p.scm", argument]);
+            assert_eq!((finished.status, finished.out.trim()), (0, value));
+            assert!(finished.err.starts_with("warning") && finished.err.contains(advice), "{typed}: {}", finished.err);
+        }
+    }
+    folder.write("data", "; a list\n'(1 2)");
+    assert!(folder.run(&["specialize", "p.scm", "x=@data"]).err.contains("it is read as (quote (1 2))"));
+}
+
+#[test]
+fn what_is_no_datum_is_an_error_that_says_what_to_type() {
+    for (typed, advice) in [("1,000", "no separator"), ("1\u{202f}000", "no separator"), ("1, 2", "by spaces"), ("[1, 2,]", "by spaces")] {
+        assert!(Folder::with(ECHO).fails(2, &["run", "p.scm", typed]).contains(advice), "{typed}");
+    }
+}
+
+#[test]
+fn programs_as_data_get_no_warning() {
+    for typed in ["(if false 1 nil)", "(match x ((,a ,b) `(,a,b)))", "(1+ x_1 -1+ - \"1,000\" #\\,)", "(f 'a)"] {
+        assert_eq!(Folder::with(ECHO).run(&["run", "p.scm", typed]).err, "", "{typed}");
+    }
+}
