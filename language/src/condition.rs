@@ -7,9 +7,9 @@ use crate::write::brief;
 /// An error object.
 pub struct Condition {
     /// The primitive that raised it, if one did.
-    pub(crate) source: Option<Primitive>,
+    pub source: Option<Primitive>,
     /// The message, then the irritants.
-    pub(crate) words: Items,
+    pub words: Items,
 }
 
 /// The text of an error: its message as it is, and irritants as `write` gives them. The message may follow a name.
@@ -50,7 +50,7 @@ pub(crate) fn unhandled(raised: &Value) -> String {
 }
 
 /// What a handler gets when `source` fails on `arguments` with the text `message`.
-pub(crate) fn raised_by(source: Option<Primitive>, arguments: &[Value], message: &str) -> Value {
+pub fn raised_by(source: Option<Primitive>, arguments: &[Value], message: &str) -> Value {
     let words = match (source, arguments) {
         (Some(Primitive::Raise), [raised]) => return raised.clone(),
         (Some(Primitive::Error), [_, ..]) => arguments.to_vec(),

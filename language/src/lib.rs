@@ -13,6 +13,7 @@ pub mod hashtable;
 mod link;
 pub mod names;
 pub mod number;
+pub mod object;
 pub mod outside;
 pub mod primitive;
 pub mod print;

@@ -15,13 +15,14 @@ use crate::condition::Condition;
 use crate::deep;
 use crate::eval::Continuation;
 use crate::hashtable::Table;
+use crate::object::{Spine, equal_counting};
 use crate::outside::Port;
 use crate::program::FunctionId;
 use crate::symbol::Symbol;
 
 /// A Scheme value.
-// Machine code reads these. It relies on the `repr`, and on the kinds with an `Rc` coming last, from `Bignum` on.
 #[derive(Clone, Default)]
+// A whole word for the kind lets a value be moved as two words.
 #[repr(u64)]
 pub enum Value {
     /// The empty list.
@@ -91,17 +92,11 @@ impl Slot {
     /// What it holds.
     #[inline]
     pub fn get(&self) -> Value {
-        self.glance(Value::clone)
-    }
-
-    /// Looks at what it holds. It is empty meanwhile, so `look` must not follow parts.
-    #[inline(always)]
-    fn glance<T>(&self, look: impl FnOnce(&Value) -> T) -> T {
         let held = ManuallyDrop::new(self.0.take());
-        let seen = look(&held);
+        let copy = Value::clone(&held);
         // What comes back is the empty list that `take` left, which needs no destructor.
         std::mem::forget(self.0.replace(ManuallyDrop::into_inner(held)));
-        seen
+        copy
     }
 
     /// Makes it hold `value`.
@@ -232,25 +227,7 @@ impl Value {
     /// The pairs of its spine, front to back. On a circular list this stops, after some pairs have come again.
     #[inline]
     pub fn pairs(&self) -> impl Iterator<Item = Rc<Pair>> + use<> {
-        // Brent's method: a marker moves up at each power of two, and a cycle leads back to it.
-        let (mut rest, mut marker, mut count) = (self.shared_pair(), std::ptr::null(), 0usize);
-        std::iter::from_fn(move || {
-            let pair = rest.take()?;
-            if Rc::as_ptr(&pair) == marker {
-                return None;
-            }
-            count += 1;
-            if count.is_power_of_two() {
-                marker = Rc::as_ptr(&pair);
-            }
-            rest = pair.cdr.glance(Value::shared_pair);
-            Some(pair)
-        })
-    }
-
-    #[inline]
-    fn shared_pair(&self) -> Option<Rc<Pair>> {
-        if let Value::Pair(pair) = self { Some(pair.clone()) } else { None }
+        Spine::of(self).filter_map(|pair| if let Value::Pair(pair) = pair { Some(pair) } else { None })
     }
 
     /// Its parts, if it is a pair.
@@ -290,32 +267,7 @@ impl Value {
 
     /// Scheme's `equal?`, and the number of parts that it looked at.
     pub fn equal_counting(&self, other: &Value) -> (bool, usize) {
-        /// From here on compared parts are remembered, so that sharing is not walked as a tree, nor a cycle for ever.
-        const PLAIN_STEPS: usize = 1000;
-        if !self.is_compound() {
-            return (self.eqv(other), 1);
-        }
-        let mut pending = vec![(self.clone(), other.clone())];
-        let mut seen = FxHashSet::default();
-        let mut steps = 0;
-        while let Some((a, b)) = pending.pop() {
-            steps += 1;
-            if a.eqv(&b) || (steps > PLAIN_STEPS && a.is_compound() && !seen.insert((a.address(), b.address()))) {
-                continue;
-            }
-            match (&a, &b) {
-                (Value::Pair(a), Value::Pair(b)) => pending.extend([(a.cdr(), b.cdr()), (a.car(), b.car())]),
-                (Value::Vector(_), Value::Vector(_)) | (Value::Values(_), Value::Values(_))
-                    if a.parts().len() == b.parts().len() =>
-                {
-                    pending.extend(a.parts().zip(b.parts()));
-                }
-                (Value::String(a), Value::String(b)) if a == b => steps += a.borrow().len() / 16,
-                (Value::Bytevector(a), Value::Bytevector(b)) if a == b => steps += a.borrow().len() / 64,
-                _ => return (false, steps),
-            }
-        }
-        (true, steps)
+        equal_counting(self, other)
     }
 
     /// Scheme's `equal?`.
@@ -356,6 +308,16 @@ impl Value {
         }
     }
 
+    /// Replaces the part at `index` of a pair, a cell or a vector.
+    pub fn set_part(&self, index: usize, part: Value) {
+        match self {
+            Value::Pair(pair) => [&pair.car, &pair.cdr][index].set(part),
+            Value::Cell(slot) => slot.set(part),
+            Value::Vector(items) => items.borrow_mut().0[index] = part,
+            _ => unreachable!("the parts of other values are never replaced"),
+        }
+    }
+
     /// Its direct parts.
     #[inline]
     pub fn parts(&self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator {
@@ -373,7 +335,7 @@ impl Value {
     }
 
     /// Whether this clone of a part is compound, and may be reached in another way than through its whole.
-    pub(crate) fn is_shared_part(&self) -> bool {
+    pub fn is_shared_part(&self) -> bool {
         if let Value::Pair(pair) = self { Rc::strong_count(pair) > 2 } else { self.is_compound() }
     }
 

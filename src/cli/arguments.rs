@@ -20,6 +20,7 @@ use clap::{Args, Parser, Subcommand};
 Examples:
   anchormix specialize power.scm n=5                    compute all that depends only on n
   anchormix specialize interpreter.scm program=@fib.sexp -o fib.scm
+  anchormix build interpreter.scm program=@fib.sexp -o fib
   anchormix annotate power.scm --static n               show what is static
   anchormix explain power.scm --static n                say why
   anchormix check power.scm                             does it terminate?
@@ -44,6 +45,19 @@ Examples:
   anchormix specialize match.scm 'pattern=(a b a)' --dynamic loop.count"
     )]
     Specialize(Specialize),
+    /// Specialize a program, and write an executable that needs nothing else
+    #[command(after_help = "\
+Examples:
+  anchormix build interpreter.scm program=@fib.sexp -o fib && ./fib 30
+  anchormix build --script hello.scm -o hello")]
+    Build(Build),
+    /// Turn an interpreter into a stand-alone compiler for its language
+    #[command(after_help = "\
+Example:
+  anchormix compiler interpreter.scm --static program -o langc
+  ./langc @fib.sexp            print Scheme
+  ./langc @fib.sexp -o fib     write an executable")]
+    Compiler(MakeCompiler),
     /// Print the two-level program, which `specialize` reads too
     #[command(after_help = "Example:\n  anchormix annotate interpreter.scm --static program -o interpreter.2l")]
     Annotate(Annotate),
@@ -163,7 +177,7 @@ pub struct Specialize {
     #[command(flatten)]
     pub limits: LimitFlags,
     /// The standard whose libraries the result imports, if it needs any
-    #[arg(long, value_name = "STANDARD", default_value = "r6rs", value_parser = PossibleValuesParser::new(["r6rs", "r7rs"]).map(target))]
+    #[arg(long, value_name = "STANDARD", default_value = "r6rs", value_parser = targets())]
     pub target: Target,
     /// Report residual functions, guards that ran out and time, on standard error
     #[arg(long)]
@@ -176,8 +190,60 @@ pub struct Specialize {
     pub json: bool,
 }
 
-fn target(name: String) -> Target {
-    if name == "r7rs" { Target::R7rs } else { Target::R6rs }
+fn targets() -> impl TypedValueParser<Value = Target> {
+    PossibleValuesParser::new(["r6rs", "r7rs"]).map(|name| if name == "r7rs" { Target::R7rs } else { Target::R6rs })
+}
+
+#[derive(Args)]
+pub struct Build {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    /// The static inputs
+    #[arg(value_name = "NAME=DATUM|NAME=@FILE")]
+    pub values: Vec<String>,
+    /// The executable; the file is replaced only on success
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub division: Division,
+    #[command(flatten)]
+    pub limits: LimitFlags,
+    /// Make no machine code: the executable uses the portable evaluator
+    #[arg(long)]
+    pub portable: bool,
+}
+
+#[derive(Args)]
+pub struct MakeCompiler {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    #[command(flatten)]
+    pub inputs: StaticNames,
+    /// The compiler; the file is replaced only on success
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub division: Division,
+}
+
+/// The command line of what `compiler` writes.
+#[derive(Parser)]
+#[command(version)]
+pub struct Compile {
+    /// The static inputs, in order
+    #[arg(value_name = "DATUM|@FILE", allow_negative_numbers = true)]
+    pub values: Vec<String>,
+    /// Write an executable, and print no Scheme; the file is replaced only on success
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Make no machine code: the executable uses the portable evaluator
+    #[arg(long, requires = "output")]
+    pub portable: bool,
+    /// The standard whose libraries the Scheme imports, if it needs any
+    #[arg(long, value_name = "STANDARD", default_value = "r6rs", value_parser = targets(), conflicts_with = "output")]
+    pub target: Target,
+    #[command(flatten)]
+    pub limits: LimitFlags,
 }
 
 #[derive(Args)]
@@ -224,6 +290,9 @@ pub struct Run {
     /// Stop after this many steps
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
+    /// Make no machine code, and use the portable evaluator
+    #[arg(long)]
+    pub portable: bool,
     /// Print the result as JSON
     #[arg(long)]
     pub json: bool,

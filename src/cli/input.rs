@@ -224,6 +224,11 @@ pub fn value(text: &str, name: &str, folder: &Path) -> Outcome<Value> {
     Ok(value)
 }
 
+/// The files that arguments of the form `NAME=@FILE` name.
+pub fn data_files(arguments: &[String]) -> impl Iterator<Item = &Path> {
+    arguments.iter().filter_map(|value| value.split_once("=@")).map(|(_, path)| Path::new(path))
+}
+
 /// Values written as `NAME=DATUM` or `NAME=@FILE`.
 pub fn named_values<'a>(
     arguments: impl IntoIterator<Item = &'a String>,

@@ -41,6 +41,17 @@ unsafe impl GlobalAlloc for Reporting {
     }
 }
 
+/// The bytes that a compiled program's heap may take. Linux promises more than it has, and then kills without a word.
+pub fn available() -> usize {
+    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
+    let kilobytes = |line: &str| line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<usize>().ok();
+    let in_the_machine = read("/proc/meminfo").lines().find_map(kilobytes).map(|count| count.saturating_mul(1024));
+    // The limit of a container, in the two versions of control groups.
+    let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+    let least = limits.into_iter().flat_map(|path| read(path).trim().parse::<usize>()).chain(in_the_machine).min();
+    least.map_or(usize::MAX, |bytes| bytes / 8 * 7)
+}
+
 /// Stack segments do not come from the allocator, and `stacker` panics when it gets none.
 pub fn report_exhaustion() {
     let usual = std::panic::take_hook();

@@ -2,21 +2,25 @@
 
 mod annotate;
 mod arguments;
+mod build;
 mod check;
 mod cost;
 mod excerpt;
+mod execute;
 mod explain;
 mod files;
 mod habits;
 mod input;
 mod memory;
 mod output;
+mod payload;
 mod process;
 mod regression;
 mod report;
 mod run;
 mod size;
 mod specialize;
+mod standalone;
 mod trace;
 
 use std::process::ExitCode;
@@ -24,6 +28,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command};
+use payload::Payload;
 use report::Failure;
 
 /// What a command gives: nothing more to say, or why it failed.
@@ -32,8 +37,15 @@ type Outcome<T = ()> = Result<T, Failure>;
 pub fn main() -> ExitCode {
     trace::start();
     memory::report_exhaustion();
-    let outcome = match Arguments::parse().command {
+    let outcome = Payload::own().and_then(|payload| payload.as_ref().map_or_else(command, standalone::main));
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn command() -> Outcome {
+    match Arguments::parse().command {
         Command::Specialize(arguments) => specialize::main(&arguments),
+        Command::Build(arguments) => build::main(&arguments),
+        Command::Compiler(arguments) => build::compiler(&arguments),
         Command::Annotate(arguments) => annotate::main(&arguments),
         Command::Check(arguments) => check::main(&arguments),
         Command::Run(arguments) => run::main(&arguments),
@@ -46,6 +58,5 @@ pub fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Arguments::command(), "anchormix", &mut script);
             output::print(String::from_utf8_lossy(&script))
         }
-    };
-    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    }
 }

@@ -1,17 +1,13 @@
 //! `anchormix run`.
 
-use std::path::Path;
-
 use anchormix_language::diagnostic::{Diagnostic, Severity};
-use anchormix_language::eval::Machine;
-use anchormix_language::primitive::{Fault, Meter};
 use serde_json::json;
 
 use super::arguments::Run;
+use super::execute::{self, Execution};
 use super::input::Source;
-use super::report::Failure;
 use super::size::classes;
-use super::{Outcome, input, output, process, report};
+use super::{Outcome, input, output, report};
 
 pub fn main(arguments: &Run) -> Outcome {
     let mut source = Source::read(&arguments.program.file)?;
@@ -27,29 +23,22 @@ pub fn main(arguments: &Run) -> Outcome {
         let warning = Diagnostic::new(Severity::Warning, format!("`{text}` is read as a datum"));
         report::warn(&Source::default(), &warning.help("`run` takes all arguments in order, with no names"));
     }
-    let value = |(index, text): (usize, &String)| input::value(text, &format!("argument {}", index + 1), Path::new(""));
     let program = &subject.program;
     // A script finds its arguments in `command-line`.
     let data = if program.is_script { &[] } else { &arguments.values[..] };
-    let values = data.iter().enumerate().map(value).collect::<Outcome<_>>()?;
-    let values = subject.arguments(values).map_err(|error| source.fault(error))?;
+    let values = subject.arguments(execute::data(data)?).map_err(|error| source.fault(error))?;
     if let Some((effect, span)) = program.first_effect().filter(|_| arguments.memoize) {
         let message = format!("--memoize would skip calls, but `{}` has an effect", effect.name());
         return Err(source.fault(Diagnostic::input(span, message)));
     }
     let command_line = [arguments.program.file.display().to_string()].into_iter().chain(arguments.values.clone());
-    let world = process::world(command_line.collect());
-    let mut meter = Meter { world: Some(world.clone()), ..Meter::unlimited() };
-    meter.steps = arguments.max_steps.and_then(|steps| steps.try_into().ok()).unwrap_or(meter.steps);
-    let outcome = Machine::with_cache(program, arguments.memoize).run_program(program, &values, &mut meter);
-    if let Err(Fault::Raised(reason)) = world.flush() {
-        return Err(Failure::usage(format!("cannot write the program's output: {reason}")));
-    }
-    let result = outcome.map_err(|stop| match stop.fault {
-        Fault::Exit(status) => std::process::exit(status.into()),
-        Fault::Steps => source.fault(stop.diagnostic().help("raise --max-steps")),
-        _ => source.fault(stop.diagnostic()),
-    })?;
+    let execution = Execution::new(command_line.collect(), values);
+    // Only the portable evaluator counts steps and keeps results.
+    let ending = match arguments.portable || arguments.memoize || arguments.max_steps.is_some() {
+        true => execution.interpreted(program, arguments.memoize, arguments.max_steps),
+        false => execution.in_the_faster_way(program),
+    };
+    let result = execution.conclude(ending, &source)?;
     match arguments.json {
         _ if program.is_script => Ok(()),
         true => output::print(output::json(&json!({ "value": result.to_string() }))),

@@ -1,7 +1,6 @@
 //! `anchormix specialize`.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anchormix_bounds::cost::order;
@@ -38,9 +37,7 @@ pub fn main(arguments: &Specialize) -> Outcome {
     phases.end("printing");
 
     let statistics = Statistics::new(&subject, &analysis, &residual, phases.times);
-    let data_files =
-        arguments.values.iter().filter_map(|value| value.split_once("=@")).map(|(_, path)| Path::new(path));
-    let inputs = data_files.chain(source.paths(&arguments.program.file));
+    let inputs = input::data_files(&arguments.values).chain(source.paths(&arguments.program.file));
     if arguments.stats {
         output::note(statistics.text());
     }

@@ -16,6 +16,7 @@ mod identity;
 mod integers;
 mod language;
 mod mixed;
+mod native;
 mod printing;
 mod programs;
 mod regression;

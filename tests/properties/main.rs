@@ -3,12 +3,12 @@
 mod classes;
 mod costs;
 mod definitions;
-mod evaluator;
 mod generator;
 mod hosts;
 mod interpreters;
 mod language;
 mod loops;
+mod native;
 mod rewriter;
 mod sizes;
 mod specialization;

@@ -4,8 +4,6 @@ mod cache;
 mod code;
 mod compile;
 mod control;
-#[cfg_attr(not(target_arch = "x86_64"), path = "portable.rs")]
-mod native;
 mod run;
 
 use crate::diagnostic::{Diagnostic, Severity, Span};
@@ -15,10 +13,6 @@ use crate::value::Value;
 use code::Code;
 use control::Context;
 pub use control::Continuation;
-
-/// Machine code is made after this many calls, and this many more for each instruction: by then, making it takes less
-/// time than has been spent.
-const COLD_CALLS: (u64, u64) = (10_000, 20);
 
 /// A program that is ready to run.
 pub struct Machine {
@@ -30,9 +24,6 @@ pub struct Machine {
     keeps_order: bool,
     context: Context,
     cache: cache::Cache,
-    native: Option<native::Native>,
-    /// The calls that are left until machine code is made.
-    cold_calls: u64,
 }
 
 /// Why a run gave no value.
@@ -56,14 +47,8 @@ impl Machine {
     /// and the program must have no effects.
     pub fn with_cache(program: &Program, has_cache: bool) -> Machine {
         let (code, constants) = (compile::program(program, has_cache), vec![None; program.functions.len()]);
-        let cold_calls = COLD_CALLS.0 + COLD_CALLS.1 * code.instructions.len() as u64;
         let (cache, context) = (cache::Cache::default(), Context::default());
-        Machine { code, registers: Vec::new(), constants, keeps_order: false, context, cache, native: None, cold_calls }
-    }
-
-    /// The same machine, except that it makes its machine code after this many calls.
-    pub fn warm_after(self, cold_calls: u64) -> Machine {
-        Machine { cold_calls, ..self }
+        Machine { code, registers: Vec::new(), constants, keeps_order: false, context, cache }
     }
 
     /// The same machine, except that a constant that has no value yet is an error in a pure program too.

@@ -6,7 +6,6 @@ use indexmap::IndexSet;
 
 use super::code::{Address, Code, Instruction, Register};
 use super::control::{Builtin, Context};
-use super::native::Native;
 use super::{Machine, Stop};
 use crate::condition;
 use crate::diagnostic::Span;
@@ -62,7 +61,7 @@ impl Machine {
         frames: &mut Vec<Frame>,
         meter: &mut Meter,
     ) -> Result<Value, (Fault, (usize, usize))> {
-        let Machine { code, registers, constants, keeps_order, context, cache, native, cold_calls } = self;
+        let Machine { code, registers, constants, keeps_order, context, cache } = self;
         let instructions = &code.instructions[..];
         let mut frame = frame_at(registers, base, code);
 
@@ -101,14 +100,6 @@ impl Machine {
                     }
                 };
             }
-            macro_rules! hand_over {
-                () => {
-                    if let Some(native) = native {
-                        (next, base) = native.run((next, base), registers, frames, &mut meter.steps);
-                        frame = &mut registers[base..];
-                    }
-                };
-            }
             macro_rules! enter {
                 ($start:expr) => {{
                     meter.steps -= 1;
@@ -116,11 +107,6 @@ impl Machine {
                         break 'run Fault::Steps;
                     }
                     next = $start as usize;
-                    if *cold_calls == 0 && !code.has_effects {
-                        *native = Native::new(code);
-                    }
-                    *cold_calls = cold_calls.wrapping_sub(1);
-                    hand_over!();
                 }};
             }
 
@@ -228,7 +214,6 @@ impl Machine {
                     (next, base) = (caller.resume as usize, caller.base);
                     frame = &mut registers[base..];
                     copy(value, &mut frame[caller.to as usize]);
-                    hand_over!();
                 }
                 Instruction::Recall { function, to, target } => {
                     if let Some(result) = cache.recall(function, &frame[..to as usize]) {

@@ -95,6 +95,10 @@ pub fn subtract(arguments: &[Value], meter: &mut Meter, operation: Operation) ->
     match arguments {
         [Value::Flonum(x)] | [Value::Fixnum(0), Value::Flonum(x)] => Ok(Value::Flonum(-x)),
         [only] => combine(&Value::Fixnum(0), only, meter, operation),
+        [first, second, rest @ ..] if !rest.is_empty() => {
+            let difference = subtract(&[first.clone(), second.clone()], meter, operation)?;
+            rest.iter().try_fold(difference, |left, next| subtract(&[left, next.clone()], meter, operation))
+        }
         _ => fold(arguments, meter, 0, operation),
     }
 }

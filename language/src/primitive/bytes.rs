@@ -7,6 +7,7 @@ use num_traits::{Signed, ToPrimitive, Zero};
 
 use super::{Fault, MANY, Meter, Outcome, expected, index, lists};
 use crate::number;
+use crate::object::Heap;
 use crate::value::Value;
 
 pub fn bytevector(value: &Value) -> Result<&RefCell<Vec<u8>>, Fault> {
@@ -40,8 +41,9 @@ pub fn set(arguments: &[Value]) -> Outcome {
     Ok(Value::Unspecified)
 }
 
-pub fn from_list(list: &Value, meter: &mut Meter) -> Outcome {
-    lists::elements(list, meter)?.iter().map(byte).collect::<Result<_, _>>().map(Value::bytevector)
+pub fn from_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Result<H::Object, Fault> {
+    let bytes = lists::atoms(&arguments[0], heap)?.iter().map(byte).collect::<Result<_, _>>()?;
+    Ok(heap.object(Value::bytevector(bytes)))
 }
 
 pub fn to_string(value: &Value, meter: &mut Meter) -> Outcome {

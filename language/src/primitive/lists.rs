@@ -1,135 +1,234 @@
-//! What the primitives on lists, vectors, cells and tables do.
+//! What the primitives on lists, vectors, cells and tables do, on any [`Heap`].
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::iter::repeat;
 
-use super::{Fault, MANY, Meter, Outcome, expected, index};
+use super::{Fault, MANY, expected, index, text};
 use crate::condition::Condition;
 use crate::hashtable::Table;
-use crate::value::{Items, Pair, Slot, Value};
+use crate::object::{Heap, Layout, Object, Spine, equal_counting};
+use crate::value::Value;
 
-type Sameness = fn(&mut Meter, &Value, &Value) -> Result<bool, Fault>;
+type Made<H> = Result<<H as Heap>::Object, Fault>;
 
-pub fn eqv(_: &mut Meter, a: &Value, b: &Value) -> Result<bool, Fault> {
+/// The error for an argument of the wrong kind.
+#[cold]
+fn wrong<H: Heap>(what: &str, found: &H::Object, heap: &H) -> Fault {
+    expected(what, &heap.value(found))
+}
+
+pub fn eqv<H: Heap>(a: &H::Object, b: &H::Object, _: &mut H) -> Result<bool, Fault> {
     Ok(a.eqv(b))
 }
 
-pub fn pair(value: &Value) -> Result<&Pair, Fault> {
-    value.as_pair().ok_or_else(|| expected("a pair", value))
+pub fn equal<H: Heap>(a: &H::Object, b: &H::Object, heap: &mut H) -> Result<bool, Fault> {
+    let (equal, steps) = equal_counting(a, b);
+    heap.spend(steps).map(|()| equal)
 }
 
-pub fn vector(value: &Value) -> Result<&RefCell<Items>, Fault> {
-    if let Value::Vector(items) = value { Ok(items) } else { Err(expected("a vector", value)) }
+#[inline]
+pub fn pair<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<&'o H::Object, Fault> {
+    if object.layout() == Layout::Pair { Ok(object) } else { Err(wrong("a pair", object, heap)) }
 }
 
-pub fn cell(value: &Value) -> Result<&Slot, Fault> {
+pub fn vector_length<H: Heap>(object: &H::Object, heap: &H) -> Result<usize, Fault> {
+    if let Layout::Vector(count) = object.layout() { Ok(count) } else { Err(wrong("a vector", object, heap)) }
+}
+
+pub fn cell<O: Object>(object: &O) -> Result<&O, Fault> {
     let misuse = || Fault::Unsupported("only an assigned variable has a cell".into());
-    if let Value::Cell(slot) = value { Ok(slot) } else { Err(misuse()) }
+    if object.layout() == Layout::Cell { Ok(object) } else { Err(misuse()) }
 }
 
-pub fn table(value: &Value) -> Result<&Table, Fault> {
-    if let Value::Table(table) = value { Ok(table) } else { Err(expected("a hash table", value)) }
+pub fn table<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<&'o Table<H::Object>, Fault> {
+    object.as_table().ok_or_else(|| wrong("a hash table", object, heap))
 }
 
 pub fn condition(value: &Value) -> Result<&Condition, Fault> {
     if let Value::Condition(condition) = value { Ok(condition) } else { Err(expected("an error object", value)) }
 }
 
-/// The table `value`, once each of its entries has been paid for.
-pub fn whole_table<'v>(value: &'v Value, meter: &mut Meter) -> Result<&'v Table, Fault> {
-    table(value).and_then(|table| meter.spend(table.size()).map(|()| table))
+pub fn set<H: Heap>(whole: &H::Object, index: usize, part: &H::Object, heap: &mut H) -> Made<H> {
+    heap.set_field(whole, index, part.clone());
+    Ok(().into())
 }
 
-pub fn values(arguments: &[Value]) -> Value {
-    if let [only] = arguments { only.clone() } else { Value::Values(Rc::new(Items(arguments.to_vec()))) }
+pub fn values<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    Ok(if let [only] = arguments { only.clone() } else { heap.several(arguments) })
 }
 
-/// The number of elements, if `value` is a proper list.
-fn count(value: &Value, meter: &mut Meter) -> Result<Option<usize>, Fault> {
-    let (count, end) = value.pairs().enumerate().last().map_or((0, value.clone()), |(at, last)| (at + 1, last.cdr()));
-    meter.spend(count).map(|()| matches!(end, Value::Null).then_some(count))
+/// The number of elements, if `object` is a proper list.
+#[inline]
+fn count<H: Heap>(object: &H::Object, heap: &mut H) -> Result<Option<usize>, Fault> {
+    let mut spine = Spine::of(object);
+    let count = spine.by_ref().count();
+    heap.spend(count).map(|()| (spine.rest.layout() == Layout::Null).then_some(count))
 }
 
-pub fn is_list(value: &Value, meter: &mut Meter) -> Outcome {
-    Ok(count(value, meter)?.is_some().into())
+pub fn is_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    Ok(count(&arguments[0], heap)?.is_some().into())
 }
 
-pub fn length(list: &Value, meter: &mut Meter) -> Result<usize, Fault> {
-    count(list, meter)?.ok_or_else(|| expected("a list", list))
+#[inline]
+pub fn length<H: Heap>(list: &H::Object, heap: &mut H) -> Result<usize, Fault> {
+    count(list, heap)?.ok_or_else(|| wrong("a list", list, heap))
 }
 
-pub fn elements(list: &Value, meter: &mut Meter) -> Result<Vec<Value>, Fault> {
-    let elements = list.elements().ok_or_else(|| expected("a list", list))?;
-    meter.spend(elements.len()).map(|()| elements)
-}
-
-pub fn append(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    let Some((last, others)) = arguments.split_last() else { return Ok(Value::Null) };
-    let mut copied = Vec::new();
-    for list in others {
-        copied.extend(elements(list, meter)?);
-        meter.build(copied.len())?;
-    }
-    Ok(Value::list_onto(copied.into_iter(), last.clone()))
-}
-
-pub fn tail(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    (0..index(&arguments[1], MANY)?).try_fold(arguments[0].clone(), |list, _| {
-        meter.spend(1)?;
-        Ok(pair(&list)?.cdr())
+/// The elements of a list that is known to end.
+#[inline]
+fn items<O: Object>(list: &O) -> impl Iterator<Item = O> + use<O> {
+    let mut rest = list.clone();
+    std::iter::from_fn(move || {
+        let item = (rest.layout() == Layout::Pair).then(|| rest.field(0))?;
+        rest = rest.field(1);
+        Some(item)
     })
 }
 
-pub fn repeat(arguments: &[Value], meter: &mut Meter) -> Result<Vec<Value>, Fault> {
-    let count = index(&arguments[0], MANY)?;
-    meter.build(count).map(|()| vec![arguments[1].clone(); count])
+/// The values of the atoms in `list`.
+pub fn atoms<H: Heap>(list: &H::Object, heap: &mut H) -> Result<Vec<Value>, Fault> {
+    let mut atoms = Vec::with_capacity(length(list, heap)?);
+    atoms.extend(items(list).map(|item| heap.value(&item)));
+    Ok(atoms)
 }
 
-/// The first tail of `list` whose head is `wanted`, or `#f`.
-fn search(list: &Value, mut wanted: impl FnMut(&Value) -> Result<bool, Fault>) -> Outcome {
-    let mut last = None;
-    for pair in list.pairs() {
-        if wanted(&pair.car())? {
-            return Ok(Value::Pair(pair));
+pub fn append<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let Some((last, others)) = arguments.split_last() else { return Ok(H::Object::NULL) };
+    let mut count = 0;
+    for list in others {
+        count += length(list, heap)?;
+        heap.build(count)?;
+    }
+    Ok(match others {
+        [only] => heap.list(count, items(only), last.clone()),
+        _ => heap.list(count, others.iter().flat_map(items), last.clone()),
+    })
+}
+
+pub fn reverse<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    length(&arguments[0], heap)?;
+    Ok(items(&arguments[0]).fold(H::Object::NULL, |rest, item| heap.cons(item, rest)))
+}
+
+pub fn tail<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    (0..index(&heap.value(&arguments[1]), MANY)?).try_fold(arguments[0].clone(), |list, _| {
+        heap.spend(1)?;
+        Ok(pair(&list, heap)?.field(1))
+    })
+}
+
+/// The number of elements that a new value is to have, once they are paid for.
+pub fn size<H: Heap>(count: &H::Object, heap: &mut H) -> Result<usize, Fault> {
+    let count = index(&heap.value(count), MANY)?;
+    heap.build(count).map(|()| count)
+}
+
+pub fn make_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    size(&arguments[0], heap).map(|count| heap.list(count, repeat(arguments[1].clone()), H::Object::NULL))
+}
+
+pub fn make_vector<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    size(&arguments[0], heap).map(|count| heap.vector(count, repeat(arguments[1].clone())))
+}
+
+/// The first pair of `list` whose head is `wanted`.
+#[inline]
+fn search<H: Heap>(
+    list: &H::Object,
+    heap: &mut H,
+    wanted: impl Fn(&H::Object, &mut H) -> Result<bool, Fault>,
+) -> Result<Option<H::Object>, Fault> {
+    let mut spine = Spine::of(list);
+    for pair in spine.by_ref() {
+        heap.spend(1)?;
+        if wanted(&pair.field(0), heap)? {
+            return Ok(Some(pair));
         }
-        last = Some(pair);
     }
-    match last.map_or_else(|| list.clone(), |pair| pair.cdr()) {
-        Value::Null => Ok(false.into()),
-        _ => Err(expected("a list", list)),
+    if spine.rest.layout() == Layout::Null { Ok(None) } else { Err(wrong("a list", list, heap)) }
+}
+
+#[inline]
+pub fn member<H: Heap>(
+    arguments: &[H::Object],
+    heap: &mut H,
+    same: impl Fn(&H::Object, &H::Object, &mut H) -> Result<bool, Fault>,
+) -> Made<H> {
+    let wanted = arguments[0].clone();
+    Ok(search(&arguments[1], heap, |item, heap| same(&wanted, item, heap))?.unwrap_or(false.into()))
+}
+
+#[inline]
+pub fn associate<H: Heap>(
+    arguments: &[H::Object],
+    heap: &mut H,
+    same: impl Fn(&H::Object, &H::Object, &mut H) -> Result<bool, Fault>,
+) -> Made<H> {
+    let wanted = arguments[0].clone();
+    let found = search(&arguments[1], heap, |row, heap| same(&wanted, &pair(row, heap)?.field(0), heap))?;
+    Ok(found.map_or(false.into(), |pair| pair.field(0)))
+}
+
+/// The index that the second argument is in the vector that the first is.
+pub fn position<H: Heap>(arguments: &[H::Object], heap: &H) -> Result<usize, Fault> {
+    index(&heap.value(&arguments[1]), vector_length(&arguments[0], heap)?)
+}
+
+pub fn vector_fill<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let count = vector_length(&arguments[0], heap)?;
+    heap.spend(count)?;
+    (0..count).for_each(|index| heap.set_field(&arguments[0], index, arguments[1].clone()));
+    Ok(().into())
+}
+
+pub fn vector_to_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let count = vector_length(&arguments[0], heap)?;
+    heap.spend(count).map(|()| heap.list(count, (0..count).map(|index| arguments[0].field(index)), H::Object::NULL))
+}
+
+pub fn list_to_vector<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    length(&arguments[0], heap).map(|count| heap.vector(count, items(&arguments[0])))
+}
+
+pub fn string_to_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let string = heap.value(&arguments[0]);
+    let characters = text::string(&string)?;
+    heap.spend(characters.len())?;
+    Ok(characters.iter().rfold(H::Object::NULL, |rest, character| {
+        let item = heap.object(Value::Character(*character));
+        heap.cons(item, rest)
+    }))
+}
+
+pub fn list_to_string<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let count = length(&arguments[0], heap)?;
+    heap.spend(count)?;
+    let mut characters = Vec::with_capacity(count);
+    for item in items(&arguments[0]) {
+        characters.push(text::character(&heap.value(&item))?);
     }
+    Ok(heap.object(Value::string(characters)))
 }
 
-pub fn member(arguments: &[Value], meter: &mut Meter, same: Sameness) -> Outcome {
-    search(&arguments[1], |item| meter.spend(1).and_then(|()| same(meter, &arguments[0], item)))
+pub fn table_set<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let index = table(&arguments[0], heap)?.set(&arguments[1], &arguments[2]);
+    heap.note_entry(&arguments[0], index);
+    Ok(().into())
 }
 
-pub fn associate(arguments: &[Value], meter: &mut Meter, same: Sameness) -> Outcome {
-    let found =
-        search(&arguments[1], |row| meter.spend(1).and_then(|()| same(meter, &arguments[0], &pair(row)?.car())))?;
-    Ok(found.as_pair().map_or(false.into(), Pair::car))
+pub fn table_delete<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    if let Some(index) = table(&arguments[0], heap)?.delete(&arguments[1]) {
+        heap.note_entry(&arguments[0], index);
+    }
+    Ok(().into())
 }
 
-pub fn vector_ref(arguments: &[Value]) -> Outcome {
-    let items = vector(&arguments[0])?.borrow();
-    Ok(items[index(&arguments[1], items.len())?].clone())
+pub fn table_keys<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let table = table(&arguments[0], heap)?;
+    heap.spend(table.size())?;
+    Ok(heap.vector(table.size(), (0..).map_while(|index| table.part(2 * index))))
 }
 
-pub fn vector_set(arguments: &[Value]) -> Outcome {
-    let items = vector(&arguments[0])?;
-    let at = index(&arguments[1], items.borrow().len())?;
-    items.borrow_mut().0[at] = arguments[2].clone();
-    Ok(Value::Unspecified)
-}
-
-pub fn vector_fill(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    let mut items = vector(&arguments[0])?.borrow_mut();
-    meter.spend(items.len())?;
-    items.0.fill(arguments[1].clone());
-    Ok(Value::Unspecified)
-}
-
-pub fn vector_to_list(value: &Value, meter: &mut Meter) -> Outcome {
-    let items = vector(value)?.borrow();
-    meter.spend(items.len()).map(|()| Value::list(items.iter().cloned()))
+pub fn table_copy<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let table = table(&arguments[0], heap)?;
+    heap.spend(table.size()).map(|()| heap.table(table.clone()))
 }

@@ -17,6 +17,7 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
+use crate::object::Heap;
 use crate::outside::World;
 use crate::value::Value;
 use crate::write::brief;
@@ -41,6 +42,9 @@ pub enum Fault {
 
 /// A value, or why there is none.
 pub type Outcome = Result<Value, Fault>;
+
+/// What a primitive does with arguments on a heap, if there are as many as it takes.
+pub type Meaning<H> = fn(&[<H as Heap>::Object], &mut H) -> Result<<H as Heap>::Object, Fault>;
 
 /// What a computation may still spend.
 #[derive(Clone, Debug)]
@@ -74,14 +78,8 @@ impl Meter {
     }
 
     /// Pays for building a value of `size`.
-    fn build(&mut self, size: usize) -> Result<(), Fault> {
+    pub fn build(&mut self, size: usize) -> Result<(), Fault> {
         if size > self.most_size { Err(Fault::Size) } else { self.spend(size) }
-    }
-
-    /// Scheme's `equal?`, paid for.
-    fn equal(&mut self, a: &Value, b: &Value) -> Result<bool, Fault> {
-        let (equal, steps) = a.equal_counting(b);
-        self.spend(steps).map(|()| equal)
     }
 }
 
@@ -125,17 +123,33 @@ impl Primitive {
     }
 
     /// Its value on `arguments`.
+    #[inline]
     pub fn apply(self, arguments: &[Value], meter: &mut Meter) -> Outcome {
-        let definition = self.definition();
-        if !definition.arity.contains(&arguments.len()) {
-            return Err(Fault::Raised(format!("{}: wrong number of arguments", definition.name)));
+        self.apply_on(self.definition().meaning, arguments, meter)
+    }
+
+    /// Its value on `arguments`, where `meaning` is its meaning on `heap`.
+    #[inline]
+    pub fn apply_on<H: Heap>(
+        self,
+        meaning: Meaning<H>,
+        arguments: &[H::Object],
+        heap: &mut H,
+    ) -> Result<H::Object, Fault> {
+        if !self.definition().arity.contains(&arguments.len()) {
+            return Err(Fault::Raised(format!("{}: wrong number of arguments", self.name())));
         }
-        (definition.meaning)(arguments, meter).map_err(|fault| match fault {
-            Fault::Raised(text) if definition.size != SizeRule::Never => {
-                Fault::Raised(format!("{}: {text}", definition.name))
+        meaning(arguments, heap).map_err(|fault| self.named_in(fault))
+    }
+
+    #[cold]
+    fn named_in(self, fault: Fault) -> Fault {
+        match fault {
+            Fault::Raised(text) if self.definition().size != SizeRule::Never => {
+                Fault::Raised(format!("{}: {text}", self.name()))
             }
             other => other,
-        })
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! A row has the name, the arity, the types of the operands (the last one repeats) and of the result, the size rule,
 //! the effects and the meaning. Of the effects, `checks` says that it fails only on an operand of another type, and
-//! `fails` that it may fail on others too.
+//! `fails` that it may fail on others too. A meaning that is marked `anywhere` works on the objects of any [`Heap`].
 
 use std::cmp::Ordering;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Mul, Sub};
@@ -11,9 +11,12 @@ use num_integer::Integer;
 use num_rational::BigRational;
 
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
-use super::{Definition, Fault, MANY, Meter, Outcome, Store, Type, arithmetic as num, bytes, lists, ports, text};
+use super::{
+    Definition, Fault, MANY, Meaning, Meter, Outcome, Store, Type, arithmetic as num, bytes, lists, ports, text,
+};
 use crate::condition;
 use crate::hashtable::{Table, equal_hash};
+use crate::object::{Heap, Object};
 use crate::outside::{Port, Stream};
 use crate::value::Value;
 use crate::write::{Manner, brief};
@@ -30,7 +33,7 @@ const DATA: Store = PAIRS.and(VECTORS).and(STRINGS).and(BYTES);
 macro_rules! primitives {
     ($(
         $variant:ident $name:literal $arity:expr, ($($operand:ident)*) -> $result:ident, $size:expr,
-        [$($effect:ident $(($($store:expr),*))?)*], $meaning:expr;
+        [$($effect:ident $(($($store:expr),*))?)*], $meaning:expr $(, $anywhere:ident)?;
     )*) => {
         /// A built-in procedure.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,6 +54,17 @@ macro_rules! primitives {
                 )*];
                 &TABLE[self as usize]
             }
+
+            /// Its meaning on the objects of a heap, if it does not need them as values.
+            pub fn meaning_on<H: Heap>(self) -> Option<Meaning<H>> {
+                match self {
+                    $($(Primitive::$variant => {
+                        let $anywhere: Meaning<H> = $meaning;
+                        Some($anywhere)
+                    })?)*
+                    _ => None,
+                }
+            }
         }
     };
 }
@@ -70,16 +84,16 @@ fn by_the_machine(_: &[Value], _: &mut Meter) -> Outcome {
 primitives! {
     Error "error" 1..=MANY, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::text(a)));
     Raise "raise" 1..=1, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::unhandled(&a[0])));
-    Values "values" 0..=MANY, () -> Any, Grows, [], |a, _| Ok(lists::values(a));
+    Values "values" 0..=MANY, () -> Any, Grows, [], lists::values, anywhere;
     Not "not" 1..=1, () -> Boolean, Finite, [], is!(Value::Boolean(false));
-    Eq "eq?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into());
-    Eqv "eqv?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into());
-    Equal "equal?" 2..=2, () -> Boolean, Finite, [reads(DATA)], |a, m| m.equal(&a[0], &a[1]).map(Value::from);
+    Eq "eq?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into()), anywhere;
+    Eqv "eqv?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into()), anywhere;
+    Equal "equal?" 2..=2, () -> Boolean, Finite, [reads(DATA)], |a, m| lists::equal(&a[0], &a[1], m).map(Into::into), anywhere;
     Same "%same" 2..=2, () -> Any, Within(0), [], |a, _| Ok(a[1].clone());
 
     Cell "%cell" 1..=1, () -> Cell, Grows, [allocates], |a, _| Ok(Value::cell(a[0].clone()));
-    CellRef "%cell-ref" 1..=1, () -> Any, Grows, [reads(CELLS)], |a, _| Ok(lists::cell(&a[0])?.get());
-    CellSet "%cell-set!" 2..=2, () -> Any, Finite, [writes(CELLS)], |a, _| lists::cell(&a[0]).map(|it| it.set(a[1].clone())).map(Value::from);
+    CellRef "%cell-ref" 1..=1, () -> Any, Grows, [reads(CELLS)], |a, _| Ok(lists::cell(&a[0])?.field(0)), anywhere;
+    CellSet "%cell-set!" 2..=2, () -> Any, Finite, [writes(CELLS)], |a, m| lists::set(lists::cell(&a[0])?, 0, &a[1], m), anywhere;
 
     IsNull "null?" 1..=1, () -> Boolean, Finite, [], is!(Value::Null);
     IsPair "pair?" 1..=1, () -> Boolean, Finite, [], is!(Value::Pair(_));
@@ -95,32 +109,32 @@ primitives! {
     IsInteger "integer?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(num::is_integer(&a[0]).into());
 
     Cons "cons" 2..=2, () -> Pair, Grows, [allocates], |a, _| Ok(Value::cons(a[0].clone(), a[1].clone()));
-    Car "car" 1..=1, (Pair) -> Any, Part(0), [checks reads(PAIRS)], |a, _| Ok(lists::pair(&a[0])?.car());
-    Cdr "cdr" 1..=1, (Pair) -> Any, Part(0), [checks reads(PAIRS)], |a, _| Ok(lists::pair(&a[0])?.cdr());
-    SetCar "set-car!" 2..=2, (Pair Any) -> Any, Finite, [checks writes(PAIRS)], |a, _| lists::pair(&a[0]).map(|it| it.set_car(a[1].clone())).map(Value::from);
-    SetCdr "set-cdr!" 2..=2, (Pair Any) -> Any, Finite, [checks writes(PAIRS)], |a, _| lists::pair(&a[0]).map(|it| it.set_cdr(a[1].clone())).map(Value::from);
-    IsList "list?" 1..=1, () -> Boolean, Finite, [reads(PAIRS)], |a, m| lists::is_list(&a[0], m);
-    Length "length" 1..=1, () -> Number, NewAtom, [fails reads(PAIRS)], |a, m| lists::length(&a[0], m).map(Value::from);
-    Append "append" 0..=MANY, () -> Any, Grows, [fails allocates reads(PAIRS)], lists::append;
-    Reverse "reverse" 1..=1, () -> Any, Grows, [fails allocates reads(PAIRS)], |a, m| Ok(Value::list(lists::elements(&a[0], m)?.into_iter().rev()));
-    ListTail "list-tail" 2..=2, (Any Number) -> Any, Within(0), [fails reads(PAIRS)], lists::tail;
-    ListRef "list-ref" 2..=2, (Pair Number) -> Any, Part(0), [fails reads(PAIRS)], |a, m| Ok(lists::pair(&lists::tail(a, m)?)?.car());
-    MakeList "make-list" 2..=2, (Number Any) -> Any, Grows, [fails allocates], |a, m| lists::repeat(a, m).map(Value::list);
-    Memq "memq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, lists::eqv);
-    Memv "memv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, lists::eqv);
-    Member "member" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::length(&a[1], m).and_then(|_| lists::member(a, m, Meter::equal));
-    Assq "assq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, lists::eqv);
-    Assv "assv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, lists::eqv);
-    Assoc "assoc" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::associate(a, m, Meter::equal);
+    Car "car" 1..=1, (Pair) -> Any, Part(0), [checks reads(PAIRS)], |a, m| Ok(lists::pair(&a[0], m)?.field(0)), anywhere;
+    Cdr "cdr" 1..=1, (Pair) -> Any, Part(0), [checks reads(PAIRS)], |a, m| Ok(lists::pair(&a[0], m)?.field(1)), anywhere;
+    SetCar "set-car!" 2..=2, (Pair Any) -> Any, Finite, [checks writes(PAIRS)], |a, m| lists::set(lists::pair(&a[0], m)?, 0, &a[1], m), anywhere;
+    SetCdr "set-cdr!" 2..=2, (Pair Any) -> Any, Finite, [checks writes(PAIRS)], |a, m| lists::set(lists::pair(&a[0], m)?, 1, &a[1], m), anywhere;
+    IsList "list?" 1..=1, () -> Boolean, Finite, [reads(PAIRS)], lists::is_list, anywhere;
+    Length "length" 1..=1, () -> Number, NewAtom, [fails reads(PAIRS)], |a, m| lists::length(&a[0], m).map(Into::into), anywhere;
+    Append "append" 0..=MANY, () -> Any, Grows, [fails allocates reads(PAIRS)], lists::append, anywhere;
+    Reverse "reverse" 1..=1, () -> Any, Grows, [fails allocates reads(PAIRS)], lists::reverse, anywhere;
+    ListTail "list-tail" 2..=2, (Any Number) -> Any, Within(0), [fails reads(PAIRS)], lists::tail, anywhere;
+    ListRef "list-ref" 2..=2, (Pair Number) -> Any, Part(0), [fails reads(PAIRS)], |a, m| Ok(lists::pair(&lists::tail(a, m)?, m)?.field(0)), anywhere;
+    MakeList "make-list" 2..=2, (Number Any) -> Any, Grows, [fails allocates], lists::make_list, anywhere;
+    Memq "memq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, lists::eqv), anywhere;
+    Memv "memv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::member(a, m, lists::eqv), anywhere;
+    Member "member" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::length(&a[1], m).and_then(|_| lists::member(a, m, lists::equal)), anywhere;
+    Assq "assq" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, lists::eqv), anywhere;
+    Assv "assv" 2..=2, () -> Any, Within(1), [fails reads(PAIRS)], |a, m| lists::associate(a, m, lists::eqv), anywhere;
+    Assoc "assoc" 2..=2, () -> Any, Within(1), [fails reads(DATA)], |a, m| lists::associate(a, m, lists::equal), anywhere;
 
-    Vector "vector" 0..=MANY, () -> Vector, Grows, [allocates], |a, m| m.spend(a.len()).map(|()| Value::vector(a.to_vec()));
-    MakeVector "make-vector" 2..=2, (Number Any) -> Vector, Grows, [fails allocates], |a, m| lists::repeat(a, m).map(Value::vector);
-    VectorLength "vector-length" 1..=1, (Vector) -> Number, NewAtom, [checks], |a, _| Ok(lists::vector(&a[0])?.borrow().len().into());
-    VectorRef "vector-ref" 2..=2, (Vector Number) -> Any, Part(0), [fails reads(VECTORS)], |a, _| lists::vector_ref(a);
-    VectorSet "vector-set!" 3..=3, (Vector Number Any) -> Any, Finite, [fails writes(VECTORS)], |a, _| lists::vector_set(a);
-    VectorFill "vector-fill!" 2..=2, (Vector Any) -> Any, Finite, [checks writes(VECTORS)], lists::vector_fill;
-    VectorToList "vector->list" 1..=1, (Vector) -> Any, Grows, [checks allocates reads(VECTORS)], |a, m| lists::vector_to_list(&a[0], m);
-    ListToVector "list->vector" 1..=1, () -> Vector, Grows, [fails allocates reads(PAIRS)], |a, m| lists::elements(&a[0], m).map(Value::vector);
+    Vector "vector" 0..=MANY, () -> Vector, Grows, [allocates], |a, m| m.spend(a.len()).map(|()| m.vector(a.len(), a.iter().cloned())), anywhere;
+    MakeVector "make-vector" 2..=2, (Number Any) -> Vector, Grows, [fails allocates], lists::make_vector, anywhere;
+    VectorLength "vector-length" 1..=1, (Vector) -> Number, NewAtom, [checks], |a, m| lists::vector_length(&a[0], m).map(Into::into), anywhere;
+    VectorRef "vector-ref" 2..=2, (Vector Number) -> Any, Part(0), [fails reads(VECTORS)], |a, m| Ok(a[0].field(lists::position(a, m)?)), anywhere;
+    VectorSet "vector-set!" 3..=3, (Vector Number Any) -> Any, Finite, [fails writes(VECTORS)], |a, m| lists::set(&a[0], lists::position(a, m)?, &a[2], m), anywhere;
+    VectorFill "vector-fill!" 2..=2, (Vector Any) -> Any, Finite, [checks writes(VECTORS)], lists::vector_fill, anywhere;
+    VectorToList "vector->list" 1..=1, (Vector) -> Any, Grows, [checks allocates reads(VECTORS)], lists::vector_to_list, anywhere;
+    ListToVector "list->vector" 1..=1, () -> Vector, Grows, [fails allocates reads(PAIRS)], lists::list_to_vector, anywhere;
 
     Add "+" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 0, num::Operation(i64::checked_add, Add::add, Add::add, Add::add));
     Subtract "-" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::subtract(a, m, num::Operation(i64::checked_sub, Sub::sub, Sub::sub, Sub::sub));
@@ -186,10 +200,7 @@ primitives! {
     IntegerToChar "integer->char" 1..=1, (Number) -> Character, Finite, [fails], |a, _| text::integer_to_character(&a[0]);
 
     String "string" 0..=MANY, (Character) -> String, NewAtom, [checks allocates], text::of_characters;
-    MakeString "make-string" 2..=2, (Number Character) -> String, NewAtom, [fails allocates], |a, m| {
-        text::character(&a[1])?;
-        text::of_characters(&lists::repeat(a, m)?, m)
-    };
+    MakeString "make-string" 2..=2, (Number Character) -> String, NewAtom, [fails allocates], text::make;
     StringLength "string-length" 1..=1, (String) -> Number, NewAtom, [checks], |a, _| Ok(text::string(&a[0])?.len().into());
     StringRef "string-ref" 2..=2, (String Number) -> Character, Finite, [fails reads(STRINGS)], |a, _| text::string_ref(a);
     StringSet "string-set!" 3..=3, (String Number Character) -> Any, Finite, [fails writes(STRINGS)], |a, _| text::string_set(a);
@@ -203,8 +214,8 @@ primitives! {
     StringGreater "string>?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_gt);
     StringAtMost "string<=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_le);
     StringAtLeast "string>=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_ge);
-    StringToList "string->list" 1..=1, (String) -> Any, Grows, [checks allocates reads(STRINGS)], |a, m| Ok(Value::list(text::owned(&a[0], m)?.chars().map(Value::Character)));
-    ListToString "list->string" 1..=1, () -> String, NewAtom, [fails allocates reads(PAIRS)], |a, m| text::of_characters(&lists::elements(&a[0], m)?, m);
+    StringToList "string->list" 1..=1, (String) -> Any, Grows, [checks allocates reads(STRINGS)], lists::string_to_list, anywhere;
+    ListToString "list->string" 1..=1, () -> String, NewAtom, [fails allocates reads(PAIRS)], lists::list_to_string, anywhere;
     StringToSymbol "string->symbol" 1..=1, (String) -> Symbol, NewAtom, [checks reads(STRINGS)], |a, m| Ok(Value::symbol(&text::owned(&a[0], m)?));
     SymbolToString "symbol->string" 1..=1, (Symbol) -> String, NewAtom, [checks allocates], |a, m| text::symbol_to_string(&a[0], m);
 
@@ -213,7 +224,7 @@ primitives! {
     BytevectorLength "bytevector-length" 1..=1, (Bytevector) -> Number, NewAtom, [checks], |a, _| Ok(bytes::bytevector(&a[0])?.borrow().len().into());
     BytevectorRef "bytevector-u8-ref" 2..=2, (Bytevector Number) -> Number, NewAtom, [fails reads(BYTES)], |a, _| bytes::get(a);
     BytevectorSet "bytevector-u8-set!" 3..=3, (Bytevector Number) -> Any, Finite, [fails writes(BYTES)], |a, _| bytes::set(a);
-    ListToBytevector "u8-list->bytevector" 1..=1, () -> Bytevector, NewAtom, [fails allocates reads(PAIRS)], |a, m| bytes::from_list(&a[0], m);
+    ListToBytevector "u8-list->bytevector" 1..=1, () -> Bytevector, NewAtom, [fails allocates reads(PAIRS)], bytes::from_list, anywhere;
     BytevectorToList "bytevector->u8-list" 1..=1, (Bytevector) -> Any, Grows, [checks allocates reads(BYTES)], |a, m| {
         Ok(Value::list(bytes::copied(&a[0], m)?.into_iter().map(|byte| usize::from(byte).into())))
     };
@@ -225,17 +236,17 @@ primitives! {
     BitwiseNot "bitwise-not" 1..=1, (Number) -> Number, NewAtom, [fails], |a, m| bytes::not(&a[0], m);
     Shift "bitwise-arithmetic-shift" 2..=2, (Number) -> Number, NewAtom, [fails], bytes::shift;
 
-    IsTable "hashtable?" 1..=1, () -> Boolean, Finite, [], is!(Value::Table(_));
-    MakeEqvTable "make-eqv-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, _| Ok(Value::Table(Table::new(false).into()));
-    MakeEqualTable "%make-equal-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, _| Ok(Value::Table(Table::new(true).into()));
-    TableRef "hashtable-ref" 3..=3, (Table Any) -> Any, Grows, [checks reads(TABLES, DATA)], |a, _| Ok(lists::table(&a[0])?.get(&a[1]).unwrap_or_else(|| a[2].clone()));
-    TableContains "hashtable-contains?" 2..=2, (Table Any) -> Boolean, Finite, [checks reads(TABLES, DATA)], |a, _| Ok(lists::table(&a[0])?.get(&a[1]).is_some().into());
-    TableSet "hashtable-set!" 3..=3, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], |a, _| lists::table(&a[0]).map(|it| it.set(&a[1], &a[2])).map(Value::from);
-    TableDelete "hashtable-delete!" 2..=2, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], |a, _| lists::table(&a[0]).map(|it| it.delete(&a[1])).map(Value::from);
-    TableClear "hashtable-clear!" 1..=1, (Table) -> Any, Finite, [checks writes(TABLES)], |a, _| lists::table(&a[0]).map(Table::clear).map(Value::from);
-    TableSize "hashtable-size" 1..=1, (Table) -> Number, NewAtom, [checks reads(TABLES)], |a, _| Ok(lists::table(&a[0])?.size().into());
-    TableKeys "hashtable-keys" 1..=1, (Table) -> Vector, Grows, [checks allocates reads(TABLES)], |a, m| lists::whole_table(&a[0], m).map(|_| Value::vector(a[0].parts().step_by(2).collect()));
-    TableCopy "%hashtable-copy" 1..=1, (Table) -> Table, Grows, [checks allocates reads(TABLES)], |a, m| Ok(Value::Table(lists::whole_table(&a[0], m)?.clone().into()));
+    IsTable "hashtable?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(a[0].as_table().is_some().into()), anywhere;
+    MakeEqvTable "make-eqv-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, m| Ok(m.table(Table::new(false))), anywhere;
+    MakeEqualTable "%make-equal-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, m| Ok(m.table(Table::new(true))), anywhere;
+    TableRef "hashtable-ref" 3..=3, (Table Any) -> Any, Grows, [checks reads(TABLES, DATA)], |a, m| Ok(lists::table(&a[0], m)?.get(&a[1]).unwrap_or_else(|| a[2].clone())), anywhere;
+    TableContains "hashtable-contains?" 2..=2, (Table Any) -> Boolean, Finite, [checks reads(TABLES, DATA)], |a, m| Ok(lists::table(&a[0], m)?.get(&a[1]).is_some().into()), anywhere;
+    TableSet "hashtable-set!" 3..=3, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], lists::table_set, anywhere;
+    TableDelete "hashtable-delete!" 2..=2, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], lists::table_delete, anywhere;
+    TableClear "hashtable-clear!" 1..=1, (Table) -> Any, Finite, [checks writes(TABLES)], |a, m| lists::table(&a[0], m).map(Table::clear).map(Into::into), anywhere;
+    TableSize "hashtable-size" 1..=1, (Table) -> Number, NewAtom, [checks reads(TABLES)], |a, m| Ok(lists::table(&a[0], m)?.size().into()), anywhere;
+    TableKeys "hashtable-keys" 1..=1, (Table) -> Vector, Grows, [checks allocates reads(TABLES)], lists::table_keys, anywhere;
+    TableCopy "%hashtable-copy" 1..=1, (Table) -> Table, Grows, [checks allocates reads(TABLES)], lists::table_copy, anywhere;
     // Each host has its own hashes, so one must not be computed ahead of the others.
     EqualHash "equal-hash" 1..=1, () -> Number, NewAtom, [port reads(DATA)], |a, _| Ok(Value::Fixnum((equal_hash(&a[0]) >> 8) as i64));
 

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
 
-use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index};
+use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index, lists};
 use crate::number;
 use crate::value::Value;
 
@@ -85,6 +85,11 @@ pub fn of_characters(characters: &[Value], meter: &mut Meter) -> Outcome {
     Ok(Value::string(characters.iter().map(character).collect::<Result<Vec<_>, _>>()?))
 }
 
+pub fn make(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    let (fill, count) = (character(&arguments[1])?, lists::size(&arguments[0], meter)?);
+    meter.spend(count).map(|()| Value::string(vec![fill; count]))
+}
+
 pub fn string_ref(arguments: &[Value]) -> Outcome {
     let text = string(&arguments[0])?;
     Ok(Value::Character(text[index(&arguments[1], text.len())?]))
@@ -106,9 +111,11 @@ pub fn substring(arguments: &[Value], meter: &mut Meter) -> Outcome {
 
 pub fn append(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let parts = arguments.iter().map(string).collect::<Result<Vec<_>, _>>()?;
-    meter
-        .build(parts.iter().map(|part| part.len()).sum())
-        .map(|()| Value::string(parts.iter().flat_map(|part| part.iter().copied())))
+    let length = parts.iter().map(|part| part.len()).sum();
+    meter.build(length)?;
+    let mut whole = Vec::with_capacity(length);
+    parts.iter().for_each(|part| whole.extend_from_slice(part));
+    Ok(Value::string(whole))
 }
 
 pub fn symbol_to_string(value: &Value, meter: &mut Meter) -> Outcome {

@@ -1,0 +1,243 @@
+//! Lists, vectors and tables, whoever holds them.
+//!
+//! The evaluator has [`Value`]s, and machine code has words on a heap of its own. A primitive that walks, builds or
+//! changes such a structure is written once, against the two traits here, so that neither side copies it for the other.
+
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use crate::hashtable::Table;
+use crate::primitive::{Fault, Meter};
+use crate::value::{Items, Value};
+
+/// A value in some representation.
+pub trait Object: Clone + From<bool> + From<usize> + From<()> {
+    /// The empty list.
+    const NULL: Self;
+    /// What it is made of.
+    fn layout(&self) -> Layout;
+    /// Its part at `index`, which its layout must have.
+    fn field(&self, index: usize) -> Self;
+    /// Where it lives, if `eqv?` compares it by identity. This may change between two calls of primitives.
+    fn identity(&self) -> Option<usize>;
+    /// Scheme's `eqv?`.
+    fn eqv(&self, other: &Self) -> bool;
+    /// Itself as a [`Value`]. A string or a bytevector always is one.
+    fn as_value(&self) -> Option<&Value>;
+    /// The table that it is.
+    fn as_table(&self) -> Option<&Table<Self>>;
+    /// Hashes one that has no parts, so that those that are `equal?` hash alike.
+    fn hash_leaf(&self, state: &mut impl Hasher);
+}
+
+/// Where objects are made, and what pays for the work.
+pub trait Heap {
+    /// What it holds.
+    type Object: Object;
+    /// As [`Meter::spend`].
+    fn spend(&mut self, steps: usize) -> Result<(), Fault>;
+    /// Pays for building a value of `size`.
+    fn build(&mut self, size: usize) -> Result<(), Fault>;
+    /// The value of an atom or a string. Of anything else, enough for a message.
+    fn value(&self, object: &Self::Object) -> Value;
+    /// The object for an atom or a string.
+    fn object(&mut self, value: Value) -> Self::Object;
+    /// A new pair.
+    fn cons(&mut self, car: Self::Object, cdr: Self::Object) -> Self::Object;
+    /// A new list of the first `count` of `items`, which ends in `tail`.
+    fn list(&mut self, count: usize, items: impl Iterator<Item = Self::Object>, tail: Self::Object) -> Self::Object;
+    /// A new vector of the first `count` of `items`.
+    fn vector(&mut self, count: usize, items: impl Iterator<Item = Self::Object>) -> Self::Object;
+    /// Several results as one.
+    fn several(&mut self, items: &[Self::Object]) -> Self::Object;
+    /// A new table.
+    fn table(&mut self, table: Table<Self::Object>) -> Self::Object;
+    /// Replaces the part at `index` of a pair, vector or cell, which must have one.
+    fn set_field(&mut self, whole: &Self::Object, index: usize, part: Self::Object);
+    /// Is told that the entry at `index` of `table` has changed.
+    fn note_entry(&mut self, _table: &Self::Object, _index: usize) {}
+}
+
+/// What an object is made of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    /// It is the empty list.
+    Null,
+    /// Two parts.
+    Pair,
+    /// One part.
+    Cell,
+    /// This many elements.
+    Vector(usize),
+    /// This many results.
+    Several(usize),
+    /// Nothing that a primitive can take out by its position.
+    Leaf,
+}
+
+/// The pairs of a list, front to back. On a circular list this stops, after some pairs have come again.
+pub struct Spine<O> {
+    /// What has not been visited. In the end that is the empty list for a proper list, and a pair for a circular one.
+    pub rest: O,
+    // Brent's method: a marker moves up at each power of two, and a cycle leads back to it.
+    marker: Option<usize>,
+    count: usize,
+}
+
+impl<O: Object> Spine<O> {
+    /// The spine of `list`.
+    #[inline]
+    pub fn of(list: &O) -> Spine<O> {
+        Spine { rest: list.clone(), marker: None, count: 0 }
+    }
+}
+
+impl<O: Object> Iterator for Spine<O> {
+    type Item = O;
+
+    #[inline]
+    fn next(&mut self) -> Option<O> {
+        if self.rest.layout() != Layout::Pair || self.rest.identity() == self.marker {
+            return None;
+        }
+        if self.count & (self.count + 1) == 0 {
+            self.marker = self.rest.identity();
+        }
+        self.count += 1;
+        let next = self.rest.field(1);
+        Some(std::mem::replace(&mut self.rest, next))
+    }
+}
+
+/// Scheme's `equal?`, and the number of parts that it looked at.
+#[inline]
+pub fn equal_counting<O: Object>(a: &O, b: &O) -> (bool, usize) {
+    if a.identity().is_none() { (a.eqv(b), 1) } else { equal_compounds(a, b) }
+}
+
+fn equal_compounds<O: Object>(a: &O, b: &O) -> (bool, usize) {
+    /// From here on compared parts are remembered, so that sharing is not walked as a tree, nor a cycle for ever.
+    const PLAIN_STEPS: usize = 1000;
+    let (mut next, mut pending) = (Some((a.clone(), b.clone())), SmallVec::<[(O, O); 16]>::new());
+    let (mut seen, mut steps) = (FxHashSet::default(), 0);
+    while let Some((a, b)) = next.take().or_else(|| pending.pop()) {
+        steps += 1;
+        if a.eqv(&b) || (steps > PLAIN_STEPS && a.identity().is_some() && !seen.insert((a.identity(), b.identity()))) {
+            continue;
+        }
+        match a.layout() {
+            layout if layout != b.layout() => return (false, steps),
+            Layout::Pair => {
+                pending.push((a.field(1), b.field(1)));
+                next = Some((a.field(0), b.field(0)));
+            }
+            Layout::Vector(count) | Layout::Several(count) => {
+                pending.extend((0..count).map(|index| (a.field(index), b.field(index))));
+            }
+            _ => match (a.as_value(), b.as_value()) {
+                (Some(Value::String(a)), Some(Value::String(b))) if a == b => steps += a.borrow().len() / 16,
+                (Some(Value::Bytevector(a)), Some(Value::Bytevector(b))) if a == b => steps += a.borrow().len() / 64,
+                _ => return (false, steps),
+            },
+        }
+    }
+    (true, steps)
+}
+
+impl Object for Value {
+    const NULL: Value = Value::Null;
+
+    #[inline]
+    fn layout(&self) -> Layout {
+        match self {
+            Value::Null => Layout::Null,
+            Value::Pair(_) => Layout::Pair,
+            Value::Cell(_) => Layout::Cell,
+            Value::Vector(items) => Layout::Vector(items.borrow().len()),
+            Value::Values(items) => Layout::Several(items.len()),
+            _ => Layout::Leaf,
+        }
+    }
+
+    #[inline]
+    fn field(&self, index: usize) -> Value {
+        self.part(index).expect("the layout has been looked at")
+    }
+
+    #[inline]
+    fn identity(&self) -> Option<usize> {
+        match self {
+            // A function with no free variables is closed anew at each mention, and is still one object.
+            Value::Closure(closure) if closure.1.is_empty() => Some(2 * closure.0.index() + 1),
+            _ => self.address().filter(|_| !self.is_number()),
+        }
+    }
+
+    #[inline]
+    fn eqv(&self, other: &Value) -> bool {
+        Value::eqv(self, other)
+    }
+
+    fn as_value(&self) -> Option<&Value> {
+        Some(self)
+    }
+
+    fn as_table(&self) -> Option<&Table> {
+        if let Value::Table(table) = self { Some(table) } else { None }
+    }
+
+    fn hash_leaf(&self, state: &mut impl Hasher) {
+        // Not by its address, which differs from run to run.
+        if let Value::Symbol(name) = self { name.as_str().hash(state) } else { self.hash_outermost(state) }
+    }
+}
+
+impl Heap for Meter {
+    type Object = Value;
+
+    #[inline]
+    fn spend(&mut self, steps: usize) -> Result<(), Fault> {
+        Meter::spend(self, steps)
+    }
+
+    fn build(&mut self, size: usize) -> Result<(), Fault> {
+        Meter::build(self, size)
+    }
+
+    fn value(&self, object: &Value) -> Value {
+        object.clone()
+    }
+
+    fn object(&mut self, value: Value) -> Value {
+        value
+    }
+
+    fn cons(&mut self, car: Value, cdr: Value) -> Value {
+        Value::cons(car, cdr)
+    }
+
+    fn list(&mut self, count: usize, items: impl Iterator<Item = Value>, tail: Value) -> Value {
+        Value::list_onto(Vec::from_iter(items.take(count)).into_iter(), tail)
+    }
+
+    fn vector(&mut self, count: usize, items: impl Iterator<Item = Value>) -> Value {
+        let mut elements = Vec::with_capacity(count);
+        elements.extend(items.take(count));
+        Value::vector(elements)
+    }
+
+    fn several(&mut self, items: &[Value]) -> Value {
+        Value::Values(Rc::new(Items(items.to_vec())))
+    }
+
+    fn table(&mut self, table: Table) -> Value {
+        Value::Table(Rc::new(table))
+    }
+
+    fn set_field(&mut self, whole: &Value, index: usize, part: Value) {
+        whole.set_part(index, part);
+    }
+}

@@ -1,0 +1,166 @@
+//! The context: the block of memory through which machine code and the run-time system talk.
+//!
+//! A register points to it at all times. It starts with the [`Field`]s, and goes on with the [`Areas`]. To have a
+//! [`Service`] done, the code stores a [`Request`] and its arguments there, and calls a stub.
+
+use anchormix_language::primitive::Primitive;
+
+use crate::image::Outline;
+
+/// The bytes of a word.
+pub const WORD: usize = 8;
+/// So many arguments of a call go in registers, and each further one in its place among the context's arguments.
+pub const REGISTERS: usize = 6;
+
+/// The words at the start. The busiest come first, where an instruction reaches them with a short offset.
+#[derive(Clone, Copy)]
+pub enum Field {
+    /// The first free byte of the nursery.
+    Free,
+    /// `Free` may pass this only with a request for `Refill`.
+    Limit,
+    /// Below this the stack is full. While a collection is due, it is the highest address.
+    StackLimit,
+    /// Not zero while a collection is due.
+    IsDue,
+    /// The start of the nursery. All other objects are below it.
+    Young,
+    Request,
+    /// What the last service gave.
+    Result,
+    /// An argument that is no value: the address of a slot, or the bits of a flonum.
+    Raw,
+    /// Where the next remembered slot goes.
+    Remembered,
+    RememberedEnd,
+    /// The frame pointer of the stub that asks for a service.
+    Frame,
+    /// The address of the `Runtime`.
+    Runtime,
+    // The addresses of code.
+    Serve,
+    Underflow,
+    Switch,
+    Arranged,
+    /// The stack pointer when the stack is empty.
+    Base,
+    /// What `Switch` is to do: a `Transfer`.
+    Transfer,
+    /// The frames that it is to put on the stack, and their bytes.
+    Frames,
+    FramesSize,
+    /// The first of the arguments.
+    Arguments,
+}
+
+impl Field {
+    pub const fn offset(self) -> usize {
+        self as usize * WORD
+    }
+}
+
+/// The offset of the argument at `index`.
+pub fn argument(index: usize) -> usize {
+    Field::Arguments.offset() + index * WORD
+}
+
+/// The offsets of what follows the arguments.
+#[derive(Clone, Copy, Default)]
+pub struct Areas {
+    /// For each function, the code that its closures run.
+    pub entries: usize,
+    /// The value of each top-level constant.
+    pub globals: usize,
+    /// The objects that the code mentions.
+    pub statics: usize,
+    pub end: usize,
+}
+
+impl Areas {
+    pub fn of(outline: &Outline) -> Areas {
+        let entries = argument(outline.most_arguments.max(REGISTERS));
+        let globals = entries + outline.signatures.len() * WORD;
+        let statics = globals + outline.goals.len() * WORD;
+        Areas { entries, globals, statics, end: statics + outline.statics.words.len() * WORD }
+    }
+}
+
+/// What the run-time system does for machine code. Only `Poll` moves objects.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Service {
+    /// Applies a primitive.
+    Apply,
+    /// Applies a primitive to the elements of a list.
+    Spread,
+    /// Makes the arguments of a closure fit its parameters.
+    Arrange,
+    /// The same, where the last argument is a list of further ones.
+    ArrangeSpread,
+    /// Makes room for what has just been allocated.
+    Refill,
+    /// Empties the buffer of remembered slots.
+    Remember,
+    /// Makes a value of the bits of a flonum.
+    Flonum,
+    /// Makes a list of any number of results.
+    Gather,
+    /// Collects if that is due, and moves the stack to the heap if it is full.
+    Poll,
+    /// Calls a closure on a value and the continuation of the asking routine.
+    Capture,
+    /// Returns a value to a continuation.
+    Resume,
+    /// Fails because there is not the number of results that the request has.
+    Mismatch,
+    /// Fails because the constant with this name has no value yet.
+    Unset,
+    /// Ends a run that has failed.
+    Abort,
+}
+
+/// A service, with the primitive and the number of arguments if it needs them.
+#[derive(Clone, Copy)]
+pub struct Request(pub usize);
+
+impl Request {
+    pub fn new(service: Service, count: usize) -> Request {
+        Request(service as usize | count << 16)
+    }
+
+    pub fn on(service: Service, primitive: Primitive, count: usize) -> Request {
+        const { assert!(Primitive::ALL.len() <= 1 << 12) };
+        Request(Request::new(service, count).0 | (primitive as usize) << 4)
+    }
+
+    #[inline]
+    pub fn service(self) -> Service {
+        use Service::*;
+        let all = [
+            Apply,
+            Spread,
+            Arrange,
+            ArrangeSpread,
+            Refill,
+            Remember,
+            Flonum,
+            Gather,
+            Poll,
+            Capture,
+            Resume,
+            Mismatch,
+            Unset,
+            Abort,
+        ];
+        all[self.0 & 15]
+    }
+
+    #[inline]
+    pub fn primitive(self) -> Primitive {
+        Primitive::ALL[self.0 >> 4 & 0xfff]
+    }
+
+    #[inline]
+    pub fn count(self) -> usize {
+        self.0 >> 16
+    }
+}

@@ -1,0 +1,122 @@
+//! The way into machine code and out of it. This is all that depends on the processor.
+//!
+//! Machine code runs on the stack of its caller, below a *base*. It calls Rust, but Rust never calls it in turn, so no
+//! frame of Rust's is between two of its own, and none is ever skipped. When a service has returned and wants control
+//! to go elsewhere, the stub jumps to `switch`, which empties the stack and does what the context says.
+//!
+//! The bottom record, in the two words under the base, always returns into `switch`.
+#![allow(unsafe_code)]
+
+use std::arch::naked_asm;
+
+use super::Runtime;
+use crate::context::Field;
+use crate::heap::address::Address;
+
+/// What `switch` does.
+#[derive(Clone, Copy)]
+pub enum Transfer {
+    /// Returns from `enter`.
+    Leave,
+    /// Calls the closure that is the first of the context's arguments.
+    Launch,
+    /// Copies the context's frames to the stack, and returns the context's result to the newest.
+    Resume,
+}
+
+impl Runtime<'_> {
+    /// Calls the closure that is the first of the context's arguments, and comes back at the first `Transfer::Leave`.
+    pub(super) fn enter(&mut self) {
+        let context = self.heap.context;
+        let code = [serve as *const (), underflow as *const (), switch as *const ()];
+        for (field, code) in [Field::Serve, Field::Underflow, Field::Switch].into_iter().zip(code) {
+            self.heap.set(field, Address::of(code).0);
+        }
+        self.heap.set(Field::Transfer, Transfer::Launch as usize);
+        (context + Field::Runtime.offset()).own(&raw mut *self);
+        // SAFETY: The context is that of an image of this very build, whose code checks each type and bound before it
+        // relies on one, and polls before its stack has less room than `Runtime::new` has left. `self` is not used
+        // until this returns, and `enter` restores the registers that C's convention has a callee keep.
+        unsafe { enter(context.0) }
+    }
+}
+
+fn runtime<'a>(context: usize) -> &'a mut Runtime<'a> {
+    // SAFETY: Only machine code calls the two functions below, with the context that `Runtime::enter` has filled. That
+    // waits meanwhile, and the calls do not nest, so this is the only reference.
+    unsafe { &mut **(Address(context) + Field::Runtime.offset()).owned::<*mut Runtime>() }
+}
+
+/// Does what the context's request says. If the result is not zero, the caller must go to `switch`.
+extern "C" fn serve(context: usize) -> usize {
+    runtime(context).guarded(Runtime::serve).into()
+}
+
+/// Is called when the oldest frame on the stack has returned the context's result.
+extern "C" fn underflow(context: usize) {
+    runtime(context).guarded(|runtime| Some(runtime.reinstate()));
+}
+
+/// `switch` for some processor, with the names that its text uses.
+macro_rules! switch {
+    ($($line:literal)*) => {
+        naked_asm!(
+            $($line,)*
+            base = const Field::Base.offset(),
+            transfer = const Field::Transfer.offset(),
+            launch = const Transfer::Launch as usize,
+            frames = const Field::Frames.offset(),
+            size = const Field::FramesSize.offset(),
+            result = const Field::Result.offset(),
+            arranged = const Field::Arranged.offset(),
+            underflow = const Field::Underflow.offset(),
+        )
+    };
+}
+
+// Cranelift pins r15, and a routine returns its result in rax.
+
+#[cfg(target_arch = "x86_64")]
+#[unsafe(naked)]
+unsafe extern "C" fn enter(context: usize) {
+    naked_asm!(
+        "push rbp; push rbx; push r12; push r13; push r14; push r15; push rax",
+        "mov r15, rdi",
+        "mov [r15 + {base}], rsp",
+        "jmp {switch}",
+        base = const Field::Base.offset(),
+        switch = sym switch,
+    )
+}
+
+#[cfg(target_arch = "x86_64")]
+#[unsafe(naked)]
+unsafe extern "C" fn switch() {
+    switch! {
+        "2: mov rsp, [r15 + {base}]"
+        "   cmp qword ptr [r15 + {transfer}], {launch}"
+        "   ja 3f"
+        "   jb 5f"
+        "   call [r15 + {arranged}]"
+        "   mov [r15 + {result}], rax"
+        "   sub rsp, 16"
+        "   mov rdi, r15"
+        "   call [r15 + {underflow}]"
+        "   jmp 2b"
+
+        "3: mov rsi, [r15 + {frames}]"
+        "   mov rcx, [r15 + {size}]"
+        "   sub rsp, 16"
+        "   sub rsp, rcx"
+        "4: movups xmm0, [rsi + rcx - 16]"
+        "   movups [rsp + rcx - 16], xmm0"
+        "   sub rcx, 16"
+        "   jnz 4b"
+        "   mov rax, [r15 + {result}]"
+        "   pop rbp; pop rcx"
+        "   jmp rcx"
+
+        "5: pop rax; pop r15; pop r14; pop r13; pop r12; pop rbx; pop rbp"
+        "   ret"
+    }
+}
