@@ -70,6 +70,9 @@ pub fn compare(a: &Value, b: &Value) -> Option<Ordering> {
     match (a, b) {
         (Value::Fixnum(a), Value::Fixnum(b)) => Some(a.cmp(b)),
         (Value::Flonum(a), Value::Flonum(b)) => a.partial_cmp(b),
+        (Value::Bignum(a), Value::Bignum(b)) => Some(a.cmp(b)),
+        (Value::Bignum(a), Value::Fixnum(_)) => Some((**a).cmp(&BigInt::ZERO)),
+        (Value::Fixnum(_), Value::Bignum(b)) => Some(BigInt::ZERO.cmp(b)),
         // A flonum holds any such integer exactly.
         (Value::Flonum(x), Value::Fixnum(n)) if let Ok(n) = i32::try_from(*n) => x.partial_cmp(&n.into()),
         (Value::Fixnum(_), Value::Flonum(_)) => compare(b, a).map(Ordering::reverse),

@@ -19,6 +19,8 @@ pub trait Object: Clone + From<bool> + From<usize> + From<()> {
     const NULL: Self;
     /// What it is made of.
     fn layout(&self) -> Layout;
+    /// If it is a pair, a number that no other pair has at the moment.
+    fn pair_address(&self) -> Option<usize>;
     /// Its part at `index`, which its layout must have.
     fn field(&self, index: usize) -> Self;
     /// Where it lives, if `eqv?` compares it by identity. This may change between two calls of primitives.
@@ -83,15 +85,16 @@ pub struct Spine<O> {
     /// What has not been visited. In the end that is the empty list for a proper list, and a pair for a circular one.
     pub rest: O,
     // Brent's method: a marker moves up at each power of two, and a cycle leads back to it.
-    marker: Option<usize>,
+    marker: usize,
     count: usize,
+    next_move: usize,
 }
 
 impl<O: Object> Spine<O> {
     /// The spine of `list`.
     #[inline]
     pub fn of(list: &O) -> Spine<O> {
-        Spine { rest: list.clone(), marker: None, count: 0 }
+        Spine { rest: list.clone(), marker: 0, count: 0, next_move: 8 }
     }
 }
 
@@ -100,13 +103,12 @@ impl<O: Object> Iterator for Spine<O> {
 
     #[inline]
     fn next(&mut self) -> Option<O> {
-        if self.rest.layout() != Layout::Pair || self.rest.identity() == self.marker {
-            return None;
-        }
-        if self.count & (self.count + 1) == 0 {
-            self.marker = self.rest.identity();
-        }
+        let address = self.rest.pair_address().filter(|address| *address != self.marker)?;
         self.count += 1;
+        if self.count == self.next_move {
+            std::hint::cold_path();
+            (self.marker, self.next_move) = (address, 2 * self.count);
+        }
         let next = self.rest.field(1);
         Some(std::mem::replace(&mut self.rest, next))
     }
@@ -115,7 +117,10 @@ impl<O: Object> Iterator for Spine<O> {
 /// Scheme's `equal?`, and the number of parts that it looked at.
 #[inline]
 pub fn equal_counting<O: Object>(a: &O, b: &O) -> (bool, usize) {
-    if a.identity().is_none() { (a.eqv(b), 1) } else { equal_compounds(a, b) }
+    match a.eqv(b) {
+        false if a.identity().is_some() => equal_compounds(a, b),
+        is_same => (is_same, 1),
+    }
 }
 
 fn equal_compounds<O: Object>(a: &O, b: &O) -> (bool, usize) {
@@ -160,6 +165,11 @@ impl Object for Value {
             Value::Values(items) => Layout::Several(items.len()),
             _ => Layout::Leaf,
         }
+    }
+
+    #[inline]
+    fn pair_address(&self) -> Option<usize> {
+        if let Value::Pair(pair) = self { Some(Rc::as_ptr(pair).addr()) } else { None }
     }
 
     #[inline]

@@ -54,12 +54,14 @@ pub enum Field {
 }
 
 impl Field {
+    #[inline]
     pub const fn offset(self) -> usize {
         self as usize * WORD
     }
 }
 
 /// The offset of the argument at `index`.
+#[inline]
 pub fn argument(index: usize) -> usize {
     Field::Arguments.offset() + index * WORD
 }
@@ -135,7 +137,7 @@ impl Request {
     #[inline]
     pub fn service(self) -> Service {
         use Service::*;
-        let all = [
+        static ALL: [Service; 14] = [
             Apply,
             Spread,
             Arrange,
@@ -151,7 +153,12 @@ impl Request {
             Unset,
             Abort,
         ];
-        all[self.0 & 15]
+        ALL[self.0 & 15]
+    }
+
+    #[inline]
+    pub fn is_for(self, service: Service) -> bool {
+        self.0 & 15 == service as usize
     }
 
     #[inline]

@@ -140,11 +140,30 @@ impl Port {
         Ok(Some(decoded.map_or((char::REPLACEMENT_CHARACTER, 1), |c| (c, length))))
     }
 
+    /// The next character if it has been fetched and is ASCII, as most are.
+    #[inline]
+    fn next_ascii(&self, takes: bool) -> Option<char> {
+        let Channel::Input(fetched, _) = &mut *self.channel.borrow_mut() else { return None };
+        let next = fetched.front().copied().filter(u8::is_ascii)?;
+        if takes {
+            fetched.pop_front();
+        }
+        Some(next.into())
+    }
+
+    #[inline]
     pub(crate) fn peek(&self) -> Result<Option<char>, Fault> {
+        if let Some(next) = self.next_ascii(false) {
+            return Ok(Some(next));
+        }
         Ok(self.next_character()?.map(|(c, _)| c))
     }
 
+    #[inline]
     pub(crate) fn take(&self) -> Result<Option<char>, Fault> {
+        if let Some(next) = self.next_ascii(true) {
+            return Ok(Some(next));
+        }
         Ok(self.next_character()?.inspect(|(_, length)| self.skip(*length)).map(|(c, _)| c))
     }
 }

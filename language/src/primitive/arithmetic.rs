@@ -1,5 +1,6 @@
 //! What the primitives on numbers do. Large operands are paid for before the work is done.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use num_bigint::BigInt;
@@ -15,7 +16,7 @@ use crate::value::Value;
 #[derive(Clone, Copy)]
 pub struct Operation(
     pub fn(i64, i64) -> Option<i64>,
-    pub fn(BigInt, BigInt) -> BigInt,
+    pub fn(&BigInt, &BigInt) -> BigInt,
     pub fn(BigRational, BigRational) -> BigRational,
     pub fn(f64, f64) -> f64,
 );
@@ -28,8 +29,11 @@ pub fn exact(value: &Value) -> Result<BigRational, Fault> {
     number::rational(value).ok_or_else(|| expected("a finite number", value))
 }
 
-fn integer(value: &Value) -> Result<BigInt, Fault> {
-    number::integer(value).ok_or_else(|| expected("an integer", value))
+fn integer(value: &Value) -> Result<Cow<'_, BigInt>, Fault> {
+    match value {
+        Value::Bignum(n) => Ok(Cow::Borrowed(n)),
+        _ => number::integer(value).map(Cow::Owned).ok_or_else(|| expected("an integer", value)),
+    }
 }
 
 fn any_inexact(values: &[Value]) -> bool {
@@ -68,7 +72,7 @@ fn combine(a: &Value, b: &Value, meter: &mut Meter, operation: Operation) -> Out
         (Value::Fixnum(_) | Value::Bignum(_), Value::Fixnum(_) | Value::Bignum(_)) => {
             let (a_words, b_words) = (digits(a) / WORD + 1, digits(b) / WORD + 1);
             meter.spend(a_words.max(b_words) * a_words.min(b_words).isqrt() / 4 + 4)?;
-            within_size(operation.1(integer(a)?, integer(b)?).into(), meter)
+            within_size(operation.1(&*integer(a)?, &*integer(b)?).into(), meter)
         }
         (Value::Flonum(_), _) | (_, Value::Flonum(_)) => Ok(Value::Flonum(operation.3(real(a)?, real(b)?))),
         _ => {
@@ -155,7 +159,7 @@ pub fn fold_integers(
     step: fn(&BigInt, &BigInt) -> BigInt,
 ) -> Outcome {
     pay_for_division(arguments, meter)?;
-    let result = arguments.iter().try_fold(BigInt::from(unit), |so_far, next| Ok(step(&so_far, &integer(next)?)))?;
+    let result = arguments.iter().try_fold(BigInt::from(unit), |so_far, next| Ok(step(&so_far, &*integer(next)?)))?;
     as_exact_as(arguments, result.into())
 }
 
@@ -224,7 +228,7 @@ pub fn expt(arguments: &[Value], meter: &mut Meter) -> Outcome {
             let base = exact(&arguments[0])?;
             let bits = (base.numer().bits() + base.denom().bits() - 2).max(1);
             meter.build((bits as f64 * power.abs() * 0.3) as usize)?;
-            Ok(Pow::pow(&base, &integer(&arguments[1])?).into())
+            Ok(Pow::pow(&base, &*integer(&arguments[1])?).into())
         }
         [_, exponent] if sign == Some(Ordering::Less) && !is_integer(exponent) => Err(complex()),
         _ => Ok(Value::Flonum(base.powf(power))),
@@ -298,7 +302,7 @@ pub fn log(value: &Value) -> Outcome {
             of_integer(q.numer()) - of_integer(q.denom())
         }
         Value::Ratio(q) => real(&(&**q - BigInt::from(1)).into())?.ln_1p(),
-        _ => of_integer(&integer(value)?),
+        _ => of_integer(&*integer(value)?),
     }))
 }
 

@@ -16,10 +16,12 @@ fn wrong<H: Heap>(what: &str, found: &H::Object, heap: &H) -> Fault {
     expected(what, &heap.value(found))
 }
 
+#[inline]
 pub fn eqv<H: Heap>(a: &H::Object, b: &H::Object, _: &mut H) -> Result<bool, Fault> {
     Ok(a.eqv(b))
 }
 
+#[inline]
 pub fn equal<H: Heap>(a: &H::Object, b: &H::Object, heap: &mut H) -> Result<bool, Fault> {
     let (equal, steps) = equal_counting(a, b);
     heap.spend(steps).map(|()| equal)
@@ -27,7 +29,7 @@ pub fn equal<H: Heap>(a: &H::Object, b: &H::Object, heap: &mut H) -> Result<bool
 
 #[inline]
 pub fn pair<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<&'o H::Object, Fault> {
-    if object.layout() == Layout::Pair { Ok(object) } else { Err(wrong("a pair", object, heap)) }
+    if object.pair_address().is_some() { Ok(object) } else { Err(wrong("a pair", object, heap)) }
 }
 
 pub fn vector_length<H: Heap>(object: &H::Object, heap: &H) -> Result<usize, Fault> {
@@ -78,7 +80,7 @@ pub fn length<H: Heap>(list: &H::Object, heap: &mut H) -> Result<usize, Fault> {
 fn items<O: Object>(list: &O) -> impl Iterator<Item = O> + use<O> {
     let mut rest = list.clone();
     std::iter::from_fn(move || {
-        let item = (rest.layout() == Layout::Pair).then(|| rest.field(0))?;
+        let item = rest.pair_address().map(|_| rest.field(0))?;
         rest = rest.field(1);
         Some(item)
     })

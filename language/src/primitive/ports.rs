@@ -111,6 +111,12 @@ pub fn put(value: &Value, port: Option<&Value>, manner: Manner, meter: &mut Mete
     write::write(value, manner, &mut out).map_or(out.outcome, Ok).map(Value::from)
 }
 
+pub fn put_character(character: char, port: Option<&Value>, meter: &mut Meter) -> Outcome {
+    let port = output(port, meter)?;
+    meter.spend(1)?;
+    port.write(character.encode_utf8(&mut [0; 4]).as_bytes()).map(Value::from)
+}
+
 pub fn put_byte(arguments: &[Value], meter: &mut Meter) -> Outcome {
     output(arguments.first(), meter)?.write(&[bytes::byte(&arguments[1])?]).map(Value::from)
 }

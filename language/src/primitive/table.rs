@@ -136,9 +136,9 @@ primitives! {
     VectorToList "vector->list" 1..=1, (Vector) -> Any, Grows, [checks allocates reads(VECTORS)], lists::vector_to_list, anywhere;
     ListToVector "list->vector" 1..=1, () -> Vector, Grows, [fails allocates reads(PAIRS)], lists::list_to_vector, anywhere;
 
-    Add "+" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 0, num::Operation(i64::checked_add, Add::add, Add::add, Add::add));
-    Subtract "-" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::subtract(a, m, num::Operation(i64::checked_sub, Sub::sub, Sub::sub, Sub::sub));
-    Multiply "*" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 1, num::Operation(i64::checked_mul, Mul::mul, Mul::mul, Mul::mul));
+    Add "+" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 0, num::Operation(i64::checked_add, |a, b| a + b, Add::add, Add::add));
+    Subtract "-" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::subtract(a, m, num::Operation(i64::checked_sub, |a, b| a - b, Sub::sub, Sub::sub));
+    Multiply "*" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 1, num::Operation(i64::checked_mul, |a, b| a * b, Mul::mul, Mul::mul));
     Divide "/" 1..=MANY, (Number) -> Number, NewAtom, [fails], num::divide;
     Quotient "quotient" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_div, |a, b| a / b, |x, y| (x / y).trunc());
     Remainder "remainder" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_rem, |a, b| a % b, |x, y| x - y * (x / y).trunc());
@@ -309,8 +309,8 @@ primitives! {
     Display "display" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Display, m);
     Write "write" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Write, m);
     WriteShared "%write-shared" 2..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Shared, m);
-    WriteChar "write-char" 1..=2, (Character Port) -> Any, Finite, [fails port], |a, m| text::character(&a[0]).and_then(|_| ports::put(&a[0], a.get(1), Manner::Display, m));
-    Newline "newline" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::put(&Value::Character('\n'), a.first(), Manner::Display, m);
+    WriteChar "write-char" 1..=2, (Character Port) -> Any, Finite, [fails port], |a, m| ports::put_character(text::character(&a[0])?, a.get(1), m);
+    Newline "newline" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::put_character('\n', a.first(), m);
     PutByte "put-u8" 2..=2, (Port Number) -> Any, Finite, [fails port], ports::put_byte;
     Flush "flush-output-port" 1..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::output(a.first(), m)?.flush().map(Value::from);
 

@@ -120,7 +120,10 @@ pub fn append(arguments: &[Value], meter: &mut Meter) -> Outcome {
 
 pub fn symbol_to_string(value: &Value, meter: &mut Meter) -> Outcome {
     let Value::Symbol(name) = value else { return Err(expected("a symbol", value)) };
-    meter.spend(name.as_str().len()).map(|()| Value::string(name.as_str().chars()))
+    meter.spend(name.as_str().len())?;
+    let mut characters = Vec::with_capacity(name.as_str().len());
+    name.as_str().chars().for_each(|character| characters.push(character));
+    Ok(Value::string(characters))
 }
 
 pub fn radix(value: Option<&Value>) -> Result<u32, Fault> {

@@ -67,6 +67,8 @@ pub struct Builder<'f> {
     pub host: CallConv,
     /// Whether arithmetic on unknown numbers has a path for flonums in line.
     pub expects_flonums: bool,
+    /// The bytes that the block still has to allocate, and where they start once they have been set aside.
+    pub unfilled: (usize, Option<(Value, usize)>),
     /// The place of the calls that are made from now on.
     pub span: Span,
     spans: Vec<Span>,
@@ -102,8 +104,17 @@ impl<'f> Builder<'f> {
     ) -> Builder<'f> {
         function.signature = signature_of(unit, module);
         let (cursor, spans, callees) = (FuncCursor::new(function), Vec::new(), FxHashMap::default());
-        let mut builder =
-            Builder { cursor, module, areas, host, expects_flonums: false, span: Span::NONE, spans, callees };
+        let mut builder = Builder {
+            cursor,
+            module,
+            areas,
+            host,
+            expects_flonums: false,
+            unfilled: (0, None),
+            span: Span::NONE,
+            spans,
+            callees,
+        };
         let entry = builder.block_of(false);
         (0..builder.cursor.func.signature.params.len()).for_each(|_| _ = builder.parameter(entry, I64));
         builder.switch(entry);

@@ -10,7 +10,7 @@ use super::builder::{Builder, Held, Known, Miss, TRUSTED};
 use super::stubs::Stub;
 use crate::context::{Field, Request, Service, WORD};
 use crate::flow::types::Type;
-use crate::flow::{Operation, inline};
+use crate::flow::{Operation, Step, inline};
 use crate::heap::Heap;
 use crate::heap::word::{CHARACTER, DATA, Header, Kind, LENGTH, SYMBOL, TAG_BITS, Tag, Word};
 
@@ -229,22 +229,41 @@ impl Builder<'_> {
 
     /// A new object with these `fields`. Without a header it is a pair.
     fn allocate(&mut self, header: Option<Header>, fields: &[Known]) -> Value {
+        let (start, offset) = self.unfilled.1.unwrap_or_else(|| (self.set_aside(self.unfilled.0), 0));
+        let size = (usize::from(header.is_some()) + fields.len()) * WORD;
+        self.unfilled = (self.unfilled.0.strict_sub(size), Some((start, offset + size)));
+        if let Some(header) = header {
+            let bits = self.bits(header.0);
+            self.store(bits, start, offset);
+        }
+        let tag = header.map_or(Tag::Pair, Header::tag);
+        for (index, field) in fields.iter().enumerate() {
+            let word = self.word(*field);
+            self.store(word, start, (offset + tag as usize).wrapping_add(tag.field_offset(index)));
+        }
+        self.plus(start, offset + tag as usize)
+    }
+
+    /// Takes `size` bytes from the nursery. Nothing is collected within a block, so all its objects are taken at once.
+    fn set_aside(&mut self, size: usize) -> Value {
         let context = self.context();
         let start = self.load(context, Field::Free.offset());
-        let end = self.plus(start, (usize::from(header.is_some()) + fields.len()) * WORD);
+        let end = self.plus(start, size);
         self.store(end, context, Field::Free.offset());
         let limit = self.load(context, Field::Limit.offset());
         let is_past = self.ins().icmp(IntCC::UnsignedGreaterThan, end, limit);
         self.rarely(is_past, |it| _ = it.ask(Stub::Keeping, Request::new(Service::Refill, 0), &[]));
-        let tag = header.map_or(Tag::Pair, Header::tag);
-        if let Some(header) = header {
-            let bits = self.bits(header.0);
-            self.store(bits, start, 0);
-        }
-        for (index, field) in fields.iter().enumerate() {
-            let word = self.word(*field);
-            self.store(word, start, tag.field_offset(index).wrapping_add(tag as usize));
-        }
-        self.plus(start, tag as usize)
+        start
+    }
+}
+
+/// The bytes that `step` allocates in line.
+pub fn allocated_by(step: &Step) -> usize {
+    let count = step.operands.len();
+    WORD * match step.operation {
+        Operation::Primitive(primitive) if !inline::is_operation(primitive, count) => 0,
+        Operation::Primitive(Cons) => count,
+        Operation::Primitive(Cell | Vector | Values) | Operation::Closure(_) => 1 + count,
+        _ => 0,
     }
 }

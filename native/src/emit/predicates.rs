@@ -25,6 +25,10 @@ impl Builder<'_> {
                 self.leave_unless(word, tested, arms.1);
                 self.jump(arms.0, &[]);
             }
+            (IsExact, &[only]) => {
+                self.checked(only, Type::FIXNUM, &mut miss);
+                self.jump(arms.0, &[]);
+            }
             (IsEven | IsOdd, &[only]) => {
                 let word = self.checked(only, Type::FIXNUM, &mut miss);
                 let is_odd = self.ins().band_imm_s(word, 1 << TAG_BITS);

@@ -14,6 +14,7 @@ use rustc_hash::FxHashMap;
 
 use super::Unit;
 use super::builder::{Builder, Held, Known, Miss, TRUSTED, representation, routine_signature};
+use super::objects::allocated_by;
 use super::stubs::Stub;
 use crate::context::{self, Field, REGISTERS, Request, Service, WORD};
 use crate::flow::types::{self, Type};
@@ -78,6 +79,7 @@ impl Emitter<'_, '_> {
         } else if !self.start_join(id) {
             return;
         }
+        self.builder.unfilled = (block.steps.iter().map(allocated_by).sum(), None);
         for step in &block.steps {
             let kind = self.kind(step.to);
             // No closure of this function is ever made, or this constant never gets a value.

@@ -21,7 +21,7 @@ pub fn tested_type(test: Primitive) -> Option<Type> {
 /// Whether a call with `count` operands is a branch.
 pub fn is_test(primitive: Primitive, count: usize) -> bool {
     match primitive {
-        IsInteger | IsZero | IsPositive | IsNegative | IsEven | IsOdd => count == 1,
+        IsInteger | IsExact | IsZero | IsPositive | IsNegative | IsEven | IsOdd => count == 1,
         Eq | Eqv | Equal => count == 2,
         NumberEqual | Less | Greater | AtMost | AtLeast => count >= 2,
         CharEqual | CharLess | CharGreater | CharAtMost | CharAtLeast => count >= 2,

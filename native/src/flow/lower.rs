@@ -21,7 +21,8 @@ use crate::heap::word::Word;
 pub fn routine(plan: &Plan, members: &[Member], constants: &mut Constants) -> Routine {
     let results = plan.results(members[0]);
     let routine = Routine { results: vec![Type::NONE; results.count()], ..Routine::default() };
-    let mut lowering = Lowering { plan, constants, routine, results, heads: FxHashMap::default(), at: BlockId(0) };
+    let mut lowering =
+        Lowering { plan, constants, routine, results, heads: FxHashMap::default(), at: BlockId(0), unrolled: None };
     for member in members {
         let head = lowering.block(match *member {
             Member::Function(id) => plan.program[id].arity,
@@ -33,7 +34,10 @@ pub fn routine(plan: &Plan, members: &[Member], constants: &mut Constants) -> Ro
     for member in members {
         let parameters = lowering.start(lowering.heads[member]);
         match *member {
-            Member::Function(id) => lowering.body(id, &parameters, Span::NONE, Target::Return),
+            Member::Function(id) => {
+                lowering.unrolled = Some(id).filter(|id| plan.is_unrolled(*id));
+                lowering.body(id, &parameters, Span::NONE, Target::Return);
+            }
             Member::Wrapper(id) => {
                 let mut unpack = |index| lowering.step(Operation::Captured(id, index), &parameters[..1], Span::NONE);
                 let mut arguments: Operands = (0..plan.program[id].captured).map(&mut unpack).collect();
@@ -72,6 +76,8 @@ struct Lowering<'a> {
     results: Results,
     heads: FxHashMap<Member, BlockId>,
     at: BlockId,
+    /// The function whose recursive calls may be put in line here.
+    unrolled: Option<FunctionId>,
 }
 
 fn constant(word: Word, kind: Type) -> Operand {
@@ -281,6 +287,11 @@ impl Lowering<'_> {
         }
         if self.plan.is_inlined(function) {
             return self.body(function, &arguments, waiting, target);
+        }
+        if !matches!(target, Target::Return) && self.unrolled.take_if(|unrolled| *unrolled == function).is_some() {
+            self.body(function, &arguments, waiting, target);
+            self.unrolled = Some(function);
+            return;
         }
         let is_tail = matches!(target, Target::Return) && self.plan.passes_through(self.results, function);
         match self.heads.get(&member) {

@@ -16,8 +16,13 @@ use super::control::Control;
 
 /// A function of at most this many expressions, with all that it calls, is put in line.
 const MOST_INLINED: usize = 40;
+/// Unrolling a recursion adds at most this many expressions.
+const MOST_UNROLLED: usize = 100;
 /// A routine takes in no further function past this many expressions. Cranelift is slower on larger ones.
 const MOST_GROUPED: usize = 2000;
+
+/// A loop that is entered at several functions is copied for each, if that adds at most this many expressions.
+const MOST_COPIED: usize = 400;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Member {
@@ -136,6 +141,15 @@ impl<'p> Plan<'p> {
 
     pub fn is_inlined(&self, function: FunctionId) -> bool {
         self.inlined[function.index()].is_some()
+    }
+
+    /// Whether `function` is a small recursion over a tree. Half of its calls are leaves, so one level is put in line.
+    pub fn is_unrolled(&self, function: FunctionId) -> bool {
+        let mut callees = self.calls(function).map(|(callee, _)| callee);
+        let branches = self.calls(function).filter(|call| *call == (function, false)).count();
+        branches > 1
+            && branches * self.program[function].nodes.len() <= MOST_UNROLLED
+            && callees.all(|callee| callee == function || self.is_inlined(callee))
     }
 
     pub fn results(&self, member: Member) -> Results {
@@ -262,7 +276,7 @@ impl<'p> Plan<'p> {
                     is_first.push(false);
                 }
                 is_first[index] |= !is_jump;
-                jumps.push((next, index));
+                jumps.extend(is_jump.then_some((next, index)));
             }
             next += 1;
         }
@@ -272,8 +286,7 @@ impl<'p> Plan<'p> {
         while !is_settled {
             let mut sizes = vec![0; members.len()];
             for (index, member) in members.iter().enumerate() {
-                let size =
-                    if let Member::Function(function) = member { self.program[*function].nodes.len() } else { 0 };
+                let size = self.size(*member);
                 let around = sizes[firsts[parents[index]]];
                 is_first[index] |= around > 0 && around + size > MOST_GROUPED;
                 firsts[index] = if is_first[index] { index } else { firsts[parents[index]] };
@@ -293,6 +306,24 @@ impl<'p> Plan<'p> {
             }
             self.groups[self.routines[&members[firsts[index]]].index()].push(*member);
         }
+        let routine = |index: usize| self.routines[&members[firsts[index]]].index();
+        let loops = Components::new(self.groups.len(), jumps.iter().map(|(from, to)| (routine(*from), routine(*to))));
+        loops.members.iter().for_each(|routines| self.copy_loop(routines));
+    }
+
+    /// Gives each of `routines`, which tail-call each other, a copy of the others if they are small.
+    fn copy_loop(&mut self, routines: &[usize]) {
+        let all = Vec::from_iter(routines.iter().flat_map(|routine| self.groups[*routine].iter().copied()));
+        if (routines.len() - 1) * all.iter().map(|member| self.size(*member)).sum::<usize>() <= MOST_COPIED {
+            for routine in routines.iter().filter(|_| routines.len() > 1) {
+                let others = Vec::from_iter(all.iter().filter(|member| !self.groups[*routine].contains(member)));
+                self.groups[*routine].extend(others);
+            }
+        }
+    }
+
+    fn size(&self, member: Member) -> usize {
+        if let Member::Function(function) = member { self.program[function].nodes.len() } else { 0 }
     }
 }
 

@@ -202,14 +202,11 @@ impl<'r> Copier<'r> {
 
     #[inline(never)]
     fn scan_raw(&mut self, object: Word) -> Address {
-        match object.header().kind() {
-            Kind::Segment => {
-                self.update(object.slot(BELOW));
-                sites::in_segment(object, 0).for_each(|record| self.update_record(record));
-            }
-            Kind::Table => self.update_entries(object, 0..usize::MAX),
-            _ => {}
+        if object.is_boxed(Kind::Segment) {
+            self.update(object.slot(BELOW));
+            sites::in_segment(object, 0).for_each(|record| self.update_record(record));
         }
+        self.update_entries(object, 0..usize::MAX);
         object.slot(object.header().size())
     }
 }

@@ -22,7 +22,7 @@ pub const PARTS_IN_A_MESSAGE: usize = 200;
 
 impl Heap {
     /// The value of `word`, unless it is a structure.
-    #[inline]
+    #[inline(always)]
     pub fn atom(&self, word: Word) -> Option<Value> {
         if let Some(n) = word.as_fixnum() {
             return Some(Value::Fixnum(n));
@@ -41,7 +41,7 @@ impl Heap {
     }
 
     /// The word for `value`, which is no structure.
-    #[inline]
+    #[inline(always)]
     pub fn word_of_atom(&mut self, value: Value) -> Word {
         match value {
             Value::Fixnum(n) if let Some(word) = Word::fixnum(n) => word,
@@ -60,7 +60,8 @@ impl Heap {
 /// Whether `value` has a counterpart on the heap, and is not owned by one.
 #[inline]
 pub fn is_structure(value: &Value) -> bool {
-    value.is_compound() && !matches!(value, Value::String(_) | Value::Bytevector(_) | Value::Port(_))
+    use Value::*;
+    matches!(value, Pair(_) | Vector(_) | Cell(_) | Table(_) | Condition(_) | Continuation(_) | Values(_) | Closure(_))
 }
 
 /// Enough of `word` for a message.
@@ -81,6 +82,9 @@ pub struct Export {
 impl Export {
     /// A copy of `word` with its first `most_parts` parts. Procedures, cells and tables are left empty.
     pub fn value(&mut self, heap: &Heap, word: Word, most_parts: usize) -> Value {
+        if let Some(atom) = heap.atom(word) {
+            return atom;
+        }
         self.parts_left = most_parts;
         let value = self.shell(heap, word);
         while self.parts_left > 0
@@ -99,13 +103,13 @@ impl Export {
         }
         // What cannot be changed is made from its parts. A cycle always passes through something that can.
         let mut items = |words: &[Word]| Items(deep(|| words.iter().map(|it| self.shell(heap, *it)).collect()));
-        let (shell, count) = match (word.layout(), word.kind()) {
-            (Layout::Pair, _) => (Value::cons(Value::Null, Value::Null), 2),
-            (Layout::Vector(count), _) => (Value::vector(vec![Value::Null; count]), count),
-            (Layout::Several(_), _) => (Value::Values(items(word.fields()).into()), 0),
-            (Layout::Cell, _) => (Value::cell(Value::Null), 0),
-            (_, Some(Kind::Table)) => (Value::Table(Table::new(false).into()), 0),
-            (_, Some(Kind::Condition)) => {
+        let (shell, count) = match word.layout() {
+            Layout::Pair => (Value::cons(Value::Null, Value::Null), 2),
+            Layout::Vector(count) => (Value::vector(vec![Value::Null; count]), count),
+            Layout::Several(_) => (Value::Values(items(word.fields()).into()), 0),
+            Layout::Cell => (Value::cell(Value::Null), 0),
+            _ if word.is_boxed(Kind::Table) => (Value::Table(Table::new(false).into()), 0),
+            _ if word.is_boxed(Kind::Condition) => {
                 let source = word.field(0).as_fixnum().map(|number| Primitive::ALL[number as usize]);
                 (Value::Condition(Condition { source, words: items(&word.fields()[1..]) }.into()), 0)
             }

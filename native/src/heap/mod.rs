@@ -309,9 +309,9 @@ fn weight(owner: Word) -> usize {
 
 /// Frees what the dead object `owner` owns.
 fn free(owner: Word) {
-    match owner.kind() {
-        Some(Kind::Table) => owner.slot(0).disown::<Box<Table<Word>>>(),
-        _ => owner.slot(OWNED).disown::<Value>(),
+    match owner.is_boxed(Kind::Table) {
+        true => owner.slot(0).disown::<Box<Table<Word>>>(),
+        false => owner.slot(OWNED).disown::<Value>(),
     }
 }
 

@@ -49,7 +49,7 @@ pub const LENGTH: usize = 0;
 pub const DATA: usize = 1;
 pub const OWNED: usize = 2;
 
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy)]
 pub enum Kind {
     // All fields of these are values.
     Vector,
@@ -100,16 +100,13 @@ impl Header {
     }
 
     #[inline]
-    pub fn has_raw_fields(self) -> bool {
-        self.0 as u8 >= Header::new(Kind::Flonum, 0).0 as u8
+    fn is_at_least(self, kind: Kind) -> bool {
+        self.0 as u8 >= Header::new(kind, 0).0 as u8
     }
 
     #[inline]
-    pub fn kind(self) -> Kind {
-        use Kind::*;
-        const ALL: [Kind; 13] =
-            [Vector, Closure, Cell, Several, Condition, Flonum, Segment, Table, Text, Bytes, Number, Port, Moved];
-        ALL[(self.0 & 0xff) >> TAG_BITS]
+    pub fn has_raw_fields(self) -> bool {
+        self.is_at_least(Kind::Flonum)
     }
 
     #[inline]
@@ -134,6 +131,7 @@ impl Header {
 
 impl Tag {
     /// From a reference with this tag to its field at `index`, in bytes.
+    #[inline]
     pub const fn field_offset(self, index: usize) -> usize {
         (index * WORD + if matches!(self, Tag::Pair) { 0 } else { WORD }).wrapping_sub(self as usize)
     }
@@ -186,7 +184,7 @@ impl Word {
     pub fn as_flonum(self) -> Option<f64> {
         let bits = match () {
             _ if self.is(Tag::Flonum) => self.0.rotate_right(FLONUM_ROTATION).wrapping_sub(FLONUM_BIAS),
-            _ if self.kind() == Some(Kind::Flonum) => self.slot(0).get().0,
+            _ if self.is_boxed(Kind::Flonum) => self.slot(0).get().0,
             _ => return None,
         };
         Some(f64::from_bits(bits as u64))
@@ -205,10 +203,10 @@ impl Word {
         Header(self.start().get().0)
     }
 
-    /// The kind of an object that is no pair, vector or closure.
+    /// Whether it is an object of this `kind`, which is not that of a vector or a closure.
     #[inline]
-    pub fn kind(self) -> Option<Kind> {
-        self.is(Tag::Boxed).then(|| self.header().kind())
+    pub fn is_boxed(self, kind: Kind) -> bool {
+        self.is(Tag::Boxed) && self.header().is(kind)
     }
 
     /// The address of an object's field.
@@ -253,16 +251,20 @@ impl Object for Word {
     }
 
     #[inline]
+    fn pair_address(&self) -> Option<usize> {
+        self.is(Tag::Pair).then_some(self.0)
+    }
+
+    #[inline]
     fn field(&self, index: usize) -> Word {
         self.slot(index).get()
     }
 
     #[inline]
     fn identity(&self) -> Option<usize> {
-        match self.kind() {
-            Some(Kind::Flonum) => None,
-            Some(kind) if kind >= Kind::Text => self.as_value()?.identity(),
-            _ => self.is_reference().then_some(self.0),
+        match self.as_value() {
+            Some(value) => value.identity(),
+            None => (self.is_reference() && !self.is_boxed(Kind::Flonum)).then_some(self.0),
         }
     }
 
@@ -273,12 +275,12 @@ impl Object for Word {
 
     #[inline]
     fn as_value(&self) -> Option<&Value> {
-        self.kind().is_some_and(|kind| kind >= Kind::Text).then(|| self.slot(OWNED).owned())
+        (self.is(Tag::Boxed) && self.header().is_at_least(Kind::Text)).then(|| self.slot(OWNED).owned())
     }
 
     #[inline]
     fn as_table(&self) -> Option<&Table<Word>> {
-        (self.kind() == Some(Kind::Table)).then(|| &**self.slot(0).owned::<Box<Table<Word>>>())
+        self.is_boxed(Kind::Table).then(|| &**self.slot(0).owned::<Box<Table<Word>>>())
     }
 
     #[inline]

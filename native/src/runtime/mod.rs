@@ -70,6 +70,7 @@ impl<'i> Runtime<'i> {
         let code = Region::reserve(image.code.len()).ok_or(Failure::OutOfMemory)?;
         let pages = code.start()..code.start() + image.code.len().next_multiple_of(GRAIN);
         code.commit(pages.clone(), Access::Data).then_some(()).ok_or(Failure::OutOfMemory)?;
+        code.prefer_huge_pages(pages.start..pages.start + image.code.len() / GRAIN * GRAIN);
         code.start().fill_bytes(&image.code);
         if !code.commit(pages, Access::Code) {
             return Err(Failure::Refused(Refusal("the system does not let memory be executed".into())));

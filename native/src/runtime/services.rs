@@ -6,7 +6,7 @@ use anchormix_language::condition;
 use anchormix_language::diagnostic::Span;
 use anchormix_language::eval::Stop;
 use anchormix_language::object::{Heap as _, Layout, Object, Spine};
-use anchormix_language::primitive::{Fault, Outcome, Primitive, Store, expected};
+use anchormix_language::primitive::{Fault, Primitive, Store, expected};
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
@@ -16,7 +16,7 @@ use super::{Ending, Runtime};
 use crate::context::{self, Field, Request, Service};
 use crate::flow::control::{HANDLERS, WINDS};
 use crate::heap::address::Address;
-use crate::heap::convert::{Export, PARTS_IN_A_MESSAGE};
+use crate::heap::convert::{Export, Import, PARTS_IN_A_MESSAGE, is_structure};
 use crate::heap::word::{Tag, Word};
 use crate::image::Last;
 
@@ -27,7 +27,7 @@ impl Runtime<'_> {
     #[inline]
     pub(super) fn serve(&mut self) -> Option<Transfer> {
         let request = Request(self.heap.get(Field::Request));
-        if request.service() == Service::Apply {
+        if request.is_for(Service::Apply) {
             return self.apply(request.primitive(), self.arguments(request.count()));
         }
         self.serve_other(request)
@@ -35,7 +35,7 @@ impl Runtime<'_> {
 
     #[inline(never)]
     fn serve_other(&mut self, request: Request) -> Option<Transfer> {
-        let [first, second] = [0, 1].map(|index| self.arguments(2)[index]);
+        let (first, second) = (self.arguments(2)[0], self.arguments(2)[1]);
         let result = match request.service() {
             Service::Apply => unreachable!("`serve` does this"),
             Service::Spread => match self.elements(first) {
@@ -92,7 +92,7 @@ impl Runtime<'_> {
         Transfer::Launch
     }
 
-    #[inline]
+    #[inline(always)]
     fn apply(&mut self, primitive: Primitive, arguments: &[Word]) -> Option<Transfer> {
         let result = match self.meanings[primitive as usize] {
             Some(meaning) => primitive.apply_on(meaning, arguments, &mut self.heap),
@@ -101,7 +101,7 @@ impl Runtime<'_> {
         self.deliver(result, Some(primitive), arguments)
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, result: Result<Word, Fault>, by: Option<Primitive>, on: &[Word]) -> Option<Transfer> {
         result.map(|word| self.heap.set(Field::Result, word.0)).err().map(|fault| self.fail(fault, by, on))
     }
@@ -109,28 +109,34 @@ impl Runtime<'_> {
     /// Applies a primitive whose meaning needs `Value`s.
     #[inline(never)]
     fn apply_to_values(&mut self, primitive: Primitive, arguments: &[Word]) -> Result<Word, Fault> {
-        let (row, mut export) = (primitive.definition(), Export::default());
-        let mut values = SmallVec::<[Value; 4]>::new();
-        for argument in arguments {
-            let Some(value) = self.heap.atom(*argument) else {
-                // A handler gets the objects themselves, so nobody would read their text.
-                if matches!(primitive, Primitive::Error | Primitive::Raise)
-                    && row.arity.contains(&arguments.len())
-                    && self.state(HANDLERS) != Word::NULL
-                {
-                    return Err(Fault::Raised(String::new()));
-                }
-                let most_parts = match row.reads.intersects(Store::PAIRS | Store::VECTORS) {
-                    true => usize::MAX,
-                    false => usize::from(row.can_fail) * PARTS_IN_A_MESSAGE,
-                };
-                values.push(export.value(&self.heap, *argument, most_parts));
-                continue;
-            };
-            values.push(value);
+        let outcome = match *arguments {
+            [a] if let Some(a) = self.heap.atom(a) => primitive.apply(&[a], &mut self.heap.meter),
+            [a, b] if let (Some(a), Some(b)) = (self.heap.atom(a), self.heap.atom(b)) => {
+                primitive.apply(&[a, b], &mut self.heap.meter)
+            }
+            _ => return self.apply_to_copies(primitive, arguments),
+        };
+        match outcome? {
+            value if is_structure(&value) => Ok(Import::default().word(&mut self.heap, &value)),
+            value => Ok(self.heap.word_of_atom(value)),
         }
-        let outcome: Outcome = primitive.apply(&values, &mut self.heap.meter);
-        outcome.map(|value| export.word(&mut self.heap, value))
+    }
+
+    #[inline(never)]
+    fn apply_to_copies(&mut self, primitive: Primitive, arguments: &[Word]) -> Result<Word, Fault> {
+        let (row, mut export) = (primitive.definition(), Export::default());
+        // A handler gets the objects themselves, so nobody would read their text.
+        let raises = matches!(primitive, Primitive::Error | Primitive::Raise) && row.arity.contains(&arguments.len());
+        if raises && self.state(HANDLERS) != Word::NULL {
+            return Err(Fault::Raised(String::new()));
+        }
+        let most_parts = match row.reads.intersects(Store::PAIRS | Store::VECTORS) {
+            true => usize::MAX,
+            false => usize::from(row.can_fail) * PARTS_IN_A_MESSAGE,
+        };
+        let values: SmallVec<[Value; 4]> =
+            arguments.iter().map(|it| export.value(&self.heap, *it, most_parts)).collect();
+        primitive.apply(&values, &mut self.heap.meter).map(|value| export.word(&mut self.heap, value))
     }
 
     fn elements(&self, list: Word) -> Result<Words, Fault> {

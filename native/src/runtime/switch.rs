@@ -74,6 +74,64 @@ macro_rules! switch {
     };
 }
 
+// Cranelift pins x21, and a routine returns its result in x2.
+
+#[cfg(target_arch = "aarch64")]
+#[unsafe(naked)]
+unsafe extern "C" fn enter(context: usize) {
+    naked_asm!(
+        "stp x29, x30, [sp, #-160]!",
+        "stp x19, x20, [sp, #16]", "stp x21, x22, [sp, #32]", "stp x23, x24, [sp, #48]",
+        "stp x25, x26, [sp, #64]", "stp x27, x28, [sp, #80]",
+        "stp d8, d9, [sp, #96]", "stp d10, d11, [sp, #112]", "stp d12, d13, [sp, #128]", "stp d14, d15, [sp, #144]",
+        "mov x21, x0",
+        "mov x9, sp",
+        "str x9, [x21, #{base}]",
+        "b {switch}",
+        base = const Field::Base.offset(),
+        switch = sym switch,
+    )
+}
+
+#[cfg(target_arch = "aarch64")]
+#[unsafe(naked)]
+unsafe extern "C" fn switch() {
+    switch! {
+        "2: ldr x9, [x21, #{base}]"
+        "   mov sp, x9"
+        "   ldr x9, [x21, #{transfer}]"
+        "   cmp x9, #{launch}"
+        "   b.hi 3f"
+        "   b.lo 5f"
+        "   ldr x9, [x21, #{arranged}]"
+        "   blr x9"
+        "   str x2, [x21, #{result}]"
+        "   sub sp, sp, #16"
+        "   mov x0, x21"
+        "   ldr x9, [x21, #{underflow}]"
+        "   blr x9"
+        "   b 2b"
+
+        "3: ldr x9, [x21, #{frames}]"
+        "   ldr x10, [x21, #{size}]"
+        "   sub sp, sp, #16"
+        "   sub sp, sp, x10"
+        "4: subs x10, x10, #16"
+        "   ldr q0, [x9, x10]"
+        "   str q0, [sp, x10]"
+        "   b.ne 4b"
+        "   ldr x2, [x21, #{result}]"
+        "   ldp x29, x30, [sp], #16"
+        "   ret"
+
+        "5: ldp x19, x20, [sp, #16]" "ldp x21, x22, [sp, #32]" "ldp x23, x24, [sp, #48]"
+        "   ldp x25, x26, [sp, #64]" "ldp x27, x28, [sp, #80]"
+        "   ldp d8, d9, [sp, #96]" "ldp d10, d11, [sp, #112]" "ldp d12, d13, [sp, #128]" "ldp d14, d15, [sp, #144]"
+        "   ldp x29, x30, [sp], #160"
+        "   ret"
+    }
+}
+
 // Cranelift pins r15, and a routine returns its result in rax.
 
 #[cfg(target_arch = "x86_64")]
