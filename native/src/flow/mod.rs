@@ -22,6 +22,7 @@ use smallvec::SmallVec;
 
 use crate::Refusal;
 use crate::context::Service;
+use crate::heap;
 use crate::heap::word::{MOST_IN_CLOSURE, Word};
 use crate::image::{self, Outline};
 use constants::Constants;
@@ -193,6 +194,11 @@ impl From<Variable> for Operand {
 
 impl Module {
     pub fn of(program: &Program) -> Result<Module, Refusal> {
+        heap::within_memory(|| Module::lowered(program))
+            .unwrap_or_else(|| Err(Refusal("its constants do not fit in memory".into())))
+    }
+
+    fn lowered(program: &Program) -> Result<Module, Refusal> {
         let nodes = program.functions.iter().flat_map(|function| &function.nodes);
         let primitives = Vec::from_iter(nodes.filter_map(|node| node.expr.primitive()));
         if let Some(primitive) = primitives.iter().find(|primitive| !inline::is_supported(**primitive)) {

@@ -9,6 +9,7 @@ use std::ops::Range;
 use anchormix_language::object::Object;
 
 use super::address::Address;
+use super::region::GRAIN;
 use super::sites::{self, BELOW, Sites};
 use super::word::{Header, Kind, TAG_MASK, Tag, Word};
 use super::{Heap, LEAST_OLD, NURSERY, Owners, exhausted, free, weight};
@@ -35,19 +36,29 @@ impl Heap {
         self.empty_buffer();
         let survived = self.minor(&mut roots);
         let is_stressed = self.settings.is_stressed;
-        if self.old_size() > self.most_old || (is_stressed && self.collections.is_multiple_of(STRESSED_MAJORS)) {
+        if self.old_size() > self.most_old.min(self.room())
+            || (is_stressed && self.collections.is_multiple_of(STRESSED_MAJORS))
+        {
             self.major(&mut roots);
         }
-        let most_nursery = NURSERY.end.min(self.settings.most_memory / 16).max(NURSERY.start);
         if survived > self.nursery_size / 16 {
-            self.nursery_size = most_nursery.min(2 * self.nursery_size);
+            self.nursery_size = self.most_nursery().min(2 * self.nursery_size);
         } else if survived < self.nursery_size / 256 {
             self.nursery_size = NURSERY.start.max(self.nursery_size / 2);
         }
-        self.young = self.trimmed(self.young, 2 * most_nursery);
+        self.young = self.trimmed(self.young, self.most_nursery() + GRAIN);
         self.set(Field::Free, self.young.start.0);
         self.set(Field::Limit, 0);
         self.set(Field::IsDue, 0);
+    }
+
+    /// The most that the old generation may have, so that it can still take in a nursery and then be copied.
+    fn room(&self) -> usize {
+        (self.settings.most_memory / 2).saturating_sub(3 * self.most_nursery())
+    }
+
+    fn most_nursery(&self) -> usize {
+        (self.settings.most_memory / 64).clamp(NURSERY.start, NURSERY.end)
     }
 
     fn old_size(&self) -> usize {
@@ -83,13 +94,12 @@ impl Heap {
         self.old.top = self.old.start;
         (self.old, self.spare) = (self.spare, self.trimmed(self.old, MOST_KEPT.min(self.settings.most_memory / 16)));
 
-        // The next collection needs room for a copy, and must be far enough away to be worth its time.
+        // The next collection must be far enough away to be worth its time.
         let alive = self.old_size();
-        let room = (self.settings.most_memory / 2).saturating_sub(2 * self.nursery_size);
-        if alive + alive / 8 > room {
+        if alive + alive / 8 > self.room() {
             exhausted();
         }
-        self.most_old = (3 * (alive + self.areas.end)).max(LEAST_OLD).min(room);
+        self.most_old = (3 * (alive + self.areas.end)).max(LEAST_OLD);
     }
 
     /// Under stress, makes sure that a reference that was missed does not go on working.

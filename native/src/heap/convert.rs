@@ -102,7 +102,11 @@ impl Export {
             return known;
         }
         // What cannot be changed is made from its parts. A cycle always passes through something that can.
-        let mut items = |words: &[Word]| Items(deep(|| words.iter().map(|it| self.shell(heap, *it)).collect()));
+        let mut items = |words: &[Word]| {
+            let mut items: Vec<_> = deep(|| words.iter().rev().map(|it| self.shell(heap, *it)).collect());
+            items.reverse();
+            Items(items)
+        };
         let (shell, count) = match word.layout() {
             Layout::Pair => (Value::cons(Value::Null, Value::Null), 2),
             Layout::Vector(count) => (Value::vector(vec![Value::Null; count]), count),

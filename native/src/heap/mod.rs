@@ -12,6 +12,7 @@ mod statics;
 pub mod word;
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use anchormix_language::hashtable::Table;
 use anchormix_language::object::{self, Object};
@@ -36,11 +37,20 @@ const LEAST_OLD: usize = 32 << 20;
 const BUFFERED_SLOTS: usize = 4096;
 
 /// What a heap unwinds with when memory is used up. It can still be dropped.
-pub struct Exhausted;
+struct Exhausted;
 
 #[cold]
 fn exhausted() -> ! {
-    std::panic::resume_unwind(Box::new(Exhausted))
+    resume_unwind(Box::new(Exhausted))
+}
+
+/// What `work` gives, unless a heap runs out of memory in it.
+pub fn within_memory<T>(work: impl FnOnce() -> T) -> Option<T> {
+    match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(result) => Some(result),
+        Err(payload) if payload.is::<Exhausted>() => None,
+        Err(payload) => resume_unwind(payload),
+    }
 }
 
 pub struct Heap {

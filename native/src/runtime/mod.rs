@@ -16,7 +16,7 @@ use crate::heap::convert::{Export, Import};
 use crate::heap::region::{Access, GRAIN, Region};
 use crate::heap::sites::Sites;
 use crate::heap::word::Word;
-use crate::heap::{Exhausted, Heap};
+use crate::heap::{Heap, within_memory};
 use crate::image::{Control, Image};
 use crate::{Failure, Refusal, Settings};
 use stack::{Below, End};
@@ -32,13 +32,12 @@ pub fn run(image: &Image, arguments: &[Value], meter: &Meter, settings: Settings
     let mut runtime = Runtime::new(image, meter, settings)?;
     // A routine polls when its frame is there already.
     let room = runtime.stack_size + image.largest_frame as usize + SERVICE_STACK;
-    let ending = catch_unwind(AssertUnwindSafe(|| stacker::grow(room, || runtime.reach_goals(image, arguments))));
-    match ending.unwrap_or_else(|payload| Err(Ending::Unwound(payload))) {
+    let reach_goals = || match stacker::grow(room, || runtime.reach_goals(image, arguments)) {
         Ok(value) => Ok(value),
         Err(Ending::Stopped(stop)) => Err(Failure::Stopped(stop)),
-        Err(Ending::Unwound(payload)) if payload.is::<Exhausted>() => Err(Failure::OutOfMemory),
         Err(Ending::Unwound(payload)) => resume_unwind(payload),
-    }
+    };
+    within_memory(reach_goals).unwrap_or(Err(Failure::OutOfMemory))
 }
 
 /// Why a goal was not reached.

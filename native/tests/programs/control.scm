@@ -1,0 +1,46 @@
+;; Continuations, with `dynamic-wind` and handlers.
+
+(define (note . items) (write items))
+(define (noting name thunk) (dynamic-wind (lambda () (note 'in name)) thunk (lambda () (note 'out name))))
+
+(define (test-a-deep-continuation-is-entered-again n)
+  (let ((again #f) (rounds '()))
+    (let ((sum (let down ((i n))
+                 (if (= i 0)
+                     (call/cc (lambda (k) (set! again k) 0))
+                     (let ((kept (list i)) (x (* i 0.5))) (+ (down (- i 1)) (car kept) x))))))
+      (set! rounds (cons sum rounds))
+      (if (< (length rounds) 4) (again (length rounds)) rounds))))
+
+(define (generator tree)
+  (define return #f)
+  (define (next)
+    (let walk ((tree tree))
+      (cond ((pair? tree) (walk (car tree)) (walk (cdr tree)))
+            ((number? tree) (call/cc (lambda (k) (set! next (lambda () (k #f))) (return tree))))))
+    (return 'end))
+  (lambda () (call/cc (lambda (k) (set! return k) (next)))))
+(define (test-generators-take-turns n)
+  (let ((left (generator (fold cons '() (iota n)))) (right (generator (fold xcons '() (iota n)))))
+    (let loop () (let* ((a (left)) (b (right))) (if (eq? a 'end) b (cons (list a b) (loop)))))))
+
+(define (test-a-continuation-takes-several-results n)
+  (map (lambda (results) (call-with-values (lambda () (call/cc (lambda (k) (apply k results)))) list))
+       (list '() '(1) (iota n))))
+
+(define (test-winds-are-left-and-entered n)
+  (let ((inner #f) (count 0))
+    (noting 'a (lambda () (noting 'b (lambda () (call/cc (lambda (k) (set! inner k)))))))
+    (set! count (+ count 1))
+    (if (< count 3) (noting 'c (lambda () (noting 'd (lambda () (inner #f))))) count)))
+
+(define (test-handlers n)
+  (let ((depth (make-parameter 0)))
+    (list (with-exception-handler (lambda (x) (list x (depth))) (lambda () (parameterize ((depth n)) (list (raise-continuable 1)))))
+          (guard (e ((symbol? e) e)) (guard (e ((string? e) e)) (noting 'a (lambda () (raise 'passed-on)))))
+          (guard (e (#t (error-object-message e))) (let down ((i n)) (if (= i 0) (vector-ref (vector) i) (list (down (- i 1))))))
+          (guard (e ((read-error? e) 'unreadable)) (read (open-input-string ")"))))))
+
+(define (test-a-handler-that-returns-fails n) (with-exception-handler note (lambda () (list (car n)))))
+(define (test-winds-are-left-when-it-fails n) (noting 'a (lambda () (noting 'b (lambda () (error "stop" n))))))
+(define (test-exit-leaves-winds-and-fails n) (noting 'a (lambda () (exit 7))))
