@@ -1,4 +1,4 @@
-.PHONY: build test properties lint bench fuzz install
+.PHONY: build test properties valgrind lint bench fuzz install
 
 build:
 	cargo build --release
@@ -10,11 +10,16 @@ test:
 properties:
 	PROPTEST_CASES=5000 ANCHORMIX_SEED=$$(date +%s) cargo test --release --test properties
 
+# The tests of the heap. Valgrind must know that a stack of 8 MB can be emptied at once.
+valgrind:
+	cargo test -p anchormix-native --test heap \
+	  --config 'target."cfg(all())".runner = "valgrind -q --error-exitcode=1 --max-stackframe=16000000"'
+
 lint:
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets -- -D warnings
 
-# Needs Chez Scheme, Guile and GNU time.
+# Needs Chez Scheme and GNU time.
 bench:
 	cargo bench --bench figures
 

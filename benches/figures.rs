@@ -1,4 +1,6 @@
-//! Prints the tables of `docs/performance.md` that come from the samples. Needs Chez Scheme, Guile and GNU time.
+//! Prints the tables of `docs/performance.md` that come from the samples. Needs Chez Scheme and GNU time.
+//!
+//! Arguments choose among the tables: `residuals`, `specialization` and `executables`.
 
 use std::fs;
 use std::path::Path;
@@ -90,19 +92,45 @@ fn residual_speed(folder: &Path) {
     }
 }
 
-/// Whole processes. Guile compiles the script on its first run, which is not the least.
-fn evaluator_speed(folder: &Path) {
-    println!("| sample | anchormix run | Guile | ratio |\n{}", "| --- ".repeat(4) + "|");
-    for (name, _, argument) in
-        samples().into_iter().filter(|sample| !["automaton", "secd", "bytecode", "walker"].contains(&sample.0))
-    {
-        let (program, script) = (format!("{ROOT}/samples/{name}/by-hand.scm"), folder.join(format!("{name}.scm")));
-        let argument = if name == "closures" { "13".into() } else { argument + "0" };
-        let text = fs::read_to_string(&program).unwrap();
-        fs::write(&script, format!("(let () {text}\n(write (run (string->number (cadr (command-line))))))")).unwrap();
-        let own = seconds(Command::new(BINARY).args(["run", &program, &argument]));
-        let guile = seconds(Command::new("guile").arg(&script).arg(&argument).env("XDG_CACHE_HOME", folder));
-        println!("| {name} | {own:.2} s | {guile:.2} s | {:.1} |", own / guile);
+/// Builds each sample, and runs it beside its residual program under Chez.
+fn executable_speed(folder: &Path) {
+    /// An executable runs its entry this many times, so that its start and the reading of its input hardly count.
+    const ROUNDS: usize = 30;
+    println!("| sample | `build` | executable | Chez | executable / Chez |\n{}", "| --- ".repeat(5) + "|");
+    let anchormix = |arguments: &[&str]| {
+        let mut command = Command::new(BINARY);
+        command.args(arguments).current_dir(folder);
+        command
+    };
+    let (executable, input) = (folder.join("executable"), folder.join("input"));
+    for (name, parameter, argument) in samples() {
+        let interpreter = format!("{ROOT}/samples/{name}/interpreter.scm");
+        let program = format!("{parameter}=@{ROOT}/samples/{name}/program.sexp");
+        let build = seconds(&mut anchormix(&["build", &interpreter, &program, "-o", "executable"]));
+        let residual = output(&mut anchormix(&["specialize", &interpreter, &program]));
+        let rounds = "(define (rounds n x) (let ((value (run x))) (if (> n 1) (rounds (- n 1) x) value)))";
+        fs::write(folder.join("rounds.scm"), format!("{residual}\n{rounds}")).unwrap();
+        fs::write(&input, argument).unwrap();
+        output(&mut anchormix(&["build", "rounds.scm", "--entry", "rounds", "-o", "executable"]));
+        let mut run = Command::new(&executable);
+        run.arg(ROUNDS.to_string()).arg(format!("@{}", input.display()));
+        let (own, chez) =
+            (seconds(&mut run) / ROUNDS as f64, [(); RUNS].map(|()| under_chez(folder, &residual, &[&input])));
+        assert_eq!(output(&mut run).trim(), chez[0].0, "{name}");
+        let chez = chez.iter().map(|round| round.1).fold(f64::INFINITY, f64::min);
+        println!("| {name} | {:.0} ms | {:.1} ms | {:.1} ms | {:.2} |", build * 1e3, own * 1e3, chez * 1e3, own / chez);
+    }
+
+    println!("\n| loops | `build` | start | Chez's `compile-file` |\n{}", "| --- ".repeat(4) + "|");
+    let interpreter = format!("{ROOT}/samples/imp/interpreter.scm");
+    fs::write(folder.join("compile.ss"), "(compile-file \"loops.scm\")").unwrap();
+    for loops in [100, 1000, 10_000] {
+        fs::write(folder.join("loops"), loops_for("imp", loops)).unwrap();
+        output(&mut anchormix(&["specialize", &interpreter, "program=@loops", "-o", "loops.scm"]));
+        let build = seconds(&mut anchormix(&["build", &interpreter, "program=@loops", "-o", "executable"]));
+        let start = seconds(Command::new(&executable).arg("1"));
+        let chez = seconds(Command::new("chezscheme").args(["--script", "compile.ss"]).current_dir(folder));
+        println!("| {loops} | {:.0} ms | {:.1} ms | {:.0} ms |", build * 1e3, start * 1e3, chez * 1e3);
     }
 }
 
@@ -172,7 +200,13 @@ fn specializer_speed(folder: &Path) {
 
 fn main() {
     let folder = tempfile::tempdir().unwrap();
-    for table in [residual_speed, specializer_speed, evaluator_speed] {
+    let chosen = Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
+    let tables = ["residuals", "specialization", "executables"].into_iter().zip([
+        residual_speed,
+        specializer_speed,
+        executable_speed,
+    ]);
+    for (_, table) in tables.filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|it| it == name)) {
         table(folder.path());
         println!();
     }

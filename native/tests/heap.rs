@@ -83,6 +83,14 @@ fn garbage_is_reclaimed_while_a_recursion_returns() {
 }
 
 #[test]
+fn a_frame_that_has_come_back_from_the_heap_keeps_nothing_alive() {
+    let text = "(define (main n) (let down ((depth 100)) (if (= depth 0) (start n (list 0)) (+ 1 (down (- depth 1))))))
+        (define (start n head) (call/cc list) (extend n head))
+        (define (extend n last) (if (= n 0) 0 (let ((next (list (make-vector 2000 0)))) (set-cdr! last next) (extend (- n 1) next))))";
+    assert_eq!(run(text, 10_000, LITTLE_MEMORY).unwrap(), "100");
+}
+
+#[test]
 fn tail_calls_take_no_room() {
     let text = "(define (main n) (list (wide n 1 2 3 4 5 6 7) (through n) (captured n)))
         (define (wide n a b c d e f g) (if (= n 0) g (narrow (- n 1) a)))

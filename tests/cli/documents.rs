@@ -12,7 +12,7 @@ fn follow(document: &str) {
         let (command, expected) =
             lines.split_at(1 + lines[1..].iter().take_while(|line| line.starts_with('>')).count());
         let command: Vec<_> = command.iter().map(|line| line.trim_start_matches('>').trim_start()).collect();
-        let command = command.join("\n").replace("cargo run -q --release --", "anchormix");
+        let command = command.join("\n");
         let (found, expected) = (folder.shell(&format!("exec 2>&1\n{command}")).out, expected.join("\n"));
         let (start, end) = expected.split_once("\n...").unwrap_or((&expected, ""));
         let matches = if start == expected {
@@ -32,6 +32,11 @@ fn readme() {
 #[test]
 fn tutorial() {
     follow("docs/tutorial.md");
+}
+
+#[test]
+fn executables() {
+    follow("docs/native.md");
 }
 
 #[test]

@@ -22,6 +22,7 @@ const APPETITE: std::ops::Range<usize> = 64..16 << 10;
 const MOST_SCANNED: usize = 256 << 10;
 
 /// The callers that are not on the stack.
+#[derive(Clone, Copy)]
 pub struct Below {
     /// A segment, or else an [`End`].
     newest: Word,
@@ -82,13 +83,18 @@ impl Runtime<'_> {
         Address(self.heap.get(Field::Base) - 2 * WORD)
     }
 
+    fn segment(&mut self, records: &[Word], below: &Below) -> Word {
+        let segment = self.heap.object_with(Header::new(Kind::Segment, RECORDS + records.len()));
+        segment.slot(BELOW).set(below.newest);
+        segment.slot(BELOW_USED).set(Word(below.used));
+        segment.slot(RECORDS).fill(records);
+        segment
+    }
+
     /// Moves the frames from `newest` on to the heap, and gives the continuation that returns to them.
     pub(super) fn capture(&mut self, newest: Address) -> Word {
-        let count = (self.bottom() - newest) / WORD;
-        let segment = self.heap.object_with(Header::new(Kind::Segment, RECORDS + count));
-        segment.slot(BELOW).set(self.below.newest);
-        segment.slot(BELOW_USED).set(Word(self.below.used));
-        segment.slot(RECORDS).fill(newest.words(count));
+        let (records, below) = (newest.words((self.bottom() - newest) / WORD), self.below);
+        let segment = self.segment(records, &below);
         for record in sites::on_stack(newest, self.bottom()) {
             (segment.slot(RECORDS) + (record - newest)).set(Word(record.get().0 - record.0));
         }
@@ -143,11 +149,22 @@ impl Runtime<'_> {
             self.capture(self.newest());
         }
         if self.heap.is_due() {
+            self.drop_returned_frames();
             let stack = if is_moved { self.bottom() } else { self.newest() }..self.bottom();
             self.heap.collect(Roots { sites: &self.sites, stack, below: &mut self.below.newest });
         }
         self.set_stack_limit();
         is_moved.then(|| self.reinstate())
+    }
+
+    /// Replaces the newest segment by what is left of it, so that the frames that have gone keep nothing alive.
+    fn drop_returned_frames(&mut self) {
+        let Below { newest, used, .. } = self.below;
+        // A long rest is copied only when that halves it.
+        if used > 0 && sites::records_size(newest) - used <= used.max(MOST_SCANNED) {
+            let (rest, under) = (&newest.fields()[RECORDS + used / WORD..], self.below.under());
+            (self.below.newest, self.below.used) = (self.segment(rest, &under), 0);
+        }
     }
 
     pub(super) fn set_stack_limit(&self) {
@@ -160,7 +177,7 @@ impl Runtime<'_> {
     pub(super) fn place(&self) -> Option<usize> {
         let mut on_stack = sites::on_stack(self.newest(), self.bottom());
         on_stack.find_map(|record| self.sites.with_place(record)).or_else(|| {
-            let mut below = Below::at(self.below.newest, self.below.used);
+            let mut below = self.below;
             while below.end().is_none() {
                 let found = sites::in_segment(below.newest, below.used).find_map(|it| self.sites.with_place(it));
                 if found.is_some() {

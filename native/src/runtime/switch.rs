@@ -4,7 +4,7 @@
 //! frame of Rust's is between two of its own, and none is ever skipped. When a service has returned and wants control
 //! to go elsewhere, the stub jumps to `switch`, which empties the stack and does what the context says.
 //!
-//! The bottom record, in the two words under the base, always returns into `switch`.
+//! The bottom record, in the two words under the base, always returns to label 6 of `switch`. Label 3 resumes, and 5 leaves.
 #![allow(unsafe_code)]
 
 use std::arch::naked_asm;
@@ -105,8 +105,7 @@ unsafe extern "C" fn switch() {
         "   b.lo 5f"
         "   ldr x9, [x21, #{arranged}]"
         "   blr x9"
-        "   str x2, [x21, #{result}]"
-        "   sub sp, sp, #16"
+        "6: str x2, [x21, #{result}]"
         "   mov x0, x21"
         "   ldr x9, [x21, #{underflow}]"
         "   blr x9"
@@ -114,7 +113,8 @@ unsafe extern "C" fn switch() {
 
         "3: ldr x9, [x21, #{frames}]"
         "   ldr x10, [x21, #{size}]"
-        "   sub sp, sp, #16"
+        "   adr x11, 6b"
+        "   stp x11, x11, [sp, #-16]!"
         "   sub sp, sp, x10"
         "4: subs x10, x10, #16"
         "   ldr q0, [x9, x10]"
@@ -156,15 +156,15 @@ unsafe extern "C" fn switch() {
         "   ja 3f"
         "   jb 5f"
         "   call [r15 + {arranged}]"
-        "   mov [r15 + {result}], rax"
-        "   sub rsp, 16"
+        "6: mov [r15 + {result}], rax"
         "   mov rdi, r15"
         "   call [r15 + {underflow}]"
         "   jmp 2b"
 
         "3: mov rsi, [r15 + {frames}]"
         "   mov rcx, [r15 + {size}]"
-        "   sub rsp, 16"
+        "   lea rax, [rip + 6b]"
+        "   push rax; push rax"
         "   sub rsp, rcx"
         "4: movups xmm0, [rsi + rcx - 16]"
         "   movups [rsp + rcx - 16], xmm0"
