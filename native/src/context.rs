@@ -153,6 +153,7 @@ impl Request {
             Unset,
             Abort,
         ];
+        debug_assert!(self.is_for(ALL[self.0 & 15]));
         ALL[self.0 & 15]
     }
 

@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout};
+use std::ffi::{c_int, c_long};
 use std::io::Write;
 
 use mimalloc::MiMalloc;
@@ -39,6 +40,18 @@ unsafe impl GlobalAlloc for Reporting {
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         unsafe { MiMalloc.dealloc(block, layout) }
     }
+}
+
+/// Makes mimalloc reserve memory in small steps. Its usual gibibyte counts against `ulimit`, and is then missing for the
+/// heap of a compiled program. This must come before the first allocation.
+pub fn reserve_sparingly() {
+    const ARENA_RESERVE: c_int = 23;
+    const KIBIBYTES: c_long = 32 << 10;
+    // SAFETY: mimalloc has this function, and it only stores the number. No other thread runs yet.
+    unsafe extern "C" {
+        safe fn mi_option_set(option: c_int, value: c_long);
+    }
+    mi_option_set(ARENA_RESERVE, KIBIBYTES);
 }
 
 /// The bytes that a compiled program's heap may take. Linux promises more than it has, and then kills without a word.
