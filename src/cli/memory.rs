@@ -3,7 +3,6 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout};
-use std::ffi::{c_int, c_long};
 use std::io::Write;
 
 use mimalloc::MiMalloc;
@@ -43,16 +42,22 @@ unsafe impl GlobalAlloc for Reporting {
 }
 
 /// Makes mimalloc reserve memory in small steps. Its usual gibibyte counts against `ulimit`, and is then missing for the
-/// heap of a compiled program. This must come before the first allocation.
-pub fn reserve_sparingly() {
-    const ARENA_RESERVE: c_int = 23;
-    const KIBIBYTES: c_long = 32 << 10;
-    // SAFETY: mimalloc has this function, and it only stores the number. No other thread runs yet.
+/// heap of a compiled program. The loader calls this, since the first allocation comes before `main`.
+// SAFETY: The section holds functions of this type, and this one needs nothing to have been set up.
+#[cfg(target_os = "linux")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static RESERVE_SPARINGLY: extern "C" fn() = {
+    // SAFETY: mimalloc has this function, and it only stores the number.
     unsafe extern "C" {
-        safe fn mi_option_set(option: c_int, value: c_long);
+        safe fn mi_option_set(option: std::ffi::c_int, value: std::ffi::c_long);
     }
-    mi_option_set(ARENA_RESERVE, KIBIBYTES);
-}
+    extern "C" fn reserve_sparingly() {
+        let (arena_reserve, kibibytes) = (23, 32 << 10);
+        mi_option_set(arena_reserve, kibibytes);
+    }
+    reserve_sparingly
+};
 
 /// The bytes that a compiled program's heap may take. Linux promises more than it has, and then kills without a word.
 pub fn available() -> usize {

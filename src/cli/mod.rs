@@ -35,7 +35,6 @@ use report::Failure;
 type Outcome<T = ()> = Result<T, Failure>;
 
 pub fn main() -> ExitCode {
-    memory::reserve_sparingly();
     trace::start();
     memory::report_exhaustion();
     let outcome = Payload::own().and_then(|payload| payload.as_ref().map_or_else(command, standalone::main));
