@@ -109,7 +109,8 @@ impl Subject {
     pub fn measure(&self, text: &str) -> Result<(FunctionId, Value), Diagnostic> {
         let splits = || text.match_indices('=').map(|(at, _)| (text[..at].trim(), &text[at + 1..]));
         let named = |name: &str| self.program.iter().find(|(_, it)| it.name.as_str() == name).map(|it| it.0);
-        let Some((function, expression)) = splits().filter_map(|(name, rest)| Some((named(name)?, rest))).last() else {
+        let Some((function, expression)) = splits().filter_map(|(name, rest)| Some((named(name)?, rest))).next_back()
+        else {
             let Some((name, _)) = splits().next() else {
                 return Err(usage(format!("expected FUNCTION=EXPRESSION, found `{text}`")));
             };

@@ -9,8 +9,8 @@ use anchormix_specializer::two_level::{self, TwoLevel};
 use serde_json::json;
 
 use super::arguments::{Annotate, Division};
-use super::input::Source;
 use super::size::StaticSizes;
+use super::source::Source;
 use super::{Outcome, input, output, report};
 
 pub fn main(arguments: &Annotate) -> Outcome {

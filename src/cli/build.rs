@@ -7,9 +7,9 @@ use anchormix_native::Image;
 use anchormix_specializer::two_level::{self, TwoLevel};
 
 use super::arguments::{Build, MakeCompiler};
-use super::input::Source;
+use super::failure::Failure;
 use super::payload::{Code, Compiler, Executable, Payload};
-use super::report::Failure;
+use super::source::Source;
 use super::{Outcome, annotate, input, report, specialize};
 
 pub fn main(arguments: &Build) -> Outcome {

@@ -12,7 +12,7 @@ use anchormix_specializer::analysis::view::Whole;
 use serde_json::json;
 
 use super::arguments::{Cost, SearchFlags};
-use super::input::Source;
+use super::source::Source;
 use super::{Outcome, input, output, report};
 
 /// How long after the deadline a search that has not noticed it is waited for.

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use anchormix_language::diagnostic::Span;
 
-use super::input::Source;
+use super::source::Source;
 
 /// Of a longer line, only a part is shown.
 const MOST_LINE_BYTES: usize = 240;
@@ -76,6 +76,34 @@ impl Excerpts {
 
     pub fn is_clipped(&self, span: Span) -> bool {
         self.all[self.place(span).0].0.is_clipped
+    }
+
+    /// `report` with the numbers that its lines have in their files. ariadne gives those only in its headings.
+    /// `order` has the excerpts as they are shown.
+    pub fn renumbered(&self, report: &str, order: &[usize]) -> String {
+        let digits = |n: usize| n.to_string().len();
+        let lengths = || self.all.iter().map(|(excerpt, _)| (excerpt.first_line - 1, excerpt.text.lines().count()));
+        let widest = |number: fn((usize, usize)) -> usize| lengths().map(number).map(digits).max().unwrap_or(0);
+        let extra = widest(|(before, count)| before + count) - widest(|(_, count)| count);
+        let (mut order, mut before) = (order.iter(), 0);
+        let renumber = |line: &str| {
+            let Some((margin, frame)) = line.find(['╭', '├', '│', '┆', '─']).map(|at| line.split_at(at))
+            else {
+                return line.to_owned();
+            };
+            if frame.starts_with(['╭', '├']) {
+                before = order.next().map_or(0, |index| self.all[*index].0.first_line - 1);
+            }
+            // A color's code may stand in front of the number.
+            let start = margin.rfind('m').map_or(0, |at| at + 1);
+            let (color, column) = margin.split_at(start);
+            match column.trim().parse::<usize>() {
+                Ok(number) => format!("{color}{:>1$} {frame}", number + before, column.len() - 1 + extra),
+                Err(_) => format!("{margin}{}{frame}", if frame.starts_with('─') { "─" } else { " " }.repeat(extra)),
+            }
+        };
+        let (heading, rest) = report.split_once('\n').unwrap_or((report, ""));
+        [heading.to_owned()].into_iter().chain(rest.lines().map(renumber)).map(|line| line + "\n").collect()
     }
 }
 

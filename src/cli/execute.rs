@@ -11,8 +11,9 @@ use anchormix_language::program::{Expr, Program};
 use anchormix_language::value::Value;
 use anchormix_native::{Failure as NativeFailure, Image, Settings};
 
-use super::input::{self, Source};
-use super::report::Failure;
+use super::failure::Failure;
+use super::input::{self};
+use super::source::Source;
 use super::{Outcome, memory, process};
 
 /// A program is tried in the portable evaluator for this many steps, and this many more for each expression. That takes

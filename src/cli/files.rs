@@ -8,8 +8,8 @@ use anchormix_language::diagnostic::Span;
 use anchormix_language::expand::{File, Files};
 use anchormix_language::reader::MOST_BYTES;
 
-use super::input::Source;
-use super::report::Failure;
+use super::failure::Failure;
+use super::source::Source;
 
 /// Finds them, and adds each to the program's source.
 pub struct Resolver<'a> {

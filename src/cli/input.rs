@@ -1,126 +1,21 @@
-//! Files as users save them, and values as they type them.
+//! Programs, and values as users type them.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::path::Path;
 
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
 use anchormix_language::expand::Options;
-use anchormix_language::reader::{MOST_BYTES, Syntax, read_datum};
+use anchormix_language::reader::{Syntax, read_datum};
 use anchormix_language::value::Value;
 use anchormix_specializer::subject::Subject;
 
 use super::arguments::ProgramFile;
+use super::failure::Failure;
 use super::files::Resolver;
-use super::report::{self, Failure};
+use super::report::{self};
+use super::source::Source;
 use super::{Outcome, habits};
 
-/// A text, with `\n` for every line end, and what to call it in messages.
-#[derive(Clone, Default)]
-pub struct Source {
-    pub name: String,
-    /// For a program of several files, all of them, with a line end between two.
-    pub text: Arc<String>,
-    /// The files after the first, each with where it begins.
-    pub others: Vec<(u32, PathBuf)>,
-    /// Where each line of `text` begins. It is worked out when a place is first asked for.
-    pub line_starts: Arc<OnceLock<Vec<u32>>>,
-}
-
-/// One file of a [`Source`].
-pub struct Part<'a> {
-    pub name: String,
-    pub start: u32,
-    pub text: &'a str,
-}
-
 impl Source {
-    pub fn new(name: impl Into<String>, text: String) -> Source {
-        Source { name: name.into(), text: Arc::new(text), ..Source::default() }
-    }
-
-    /// The files that it was read from, if the first was `first`.
-    pub fn paths<'a>(&'a self, first: &'a Path) -> impl Iterator<Item = &'a Path> {
-        self.others.iter().map(|(_, path)| &**path).chain([first])
-    }
-
-    /// The file that `span` is in.
-    pub fn part(&self, span: Span) -> Part<'_> {
-        let (before, after) = self.others.split_at(self.others.partition_point(|(start, _)| *start <= span.start));
-        let (start, name) =
-            before.last().map_or((0, self.name.clone()), |(start, path)| (*start, path.display().to_string()));
-        let end = after.first().map_or(self.text.len(), |(next, _)| *next as usize - 1);
-        Part { name, start, text: &self.text[start as usize..end] }
-    }
-
-    fn line_starts(&self) -> &[u32] {
-        let after_ends = || self.text.match_indices('\n').map(|(index, _)| index as u32 + 1);
-        self.line_starts.get_or_init(|| [0].into_iter().chain(after_ends()).collect())
-    }
-
-    /// The index, among the lines of all files, of the one in which `span` starts.
-    pub fn line_index(&self, span: Span) -> usize {
-        self.line_starts().partition_point(|start| *start <= span.start) - 1
-    }
-
-    /// Where the line at `index` starts, and its text.
-    pub fn line(&self, index: usize) -> (usize, &str) {
-        let (starts, start) = (self.line_starts(), self.line_starts()[index] as usize);
-        (start, &self.text[start..starts.get(index + 1).map_or(self.text.len(), |next| *next as usize - 1)])
-    }
-
-    /// The line, from 1, at which `span` starts in its file.
-    pub fn line_number(&self, span: Span) -> usize {
-        let start = self.part(span).start;
-        self.line_index(span) - self.line_index(Span { start, end: start }) + 1
-    }
-
-    /// That line, and the column.
-    pub fn position(&self, span: Span) -> (usize, usize) {
-        let before = self.text.get(self.line(self.line_index(span)).0..span.start as usize);
-        (self.line_number(span), before.unwrap_or_default().chars().count() + 1)
-    }
-
-    /// Its files, in order.
-    pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
-        [0].into_iter().chain(self.others.iter().map(|it| it.0)).map(|start| self.part(Span { start, end: start }))
-    }
-
-    /// Reads a file, or standard input for `-`.
-    pub fn read(path: &Path) -> Outcome<Source> {
-        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
-        let too_long = || Failure::usage(format!("{name} is over {} MiB long, which is the limit", MOST_BYTES >> 20));
-        if path.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
-            return Err(too_long());
-        }
-        let mut bytes = Vec::new();
-        let mut take = |input: &mut dyn Read| input.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
-        let count = if path == Path::new("-") {
-            take(&mut std::io::stdin())
-        } else {
-            std::fs::File::open(path).and_then(|mut file| take(&mut file))
-        };
-        if count.map_err(|error| Failure::usage(format!("cannot read {name}: {error}")))? > MOST_BYTES {
-            return Err(too_long());
-        }
-        match decode(bytes) {
-            Ok(text) => Ok(Source::new(name, text)),
-            Err((before, cause)) => {
-                let place = Span::new(before.len()..before.len() + '\u{fffd}'.len_utf8());
-                let error = Diagnostic::input(place, format!("{name} {cause}")).help("save it as UTF-8");
-                Err(Source::new(name, before + "\u{fffd}").fault(error))
-            }
-        }
-    }
-
-    pub fn fault(&self, diagnostic: Diagnostic) -> Failure {
-        self.faults(vec![diagnostic])
-    }
-
-    pub fn faults(&self, diagnostics: Vec<Diagnostic>) -> Failure {
-        Failure::Reported(self.clone(), diagnostics)
-    }
-
     /// The one datum that it holds, with a warning if that looks like another language's.
     pub fn datum(&self) -> Outcome<Value> {
         let named = |mut errors: Vec<Diagnostic>| {
@@ -140,34 +35,6 @@ impl Source {
         habits::warnings(&self.text, syntax).iter().for_each(|warning| report::warn(self, warning));
         syntax.datum()
     }
-}
-
-/// The text that `bytes` hold, or the text before the first fault and what that suggests.
-fn decode(bytes: Vec<u8>) -> Result<String, (String, &'static str)> {
-    let units = |from: fn([u8; 2]) -> u16| {
-        let mut text = String::new();
-        for unit in char::decode_utf16(bytes.chunks(2).map(|two| two.try_into().map_or(0xd800, from))) {
-            text.push(unit.map_err(|_| (normalize(text.clone()), "looks like UTF-16, but is damaged"))?);
-        }
-        Ok(text)
-    };
-    let text = match bytes[..] {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => return Err((String::new(), "is not text in UTF-8 or UTF-16")),
-        [0xff, 0xfe, ..] | [1..0x80, 0, ..] => units(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, ..] => units(u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes).map_err(|error| {
-            let before = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]).into_owned();
-            (normalize(before), "is not UTF-8: it may be in a legacy code page such as Windows-1252")
-        })?,
-    };
-    Ok(normalize(text))
-}
-
-fn normalize(mut text: String) -> String {
-    if text.starts_with('\u{feff}') {
-        text.remove(0);
-    }
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }
 
 /// Reads a program, and reports what was skipped in it.

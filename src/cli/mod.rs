@@ -8,6 +8,7 @@ mod cost;
 mod excerpt;
 mod execute;
 mod explain;
+mod failure;
 mod files;
 mod habits;
 mod input;
@@ -19,8 +20,10 @@ mod regression;
 mod report;
 mod run;
 mod size;
+mod source;
 mod specialize;
 mod standalone;
+mod text;
 mod trace;
 
 use std::process::ExitCode;
@@ -28,8 +31,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command};
+use failure::Failure;
 use payload::Payload;
-use report::Failure;
 
 /// What a command gives: nothing more to say, or why it failed.
 type Outcome<T = ()> = Result<T, Failure>;

@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use super::Outcome;
-use super::report::Failure;
+use super::failure::Failure;
 
 pub fn print(text: impl Display) -> Outcome {
     let mut out = BufWriter::new(io::stdout().lock());

@@ -12,7 +12,7 @@ use anchormix_native::Image;
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 
-use super::report::Failure;
+use super::failure::Failure;
 use super::{Outcome, output};
 
 /// The last byte is the version of the format.

@@ -10,27 +10,11 @@ use ariadne::{Color, Config, IndexType, Label, Report, ReportKind};
 use serde_json::json;
 
 use super::excerpt::Excerpts;
-use super::input::Source;
+use super::failure::Failure;
 use super::output;
-
-/// Why a command did not succeed.
-pub enum Failure {
-    Reported(Source, Vec<Diagnostic>),
-    /// Tests failed, and the output says which.
-    Tests,
-}
-
-impl From<Diagnostic> for Failure {
-    fn from(diagnostic: Diagnostic) -> Failure {
-        Source::default().fault(diagnostic)
-    }
-}
+use super::source::Source;
 
 impl Failure {
-    pub fn usage(message: impl Into<String>) -> Failure {
-        Diagnostic::new(Severity::Input, message).into()
-    }
-
     pub fn text(&self, is_colored: bool) -> String {
         let Failure::Reported(source, diagnostics) = self else { return String::new() };
         diagnostics.iter().map(|diagnostic| render(source, diagnostic, is_colored)).collect()
@@ -103,7 +87,7 @@ impl Heading<'_> {
             let help = self.help.map(|help| format!("help: {}\n", printable(help))).unwrap_or_default();
             return format!("{}: {}\n{help}", self.kind, printable(self.message));
         };
-        let excerpts = Excerpts::new(source, labels.iter().map(|label| label.0));
+        let mut excerpts = Excerpts::new(source, labels.iter().map(|label| label.0));
         let place = |span| excerpts.place(span);
         let config = Config::new().with_color(is_colored).with_index_type(IndexType::Byte);
         let mut report = Report::build(ReportKind::Custom(self.kind, self.color), place(first.0))
@@ -127,8 +111,11 @@ impl Heading<'_> {
         }
         self.help.into_iter().for_each(|help| report.add_help(printable(help)));
         let mut text = Vec::new();
-        let _ = report.finish().write(excerpts, &mut text);
-        let text = String::from_utf8_lossy(&text);
+        let mut order: Vec<_> = ranks.iter().zip(&labels).map(|(rank, label)| (rank, place(label.0).0)).collect();
+        order.sort();
+        order.dedup_by_key(|it| it.1);
+        let _ = report.finish().write(&mut excerpts, &mut text);
+        let text = excerpts.renumbered(&String::from_utf8_lossy(&text), &Vec::from_iter(order.iter().map(|it| it.1)));
         // The library colors a kind of our own even when told not to.
         let text = if is_colored { &text } else { &*format!("{}:{}", self.kind, &text[text.find(' ').unwrap_or(0)..]) };
         text.lines().map(|line| line.trim_end().to_owned() + "\n").collect()

@@ -5,8 +5,8 @@ use serde_json::json;
 
 use super::arguments::Run;
 use super::execute::{self, Execution};
-use super::input::Source;
 use super::size::classes;
+use super::source::Source;
 use super::{Outcome, input, output, report};
 
 pub fn main(arguments: &Run) -> Outcome {

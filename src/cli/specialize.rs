@@ -15,8 +15,8 @@ use indicatif::ProgressBar;
 use serde_json::json;
 
 use super::arguments::{SearchFlags, Specialize};
-use super::input::Source;
 use super::size::StaticSizes;
+use super::source::Source;
 use super::{Outcome, annotate, cost, input, output, report};
 
 /// Shorter work shows no progress line.

@@ -12,8 +12,8 @@ use clap::{CommandFactory, FromArgMatches};
 
 use super::arguments::Compile;
 use super::execute::{self, Execution};
-use super::input::Source;
 use super::payload::{Code, Compiler, Executable, Payload};
+use super::source::Source;
 use super::{Outcome, build, output, specialize};
 
 pub fn main(payload: &Payload) -> Outcome {

@@ -35,6 +35,12 @@ fn tutorial() {
 }
 
 #[test]
+fn anchoring_and_termination() {
+    follow("docs/anchoring.md");
+    follow("docs/termination.md");
+}
+
+#[test]
 fn executables() {
     follow("docs/native.md");
 }

@@ -31,7 +31,9 @@ fn legal_scheme_keeps_its_meaning_and_gets_a_warning() {
 
 #[test]
 fn what_is_no_datum_is_an_error_that_says_what_to_type() {
-    for (typed, advice) in [("1,000", "no separator"), ("1\u{202f}000", "no separator"), ("1, 2", "by spaces"), ("[1, 2,]", "by spaces")] {
+    for (typed, advice) in
+        [("1,000", "no separator"), ("1\u{202f}000", "no separator"), ("1, 2", "by spaces"), ("[1, 2,]", "by spaces")]
+    {
         assert!(Folder::with(ECHO).fails(2, &["run", "p.scm", typed]).contains(advice), "{typed}");
     }
 }

@@ -104,7 +104,11 @@ fn a_case_may_have_several_files_or_be_a_script() {
 #[test]
 fn a_case_that_compares_no_value_is_inconclusive() {
     for (body, case, reason) in [
-        ("(main s d)", format!("{CASE}steps = 100"), "(0 inputs compared, 9 more did not end)\n    no run of the source ended"),
+        (
+            "(main s d)",
+            format!("{CASE}steps = 100"),
+            "(0 inputs compared, 9 more did not end)\n    no run of the source ended",
+        ),
         ("(car d)", CASE.into(), "(9 inputs compared, 9 with an error)\n    each run that ended has failed"),
         ("d", CASE.replace("inputs = [1]", "generated = 5"), "(0 inputs compared)\n    `generated` needs `inputs`"),
     ] {
@@ -137,5 +141,8 @@ fn a_program_that_cannot_be_read_is_an_error_in_the_report() {
     folder.write("anchormix.toml", CASE);
     assert_eq!(folder.run(&["test", "--junit", "report.xml"]).status, 1);
     let report = folder.read("report.xml");
-    assert!(report.contains("failures=\"0\" errors=\"1\" skipped=\"0\" time=\"") && report.contains("<error "), "{report}");
+    assert!(
+        report.contains("failures=\"0\" errors=\"1\" skipped=\"0\" time=\"") && report.contains("<error "),
+        "{report}"
+    );
 }

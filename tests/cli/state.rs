@@ -137,3 +137,10 @@ fn a_claim_about_the_store_is_checked() {
     folder.write("p.2l", text.replace("(stored (dynamic)", "(stored (static)"));
     assert!(folder.fails(2, &["specialize", "p.2l", "code=#(stop)"]).contains("p.2l:4:"));
 }
+
+#[test]
+fn a_top_level_object_may_hold_a_value_that_is_read_at_run_time() {
+    let folder = Folder::with("(define first (read)) (define box (vector first 0)) (vector-set! box 1 2) (write box)");
+    folder.ok(&["specialize", "--script", "p.scm", "-o", "r.scm"]);
+    assert_eq!(folder.shell("echo 1 | anchormix run --script r.scm").out, "#(1 2)");
+}

@@ -55,7 +55,7 @@ impl Cone {
                         *vector = meeting(cut, vector, &crossing)?;
                     }
                 }
-                rays.extend((!is_equation).then(|| (crossing, made)));
+                rays.extend((!is_equation).then_some((crossing, made)));
             } else if !is_equation && rays.iter().all(|ray| product(cut, &ray.0) >= 0) {
                 continue;
             } else {

@@ -8,7 +8,7 @@ use indexmap::IndexSet;
 
 use super::model::Model;
 use super::quantity::{CAR, CDR, Norm, Part, Quantity, Selectors};
-use super::ranking::Transition;
+use super::transition::Transition;
 use crate::arithmetic::horn::{self, Atom, Rule};
 use crate::arithmetic::{Domain, Linear};
 use crate::clauses::{self, Constructor, Origin, Reading, Term, View};

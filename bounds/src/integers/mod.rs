@@ -15,7 +15,7 @@
 //! | `quantity` | The numbers that a value is seen through |
 //! | `path`, `numbers`, `sizes`, `membership` | What one path says about them |
 //! | `signature`, `model` | Which of them matter, and the rules for calls and results |
-//! | `ranking`, `search` | The checker of measures, and the search that proposes them |
+//! | `transition`, `ranking`, `search` | The checker of measures, and the search that proposes them |
 //! | `measure` | Measures that the user offers |
 //!
 //! A flonum or a fraction is seen as zero, and a test on it says nothing. Invariants and measures count only once exact
@@ -31,6 +31,7 @@ mod ranking;
 mod search;
 mod signature;
 mod sizes;
+mod transition;
 
 use anchormix_language::primitive::Store;
 use anchormix_language::program::FunctionId;

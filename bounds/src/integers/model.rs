@@ -14,8 +14,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::path::{Operand, Path, Root};
 use super::quantity::{self, Norm, Part, Quantity};
-use super::ranking::Transition;
 use super::signature::{Claim, Detail, Entry, Relation, Signature};
+use super::transition::Transition;
 use super::{Condition, Goal, Setting};
 use crate::arithmetic::horn::{self, Atom, Invariants, Rule};
 use crate::arithmetic::{Linear, Work, project};

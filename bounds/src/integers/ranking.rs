@@ -11,8 +11,10 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::model::Model;
 use super::quantity;
-use super::search::{self, Bounded, Ranks};
-use crate::arithmetic::{Domain, Linear};
+use super::search::{self, Bounded};
+use super::transition::Ranks;
+use super::transition::Transition;
+use crate::arithmetic::Linear;
 use crate::linear::Fact;
 
 const MOST_PHASES: usize = 3;
@@ -22,43 +24,6 @@ const FAR_BELOW: i128 = 1000;
 const MOST_PAIRED: usize = 24;
 /// So many transitions are tried as the only one at which a rank is bounded.
 const MOST_CANDIDATES: usize = 6;
-
-/// One way to make a call.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Transition {
-    /// The index of the call in the goal.
-    pub call: usize,
-    /// The caller and the callee, each with its quantities.
-    pub ends: [(FunctionId, Vec<Linear>); 2],
-    pub constraints: Vec<Linear>,
-}
-
-impl Transition {
-    pub fn is_possible(&self) -> bool {
-        !Domain::Integers.is_empty(&self.constraints)
-    }
-
-    pub fn first_unused(&self) -> u32 {
-        Linear::first_unused(self.constraints.iter().chain(&self.ends[0].1).chain(&self.ends[1].1))
-    }
-
-    fn may_lead_to(&self, next: &Transition) -> bool {
-        let offset = self.first_unused();
-        let passed = self.ends[1].1.iter().zip(&next.ends[0].1).flat_map(|(a, b)| (a - &b.shifted(offset)).is_zero());
-        let more = || passed.chain(next.constraints.iter().map(|it| it.shifted(offset))).collect::<Vec<_>>();
-        self.ends[1].0 == next.ends[0].0 && !Domain::Integers.is_empty(self.constraints.iter().chain(&more()))
-    }
-
-    /// The rank of the caller, and that of the callee.
-    fn ranked(&self, ranks: &Ranks) -> Option<[Linear; 2]> {
-        let [before, after] = self.ends.each_ref().map(|(function, values)| ranks.get(function)?.at(values));
-        Some([before?, after?])
-    }
-
-    fn entails(&self, claim: &Linear) -> bool {
-        Domain::Integers.entails(&self.constraints, claim)
-    }
-}
 
 pub struct Ranker<'a> {
     model: &'a Model<'a>,

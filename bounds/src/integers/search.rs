@@ -1,19 +1,16 @@
 //! Proposes a linear rank for each function of a loop, such that as many transitions as possible lower it.
 
-use anchormix_language::program::FunctionId;
 use indexmap::IndexMap;
 
 use super::model::Model;
 use super::quantity::{Norm, Quantity};
-use super::ranking::Transition;
+use super::transition::Ranks;
+use super::transition::Transition;
+use crate::arithmetic::Domain;
 use crate::arithmetic::farkas::{Claim, Search};
-use crate::arithmetic::{Domain, Linear};
 
 /// What it is worth that one more transition falls, against the cost of coefficients.
 const REWARD: f64 = 1000.0;
-
-/// For each function, a sum of its quantities.
-pub type Ranks = IndexMap<FunctionId, Linear>;
 
 /// At which transitions the rank must not be negative.
 #[derive(Clone, Copy, PartialEq, Eq)]

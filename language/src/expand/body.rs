@@ -6,8 +6,9 @@
 use rustc_hash::FxHashMap;
 
 use super::binding::names_of;
+use super::handles::EnvironmentId;
 use super::records::RecordDefinition;
-use super::scope::{EnvironmentId, Meaning, Scope};
+use super::scope::{Meaning, Scope};
 use super::special::Special;
 use super::term::{Identifier, Term};
 use super::tree::{Binding, Formals, Source, Tree, TreeId};

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::scope::ModuleId;
+use super::handles::ModuleId;
 use super::special::Special;
 use super::term::Term;
 use super::{Expander, ROOM, Result, library};

@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::library::BuiltIn;
-use super::modules::key_of;
-use super::scope::{Exports, Meaning, ModuleId};
+use super::handles::BuiltIn;
+use super::handles::ModuleId;
+use super::scope::{Exports, Meaning};
 use super::special::Special;
 use super::term::Term;
 use super::{Expander, Result};
@@ -147,4 +147,20 @@ impl<'a> Expander<'a> {
         }
         Ok(selected)
     }
+}
+
+/// A library's name as a path: `(srfi :1 lists)` is `srfi/1/lists`. A version is left out.
+pub fn key_of(name: Term) -> String {
+    // Racket's old spelling, `(lib "FILE" "COLLECTION")`.
+    if let Some(("lib", parts)) = name.headed()
+        && let Some(path) = parts.iter().rev().map(|part| part.text()).collect::<Option<Vec<_>>>()
+    {
+        let collection = if path.len() == 1 && !path[0].contains('/') { "mzlib/" } else { "" };
+        return format!("{collection}{}", path.join("/").split('.').next().unwrap_or_default());
+    }
+    let part = |part: Term| match &part.shape {
+        super::term::Shape::Atom(value) if value.is_number() => Some(value.to_string()),
+        _ => part.spelling().map(|text| text.trim_start_matches(':').to_owned()),
+    };
+    part(name).unwrap_or_else(|| name.items().filter_map(part).collect::<Vec<_>>().join("/"))
 }

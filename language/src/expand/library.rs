@@ -10,8 +10,10 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Expander;
 use super::body::Form;
+use super::handles::BuiltIn;
+use super::handles::ModuleId;
 use super::macros::Macro;
-use super::scope::{Meaning, Module, ModuleId, Scope};
+use super::scope::{Meaning, Module, Scope};
 use super::special::Special;
 use super::term::Term;
 use super::tree::{ItemId, Named, Source};
@@ -137,13 +139,6 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     let others = Primitive::ALL.iter().map(|primitive| primitive.name()).chain(Special::NAMES.iter().copied());
     let all = written.map(|(name, _)| split_count(name).0).chain(others).chain(["cadr", "cddr", "caar", "caddr"]);
     all.filter(|name| !name.starts_with('%'))
-}
-
-/// A built-in procedure or constant.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct BuiltIn {
-    pub module: ModuleId,
-    pub name: Symbol,
 }
 
 impl BuiltIn {

@@ -3,22 +3,18 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use super::handles::EnvironmentId;
+use super::handles::MacroId;
 use super::procedural::Procedure;
 use super::rules::Rules;
-use super::scope::{EnvironmentId, Meaning, Scope};
+use super::scope::{Meaning, Scope};
 use super::special::Special;
 use super::term::Term;
 use super::tree::TreeId;
 use super::{Expander, Result};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::index_type;
 use crate::value::Value;
 use crate::write::brief;
-
-index_type! {
-    /// A macro.
-    MacroId
-}
 
 #[derive(Clone)]
 pub enum Macro<'a> {

@@ -9,6 +9,7 @@ mod body;
 mod conditionals;
 mod expression;
 mod files;
+pub(crate) mod handles;
 mod imports;
 pub(crate) mod library;
 mod macros;
@@ -31,8 +32,9 @@ use crate::program::Program;
 use crate::reader::{self, Syntax};
 use crate::{link, symbol::Symbol};
 pub use files::{File, Files, NoFiles};
+use handles::ModuleId;
 pub use library::{DIALECTS, selector_path};
-use scope::{Mark, Module, ModuleId, Scope};
+use scope::{Mark, Module, Scope};
 use term::Terms;
 use tree::{Facts, Global, Item, ItemId, Local, Mention, Source, Tree, TreeId};
 

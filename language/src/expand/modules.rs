@@ -7,8 +7,10 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::files::Contents;
+use super::handles::ModuleId;
 use super::imports::Imports;
-use super::scope::{Exports, Meaning, Module, ModuleId, Scope};
+use super::imports::key_of;
+use super::scope::{Exports, Meaning, Module, Scope};
 use super::special::Special;
 use super::term::{Identifier, Term};
 use super::tree::ItemId;
@@ -271,20 +273,4 @@ impl<'a> Expander<'a> {
     pub fn missing_suppliers(&self) -> &[(String, Span)] {
         &self.libraries.missing
     }
-}
-
-/// A library's name as a path: `(srfi :1 lists)` is `srfi/1/lists`. A version is left out.
-pub fn key_of(name: Term) -> String {
-    // Racket's old spelling, `(lib "FILE" "COLLECTION")`.
-    if let Some(("lib", parts)) = name.headed()
-        && let Some(path) = parts.iter().rev().map(|part| part.text()).collect::<Option<Vec<_>>>()
-    {
-        let collection = if path.len() == 1 && !path[0].contains('/') { "mzlib/" } else { "" };
-        return format!("{collection}{}", path.join("/").split('.').next().unwrap_or_default());
-    }
-    let part = |part: Term| match &part.shape {
-        super::term::Shape::Atom(value) if value.is_number() => Some(value.to_string()),
-        _ => part.spelling().map(|text| text.trim_start_matches(':').to_owned()),
-    };
-    part(name).unwrap_or_else(|| name.items().filter_map(part).collect::<Vec<_>>().join("/"))
 }

@@ -5,13 +5,13 @@
 
 use rustc_hash::FxHashMap;
 
+use super::handles::{RecordId, RecordProcedure};
 use super::scope::{Meaning, Scope};
 use super::special::Special;
 use super::term::{Identifier, Term};
 use super::tree::{Binding, Formals, Lambda, Tree, TreeId};
 use super::{Expander, Result};
 use crate::diagnostic::{Diagnostic, Span, counted};
-use crate::index_type;
 use crate::names::Names;
 use crate::primitive::Primitive;
 use crate::program::VariableId;
@@ -20,11 +20,6 @@ use crate::value::Value;
 
 /// What the last slot of each record holds.
 pub const MARK: &str = "%record";
-
-index_type! {
-    /// A record type.
-    RecordId
-}
 
 #[derive(Default)]
 pub struct Records {
@@ -43,15 +38,6 @@ struct RecordType {
     is_concrete: bool,
     /// The names that its definition binds.
     names: Vec<Symbol>,
-}
-
-#[derive(Clone)]
-pub enum RecordProcedure {
-    /// With the field that each argument goes to.
-    Constructor(Vec<usize>),
-    Predicate,
-    Accessor(usize),
-    Mutator(usize),
 }
 
 /// The names that the definition of a record type binds.

@@ -3,7 +3,8 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::scope::{EnvironmentId, Scope};
+use super::handles::EnvironmentId;
+use super::scope::Scope;
 use super::special::Special;
 use super::term::{Identifier, MarkId, Shape, Term};
 use super::{Expander, Result};

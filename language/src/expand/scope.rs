@@ -8,25 +8,17 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Expander;
-use super::library::{BuiltIn, Library};
-use super::macros::MacroId;
-use super::records::RecordId;
+use super::handles::BuiltIn;
+use super::handles::MacroId;
+use super::handles::RecordId;
+use super::handles::{EnvironmentId, ModuleId};
+use super::library::Library;
 use super::special::Special;
 use super::term::{Identifier, MarkId, Term};
 use super::tree::{Global, GlobalId, ItemId, Named};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::index_type;
 use crate::program::VariableId;
 use crate::symbol::Symbol;
-
-index_type! {
-    /// A top level: that of a program, of a library or of a dialect.
-    ModuleId
-}
-index_type! {
-    /// The scope in which a macro was defined.
-    EnvironmentId
-}
 
 /// What a name stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -2,8 +2,9 @@
 
 use super::binding::names_of;
 use super::body::Form;
+use super::handles::ModuleId;
 use super::macros::Macro;
-use super::scope::{Meaning, ModuleId, Scope};
+use super::scope::{Meaning, Scope};
 use super::term::{MarkId, Term};
 use super::tree::{ItemId, Named, Source};
 use super::{Expander, Result};

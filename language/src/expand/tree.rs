@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::library::BuiltIn;
-use super::records::{RecordId, RecordProcedure};
-use super::scope::ModuleId;
+use super::handles::BuiltIn;
+use super::handles::ModuleId;
+use super::handles::{RecordId, RecordProcedure};
 use super::term::Term;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::index_type;

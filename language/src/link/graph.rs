@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::reach::{Target, needed_item, targets};
 use crate::expand::Expander;
-use crate::expand::library::{BuiltIn, Callee};
+use crate::expand::handles::BuiltIn;
+use crate::expand::library::Callee;
 use crate::expand::tree::{GlobalId, ItemId, Mention, Named, Usage};
 use crate::primitive::{Primitive, Store};
 

@@ -9,7 +9,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::graph::{self, Graph, Traits};
 use crate::expand::Expander;
-use crate::expand::library::{BuiltIn, Callee};
+use crate::expand::handles::BuiltIn;
+use crate::expand::library::Callee;
 use crate::expand::tree::{GlobalId, ItemId, Mention, MentionId, Named, Tree, Usage};
 
 /// A moment while the top level runs: just before this item.

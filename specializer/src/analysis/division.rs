@@ -42,6 +42,8 @@ pub struct Division {
     /// Whether proofs may take what is compared to be exact integers. They may until the specializer sees otherwise.
     pub(super) checks_comparisons: bool,
     failures: Failures,
+    /// How often it has cascaded.
+    rounds: usize,
 }
 
 /// What one pass over the components has found so far.
@@ -99,6 +101,7 @@ impl Division {
             mode,
             checks_comparisons: true,
             failures: Failures::default(),
+            rounds: 0,
         }
     }
 
@@ -113,6 +116,7 @@ impl Division {
 
     pub(super) fn cascade(&mut self, program: &Program) {
         let extensible = self.mode != Mode::Classic;
+        self.rounds += 1;
         loop {
             let marks = self.flow.marks;
             self.flow.solve();
@@ -127,7 +131,7 @@ impl Division {
             let arithmetic = Arithmetic {
                 changed: if self.flow.keeps_state() { program.writes() } else { Store::NONE },
                 checks_comparisons: self.checks_comparisons,
-                work: Ambition::DIVISION.work(),
+                work: Ambition::DIVISION.work(self.rounds),
                 failures: std::mem::take(&mut self.failures),
             };
             let mut pass = Pass { bounded: sets.clone(), unguarded: sets, ledger: Ledger::default(), arithmetic };

@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use anchormix_bounds::arithmetic::Work;
 use anchormix_bounds::clauses::View;
 use anchormix_bounds::integers::{self, Condition, Fault, Goal, Offer, Proof, Setting};
+use anchormix_bounds::linear::Parameter;
 use anchormix_language::components::Components;
 use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::Store;
@@ -14,10 +15,12 @@ use petgraph::algo::dominators;
 use petgraph::graphmap::DiGraphMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::bounded::Parameter;
 use super::calls::{Call, CallGraph};
 use super::flow::{Flow, Origin};
 use super::loops::Step;
+
+/// Reading a two-level program takes fewer rounds than these, so its proofs are found again.
+const PATIENT_ROUNDS: usize = 8;
 
 /// How far the prover goes.
 #[derive(Clone, Copy)]
@@ -36,8 +39,9 @@ impl Ambition {
     pub const DIVISION: Ambition =
         Ambition { most_calls: 24, work_of_one: 40_000, work_of_all: 120_000, largest_constant: 1000 };
 
-    pub fn work(self) -> Work {
-        Work::new(self.work_of_all)
+    /// The work of one pass after so many `rounds` of the whole analysis. A program that needs many gets less in each.
+    pub fn work(self, rounds: usize) -> Work {
+        Work::new(self.work_of_all / (1 + rounds / PATIENT_ROUNDS).pow(2))
     }
 }
 
@@ -128,7 +132,7 @@ impl Integers<'_> {
             integers::prove(setting, Goal { may_rank, trusts_comparisons: self.checks_comparisons, ..goal }, work)
         })?;
         let is_progress = proof.is_left.contains(&false);
-        log::debug!("integers, around `{}`: {:?} left", self.view.program()[functions[0]].name, proof.is_left);
+        log::trace!("integers, around `{}`: {:?} left", self.view.program()[functions[0]].name, proof.is_left);
         self.failures.borrow_mut().extend((!is_progress).then_some(key));
         is_progress.then_some(proof)
     }

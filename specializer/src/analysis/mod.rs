@@ -136,6 +136,8 @@ pub enum Retreat {
     Objects(Origin),
     /// The knowledge that the first field of the objects from there is always one symbol.
     Tag(Origin),
+    /// All mutation and all transfers of control.
+    State,
 }
 
 impl Analysis {
@@ -265,6 +267,7 @@ impl Analysis {
                 Retreat::Operation(function, id) => flow.postpone(&self.program, *function, *id, cause.clone()),
                 Retreat::Objects(origin) => flow.leave_objects(&self.program, *origin, cause.clone()),
                 Retreat::Tag(origin) => flow.untag(*origin),
+                Retreat::State => _ = flow.drop_state(&self.program, &self.objects),
             }
         }
         let has_changed = flow.marks != marks || is_disproved;

@@ -3,11 +3,10 @@
 
 use anchormix_bounds::clauses::{Measure, View};
 use anchormix_bounds::integers::Proof;
-use anchormix_bounds::linear::{Counting, Fact, Premises, Sizes, Transition};
+use anchormix_bounds::linear::{Counting, Fact, Parameter, Premises, Sizes, Transition};
 use anchormix_language::program::{Expr, FunctionId};
 use rustc_hash::FxHashMap;
 
-use super::bounded::Parameter;
 use super::calls::{Call, CallGraph};
 use super::integers::Integers;
 use super::loops::{Prover, Step, cycles};

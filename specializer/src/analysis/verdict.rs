@@ -129,7 +129,7 @@ impl Termination {
             ambition: Ambition::VERDICT,
             checks_comparisons: false,
             offers: &offers.concat(),
-            work: &Ambition::VERDICT.work(),
+            work: &Ambition::VERDICT.work(0),
             failures: &Failures::default(),
         };
         let judge = |((function, expression), offers): (&(FunctionId, Value), &Vec<Offer>)| {

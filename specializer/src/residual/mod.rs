@@ -7,6 +7,7 @@
 
 mod align;
 mod choices;
+mod constants;
 mod core;
 mod effects;
 mod facts;

@@ -10,7 +10,7 @@ use anchormix_language::program::{Binder, Expr, ExprId, Function, Kind, Node, Op
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 
-use super::core::Constants;
+use super::constants::Constants;
 use super::effects::Order;
 use super::{Atom, BlockId, Effects, End, Operation, Operator, Receive, Routine};
 

@@ -16,7 +16,7 @@ const MOST_ELEMENTS: i64 = 256;
 /// Tells whether anything has changed. No continuation may come back to a place, or the object would be made twice.
 pub fn program(routines: &mut [Routine], shapes: &mut Shapes) -> bool {
     let blocks = routines.iter_mut().flat_map(|routine| &mut routine.blocks);
-    blocks.fold(false, |has_changed, it| block(it, shapes) || has_changed)
+    blocks.map(|it| block(it, shapes)).filter(|has_changed| *has_changed).count() > 0
 }
 
 fn integer(atom: Atom, shapes: &Shapes) -> Option<i64> {

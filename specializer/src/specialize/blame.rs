@@ -58,7 +58,7 @@ pub struct Culprit {
     is_a_counter: bool,
     /// Whether the whole parameter is a structure of nothing but numbers and unknown values.
     is_nameless: bool,
-    /// Whether it is in the static store, which cannot be given up as a whole.
+    /// Whether it is in the static store. `whole` then only stands for that, and has no value to generalize.
     is_state: bool,
     /// The first different values of the parameter.
     seen: Vec<String>,
@@ -81,7 +81,8 @@ impl Culprit {
             seen,
         };
         let cut = is_rich.then(|| Retreat::Cut(points.clone()));
-        let remedies = cut.into_iter().chain([Retreat::Values(points), Retreat::Values(vec![whole])]).collect();
+        let all = if is_state { Retreat::State } else { Retreat::Values(vec![whole]) };
+        let remedies = cut.into_iter().chain([Retreat::Values(points), all]).collect();
         Blame { remedies, exhaustion, may_be_frugal: false, is_plain: is_a_counter || (is_nameless && !is_rich) }
     }
 }
@@ -127,15 +128,17 @@ pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: 
     });
     let root = worst.map_or(suspects[0], |((root, _), _)| *root);
     let whole = skeletons.positions.at(points[root]);
+    let is_state = skeletons.positions.program.state.is_some_and(|state| state.whole == points[root]);
     // A growing continuation is cut where it is passed, not in the closure that happens to hold it.
-    let is_continuation =
-        |record: &Record| record.has_closures && records.get(&(root, whole)).is_some_and(|it| it.has_closures);
+    let is_continuation = |record: &Record| {
+        !is_state && record.has_closures && records.get(&(root, whole)).is_some_and(|it| it.has_closures)
+    };
     let position = worst.filter(|(_, record)| !is_continuation(record)).map_or(whole, |((_, position), _)| *position);
     let is_rich = records
         .get(&(root, position))
         .is_some_and(|it| it.has_structures || (it.has_numbers && it.has_other_constants));
     let all = || records.iter().filter(|((of, _), _)| *of == root).map(|(_, record)| record);
-    let is_state = skeletons.positions.program.state.is_some_and(|state| state.whole == points[root]);
+
     let is_nameless = !is_state && all().any(|it| it.is_recursive) && !all().any(|it| it.has_names || it.has_closures);
     let is_a_counter = !is_rich && records.get(&(root, position)).is_some_and(|it| it.has_numbers);
     let mut seen = IndexSet::new();
@@ -143,7 +146,13 @@ pub fn find(keys: &[&[Shape]], points: &[Point], suspects: &[usize], skeletons: 
     let seen = different.take(VALUES_SHOWN).map(|shape| skeletons.shapes.brief(shape)).collect();
     Culprit {
         root,
-        points: skeletons.positions.points(position).to_vec(),
+        points: skeletons
+            .positions
+            .points(position)
+            .iter()
+            .copied()
+            .filter(|it| !is_state || *it != points[root])
+            .collect(),
         whole: points[root],
         is_rich,
         is_a_counter,

@@ -14,10 +14,8 @@ use smallvec::SmallVec;
 use super::ancestry::Ancestry;
 use super::state::{Scope, Store};
 use super::values::Symbolic;
+use super::values::Version;
 use crate::residual::{Atom, Block, BlockId, End, Operation, Receive, Role, Routine, Statement, Targets};
-
-/// Tells the specializations of all routines apart. One routine may be specialized several times.
-pub type Version = u32;
 
 /// What is known about an unknown value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

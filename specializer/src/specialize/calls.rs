@@ -11,12 +11,13 @@ use anchormix_language::value::Value;
 
 use super::attempt::Specializer;
 use super::emitter::Emitter;
-use super::evaluate::{Context, Frame, Step};
+use super::evaluate::{Context, Step};
 use super::joins;
 use super::memo::Kind;
 use super::skeletons::{Locals, Manner, Sight, Split};
 use super::state::{Location, Way};
 use super::tracker::Channel;
+use super::values::Frame;
 use super::values::{Exits, Object, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, End, Operation, Operator};
@@ -34,7 +35,7 @@ impl Specializer<'_> {
         }
         let is_specialization_point = match &self.program.function(callee).calls {
             Calls::Global => {
-                let global = Operator::Global(FunctionId::new(self.memo.global(callee)));
+                let global = Operator::Global(FunctionId::new(self.memo.global(callee).ok_or(Abort::NotShort)?));
                 let value = self.emitter.code.compute_safely(Operation::new(global, []));
                 return self.value(Symbolic::Dynamic(Atom::Variable(value)));
             }

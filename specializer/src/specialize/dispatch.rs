@@ -11,12 +11,13 @@ use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::builder::{Builder, Fact, Version};
+use super::builder::{Builder, Fact};
 use super::emitter::Emitter;
 use super::memo::Table;
 use super::patterns::Patterns;
 use super::state::{Store, Way};
 use super::tracker::{Cell, Thing};
+use super::values::Version;
 use super::values::{Birth, Symbolic};
 use super::varieties::{Contents, Varieties, Variety, is_in_store};
 use super::{Attempt, recognize};

@@ -14,12 +14,13 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::builder::{Builder, Fact, Version};
+use super::builder::{Builder, Fact};
 use super::lifting::Need;
 use super::limits::Overrun;
 use super::skeletons::Skeletons;
 use super::state::{Access, Snapshot, State, Tick};
 use super::tracker::{Cell, Channel, Tracker};
+use super::values::Version;
 use super::values::{Exits, Object, Symbolic};
 use super::{Abort, Attempt, identity};
 use crate::residual::{Atom, BlockId, Effects, End, Operation, Operator, Statement};

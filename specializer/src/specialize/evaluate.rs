@@ -6,7 +6,7 @@
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::primitive::{Primitive, Type};
-use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
+use anchormix_language::program::{Binder, Expr, ExprId};
 use anchormix_language::value::Value;
 
 use super::attempt::Specializer;
@@ -14,6 +14,7 @@ use super::glance::Glance;
 use super::joins::{self, Choice};
 use super::sharing::Unfoldings;
 use super::tracker::Channel;
+use super::values::Frame;
 use super::values::{Exits, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, Operation, Operator, Receive};
@@ -37,12 +38,6 @@ impl Context {
     pub fn is_operand(self) -> bool {
         matches!(self, Context::Operand | Context::Tentative)
     }
-}
-
-/// A function being unfolded.
-pub struct Frame {
-    pub function: FunctionId,
-    pub variables: Vec<Symbolic>,
 }
 
 /// What is left of an expression once its operands are known.

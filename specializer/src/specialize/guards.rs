@@ -7,9 +7,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::allowances::Sizes;
 use super::blame::{self, Blame};
-use super::builder::Version;
 use super::memo::Table;
 use super::skeletons::{Row, Skeletons};
+use super::values::Version;
 use super::{Abort, Attempt};
 use crate::shapes::{Layer, Shape};
 use crate::two_level::{Allowance, Point, TwoLevel};

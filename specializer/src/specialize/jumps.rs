@@ -19,11 +19,12 @@ use smallvec::smallvec;
 
 use super::attempt::Specializer;
 use super::builder::Fact;
-use super::evaluate::{Context, Frame, Step};
+use super::evaluate::{Context, Step};
 use super::joins::{self, Choice};
 use super::memo::Kind;
 use super::state::{Access, Contents, Scene};
 use super::tracker::Channel;
+use super::values::Frame;
 use super::values::{Exits, Object, Symbolic, Symbolics};
 use super::{Abort, Attempt, Site};
 use crate::residual::{Atom, End, Operation, Operator};

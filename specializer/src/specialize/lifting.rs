@@ -15,10 +15,10 @@ use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::builder::Version;
 use super::emitter::Emitter;
 use super::state::{Contents, Snapshot};
 use super::tracker::{Channel, placeholder};
+use super::values::Version;
 use super::values::{Birth, Object, Symbolic};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, Atoms, BlockId, Operation};

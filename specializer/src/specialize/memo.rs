@@ -12,8 +12,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::ancestry::Ancestry;
-use super::builder::Version;
 use super::skeletons::Row;
+use super::values::Version;
 use super::{Abort, Attempt};
 use crate::residual::Routine;
 
@@ -114,8 +114,9 @@ impl Table {
         self.entries[index].family
     }
 
-    pub fn global(&self, constant: FunctionId) -> usize {
-        self.globals[&constant]
+    /// There is none yet while the top level is loaded.
+    pub fn global(&self, constant: FunctionId) -> Option<usize> {
+        self.globals.get(&constant).copied()
     }
 
     pub fn caller(&self, entry: usize, is_under_test: bool, is_tail: bool) -> Caller {

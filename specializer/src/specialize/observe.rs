@@ -6,20 +6,12 @@ use anchormix_language::program::VariableId;
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
-use super::builder::{Fact, Version};
+use super::builder::Fact;
+use super::tracker::MUTABLE;
 use super::tracker::{Cell, Thing, Tracker, Use};
+use super::values::Version;
 use crate::residual::{Atom, Operation, Operator};
 use crate::shapes::Shapes;
-
-/// The kinds of object that can be changed, each with what builds it.
-pub const MUTABLE: [(Store, Constructor); 6] = [
-    (Store::PAIRS, Constructor::Pair),
-    (Store::VECTORS, Constructor::Vector),
-    (Store::STRINGS, Constructor::String),
-    (Store::BYTEVECTORS, Constructor::Bytevector),
-    (Store::CELLS, Constructor::Cell),
-    (Store::TABLES, Constructor::Table),
-];
 
 /// Those of these kinds.
 fn constructors(kinds: Store) -> impl Iterator<Item = Constructor> {

@@ -71,8 +71,11 @@ impl Emitter<'_> {
     /// A value with the contents that `value` has now, unless a part is unknown or is more than data.
     pub fn contents(&mut self, value: &Symbolic, seen: &mut Seen) -> Attempt<Option<Value>> {
         let Symbolic::Object(object) = value else { return Ok(value.known().cloned()) };
-        let is_data = !matches!(object.constructor.result(), Type::Cell | Type::Table | Type::Port)
-            && !(object.stored.is_some() && object.constructor.result() == Type::Procedure);
+        let is_data = match object.constructor.result() {
+            Type::Cell | Type::Table | Type::Port => false,
+            Type::Procedure => object.stored.is_none(),
+            _ => true,
+        };
         if let Some(known) = seen.get(&Rc::as_ptr(object)).cloned().or((!is_data).then_some(None)) {
             return Ok(known);
         }

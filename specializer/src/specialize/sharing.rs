@@ -6,10 +6,10 @@ use std::hash::{Hash, Hasher};
 use anchormix_language::program::FunctionId;
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 
-use super::builder::Version;
 use super::emitter::Emitter;
-use super::evaluate::Frame;
 use super::skeletons::{Manner, Row, Sight};
+use super::values::Frame;
+use super::values::Version;
 use super::values::{Symbolic, Symbolics};
 
 /// An unfolding with less substance than this is not worth a function.

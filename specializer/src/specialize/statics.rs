@@ -9,10 +9,10 @@ use smallvec::SmallVec;
 
 use super::blame::Blame;
 use super::budget::{Budget, Maker};
-use super::builder::Version;
 use super::emitter::Emitter;
 use super::limits::{Limit, Overrun};
 use super::values::Symbolic;
+use super::values::Version;
 use super::{Abort, Attempt};
 use crate::residual::BlockId;
 use crate::two_level::{Allowance, Calls, Retreat, Running};

@@ -16,7 +16,8 @@ use super::state::Scope;
 use super::values::{Exits, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::Atom;
-use crate::specialize::builder::{Builder, Version};
+use crate::specialize::builder::Builder;
+use crate::specialize::values::Version;
 use crate::two_level::{Loss, Retreat};
 
 /// A call that emits more atoms than this is worth a routine, even if it has no test.

@@ -14,10 +14,10 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::builder::{Fact, Version};
-use super::observe::MUTABLE;
+use super::builder::Fact;
 use super::state::{FIRST_LATE, Provenance, Snapshot};
 use super::values::Object;
+use super::values::Version;
 use crate::residual::{Atom, Effects, Operation, Operator};
 use crate::shapes::{Shape, Shapes, new_parts};
 use crate::two_level::{Point, TwoLevel};
@@ -569,3 +569,13 @@ fn grown<T: Default>(items: &mut Vec<T>, index: usize) -> &mut T {
 pub fn placeholder() -> Operation {
     Operation::new(Operator::Copy, [Atom::Constant(Shapes::TRUE)])
 }
+
+/// The kinds of object that can be changed, each with what builds it.
+pub const MUTABLE: [(Store, Constructor); 6] = [
+    (Store::PAIRS, Constructor::Pair),
+    (Store::VECTORS, Constructor::Vector),
+    (Store::STRINGS, Constructor::String),
+    (Store::BYTEVECTORS, Constructor::Bytevector),
+    (Store::CELLS, Constructor::Cell),
+    (Store::TABLES, Constructor::Table),
+];

@@ -3,6 +3,7 @@
 //! A value is known, or is a variable of the residual program, or is an object with some of each. With `x` unknown,
 //! `(cons 1 x)` emits no code: it is an object whose `car` is known. It is built only if run-time code needs it.
 
+use anchormix_language::program::FunctionId;
 use std::cell::Cell;
 use std::rc::Rc;
 
@@ -199,4 +200,13 @@ impl Symbolic {
         }
         (elements, rest)
     }
+}
+
+/// Tells the specializations of all routines apart. One routine may be specialized several times.
+pub type Version = u32;
+
+/// A function being unfolded.
+pub struct Frame {
+    pub function: FunctionId,
+    pub variables: Vec<Symbolic>,
 }

@@ -8,7 +8,6 @@ use anchormix_language::program::VariableId;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::builder::Version;
 use super::emitter::Emitter;
 use super::patterns::Patterns;
 use super::skeletons::{Manner, Sight};
@@ -16,6 +15,7 @@ use super::stacks::cut_stack;
 use super::state::{Snapshot, Way};
 use super::tracker::{Allocation, Thing, Tracker};
 use super::values::Symbolic;
+use super::values::Version;
 use super::{Abort, Attempt};
 use crate::residual::{Atom, Atoms, Operation, Operator, Tag};
 use crate::shapes::{Code, Layer, Shape, Shapes};

@@ -11,7 +11,7 @@ use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::read::{expected, form};
+use super::syntax::{expected, form};
 
 pub const DEFINITION: &str = "define-constant";
 

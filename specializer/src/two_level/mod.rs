@@ -15,6 +15,7 @@ mod annotate;
 mod constants;
 mod print;
 mod read;
+mod syntax;
 mod verify;
 
 use anchormix_language::constructor::Constructor;

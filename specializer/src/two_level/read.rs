@@ -14,6 +14,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::constants::{DEFINITION, Defined};
+use super::syntax::{expected, form};
 use super::{HEADER, MODES, Mark, STORED, VERSION};
 use crate::analysis::{Request, Time};
 
@@ -42,17 +43,8 @@ pub fn is_two_level(forms: &[Syntax]) -> bool {
     forms.first().and_then(Syntax::headed).is_some_and(|(head, _)| head.as_str() == HEADER)
 }
 
-pub(super) fn expected(what: &str, syntax: &Syntax) -> Diagnostic {
-    Diagnostic::input(syntax.span, format!("expected {what}"))
-}
-
 fn name_of(syntax: &Syntax) -> Result<Symbol> {
     syntax.symbol().ok_or_else(|| expected("a name", syntax))
-}
-
-/// The operands of `syntax`, if it starts with `keyword`.
-pub(super) fn form<'s>(keyword: &str, syntax: &'s Syntax) -> Option<&'s [Syntax]> {
-    syntax.headed().filter(|(head, _)| head.as_str() == keyword).map(|(_, rest)| rest)
 }
 
 /// Reads forms for which [`is_two_level`] holds.

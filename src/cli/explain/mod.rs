@@ -16,7 +16,8 @@ use indexmap::IndexMap;
 use serde_json::json;
 
 use super::arguments::Explain;
-use super::report::{self, Failure};
+use super::failure::Failure;
+use super::report::{self};
 use super::size::StaticSizes;
 use super::{Outcome, annotate, input, output, specialize};
 

@@ -14,8 +14,8 @@ use indexmap::IndexMap;
 
 use super::drawing;
 use super::tokens::{self, Meaning};
-use crate::cli::input::{Part, Source};
 use crate::cli::output::escape;
+use crate::cli::source::{Part, Source};
 
 /// How much of a program a reason quotes at one place.
 const MOST_QUOTED: usize = 60;

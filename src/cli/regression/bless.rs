@@ -7,7 +7,7 @@ use toml_edit::{Array, DocumentMut, Item, Table, TableLike, Value};
 use super::Trial;
 use super::file::{self, Case, TestFile};
 use super::judge::Results;
-use crate::cli::report::Failure;
+use crate::cli::failure::Failure;
 use crate::cli::{Outcome, output};
 
 pub fn record(file: &TestFile, trials: &[Trial]) -> Outcome {

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde::de::{DeserializeOwned, Error};
 
 use crate::cli::Outcome;
-use crate::cli::input::Source;
+use crate::cli::source::Source;
 
 const VERSION: i64 = 1;
 /// The first line of a snapshot, before its version.

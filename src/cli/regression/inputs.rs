@@ -14,7 +14,8 @@ use fastrand::Rng;
 use super::file::Case;
 use super::runner::{Ending, Runner};
 use crate::cli::Outcome;
-use crate::cli::input::{self, Source};
+use crate::cli::input::{self};
+use crate::cli::source::Source;
 
 const DEFAULT_GENERATED: usize = 50;
 const DEFAULT_STEPS: u32 = 1_000_000;

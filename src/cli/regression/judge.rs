@@ -17,7 +17,8 @@ use super::file::{self, Case};
 use super::inputs::{Comparison, Tally};
 use crate::cli::arguments::ProgramFile;
 use crate::cli::explain::explanations;
-use crate::cli::input::{self, Source};
+use crate::cli::input::{self};
+use crate::cli::source::Source;
 use crate::cli::{Outcome, report};
 
 /// What `--bless` records, and how much was compared.

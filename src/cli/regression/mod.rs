@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::arguments::Test;
-use super::report::Failure;
+use super::failure::Failure;
 use super::{Outcome, output};
 use file::{Case, TestFile};
 use inputs::Tally;

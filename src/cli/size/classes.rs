@@ -7,8 +7,8 @@ use anchormix_bounds::search::Scope;
 use serde_json::{Value, json};
 
 use crate::cli::arguments::Run;
-use crate::cli::input::Source;
-use crate::cli::report::Failure;
+use crate::cli::failure::Failure;
+use crate::cli::source::Source;
 use crate::cli::{Outcome, output};
 
 /// Whether a file is in the class language. Standard input has no name to tell by.

@@ -13,7 +13,7 @@ use anchormix_specializer::analysis::view::Divided;
 use anchormix_specializer::explain::Explanation;
 
 use super::arguments::Size;
-use super::input::Source;
+use super::source::Source;
 use super::{Outcome, input, output};
 
 /// A division of a larger program is not examined, so that analysis stays quick.

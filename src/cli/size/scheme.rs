@@ -9,7 +9,7 @@ use anchormix_specializer::analysis::view::Whole;
 use serde_json::{Value, json};
 
 use super::describe;
-use crate::cli::input::Source;
+use crate::cli::source::Source;
 
 pub fn bounds(source: &Source, program: Program, scope: &Scope) -> (String, Value) {
     let whole = Whole::new(program, true);

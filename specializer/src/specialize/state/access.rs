@@ -16,13 +16,15 @@ use smallvec::SmallVec;
 
 use super::Ghost;
 use super::kinds::{Access, Description, Kind};
-use super::marks::{Keeping, Violation};
-use super::store::{Slot, Store};
+use super::marks::Violation;
+use super::slots::Keeping;
+use super::slots::Slot;
+use super::store::Store;
 use crate::residual::{Atom, Operation, Operator};
 use crate::shapes::Layer;
-use crate::specialize::builder::Version;
 use crate::specialize::emitter::Emitter;
 use crate::specialize::tracker::{Cell, Channel, placeholder};
+use crate::specialize::values::Version;
 use crate::specialize::values::{Birth, Object, Symbolic};
 use crate::specialize::{Abort, Attempt};
 use crate::two_level::{Holding, Loss, Point, Retreat};

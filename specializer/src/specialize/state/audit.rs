@@ -11,13 +11,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ghost;
 use super::access::{Provenance, class_of_all};
-use super::marks::{Findings, Keeping, Marks, Violation};
+use super::marks::{Findings, Marks, Violation};
+use super::slots::Keeping;
 use crate::residual::{Operation, Routine};
 use crate::shapes::{Layer, new_parts};
-use crate::specialize::builder::Version;
 use crate::specialize::emitter::Emitter;
-use crate::specialize::observe::MUTABLE;
+use crate::specialize::tracker::MUTABLE;
 use crate::specialize::tracker::{BlindWrite, Cell, Thing, Tracker};
+use crate::specialize::values::Version;
 use crate::two_level::{Loss, Origin, Point, Retreat};
 
 /// An object with more slots than this that change at run time is better off there.

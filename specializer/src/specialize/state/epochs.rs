@@ -17,8 +17,10 @@ use smallvec::SmallVec;
 
 use super::Ghost;
 use super::kinds::{Access, Description};
-use super::marks::{Keeping, Violation};
-use super::store::{Slot, Store, Tick};
+use super::marks::Violation;
+use super::slots::Keeping;
+use super::slots::{Slot, Tick};
+use super::store::Store;
 use crate::residual::Atom;
 use crate::shapes::{Shape, Shapes};
 use crate::specialize::emitter::Emitter;

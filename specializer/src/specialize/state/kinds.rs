@@ -9,8 +9,9 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::marks::Keeping;
-use super::store::{Slot, Stored, Tick};
+use super::slots::Keeping;
+use super::slots::{Slot, Tick};
+use super::store::Stored;
 use crate::specialize::Site;
 use crate::specialize::positions::{Fields, Position, Positions, Tag};
 use crate::specialize::values::{Birth, Object, Symbolic};

@@ -12,28 +12,10 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::kinds::Kind;
-use super::store::Slot;
+use super::slots::Keeping;
+use super::slots::Slot;
 use crate::specialize::tracker::Cell;
 use crate::two_level::{Loss, Origin, Point, Retreat};
-
-/// How a location is kept, from the cheapest way on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Keeping {
-    /// It does not change once its object has been copied, so all copies agree.
-    Fixed,
-    /// Its value goes into each call and comes back with the result.
-    Threaded,
-    /// The same, but it is also written in calls that hand nothing back. It is stale after one.
-    Lost,
-    /// It is a cell at run time. The rest of its object stays known.
-    Boxed,
-}
-
-impl Keeping {
-    pub fn is_threaded(self) -> bool {
-        matches!(self, Keeping::Threaded | Keeping::Lost)
-    }
-}
 
 /// What earlier attempts have found.
 pub struct Marks {

@@ -28,14 +28,15 @@ mod epochs;
 mod escaping;
 mod kinds;
 mod marks;
+mod slots;
 mod store;
 mod threading;
 mod timeline;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::builder::Version;
 use super::tracker::Cell;
+use super::values::Version;
 use crate::residual::Operation;
 use crate::two_level::{Origin, Point};
 pub use access::{Contents, Provenance};
@@ -44,7 +45,8 @@ pub use epochs::Epochs;
 pub use escaping::{FIRST_LATE, Late, Snapshot};
 pub use kinds::{Access, Layouts, Role, Scene};
 pub use marks::{Findings, Marks};
-pub use store::{Slot, Store, Stored, Tick};
+pub use slots::{Slot, Tick};
+pub use store::{Store, Stored};
 pub use threading::{Location, Scope};
 pub use timeline::{Timeline, Way};
 

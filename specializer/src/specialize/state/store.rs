@@ -9,18 +9,14 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::kinds::Kind;
-use super::marks::Keeping;
+use super::slots::Keeping;
+use super::slots::{Slot, Tick};
 use crate::residual::{Atom, BlockId};
 use crate::shapes::Shapes;
-use crate::specialize::builder::Version;
+use crate::specialize::values::Version;
 use crate::specialize::values::{Object, Symbolic};
 
 type Map<K, V> = imbl::GenericOrdMap<K, V, RcK>;
-
-/// A time in an attempt. Each new object and each write takes the next one.
-pub type Tick = u32;
-/// The index of a field, or the number of a key.
-pub type Slot = u32;
 
 /// What a stored object has besides its contents.
 pub struct Stored {

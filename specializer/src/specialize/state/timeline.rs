@@ -8,7 +8,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::marks::Violation;
-use super::store::Tick;
+use super::slots::Tick;
 use crate::shapes::Shape;
 use crate::specialize::values::Object;
 

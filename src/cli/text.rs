@@ -1,0 +1,68 @@
+//! Files as users save them: any common encoding, and any line ends.
+
+use std::io::Read;
+use std::path::Path;
+
+use anchormix_language::diagnostic::{Diagnostic, Span};
+use anchormix_language::reader::MOST_BYTES;
+
+use super::Outcome;
+use super::failure::Failure;
+use super::source::Source;
+
+impl Source {
+    /// Reads a file, or standard input for `-`.
+    pub fn read(path: &Path) -> Outcome<Source> {
+        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        let too_long = || Failure::usage(format!("{name} is over {} MiB long, which is the limit", MOST_BYTES >> 20));
+        if path.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
+            return Err(too_long());
+        }
+        let mut bytes = Vec::new();
+        let mut take = |input: &mut dyn Read| input.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
+        let count = if path == Path::new("-") {
+            take(&mut std::io::stdin())
+        } else {
+            std::fs::File::open(path).and_then(|mut file| take(&mut file))
+        };
+        if count.map_err(|error| Failure::usage(format!("cannot read {name}: {error}")))? > MOST_BYTES {
+            return Err(too_long());
+        }
+        match decode(bytes) {
+            Ok(text) => Ok(Source::new(name, text)),
+            Err((before, cause)) => {
+                let place = Span::new(before.len()..before.len() + '\u{fffd}'.len_utf8());
+                let error = Diagnostic::input(place, format!("{name} {cause}")).help("save it as UTF-8");
+                Err(Source::new(name, before + "\u{fffd}").fault(error))
+            }
+        }
+    }
+}
+
+/// The text that `bytes` hold, or the text before the first fault and what that suggests.
+fn decode(bytes: Vec<u8>) -> Result<String, (String, &'static str)> {
+    let units = |from: fn([u8; 2]) -> u16| {
+        let mut text = String::new();
+        for unit in char::decode_utf16(bytes.chunks(2).map(|two| two.try_into().map_or(0xd800, from))) {
+            text.push(unit.map_err(|_| (normalize(text.clone()), "looks like UTF-16, but is damaged"))?);
+        }
+        Ok(text)
+    };
+    let text = match bytes[..] {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => return Err((String::new(), "is not text in UTF-8 or UTF-16")),
+        [0xff, 0xfe, ..] | [1..0x80, 0, ..] => units(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, ..] => units(u16::from_be_bytes)?,
+        _ => String::from_utf8(bytes).map_err(|error| {
+            let before = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]).into_owned();
+            (normalize(before), "is not UTF-8: it may be in a legacy code page such as Windows-1252")
+        })?,
+    };
+    Ok(normalize(text))
+}
+
+fn normalize(mut text: String) -> String {
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+}
