@@ -5,7 +5,7 @@ use anchormix_language::reader::{Form, Syntax};
 use anchormix_language::value::Value;
 use anchormix_language::write::brief;
 
-const DASHES: [char; 7] = ['‐', '‑', '‒', '–', '—', '−', '﹣'];
+const DASHES: [char; 6] = ['‐', '‑', '‒', '–', '—', '﹣'];
 const NO_COMMAS: &str = "separate the items by spaces, as in (1 2 3)";
 const ONE_NUMBER: &str = "type a number with no separator, and with a point for decimals, as in 1000.5";
 

@@ -13,7 +13,7 @@ fn legal_scheme_keeps_its_meaning_and_gets_a_warning() {
         ("(1,000 2)", "(1 (unquote 0) 2)", "with no separator"),
         ("(1\u{202f}000)", "(1 0)", "with no separator"),
         ("\u{2013}5", "\u{2013}5", "type -5"),
-        ("(\u{2212} 5 2)", "(\u{2212} 5 2)", "type -\n"),
+        ("(\u{2014} 5 2)", "(\u{2014} 5 2)", "type -\n"),
         ("#(0x1f)", "#(0x1f)", "type #x1f"),
         ("false", "false", "type #f"),
         ("(1 (True))", "(1 (True))", "type #t"),
