@@ -77,7 +77,10 @@ impl Subject {
                 let error =
                     usage(format!("`{}` has no parameter `{name}`", entry.name)).label(entry.span, "this is the entry");
                 return Err(error
-                    .help(format!("its parameters are: {}", known().collect::<Vec<_>>().join(" ")))
+                    .help(format!(
+                        "its parameters are: {}; --entry names another entry",
+                        known().collect::<Vec<_>>().join(" ")
+                    ))
                     .nearest(name, known()));
             };
             if std::mem::replace(&mut is_static[index], true) {
@@ -100,7 +103,7 @@ impl Subject {
                 .map(|(id, index)| format!("{}.{}", self.program[id].name, self.program[id].variables[index].name))
                 .collect();
             usage(format!("no parameter is called `{path}`"))
-                .help("write FUNCTION.PARAMETER")
+                .help("write FUNCTION.PARAMETER; `explain` with no name also lists the assigned variables")
                 .nearest(path, paths.iter().map(String::as_str))
         })
     }

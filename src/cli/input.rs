@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
 use anchormix_language::expand::Options;
+use anchormix_language::program::{FunctionId, Program};
 use anchormix_language::reader::{Syntax, read_datum};
 use anchormix_language::value::Value;
 use anchormix_specializer::subject::Subject;
@@ -66,10 +67,24 @@ fn read_subject(source: &mut Source, file: &ProgramFile, is_for_bounds: bool) ->
     let (name, text) = (source.name.clone(), source.text.clone());
     let (entry, dialect) = (file.entry.as_deref(), file.dialect.as_deref());
     let options = Options { entry, is_script: file.script, dialect, name: &name, is_for_bounds };
-    let subject = Subject::read(&text, &options, &mut Resolver::new(source, &file.file, &file.folders));
+    let mut subject = Subject::read(&text, &options, &mut Resolver::new(source, &file.file, &file.folders));
+    if let (Ok(subject), None) = (&mut subject, entry) {
+        subject.warnings.extend(unused_main(&text, &subject.program));
+    }
     subject.map_err(|errors| match anchormix_bounds::rewriting::read(&text) {
         Some(Ok(_)) => Failure::usage(format!("{name} is a rewrite system, which only `cost` reads")),
         _ => source.faults(errors),
+    })
+}
+
+/// The warning that a program which starts at its first function never gets to its `main`.
+fn unused_main(text: &str, program: &Program) -> Option<Diagnostic> {
+    let at = ["\n(define (main ", "\n(define (main)"].iter().find_map(|start| text.find(start))? + "\n(define (".len();
+    let (entry, is_main) = (&program[program.entry], |id: &FunctionId| program[*id].name.as_str() == "main");
+    (!program.is_script && !program.reachable().iter().any(is_main)).then(|| {
+        let message = format!("the entry is `{}`, because it is the first function", entry.name);
+        let warning = Diagnostic::new(Severity::Warning, message).label(entry.span, "this is the entry");
+        warning.label(Span::new(at..at + "main".len()), "nothing calls this").help("write --entry main to start there")
     })
 }
 
@@ -84,7 +99,11 @@ pub fn value(text: &str, name: &str, folder: &Path) -> Outcome<Value> {
         .strip_prefix('\'')
         .map(|rest| rest.strip_suffix('\'').filter(|it| !it.ends_with("#\\")).unwrap_or(rest));
     let value = Source::new(name, unquoted.unwrap_or(text).into()).datum()?;
-    if unquoted.is_some() {
+    if matches!(value, Value::Symbol(_)) && text.contains(['.', '/']) && folder.join(text).is_file() {
+        let warning =
+            Diagnostic::new(Severity::Warning, format!("{name} is the symbol {text}, not what is in that file"));
+        report::warn(&Source::default(), &warning.help(format!("write @{text} to read the file")));
+    } else if unquoted.is_some() {
         let warning = Diagnostic::new(Severity::Warning, format!("{name} needs no quote mark, and is read without it"));
         report::warn(&Source::default(), &warning.help("write (quote DATUM) if the quotation is part of the value"));
     }

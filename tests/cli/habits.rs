@@ -44,3 +44,11 @@ fn programs_as_data_get_no_warning() {
         assert_eq!(Folder::with(ECHO).run(&["run", "p.scm", typed]).err, "", "{typed}");
     }
 }
+
+#[test]
+fn a_forgotten_at_sign_or_entry_is_pointed_out() {
+    let folder = Folder::with("(define (helper x) x)\n(define (main x) (helper x))");
+    let warnings = folder.run(&["run", "p.scm", "p.scm"]).err;
+    assert!(warnings.contains("write @p.scm") && warnings.contains("write --entry main"), "{warnings}");
+    assert_eq!(folder.run(&["run", "p.scm", "--entry", "helper", "a.b"]).err, "");
+}

@@ -183,3 +183,17 @@ fn a_proof_that_counts_on_integers_is_dropped_at_another_number() {
         assert_eq!(folder.ok(&["specialize", "p.scm", n]), "(define (bits x) (* (* x 2) 2))\n");
     }
 }
+
+#[test]
+fn what_may_change_or_circle_unseen_proves_nothing() {
+    let walk = "(define (walk p) (if (pair? p) (walk (cdr p)) 0))";
+    for entry in [
+        "(define (main a b) (set-cdr! a a) (walk b))",
+        "(define (main) (walk (read)))",
+        "(define (main n) (and (exact-integer? n) (if (eq? (+ n 0 1) (+ n 1)) 0 (main n))))",
+        "(define (main s) (define (a?) (char=? (string-ref s 0) #\\a))
+           (when (a?) (string-set! s 0 #\\b) (unless (a?) (string-set! s 0 #\\a) (main s))))",
+    ] {
+        assert_ne!(check(&format!("{entry} {walk}"))["verdict"], "terminates", "{entry}");
+    }
+}

@@ -144,3 +144,30 @@ fn a_top_level_object_may_hold_a_value_that_is_read_at_run_time() {
     folder.ok(&["specialize", "--script", "p.scm", "-o", "r.scm"]);
     assert_eq!(folder.shell("echo 1 | anchormix run --script r.scm").out, "#(1 2)");
 }
+
+#[test]
+fn a_write_is_seen_by_whatever_way_the_object_got_to_it() {
+    for way in [
+        "(begin (hash-table-set! table 'a p) (hash-table-ref table 'a))",
+        "(hash-table-ref/default table x p)",
+        "(begin (hash-table-set! table 'a p) (cdar (hash-table->alist table)))",
+        "(apply values (list p))",
+        "(call-with-values (lambda () (apply values (list 0 p))) (lambda (a b) b))",
+        "(car (map values (list p)))",
+        "((make-parameter p))",
+        "(force (delay p))",
+        "(unbox (box p))",
+        "(guard (e (#t (car (error-object-irritants e)))) (error \"no\" p))",
+        "(apply append (list '() p))",
+    ] {
+        let start = "(define (main x) (let ((table (make-hash-table)) (p (list 1)))";
+        let folder = Folder::with(format!("{start} (set-car! {way} x) (car p)))"));
+        for mode in [&[][..], &["--proved-only"], &["--classic"]] {
+            folder.ok(&[&["specialize", "p.scm", "-o", "r.scm"], mode].concat());
+            assert_eq!(folder.ok(&["run", "r.scm", "--entry", "main", "7"]), "7\n", "{way} {mode:?}");
+        }
+        folder
+            .write("p.scm", format!("{start} (set-cdr! {way} p) (let walk ((p p)) (if (pair? p) (walk (cdr p)) 0))))"));
+        assert_eq!(folder.json(&["check", "p.scm"])["verdict"], "unknown", "{way}");
+    }
+}

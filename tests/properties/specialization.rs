@@ -135,12 +135,12 @@ fn proved_on_closures() {
 
 #[test]
 fn guarded_on_first_order() {
-    holds(Dialect::FirstOrder, Mode::Guarded, |it| vec![(&it.guarded, 15), (&it.exhausted, 5)]);
+    holds(Dialect::FirstOrder, Mode::Guarded, |it| vec![(&it.guarded, 12), (&it.exhausted, 5)]);
 }
 
 #[test]
 fn guarded_on_closures() {
-    holds(Dialect::HigherOrder, Mode::Guarded, |it| vec![(&it.guarded, 15), (&it.exhausted, 5)]);
+    holds(Dialect::HigherOrder, Mode::Guarded, |it| vec![(&it.guarded, 12), (&it.exhausted, 5)]);
 }
 
 #[test]

@@ -110,7 +110,7 @@ const TESTS: &[&str] = &[
 const AROUND: &str = "(define counter 0) (define turns 0) (define bag '()) (define shared (make-vector 3 0))
 (define chain (list 4 5)) (define table (make-eqv-hashtable)) (hashtable-set! table 1 9)
 (define text (make-string 3 #\\a)) (define later (lambda () counter))
-(define (show x) (display x) (display '-))
+(define boxes (make-eqv-hashtable)) (define (show x) (display x) (display '-))
 ";
 
 struct Generator {
@@ -180,9 +180,17 @@ impl Generator {
             ('I', _) if depth == 0 || self.tape.below(2) == 0 => (&["$I", "$I", "p0", "p1", "1", "2"], false),
             ('I', _) => (INTEGERS, false),
             ('V', _) => (&["(vector I 0 I)", "(make-vector 3 I)", "(if T V V)", "(if (pair? bag) (car bag) V)"], true),
-            ('P', _) => {
-                (&["(list I)", "(cons I P)", "(if T P P)", "(let ((p P)) (if (pair? (cdr p)) (cdr p) p))"], true)
-            }
+            ('P', _) => (
+                &[
+                    "(list I)",
+                    "(cons I P)",
+                    "(if T P P)",
+                    "(let ((p P)) (if (pair? (cdr p)) (cdr p) p))",
+                    "(begin (hashtable-set! boxes 1 P) (hashtable-ref boxes J P))",
+                    "(apply values (list P))",
+                ],
+                true,
+            ),
             ('C', _) => {
                 (&["(lambda () S I)", "(let ((n I)) (lambda () (set! n (+ n I)) n))", "(if T C C)"], depth == 0)
             }

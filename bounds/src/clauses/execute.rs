@@ -358,13 +358,13 @@ impl Executor<'_> {
                 let then = path.clause.open(term, Constructor::Pair, 2).map(|_| (path, truth(true)));
                 return Some(then.into_iter().chain(may_be_other.then(|| (otherwise, truth(false)))).collect());
             }
-            (IsNull, [term]) => return Some(self.compare(path, term, &Term::Constant(Value::Null))),
-            (Eq | Eqv, [a, b]) => return Some(self.compare(path, a, b)),
+            (IsNull, [term]) => return Some(self.compare(path, primitive, term, &Term::Constant(Value::Null))),
+            (Eq | Eqv, [a, b]) => return Some(self.compare(path, primitive, a, b)),
             (Equal, [a, b]) => {
                 if !is_atom(a) && !is_atom(b) {
                     self.step(&mut path, id, Operation::Primitive(Equal), terms);
                 }
-                return Some(self.compare(path, a, b));
+                return Some(self.compare(path, primitive, a, b));
             }
             (Less | Greater, [a, b]) if path.clause.is_same(a, b, path.clause.steps.len()) => truth(false),
             (_, [Term::Constant(value)]) if primitive.is_type_test() => {
@@ -376,7 +376,7 @@ impl Executor<'_> {
     }
 
     /// The outcomes of a comparison that passes only for equal values.
-    fn compare(&self, mut path: Path, a: &Term, b: &Term) -> Vec<(Path, Term)> {
+    fn compare(&self, mut path: Path, primitive: Primitive, a: &Term, b: &Term) -> Vec<(Path, Term)> {
         let mut equal = path.clone();
         let clause = &mut equal.clause;
         match (a, b) {
@@ -405,6 +405,7 @@ impl Executor<'_> {
             clause.comparisons.push(Comparison {
                 operands: [a.clone(), b.clone()],
                 is_equal,
+                is_identity: primitive == Primitive::Eq,
                 time: clause.steps.len(),
             });
         }

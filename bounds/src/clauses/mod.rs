@@ -107,6 +107,8 @@ pub struct Comparison {
     pub operands: [Term; 2],
     /// The outcome.
     pub is_equal: bool,
+    /// Whether it is `eq?`, which may tell a large integer from itself.
+    pub is_identity: bool,
     time: usize,
 }
 

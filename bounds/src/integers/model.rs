@@ -279,8 +279,9 @@ impl<'a> Model<'a> {
         for &Condition { parameter: (function, slot), least } in conditions {
             let position =
                 self.quantities(function).iter().position(|it| *it == Quantity::Of(Part::whole(slot), Norm::Integer));
-            rule.constraints
-                .extend(position.zip(least).map(|(at, least)| &rule.head.arguments[at] - i128::from(least)));
+            // A quantity that is newer than the rule is in it after the next round.
+            let value = position.and_then(|at| rule.head.arguments.get(at));
+            rule.constraints.extend(value.zip(least).map(|(value, least)| value - i128::from(least)));
         }
         rule
     }

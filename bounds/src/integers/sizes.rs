@@ -151,7 +151,10 @@ impl Path<'_> {
             };
             let is_other_number =
                 |term: &Term| matches!(term, Term::Constant(value) if !matches!(value, Value::Fixnum(_)));
-            let are_numbers = !is_other_number(a) && !is_other_number(b) && self.is_integer(a) && self.is_integer(b);
+            let is_small = |term: &Term| matches!(term, Term::Constant(Value::Fixnum(n)) if i32::try_from(*n).is_ok());
+            let is_telling = comparison.is_equal || !comparison.is_identity || is_small(a) || is_small(b);
+            let are_numbers =
+                is_telling && !is_other_number(a) && !is_other_number(b) && self.is_integer(a) && self.is_integer(b);
             if are_numbers {
                 let difference = integer(self, a) - &integer(self, b);
                 self.note_sign(&difference, [!comparison.is_equal, comparison.is_equal, !comparison.is_equal]);

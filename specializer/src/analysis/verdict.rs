@@ -119,13 +119,15 @@ impl Termination {
         let may_count = |it: Counting| exactness.has_exact_operands(program, it.counter.0, it.test);
         // An integer, or the length of a vector, does not change with the object that it was read from.
         let changed = objects.written.values().fold(Store::NONE, |all, (kinds, _)| all | *kinds);
-        let changes_pairs = changed.intersects(Store::PAIRS);
-        let may_rank = |parameter| !changes_pairs || has_size(parameter);
+        // What is read may be circular.
+        let has_unsteady_lists =
+            changed.intersects(Store::PAIRS) || program.primitives().any(|it| it.0 == Primitive::Read);
+        let may_rank = |parameter| !has_unsteady_lists || has_size(parameter);
         let integers = Integers {
-            view: if changes_pairs { &divided } else { &whole },
+            view: if has_unsteady_lists { &divided } else { &whole },
             graph: &graph,
             flow,
-            changed: if changes_pairs { Store::NONE } else { changed },
+            changed: if has_unsteady_lists { Store::NONE } else { changed },
             ambition: Ambition::VERDICT,
             checks_comparisons: false,
             offers: &offers.concat(),

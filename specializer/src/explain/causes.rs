@@ -196,6 +196,13 @@ impl<'a> Explainer<'a> {
                     let Some(leaf) = self.part(*operand, |part| division.flow.is_dynamic(part)) else { return };
                     leaf
                 }
+                Cause::Effect | Cause::Written(_) | Cause::Global
+                    if !std::ptr::eq(division, &self.analysis.division)
+                        && self.analysis.division.flow.keeps_state() =>
+                {
+                    return explanation
+                        .step(span, "this has to do with state, which no proof follows and the static store may keep");
+                }
                 Cause::Effect => {
                     return explanation.step(span, "this has an effect, or looks at state, so it waits for run time");
                 }

@@ -3,9 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use anchormix_language::diagnostic::Span;
 use anchormix_language::expand::{NoFiles, Options};
 use anchormix_language::print;
 use anchormix_language::reader::{self, Syntax};
+use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use anchormix_specializer::analysis::verdict::{Termination, Verdict};
 use anchormix_specializer::analysis::{Analysis, Mode, Time};
@@ -24,7 +26,7 @@ use crate::cli::{Outcome, report};
 /// What `--bless` records, and how much was compared.
 pub struct Results {
     pub verdict: Verdict,
-    /// By `FUNCTION.PARAMETER`, for the user's functions that the entry reaches.
+    /// By `FUNCTION.PARAMETER`, for the functions that the user has named and the entry reaches.
     pub times: BTreeMap<String, Time>,
     pub memoized: BTreeSet<String>,
     pub residual: String,
@@ -60,7 +62,7 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     let results = judge.results(termination.verdict, &residual.text);
     if !is_blessing {
         judge.verdict(&termination);
-        judge.times()?;
+        judge.times();
         judge.specialization_points(&results.memoized);
         judge.snapshot(folder, &residual.text)?;
     }
@@ -115,7 +117,11 @@ impl Judge<'_> {
         {
             let function = &self.subject.program[summary.function];
             results.memoized.extend(summary.memoized.then(|| function.name.to_string()));
-            let parameters = function.parameters().iter().zip(summary.parameters).filter(|_| function.is_users());
+            // A name that a macro or the expander has made may change with any edit.
+            let is_written = |name: Symbol, span: Span| self.source.text.get(span.range()) == Some(name.as_str());
+            let is_lasting = function.is_users() && is_written(function.name, function.span);
+            let parameters = function.parameters().iter().zip(summary.parameters);
+            let parameters = parameters.filter(|(it, _)| is_lasting && is_written(it.name, it.span));
             results.times.extend(
                 parameters.map(|(parameter, (time, _))| (format!("{}.{}", function.name, parameter.name), time)),
             );
@@ -130,10 +136,13 @@ impl Judge<'_> {
         }
     }
 
-    fn times(&mut self) -> Outcome {
+    fn times(&mut self) {
         let summaries = self.subject.summaries(self.analysis);
         for (path, expected) in self.case.times.iter().flatten() {
-            let (function, index) = self.subject.parameter(path)?;
+            let Ok((function, index)) = self.subject.parameter(path) else {
+                self.complain(format!("there is no parameter {path}; --bless records today's"), None);
+                continue;
+            };
             let time = summaries
                 .iter()
                 .find(|it| it.function == function && !it.variants.is_empty())
@@ -151,7 +160,6 @@ impl Judge<'_> {
                 );
             }
         }
-        Ok(())
     }
 
     fn specialization_points(&mut self, found: &BTreeSet<String>) {

@@ -24,9 +24,14 @@ impl Flow {
             }
         }
         for (&origin, &(kinds, (writer, at))) in &objects.written {
-            // Whether an input has an object of another kind is not known until its value is. A verdict is for all.
-            let may_circle = if for_specialization { Store::PAIRS } else { Store::PAIRS | Store::VECTORS };
-            let is_certain = !matches!(origin, Origin::Input(_)) || kinds.intersects(may_circle);
+            // Whether an input has an object of another kind is not known until its value is.
+            let is_certain = !matches!(origin, Origin::Input(_)) || kinds.intersects(Store::PAIRS);
+            // A verdict is for all inputs, and they may share their parts.
+            if matches!(origin, Origin::Input(_)) && !for_specialization {
+                let cause = Cause::Written(self.at(writer, at));
+                (0..program[program.entry].arity)
+                    .for_each(|it| self.leave_objects(program, Origin::Input(it), cause.clone()));
+            }
             let is_spread = matches!(origin, Origin::Expression(id, at) if matches!(program[id][at], Expr::Spread(..)));
             if is_certain && (!self.keeps_state() || is_spread || objects.circular.contains(&origin)) {
                 self.leave_objects(program, origin, Cause::Written(self.at(writer, at)));

@@ -238,11 +238,21 @@ impl<'a> Tracer<'a> {
             (Primitive::CellRef, &[cell]) => {
                 self.flow.connect(cell, Use::Select(slot(Constructor::Vector, None), result))
             }
-            (_, &[object, .., value]) if row.writes.intersects(Store::PAIRS | Store::VECTORS | Store::CELLS) => {
+            (Primitive::Values, &[list]) if is_spread => {
+                // One value is itself.
+                let parts = self.flow.point(self.flow.place(result));
+                self.add_parts(list, parts);
+                self.flow.connect(parts, Use::Flow(result));
+                let several = self.flow.add_site(Constructor::Values, None, &[parts], result);
+                self.flow.sites[several.index()].uniform = true;
+            }
+            (_, &[object, .., value])
+                if row.writes.intersects(Store::PAIRS | Store::VECTORS | Store::CELLS) && !row.controls =>
+            {
                 let constructor = if row.writes == Store::PAIRS { Constructor::Pair } else { Constructor::Vector };
                 self.flow.connect(object, Use::Store(slot(constructor, index), value));
             }
-            _ if row.reads == Store::TABLES || row.writes == Store::TABLES => {
+            _ if (row.reads | row.writes).intersects(Store::TABLES) && !row.controls => {
                 self.add_exchange(self.tables, operands, result)
             }
             _ if row.controls || row.size == SizeRule::Never || row.reads.is_empty() && takes_conditions(primitive) => {

@@ -283,6 +283,12 @@ impl<'a> Runner<'a> {
                 return Some(nothing);
             }
             _ if row.uses_port || row.controls => return None,
+            // Systems do not agree on this.
+            (Eq, [Vague::Known(a), Vague::Known(b)], _)
+                if a.is_number() && a.eqv(b) && !matches!(a, Value::Fixnum(n) if i32::try_from(*n).is_ok()) =>
+            {
+                return None;
+            }
             (Cell, [content], Some(turn)) => {
                 let cell = Value::cell(Value::Unspecified);
                 turn.new_cells.push(cell.address()?);
