@@ -25,10 +25,11 @@ bench:
 
 # Needs cargo-fuzz. Ten minutes for each target, starting from the samples and the tests.
 fuzz:
-	mkdir -p fuzz/corpus/scheme fuzz/corpus/two_level fuzz/corpus/expander
+	mkdir -p fuzz/corpus/scheme fuzz/corpus/two_level fuzz/corpus/expander fuzz/corpus/ocaml
 	cargo fuzz run --sanitizer none scheme fuzz/corpus/scheme samples -- -max_total_time=600
 	cargo fuzz run --sanitizer none two_level fuzz/corpus/two_level tests/fixtures -- -max_total_time=600
 	cargo fuzz run --sanitizer none expander fuzz/corpus/expander tests/cli/scripts -- -max_total_time=600
+	cargo fuzz run --sanitizer none ocaml fuzz/corpus/ocaml language/library/ocaml -- -max_total_time=600
 
 install:
 	cargo install --path . --locked

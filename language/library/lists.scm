@@ -1,6 +1,7 @@
 ;; SRFI 1, sorting, and other procedures on lists and vectors. A procedure whose name ends in ! may reuse its argument,
 ;; and none of them does.
 
+(alias length %list-length)
 (alias car first)
 (alias cdr rest)
 (alias cadr second)

@@ -14,6 +14,7 @@ mod link;
 pub mod names;
 pub mod number;
 pub mod object;
+pub mod ocaml;
 pub mod outside;
 pub mod primitive;
 pub mod print;

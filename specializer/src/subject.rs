@@ -3,8 +3,8 @@
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::expand::{self, Files, NoFiles, Options};
 use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Program, VariableId};
-use anchormix_language::reader;
 use anchormix_language::value::Value;
+use anchormix_language::{ocaml, reader};
 
 use crate::analysis::bounded::Parameter;
 use crate::analysis::verdict::Termination;
@@ -55,6 +55,10 @@ impl Subject {
 
     /// Reads either kind of program, whose first file is `text`.
     pub fn read(text: &str, options: &Options, files: &mut dyn Files) -> Result<Subject, Vec<Diagnostic>> {
+        if ocaml::is_named(options.name) {
+            let expand::Loaded { program, warnings } = ocaml::load(text, options)?;
+            return Ok(Subject { program, warnings, declarations: None });
+        }
         let forms = reader::read(text)?;
         if !two_level::is_two_level(&forms) {
             let expand::Loaded { program, warnings } = expand::expand(text, &forms, options, files)?;

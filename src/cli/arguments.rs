@@ -83,7 +83,7 @@ Examples:
     /// Infer polynomial bounds on how large values get, in a Scheme program or a .oo file
     #[command(after_help = "Example:\n  anchormix size samples/bounds/division.scm")]
     Size(Size),
-    /// Infer a polynomial bound on running time, for a Scheme program or a term rewrite system
+    /// Infer a polynomial bound on running time, for a program or a term rewrite system
     #[command(
         after_help = "Examples:\n  anchormix cost samples/bounds/queue.ari\n  anchormix cost sort.scm --emit-ari"
     )]
@@ -95,7 +95,7 @@ Examples:
 
 #[derive(Args)]
 pub struct ProgramFile {
-    /// A Scheme program or a two-level program; - is standard input
+    /// A Scheme program, an OCaml program in a .ml file, or a two-level program; - is standard input
     pub file: PathBuf,
     /// Start at this function, not the first one
     #[arg(long, value_name = "NAME")]

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use anchormix_bounds::cost::order;
+use anchormix_bounds::cost::program::Language;
 use anchormix_language::diagnostic::Severity;
-use anchormix_language::print;
 use anchormix_language::value::Value;
+use anchormix_language::{ocaml, print};
 use anchormix_specializer::analysis::Analysis;
 use anchormix_specializer::explain;
 use anchormix_specializer::specialize::{Limits, Specialized, specialize};
@@ -41,18 +41,20 @@ pub fn main(arguments: &Specialize) -> Outcome {
     if arguments.stats {
         output::note(statistics.text());
     }
-    let degrees = arguments.cost.then(|| {
+    let costs = arguments.cost.then(|| {
         // With its inputs in place, the source too is measured in the size of the dynamic input alone.
         let specialized = Subject::load(&text, None).map_or(residual.program, |it| it.program);
-        [subject.with_inputs(&values), specialized]
-            .map(|program| cost::of_program(&program, &SearchFlags::BRIEF).degree)
+        let [before, after] =
+            if ocaml::is_named(&source.name) { [Language::Ocaml, Language::FromOcaml] } else { [Language::Scheme; 2] };
+        let flags = SearchFlags::BRIEF;
+        [(subject.with_inputs(&values), before), (specialized, after)]
+            .map(|(program, language)| cost::of_program(&program, language, &flags, flags.deadline()))
     });
-    if let Some([before, after]) = degrees.map(|both| both.map(|degree| degree.map_or("no bound found".into(), order)))
-    {
+    if let Some([before, after]) = costs.as_ref().map(|both| both.each_ref().map(cost::Finding::summary)) {
         output::note(format_args!("cost before: {before}\ncost after: {after}\n"));
     }
     let warnings = residual.warnings.iter().map(|warning| report::warning_json(&source, warning)).collect();
-    let text = if arguments.json { output::json(&statistics.json(text, degrees, warnings)) } else { text };
+    let text = if arguments.json { output::json(&statistics.json(text, costs, warnings)) } else { text };
     output::deliver(arguments.output.as_deref(), &text, inputs)
 }
 
@@ -127,14 +129,17 @@ impl Statistics {
     fn json(
         &self,
         residual: String,
-        degrees: Option<[Option<usize>; 2]>,
+        costs: Option<[cost::Finding; 2]>,
         warnings: Vec<serde_json::Value>,
     ) -> serde_json::Value {
         let functions: Vec<_> =
             self.functions.iter().map(|(name, count)| json!({ "name": name, "residual_functions": count })).collect();
         let seconds: serde_json::Map<_, _> =
             self.times.iter().map(|(phase, time)| (phase.to_string(), time.as_secs_f64().into())).collect();
-        let cost = degrees.map(|[before, after]| json!({ "before": before, "after": after }));
+        let cost = costs.map(|[before, after]| {
+            let also_counts = json!({ "before": before.also_counted(), "after": after.also_counted() });
+            json!({ "before": before.degree, "after": after.degree, "also_counts": also_counts })
+        });
         json!({ "residual": residual, "cost": cost, "functions": functions, "guards": self.guards, "warnings": warnings, "seconds": seconds })
     }
 }

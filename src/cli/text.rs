@@ -52,12 +52,20 @@ fn decode(bytes: Vec<u8>) -> Result<String, (String, &'static str)> {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => return Err((String::new(), "is not text in UTF-8 or UTF-16")),
         [0xff, 0xfe, ..] | [1..0x80, 0, ..] => units(u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, ..] => units(u16::from_be_bytes)?,
+        _ if declares_latin_1(&bytes) => bytes.iter().copied().map(char::from).collect(),
         _ => String::from_utf8(bytes).map_err(|error| {
             let before = String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]).into_owned();
             (normalize(before), "is not UTF-8: it may be in a legacy code page such as Windows-1252")
         })?,
     };
     Ok(normalize(text))
+}
+
+/// Whether `bytes` start with an XML declaration that names ISO-8859-1.
+fn declares_latin_1(bytes: &[u8]) -> bool {
+    let declaration = bytes.strip_prefix(b"<?xml").and_then(|rest| rest.split(|byte| *byte == b'>').next());
+    let declaration = String::from_utf8_lossy(declaration.unwrap_or_default()).to_lowercase();
+    declaration.split(['"', '\'']).any(|value| ["iso-8859-1", "iso_8859-1", "latin1"].contains(&value))
 }
 
 fn normalize(mut text: String) -> String {

@@ -49,4 +49,5 @@ fn executables() {
 fn bounds() {
     follow("docs/size.md");
     follow("docs/cost.md");
+    follow("docs/ocaml.md");
 }

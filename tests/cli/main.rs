@@ -17,6 +17,7 @@ mod integers;
 mod language;
 mod mixed;
 mod native;
+mod ocaml;
 mod printing;
 mod programs;
 mod regression;

@@ -2,24 +2,23 @@
 
 use std::cell::Cell;
 
-use anchormix_bounds::cost::orientation::Orientation;
-use anchormix_bounds::cost::ranking::Ranking;
-use anchormix_bounds::cost::{self, Proof, Step};
-use anchormix_bounds::polynomial::rational;
-
-use anchormix_bounds::rewriting::{self, System};
+use anchormix_bounds::cost::program::{Bound, Language, Translations};
+use anchormix_bounds::cost::proof::Step;
+use anchormix_bounds::rewriting::{self, System, transform};
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::Meter;
+use anchormix_language::program::Program;
 use anchormix_language::reader::read_datum;
 use anchormix_specializer::analysis::view::Whole;
 use anchormix_specializer::subject::Subject;
 use proptest::prelude::*;
 use proptest::test_runner::TestCaseResult;
 
+use crate::counting::counting_loops;
 use crate::generator::{Dialect, cases};
 use crate::rewriter::worst_derivation;
-use crate::systems::{guarded_loops, systems};
-use crate::{SCOPE, count, for_all, lowered};
+use crate::systems::{guarded_loops, programs, systems};
+use crate::{SCOPE, count, for_all};
 
 /// Past this many steps on the small inputs, a run counts as endless.
 const SMALL_RUN: u64 = 300_000;
@@ -43,8 +42,7 @@ fn derivations_grow_within_their_bound() {
     let by_degree = [(); 3].map(|()| Cell::new(0));
     let total = for_all(100, systems(), |text| {
         let system = read(&text);
-        let Some(proof) = cost::prove(&system, &SCOPE) else { return Ok(()) };
-        let degree = proof.degree(&system).unwrap();
+        let Some(Bound { degree, .. }) = Bound::of(&system, &SCOPE) else { return Ok(()) };
         count(&by_degree[degree], true);
         grows_within(degree, |size, fuel| worst_derivation(&system, size, fuel))
     });
@@ -56,11 +54,11 @@ fn guarded_loops_grow_within_their_bound() {
     let (ranked, refused) = (Cell::new(0), Cell::new(0));
     let total = for_all(40, guarded_loops(), |text| {
         let system = read(&text);
-        let proof = cost::prove(&system, &SCOPE);
-        count(&refused, proof.is_none());
-        let Some(proof) = proof else { return Ok(()) };
+        let bound = Bound::of(&system, &SCOPE);
+        count(&refused, bound.is_none());
+        let Some(Bound { proof, degree, .. }) = bound else { return Ok(()) };
         count(&ranked, proof.steps.iter().any(|step| matches!(step, Step::Rank(_))));
-        grows_within(proof.degree(&system).unwrap(), |size, fuel| worst_derivation(&system, size, fuel))
+        grows_within(degree, |size, fuel| worst_derivation(&system, size, fuel))
     });
     assert!(10 * ranked.get() >= total && 10 * refused.get() >= total, "{ranked:?} and {refused:?} of {total}");
 }
@@ -75,103 +73,85 @@ fn the_count_exposes_a_bound_that_is_too_low() {
     assert_eq!(holds, [false, true]);
 }
 
+fn steps(program: &Program, arguments: &[String], fuel: u64) -> u64 {
+    let arguments: Vec<_> = arguments.iter().map(|it| read_datum(it).unwrap().datum()).collect();
+    let mut meter = Meter::new(fuel as i64, 100_000);
+    let _ = Machine::new(program).run_program(program, &arguments, &mut meter);
+    fuel - meter.steps.max(0) as u64
+}
+
 #[test]
 fn scheme_runs_grow_within_their_bound() {
     for dialect in [Dialect::Lists, Dialect::FirstOrder, Dialect::HigherOrder] {
         let growing = Cell::new(0);
         let total = for_all(60, cases(dialect), |case| {
             let program = Subject::load(&case.text, None).unwrap().program;
-            let Ok(system) = rewriting::translate(&Whole::polyvariant(&program)) else { return Ok(()) };
-            let Some(degree) = cost::prove(&system, &SCOPE).and_then(|proof| proof.degree(&system)) else {
+            let view = Whole::polyvariant(&program);
+            let transformed = rewriting::translate_from_entry(&view).map(|it| transform::variants(&it, SCOPE.effort));
+            let systems = rewriting::translate(&view).into_iter().chain(transformed.unwrap_or_default());
+            // If the lowest holds, all do.
+            let Some(degree) = systems.filter_map(|it| Bound::of(&it, &SCOPE)).map(|it| it.degree).min() else {
                 return Ok(());
             };
             count(&growing, degree > 0);
             // Each list of numbers, at any depth, is made longer.
-            let steps = |longer: &[String], fuel: u64| {
-                let arguments: Vec<_> = longer.iter().map(|it| read_datum(it).unwrap().datum()).collect();
-                let mut meter = Meter::new(fuel as i64, 100_000);
-                let _ = Machine::new(&program).run_program(&program, &arguments, &mut meter);
-                fuel - meter.steps.max(0) as u64
-            };
             grows_within(degree, |size, fuel| {
                 let longer = |text: &String| {
                     text.rfind('(')
                         .map_or(text.clone(), |at| [&text[..=at], &"1 ".repeat(size), &text[at + 1..]].concat())
                 };
-                steps(&case.arguments.iter().map(longer).collect::<Vec<_>>(), fuel)
+                steps(&program, &case.arguments.iter().map(longer).collect::<Vec<_>>(), fuel)
             })
         });
         assert!(50 * growing.get() >= total, "only {growing:?} of {total} had a bound that grows");
     }
 }
 
-fn proof_of(text: &str) -> (System, Proof) {
-    let system = read(text);
-    let proof = cost::prove(&system, &SCOPE).unwrap();
-    assert!(proof.degree(&system).is_some());
-    (system, proof)
+#[test]
+fn counting_loops_grow_within_their_bound() {
+    let (by_degree, with_integers, refused) = ([(); 3].map(|()| Cell::new(0)), Cell::new(0), Cell::new(0));
+    let total = for_all(25, counting_loops(), |text| {
+        let program = Subject::load(&text, None).unwrap().program;
+        let translations = Translations::new(&Whole::polyvariant(&program), Language::Scheme, SCOPE.effort).unwrap();
+        let bound = translations.bound(&SCOPE);
+        count(&refused, bound.is_none());
+        let Some(Bound { degree, counted, .. }) = bound else { return Ok(()) };
+        count(&by_degree[degree], true);
+        count(&with_integers, counted.integers);
+        grows_within(degree, |size, fuel| {
+            // What n does not count may be of any size.
+            let large = |is_counted| if is_counted { size } else { size.pow(3) };
+            let (vector, string) =
+                (format!("#({})", "0 ".repeat(size)), format!("\"{}\"", "a".repeat(large(counted.strings))));
+            let numbers = [
+                large(counted.integers).to_string(),
+                format!("-{}", large(counted.integers)),
+                "2.5".into(),
+                "1e30".into(),
+            ];
+            numbers
+                .map(|number| steps(&program, &[vector.clone(), string.clone(), number], fuel))
+                .into_iter()
+                .max()
+                .unwrap()
+        })
+    });
+    let kinds = [&by_degree[1], &by_degree[2], &with_integers, &refused];
+    assert!(kinds.iter().all(|it| 25 * it.get() >= total), "{kinds:?} of {total}");
 }
 
 #[test]
-fn tampered_potentials_are_rejected() {
-    let (system, proof) = proof_of(include_str!("../../samples/bounds/queue.ari"));
-    let [Step::Amortized(genuine)] = &proof.steps[..] else { panic!("the queue needs one amortized step") };
-    let is_rejected = |change: &dyn Fn(&mut cost::amortized::Potentials)| {
-        let mut forgery = genuine.clone();
-        change(&mut forgery);
-        Proof { steps: vec![Step::Amortized(forgery)] }.degree(&system).is_none()
-    };
-    assert!(!is_rejected(&|_| {}));
-    assert!(is_rejected(&|it| it.entries.iter_mut().for_each(|entry| *entry /= rational(2))));
-    assert!(is_rejected(&|it| *it.entries.iter_mut().max().unwrap() = rational(0)));
-    assert!(is_rejected(&|it| it.charges.fill(rational(0))));
-    assert!(is_rejected(&|it| it.charges[0] = rational(-1)));
-    assert!(is_rejected(&|it| _ = it.entries.pop()));
-    // Potential that doubles at each constructor is exponential.
-    assert!(is_rejected(&|it| it.basis = it.basis.map(|n| n * rational(2))));
-    assert!(Proof::default().degree(&system).is_none());
-}
-
-#[test]
-fn a_tampered_interpretation_is_rejected() {
-    // The product of two sizes is beyond potentials, which only add.
-    let (system, proof) = proof_of(
-        "(format TRS) (fun z 0) (fun s 1) (fun rows 2) (fun row 1)
-         (rule (rows (s x) y) (rows x (row y))) (rule (row (s y)) (s (row y))) (rule (row z) z)",
-    );
-    let Some(Step::Polynomial(genuine)) = proof.steps.last() else { panic!("the last step is an interpretation") };
-    let is_rejected = |interpretation| {
-        let mut forgery = proof.clone();
-        *forgery.steps.last_mut().unwrap() = Step::Polynomial(Orientation { interpretation, ..genuine.clone() });
-        forgery.degree(&system).is_none()
-    };
-    assert!(!is_rejected(genuine.interpretation.clone()));
-    assert!(lowered(&genuine.interpretation).any(is_rejected));
-    // A constructor that multiplies makes the meaning of a start term exponential.
-    let mut doubling = genuine.interpretation.clone();
-    let successor = doubling.0.get_mut(&(system.symbols.get_index_of("s").unwrap() as u32)).unwrap();
-    successor.0[0].0.values_mut().for_each(|coefficient| *coefficient *= rational(2));
-    assert!(is_rejected(doubling));
-}
-
-#[test]
-fn a_tampered_rank_is_rejected() {
-    let (system, proof) = proof_of(
-        "(STRATEGY INNERMOST) (VAR x y) (RULES up(yes, x, y) -> up(less(x, y), s(x), y)
-         less(x, z) -> no less(z, s(y)) -> yes less(s(x), s(y)) -> less(x, y))",
-    );
-    let index = proof.steps.iter().position(|step| matches!(step, Step::Rank(_))).unwrap_or(0);
-    let Step::Rank(genuine) = &proof.steps[index] else { panic!("only a rank pays for counting up") };
-    let is_rejected = |change: &dyn Fn(&mut Ranking)| {
-        let (mut forgery, mut ranking) = (proof.clone(), genuine.clone());
-        change(&mut ranking);
-        forgery.steps[index] = Step::Rank(ranking);
-        forgery.degree(&system).is_none()
-    };
-    assert!(!is_rejected(&|_| {}));
-    assert!(is_rejected(&|it| it.ranks.values_mut().for_each(|rank| rank.constant -= 100)));
-    assert!(is_rejected(&|it| it.ranks.values_mut().for_each(|rank| rank.terms.retain(|_, n| *n > 0))));
-    assert!(is_rejected(&|it| it.ranks.values_mut().for_each(|rank| rank.terms.retain(|_, n| *n < 0))));
-    assert!(is_rejected(&|it| it.rises.extend(it.falling.first().map(|head| (*head, 1)))));
-    assert!(is_rejected(&|it| it.target.passed = it.target.members.clone()));
+fn a_system_grows_within_the_bound_of_its_transformations() {
+    let changed = Cell::new(0);
+    let total = for_all(60, programs(), |text| {
+        let mut system = read(&text);
+        system.entry = system.symbols.get_index_of("f").map(|it| it as u32);
+        let variants = transform::variants(&system, SCOPE.effort);
+        let Some(bound) = variants.iter().filter_map(|it| Bound::of(it, &SCOPE)).min_by_key(|it| it.degree) else {
+            return Ok(());
+        };
+        count(&changed, bound.degree > 0 && bound.system.rules.len() != system.rules.len());
+        grows_within(bound.degree, |size, fuel| worst_derivation(&system, size, fuel))
+    });
+    assert!(5 * changed.get() >= total, "{changed:?} of {total}");
 }

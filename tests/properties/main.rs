@@ -2,6 +2,7 @@
 
 mod classes;
 mod costs;
+mod counting;
 mod definitions;
 mod generator;
 mod hosts;
@@ -9,6 +10,7 @@ mod interpreters;
 mod language;
 mod loops;
 mod native;
+mod proofs;
 mod rewriter;
 mod sizes;
 mod specialization;

@@ -62,5 +62,6 @@ pub fn worst_derivation(system: &System, size: usize, fuel: u64) -> u64 {
         rewriter.evaluate(start, &BTreeMap::new());
         fuel - rewriter.left[1]
     };
+    let starts = starts.filter(|start| system.entry.is_none_or(|entry| start.root() == Some(entry)));
     starts.map(|start| steps(&start, false).max(steps(&start, true))).max().unwrap()
 }

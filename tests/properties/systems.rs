@@ -79,3 +79,34 @@ pub fn guarded_loops() -> impl Strategy<Value = String> {
         text
     })
 }
+
+/// Systems that are like the translations of programs, and are never stuck: `g` makes closures, and `%apply` runs them.
+pub fn programs() -> impl Strategy<Value = String> {
+    tapes().prop_map(|mut tape| {
+        let mut text =
+            "(format TRS) (fun z 0) (fun s 1) (fun c 2) (fun f 2) (fun g 2) (fun h 2) (fun pick 2) (fun down 1)
+            (fun %apply 2) (fun same 0) (fun add 1) (fun both 2)
+            (rule (down z) z) (rule (down (s x)) x) (rule (down (c w x)) x) (rule (%apply same y) y) (rule (h z y) y)"
+                .to_owned();
+        let mut rule = |left: &str, choices: &[&str]| text += &format!("(rule {left} {})\n", tape.pick(choices));
+        rule(
+            "(f x y)",
+            &["(%apply (g x y) y)", "(%apply (g x x) z)", "(pick y (%apply (g x y) x))", "(h (pick x y) (h x x))"],
+        );
+        rule("(pick x y)", &["x", "y", "(c x x)", "(down y)"]);
+        rule("(%apply (add x) y)", &["(h x y)", "(s y)", "(pick x (h y y))", "(down y)"]);
+        rule(
+            "(%apply (both x w) y)",
+            &["(%apply x (%apply w y))", "(%apply w y)", "(c (%apply x y) (%apply w y))", "(%apply w (%apply w y))"],
+        );
+        rule("(g z y)", &["same", "(add y)"]);
+        for pattern in ["(s x)", "(c w x)"] {
+            rule(
+                &format!("(g {pattern} y)"),
+                &["(both (add y) (g x y))", "(both (g x y) (add z))", "(g x (s y))", "(add (h x y))"],
+            );
+            rule(&format!("(h {pattern} y)"), &["(s (h x y))", "(h x (s y))", "(h (down x) y)", "(pick y (h x y))"]);
+        }
+        text
+    })
+}

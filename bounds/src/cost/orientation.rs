@@ -1,26 +1,15 @@
-//! Polynomial interpretations of dependency tuples.
+//! The search for polynomial interpretations of dependency tuples.
 //!
-//! A call's meaning covers those of the calls that follow it, and a tuple with one to spare is paid. Constructors add up
-//! their arguments, so the meaning of a start term is a polynomial in its size. Only the rules that can evaluate an
-//! argument that matters, the usable ones, must not increase a meaning.
+//! Which rules are usable depends on which arguments the meanings mention, so the solver decides both at once.
 
 use indexmap::{IndexMap, IndexSet};
 
+use super::proof::Orientation;
 use super::tuples::Tuples;
 use crate::interpretation::{Inequality, Interpretation, Size, Symbol};
-use crate::polynomial::rational;
 use crate::rewriting::Term;
 use crate::rewriting::unify::Rules;
 use crate::search::{Effort, Lit, Search, Template};
-
-/// A certificate that pays for some of `target`.
-#[derive(Clone)]
-pub struct Orientation {
-    /// The tuples that it is about. It says nothing of those that cannot lead to them.
-    pub target: Vec<usize>,
-    /// The meanings of the system's symbols, and after those of each defined symbol as a call.
-    pub interpretation: Interpretation,
-}
 
 /// What an interpretation is sought among.
 #[derive(Clone, Copy)]
@@ -31,10 +20,12 @@ pub struct Shape {
     pub inner_degree: usize,
     /// The bits of a coefficient.
     pub bits: usize,
+    /// Whether the entry gets no meaning. The bound then is what its calls mean, which may have a higher degree.
+    pub is_entry_free: bool,
 }
 
 /// The symbol for a call of `symbol`.
-pub fn call_symbol(rules: &Rules, symbol: Symbol) -> Symbol {
+fn call_symbol(rules: &Rules, symbol: Symbol) -> Symbol {
     symbol + rules.definitions.len() as Symbol
 }
 
@@ -68,54 +59,11 @@ fn rule_inequality(rules: &Rules, index: usize) -> Inequality {
 }
 
 impl Orientation {
-    /// The checker: the degree of the bound, and the tuples that it pays for.
-    pub(super) fn check(&self, tuples: &Tuples) -> Option<(usize, Vec<usize>)> {
-        let (rules, meanings) = (&tuples.rules, &self.interpretation.0);
-        self.target.iter().all(|index| tuples.all().nth(*index).is_some()).then_some(())?;
-        let relevant = relevant(tuples, &self.target);
-        let regarded = |symbol: Symbol, term: &'_ Term| -> Vec<Term> {
-            let arguments = term.arguments().iter().zip(0..);
-            arguments
-                .filter(|(_, index)| meanings.get(&symbol).is_none_or(|it| it.mentions(*index)))
-                .map(|it| it.0.clone())
-                .collect()
-        };
-        let calls = relevant.iter().flat_map(|it| &it.1);
-        let mut pending: Vec<_> =
-            calls.flat_map(|call| regarded(call_symbol(rules, call.root().unwrap_or(0)), call)).collect();
-        let mut usable = IndexSet::new();
-        while let Some(term) = pending.pop() {
-            pending.extend(term.root().map(|root| regarded(root, &term)).unwrap_or_default());
-            pending.extend(
-                rules
-                    .applicable(&rules.capped(&term))
-                    .filter(|rule| usable.insert(*rule))
-                    .map(|rule| rules.system.rules[rule].right.clone()),
-            );
-        }
-        let mut degree = 0;
-        for (symbol, meaning) in meanings {
-            let mut terms = meaning.0.iter().flat_map(|alternative| &alternative.0);
-            let is_constructor = rules.definitions.get(*symbol as usize).is_some_and(Vec::is_empty);
-            terms
-                .all(|(monomial, n)| {
-                    *n >= rational(0)
-                        && (!is_constructor || monomial.is_empty() || (monomial.len() == 1 && *n <= rational(1)))
-                })
-                .then_some(())?;
-            (Some(*symbol) != tuples.sorted.stuck || meaning.0.iter().all(|it| it.0.is_empty())).then_some(())?;
-            degree = degree.max(if *symbol as usize >= rules.definitions.len() { meaning.degree() } else { 0 });
-        }
-        let inequalities: Vec<_> =
-            relevant.iter().map(|(index, calls)| tuple_inequality(tuples, *index, calls)).collect();
-        let usable: Vec<_> = usable.into_iter().map(|rule| rule_inequality(rules, rule)).collect();
-        self.interpretation.confirms_all(inequalities.iter().chain(&usable)).then_some(())?;
-        let paid = relevant.iter().zip(&inequalities).filter(|it| self.interpretation.confirms(&it.1.strict()));
-        Some((degree, paid.map(|it| it.0.0).collect()))
-    }
-
     /// Searches for one that pays for some unpaid tuple of `target`.
     pub(super) fn find(tuples: &Tuples, target: &[usize], shape: Shape, effort: Effort) -> Option<Orientation> {
+        let is_called = |(_, next)| tuples.tuple(next).left.root() == tuples.sorted.system.entry;
+        (!shape.is_entry_free || (tuples.sorted.system.entry.is_some() && !tuples.edges().any(is_called)))
+            .then_some(())?;
         let mut finder = Finder {
             rules: &tuples.rules,
             search: Search::new(effort, &Interpretation::default()),
@@ -126,7 +74,10 @@ impl Orientation {
         let (always, mut strictly) = (finder.search.fresh(), Vec::new());
         finder.search.require(&[always]);
         for (index, calls) in relevant(tuples, target) {
-            let inequality = tuple_inequality(tuples, index, &calls);
+            let mut inequality = tuple_inequality(tuples, index, &calls);
+            if shape.is_entry_free && tuples.tuple(index).left.root() == tuples.sorted.system.entry {
+                inequality.left = inequality.right.clone();
+            }
             finder.seek(&inequality);
             strictly.extend(
                 Some(finder.search.demand(&inequality)).filter(|_| target.contains(&index) && !tuples.is_paid(index)),
@@ -161,7 +112,7 @@ impl Finder<'_> {
         let (mut symbols, count) = (IndexSet::new(), self.rules.definitions.len() as Symbol);
         [&inequality.left, &inequality.right].iter().for_each(|side| side.symbols(&mut symbols));
         for symbol in symbols {
-            let Shape { degree, inner_degree, bits } = self.shape;
+            let Shape { degree, inner_degree, bits, .. } = self.shape;
             let (degree, bits, constant_bits) = match self.rules.definitions.get(symbol as usize) {
                 _ if self.search.knows(symbol) => continue,
                 None => (degree, bits, bits + 1),

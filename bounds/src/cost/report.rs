@@ -4,100 +4,114 @@ use std::collections::BTreeSet;
 
 use indexmap::IndexSet;
 
-use super::amortized::{Base, Potentials, Signature};
-use super::orientation::Orientation;
-use super::ranking::{Linear, Ranking};
-use super::refinement::Refinement;
-use super::tuples::Tuples;
-use super::{Proof, Step, order};
+use super::checker::Ledger;
+use super::order;
+use super::proof::{Base, Orientation, Outcome, Potentials, Proof, Ranking, Relation, Signature, Split, Step, Tuple};
+use crate::arithmetic::Linear;
 use crate::interpretation::Symbol;
 use crate::polynomial::{Monomial, Polynomial, Rational, rational};
-use crate::rewriting::System;
 use crate::rewriting::sorts::Sorted;
+use crate::rewriting::{System, Term};
 
-impl Proof {
-    /// One paragraph for each step, with the rules that it pays for.
-    pub fn paragraphs(&self, system: &System) -> Vec<String> {
-        let sorted = Sorted::new(system);
-        let (mut tuples, mut paid) = (Tuples::new(&sorted), IndexSet::new());
-        let mut newly_paid = |tuples: &Tuples| {
-            let open: IndexSet<_> = tuples.all().filter(|it| !tuples.is_paid(it.0)).map(|it| it.1.rule).collect();
-            let rules = system
-                .rules
-                .iter()
-                .enumerate()
-                .filter(|(index, rule)| rule.is_counted && !open.contains(index) && paid.insert(*index));
-            rules.map(|(_, rule)| format!("    {}\n", system.show_rule(rule))).collect::<String>()
-        };
-        let free = Some(newly_paid(&tuples)).filter(|rules| !rules.is_empty());
-        let mut paragraphs: Vec<_> = free
-            .map(|rules| format!("These rules are behind no loop, so they apply O(1) times:\n{rules}"))
-            .into_iter()
-            .collect();
-        for step in &self.steps {
-            let before = tuples.clone();
-            let bound = order(step.take(&sorted, &mut tuples).unwrap_or(0));
-            let mut text = match step {
-                Step::Amortized(potentials) => {
-                    format!("Annotated signatures give {bound}:\n{}", signatures(potentials, &sorted))
-                }
-                Step::Polynomial(orientation) => format!(
-                    "A polynomial interpretation gives {bound}; f# is the cost of a call of f:\n{}",
-                    meanings(orientation, &sorted.system)
-                ),
-                Step::Rank(ranking) => format!(
-                    "A ranking function gives {bound}; variables stand for their sizes:\n{}",
-                    ranks(ranking, &before)
-                ),
-                Step::Refine(refinement) => refined(refinement, &before),
-            };
-            match newly_paid(&tuples) {
-                rules if !rules.is_empty() => {
-                    text += &format!("  This pays for these rules, or for all that can lead to them:\n{rules}")
-                }
-                _ if !matches!(step, Step::Refine(_)) => {
-                    text += "  This pays for some uses of rules, and the steps below for the others.\n"
-                }
-                _ => {}
+/// One paragraph for each step of a confirmed `proof`, with the rules of `system` that it pays for.
+pub fn paragraphs(system: &System, proof: &Proof) -> Vec<String> {
+    let (sorted, mut paid) = (&proof.sorted, IndexSet::new());
+    let Some(mut ledger) = Ledger::open(system, sorted, &proof.tuples) else { return Vec::new() };
+    let mut newly_paid = |ledger: &Ledger| {
+        let open: IndexSet<_> =
+            ledger.tuples.iter().zip(&ledger.degrees).filter(|it| it.1.is_none()).map(|it| it.0.rule).collect();
+        let rules = system.rules.iter().enumerate();
+        let rules = rules.filter(|(index, rule)| rule.is_counted && !open.contains(index) && paid.insert(*index));
+        rules.map(|(_, rule)| format!("    {}\n", system.show_rule(rule))).collect::<String>()
+    };
+    let free = Some(newly_paid(&ledger)).filter(|rules| !rules.is_empty());
+    let mut paragraphs =
+        Vec::from_iter(free.map(|rules| format!("These rules are behind no loop, so they apply O(1) times:\n{rules}")));
+    for step in &proof.steps {
+        let before = ledger.tuples.clone();
+        let bound = order(ledger.take(step).map_or(0, |payment| payment.degree));
+        let mut text = match step {
+            Step::Amortized(potentials) => {
+                format!("Annotated signatures give {bound}:\n{}", signatures(potentials, sorted))
             }
-            paragraphs.push(text);
+            Step::Polynomial(orientation) => format!(
+                "A polynomial interpretation gives {bound}; f# is the cost of a call of f:\n{}",
+                meanings(orientation, &sorted.system)
+            ),
+            Step::Rank(ranking) => format!(
+                "A ranking function gives {bound}; variables stand for their sizes:\n{}",
+                ranks(ranking, &before, &sorted.system)
+            ),
+            Step::Relate(all) if all.is_empty() => continue,
+            Step::Relate(all) => {
+                let lines: String = all.iter().map(|it| relation(it, &sorted.system)).collect();
+                format!("These size relations hold, by induction over the rules:\n{lines}")
+            }
+            Step::Split(it, _) => split(*it, &before, &sorted.system),
+        };
+        match newly_paid(&ledger) {
+            rules if !rules.is_empty() => {
+                text += &format!("  This pays for these rules, or for all that can lead to them:\n{rules}")
+            }
+            _ if matches!(step, Step::Split(..) | Step::Relate(_)) => {}
+            _ => text += "  This pays for some uses of rules, and the steps below for the others.\n",
         }
-        paragraphs
+        paragraphs.push(text);
     }
+    paragraphs
 }
 
-fn refined(refinement: &Refinement, tuples: &Tuples) -> String {
-    let (Refinement::Narrow { tuple: index, .. } | Refinement::Instantiate(index)) = *refinement;
-    let show = |term| tuples.rules.system.show(term, &[]);
-    match *refinement {
-        Refinement::Narrow { call, .. } => format!(
+fn split(split: Split, tuples: &[Tuple], system: &System) -> String {
+    let show = |term| system.show(term, &[]);
+    match split {
+        Split::Narrow { tuple, call, .. } => format!(
             "In {}, the call {} is split by how its arguments can be rewritten.\n",
-            show(&tuples.tuple(index).left),
-            show(&tuples.tuple(index).calls[call])
+            show(&tuples[tuple].left),
+            show(&tuples[tuple].calls[call])
         ),
-        Refinement::Instantiate(_) => {
-            format!("{} is split by the calls that lead to it.\n", show(&tuples.tuple(index).left))
-        }
+        Split::Instantiate(tuple) => format!("{} is split by the calls that lead to it.\n", show(&tuples[tuple].left)),
     }
 }
 
-fn ranks(ranking: &Ranking, tuples: &Tuples) -> String {
+/// The terms of `linear` that have this `sign`, or all for zero.
+fn polynomial(linear: &Linear, sign: i128) -> Polynomial {
+    let terms = linear.terms.iter().map(|(variable, n)| ([*variable].into_iter().collect(), *n));
+    let terms = terms.chain([(Monomial::new(), linear.constant)]).filter(|(_, n)| *n != 0 && n.signum() != -sign);
+    Polynomial(
+        terms.map(|(monomial, n)| (monomial, Rational::from_integer((if sign < 0 { -n } else { n }).into()))).collect(),
+    )
+}
+
+fn relation(Relation { function, outcome, constraints }: &Relation, system: &System) -> String {
+    let arity = system.arity(*function) as u32;
+    let call = system.show(&Term::Apply(*function, (0..arity).map(Term::Variable).collect()), &[]);
+    let result = if let Outcome::Constant(it) = outcome { system.name(*it) } else { "a structure r" };
+    if constraints.iter().any(|it| it.terms.is_empty() && it.constant < 0) {
+        return format!("    {call} never gives {}\n", result.trim_end_matches(" r"));
+    }
+    let side = |it, sign| {
+        polynomial(it, sign).show(|variable| if variable < arity { format!("x{variable}") } else { "r".into() })
+    };
+    let claims: Vec<_> = constraints.iter().map(|it| format!("{} <= {}", side(it, -1), side(it, 1))).collect();
+    format!("    if {call} gives {result}, then {}\n", claims.join(", "))
+}
+
+fn ranks(ranking: &Ranking, tuples: &[Tuple], system: &System) -> String {
     let line = |(index, rank): (&usize, &Linear)| {
-        let terms = rank.terms.iter().map(|(variable, n)| ([*variable].into_iter().collect(), *n));
-        let terms = terms.chain([(Monomial::new(), rank.constant)]).filter(|term| term.1 != 0);
-        let rank = Polynomial(terms.map(|(monomial, n)| (monomial, Rational::from_integer(n.into()))).collect());
         let change = match ranking.rises.get(index) {
             Some(rise) => format!(", and then rises by at most {rise}"),
             None => if ranking.falling.contains(index) { ", and then falls" } else { "" }.into(),
         };
-        let left = tuples.rules.system.show(&tuples.tuple(*index).left, &[]);
+        let (left, rank) = (system.show(&tuples[*index].left, &[]), polynomial(rank, 0));
         format!("    {left} has the rank {}{change}\n", rank.show(|variable| format!("x{variable}")))
     };
     ranking.ranks.iter().map(line).collect()
 }
 
 fn signatures(potentials: &Potentials, sorted: &Sorted) -> String {
-    let (functions, bases) = (potentials.signatures(sorted).unwrap_or_default(), &potentials.basis.constructors);
+    let first = |function| potentials.judgments.iter().find(|it| it.function == function && it.is_charged);
+    let functions = (0..sorted.typings.len() as Symbol).filter_map(|it| Some((it, first(it)?.signature.clone())));
+    let (functions, bases) = (functions.collect::<Vec<_>>(), &potentials.basis.constructors);
     let used = used_entries(potentials, &functions, sorted);
     let vector = |annotation: &[Rational], sort: usize| {
         let texts: Vec<_> = used[sort].iter().map(|entry| annotation[*entry].to_string()).collect();

@@ -1,33 +1,29 @@
-//! Dependency tuples (Noschinski, Emmes and Giesl): for each rule, the calls that its right side makes.
-//!
-//! An innermost derivation is a tree of tuples, with one node for each step. A tuple is *paid* once its number of nodes
-//! is known to be polynomial. That holds for any tuple whose predecessors are all paid.
+//! The graph of dependency tuples as the searches see it, and what they are to pay for next.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anchormix_language::components::Components;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
+use super::proof::Tuple;
 use super::ranking::Relations;
 use crate::rewriting::Term;
 use crate::rewriting::sorts::Sorted;
-use crate::rewriting::unify::{Rules, Unifier, apart};
+use crate::rewriting::unify::{Rules, Unifier, apart, matches};
 
-/// A dependency tuple.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Tuple {
-    /// The rule whose steps it stands for.
-    pub rule: usize,
-    /// What it matches.
-    pub left: Term,
-    /// The calls that follow.
-    pub calls: Vec<Term>,
-    /// Whether it stands for first steps of derivations.
-    pub may_start: bool,
-    /// Whether it stands for later steps.
-    pub may_follow: bool,
+impl Tuple {
+    pub(super) fn mapped(&self, mut change: impl FnMut(&Term) -> Term) -> Tuple {
+        Tuple { left: change(&self.left), calls: self.calls.iter().map(change).collect(), ..*self }
+    }
+
+    /// The same with its variables numbered from 0.
+    pub(super) fn renumbered(&self) -> Tuple {
+        let mut numbers = IndexSet::new();
+        self.mapped(|term| term.substitute(&mut |variable| Term::Variable(numbers.insert_full(variable).0 as u32)))
+    }
 }
 
 #[derive(Clone)]
@@ -62,10 +58,11 @@ impl<'s> Tuples<'s> {
                 rule: index,
                 left: rule.left.clone(),
                 calls: rule.right.subterms().filter(is_call).cloned().collect(),
-                may_start: rule.left.subterms().skip(1).all(|part| !rules.is_call(part)),
+                may_start: system.entry.is_none_or(|entry| rule.left.root() == Some(entry))
+                    && rule.left.subterms().skip(1).all(|part| !rules.is_call(part)),
                 may_follow: true,
             };
-            Node { tuple, degree: None, successors: Vec::new() }
+            Node { tuple: tuple.renumbered(), degree: None, successors: Vec::new() }
         };
         let mut tuples =
             Tuples { nodes: applicable.map(node).collect(), rules: rules.into(), sorted, relations: Rc::default() };
@@ -76,6 +73,11 @@ impl<'s> Tuples<'s> {
     /// The tuples, numbered.
     pub fn all(&self) -> impl Iterator<Item = (usize, &Tuple)> {
         self.nodes.iter().map(|node| &node.tuple).enumerate()
+    }
+
+    /// The tuples, for a proof.
+    pub fn listed(&self) -> Arc<[Tuple]> {
+        self.all().map(|(_, tuple)| tuple.clone()).collect()
     }
 
     /// One tuple.
@@ -179,6 +181,16 @@ impl<'s> Tuples<'s> {
             found.extend(&predecessors[index]);
         }
         found
+    }
+
+    /// Whether some loop of tuples that counts goes on whatever the values are, so that no search is worth making.
+    pub fn has_endless_loop(&self) -> bool {
+        let always_follows = |(from, to): &(usize, usize)| {
+            self.tuple(*from).calls.iter().any(|call| matches(&self.tuple(*to).left, call, &mut FxHashMap::default()))
+        };
+        let certain: Vec<_> = self.edges().filter(always_follows).collect();
+        let components = Components::new(self.nodes.len(), certain.iter().copied());
+        certain.iter().any(|(from, to)| components.of[*from] == components.of[*to] && self.is_counted(*from))
     }
 
     /// What to pay for next: the first loop of unpaid tuples, or the first single one, that has a tuple that counts.

@@ -2,8 +2,17 @@
 
 use anchormix_language::diagnostic::Diagnostic;
 
-use super::{System, Term, Variables, other_kind};
+use super::{Read, System, Term, Variables, other_kind};
 use crate::tokens::{Cursor, Result, run};
+
+/// The words of the ARI formats, and of SMT-LIB, whose lexical syntax they have.
+const RESERVED: &str = "format fun rule prule sort theory entrypoint meta-info define-fun lambda higher-order \
+    TRS CTRS CSTRS CSCTRS ETRS MSTRS LCTRS PTRS oriented join semi-equational \
+    BINARY DECIMAL HEXADECIMAL NUMERAL STRING as exists forall let match par \
+    assert check-sat check-sat-assuming declare-const declare-datatype declare-datatypes declare-fun declare-sort \
+    define-const define-fun-rec define-funs-rec define-sort echo exit get-assertions get-assignment get-info get-model \
+    get-option get-proof get-unsat-assumptions get-unsat-core get-value pop push reset reset-assertions set-info \
+    set-logic set-option";
 
 fn split(text: &str) -> (usize, bool) {
     match text.as_bytes()[0] {
@@ -25,9 +34,15 @@ fn close(cursor: &mut Cursor) -> Result<()> {
     cursor.close(")").then_some(()).ok_or_else(|| cursor.expected("`)`"))
 }
 
-pub fn read(text: &str) -> Result<System> {
-    let (cursor, mut system, mut has_format) = (&mut Cursor::new(text, split), System::default(), false);
+pub fn is_in(text: &str) -> bool {
+    let mut cursor = Cursor::new(text, split);
+    cursor.take() == "(" && ["format", "meta-info", "fun", "rule"].contains(&cursor.peek())
+}
+
+pub fn read(text: &str) -> Result<Read> {
+    let (cursor, mut read, mut has_format) = (&mut Cursor::new(text, split), Read::default(), false);
     while !cursor.peek().is_empty() {
+        let system = &mut read.system;
         cursor.open("(")?;
         let span = cursor.span();
         match (cursor.take(), has_format) {
@@ -57,8 +72,7 @@ pub fn read(text: &str) -> Result<System> {
             }
             ("rule", _) => {
                 let mut variables = Variables::default();
-                let (left, right) =
-                    (term(cursor, &mut system, &mut variables)?, term(cursor, &mut system, &mut variables)?);
+                let (left, right) = (term(cursor, system, &mut variables)?, term(cursor, system, &mut variables)?);
                 let cost = if cursor.accept(":cost") {
                     cursor
                         .peek()
@@ -71,13 +85,13 @@ pub fn read(text: &str) -> Result<System> {
                 if cursor.peek() == "(" {
                     return Err(other_kind(cursor.span(), "conditional rewriting"));
                 }
-                system.add_rule(variables.rule(left, right, cost > 0), span)?;
+                read.add_rule(variables.rule(left, right, cost > 0), span)?;
             }
             _ => return Err(Diagnostic::input(span, "expected `fun` or `rule`")),
         }
         close(cursor)?;
     }
-    if has_format { Ok(system) } else { Err(cursor.expected("(format TRS)")) }
+    if has_format { Ok(read) } else { Err(cursor.expected("(format TRS)")) }
 }
 
 fn term(cursor: &mut Cursor, system: &mut System, variables: &mut Variables) -> Result<Term> {
@@ -98,11 +112,7 @@ fn term(cursor: &mut Cursor, system: &mut System, variables: &mut Variables) -> 
 pub fn quoted(name: &str) -> String {
     let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-    if is_plain && !["format", "fun", "rule", "sort", "theory"].contains(&name) {
-        name.into()
-    } else {
-        format!("|{name}|")
-    }
+    if is_plain && !RESERVED.split_whitespace().any(|word| word == name) { name.into() } else { format!("|{name}|") }
 }
 
 /// A term whose symbols have their names in `names`.

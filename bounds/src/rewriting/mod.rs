@@ -1,9 +1,12 @@
 //! Term rewrite systems, rewritten innermost from basic terms.
 
 mod ari;
+mod counting;
+mod prepared;
 mod scheme;
 pub mod sorts;
 mod text;
+pub mod transform;
 pub mod unify;
 mod xml;
 
@@ -11,11 +14,11 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use anchormix_language::diagnostic::{Diagnostic, Span};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use crate::interpretation::{Size, Symbol};
 use crate::tokens::Result;
-pub use scheme::translate;
+pub use scheme::{Counted, translate, translate_counting, translate_from_entry};
 
 /// A term. The variables of a rule are numbered from 0.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -40,38 +43,52 @@ pub struct Rule {
 }
 
 /// A rewrite system.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct System {
     /// The name and arity of each symbol.
     pub symbols: IndexMap<String, usize>,
     /// The rules.
     pub rules: Vec<Rule>,
+    /// The function that derivations start at. With none, they start at any.
+    pub entry: Option<Symbol>,
 }
 
-/// A system, and what was assumed in reading it.
+/// A system, and what was noticed in reading it.
+#[derive(Default)]
 pub struct Read {
     /// The system.
     pub system: System,
-    /// What the file left open.
-    pub warning: Option<Diagnostic>,
+    /// What the file left open, or what was passed over.
+    pub warnings: Vec<Diagnostic>,
+    /// Why it can have no bound. The rule at fault is then not in the system.
+    pub obstacle: Option<Diagnostic>,
 }
 
 /// Reads a system in the ARI, XML or older text format. Gives `None` if `text` looks like none of them.
 pub fn read(text: &str) -> Option<Result<Read>> {
-    let plain = |system| Read { system, warning: None };
-    let first = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with(';'))?;
-    let after_comments = &text[text.find(first)?..];
-    let word = after_comments
-        .strip_prefix('(')
-        .map(|rest| rest.trim_start().split(|c: char| !c.is_alphabetic() && c != '-').next().unwrap_or(""));
-    match word {
-        None if first.starts_with('<') => Some(xml::read(text).map(plain)),
-        Some("format" | "meta-info" | "fun" | "rule") => Some(ari::read(text).map(plain)),
-        Some(
-            "VAR" | "RULES" | "STRATEGY" | "STARTTERM" | "COMMENT" | "GOAL" | "THEORY" | "CONDITIONTYPE" | "SIG"
-            | "FUN",
-        ) => Some(text::read(text)),
-        _ => None,
+    if text.trim_start().starts_with('<') {
+        Some(xml::read(text))
+    } else if ari::is_in(text) {
+        Some(ari::read(text))
+    } else {
+        text::is_in(text).then(|| text::read(text))
+    }
+}
+
+impl Read {
+    fn add_rule(&mut self, rule: Rule, span: Span) -> Result<()> {
+        let bound: rustc_hash::FxHashSet<_> = rule.left.variables().collect();
+        let free = rule.right.variables().find(|variable| !bound.contains(variable));
+        if rule.left.root().is_none() {
+            return Err(Diagnostic::input(span, "the left side of this rule is a variable"));
+        } else if let Some(free) = free {
+            let (name, rule) = (&rule.variables[free as usize], self.system.show_rule(&rule));
+            let message = format!("`{name}` is only on the right side of {rule}, so it may stand for any term");
+            self.obstacle.get_or_insert(Diagnostic::input(span, message));
+        } else {
+            self.system.rules.push(rule);
+        }
+        Ok(())
     }
 }
 
@@ -113,6 +130,13 @@ impl Term {
         }
     }
 
+    /// It with each application, from the inside out, replaced by what `build` makes of its symbol and arguments.
+    pub fn rebuild(&self, build: &mut impl FnMut(Symbol, Vec<Term>) -> Term) -> Term {
+        let Term::Apply(symbol, arguments) = self else { return self.clone() };
+        let arguments = anchormix_language::deep(|| arguments.iter().map(|it| it.rebuild(build)).collect());
+        build(*symbol, arguments)
+    }
+
     /// It with `new` in place of `old`, which is one of its own [`Term::subterms`] and not merely equal to one.
     pub fn replace(&self, old: &Term, new: &Term) -> Term {
         match self {
@@ -128,6 +152,16 @@ impl Term {
             Term::Variable(index) => Size::Variable(*index),
             Term::Apply(symbol, arguments) => Size::Apply(*symbol, arguments.iter().map(Term::size).collect()),
         }
+    }
+}
+
+impl Rule {
+    /// The rule with these sides, whose variables are numbered and named anew.
+    fn new(left: &Term, right: &Term, is_counted: bool) -> Rule {
+        let mut numbers = IndexSet::new();
+        let [left, right] =
+            [left, right].map(|side| side.substitute(&mut |it| Term::Variable(numbers.insert_full(it).0 as u32)));
+        Rule { left, right, is_counted, variables: (0..numbers.len()).map(|index| format!("x{index}")).collect() }
     }
 }
 
@@ -187,18 +221,20 @@ impl System {
         self.symbols.insert_full(name, arity).0 as Symbol
     }
 
-    fn add_rule(&mut self, rule: Rule, span: Span) -> Result<()> {
-        let bound: rustc_hash::FxHashSet<_> = rule.left.variables().collect();
-        if rule.left.root().is_none() {
-            return Err(Diagnostic::input(span, "the left side of this rule is a variable"));
-        } else if let Some(free) = rule.right.variables().find(|variable| !bound.contains(variable)) {
-            return Err(Diagnostic::input(
-                span,
-                format!("the variable `{}` is only on the right side of this rule", rule.variables[free as usize]),
-            ));
+    /// The same with other `rules`, less what the entry cannot reach and what comes twice. Symbols are numbered anew.
+    fn with_rules(&self, rules: impl IntoIterator<Item = Rule>) -> System {
+        let all = System { symbols: self.symbols.clone(), rules: rules.into_iter().collect(), entry: self.entry };
+        let (definitions, mut symbols, mut rules) = (all.definitions(), IndexMap::new(), IndexSet::new());
+        let mut reached: IndexSet<Symbol> = self.entry.into_iter().collect();
+        while let Some(&symbol) = reached.get_index(symbols.len()) {
+            symbols.insert(self.name(symbol).into(), self.arity(symbol));
+            for rule in definitions[symbol as usize].iter().map(|rule| &all.rules[*rule]) {
+                let renamed =
+                    &mut |symbol, parts: Vec<_>| Term::Apply(reached.insert_full(symbol).0 as Symbol, parts.into());
+                rules.insert(Rule::new(&rule.left.rebuild(renamed), &rule.right.rebuild(renamed), rule.is_counted));
+            }
         }
-        self.rules.push(rule);
-        Ok(())
+        System { symbols, rules: rules.into_iter().collect(), entry: self.entry.map(|_| 0) }
     }
 
     /// A term as people write it. Variables that have no name are numbered.
@@ -243,7 +279,7 @@ impl System {
 
 /// Numbers the variables of one rule as they are met.
 #[derive(Default)]
-struct Variables(indexmap::IndexSet<String>);
+struct Variables(IndexSet<String>);
 
 impl Variables {
     fn term(&mut self, name: &str) -> Term {

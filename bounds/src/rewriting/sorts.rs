@@ -21,9 +21,12 @@ pub struct Typing {
 }
 
 /// A system in which each symbol has one typing.
+#[derive(Clone, Default)]
 pub struct Sorted {
     /// The system, with the same rules in the same order.
     pub system: System,
+    /// For each symbol but the stuck one, the symbol of the source that it is a copy of.
+    pub origins: Vec<Symbol>,
     /// By symbol.
     pub typings: Vec<Typing>,
     /// The number of sorts.
@@ -98,6 +101,7 @@ impl Relabeling<'_> {
             self.sorted
                 .typings
                 .push(Typing { arguments: inner.iter().map(&mut number).collect(), result: number(&sort) });
+            self.sorted.origins.push(*old);
             self.sorted.system.fresh_symbol(self.source.name(*old), arguments.len())
         });
         Term::Apply(symbol, arguments.iter().zip(inner).map(|(argument, sort)| self.term(argument, *sort)).collect())
@@ -122,11 +126,10 @@ impl Sorted {
             left
         };
         let sorts: Vec<_> = source.rules.iter().map(&mut sort_of).collect();
-        let sorted = Sorted { system: System::default(), typings: Vec::new(), sorts: 0, stuck: None };
         let mut relabeling = Relabeling {
             inference: &inference,
             source,
-            sorted,
+            sorted: Sorted::default(),
             symbols: FxHashMap::default(),
             sorts: FxHashMap::default(),
         };
@@ -135,6 +138,16 @@ impl Sorted {
             relabeling.sorted.system.rules.push(Rule { left, right, ..rule.clone() });
         }
         let mut sorted = Sorted { sorts: relabeling.sorts.len() + 1, ..relabeling.sorted };
+        // An entry that has no rule starts no derivation. It gets a copy all the same, so that no other function does.
+        sorted.system.entry = source.entry.map(|entry| {
+            let copy = sorted.origins.iter().position(|origin| *origin == entry).map(|it| it as Symbol);
+            copy.unwrap_or_else(|| {
+                let (arity, unused) = (source.arity(entry), sorted.sorts - 1);
+                sorted.origins.push(entry);
+                sorted.typings.push(Typing { arguments: vec![unused; arity], result: unused });
+                sorted.system.fresh_symbol(source.name(entry), arity)
+            })
+        });
         if source.is_left_linear_on_constructors() {
             sorted.stuck = Some(sorted.system.fresh_symbol("stuck", 0));
             sorted.typings.push(Typing { arguments: Vec::new(), result: sorted.sorts - 1 });

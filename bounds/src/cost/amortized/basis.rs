@@ -3,29 +3,12 @@
 
 use anchormix_language::components::Components;
 
-use crate::polynomial::{Arithmetic, Rational, rational};
+use crate::cost::proof::{Base, Basis};
+use crate::polynomial::{Rational, rational};
 use crate::rewriting::sorts::Sorted;
 
 /// An annotation has no more entries; what lies deeper gets no potential.
 const MOST_ENTRIES: usize = 24;
-
-/// The signature of a constructor whose result is annotated with one unit vector.
-#[derive(Clone)]
-pub struct Base<N> {
-    /// The potential of the constructor itself.
-    pub cost: N,
-    /// The annotations of its arguments, as argument, entry and value.
-    pub arguments: Vec<(usize, usize, N)>,
-}
-
-/// What annotations mean.
-#[derive(Clone)]
-pub struct Basis<N> {
-    /// For each sort, for each entry of its annotations, the degree of the potential that it gives.
-    pub degrees: Vec<Vec<usize>>,
-    /// For each constructor, a signature for each entry. A defined symbol has none.
-    pub constructors: Vec<Vec<Base<N>>>,
-}
 
 /// What an entry of an annotation counts, under the heuristics.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,7 +34,7 @@ impl<N> Basis<N> {
 
     /// A basis in which every sort has entries of these `degrees`. `number` gives each value, told whether it must be
     /// at most one.
-    pub fn unknown(sorted: &Sorted, degrees: &[usize], mut number: impl FnMut(bool) -> N) -> Basis<N> {
+    pub(super) fn unknown(sorted: &Sorted, degrees: &[usize], mut number: impl FnMut(bool) -> N) -> Basis<N> {
         let definitions = sorted.system.definitions();
         let mut base = |arity: usize, degree: usize| {
             let entries = (0..arity).flat_map(|at| {
@@ -75,7 +58,7 @@ impl<N> Basis<N> {
 impl Basis<Rational> {
     /// The heuristics: a recursive argument gets the additive shift of the annotation, and the annotations of the other
     /// arguments are interleaved with it. Mutually recursive sorts share their entries.
-    pub fn heuristic(sorted: &Sorted, degree: usize) -> Basis<Rational> {
+    pub(super) fn heuristic(sorted: &Sorted, degree: usize) -> Basis<Rational> {
         let definitions = sorted.system.definitions();
         let constructors = || sorted.typings.iter().enumerate().filter(|(symbol, _)| definitions[*symbol].is_empty());
         let groups = Components::new(
@@ -121,33 +104,5 @@ impl Basis<Rational> {
         }
         let degrees = groups.of.iter().map(|group| layouts[*group].iter().map(|entry| entry.1).collect()).collect();
         Basis { degrees, constructors: bases }
-    }
-
-    /// The condition of theorem 7: an entry of degree k passes on to an argument at most once in all to entries of
-    /// degree k, and to none of a higher one. Its potential then is in O(n^k).
-    pub fn is_polynomial(&self, sorted: &Sorted) -> bool {
-        let definitions = sorted.system.definitions();
-        let is_sound =
-            |((bases, typing), rules): ((&Vec<Base<Rational>>, &crate::rewriting::sorts::Typing), &Vec<usize>)| {
-                let degrees = &self.degrees[typing.result];
-                let is_bounded = |(base, degree): (&Base<Rational>, &usize)| {
-                    let mut same_degree = vec![rational(0); typing.arguments.len()];
-                    let mut arguments = base.arguments.iter().filter(|it| !crate::polynomial::Exact.is_zero(&it.2));
-                    let fits = arguments.all(|(at, entry, n)| {
-                        let Some(other) = typing.arguments.get(*at).and_then(|sort| self.degrees[*sort].get(*entry))
-                        else {
-                            return false;
-                        };
-                        same_degree[*at] += if other == degree { n.clone() } else { rational(0) };
-                        other <= degree && *n > rational(0) && same_degree[*at] <= rational(1)
-                    });
-                    fits && *degree > 0 && base.cost >= rational(0)
-                };
-                bases.len() == if rules.is_empty() { degrees.len() } else { 0 }
-                    && bases.iter().zip(degrees).all(is_bounded)
-            };
-        self.degrees.len() == sorted.sorts
-            && self.constructors.len() == definitions.len()
-            && self.constructors.iter().zip(&sorted.typings).zip(&definitions).all(is_sound)
     }
 }

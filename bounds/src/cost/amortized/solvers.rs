@@ -6,9 +6,8 @@ use std::collections::BTreeMap;
 use microlp::{ComparisonOp, OptimizationDirection, Problem, Variable};
 use num_traits::{ToPrimitive, Zero};
 
-use super::Potentials;
-use super::basis::Basis;
 use super::typing::{Constraints, Typer};
+use crate::cost::proof::{Basis, Potentials};
 use crate::polynomial::{Arithmetic, Rational, fraction};
 use crate::rewriting::sorts::Sorted;
 use crate::search::Effort;
@@ -22,7 +21,7 @@ type Linear = BTreeMap<Option<Variable>, f64>;
 
 struct Program {
     problem: Problem,
-    unknowns: Vec<Variable>,
+    unknowns: usize,
 }
 
 impl Arithmetic for Program {
@@ -59,9 +58,9 @@ impl Constraints for Program {
     }
 
     fn unknown(&mut self) -> Linear {
+        self.unknowns += 1;
         // A slight cost keeps signatures small.
-        self.unknowns.push(self.problem.add_var(-1e-6, (0.0, f64::INFINITY)));
-        [(self.unknowns.last().copied(), 1.0)].into()
+        [(Some(self.problem.add_var(-1e-6, (0.0, f64::INFINITY))), 1.0)].into()
     }
 
     fn at_least(&mut self, a: &Linear, b: &Linear) {
@@ -79,43 +78,39 @@ impl Constraints for Program {
 /// Signatures under the heuristics that pay for as many of the `unpaid` rules as can be, and at least one.
 pub fn by_heuristics(sorted: &Sorted, unpaid: &[bool], degree: usize, effort: Effort) -> Option<Potentials> {
     let (basis, has_cost_free) = (Basis::heuristic(sorted, degree), degree > 1);
-    let mut program = Program { problem: Problem::new(OptimizationDirection::Maximize), unknowns: Vec::new() };
+    let mut program = Program { problem: Problem::new(OptimizationDirection::Maximize), unknowns: 0 };
     let charged: Vec<_> =
         unpaid.iter().map(|is_unpaid| is_unpaid.then(|| program.problem.add_var(1.0, (0.0, 1.0)))).collect();
     let charges: Vec<Linear> =
         charged.iter().map(|charge| charge.iter().map(|it| (Some(*it), 1.0)).collect()).collect();
-    Typer::new(sorted, &basis.map(|n| program.constant(n)), &charges, has_cost_free, &mut program).all()?;
-    (program.unknowns.len() <= MOST_UNKNOWNS.min(effort.decisions / 4) && !effort.is_over()).then_some(())?;
+    let judgments =
+        Typer::new(sorted, &basis.map(|n| program.constant(n)), &charges, has_cost_free, &mut program).all()?;
+    (program.unknowns <= MOST_UNKNOWNS.min(effort.decisions / 4) && !effort.is_over()).then_some(())?;
     effort.deadline.into_iter().for_each(|deadline| {
         program.problem.set_time_limit(deadline.saturating_duration_since(std::time::Instant::now()))
     });
     let solution = program.problem.solve().ok()?.into_solution().ok()?;
-    let charges: Vec<_> =
-        charged.iter().map(|charge| charge.map(|it| fraction(solution.var_value(it))).unwrap_or_default()).collect();
-    let entries = program.unknowns.iter().map(|unknown| fraction(solution.var_value(*unknown))).collect();
-    charges.iter().any(|charge| !charge.is_zero()).then_some(Potentials { basis, has_cost_free, charges, entries })
+    // Each of these numbers is one unknown, or zero.
+    let value = |number: &Linear| number.keys().flatten().map(|it| fraction(solution.var_value(*it))).sum::<Rational>();
+    let charges: Vec<_> = charges.iter().map(value).collect();
+    let judgments = judgments.into_iter().map(|it| it.map(value)).collect();
+    charges.iter().any(|charge| !charge.is_zero()).then_some(Potentials { basis, charges, judgments })
 }
 
-struct Bits {
-    circuit: Circuit,
-    unknowns: Vec<Number>,
-}
-
-impl Constraints for Bits {
+impl Constraints for Circuit {
     type Numbers = Circuit;
 
     fn numbers(&mut self) -> &mut Circuit {
-        &mut self.circuit
+        self
     }
 
     fn unknown(&mut self) -> Number {
-        self.unknowns.push(self.circuit.unknown(3, 0, 0));
-        self.unknowns[self.unknowns.len() - 1].clone()
+        Circuit::unknown(self, 3, 0, 0)
     }
 
     fn at_least(&mut self, a: &Number, b: &Number) {
-        let holds = self.circuit.at_least(a, b);
-        self.circuit.require(&[holds]);
+        let holds = Circuit::at_least(self, a, b);
+        self.require(&[holds]);
     }
 }
 
@@ -137,14 +132,10 @@ pub fn by_base_vectors(sorted: &Sorted, unpaid: &[bool], degrees: &[usize], effo
     }
     let charges: Vec<_> = unpaid.iter().map(|is_unpaid| circuit.unknown(usize::from(*is_unpaid), 0, 0)).collect();
     circuit.require(&charges.iter().flat_map(Number::bits).collect::<Vec<_>>());
-    let (mut bits, has_cost_free) = (Bits { circuit, unknowns: Vec::new() }, degrees.iter().any(|degree| *degree > 1));
-    Typer::new(sorted, &basis, &charges, has_cost_free, &mut bits).all()?;
-    bits.circuit.solve(&[]).then_some(())?;
-    let values = |numbers: &[Number]| numbers.iter().map(|number| bits.circuit.value(number)).collect();
-    Some(Potentials {
-        basis: basis.map(|n| bits.circuit.value(n)),
-        has_cost_free,
-        charges: values(&charges),
-        entries: values(&bits.unknowns),
-    })
+    let has_cost_free = degrees.iter().any(|degree| *degree > 1);
+    let judgments = Typer::new(sorted, &basis, &charges, has_cost_free, &mut circuit).all()?;
+    circuit.solve(&[]).then_some(())?;
+    let value = |number: &Number| circuit.value(number);
+    let judgments = judgments.into_iter().map(|it| it.map(value)).collect();
+    Some(Potentials { basis: basis.map(value), charges: charges.iter().map(value).collect(), judgments })
 }

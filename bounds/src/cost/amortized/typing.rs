@@ -5,7 +5,7 @@ use anchormix_language::components::Components;
 use anchormix_language::deep;
 use rustc_hash::FxHashMap;
 
-use super::basis::Basis;
+use crate::cost::proof::{Basis, Judgment, Signature};
 use crate::interpretation::Symbol;
 use crate::polynomial::{Arithmetic, rational};
 use crate::rewriting::Term;
@@ -26,28 +26,31 @@ pub trait Constraints {
 
 pub type Number<C> = <<C as Constraints>::Numbers as Arithmetic>::Number;
 
-/// An annotated signature of a defined symbol.
-#[derive(Clone)]
-pub struct Signature<N> {
-    /// The annotations of its arguments.
-    pub arguments: Vec<Vec<N>>,
-    /// That of its result.
-    pub result: Vec<N>,
-    /// What a call costs besides.
-    pub cost: N,
-}
+/// For each function of a group, its judgment.
+type Signatures = std::rc::Rc<FxHashMap<Symbol, usize>>;
 
-type Signatures<N> = std::rc::Rc<FxHashMap<Symbol, Signature<N>>>;
+impl<N> Judgment<N> {
+    /// The same with other numbers.
+    pub(super) fn map<M>(self, convert: impl Fn(&N) -> M) -> Judgment<M> {
+        let (Signature { arguments, result, cost }, all) =
+            (self.signature, |it: &Vec<N>| it.iter().map(&convert).collect());
+        let signature =
+            Signature { arguments: arguments.iter().map(all).collect(), result: all(&result), cost: convert(&cost) };
+        Judgment { function: self.function, signature, is_charged: self.is_charged, calls: self.calls }
+    }
+}
 
 /// A cost, and an annotation for some variables.
 struct Account<N> {
     cost: N,
     variables: FxHashMap<u32, Vec<N>>,
+    /// For each call, the judgments that it uses.
+    calls: Vec<Vec<usize>>,
 }
 
 /// The group whose rules are being typed.
-struct Derivation<N> {
-    own: Signatures<N>,
+struct Derivation {
+    own: Signatures,
     is_charged: bool,
 }
 
@@ -60,7 +63,8 @@ pub struct Typer<'a, C: Constraints> {
     definitions: Vec<Vec<usize>>,
     groups: Components,
     /// For each group, and for whether it is charged, the first signatures that it got.
-    first: FxHashMap<(usize, bool), Signatures<Number<C>>>,
+    first: FxHashMap<(usize, bool), Signatures>,
+    judgments: Vec<Judgment<Number<C>>>,
     typings: usize,
 }
 
@@ -85,19 +89,20 @@ impl<'a, C: Constraints> Typer<'a, C> {
             definitions,
             groups,
             first: FxHashMap::default(),
+            judgments: Vec::new(),
             typings: 0,
         }
     }
 
-    /// Gives every defined symbol a signature that pays the charges, since a derivation may start at any.
-    pub fn all(mut self) -> Option<Vec<(Symbol, Signature<Number<C>>)>> {
-        let mut all = Vec::new();
-        for group in 0..self.groups.members.len() {
-            let signatures = self.first.get(&(group, true)).cloned().or_else(|| self.derive(group, true))?;
-            all.extend(signatures.iter().map(|(symbol, signature)| (*symbol, signature.clone())));
+    /// Gives each function that a derivation may start at a signature that pays the charges.
+    pub fn all(mut self) -> Option<Vec<Judgment<Number<C>>>> {
+        let start = self.sorted.system.entry.map(|entry| self.groups.of[entry as usize]);
+        for group in start.map_or(0..self.groups.members.len(), |group| group..group + 1) {
+            if !self.first.contains_key(&(group, true)) {
+                self.derive(group, true)?;
+            }
         }
-        all.sort_by_key(|it| it.0);
-        Some(all)
+        Some(self.judgments)
     }
 
     fn zero(&mut self) -> Number<C> {
@@ -117,46 +122,47 @@ impl<'a, C: Constraints> Typer<'a, C> {
     }
 
     /// New signatures for a group, under which all its rules are resource bounded.
-    fn derive(&mut self, group: usize, is_charged: bool) -> Option<Signatures<Number<C>>> {
+    fn derive(&mut self, group: usize, is_charged: bool) -> Option<Signatures> {
         let sorted = self.sorted;
         let members: Vec<_> =
             self.groups.members[group].iter().copied().filter(|it| !self.definitions[*it].is_empty()).collect();
-        let signature = |&symbol: &usize| {
+        let judgment = |&symbol: &usize| {
             let arguments = sorted.typings[symbol].arguments.iter().map(|sort| self.annotation(*sort)).collect();
-            (
-                symbol as Symbol,
-                Signature {
-                    arguments,
-                    result: self.annotation(sorted.typings[symbol].result),
-                    cost: self.constraints.unknown(),
-                },
-            )
+            let result = self.annotation(sorted.typings[symbol].result);
+            let (function, signature) =
+                (symbol as Symbol, Signature { arguments, result, cost: self.constraints.unknown() });
+            self.judgments.push(Judgment { function, signature, is_charged, calls: Vec::new() });
+            (function, self.judgments.len() - 1)
         };
-        let derivation = Derivation { own: std::rc::Rc::new(members.iter().map(signature).collect()), is_charged };
+        let derivation = Derivation { own: std::rc::Rc::new(members.iter().map(judgment).collect()), is_charged };
         self.first.entry((group, is_charged)).or_insert_with(|| derivation.own.clone());
         for symbol in members {
+            let index = derivation.own[&(symbol as Symbol)];
+            let signature = self.judgments[index].signature.clone();
             for rule in self.definitions[symbol].clone() {
                 self.typings += 1;
                 (self.typings <= MOST_TYPINGS).then_some(())?;
-                deep(|| self.rule(rule, &derivation.own[&(symbol as Symbol)], &derivation))?;
+                let calls = deep(|| self.rule(rule, &signature, &derivation))?;
+                self.judgments[index].calls.push(calls);
             }
         }
         Some(derivation.own)
     }
 
+    /// Gives the judgments that each call of the rule uses.
     fn rule(
         &mut self,
         index: usize,
         signature: &Signature<Number<C>>,
-        derivation: &Derivation<Number<C>>,
-    ) -> Option<()> {
+        derivation: &Derivation,
+    ) -> Option<Vec<Vec<usize>>> {
         let rule = &self.sorted.system.rules[index];
-        let mut freed = Account { cost: signature.cost.clone(), variables: FxHashMap::default() };
+        let mut freed = Account { cost: signature.cost.clone(), variables: FxHashMap::default(), calls: Vec::new() };
         for (pattern, annotation) in rule.left.arguments().iter().zip(&signature.arguments) {
             self.term(pattern, annotation, None, &mut freed)?;
         }
         let charge = if derivation.is_charged { self.charges[index].clone() } else { self.zero() };
-        let mut needed = Account { cost: charge, variables: FxHashMap::default() };
+        let mut needed = Account { cost: charge, variables: FxHashMap::default(), calls: Vec::new() };
         self.term(&rule.right, &signature.result, Some(derivation), &mut needed)?;
         self.constraints.at_least(&freed.cost, &needed.cost);
         let zero = self.zero();
@@ -167,7 +173,7 @@ impl<'a, C: Constraints> Typer<'a, C> {
                 self.constraints.at_least(freed.variables.get(&variable).map_or(&zero, |all| &all[entry]), demand);
             }
         }
-        Some(())
+        Some(needed.calls)
     }
 
     /// Adds to `account` what `term` takes to have `annotation`. Without a derivation, that is a pattern's footprint.
@@ -175,7 +181,7 @@ impl<'a, C: Constraints> Typer<'a, C> {
         &mut self,
         term: &Term,
         annotation: &[Number<C>],
-        derivation: Option<&Derivation<Number<C>>>,
+        derivation: Option<&Derivation>,
         account: &mut Account<Number<C>>,
     ) -> Option<()> {
         let signature = match (term, derivation) {
@@ -191,7 +197,8 @@ impl<'a, C: Constraints> Typer<'a, C> {
             // A call that is stuck has no potential.
             (_, None) => return Some(()),
             (Term::Apply(symbol, _), Some(derivation)) => {
-                let signature = self.call(*symbol, derivation)?;
+                let (signature, judgments) = self.call(*symbol, derivation)?;
+                account.calls.push(judgments);
                 signature
                     .result
                     .iter()
@@ -226,23 +233,26 @@ impl<'a, C: Constraints> Typer<'a, C> {
         signature
     }
 
-    fn instance(&mut self, symbol: Symbol, is_charged: bool) -> Option<Signature<Number<C>>> {
+    fn instance(&mut self, symbol: Symbol, is_charged: bool) -> Option<usize> {
         let group = self.groups.of[symbol as usize];
         let shared = self.first.get(&(group, is_charged)).filter(|_| self.typings > POLYMORPHIC_TYPINGS).cloned();
-        shared.or_else(|| self.derive(group, is_charged)).map(|all| all[&symbol].clone())
+        shared.or_else(|| self.derive(group, is_charged)).map(|all| all[&symbol])
     }
 
-    /// The signature for one call: a new one outside the group, and inside it the group's own plus a cost-free one.
-    fn call(&mut self, symbol: Symbol, derivation: &Derivation<Number<C>>) -> Option<Signature<Number<C>>> {
-        let Some(mut signature) = derivation.own.get(&symbol).cloned() else {
-            return self.instance(symbol, derivation.is_charged);
-        };
-        if self.has_cost_free && derivation.is_charged {
-            let free = self.instance(symbol, false)?;
-            signature.arguments.iter_mut().zip(&free.arguments).for_each(|(own, free)| self.add_all(own, free));
-            self.add_all(&mut signature.result, &free.result);
-            self.add(&mut signature.cost, &free.cost);
+    /// The signature for one call, and the judgments that it is the sum of: a new one outside the group, and inside it
+    /// the group's own and a cost-free one.
+    fn call(&mut self, symbol: Symbol, derivation: &Derivation) -> Option<(Signature<Number<C>>, Vec<usize>)> {
+        let own = derivation.own.get(&symbol).copied();
+        let first = own.or_else(|| self.instance(symbol, derivation.is_charged))?;
+        let mut signature = self.judgments[first].signature.clone();
+        if own.is_none() || !self.has_cost_free || !derivation.is_charged {
+            return Some((signature, vec![first]));
         }
-        Some(signature)
+        let second = self.instance(symbol, false)?;
+        let free = self.judgments[second].signature.clone();
+        signature.arguments.iter_mut().zip(&free.arguments).for_each(|(own, free)| self.add_all(own, free));
+        self.add_all(&mut signature.result, &free.result);
+        self.add(&mut signature.cost, &free.cost);
+        Some((signature, vec![first, second]))
     }
 }

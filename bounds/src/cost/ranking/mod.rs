@@ -1,4 +1,4 @@
-//! Linear ranking functions, for loops that a test ends: `x - y` falls while `y` counts up to `x`.
+//! The search for linear ranking functions, for loops that a test ends: `x - y` falls while `y` counts up to `x`.
 //!
 //! A loop is cut at some of its tuples, the *heads*, and each way from one head to the next is a transition. The rank
 //! does not rise on any transition, except by a constant after a tuple that is paid. So a head whose transitions all
@@ -8,11 +8,11 @@ mod paths;
 mod relations;
 mod search;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use super::proof::{Loop, Ranking};
 use super::tuples::Tuples;
-use crate::arithmetic::Domain::Naturals;
-pub use crate::arithmetic::Linear;
+use crate::arithmetic::Linear;
 use crate::rewriting::Term;
 use paths::Path;
 pub(super) use relations::Relations;
@@ -21,28 +21,6 @@ pub(super) use relations::Relations;
 const MOST_RULES: usize = 150;
 const MOST_TUPLES: usize = 60;
 const MOST_TRANSITIONS: usize = 500;
-
-/// Some unpaid tuples.
-#[derive(Clone)]
-pub struct Loop {
-    /// Its tuples.
-    pub members: BTreeSet<usize>,
-    /// Those that are no heads. Transitions pass through them.
-    pub passed: BTreeSet<usize>,
-}
-
-/// A certificate that pays for some heads of a loop.
-#[derive(Clone)]
-pub struct Ranking {
-    /// The loop.
-    pub target: Loop,
-    /// The heads that it pays for.
-    pub falling: BTreeSet<usize>,
-    /// For each tuple that leads to the loop, its rank in the sizes of its variables.
-    pub ranks: BTreeMap<usize, Linear>,
-    /// The paid tuples after which the rank may rise, and by how much.
-    pub rises: BTreeMap<usize, i128>,
-}
 
 struct Transition {
     /// The first and the last tuple, each with the sizes of its variables.
@@ -114,32 +92,5 @@ impl Loop {
 impl Transition {
     fn must_fall(&self, falling: &BTreeSet<usize>, target: &Loop) -> bool {
         falling.contains(&self.ends[0].0) && target.members.contains(&self.ends[1].0)
-    }
-}
-
-impl Ranking {
-    /// The checker: the degree of the bound, and the tuples that it pays for.
-    pub(super) fn check(&self, tuples: &Tuples) -> Option<(usize, Vec<usize>)> {
-        let Ranking { target, falling, ranks, rises } = self;
-        let is_well_formed =
-            target.members.iter().chain(ranks.keys()).chain(rises.keys()).all(|it| tuples.all().nth(*it).is_some())
-                && target.passed.is_subset(&target.members)
-                && falling.is_subset(&(&target.members - &target.passed))
-                && rises.iter().all(|(index, by)| !target.members.contains(index) && Linear::new([], *by).is_small())
-                && ranks.values().all(Linear::is_small);
-        is_well_formed.then_some(())?;
-        for transition in target.transitions(tuples)? {
-            let [before, after] = transition.ends.each_ref().map(|(index, sizes)| ranks.get(index)?.at(sizes));
-            let (before, must_fall) = (before?, transition.must_fall(falling, target));
-            let slack = if must_fall { -1 } else { rises.get(&transition.ends[0].0).copied().unwrap_or(0) };
-            let drop = Linear::new([], slack).plus(1, &before).plus(-1, &after?);
-            let holds = |claim| Naturals.entails(&transition.constraints, claim);
-            (holds(&drop) && (!must_fall || holds(&before))).then_some(())?;
-        }
-        let at_start =
-            ranks.iter().any(|(index, rank)| tuples.tuple(*index).may_start && rank.terms.values().any(|n| *n > 0));
-        let height =
-            rises.keys().try_fold(usize::from(at_start), |height, index| Some(tuples.degree(*index)?.max(height)))?;
-        Some((target.entries(tuples)? + height, falling.iter().copied().collect()))
     }
 }

@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
-use super::relations::{Outcome, Relations};
+use super::relations::Relations;
 use crate::arithmetic::Domain::Naturals;
 use crate::arithmetic::Linear;
+use crate::cost::proof::Outcome;
 use crate::rewriting::Term;
 use crate::rewriting::unify::{Rules, Unifier};
 

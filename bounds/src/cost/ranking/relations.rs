@@ -8,6 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::paths::Path;
 use crate::arithmetic::Domain::Naturals;
 use crate::arithmetic::Linear;
+use crate::cost::proof::{Outcome, Relation};
 use crate::interpretation::Symbol;
 use crate::rewriting::Term;
 use crate::rewriting::sorts::Sorted;
@@ -15,14 +16,6 @@ use crate::rewriting::unify::{Rules, Unifier, apart};
 
 /// Nothing is inferred for a function with more arguments.
 const MOST_ARGUMENTS: usize = 6;
-
-/// A kind of result. Any call may also be stuck, which has size zero and says nothing.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Outcome {
-    Constant(Symbol),
-    /// A constructor with arguments.
-    Built,
-}
 
 pub struct Relations {
     /// For a function and an outcome, constraints on the sizes of the arguments and, after those, of the result.
@@ -111,6 +104,12 @@ impl Relations {
             }
         }
         relations
+    }
+
+    /// The relations, for a proof.
+    pub fn listed(&self) -> std::sync::Arc<[Relation]> {
+        let all = self.constraints.iter().filter(|(_, constraints)| !constraints.is_empty());
+        all.map(|(&(function, outcome), it)| Relation { function, outcome, constraints: it.clone() }).collect()
     }
 
     fn keep_inductive(&self, rules: &Rules, (function, outcome): (Symbol, Outcome), candidates: &mut Vec<Linear>) {

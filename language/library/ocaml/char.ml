@@ -1,0 +1,2 @@
+external code : char -> int = "char->integer"
+external chr : int -> char = "integer->char"
