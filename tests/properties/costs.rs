@@ -87,12 +87,10 @@ fn scheme_runs_grow_within_their_bound() {
         let total = for_all(60, cases(dialect), |case| {
             let program = Subject::load(&case.text, None).unwrap().program;
             let view = Whole::polyvariant(&program);
-            let transformed = rewriting::translate_from_entry(&view).map(|it| transform::variants(&it, SCOPE.effort));
-            let systems = rewriting::translate(&view).into_iter().chain(transformed.unwrap_or_default());
-            // If the lowest holds, all do.
-            let Some(degree) = systems.filter_map(|it| Bound::of(&it, &SCOPE)).map(|it| it.degree).min() else {
-                return Ok(());
-            };
+            let degree = |language| Some(Translations::new(&view, language, SCOPE.effort).ok()?.bound(&SCOPE)?.degree);
+            // The one prefers the transformed systems, and the other the plain one. If the lower holds, both do.
+            let Some(from_entry) = degree(Language::FromOcaml) else { return Ok(()) };
+            let degree = degree(Language::Scheme).unwrap().min(from_entry);
             count(&growing, degree > 0);
             // Each list of numbers, at any depth, is made longer.
             grows_within(degree, |size, fuel| {
