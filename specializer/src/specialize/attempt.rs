@@ -28,7 +28,7 @@ use super::state::{Store, Way};
 use super::statics::Statics;
 use super::tentative::Leeway;
 use super::tracker::Channel;
-use super::values::{Birth, Symbolic};
+use super::values::{Birth, Loaded, Symbolic};
 use super::{Abort, Attempt};
 use crate::residual::Atom;
 use crate::shapes::{Shape, Shapes};
@@ -64,7 +64,7 @@ pub struct Specializer<'a> {
     pub is_in_producer: bool,
     pub leeway: Leeway,
     /// The values of the top-level constants that are in the static store.
-    pub loaded: IndexMap<FunctionId, Symbolic>,
+    pub loaded: Loaded,
     /// The expressions after which an attempt that has findings ends.
     stops_at: Option<usize>,
     /// The atoms of each entry's routine, and of all routines but the current one.
@@ -99,7 +99,7 @@ impl<'a> Specializer<'a> {
             copies: 1,
             is_in_producer: false,
             leeway: Leeway::new(sizes.of(program.inputs_read).expressions() / 2),
-            loaded: IndexMap::new(),
+            loaded: Loaded::default(),
             stops_at: None,
             emitted: (Vec::new(), 0),
         }

@@ -191,7 +191,7 @@ impl Specializer<'_> {
     fn expression(&mut self, frame: &mut Frame, mut id: ExprId, context: Context) -> Attempt<Step> {
         self.tick(frame.function)?;
         let (function, annotations) = (&self.program.code[frame.function], self.program.function(frame.function));
-        let glance = Glance(function, annotations, &frame.variables);
+        let glance = Glance::new(self.program, frame, &self.loaded);
         while let Expr::If([test, then, otherwise]) = function[id]
             && let Some(passes) = glance.truth(id, test)
         {
@@ -229,6 +229,12 @@ impl Specializer<'_> {
     ) -> Attempt<Step> {
         while let Some((&operand, later)) = remaining.split_first() {
             remaining = later;
+            if let Some(value) = Glance::new(self.program, frame, &self.loaded).value(operand) {
+                let value = self.emitter.code.resolve(value);
+                let is_opaque = self.program.is_opaque(self.program.function(frame.function).at(operand).point);
+                values.push(if is_opaque { Symbolic::Dynamic(self.emitter.lift(&value)?) } else { value });
+                continue;
+            }
             let mut exits = self.operand(frame, operand)?;
             if exits.len() == 1
                 && !exits[0].1.is_jump()
@@ -261,13 +267,9 @@ impl Specializer<'_> {
 
     /// The ways out of an operand, of which no two give the same skeleton.
     fn operand(&mut self, frame: &mut Frame, id: ExprId) -> Attempt<Exits> {
-        let (function, annotations) = (&self.program.code[frame.function], self.program.function(frame.function));
-        let (point, code) = (annotations.at(id).point, &self.emitter.code);
+        let (point, code) = (self.program.function(frame.function).at(id).point, &self.emitter.code);
         let choice = Choice { start: code.block, first_inside: code.next_block(), point, copies: self.copies };
-        let mut exits = match Glance(function, annotations, &frame.variables).value(id) {
-            Some(value) => self.emitter.exit(code.resolve(value)),
-            None => self.finish(frame, Step::Evaluate(id), Context::Operand)?,
-        };
+        let mut exits = self.finish(frame, Step::Evaluate(id), Context::Operand)?;
         if exits.iter().filter(|it| !it.1.is_jump()).count() > 1 {
             exits = joins::join(
                 choice,

@@ -6,25 +6,34 @@ use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{Expr, ExprId, Function};
 use anchormix_language::value::Value;
 
-use super::values::Symbolic;
-use crate::two_level::{Annotations, Mark};
+use super::values::{Frame, Loaded, Symbolic};
+use crate::two_level::{Annotations, Mark, TwoLevel};
 
 /// Deeper expressions take the general way, so a failed glance costs little.
 const MOST_DEPTH: usize = 6;
 
 /// The body of a function, with values for its variables.
-#[derive(Clone, Copy)]
-pub struct Glance<'a>(pub &'a Function, pub &'a Annotations, pub &'a [Symbolic]);
+pub struct Glance<'a> {
+    function: &'a Function,
+    annotations: &'a Annotations,
+    variables: &'a [Symbolic],
+    loaded: &'a Loaded,
+}
 
-impl Glance<'_> {
+impl<'a> Glance<'a> {
+    pub fn new(program: &'a TwoLevel, frame: &'a Frame, loaded: &'a Loaded) -> Glance<'a> {
+        let (function, annotations) = (&program.code[frame.function], program.function(frame.function));
+        Glance { function, annotations, variables: &frame.variables, loaded }
+    }
+
     /// The value of an expression, if it is plain to see.
-    pub fn value(self, id: ExprId) -> Option<Symbolic> {
+    pub fn value(&self, id: ExprId) -> Option<Symbolic> {
         self.look(id, MOST_DEPTH)
     }
 
     /// The outcome of the test of the conditional `id`, if it is plain to see.
-    pub fn truth(self, id: ExprId, test: ExprId) -> Option<bool> {
-        (self.1.at(id).mark != Mark::Dynamic).then_some(())?;
+    pub fn truth(&self, id: ExprId, test: ExprId) -> Option<bool> {
+        (self.annotations.at(id).mark != Mark::Dynamic).then_some(())?;
         match self.value(test)? {
             Symbolic::Static(value) => Some(value.is_true()),
             Symbolic::Object(_) => Some(true),
@@ -32,13 +41,14 @@ impl Glance<'_> {
         }
     }
 
-    fn look(self, id: ExprId, depth: usize) -> Option<Symbolic> {
+    fn look(&self, id: ExprId, depth: usize) -> Option<Symbolic> {
         use Primitive::*;
-        let (primitive, operands) = match &self.0[id] {
+        let (primitive, operands) = match &self.function[id] {
             Expr::Constant(value) => return Some(Symbolic::Static(value.clone())),
-            Expr::Variable(variable) => return Some(self.2[variable.index()].clone()),
+            Expr::Variable(variable) => return Some(self.variables[variable.index()].clone()),
+            Expr::Call(callee, operands) if operands.is_empty() => return self.loaded.get(callee).cloned(),
             Expr::Primitive(primitive @ (Car | Cdr | Eq | Eqv | IsNull | IsPair | IsSymbol | IsNumber), operands)
-                if self.1.at(id).mark != Mark::Dynamic =>
+                if self.annotations.at(id).mark != Mark::Dynamic =>
             {
                 (*primitive, operands)
             }

@@ -4,6 +4,7 @@
 //! is taken apart, the specializer knows which closures or frames it can be, and whether it can be anything else. The
 //! tracker also finds which allocations ordinary code looks at, and which closures may really be called.
 
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 use anchormix_language::constructor::Constructor;
@@ -25,7 +26,7 @@ use crate::two_level::{Point, TwoLevel};
 /// To find a channel takes as long as to send this many things.
 const SENT_PER_LOOK_UP: usize = 3;
 /// A cell that would hold more constants than this holds their types.
-const MOST_CONSTANTS: u32 = 256;
+const MOST_CONSTANTS: u16 = 256;
 /// Up to this many things in a cell are searched one by one.
 const FEW_THINGS: usize = 12;
 
@@ -120,7 +121,8 @@ struct Contents {
     things: SmallVec<[Thing; 2]>,
     /// The same, once they are many.
     members: Option<Box<FxHashSet<Thing>>>,
-    constants: u32,
+    constants: u16,
+    has_types: bool,
     /// Each with the operation that it comes from.
     uses: SmallVec<[(Use, Point); 1]>,
     /// How many of the things have been sent along how many of the uses.
@@ -130,6 +132,13 @@ struct Contents {
 impl Contents {
     fn has(&self, thing: Thing) -> bool {
         self.members.as_ref().map_or_else(|| self.things.contains(&thing), |members| members.contains(&thing))
+    }
+
+    /// Whether `thing` is a constant with no identity, whose whole type is here.
+    fn makes_needless(&self, thing: Thing, shapes: &Shapes) -> bool {
+        let Thing::Constant(shape) = thing else { return false };
+        self.has_types
+            && shapes.value(shape).is_some_and(|it| it.address().is_none() && self.has(Thing::Atom(Type::of(it))))
     }
 }
 
@@ -149,7 +158,8 @@ pub struct Tracker {
     /// How many things have been sent along a use.
     pub sent: usize,
     cells: Vec<Contents>,
-    pending: Vec<Cell>,
+    /// Oldest first: things then go the way of the program, and a type overtakes the constants that it stands for.
+    pending: VecDeque<Cell>,
     /// For each call of an unknown procedure, the cells of its result and then of its arguments.
     calls: Vec<SmallVec<[Cell; 2]>>,
     /// For each version, the cells of its variables, and for each memo entry, those of its parameters.
@@ -268,7 +278,7 @@ impl Tracker {
         let value = shapes.value(shape).expect("a constant is known");
         let may_change = value.address().is_some_and(|address| self.changing.contains(&address));
         let contents = &mut self.cells[cell.index()];
-        if contents.has(Thing::Constant(shape)) {
+        if contents.makes_needless(Thing::Constant(shape), shapes) || contents.has(Thing::Constant(shape)) {
             return;
         }
         let thing = match Fact::of(Type::of(value)) {
@@ -280,7 +290,7 @@ impl Tracker {
                 Thing::Anything
             }
         };
-        contents.constants += 1;
+        contents.constants = contents.constants.saturating_add(1);
         self.add(cell, thing);
     }
 
@@ -290,6 +300,7 @@ impl Tracker {
             return;
         }
         contents.things.push(thing);
+        contents.has_types |= matches!(thing, Thing::Atom(_));
         match &mut contents.members {
             Some(members) => _ = members.insert(thing),
             none => {
@@ -297,12 +308,12 @@ impl Tracker {
                     (contents.things.len() > FEW_THINGS).then(|| Box::new(contents.things.iter().copied().collect()))
             }
         }
-        self.pending.push(cell);
+        self.pending.push_back(cell);
     }
 
     pub(super) fn add_use(&mut self, cell: Cell, edge: Use) {
         self.cells[cell.index()].uses.push((edge, self.here));
-        self.pending.push(cell);
+        self.pending.push_back(cell);
     }
 
     pub fn connect(&mut self, from: Cell, to: Cell) {
@@ -420,7 +431,7 @@ impl Tracker {
     /// Sends all things along all uses, unless that takes [`Tracker::sent`] past `most`.
     pub fn solve(&mut self, shapes: &mut Shapes, most: usize) {
         let here = self.here;
-        while let Some(cell) = self.pending.pop_if(|_| self.sent <= most) {
+        while let Some(cell) = self.pending.pop_front_if(|_| self.sent <= most) {
             let contents = &mut self.cells[cell.index()];
             let now = (contents.things.len() as u32, contents.uses.len() as u32);
             let sent = std::mem::replace(&mut contents.sent, now);
@@ -429,8 +440,10 @@ impl Tracker {
                 for thing in if edge < sent.1 { sent.0 } else { 0 }..now.0 {
                     let contents = &self.cells[cell.index()];
                     let (thing, (edge, point)) = (contents.things[thing as usize], contents.uses[edge as usize]);
-                    self.here = point;
-                    self.send(thing, edge, shapes);
+                    if !(matches!(edge, Use::Flow(_)) && contents.makes_needless(thing, shapes)) {
+                        self.here = point;
+                        self.send(thing, edge, shapes);
+                    }
                 }
             }
         }

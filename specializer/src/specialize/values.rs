@@ -10,6 +10,8 @@ use std::rc::Rc;
 use anchormix_language::constructor::Constructor;
 use anchormix_language::deep;
 use anchormix_language::value::Value;
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::state::Stored;
@@ -204,6 +206,9 @@ impl Symbolic {
 
 /// Tells the specializations of all routines apart. One routine may be specialized several times.
 pub type Version = u32;
+
+/// The values of the top-level definitions that have been loaded into the static store.
+pub type Loaded = IndexMap<FunctionId, Symbolic, FxBuildHasher>;
 
 /// A function being unfolded.
 pub struct Frame {
