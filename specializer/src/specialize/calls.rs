@@ -6,7 +6,8 @@
 use std::rc::Rc;
 
 use anchormix_language::constructor::Constructor;
-use anchormix_language::program::{ExprId, FunctionId};
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::{Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 
 use super::attempt::Specializer;
@@ -22,7 +23,7 @@ use super::values::{Exits, Object, Symbolic, Symbolics};
 use super::{Abort, Attempt};
 use crate::residual::{Atom, End, Operation, Operator};
 use crate::shapes::{Shape, Shapes};
-use crate::two_level::{Calls, Point, Running};
+use crate::two_level::{Calls, Holding, Point, Running};
 
 /// A dispatch makes an unknown value known, and so may renew a mixed anchor. After this many in one routine, such an
 /// anchor no longer keeps a call from being a specialization point.
@@ -116,6 +117,12 @@ impl Specializer<'_> {
         if !self.program.function(site.0).may_call(site.1, callee) {
             return self.residualize(site, Operator::Apply { spread }, &values, context);
         }
+        if let Some(primitive) = self.wrapped(callee).filter(|_| values[1..].iter().any(Symbolic::is_dynamic)) {
+            let body = function.body();
+            self.emitter.code.span = function.span_of(body).or(self.emitter.code.span);
+            self.program.state.inspect(|_| self.emitter.go_to(annotations.at(body).point));
+            return self.as_marked((callee, body), primitive, &values[1..], context);
+        }
         let mut arguments = self.emitter.fields(&values[0])?;
         arguments.extend(values.drain(1..));
         if function.rest {
@@ -127,6 +134,15 @@ impl Specializer<'_> {
             arguments.push(further);
         }
         self.call(callee, arguments, context)
+    }
+
+    /// The primitive to which `callee` only hands all its arguments. No list of them is then needed.
+    fn wrapped(&self, callee: FunctionId) -> Option<Primitive> {
+        let (function, annotations) = (&self.program.code[callee], self.program.function(callee));
+        let Expr::Spread(primitive, list) = function[function.body()] else { return None };
+        let takes_only_the_list = function.rest && function.arity == 1 && matches!(function[list], Expr::Variable(_));
+        let is_plain = self.program.place(annotations.at(function.body()).point).holding == Holding::Plain;
+        (takes_only_the_list && is_plain && annotations.calls == Calls::Unfolded).then_some(primitive)
     }
 
     /// A call of the routine for `arguments`, or for a `pattern` that covers them.

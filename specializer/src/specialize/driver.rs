@@ -77,13 +77,13 @@ pub fn specialize(
             Outcome::Blames(blames) => {
                 let function = blames[0].exhaustion.function;
                 if !retreats.follow_all(blames, analysis) {
-                    retreats.after(&Overrun::of_steps(function), None, analysis, limits)?;
+                    retreats.after_no_change(function, analysis, limits)?;
                 }
             }
             Outcome::Guard(blame) => {
                 let function = blame.exhaustion.function;
                 if !retreats.follow(blame, analysis) {
-                    retreats.after(&Overrun::of_steps(function), None, analysis, limits)?;
+                    retreats.after_no_change(function, analysis, limits)?;
                 }
             }
             Outcome::Overrun(overrun, _) if overrun.span == Span::NONE && has_mixed_entries && retreats.economize() => {

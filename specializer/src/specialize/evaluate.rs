@@ -191,7 +191,7 @@ impl Specializer<'_> {
     fn expression(&mut self, frame: &mut Frame, mut id: ExprId, context: Context) -> Attempt<Step> {
         self.tick(frame.function)?;
         let (function, annotations) = (&self.program.code[frame.function], self.program.function(frame.function));
-        let glance = Glance::new(self.program, frame, &self.loaded);
+        let mut glance = Glance::new(frame, &self.loaded, &mut self.emitter);
         while let Expr::If([test, then, otherwise]) = function[id]
             && let Some(passes) = glance.truth(id, test)
         {
@@ -229,7 +229,7 @@ impl Specializer<'_> {
     ) -> Attempt<Step> {
         while let Some((&operand, later)) = remaining.split_first() {
             remaining = later;
-            if let Some(value) = Glance::new(self.program, frame, &self.loaded).value(operand) {
+            if let Some(value) = Glance::new(frame, &self.loaded, &mut self.emitter).value(operand) {
                 let value = self.emitter.code.resolve(value);
                 let is_opaque = self.program.is_opaque(self.program.function(frame.function).at(operand).point);
                 values.push(if is_opaque { Symbolic::Dynamic(self.emitter.lift(&value)?) } else { value });

@@ -101,17 +101,30 @@ impl Specializer<'_> {
         list: &Symbolic,
         context: Context,
     ) -> Attempt<Step> {
-        let (name, mark) = (self.program.code[site.0].name, self.program.function(site.0).at(site.1).mark);
         match self.emitter.spine(list)? {
             (_, Symbolic::Dynamic(_)) => {
                 self.residualize(site, Operator::Spread(primitive), std::slice::from_ref(list), context)
             }
-            (_, end) if !end.is_null() => Ok(Step::Done(self.emitter.raise(name, "expected a list of arguments"))),
-            (operands, _) if !primitive.definition().arity.contains(&operands.len()) => {
-                Ok(Step::Done(self.emitter.raise(name, &format!("{}: wrong number of arguments", primitive.name()))))
-            }
-            (operands, _) if mark == Mark::Dynamic => self.postpone(site, primitive, &operands, context),
-            (operands, _) => self.perform(site, primitive, &operands, context),
+            (operands, end) if end.is_null() => self.as_marked(site, primitive, &operands, context),
+            _ => Ok(Step::Done(self.emitter.raise(self.program.code[site.0].name, "expected a list of arguments"))),
+        }
+    }
+
+    /// The same once the `operands` are at hand.
+    pub(super) fn as_marked(
+        &mut self,
+        site: Site,
+        primitive: Primitive,
+        operands: &[Symbolic],
+        context: Context,
+    ) -> Attempt<Step> {
+        if !primitive.definition().arity.contains(&operands.len()) {
+            let message = format!("{}: wrong number of arguments", primitive.name());
+            Ok(Step::Done(self.emitter.raise(self.program.code[site.0].name, &message)))
+        } else if self.program.function(site.0).at(site.1).mark == Mark::Dynamic {
+            self.postpone(site, primitive, operands, context)
+        } else {
+            self.perform(site, primitive, operands, context)
         }
     }
 

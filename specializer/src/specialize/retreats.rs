@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use anchormix_language::diagnostic::Diagnostic;
 use anchormix_language::primitive::Type;
-use anchormix_language::program::Expr;
+use anchormix_language::program::{Expr, FunctionId};
 
 use super::allowances::Measure;
 use super::blame::Blame;
@@ -190,6 +190,16 @@ impl Retreats {
         } else {
             Err(limits::diagnostic(analysis, limits, overrun))
         }
+    }
+
+    /// Gives up something else in `function`, whose blame has changed nothing. The same attempt would only fail again.
+    pub fn after_no_change(
+        &mut self,
+        function: FunctionId,
+        analysis: &mut Analysis,
+        limits: &Limits,
+    ) -> Result<(), Diagnostic> {
+        self.after(&Overrun::of_steps(function), None, analysis, limits)
     }
 
     fn generalize(&mut self, overrun: &Overrun, analysis: &mut Analysis) -> bool {

@@ -249,7 +249,25 @@ impl Emitter<'_> {
         }
     }
 
-    /// The same with no code. For a boxed slot it is the box.
+    /// The same, unless that needs code or shows that the slot must be kept in another way.
+    pub fn plain_read(&mut self, object: &Object, index: usize) -> Option<Symbolic> {
+        let (stored, slot) = (object.stored(), Slot::try_from(index).ok()?);
+        if slot >= stored.kind.length || stored.kind.keeping(slot) == Keeping::Boxed || self.is_detached(object) {
+            return None;
+        }
+        let content = self.code.store().peek(object, slot);
+        if stored.kind.origin.is_some() {
+            self.note_lasting_read(object, slot);
+        }
+        (!matches!(content, Symbolic::Dynamic(Atom::Constant(_)))).then_some(content)
+    }
+
+    /// Whether `object` stands for one whose threaded state has not been handed to this routine.
+    fn is_detached(&self, object: &Object) -> bool {
+        object.is_proxy() && self.code.scope.scene.access != Access::Attached
+    }
+
+    /// What `slot` of `object` holds, with no code. For a boxed slot it is the box.
     pub fn look(&mut self, object: &Rc<Object>, slot: Slot) -> Attempt<Symbolic> {
         let (stored, content) = (object.stored(), self.code.store().peek(object, slot));
         if stored.kind.origin.is_none() {
@@ -260,7 +278,7 @@ impl Emitter<'_> {
             self.state.findings.is_hopeless = true;
             return Err(Abort::Findings);
         }
-        let is_detached = stored.is_proxy && self.code.scope.scene.access != Access::Attached;
+        let is_detached = self.is_detached(object);
         if is_detached && stored.kind.keeping(slot).is_threaded() {
             self.violate(self.code.version, object, slot, Keeping::Boxed, Loss::Captured);
         } else if content.is_stale() {
@@ -319,7 +337,7 @@ impl Emitter<'_> {
         // Each new value would be a new epoch, with its own routines.
         let is_restless =
             value.is_dynamic() && object.number.get().is_some_and(|it| self.state.epochs.is_restless(it, slot));
-        if stored.is_proxy && scope.scene.access != Access::Attached {
+        if self.is_detached(object) {
             Keeping::Boxed
         } else if stored.born < scope.lossy_since {
             Keeping::Lost
