@@ -4,7 +4,8 @@
 //! A path with such alternatives becomes several rules.
 
 use anchormix_language::deep;
-use anchormix_language::primitive::{Primitive, Primitive::*, Type};
+use anchormix_language::primitive::Primitive::*;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::value::Value;
 
 use super::path::{Operand, Path, Root};

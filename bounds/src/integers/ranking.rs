@@ -12,8 +12,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::model::Model;
 use super::quantity;
 use super::search::{self, Bounded};
-use super::transition::Ranks;
-use super::transition::Transition;
+use super::transition::{Ranks, Transition};
 use crate::arithmetic::Linear;
 use crate::linear::Fact;
 

@@ -4,8 +4,7 @@ use indexmap::IndexMap;
 
 use super::model::Model;
 use super::quantity::{Norm, Quantity};
-use super::transition::Ranks;
-use super::transition::Transition;
+use super::transition::{Ranks, Transition};
 use crate::arithmetic::Domain;
 use crate::arithmetic::farkas::{Claim, Search};
 

@@ -2,8 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::handles::BuiltIn;
-use super::handles::ModuleId;
+use super::handles::{BuiltIn, ModuleId};
 use super::scope::{Exports, Meaning};
 use super::special::Special;
 use super::term::Term;

@@ -10,8 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Expander;
 use super::body::Form;
-use super::handles::BuiltIn;
-use super::handles::ModuleId;
+use super::handles::{BuiltIn, ModuleId};
 use super::macros::Macro;
 use super::scope::{Meaning, Module, Scope};
 use super::special::Special;

@@ -3,8 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::handles::EnvironmentId;
-use super::handles::MacroId;
+use super::handles::{EnvironmentId, MacroId};
 use super::procedural::Procedure;
 use super::rules::Rules;
 use super::scope::{Meaning, Scope};

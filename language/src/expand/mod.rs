@@ -28,9 +28,10 @@ use rustc_hash::FxHashMap;
 use typed_arena::Arena;
 
 use crate::diagnostic::{Diagnostic, Span};
+use crate::link;
 use crate::program::Program;
 use crate::reader::{self, Syntax};
-use crate::{link, symbol::Symbol};
+use crate::symbol::Symbol;
 pub use files::{File, Files, NoFiles};
 use handles::ModuleId;
 pub use library::{DIALECTS, selector_path};

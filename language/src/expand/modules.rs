@@ -8,8 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::files::Contents;
 use super::handles::ModuleId;
-use super::imports::Imports;
-use super::imports::key_of;
+use super::imports::{Imports, key_of};
 use super::scope::{Exports, Meaning, Module, Scope};
 use super::special::Special;
 use super::term::{Identifier, Term};

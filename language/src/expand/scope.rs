@@ -8,10 +8,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Expander;
-use super::handles::BuiltIn;
-use super::handles::MacroId;
-use super::handles::RecordId;
-use super::handles::{EnvironmentId, ModuleId};
+use super::handles::{BuiltIn, EnvironmentId, MacroId, ModuleId, RecordId};
 use super::library::Library;
 use super::special::Special;
 use super::term::{Identifier, MarkId, Term};

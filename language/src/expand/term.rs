@@ -4,12 +4,11 @@
 
 use typed_arena::Arena;
 
-use crate::deep;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::index_type;
 use crate::reader::{Form, Syntax};
 use crate::symbol::Symbol;
 use crate::value::Value;
+use crate::{deep, index_type};
 
 /// A piece of syntax.
 pub type Term<'a> = &'a Node<'a>;

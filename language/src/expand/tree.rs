@@ -5,9 +5,7 @@
 
 use std::ops::Range;
 
-use super::handles::BuiltIn;
-use super::handles::ModuleId;
-use super::handles::{RecordId, RecordProcedure};
+use super::handles::{BuiltIn, ModuleId, RecordId, RecordProcedure};
 use super::term::Term;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::index_type;

@@ -20,11 +20,10 @@ use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{FunctionId, Program};
 use smallvec::SmallVec;
 
-use crate::Refusal;
 use crate::context::Service;
-use crate::heap;
 use crate::heap::word::{MOST_IN_CLOSURE, Word};
 use crate::image::{self, Outline};
+use crate::{Refusal, heap};
 use constants::Constants;
 use control::Control;
 use plan::{Order, Plan};

@@ -14,8 +14,8 @@ use super::facts::Facts;
 use super::passing::{self, Passed};
 use super::{
     Atom, Atoms, Block, BlockId, Effects, End, Operation, Operator, Receive, Routine, Statement, Tag, Targets,
+    inlining, invariants, roots,
 };
-use super::{inlining, invariants, roots};
 use crate::shapes::Shapes;
 
 /// A call is copied into at most this many arms of a test.

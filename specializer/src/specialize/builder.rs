@@ -13,8 +13,7 @@ use smallvec::SmallVec;
 
 use super::ancestry::Ancestry;
 use super::state::{Scope, Store};
-use super::values::Symbolic;
-use super::values::Version;
+use super::values::{Symbolic, Version};
 use crate::residual::{Atom, Block, BlockId, End, Operation, Receive, Role, Routine, Statement, Targets};
 
 /// What is known about an unknown value.

@@ -7,8 +7,7 @@ use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
 use super::builder::Fact;
-use super::tracker::MUTABLE;
-use super::tracker::{Cell, Thing, Tracker, Use};
+use super::tracker::{Cell, MUTABLE, Thing, Tracker, Use};
 use super::values::Version;
 use crate::residual::{Atom, Operation, Operator};
 use crate::shapes::Shapes;

@@ -8,9 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 
 use super::emitter::Emitter;
 use super::skeletons::{Manner, Row, Sight};
-use super::values::Frame;
-use super::values::Version;
-use super::values::{Symbolic, Symbolics};
+use super::values::{Frame, Symbolic, Symbolics, Version};
 
 /// An unfolding with less substance than this is not worth a function.
 const LARGE: usize = 48;

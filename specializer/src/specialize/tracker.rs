@@ -17,8 +17,7 @@ use smallvec::SmallVec;
 
 use super::builder::Fact;
 use super::state::{FIRST_LATE, Provenance, Snapshot};
-use super::values::Object;
-use super::values::Version;
+use super::values::{Object, Version};
 use crate::residual::{Atom, Effects, Operation, Operator};
 use crate::shapes::{Shape, Shapes, new_parts};
 use crate::two_level::{Point, TwoLevel};

@@ -5,8 +5,9 @@ use anchormix_language::program::FunctionId;
 use indexmap::{IndexMap, IndexSet};
 
 use super::Counting;
+use crate::arithmetic::Domain::Integers;
 use crate::arithmetic::farkas::{Claim, Search};
-use crate::arithmetic::{Domain::Integers, Linear, Work};
+use crate::arithmetic::{Linear, Work};
 use crate::clauses::{Origin, Term};
 
 /// Each counter is one more argument of its functions.

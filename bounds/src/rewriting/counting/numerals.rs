@@ -3,7 +3,8 @@
 //! Only the values that some fuel is computed from get one, and all others stay atoms. Which those are is found out
 //! while the rules are made, so they are made again until the [`Demand`] no longer grows.
 
-use anchormix_language::primitive::{Primitive::*, SizeRule, Type};
+use anchormix_language::primitive::Primitive::*;
+use anchormix_language::primitive::{SizeRule, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use num_traits::{Signed, ToPrimitive};

@@ -17,15 +17,13 @@ use smallvec::SmallVec;
 use super::Ghost;
 use super::kinds::{Access, Description, Kind};
 use super::marks::Violation;
-use super::slots::Keeping;
-use super::slots::Slot;
+use super::slots::{Keeping, Slot};
 use super::store::Store;
 use crate::residual::{Atom, Operation, Operator};
 use crate::shapes::Layer;
 use crate::specialize::emitter::Emitter;
 use crate::specialize::tracker::{Cell, Channel, placeholder};
-use crate::specialize::values::Version;
-use crate::specialize::values::{Birth, Object, Symbolic};
+use crate::specialize::values::{Birth, Object, Symbolic, Version};
 use crate::specialize::{Abort, Attempt};
 use crate::two_level::{Holding, Loss, Point, Retreat};
 

@@ -16,8 +16,7 @@ use super::slots::Keeping;
 use crate::residual::{Operation, Routine};
 use crate::shapes::{Layer, new_parts};
 use crate::specialize::emitter::Emitter;
-use crate::specialize::tracker::MUTABLE;
-use crate::specialize::tracker::{BlindWrite, Cell, Thing, Tracker};
+use crate::specialize::tracker::{BlindWrite, Cell, MUTABLE, Thing, Tracker};
 use crate::specialize::values::Version;
 use crate::two_level::{Loss, Origin, Point, Retreat};
 

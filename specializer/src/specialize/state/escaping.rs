@@ -12,14 +12,12 @@ use anchormix_language::constructor::Constructor;
 use anchormix_language::program::VariableId;
 use rustc_hash::FxHashMap;
 
-use super::slots::Keeping;
-use super::slots::Tick;
+use super::slots::{Keeping, Tick};
 use super::store::{Escaped, Store};
 use super::timeline::Way;
 use crate::residual::{Atom, Operation, Operator, Routine, Statement};
 use crate::specialize::emitter::Emitter;
-use crate::specialize::values::Object;
-use crate::specialize::values::Version;
+use crate::specialize::values::{Object, Version};
 use crate::two_level::Loss;
 
 /// Variables that are added to a finished routine have numbers from here on, until it is assembled.

@@ -9,8 +9,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::slots::Keeping;
-use super::slots::{Slot, Tick};
+use super::slots::{Keeping, Slot, Tick};
 use super::store::Stored;
 use crate::specialize::Site;
 use crate::specialize::positions::{Fields, Position, Positions, Tag};

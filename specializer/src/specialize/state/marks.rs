@@ -12,8 +12,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::kinds::Kind;
-use super::slots::Keeping;
-use super::slots::Slot;
+use super::slots::{Keeping, Slot};
 use crate::specialize::tracker::Cell;
 use crate::two_level::{Loss, Origin, Point, Retreat};
 

@@ -9,12 +9,10 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::kinds::Kind;
-use super::slots::Keeping;
-use super::slots::{Slot, Tick};
+use super::slots::{Keeping, Slot, Tick};
 use crate::residual::{Atom, BlockId};
 use crate::shapes::Shapes;
-use crate::specialize::values::Version;
-use crate::specialize::values::{Object, Symbolic};
+use crate::specialize::values::{Object, Symbolic, Version};
 
 type Map<K, V> = imbl::GenericOrdMap<K, V, RcK>;
 

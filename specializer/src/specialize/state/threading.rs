@@ -13,8 +13,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Ghost;
 use super::kinds::{Access, Role, Scene};
-use super::slots::Keeping;
-use super::slots::{Slot, Tick};
+use super::slots::{Keeping, Slot, Tick};
 use super::store::Store;
 use crate::residual::BlockId;
 use crate::shapes::{Layer, Shape};
