@@ -39,8 +39,8 @@
 
 (define (step-3 stack stack-2 stack-3 dump)
   (let* ((value (+ stack-3 (+ stack-2 stack))) (t (car dump)))
-    (cond ((eqv? t 1) (perform value (cdr dump)))
-          ((eqv? t 2) (let ((t-2 (cdr dump))) (perform-3 value (car t-2) (cdr t-2))))
+    (cond ((eqv? t 2) (let ((t-2 (cdr dump))) (perform-3 value (car t-2) (cdr t-2))))
+          ((eqv? t 1) (perform value (cdr dump)))
           ((eqv? t 0) (let ((t-3 (cdr dump))) (step value (car t-3) (cdr t-3))))
           ((eqv? t 3) (let ((t-4 (cdr dump))) (+ (cdr t-4) (+ (car t-4) value))))
           ((eqv? t 4)
