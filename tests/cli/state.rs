@@ -171,3 +171,22 @@ fn a_write_is_seen_by_whatever_way_the_object_got_to_it() {
         assert_eq!(folder.json(&["check", "p.scm"])["verdict"], "unknown", "{way}");
     }
 }
+
+#[test]
+fn a_counter_in_a_cell_goes_past_the_machine_word() {
+    let program = "(define (run n x) (set! n (+ n 1)) (list (+ n 1) (- (- 0 n) 2) x))";
+    let folder = Folder::with(program);
+    folder.ok(&["specialize", "p.scm", "n=9223372036854775806", "-o", "r.scm"]);
+    assert_eq!(folder.ok(&["run", "r.scm", "0"]), "(9223372036854775808 -9223372036854775809 0)\n");
+}
+
+#[test]
+fn a_primitive_from_a_table_is_called_directly_and_keeps_its_arity() {
+    let program = "(define (run name x)
+  (let ((table (list (cons 'add +) (cons 'less <) (cons 'head car)))) ((cdr (assq name table)) x 1 x)))";
+    assert_eq!(residual(program, "name=add"), "(define (run x) (+ x 1 x))");
+    let folder = Folder::with(program);
+    folder.ok(&["specialize", "p.scm", "name=head", "-o", "r.scm"]);
+    let failed = folder.run(&["run", "r.scm", "(1)"]);
+    assert!(failed.status == 1 && failed.err.contains("arguments"), "{}", failed.err);
+}
