@@ -82,12 +82,25 @@ pub(super) fn loss_in_words(loss: Loss) -> (&'static str, &'static str) {
     }
 }
 
-/// The warning that the comparison at `site` takes apart at run time the syntax that is at `point`.
-pub fn still_interpreted(analysis: &Analysis, (function, id): (FunctionId, ExprId), point: Point) -> Diagnostic {
-    let (explainer, function) = (Explainer::new(analysis), &analysis.program[function]);
-    let mut explanation = Explanation::new(String::new());
-    explainer.chain(&analysis.division, point, true, &mut explanation);
-    let help = match (analysis.division.mode, explainer.root(point)) {
+/// The warning that the comparison at `site` takes apart at run time the syntax that is at `point`. The `untested`
+/// parameters of the entry may be anything.
+pub fn still_interpreted(
+    analysis: &Analysis,
+    ((function, id), point): ((FunctionId, ExprId), Point),
+    untested: &[usize],
+) -> Diagnostic {
+    let (explainer, function, flow) = (Explainer::new(analysis), &analysis.program[function], &analysis.division.flow);
+    let (mut explanation, mut root) = (Explanation::new(String::new()), explainer.root(point));
+    // The result of an effect, such as `display`, makes a place mixed, but it is an input that brings code there.
+    let inputs = untested.iter().filter(|_| flow.is_mixed(point) && matches!(root, Some(Cause::Effect)));
+    match inputs.map(|index| flow.parameters(analysis.program.entry)[*index]).find_map(|it| flow.way_back(point, it)) {
+        Some(way) => {
+            explainer.trace_input(&way, &mut explanation);
+            root = Some(&Cause::Input);
+        }
+        None => explainer.chain(&analysis.division, point, true, &mut explanation),
+    }
+    let help = match (analysis.division.mode, root) {
         (Mode::Classic, _) => "leave out --classic",
         (Mode::ProvedOnly, _) => "leave out --proved-only",
         (_, Some(Cause::Requested)) => "ask for less to be dynamic",
@@ -119,6 +132,15 @@ impl<'a> Explainer<'a> {
     /// Whether `point` is dynamic for want of a proof of termination.
     pub fn lacks_proof(&self, point: Point) -> bool {
         matches!(self.root(point), Some(Cause::Grows(_) | Cause::Memoized(_)))
+    }
+
+    /// Adds the last parameters on a `way` back to an input, and that input.
+    fn trace_input(&self, way: &[Point], explanation: &mut Explanation) {
+        let Some((&input, way)) = way.split_last() else { return };
+        for &point in way.iter().filter(|point| self.parameter_at(**point).is_some()).take(MOST_STEPS / 3) {
+            explanation.step(self.span(point), format!("{} may hold a part of that input", self.name(point)));
+        }
+        explanation.step(self.span(input), format!("{} is an input that is not static", self.name(input)));
     }
 
     /// The cause of the first of the dynamic values that the one at `point` is computed from.

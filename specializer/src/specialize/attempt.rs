@@ -30,7 +30,7 @@ use super::tentative::Leeway;
 use super::tracker::Channel;
 use super::values::{Birth, Loaded, Symbolic};
 use super::{Abort, Attempt};
-use crate::residual::Atom;
+use crate::residual::{Atom, Statement};
 use crate::shapes::{Shape, Shapes};
 use crate::two_level::TwoLevel;
 
@@ -65,6 +65,8 @@ pub struct Specializer<'a> {
     pub leeway: Leeway,
     /// The values of the top-level constants that are in the static store.
     pub loaded: Loaded,
+    /// What those of them print that do.
+    pub printing: IndexMap<FunctionId, Vec<Statement>>,
     /// The expressions after which an attempt that has findings ends.
     stops_at: Option<usize>,
     /// The atoms of each entry's routine, and of all routines but the current one.
@@ -100,6 +102,7 @@ impl<'a> Specializer<'a> {
             is_in_producer: false,
             leeway: Leeway::new(sizes.of(program.inputs_read).expressions() / 2),
             loaded: Loaded::default(),
+            printing: IndexMap::new(),
             stops_at: None,
             emitted: (Vec::new(), 0),
         }
@@ -114,7 +117,9 @@ impl<'a> Specializer<'a> {
         let arguments = inputs.iter().map(|input| input.as_ref().map_or(Shapes::LEAF, |value| shapes.of_value(value)));
         self.memo
             .add(Key { function: self.program.code.entry, arguments: arguments.collect(), kind: Kind::Entry }, None);
-        for &function in &self.program.globals {
+        let mut globals: Vec<_> = self.program.globals.iter().chain(self.printing.keys()).copied().collect();
+        globals.sort_by_key(|function| self.program.function(*function).origin);
+        for function in globals {
             self.memo.add(Key { function, arguments: Row::new(), kind: Kind::Global }, None);
         }
         loop {
@@ -229,6 +234,9 @@ impl<'a> Specializer<'a> {
         let names: Vec<_> = function.parameters().iter().map(|parameter| parameter.name).collect();
         if self.program.state.is_some() {
             emitter.set_scene(key.arguments.get(function.arity).copied(), key.kind == Kind::Entry);
+        }
+        if let Some(printing) = self.printing.get(&key.function) {
+            return emitter.print_again(printing);
         }
         let mut arguments =
             emitter.rebuild(&key.arguments, &names, (Birth::Before, &[], Way::Into(index)), Builder::parameter);

@@ -185,6 +185,26 @@ impl Builder {
         value
     }
 
+    /// The variables that were last found to be atoms of some type, on the way from `start` to `block`.
+    pub fn types_found(&self, start: BlockId, block: BlockId) -> impl Iterator<Item = (VariableId, Type)> {
+        // To look at all would make a long `and` quadratic.
+        const MOST_LOOKED_AT: usize = 8;
+        self.refined.iter().rev().take(MOST_LOOKED_AT).filter_map(move |variable| {
+            let is_on_the_way = |it: &&(BlockId, Symbolic)| it.0 > start && self.tree.leads_to(it.0, block);
+            let Symbolic::Dynamic(Atom::Variable(now)) = self.refinements[variable].iter().rfind(is_on_the_way)?.1
+            else {
+                return None;
+            };
+            let fact = self.fact(now);
+            (fact.is_atom && fact.kind != Type::Any).then_some((*variable, fact.kind))
+        })
+    }
+
+    /// Those of the current block.
+    pub fn statements(&self) -> &[Statement] {
+        &self.routine.blocks[self.block].statements
+    }
+
     pub fn is_bare_arm(&self, block: BlockId) -> bool {
         self.bare_arms.contains(&block)
     }

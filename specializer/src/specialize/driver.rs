@@ -63,7 +63,7 @@ pub fn specialize(
         (settings.shared, settings.has_shared) = (Shared::default(), false);
         match outcome {
             Outcome::Program(specialized, interpreted) => {
-                let warnings = interpreted.map(|(site, point)| explain::still_interpreted(analysis, site, point));
+                let warnings = interpreted.map(|it| explain::still_interpreted(analysis, it.place, &it.untested));
                 let (Retreats { exhausted, dropped_guards, .. }, warnings) = (retreats, warnings.into_iter().collect());
                 return check_names(
                     &analysis.program,
@@ -121,7 +121,7 @@ struct Settings {
 /// What has come of the attempts under one division.
 enum Outcome {
     /// A program, and where it still interprets.
-    Program(Specialized, Option<(Site, Point)>),
+    Program(Specialized, Option<Interpreted>),
     /// What is wrong with the static store, and whether the marks have changed for it.
     Findings(Findings, bool),
     Blames(Vec<Blame>),
@@ -129,6 +129,12 @@ enum Outcome {
     /// A limit, and the function with the most entries.
     Overrun(Overrun, Option<Blame>),
     Bug(String, Option<Site>),
+}
+
+/// Where a residual program still takes syntax apart, and the dynamic inputs whose type it does not test.
+struct Interpreted {
+    place: (Site, Point),
+    untested: Vec<usize>,
 }
 
 impl Outcome {
@@ -223,7 +229,7 @@ impl Job<'_> {
     /// What has come of an `attempt`. There is nothing if it is only to be made again with other `settings`.
     fn judge(
         &self,
-        result: Attempt<(Specialized, Option<(Site, Point)>)>,
+        result: Attempt<(Specialized, Option<Interpreted>)>,
         attempt: &mut Specializer,
         settings: &mut Settings,
     ) -> Option<Outcome> {
@@ -296,7 +302,7 @@ fn finish(
     inputs: &[Option<Value>],
     bounds: Bounds,
     measure: Measure,
-) -> Attempt<(Specialized, Option<(Site, Point)>)> {
+) -> Attempt<(Specialized, Option<Interpreted>)> {
     let (start, routines) = (Instant::now(), assemble::routines(attempt)?);
     let Emitter { state, skeletons, .. } = &mut attempt.emitter;
     let mut routines = residual::clean_up(
@@ -327,7 +333,9 @@ fn finish(
     if computed + routines.iter().map(Routine::size).sum::<usize>() > bounds.output {
         return Err(attempt.budget.too_much_output());
     }
-    let interpreted = attempt.keywords.find(&routines, inputs, shapes);
+    let dynamic_inputs = (0..inputs.len()).filter(|index| inputs[*index].is_none()).enumerate();
+    let untested = dynamic_inputs.filter(|it| !attempt.emitter.tested_inputs.contains(&it.0)).map(|it| it.1).collect();
+    let interpreted = attempt.keywords.find(&routines, inputs, shapes).map(|place| Interpreted { place, untested });
     residual::distinguish(&mut routines, |routine| &attempt.memo.key(routine.entry).arguments, shapes);
     let program = residual::into_program(
         &routines,

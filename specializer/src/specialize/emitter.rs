@@ -15,6 +15,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::builder::{Builder, Fact};
+use super::implications::Implications;
 use super::lifting::Need;
 use super::limits::Overrun;
 use super::skeletons::Skeletons;
@@ -57,8 +58,10 @@ pub struct Emitter<'a> {
     pub first_of_copy: (usize, usize),
     /// The most that [`Emitter::effort`] may come to.
     most_effort: usize,
-    /// For a variable that holds the outcome of a test for a kind of atom, what was tested.
-    type_tests: FxHashMap<(Version, Atom), (VariableId, Type)>,
+    /// For a variable that holds the outcome of a test, what follows from that.
+    pub(super) implications: FxHashMap<(Version, Atom), Implications>,
+    /// The parameters of the residual entry whose type is tested.
+    pub tested_inputs: FxHashSet<usize>,
     /// The constants that stand for stored sequences, by the object and by what may have changed it.
     pub(super) constant_tables: FxHashMap<(Tick, u32, Tick, Access), Option<Value>>,
     pub(super) searched: FxHashSet<usize>,
@@ -94,7 +97,8 @@ impl<'a> Emitter<'a> {
             objects_made: 0,
             first_of_copy: (0, 0),
             most_effort,
-            type_tests: FxHashMap::default(),
+            implications: FxHashMap::default(),
+            tested_inputs: FxHashSet::default(),
             searched: FxHashSet::default(),
             has_lost_code: false,
             has_opened_unknown: false,
@@ -145,29 +149,6 @@ impl<'a> Emitter<'a> {
         Ok(self.code.branch(test))
     }
 
-    /// Notes, at the start of an arm, that `test` has passed or failed.
-    pub fn assume(&mut self, test: Atom, passed: bool) {
-        let version = self.code.version;
-        let wanted = self.type_tests.get(&(version, test)).filter(|_| passed || self.tracker.is_some());
-        let Some(&(subject, kind)) = wanted else { return };
-        let Symbolic::Dynamic(now @ Atom::Variable(subject)) =
-            self.code.resolve(Symbolic::Dynamic(Atom::Variable(subject)))
-        else {
-            return;
-        };
-        // The type of an input reaches other routines only if it is tracked.
-        self.has_lost_code |= self.code.routine.entry == 0 && subject.index() < self.code.routine.arity;
-        let (fact, narrower) =
-            (self.code.fact(subject), self.code.compute_safely(Operation::new(Operator::Copy, [now])));
-        if let Some(tracker) = &mut self.tracker {
-            let cell = tracker.cell(version, now, &self.skeletons.shapes);
-            let cell = tracker.narrow(cell, kind, passed);
-            tracker.bind(version, narrower, cell);
-        }
-        self.code.set_fact(narrower, if passed { Fact { is_opened: fact.is_opened, ..Fact::of(kind) } } else { fact });
-        self.code.refine(subject, Symbolic::Dynamic(Atom::Variable(narrower)), false);
-    }
-
     /// The work on skeletons and on tracking so far, in expressions that take as long.
     pub fn effort(&self) -> usize {
         self.skeletons.shapes.visits() / VISITS_PER_EXPRESSION
@@ -211,10 +192,7 @@ impl<'a> Emitter<'a> {
             if !is_total && primitive.definition().can_fail {
                 self.may_raise(false);
             }
-            let tested = primitive.tested_type().filter(|kind| self.program.has_mixed && Fact::of(*kind).is_atom);
-            if let (Some(kind), &[Atom::Variable(subject)]) = (tested, &operation.operands[..]) {
-                self.type_tests.insert((self.code.version, Atom::Variable(target)), (subject, kind));
-            }
+            self.imply(Atom::Variable(target), self.implied_by_primitive(primitive, &operation.operands));
         }
         self.code.receive([target].into_iter().collect(), crate::residual::Receive::Results, operation);
         Atom::Variable(target)

@@ -92,6 +92,7 @@ pub fn join(
         return Ok(exits);
     }
     splits.iter().for_each(|split| skeletons.confirm(split));
+    let implications = emitter.implied_by_choice(start, &exits);
     let now = emitter.now();
     splits.iter().for_each(|split| emitter.state.timeline.leave(&split.stored, Way::Shape(split.shapes[0]), now));
     let mut returns = Vec::new();
@@ -115,6 +116,9 @@ pub fn join(
     let older: Vec<_> = merge.iter().flat_map(|merge| merge.older.take().into_values()).collect();
     let mut exits = receive(operation, &shapes, &unchanged, (channel, &older), emitter);
     merge.iter().for_each(|merge| emitter.unpack_join(&mut exits, merge));
+    if let [(_, Symbolic::Dynamic(outcome))] = exits[..] {
+        emitter.imply(outcome, implications);
+    }
     Ok(exits)
 }
 

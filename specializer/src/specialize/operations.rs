@@ -136,6 +136,11 @@ impl Specializer<'_> {
         operands: &[Symbolic],
         context: Context,
     ) -> Attempt<Step> {
+        if let Operator::Primitive(primitive) | Operator::Kept(primitive) = operator
+            && let Some(value) = self.emitter.print_while_loading(primitive, operands)?
+        {
+            return self.value(value);
+        }
         let is_plain = |it: Primitive| it != Primitive::Values && !it.definition().controls;
         let is_plain = operator.primitive().is_some_and(is_plain);
         if !is_plain {

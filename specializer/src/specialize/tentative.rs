@@ -12,13 +12,8 @@ use anchormix_language::program::FunctionId;
 use super::attempt::Specializer;
 use super::builder::Checkpoint;
 use super::evaluate::{Context, Step};
-use super::state::Scope;
-use super::values::{Exits, Symbolic, Symbolics};
+use super::values::{Exits, Symbolics};
 use super::{Abort, Attempt};
-use crate::residual::Atom;
-use crate::specialize::builder::Builder;
-use crate::specialize::values::Version;
-use crate::two_level::{Loss, Retreat};
 
 /// A call that emits more atoms than this is worth a routine, even if it has no test.
 const MOST_SHORT: usize = 64;
@@ -104,46 +99,5 @@ impl Specializer<'_> {
         }
         let arguments = self.coerce(callee, arguments)?;
         Ok(Step::Unfold(self.frame(callee, arguments)))
-    }
-
-    /// Computes the top-level constants that have state. One that needs run-time code is left for then.
-    pub(super) fn load(&mut self) -> Attempt<()> {
-        let (program, mut makers) = (self.program, Vec::new());
-        self.emitter.code = Builder::new((program.code.entry, &program.code[program.code.entry]), 0, Version::MAX);
-        (self.emitter.code.scope, self.emitter.runs_once) = (Scope { publishes: true, ..Scope::default() }, true);
-        for &constant in &program.loaded {
-            let (checkpoint, result) = (self.emitter.code.checkpoint(), program.function(constant).result);
-            makers.push((self.emitter.objects_made, constant));
-            (self.emitter.state.loading, self.emitter.state.here) = (Some(constant), result);
-            let (mut frame, body) = (self.frame(constant, Symbolics::new()), program.code[constant].body());
-            match self
-                .tentatively(0, |this| this.finish(&mut frame, Step::Evaluate(body), Context::Operand))?
-                .as_deref()
-            {
-                Some([(_, value)])
-                    if !matches!(value, Symbolic::Dynamic(Atom::Variable(_)))
-                        && value.as_jump().is_none()
-                        && value.several().is_none() =>
-                {
-                    self.emitter.name_cell(value, program.code[constant].name);
-                    self.loaded.insert(constant, value.clone());
-                }
-                _ => {
-                    self.emitter.code.roll_back(&checkpoint);
-                    self.emitter.retreat(Retreat::Values(vec![result]), Loss::Loaded);
-                }
-            }
-        }
-        let maker = |object: &super::values::Object| {
-            let made = object.making.get().map_or(0, |it| it.0);
-            makers[makers.partition_point(|it| it.0 <= made).saturating_sub(1)].1
-        };
-        let origin = |id: FunctionId| program.function(id).origin;
-        let is_after_unknown = |id| program.globals.first().is_some_and(|first| origin(*first) < origin(id));
-        let values: Vec<_> = self.loaded.values().cloned().collect();
-        let seen = self.emitter.publish_top_level(&values, &maker, &is_after_unknown);
-        self.loaded.values_mut().zip(seen).for_each(|(value, seen)| *value = seen);
-        (self.emitter.state.loading, self.emitter.runs_once) = (None, false);
-        if self.emitter.has_findings() { Err(Abort::Findings) } else { Ok(()) }
     }
 }

@@ -1,6 +1,7 @@
 //! Where the static inputs go. Allowances are in proportion to the inputs that a guarded value has to do with.
 
 use bitvec::vec::BitVec;
+use indexmap::IndexMap;
 
 use super::{Flow, Point, Use};
 
@@ -26,11 +27,31 @@ impl Flow {
 
     /// The points at which a part of a value at one of `inputs` may be, known or not.
     pub fn parts_of(&self, inputs: &[(usize, Point)]) -> BitVec {
-        self.spread(inputs.iter().map(|input| input.1), |edge| match *edge {
+        self.spread(inputs.iter().map(|input| input.1), |edge| self.carrier(edge))
+    }
+
+    /// Where `edge` takes its value, a part of it, or a structure that holds it.
+    fn carrier(&self, edge: &Use) -> Option<Point> {
+        match *edge {
             Use::Flow(to) | Use::Filter { to, .. } | Use::Select(_, to) => Some(to),
             Use::Field(site) => Some(self.site(site).home),
             _ => None,
-        })
+        }
+    }
+
+    /// A shortest way by which a part of the value at `start` may get to `goal`, from there backward.
+    pub fn way_back(&self, goal: Point, start: Point) -> Option<Vec<Point>> {
+        let mut sources = IndexMap::from([(start, None)]);
+        for index in 0.. {
+            let (&point, _) = sources.get_index(index)?;
+            if point == goal {
+                break;
+            }
+            for next in self.states[point.index()].uses.iter().filter_map(|edge| self.carrier(edge)) {
+                sources.entry(next).or_insert(Some(point));
+            }
+        }
+        Some(std::iter::successors(Some(goal), |point| sources[point]).collect())
     }
 
     /// For each point, the static `inputs` that its value is computed from, or is computed with.

@@ -312,7 +312,8 @@ impl Flow {
         }
         for &constant in &objects.globals {
             let result = self.result(constant);
-            if self.is_opaque(result) && !self.is_sealed(result) {
+            // A form whose value nothing uses may be unknown only because it ends by printing.
+            if self.is_opaque(result) && !self.is_sealed(result) && self.successors(result).next().is_some() {
                 self.generalize(result, Cause::Global);
             }
         }
