@@ -24,7 +24,7 @@ const DECLARATIONS: &str = "
 ";
 
 /// Expressions whose values are lists of integers, with those values.
-const EXPRESSIONS: [(&str, &str); 17] = [
+const EXPRESSIONS: [(&str, &str); 18] = [
     (
         "[1 + 2 * 3 - 4 / 2; -7 / 2; -7 mod 2; 1 +++ 2 +++ 3; 1 ** 2 ** 3; !! 3 + 1; 0x1F; 1_000; 2 - -1]",
         "5 -3 -1 123 303 5 31 1000 3",
@@ -82,6 +82,10 @@ const EXPRESSIONS: [(&str, &str); 17] = [
         "let twice f x = f (f x) in [twice twice succ 0; (twice (( * ) 2)) 3; (match 1, 2 with 1 as a, b -> a + b | _ -> 0)]",
         "4 12 3",
     ),
+    (
+        "List.map bit [List.for_all2 ( = ) [1; 2] [2]; sqrt (-1.) < 0.; sqrt 4. > 1.; (function 'z' .. 'a' -> true | _ -> false) 'q']",
+        "0 0 1 1",
+    ),
 ];
 
 fn all_expressions() -> (String, String) {
@@ -137,6 +141,10 @@ fn an_exception_is_a_failure_and_a_driver_is_skipped() {
     assert!(folder.fails(1, &["run", "p.ml", "0"]).contains("(Bad 0)"));
     assert!(folder.fails(1, &["run", "p.ml", "2"]).contains("no pattern matches"));
     assert!(folder.run(&["run", "p.ml", "1"]).err.contains("is skipped"));
+    for call in ["List.nth_opt [] (-x)", "Char.chr (255 + x)", "List.for_all2 ( = ) [x] [x; x]"] {
+        folder.write("p.ml", format!("let main x = {call}"));
+        folder.fails(1, &["run", "p.ml", "1"]);
+    }
 }
 
 #[test]
@@ -158,6 +166,8 @@ fn what_is_not_pure_is_refused_by_name() {
         ("let main x = while x do () done", "imperative loops"),
         ("type t = { mutable x : int }", "mutable fields"),
         ("let main ~x = x", "labeled arguments"),
+        ("let rec ones = 1 :: ones let main x = List.length ones", "cyclic values"),
+        ("let main x = let rec a = (x, [b]) and b = Some a in a", "cyclic values"),
         ("let main x = print_int x", "input and output"),
         ("external main : int -> int = \"main\"", "foreign functions"),
     ] {

@@ -1,2 +1,2 @@
 external code : char -> int = "char->integer"
-external chr : int -> char = "integer->char"
+let chr n = char_of_int n

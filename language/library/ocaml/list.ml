@@ -4,7 +4,9 @@ let cons x items = x :: items
 let hd = function [] -> failwith "hd" | x :: _ -> x
 let tl = function [] -> failwith "tl" | _ :: rest -> rest
 let rec nth items n = match items with [] -> failwith "nth" | x :: rest -> if n = 0 then x else nth rest (n - 1)
-let rec nth_opt items n = match items with [] -> None | x :: rest -> if n = 0 then Some x else nth_opt rest (n - 1)
+let nth_opt items n =
+  let rec from items n = match items with [] -> None | x :: rest -> if n = 0 then Some x else from rest (n - 1) in
+  if n < 0 then invalid_arg "List.nth" else from items n
 
 let init count f =
   let rec from i = if Scheme.less i count then let x = f i in x :: from (i + 1) else [] in
@@ -66,7 +68,12 @@ let rec map2 f xs ys =
 
 let combine xs ys = map2 (fun x y -> (x, y)) xs ys
 let fold_left2 f first xs ys = fold_left (fun result (x, y) -> f result x y) first (combine xs ys)
-let for_all2 holds xs ys = for_all (fun (x, y) -> holds x y) (combine xs ys)
+
+let rec for_all2 holds xs ys =
+  match xs, ys with
+  | [], [] -> true
+  | x :: xs, y :: ys -> holds x y && for_all2 holds xs ys
+  | _ -> invalid_arg "the lists have different lengths"
 
 let rec merge order xs ys =
   match xs with

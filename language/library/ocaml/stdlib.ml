@@ -36,7 +36,7 @@ let ( -. ) x y = Scheme.subtract (float x) y
 let ( *. ) x y = Scheme.multiply (float x) y
 let ( /. ) x y = Scheme.divide (float x) y
 let ( ~-. ) x = -(float x)
-external sqrt : float -> float = "sqrt"
+let sqrt x = if Scheme.less x 0 then 0. /. 0. else Scheme.sqrt (float x)
 external floor : float -> float = "floor"
 external ceil : float -> float = "ceiling"
 
@@ -70,7 +70,7 @@ let max a b = if a >= b then a else b
 external ( ^ ) : string -> string -> string = "string-append"
 external string_of_int : int -> string = "number->string"
 external int_of_char : char -> int = "char->integer"
-external char_of_int : int -> char = "integer->char"
+let char_of_int n = if Scheme.less 255 n then invalid_arg "char_of_int" else Scheme.character n
 let string_of_bool b = if b then "true" else "false"
 
 let fst (a, _) = a

@@ -219,6 +219,7 @@ impl Translator {
     }
 
     fn recursive_let(&mut self, at: At, bindings: &Bindings, body: &Expr, scope: &Scope) -> Result<Syntax> {
+        refuse_cycles(bindings)?;
         let (mut scope, mut names) = (scope.clone(), Vec::new());
         for (pattern, value) in &bindings.all {
             names.push(scope.bind(&recursive_name(pattern)?, arity(value)));
@@ -286,4 +287,30 @@ impl Translator {
 
 pub fn recursive_name(pattern: &Pattern) -> Result<Name> {
     name_of(pattern).ok_or_else(|| Diagnostic::input(pattern.span, "`let rec` can bind only names"))
+}
+
+/// Refuses a `let rec` that puts a value into a structure before the value is made, as in `let rec ones = 1 :: ones`.
+pub fn refuse_cycles(bindings: &Bindings) -> Result<()> {
+    use ExprForm::*;
+    let mut unmade = rustc_hash::FxHashSet::default();
+    for (pattern, value) in bindings.all.iter().rev().filter(|it| bindings.is_recursive && arity(&it.1) == 0) {
+        unmade.insert(recursive_name(pattern)?.text);
+        let mut parts = vec![value];
+        while let Some(part) = parts.pop() {
+            match &*part.form {
+                Variable(text) if unmade.contains(text) => {
+                    let message = format!("cyclic values are not supported, and `{text}` is used before it is made");
+                    return Err(Diagnostic::input(part.span, message).help("put this use under `lazy` or `fun`"));
+                }
+                Construct(_, argument) => parts.extend(argument),
+                Cons(first, rest) => parts.extend([first, rest]),
+                List(items) | Tuple(items) | Sequence(items) => parts.extend(items),
+                Record(fields, _) => parts.extend(fields.iter().map(|field| &field.1)),
+                Let(inner, body) => parts.extend(inner.all.iter().map(|it| &it.1).chain([body])),
+                Open(_, body) => parts.push(body),
+                _ => {}
+            }
+        }
+    }
+    Ok(())
 }

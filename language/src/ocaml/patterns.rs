@@ -133,7 +133,9 @@ impl Translator {
                 matching.tests.push(at.form(test, [value.code(at), at.atom(constant.clone())]));
             }
             PatternForm::Range(low, high) => {
-                matching.tests.push(at.form("char<=?", [at.atom(low.clone()), value.code(at), at.atom(high.clone())]));
+                let is_reversed = matches!((low, high), (Value::Character(a), Value::Character(b)) if a > b);
+                let [low, high] = if is_reversed { [high, low] } else { [low, high] }.map(|it| at.atom(it.clone()));
+                matching.tests.push(at.form("char<=?", [low, value.code(at), high]));
             }
             PatternForm::Cons(first, rest) => {
                 matching.tests.push(is_pair(value));

@@ -1,7 +1,7 @@
 //! Top-level items as Scheme definitions, of which only those that count are kept.
 
 use super::code::{At, copy, forget_places};
-use super::expressions::{arity, missing_arguments, name_of, recursive_name};
+use super::expressions::{arity, missing_arguments, name_of, recursive_name, refuse_cycles};
 use super::patterns::{Access, Matching};
 use super::scope::{Scope, Spelling, Variable};
 use super::syntax::{Bindings, Expr, Item, Name, Pattern};
@@ -91,13 +91,14 @@ impl Translator {
             declared.push((index, value, missing));
         }
         let inner = if bindings.is_recursive { &*scope } else { &outer };
+        let cycle = refuse_cycles(bindings).err();
         for (index, value, missing) in declared {
             let parameters: Vec<_> = (0..missing).map(|it| At(value.span).name(&self.spelling.parameter(it))).collect();
             let function = match missing {
                 0 => self.function(value, inner),
                 _ => self.call(value, parameters.iter().map(copy).collect(), inner).map(|body| (parameters, body)),
             };
-            self.define(index, function);
+            self.define(index, cycle.clone().map_or(function, Err));
         }
         Ok(())
     }
