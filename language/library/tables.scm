@@ -11,6 +11,7 @@
          (make-eqv-hashtable))
         (else (error "a table with an equivalence of its own is not supported"))))
 (alias equal-hash string-hash symbol-hash equal-hash-code)
+(define (string-ci-hash s) (equal-hash (string-foldcase s)))
 (define (hashtable-update! table key f default) (hashtable-set! table key (f (hashtable-ref table key default))))
 (define (hashtable-copy table . mutable?) (%hashtable-copy table))
 (define (hashtable-values table) (vector-map (lambda (key) (hashtable-ref table key #f)) (hashtable-keys table)))

@@ -122,6 +122,18 @@ fn errors_about_files_and_data_are_told_apart() {
 }
 
 #[test]
+fn a_jump_inside_a_wind_does_not_leave_it() {
+    let text = "(define (main)
+      (dynamic-wind (lambda () (display 'in))
+                    (lambda () (guard (e (#t (display '-caught-))) (error \"no\")))
+                    (lambda () (display 'out))))";
+    for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
+        let residual = Folder::with(text).ok(&["specialize", "p.scm"]);
+        assert_eq!(host.run(&(residual + "(main)")), "in-caught-out", "{host:?}");
+    }
+}
+
+#[test]
 fn cycles_are_written_with_labels_and_compared() {
     let folder = Folder::with(
         "(define (main)

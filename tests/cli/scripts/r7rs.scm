@@ -50,3 +50,12 @@
       (let ((v (vector 1 2 3 4))) (vector-copy! v 1 v 0 3) v)
       (bytevector-u8-ref (bytevector-append #u8(1 2) (bytevector 3)) 2)
       (do ((i 0 (+ i 1)) (all '() (cons (lambda () i) all))) ((= i 2) (map (lambda (f) (f)) all)) (set! i i)))
+
+(define (write-ahead walk set first filler . others)
+  (let ((seen '()))
+    (apply walk (lambda (x . more) (set first 2 filler) (set! seen (cons x seen))) first others)
+    (reverse seen)))
+(show (write-ahead vector-for-each vector-set! (vector 1 2 3) 0)
+      (write-ahead vector-for-each vector-set! (vector 1 2 3 4) 0 '#(a b c))
+      (write-ahead string-for-each string-set! (string #\a #\b #\c) #\z)
+      (let ((v (vector 1 2))) (vector-for-each (lambda (x) (vector-set! v 1 (* x 5))) v) v))

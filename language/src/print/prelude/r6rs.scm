@@ -20,6 +20,12 @@
                 (if (char=? c #\x131) (string c) (string-downcase (string-upcase (string-downcase (string c))))))))
     (if %guile? (apply string-append (map fold (string->list text))) (host:string-foldcase text))))
 
+;; In a jump, Guile 3.0.8 leaves and enters again the innermost wind that it should stay in. So that one does nothing.
+(when-used call-with-current-continuation
+  (define (dynamic-wind before thunk after)
+    (let ((nothing (lambda () #f)))
+      (host:dynamic-wind before (lambda () (host:dynamic-wind nothing thunk nothing)) after))))
+
 ;; The hosts disagree on what the arguments are, which only a handler can see.
 (when-used with-exception-handler
   (define (error message . irritants)
