@@ -17,6 +17,7 @@ pub fn main(arguments: &Build) -> Outcome {
     let values = input::named_values(&arguments.values, &subject)?;
     let names: Vec<_> = values.iter().map(|value| value.0).collect();
     let mut analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
+    analysis.is_entered_once = true;
     let residual = specialize::with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits())?;
     let inputs = input::data_files(&arguments.values).chain(source.paths(&arguments.program.file));
     executable(&residual.program, arguments.portable).write(&arguments.output, inputs)

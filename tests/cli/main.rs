@@ -15,6 +15,7 @@ mod hosts;
 mod identity;
 mod integers;
 mod language;
+mod machines;
 mod mixed;
 mod native;
 mod ocaml;

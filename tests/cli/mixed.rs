@@ -44,10 +44,36 @@ fn a_mixed_parameter_is_shown_and_explained() {
 
 #[test]
 fn a_test_of_its_type_keeps_an_input_from_being_taken_for_code() {
-    let folder =
-        Folder::with(CALCULATOR.replace("(value program input)", "(and (number? input) (value program input))"));
-    let finished = folder.run(&["specialize", "p.scm", "program=(sum 1 (run x))"]);
-    assert!(finished.err.is_empty() && !finished.out.contains("symbol?"), "{finished:?}");
+    let specialize = |body: &str| {
+        let folder =
+            Folder::with(CALCULATOR.replace("(value program input)", &body.replace('_', "(value program input)")));
+        folder.run(&["specialize", "p.scm", "program=(sum 1 (run x))"])
+    };
+    for body in [
+        "(and (number? input) _)",
+        "(if (not (number? input)) (error \"no\" input) _)",
+        "(assert (exact-integer? input)) _",
+        "(unless (and (real? input) (> input 0)) (error \"no\" input)) _",
+        "(when (or (not (integer? input)) (< input 0)) (error \"no\" input)) _",
+    ] {
+        let finished = specialize(body);
+        assert!(finished.err.is_empty() && !finished.out.contains("symbol?"), "{body}: {finished:?}");
+    }
+    for body in [
+        "(if (number? input) 0 _)",
+        "(if (and (integer? input) (> input 0)) 0 _)",
+        "(if (or (number? input) (pair? input)) _ 0)",
+        "(if (not (and (not (number? input)) (pair? input))) 0 _)",
+    ] {
+        assert!(specialize(body).err.contains("still interpreted"), "{body}");
+    }
+}
+
+#[test]
+fn keywords_that_a_helper_compares_are_warned_of() {
+    let with_helper = CALCULATOR.replace("(eq? (car e) ", "(is? e ") + "(define (is? e tag) (eq? (car e) tag))";
+    let arguments = ["specialize", "p.scm", "program=(sum 1 (run x))", "--dynamic", "is?.tag"];
+    assert!(Folder::with(with_helper).run(&arguments).err.contains("still interpreted"));
 }
 
 #[test]

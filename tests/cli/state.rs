@@ -190,3 +190,45 @@ fn a_primitive_from_a_table_is_called_directly_and_keeps_its_arity() {
     let failed = folder.run(&["run", "r.scm", "(1)"]);
     assert!(failed.status == 1 && failed.err.contains("arguments"), "{}", failed.err);
 }
+
+const DEFINER: &str = "(define globals (list (cons 'one 1)))
+(define (define! name value) (set! globals (cons (cons name value) globals)))
+(define (value e)
+  (cond ((symbol? e) (cdr (assq e globals)))
+        ((eq? (car e) 'let) (define! (cadr e) (list 'function (caddr e))) (value (cadddr e)))
+        ((eq? (car e) 'again) (let ((v (value (cadr e)))) (if (pair? v) (value (cadr v)) v)))
+        ((eq? (car e) 'sum) (+ (value (cadr e)) (value (caddr e))))))";
+
+#[test]
+fn a_top_level_form_that_prints_leaves_only_its_printing() {
+    let folder = Folder::with(format!(
+        "{DEFINER}
+         (define (greet! name) (define! name 2) (write globals) (newline) (display name (current-error-port)))
+         (greet! 'two) (greet! 'deux)
+         (define (run program x) (+ x (value program)))"
+    ));
+    folder.ok(&["specialize", "p.scm", "--entry", "run", "program=(sum one (sum two deux))", "-o", "r.scm"]);
+    assert!(folder.read("r.scm").contains("(define (run x) (+ x 5))"), "{}", folder.read("r.scm"));
+    let script = format!("{}\n(write (run 1))", folder.read("r.scm"));
+    folder.write("s.scm", script);
+    let finished = folder.run(&["run", "--script", "s.scm"]);
+    assert_eq!(finished.out, "((two . 2) (one . 1))\n((deux . 2) (two . 2) (one . 1))\n6");
+    assert_eq!(finished.err, "twodeux");
+}
+
+#[test]
+fn an_executable_keeps_no_state_for_a_second_call() {
+    let folder = Folder::with(format!("{DEFINER}\n(define (run program x) (+ x (value program)))"));
+    let arguments = ["p.scm", "--entry", "run", "program=(let f (sum one one) (again f))", "-o", "r"];
+    let warning = folder.run(&[&["specialize"], &arguments[..]].concat()).err;
+    assert!(warning.contains("still interpreted") && warning.contains("next call of the entry"), "{warning}");
+    assert_eq!(folder.run(&[&["build"], &arguments[..]].concat()).err, "");
+    assert_eq!(folder.shell("./r 5").out, "7\n");
+}
+
+#[test]
+fn empty_pieces_in_a_port_are_paid_for() {
+    let program = "(define (run x)
+  (let ((port (open-output-string))) (let again () (display (get-output-string port) port) (again))))";
+    assert!(Folder::with(program).ok(&["specialize", "p.scm"]).contains("get-output-string"));
+}

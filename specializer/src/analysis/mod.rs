@@ -105,6 +105,8 @@ pub struct Analysis {
     pub origins: Vec<FunctionId>,
     /// For each parameter of the entry, whether its value will be given.
     pub is_static: Vec<bool>,
+    /// Whether the entry is called only once from outside, as that of a script or of an executable is.
+    pub is_entered_once: bool,
     /// What the program does with its objects.
     pub objects: Objects,
     /// The division that the two-level program shows.
@@ -161,6 +163,7 @@ impl Analysis {
         }
         let (is_static, guarded, requested) = (request.is_static.clone(), BitVec::new(), BitVec::new());
         let mut analysis = Analysis {
+            is_entered_once: source.is_script,
             program,
             origins,
             is_static,

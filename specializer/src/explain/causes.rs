@@ -3,8 +3,7 @@
 //! The analysis gives each point its cause when it marks it, so a reason is a walk and no search. Where the cause is a loop
 //! with no anchor, the walk goes on from what would have been one.
 
-use anchormix_language::diagnostic::{Diagnostic, Severity};
-use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::program::{FunctionId, Program};
 
 use super::{Explainer, Explanation, MOST_STEPS};
 use crate::analysis::cause::{Allowance, Cause, Exhaustion, Loss};
@@ -82,69 +81,14 @@ pub(super) fn loss_in_words(loss: Loss) -> (&'static str, &'static str) {
     }
 }
 
-/// The warning that the comparison at `site` takes apart at run time the syntax that is at `point`. The `untested`
-/// parameters of the entry may be anything.
-pub fn still_interpreted(
-    analysis: &Analysis,
-    ((function, id), point): ((FunctionId, ExprId), Point),
-    untested: &[usize],
-) -> Diagnostic {
-    let (explainer, function, flow) = (Explainer::new(analysis), &analysis.program[function], &analysis.division.flow);
-    let (mut explanation, mut root) = (Explanation::new(String::new()), explainer.root(point));
-    // The result of an effect, such as `display`, makes a place mixed, but it is an input that brings code there.
-    let inputs = untested.iter().filter(|_| flow.is_mixed(point) && matches!(root, Some(Cause::Effect)));
-    match inputs.map(|index| flow.parameters(analysis.program.entry)[*index]).find_map(|it| flow.way_back(point, it)) {
-        Some(way) => {
-            explainer.trace_input(&way, &mut explanation);
-            root = Some(&Cause::Input);
-        }
-        None => explainer.chain(&analysis.division, point, true, &mut explanation),
-    }
-    let help = match (analysis.division.mode, root) {
-        (Mode::Classic, _) => "leave out --classic",
-        (Mode::ProvedOnly, _) => "leave out --proved-only",
-        (_, Some(Cause::Requested)) => "ask for less to be dynamic",
-        (_, Some(Cause::Guard(guard))) if guard.allowance == Allowance::Work => {
-            "allow more with --max-steps and --max-output-size"
-        }
-        (_, Some(Cause::Guard(_) | Cause::Cut(_) | Cause::Grows(_))) => {
-            "let the interpreter take the program apart without building new code from it"
-        }
-        (_, Some(Cause::Effect | Cause::Written(_) | Cause::Lost(..) | Cause::Global)) => {
-            "keep the program out of the objects and variables that are changed"
-        }
-        (_, Some(Cause::Input)) => {
-            "if that input is never code, test its type at the entry, as with `number?`; code that comes with the input can only be interpreted"
-        }
-        _ => "keep the program apart from run-time data; code that comes with the input can only be interpreted",
-    };
-    let warning = Diagnostic::new(
-        Severity::Warning,
-        format!("a part of the static program is still interpreted, in `{}`", function.name),
-    );
-    explanation
-        .shortened()
-        .supporting(warning.label(function.span_of(id).or(function.span), "this looks at syntax at run time"))
-        .help(help)
-}
-
 impl<'a> Explainer<'a> {
     /// Whether `point` is dynamic for want of a proof of termination.
     pub fn lacks_proof(&self, point: Point) -> bool {
         matches!(self.root(point), Some(Cause::Grows(_) | Cause::Memoized(_)))
     }
 
-    /// Adds the last parameters on a `way` back to an input, and that input.
-    fn trace_input(&self, way: &[Point], explanation: &mut Explanation) {
-        let Some((&input, way)) = way.split_last() else { return };
-        for &point in way.iter().filter(|point| self.parameter_at(**point).is_some()).take(MOST_STEPS / 3) {
-            explanation.step(self.span(point), format!("{} may hold a part of that input", self.name(point)));
-        }
-        explanation.step(self.span(input), format!("{} is an input that is not static", self.name(input)));
-    }
-
     /// The cause of the first of the dynamic values that the one at `point` is computed from.
-    fn root(&self, mut point: Point) -> Option<&'a Cause> {
+    pub(super) fn root(&self, mut point: Point) -> Option<&'a Cause> {
         loop {
             match self.analysis.division.flow.cause(point) {
                 Some(Cause::From(source)) => point = *source,
@@ -153,13 +97,13 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    fn parameter_at(&self, point: Point) -> Option<(FunctionId, usize)> {
+    pub(super) fn parameter_at(&self, point: Point) -> Option<(FunctionId, usize)> {
         let flow = &self.analysis.division.flow;
         let function = flow.place(point).0;
         Some((function, flow.parameters(function).iter().position(|parameter| *parameter == point)?))
     }
 
-    fn name(&self, point: Point) -> String {
+    pub(super) fn name(&self, point: Point) -> String {
         let (program, flow) = (&self.analysis.program, &self.analysis.division.flow);
         match (self.parameter_at(point), flow.place(point).0) {
             (Some((function, index)), _) => format!("`{}`", program[function].variables[index].name),

@@ -4,6 +4,7 @@
 mod causes;
 pub mod facts;
 pub mod graphs;
+mod interpreted;
 mod loops;
 mod shortcuts;
 mod state;
@@ -21,7 +22,8 @@ use crate::analysis::division::Division;
 use crate::analysis::flow::Point;
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
-pub use causes::{exhaustion, retreat, still_interpreted};
+pub use causes::{exhaustion, retreat};
+pub use interpreted::Interpreted;
 use loops::Loops;
 use shortcuts::Shortcuts;
 pub use state::Mutable;

@@ -16,6 +16,7 @@ use super::closures::Closures;
 use super::dispatch::Dispatcher;
 use super::emitter::Emitter;
 use super::evaluate::{Context, Step};
+use super::fetches::Fetches;
 use super::guards::Guards;
 use super::interpreted::Keywords;
 use super::loops::{Call, Decision, Loops, Member, Thrift};
@@ -56,6 +57,7 @@ pub struct Specializer<'a> {
     pub guards: Guards<'a>,
     pub budget: Budget<'a>,
     pub keywords: Keywords,
+    pub fetches: Fetches,
     /// The functions that have been given up while the attempt goes on. It gives no program then.
     pub blames: IndexMap<FunctionId, Blame>,
     /// How often choices have had the current code copied.
@@ -80,7 +82,7 @@ impl<'a> Specializer<'a> {
         budget: Budget<'a>,
         sizes: &'a Sizes,
         sharing: Sharing,
-        thrift: Thrift,
+        (thrift, fetches): (Thrift, Fetches),
     ) -> Self {
         let program = emitter.program;
         Specializer {
@@ -97,6 +99,7 @@ impl<'a> Specializer<'a> {
             guards: Guards::new(program, sizes),
             budget,
             keywords: Keywords::default(),
+            fetches,
             blames: IndexMap::new(),
             copies: 1,
             is_in_producer: false,

@@ -6,7 +6,7 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use anchormix_language::diagnostic::{Diagnostic, Span};
+use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
 use anchormix_language::eval::Machine;
 use anchormix_language::print;
 use anchormix_language::program::{Expr, FunctionId, Kind, Program};
@@ -18,6 +18,7 @@ use super::attempt::Specializer;
 use super::blame::Blame;
 use super::budget::{Budget, Maker};
 use super::emitter::Emitter;
+use super::fetches::Fetches;
 use super::limits::{Bounds, Limits, Overrun};
 use super::memo::Key;
 use super::memo::Kind::Entry;
@@ -29,10 +30,10 @@ use super::tracker::Tracker;
 use super::{Abort, Attempt, Site, Specialized, assemble};
 use crate::analysis::cause::{Allowance, Cause};
 use crate::analysis::{Analysis, Mode, Retreat};
-use crate::explain;
+use crate::explain::{self, Interpreted};
 use crate::residual::{self, Effects, Routine};
 use crate::shapes::{Given, Shapes, new_parts, size_of_atom};
-use crate::two_level::{Point, TwoLevel};
+use crate::two_level::TwoLevel;
 
 /// With fewer entries of one function, too much work does not come from their number.
 const MANY_ENTRIES: usize = 100;
@@ -54,47 +55,17 @@ pub fn specialize(
     let mode = analysis.division.mode;
     let job = Job { inputs, limits, progress, given: Rc::new(given), sizes, constants, mode };
     let (mut retreats, mut settings) = (Retreats::default(), Settings::default());
-    loop {
-        let kept_state = analysis.division.flow.keeps_state();
-        let report = job.attempts(&TwoLevel::new(analysis), &mut machine, &retreats, &mut settings);
-        let Report { outcome, spent, measure, has_mixed_entries } = report;
-        log::debug!("outcome: {}", outcome.describe(&analysis.program));
-        let is_bounded = limits.bounds(measure, mode).expressions < usize::MAX;
-        (settings.shared, settings.has_shared) = (Shared::default(), false);
-        match outcome {
-            Outcome::Program(specialized, interpreted) => {
-                let warnings = interpreted.map(|it| explain::still_interpreted(analysis, it.place, &it.untested));
-                let (Retreats { exhausted, dropped_guards, .. }, warnings) = (retreats, warnings.into_iter().collect());
-                return check_names(
-                    &analysis.program,
-                    Specialized { exhausted, dropped_guards, warnings, ..specialized },
-                );
-            }
-            Outcome::Bug(fault, site) => return Err(bug(&analysis.program, &fault, site)),
-            Outcome::Findings(findings, has_marked) => {
-                retreats.follow_findings(findings, has_marked, (spent, settings.marks.rounds), measure, analysis);
-            }
-            _ if is_bounded && retreats.waste(spent, measure, analysis) => settings.is_tracked = false,
-            Outcome::Blames(blames) => {
-                let function = blames[0].exhaustion.function;
-                if !retreats.follow_all(blames, analysis) {
-                    retreats.after_no_change(function, analysis, limits)?;
-                }
-            }
-            Outcome::Guard(blame) => {
-                let function = blame.exhaustion.function;
-                if !retreats.follow(blame, analysis) {
-                    retreats.after_no_change(function, analysis, limits)?;
-                }
-            }
-            Outcome::Overrun(overrun, _) if overrun.span == Span::NONE && has_mixed_entries && retreats.economize() => {
-            }
-            Outcome::Overrun(overrun, busiest) => retreats.after(&overrun, busiest, analysis, limits)?,
-        }
-        if kept_state && !analysis.division.flow.keeps_state() {
-            analysis.note_inputs(inputs);
+    let mut specialized = job.until_a_program(analysis, &mut machine, &mut retreats, &mut settings)?;
+    if !specialized.warnings.is_empty() && settings.fetches == Fetches::Seen {
+        let mut second = analysis.clone();
+        settings.fetches = Fetches::Searched;
+        match job.until_a_program(&mut second, &mut machine, &mut retreats, &mut settings) {
+            Ok(compiled) if compiled.warnings.is_empty() => (*analysis, specialized) = (second, compiled),
+            Err(bug) if bug.severity != Severity::Limit => return Err(bug),
+            _ => {}
         }
     }
+    check_names(&analysis.program, specialized)
 }
 
 /// What all attempts have in common.
@@ -116,6 +87,7 @@ struct Settings {
     /// Whether an attempt has been made again for the sake of sharing.
     has_shared: bool,
     marks: Marks,
+    fetches: Fetches,
 }
 
 /// What has come of the attempts under one division.
@@ -129,12 +101,6 @@ enum Outcome {
     /// A limit, and the function with the most entries.
     Overrun(Overrun, Option<Blame>),
     Bug(String, Option<Site>),
-}
-
-/// Where a residual program still takes syntax apart, and the dynamic inputs whose type it does not test.
-struct Interpreted {
-    place: (Site, Point),
-    untested: Vec<usize>,
 }
 
 impl Outcome {
@@ -161,6 +127,56 @@ struct Report {
 }
 
 impl Job<'_> {
+    /// Makes attempts, and leaves more for run time after each, until one gives a program.
+    fn until_a_program(
+        &self,
+        analysis: &mut Analysis,
+        machine: &mut Machine,
+        retreats: &mut Retreats,
+        settings: &mut Settings,
+    ) -> Result<Specialized, Diagnostic> {
+        loop {
+            let kept_state = analysis.division.flow.keeps_state();
+            let report = self.attempts(&TwoLevel::new(analysis), machine, retreats, settings);
+            let Report { outcome, spent, measure, has_mixed_entries } = report;
+            log::debug!("outcome: {}", outcome.describe(&analysis.program));
+            let is_bounded = self.limits.bounds(measure, self.mode).expressions < usize::MAX;
+            (settings.shared, settings.has_shared) = (Shared::default(), false);
+            match outcome {
+                Outcome::Program(specialized, interpreted) => {
+                    let (mode, has_lasting_state) = (self.mode, retreats.has_lasting_state);
+                    let warning = interpreted.map(|it| Interpreted { mode, has_lasting_state, ..it }.warning(analysis));
+                    let (exhausted, dropped_guards) = (retreats.exhausted.clone(), retreats.dropped_guards);
+                    let warnings = warning.into_iter().collect();
+                    return Ok(Specialized { exhausted, dropped_guards, warnings, ..specialized });
+                }
+                Outcome::Bug(fault, site) => return Err(bug(&analysis.program, &fault, site)),
+                Outcome::Findings(findings, has_marked) => {
+                    retreats.follow_findings(findings, has_marked, (spent, settings.marks.rounds), measure, analysis);
+                }
+                _ if is_bounded && retreats.waste(spent, measure, analysis) => settings.is_tracked = false,
+                Outcome::Blames(blames) => {
+                    let function = blames[0].exhaustion.function;
+                    if !retreats.follow_all(blames, analysis) {
+                        retreats.after_no_change(function, analysis, self.limits)?;
+                    }
+                }
+                Outcome::Guard(blame) => {
+                    let function = blame.exhaustion.function;
+                    if !retreats.follow(blame, analysis) {
+                        retreats.after_no_change(function, analysis, self.limits)?;
+                    }
+                }
+                Outcome::Overrun(overrun, _)
+                    if overrun.span == Span::NONE && has_mixed_entries && retreats.economize() => {}
+                Outcome::Overrun(overrun, busiest) => retreats.after(&overrun, busiest, analysis, self.limits)?,
+            }
+            if kept_state && !analysis.division.flow.keeps_state() {
+                analysis.note_inputs(self.inputs);
+            }
+        }
+    }
+
     /// Makes attempts until one needs another division, or gives a program.
     fn attempts(
         &self,
@@ -223,7 +239,7 @@ impl Job<'_> {
             Statics::new(machine, &self.constants, measure.call_steps()),
             Sharing::new(std::mem::take(&mut settings.shared)),
         );
-        Specializer::new(emitter, statics, budget, &self.sizes, sharing, retreats.thrift)
+        Specializer::new(emitter, statics, budget, &self.sizes, sharing, (retreats.thrift, settings.fetches))
     }
 
     /// What has come of an `attempt`. There is nothing if it is only to be made again with other `settings`.
@@ -233,13 +249,14 @@ impl Job<'_> {
         attempt: &mut Specializer,
         settings: &mut Settings,
     ) -> Option<Outcome> {
-        settings.marks = std::mem::take(&mut attempt.emitter.state.marks);
+        (settings.marks, settings.fetches) = (std::mem::take(&mut attempt.emitter.state.marks), attempt.fetches);
         let abort = match result {
             Ok((specialized, interpreted)) => return Some(Outcome::Program(specialized, interpreted)),
             Err(abort) => abort,
         };
         // Whatever else has gone wrong may come from that.
-        if let Some((findings, has_marked)) = attempt.emitter.conclude(&mut settings.marks, self.inputs) {
+        let has_run_out = matches!(abort, Abort::Guard(_) | Abort::Overrun(_)) || !attempt.blames.is_empty();
+        if let Some((findings, has_marked)) = attempt.emitter.conclude(&mut settings.marks, self.inputs, has_run_out) {
             return Some(Outcome::Findings(findings, has_marked));
         }
         let blames: Vec<_> = std::mem::take(&mut attempt.blames).into_values().collect();
@@ -335,7 +352,13 @@ fn finish(
     }
     let dynamic_inputs = (0..inputs.len()).filter(|index| inputs[*index].is_none()).enumerate();
     let untested = dynamic_inputs.filter(|it| !attempt.emitter.tested_inputs.contains(&it.0)).map(|it| it.1).collect();
-    let interpreted = attempt.keywords.find(&routines, inputs, shapes).map(|place| Interpreted { place, untested });
+    let interpreted = attempt.keywords.find(&routines, inputs, shapes).map(|(site, point)| Interpreted {
+        site,
+        point,
+        untested,
+        mode: attempt.program.mode,
+        has_lasting_state: false,
+    });
     residual::distinguish(&mut routines, |routine| &attempt.memo.key(routine.entry).arguments, shapes);
     let program = residual::into_program(
         &routines,

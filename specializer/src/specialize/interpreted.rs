@@ -4,11 +4,12 @@
 //! several such comparisons.
 
 use anchormix_language::components::Components;
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::Expr;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Site;
 use super::emitter::Emitter;
@@ -23,9 +24,16 @@ const FEWEST_NUMBERS: usize = 3;
 /// Only so many entries of a table are taken for keywords.
 const MOST_IN_A_TABLE: usize = 100;
 
-/// The keywords that have been compared with something unknown: for each, where, and the point of the unknown.
+/// A comparison, and the point of the syntax that it looks at.
+type Place = (Site, Point);
+
 #[derive(Default)]
-pub struct Keywords(IndexMap<Shape, (Site, Point), FxBuildHasher>);
+pub struct Keywords {
+    /// The keywords that have been compared with something unknown.
+    known: IndexMap<Shape, Place, FxBuildHasher>,
+    /// The comparisons of syntax whose keyword is not known either, as in a helper that has not been unfolded.
+    open: FxHashMap<Span, Place>,
+}
 
 fn is_comparison(primitive: Primitive) -> bool {
     primitive.compares_identities()
@@ -56,7 +64,16 @@ impl Keywords {
             return;
         };
         let point = |index: usize| program.function(site.0).at(parts[index]).point;
-        if !is_comparison(primitive) || program.place(point(1 - unknown)).sees_input {
+        if !is_comparison(primitive) {
+            return;
+        }
+        if known.is_dynamic() {
+            let mut syntax = (0..2).map(point).filter(|it| program.place(*it).sees_input);
+            if let (Some(syntax), None) = (syntax.next(), syntax.next()) {
+                self.open.entry(emitter.code.span).or_insert((site, syntax));
+            }
+            return;
+        } else if program.place(point(1 - unknown)).sees_input {
             return;
         }
         let is_syntax = program.place(point(unknown)).sees_input;
@@ -66,22 +83,16 @@ impl Keywords {
         for key in
             known.known().map_or_else(|| rows.flat_map(|it| keys(&it)).collect(), keys).into_iter().filter(is_wanted)
         {
-            self.0.entry(emitter.skeletons.shapes.of_value(&key)).or_insert((site, point(unknown)));
+            self.known.entry(emitter.skeletons.shapes.of_value(&key)).or_insert((site, point(unknown)));
         }
     }
 
     /// A place at which `routines` still dispatch on the syntax of the `inputs`, and the point of that syntax.
-    pub fn find(&self, routines: &[Routine], inputs: &[Option<Value>], shapes: &mut Shapes) -> Option<(Site, Point)> {
-        if self.0.len() < FEWEST_NAMES {
+    pub fn find(&self, routines: &[Routine], inputs: &[Option<Value>], shapes: &mut Shapes) -> Option<Place> {
+        if self.known.len() < FEWEST_NAMES && self.open.is_empty() {
             return None;
         }
-        let mut compared = FxHashSet::default();
-        for operation in in_loops(routines).filter(|it| it.operator.primitive().is_some_and(is_comparison)) {
-            for atom in &operation.operands {
-                let Atom::Constant(shape) = atom else { continue };
-                compared.extend(shapes.value(*shape).map(keys).into_iter().flatten().map(|key| shapes.of_value(&key)));
-            }
-        }
+        let compared = self.compared(routines, shapes);
         let (mut objects, mut written) = (FxHashSet::default(), FxHashSet::default());
         for input in inputs.iter().flatten() {
             written.extend(
@@ -99,7 +110,7 @@ impl Keywords {
             .collect();
         // For each keyword that is still compared, its place if the inputs have it too.
         let (mut names, mut numbers, mut characters) = (Vec::new(), Vec::new(), Vec::new());
-        for (keyword, place) in self.0.iter().filter(|(keyword, _)| compared.contains(*keyword)) {
+        for (keyword, place) in &compared {
             let written = written.contains(keyword).then_some(*place);
             match shapes.value(*keyword) {
                 Some(Value::Character(it)) if scanned.contains(it) => characters.push(Some(*place)),
@@ -113,6 +124,30 @@ impl Keywords {
             .into_iter()
             .filter(|(found, fewest)| found.len() >= *fewest)
             .find_map(|(found, _)| found.into_iter().flatten().next())
+    }
+
+    /// The keywords that the loops of `routines` compare, or hand to a helper that does.
+    fn compared(&self, routines: &[Routine], shapes: &mut Shapes) -> IndexMap<Shape, Place, FxBuildHasher> {
+        let compares = |operation: &Operation| operation.operator.primitive().is_some_and(is_comparison);
+        let open = |operation: &Operation| self.open.get(&operation.span).filter(|_| compares(operation)).copied();
+        let is_unknown = |it: &&Operation| it.operands.iter().all(|atom| matches!(atom, Atom::Variable(_)));
+        let helpers: Vec<_> = routines.iter().map(|it| it.operations().filter(is_unknown).find_map(open)).collect();
+        let mut compared = IndexMap::default();
+        for operation in in_loops(routines) {
+            let place = operation.operator.routine().map_or_else(|| open(operation), |it| helpers[it.index()]);
+            for atom in operation.operands.iter().filter(|_| compares(operation) || place.is_some()) {
+                let Atom::Constant(shape) = atom else { continue };
+                for key in shapes.value(*shape).map(keys).into_iter().flatten() {
+                    // A number that is handed to a helper is mostly data.
+                    let place = place.filter(|_| compares(operation) || !key.is_number());
+                    let key = shapes.of_value(&key);
+                    let known = self.known.get(&key).copied().filter(|_| compares(operation));
+                    compared.extend(known.or(place).map(|place| (key, place)));
+                }
+            }
+        }
+        compared.sort_by_cached_key(|key, _| self.known.get_index_of(key).unwrap_or(usize::MAX));
+        compared
     }
 }
 

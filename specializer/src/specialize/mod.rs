@@ -17,6 +17,7 @@ mod dispatch;
 mod driver;
 mod emitter;
 mod evaluate;
+mod fetches;
 mod glance;
 mod guards;
 mod identity;

@@ -6,6 +6,7 @@ use anchormix_language::primitive::{Primitive, SizeRule};
 
 use super::attempt::Specializer;
 use super::evaluate::{Context, Step};
+use super::fetches::{Fetch, Fetches};
 use super::primitives::{Application, Outcome};
 use super::values::{Exits, Symbolic, Symbolics};
 use super::{Abort, Attempt, Site};
@@ -57,8 +58,13 @@ impl Specializer<'_> {
         };
         let arms = wanted
             .map(|(variable, purpose)| self.dispatcher.open(variable, purpose, &mut self.emitter, &mut self.patterns));
-        let Some(arms) = arms.transpose()?.flatten() else {
-            return self.residualize(site, Operator::Primitive(primitive), &operands, context);
+        let arms = match (arms.transpose()?.flatten(), Fetch::new(site, primitive, &operands, &self.emitter)) {
+            (Some(arms), _) => arms,
+            (None, Some(fetch)) if self.fetches == Fetches::Searched => fetch.arms(&mut self.emitter)?,
+            (None, fetch) => {
+                fetch.inspect(|_| self.fetches = Fetches::Seen);
+                return self.residualize(site, Operator::Primitive(primitive), &operands, context);
+            }
         };
         let mut exits = Exits::new();
         for arm in arms {
@@ -66,7 +72,7 @@ impl Specializer<'_> {
             let operands: Symbolics =
                 operands.iter().map(|operand| self.emitter.code.resolve(operand.clone())).collect();
             if let Step::Done(more) =
-                self.perform_opening(site, primitive, &operands, Context::Operand, openings - 1)?
+                self.perform_opening(site, primitive, &operands, Context::Operand, openings.saturating_sub(1))?
             {
                 exits.extend(more);
             }

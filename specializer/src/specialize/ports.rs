@@ -145,6 +145,8 @@ impl Application<'_, '_> {
             (Primitive::GetOutputString, _) => {
                 let mut pieces: Vec<_> = written.pairs().map(|pair| pair.car()).collect();
                 pieces.reverse();
+                // Pieces may be empty, so the length of the text does not pay for the walk.
+                self.budget.spend(pieces.len(), self.site.0)?;
                 return Ok(self
                     .budget
                     .apply(Primitive::StringAppend, &pieces, self.site)

@@ -14,7 +14,7 @@ use super::blame::Blame;
 use super::limits::{self, Limit, Limits, Overrun};
 use super::loops::Thrift;
 use super::state::Findings;
-use crate::analysis::cause::{Allowance, Cause, Exhaustion};
+use crate::analysis::cause::{Allowance, Cause, Exhaustion, Loss};
 use crate::analysis::flow::Origin;
 use crate::analysis::{Analysis, Mode, Retreat};
 use crate::explain;
@@ -39,6 +39,8 @@ pub struct Retreats {
     pub dropped_guards: bool,
     /// Whether everything has been made dynamic.
     pub has_given_up: bool,
+    /// Whether something was lost because the next call of the entry would see it.
+    pub has_lasting_state: bool,
     pub thrift: Thrift,
     /// The overruns that more thrift could not mend.
     pub overruns: u32,
@@ -120,6 +122,8 @@ impl Retreats {
         analysis: &mut Analysis,
     ) {
         findings.escapes.into_iter().for_each(|(origin, why)| _ = analysis.escapes.entry(origin).or_insert(why));
+        self.has_lasting_state |=
+            !analysis.is_entered_once && findings.retreats.iter().any(|it| it.1 == Loss::Outlives);
         let steps: Vec<_> =
             findings.retreats.into_iter().map(|(retreat, loss, point)| (retreat, Cause::Lost(loss, point))).collect();
         for (retreat, cause) in &steps {

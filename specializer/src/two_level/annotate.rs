@@ -47,6 +47,7 @@ impl<'a> TwoLevel<'a> {
             code,
             mode: analysis.division.mode,
             is_static: &analysis.is_static,
+            is_entered_once: analysis.is_entered_once,
             inputs_read: flow.inputs_read(&inputs),
             inputs_written: (0..code[code.entry].arity).map(written).collect(),
             has_mixed: flow.points().any(|point| flow.is_mixed(point)),

@@ -52,6 +52,8 @@ pub struct TwoLevel<'a> {
     pub mode: Mode,
     /// For each parameter of the entry, whether its value is given.
     pub is_static: &'a [bool],
+    /// Whether no later call of the entry sees what the first leaves in the top level.
+    pub is_entered_once: bool,
     /// The static inputs that some known operation looks at.
     pub inputs_read: Inputs,
     /// For each parameter of the entry, the kinds of object in it that the program may change.

@@ -7,6 +7,7 @@ use anchormix_language::constructor::Constructor;
 use anchormix_language::primitive::Store as Kinds;
 use anchormix_language::program::{Expr, VariableId};
 use anchormix_language::value::Value;
+use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ghost;
@@ -171,22 +172,34 @@ impl Emitter<'_> {
     }
 
     /// The findings of an attempt that has been given up, if it has any, and whether they have added to `marks`.
-    pub fn conclude(&mut self, marks: &mut Marks, inputs: &[Option<Value>]) -> Option<(Findings, bool)> {
+    /// `has_run_out` says that a guard or a limit has ended it.
+    pub fn conclude(
+        &mut self,
+        marks: &mut Marks,
+        inputs: &[Option<Value>],
+        has_run_out: bool,
+    ) -> Option<(Findings, bool)> {
         self.program.state?;
         // Too much work to follow it all only leaves some findings for the next attempt.
         _ = self.solve();
         self.audit(inputs);
-        let has_marked = self.has_findings().then(|| self.learn(marks))?;
+        let has_marked = self.has_findings().then(|| self.learn(marks, has_run_out))?;
         Some((std::mem::take(&mut self.state.findings), has_marked))
     }
 
     /// Adds what has been found to `marks`, and to the retreats what marks cannot mend. Tells whether a mark was new.
-    fn learn(&mut self, marks: &mut Marks) -> bool {
-        let (mut has_changed, mut seen) = (false, FxHashSet::default());
+    fn learn(&mut self, marks: &mut Marks, has_run_out: bool) -> bool {
+        let (mut has_changed, mut seen, mut deeper) = (false, FxHashSet::default(), IndexMap::new());
         for violation in std::mem::take(&mut self.state.findings.violations) {
-            if seen.insert((violation.handle, violation.slot, violation.keeping)) {
-                has_changed |= self.mend(&violation, marks);
+            if seen.insert((violation.handle, violation.slot, violation.keeping)) && self.mend(&violation, marks) {
+                has_changed = true;
+                let Violation { kind, why, .. } = violation;
+                let is_a_stack = kind.constructor == Constructor::Vector && !kind.marked.is_empty();
+                deeper.extend(kind.origin.filter(|_| is_a_stack).map(|origin| (origin, why.1)));
             }
+        }
+        for (origin, point) in deeper.into_iter().filter(|it| marks.deepen(it.0, has_run_out)) {
+            self.retreat_at(Retreat::Objects(origin), (Loss::Large, point));
         }
         let findings = &self.state.findings;
         has_changed |= findings.left.iter().filter(|class| marks.left.insert(**class)).count() > 0;

@@ -205,7 +205,7 @@ impl Emitter<'_> {
     /// Whether `object` is one of the top level, in a program whose entry may be called again.
     pub(super) fn is_lasting(&self, object: &Object) -> bool {
         object.is_proxy()
-            && !self.program.code.is_script
+            && !self.program.is_entered_once
             && object.number.get().is_some_and(|it| it < self.state.epochs.lasting.0)
     }
 

@@ -16,11 +16,16 @@ use super::slots::{Keeping, Slot};
 use crate::specialize::tracker::Cell;
 use crate::two_level::{Loss, Origin, Point, Retreat};
 
+/// This leaves half of the store's rounds for other findings.
+const MOST_DEEPENINGS: u32 = 20;
+
 /// What earlier attempts have found.
 pub struct Marks {
     classes: FxHashMap<u64, Vec<(Slot, Keeping)>>,
     /// The classes whose objects are made at run time.
     pub(super) left: FxHashSet<u64>,
+    /// For the vectors of each origin: how many attempts have marked further slots, and how many of those ran out.
+    deepened: FxHashMap<Origin, (u32, u32)>,
     /// The keys that have slots, for tables that compare by identity and by contents.
     slots: [Table; 2],
     keys: Counter<usize>,
@@ -39,6 +44,7 @@ impl Default for Marks {
         Marks {
             classes,
             left: FxHashSet::default(),
+            deepened: FxHashMap::default(),
             slots,
             keys,
             needs_mirrors: false,
@@ -67,6 +73,14 @@ impl Marks {
             Err(at) => marked.insert(at, (slot, keeping)),
         }
         true
+    }
+
+    /// Notes that an attempt has marked further slots of a vector. Tells whether that seems to go on without end, as
+    /// it does for the stack of a recursion.
+    pub(super) fn deepen(&mut self, origin: Origin, has_run_out: bool) -> bool {
+        let (attempts, run_out) = self.deepened.entry(origin).or_default();
+        (*attempts, *run_out) = (*attempts + 1, *run_out + u32::from(has_run_out));
+        *attempts >= MOST_DEEPENINGS || *run_out > 1
     }
 
     pub(super) fn is_left(&self, class: u64) -> bool {

@@ -158,7 +158,7 @@ impl Emitter<'_> {
             self.state.epochs.restart();
             self.state.ordinals.clear();
             // An earlier call of the entry may have written to the objects of the top level.
-            store.captured = if self.program.code.is_script { 0 } else { self.now() };
+            store.captured = if self.program.is_entered_once { 0 } else { self.now() };
         }
         *self.code.store_mut() = store;
         self.code.scope = Scope { scene, publishes: is_entry, began: self.now(), ..Scope::default() };
