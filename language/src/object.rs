@@ -14,7 +14,7 @@ use crate::primitive::{Fault, Meter};
 use crate::value::{Items, Value};
 
 /// A value in some representation.
-pub trait Object: Clone + From<bool> + From<usize> + From<()> {
+pub trait Object: Clone + From<bool> + From<char> + From<usize> + From<()> {
     /// The empty list.
     const NULL: Self;
     /// What it is made of.
@@ -29,6 +29,8 @@ pub trait Object: Clone + From<bool> + From<usize> + From<()> {
     fn eqv(&self, other: &Self) -> bool;
     /// Itself as a [`Value`]. A string or a bytevector always is one.
     fn as_value(&self) -> Option<&Value>;
+    /// The character that it is.
+    fn as_character(&self) -> Option<char>;
     /// The table that it is.
     fn as_table(&self) -> Option<&Table<Self>>;
     /// Hashes one that has no parts, so that those that are `equal?` hash alike.
@@ -39,6 +41,8 @@ pub trait Object: Clone + From<bool> + From<usize> + From<()> {
 pub trait Heap {
     /// What it holds.
     type Object: Object;
+    /// Its limits, and the world outside.
+    fn meter(&self) -> &Meter;
     /// As [`Meter::spend`].
     fn spend(&mut self, steps: usize) -> Result<(), Fault>;
     /// Pays for building a value of `size`.
@@ -195,6 +199,10 @@ impl Object for Value {
         Some(self)
     }
 
+    fn as_character(&self) -> Option<char> {
+        if let Value::Character(character) = self { Some(*character) } else { None }
+    }
+
     fn as_table(&self) -> Option<&Table> {
         if let Value::Table(table) = self { Some(table) } else { None }
     }
@@ -207,6 +215,10 @@ impl Object for Value {
 
 impl Heap for Meter {
     type Object = Value;
+
+    fn meter(&self) -> &Meter {
+        self
+    }
 
     #[inline]
     fn spend(&mut self, steps: usize) -> Result<(), Fault> {

@@ -372,6 +372,12 @@ impl Value {
     }
 }
 
+impl From<char> for Value {
+    fn from(character: char) -> Value {
+        Value::Character(character)
+    }
+}
+
 impl From<bool> for Value {
     fn from(truth: bool) -> Value {
         Value::Boolean(truth)

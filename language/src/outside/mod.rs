@@ -111,6 +111,7 @@ impl World {
     }
 
     /// Shows a prompt before `port` is waited for, and keeps messages in order with the output.
+    #[inline]
     pub(crate) fn prepare_for(&self, port: &Rc<Port>) -> Result<(), Fault> {
         let [input, output, error] = &self.standard;
         let may_wait = Rc::ptr_eq(port, input) && !port.has_more_than_blanks();

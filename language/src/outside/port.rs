@@ -95,6 +95,7 @@ impl Port {
         if let Channel::Memory(bytes) = &*self.channel.borrow() { Some(bytes.clone()) } else { None }
     }
 
+    #[inline]
     pub(crate) fn write(&self, bytes: &[u8]) -> Result<(), Fault> {
         match &mut *self.channel.borrow_mut() {
             Channel::Output(sink) => sink.write_all(bytes).map_err(failure),

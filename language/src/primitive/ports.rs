@@ -8,6 +8,7 @@ use num_traits::Signed;
 
 use super::{Fault, MANY, Meter, Outcome, bytes, expected, index, text};
 use crate::number;
+use crate::object::{Heap, Object};
 use crate::outside::{Port, Stream, System, World, unavailable};
 use crate::value::Value;
 use crate::write::{self, Manner};
@@ -28,15 +29,28 @@ pub fn is_port(value: &Value, holds: fn(&Port) -> bool) -> Outcome {
     Ok(matches!(value, Value::Port(port) if holds(port)).into())
 }
 
-/// The port `given`, or else the current one, if it goes the way of `stream`.
-fn directed(given: Option<&Value>, stream: Stream, meter: &Meter) -> Result<Rc<Port>, Fault> {
-    let is_input = matches!(stream, Stream::Input);
-    let port = match given {
-        None => world(meter)?.current(stream),
-        Some(Value::Port(port)) if port.is_input() == is_input => port.clone(),
-        Some(other) => return Err(expected(if is_input { "an input port" } else { "an output port" }, other)),
+/// Does `work` on the port `given`, or else on the current one, if it goes the way of `stream`.
+#[inline]
+fn on_directed<H: Heap, T>(
+    given: Option<&H::Object>,
+    stream: Stream,
+    heap: &H,
+    work: impl FnOnce(&Rc<Port>) -> Result<T, Fault>,
+) -> Result<T, Fault> {
+    let (is_input, meter) = (matches!(stream, Stream::Input), heap.meter());
+    let port = match given.map(|it| (it, it.as_value())) {
+        None => &world(meter)?.current(stream),
+        Some((_, Some(Value::Port(port)))) if port.is_input() == is_input => port,
+        Some((other, _)) => {
+            return Err(expected(if is_input { "an input port" } else { "an output port" }, &heap.value(other)));
+        }
     };
-    meter.world.as_ref().map_or(Ok(()), |world| world.prepare_for(&port)).map(|()| port)
+    meter.world.as_ref().map_or(Ok(()), |world| world.prepare_for(port))?;
+    work(port)
+}
+
+fn directed(given: Option<&Value>, stream: Stream, meter: &Meter) -> Result<Rc<Port>, Fault> {
+    on_directed(given, stream, meter, |port| Ok(port.clone()))
 }
 
 pub fn input(given: Option<&Value>, meter: &Meter) -> Result<Rc<Port>, Fault> {
@@ -56,8 +70,17 @@ pub fn set_current(stream: Stream, value: &Value, meter: &Meter) -> Outcome {
     Ok(Value::Unspecified)
 }
 
-pub fn character_or_end(found: Option<char>) -> Value {
-    found.map_or(Value::Eof, Value::Character)
+/// The next character of a port, which `next` takes or only looks at.
+#[inline]
+pub fn get_character<H: Heap>(
+    port: Option<&H::Object>,
+    heap: &mut H,
+    next: impl FnOnce(&Port) -> Result<Option<char>, Fault>,
+) -> Result<H::Object, Fault> {
+    Ok(match on_directed(port, Stream::Input, heap, |port| next(port))? {
+        Some(character) => character.into(),
+        None => heap.object(Value::Eof),
+    })
 }
 
 pub fn byte_or_end(found: Option<u8>) -> Value {
@@ -111,10 +134,12 @@ pub fn put(value: &Value, port: Option<&Value>, manner: Manner, meter: &mut Mete
     write::write(value, manner, &mut out).map_or(out.outcome, Ok).map(Value::from)
 }
 
-pub fn put_character(character: char, port: Option<&Value>, meter: &mut Meter) -> Outcome {
-    let port = output(port, meter)?;
-    meter.spend(1)?;
-    port.write(character.encode_utf8(&mut [0; 4]).as_bytes()).map(Value::from)
+#[inline]
+pub fn put_character<H: Heap>(object: &H::Object, port: Option<&H::Object>, heap: &mut H) -> Result<H::Object, Fault> {
+    let character = object.as_character().ok_or_else(|| expected("a character", &heap.value(object)))?;
+    heap.spend(1)?;
+    on_directed(port, Stream::Output, heap, |port| port.write(character.encode_utf8(&mut [0; 4]).as_bytes()))
+        .map(H::Object::from)
 }
 
 pub fn put_byte(arguments: &[Value], meter: &mut Meter) -> Outcome {

@@ -298,8 +298,8 @@ primitives! {
     DeleteFile "delete-file" 1..=1, (String) -> Any, Finite, [fails reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| it.delete(path)).map(Value::from);
 
     Read "read" 0..=1, (Port) -> Any, Grows, [fails allocates port], ports::read;
-    ReadChar "read-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::input(a.first(), m)?.take().map(ports::character_or_end);
-    PeekChar "peek-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::input(a.first(), m)?.peek().map(ports::character_or_end);
+    ReadChar "read-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::get_character(a.first(), m, Port::take), anywhere;
+    PeekChar "peek-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::get_character(a.first(), m, Port::peek), anywhere;
     // There is no portable way to ask a stream, so this waits for it.
     IsCharReady "char-ready?" 0..=1, (Port) -> Boolean, Finite, [fails port], |a, m| ports::input(a.first(), m)?.peek_byte(0).map(|_| true.into());
     GetLine "get-line" 1..=1, (Port) -> Any, NewAtom, [fails allocates port], ports::get_line;
@@ -309,8 +309,8 @@ primitives! {
     Display "display" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Display, m);
     Write "write" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Write, m);
     WriteShared "%write-shared" 2..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Shared, m);
-    WriteChar "write-char" 1..=2, (Character Port) -> Any, Finite, [fails port], |a, m| ports::put_character(text::character(&a[0])?, a.get(1), m);
-    Newline "newline" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::put_character('\n', a.first(), m);
+    WriteChar "write-char" 1..=2, (Character Port) -> Any, Finite, [fails port], |a, m| ports::put_character(&a[0], a.get(1), m), anywhere;
+    Newline "newline" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::put_character(&'\n'.into(), a.first(), m), anywhere;
     PutByte "put-u8" 2..=2, (Port Number) -> Any, Finite, [fails port], ports::put_byte;
     Flush "flush-output-port" 1..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::output(a.first(), m)?.flush().map(Value::from);
 

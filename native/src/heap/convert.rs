@@ -31,7 +31,7 @@ impl Heap {
             return word.as_flonum().map(Value::Flonum).or_else(|| word.as_value().cloned());
         }
         Some(match word {
-            _ if word.0 & 0xff == CHARACTER => Value::Character(char::from_u32((word.0 >> 8) as u32)?),
+            _ if word.0 & 0xff == CHARACTER => Value::Character(word.as_character()?),
             _ if word.0 & 0xff == SYMBOL => Value::Symbol(self.symbols[word.0 >> 8]),
             Word::FALSE | Word::TRUE => Value::Boolean(word == Word::TRUE),
             Word::NULL => Value::Null,
@@ -46,7 +46,7 @@ impl Heap {
         match value {
             Value::Fixnum(n) if let Some(word) = Word::fixnum(n) => word,
             Value::Flonum(x) => self.flonum(x),
-            Value::Character(c) => Word((c as usize) << 8 | CHARACTER),
+            Value::Character(c) => c.into(),
             Value::Symbol(name) => Word(self.symbols.insert_full(name).0 << 8 | SYMBOL),
             Value::Boolean(truth) => truth.into(),
             Value::Null => Word::NULL,

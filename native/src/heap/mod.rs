@@ -335,6 +335,11 @@ impl object::Heap for Heap {
     type Object = Word;
 
     #[inline]
+    fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    #[inline]
     fn spend(&mut self, _: usize) -> Result<(), Fault> {
         Ok(())
     }

@@ -279,6 +279,11 @@ impl Object for Word {
     }
 
     #[inline]
+    fn as_character(&self) -> Option<char> {
+        char::from_u32((self.0 >> 8) as u32).filter(|_| self.0 & 0xff == CHARACTER)
+    }
+
+    #[inline]
     fn as_table(&self) -> Option<&Table<Word>> {
         self.is_boxed(Kind::Table).then(|| &**self.slot(0).owned::<Box<Table<Word>>>())
     }
@@ -292,6 +297,13 @@ impl Object for Word {
             _ if self.is_reference() => {}
             _ => self.0.hash(state),
         }
+    }
+}
+
+impl From<char> for Word {
+    #[inline]
+    fn from(character: char) -> Word {
+        Word((character as usize) << 8 | CHARACTER)
     }
 }
 
