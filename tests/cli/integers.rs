@@ -65,6 +65,38 @@ fn taking_out_an_element_shrinks_a_list() {
 }
 
 #[test]
+fn a_helper_that_is_sure_to_make_one_turn_gets_on() {
+    let scanner = "(define (numbers text)
+          (let scan ((i 0))
+            (cond ((= i (string-length text)) '())
+                  ((char-numeric? (string-ref text i)) (let ((end (past-digits text i))) (cons end (scan end))))
+                  (else (scan (+ i 1))))))
+        (define (past-digits text i)
+          (if (and (< i (string-length text)) (char-numeric? (string-ref text i))) (past-digits text (+ i 1)) i))";
+    let rows = "(define (rows xs width) (and (exact-integer? width) (> width 0) (let next ((xs xs)) (if (null? xs) 0 (+ 1 (next (skip xs width)))))))
+        (define (skip xs n) (if (or (null? xs) (= n 0)) xs (skip (cdr xs) (- n 1))))";
+    let overwritten =
+        "(begin (string-set! text i #\\x) (let ((end (past-digits text i))) (string-set! text i #\\1) end))";
+    for (program, right, wrong) in [
+        (scanner, "((char-numeric?", "((char-alphabetic?"),
+        (scanner, "(past-digits text i))) (cons", &format!("{overwritten})) (cons")),
+        (rows, "(> width", "(>= width"),
+    ] {
+        assert_eq!(check(program)["verdict"], "terminates", "{program}");
+        assert_ne!(check(&program.replace(right, wrong))["verdict"], "terminates", "{wrong}");
+    }
+}
+
+#[test]
+fn a_halved_length_is_not_negative() {
+    let program = "(define (passes v)
+          (do ((gap (quotient (vector-length v) 2) (quotient gap 2))) ((= gap 0) v)
+            (let down ((j (vector-length v))) (when (>= j gap) (down (- j gap))))))";
+    assert_eq!(check(program)["verdict"], "terminates");
+    assert_ne!(check(&program.replace("(= gap", "(< gap"))["verdict"], "terminates");
+}
+
+#[test]
 fn a_vector_that_is_changed_may_hold_itself() {
     let program =
         "(define (main v) (vector-set! v 0 v) (dive v)) (define (dive v) (if (vector? v) (dive (vector-ref v 0)) 0))";

@@ -49,6 +49,14 @@ const LOOPS: &[&str] = &[
        (let loop ((i 0)) (if ([<|<=] i n) (begin (vector-set! v 0 [1|0]) (loop (+ i [1|(vector-ref v 0)]))) i)))",
     "(let ((v (vector n))) (let loop ((v v)) (if (> (vector-ref v 0) 0) (let ((w (vector (- (vector-ref v 0) 1)))) (vector-set! w 0 [0|n]) (loop w)) 0)))",
     "(let loop ((s (make-string n #\\a))) (if (= (string-length s) 0) 0 (loop (substring s [1|0|(min 1 m)] (string-length s)))))",
+    "(let loop ((l xs)) (if (null? l) 0 (loop (back l [(+ m 1)|m|0|(length ys)]))))",
+    "(let loop ((l xs)) (cond ((null? l) 0) (([even?|odd?] (car l)) (loop (past-evens l))) (else (loop [(cdr l)|l]))))",
+    "(let ((v (list->vector xs)))
+       (let loop ((i 0))
+         (cond ((>= i (vector-length v)) i)
+               (([even?|odd?] (vector-ref v i)) [0|(vector-set! v i 1)] (let ((j (next-odd v i))) [0|(vector-fill! v 0)] (loop j)))
+               (else (loop (+ i 1))))))",
+    "(do ((gap (quotient n 2) (quotient gap 2))) (([=|<] gap 0) 0) (let down ((j n)) (if (>= j gap) (down (- j [gap|(- gap 1)])) j)))",
     "(let loop ((i 0)) (let-values (((next done?) (advance i n [1|0|m]))) (if done? i (loop next))))",
 ];
 
@@ -65,6 +73,9 @@ const HELPERS: &str = "
 (define (front l k) (if (or (null? l) (<= k 0)) '() (cons (car l) (front (cdr l) (- k 1)))))
 (define (least x l) (cond ((null? l) x) ((< (car l) x) (least (car l) (cdr l))) (else (least x (cdr l)))))
 (define (without x l) (cond ((null? l) '()) ((eqv? x (car l)) (cdr l)) (else (cons (car l) (without x (cdr l))))))
+(define (back l k) (if (or (null? l) (= k 0)) l (back (cdr l) (- k 1))))
+(define (past-evens l) (if (and (pair? l) (even? (car l))) (past-evens (cdr l)) l))
+(define (next-odd v i) (if (and (< i (vector-length v)) (even? (vector-ref v i))) (next-odd v (+ i 1)) i))
 (define (advance i n step) (values (+ i step) (>= i n)))";
 
 const LISTS: [&str; 5] = ["()", "(1)", "(2 1)", "(0 3 1)", "(4 0 2 2 1 3)"];

@@ -109,7 +109,9 @@ fn solve_group(group: &[usize], rules: &[&Rule], invariants: &mut Invariants, wo
                 let body = rule.body(invariants);
                 work.spend(rule.cost(&body))?;
                 let arity = rule.head.arguments.len();
-                let Some(image) = rule.image(&body).and_then(|it| Polyhedron::new(arity, it)) else { continue };
+                let Some(image) = rule.image(&body).and_then(|it| Polyhedron::new(arity, it)?.rounded()) else {
+                    continue;
+                };
                 grown = match grown.as_ref().or(known.as_ref()) {
                     Some(so_far) if so_far.contains(&image) => continue,
                     Some(so_far) => Some(so_far.hull(&image)),

@@ -42,6 +42,20 @@ impl Polyhedron {
         }
     }
 
+    /// The same integer points, with the least and the greatest value of each coordinate made an integer. The half of
+    /// a natural number is then one too, where over the rationals it may be -1/2.
+    pub fn rounded(self) -> Option<Polyhedron> {
+        let Cone { lines, rays } = &self.generators;
+        let (corners, directions): (Vec<_>, Vec<_>) = rays.iter().partition(|ray| ray[self.dimension] > 0);
+        let bound = |(axis, sign): (usize, i128)| {
+            (lines.iter().all(|it| it[axis] == 0) && directions.iter().all(|it| sign * it[axis] >= 0)).then_some(())?;
+            let most = corners.iter().map(|it| (-sign * it[axis]).div_euclid(it[self.dimension])).max()?;
+            Some(Linear::variable(axis as u32) * sign + most).filter(|it| it.is_small() && !self.satisfies(it))
+        };
+        let cuts: Vec<_> = (0..self.dimension).flat_map(|axis| [(axis, 1), (axis, -1)]).filter_map(bound).collect();
+        if cuts.is_empty() { Some(self) } else { Polyhedron::new(self.dimension, [self.constraints, cuts].concat()) }
+    }
+
     /// How much work it is to compute with.
     pub fn size(&self) -> usize {
         (self.generators.rays.len() + self.generators.lines.len()) * (self.constraints.len() + 1)
@@ -129,6 +143,14 @@ mod tests {
         assert!(
             widened.contains(&point(50, 100)) && !widened.contains(&point(1, 1)) && !widened.contains(&point(-1, -2))
         );
+    }
+
+    #[test]
+    fn rounding_cuts_off_a_fractional_corner() {
+        // y is half of x, rounded down, and x is not negative.
+        let half = Polyhedron::new(2, rows(&[[1, 0, 0], [1, -2, 0], [-1, 2, 1]])).unwrap();
+        let (natural, rounded) = (Linear::variable(1), half.clone().rounded().unwrap());
+        assert!(!half.satisfies(&natural) && rounded.satisfies(&natural) && rounded.contains(&point(1, 0)));
     }
 
     #[test]

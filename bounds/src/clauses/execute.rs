@@ -36,8 +36,16 @@ pub fn function(
     for index in 0..function.arity {
         path.variables[index] = Term::Variable(path.clause.fresh(Origin::Parameter));
     }
-    let mut executor =
-        Executor { view, id, reading, is_inlined, site: None, failed: Vec::new(), work_left: 100 * reading.most_paths };
+    let mut executor = Executor {
+        view,
+        id,
+        reading,
+        is_inlined,
+        inside: Vec::new(),
+        site: None,
+        failed: Vec::new(),
+        work_left: 100 * reading.most_paths,
+    };
     let returned = executor.run(path, function.body())?;
     let clauses: Vec<_> = returned
         .into_iter()
@@ -123,6 +131,8 @@ struct Executor<'a> {
     id: FunctionId,
     reading: Reading,
     is_inlined: &'a dyn Fn(FunctionId) -> bool,
+    /// The functions being unfolded.
+    inside: Vec<FunctionId>,
     /// The call being unfolded, in the function whose clauses these are.
     site: Option<ExprId>,
     /// The paths that ended in an error.
@@ -233,7 +243,10 @@ impl Executor<'_> {
                 && repetition::gives_the_same(self.view, step.operation, operation)
         };
         // The same test twice is one decision.
-        let earlier = clause.steps.iter().filter(|_| self.reading.unifies).find(is_repeated).map(|step| step.result);
+        let may_repeat = self.reading.unifies
+            || matches!((operation, self.reading.repeats), (Operation::Primitive(it), Some(changed))
+                if !it.definition().allocates && !it.definition().reads.intersects(changed));
+        let earlier = clause.steps.iter().filter(|_| may_repeat).find(is_repeated).map(|step| step.result);
         let result = clause.fresh(Origin::Result(time));
         clause.steps.push(Step {
             operation,
@@ -253,9 +266,10 @@ impl Executor<'_> {
             Expr::If([test, ..]) if self.reading.unfoldings > 0 => Some(test),
             _ => None,
         };
-        if first_test.is_some() || (self.is_inlined)(callee) {
+        if first_test.is_some() || ((self.is_inlined)(callee) && !self.inside.contains(&callee)) {
             let reading = Reading { unfoldings: self.reading.unfoldings.saturating_sub(1), ..self.reading };
-            let mut inner = Executor { id: callee, reading, site: self.site.or(Some(id)), failed: Vec::new(), ..*self };
+            let (inside, site) = ([&self.inside[..], &[callee]].concat(), self.site.or(Some(id)));
+            let mut inner = Executor { id: callee, reading, inside, site, failed: Vec::new(), ..*self };
             let mut entered = Path { clause: path.clause.clone(), variables: arguments.clone() };
             entered.variables.resize(function.variables.len(), Term::Hidden);
             let is_unfolded = match first_test {

@@ -14,7 +14,7 @@ use std::rc::Rc;
 use anchormix_language::components::Components;
 pub use anchormix_language::constructor::Constructor;
 use anchormix_language::diagnostic::Span;
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 
@@ -138,12 +138,15 @@ pub struct Reading {
     pub opens_vectors: bool,
     /// Whether the paths through an operand end there, and one goes on that knows nothing of its value.
     pub joins: bool,
+    /// The kinds of object that may be changed, if a primitive that reads none of them and makes no object is to have the
+    /// value that it had before on the same operands.
+    pub repeats: Option<Store>,
 }
 
 impl Reading {
     /// For bounds on sizes.
     pub const PLAIN: Reading =
-        Reading { unifies: true, unfoldings: 0, most_paths: 200, opens_vectors: false, joins: false };
+        Reading { unifies: true, unfoldings: 0, most_paths: 200, opens_vectors: false, joins: false, repeats: None };
 }
 
 /// An effect that clauses cannot express, in the user's own code if there is one there: a write to an object that
@@ -177,7 +180,7 @@ pub fn of(view: &dyn View, function: FunctionId, reading: Reading) -> Option<Vec
     with_inlining(view, function, reading, &|_| false)
 }
 
-/// The same, with the calls of those functions unfolded that `is_inlined`. None of them may be recursive.
+/// The same, with the calls of those functions unfolded that `is_inlined`. A call of one from within itself stays a call.
 pub fn with_inlining(
     view: &dyn View,
     function: FunctionId,

@@ -28,7 +28,7 @@ const MOST_TRANSITIONS: usize = 200;
 const SMALL_HELPER: usize = 30;
 
 /// Each is tried if those before it have not been enough.
-const STAGES: [Detail; 3] = [Detail::Plain, Detail::Elements, Detail::Outcomes];
+const STAGES: [Detail; 4] = [Detail::Plain, Detail::Elements, Detail::Outcomes, Detail::FirstTurns];
 
 type Rules = IndexSet<Rule, FxBuildHasher>;
 
@@ -37,7 +37,8 @@ pub struct Model<'a> {
     pub goal: Goal<'a>,
     pub work: &'a Work,
     pub signature: Signature,
-    clauses: FxHashMap<FunctionId, Option<Rc<[Clause]>>>,
+    /// For each function, without and with the first turns of its helpers.
+    clauses: FxHashMap<(FunctionId, bool), Option<Rc<[Clause]>>>,
     rules: Vec<Rule>,
     /// The rules for the calls of the goal, each with the index of its call.
     loops: IndexSet<(usize, Rule), FxBuildHasher>,
@@ -86,7 +87,9 @@ impl<'a> Model<'a> {
         }
         let mut is_new = false;
         while !is_new {
-            self.read(*STAGES.get(self.tried.len())?)?;
+            let detail = *STAGES.get(self.tried.len())?;
+            (detail != Detail::FirstTurns || self.calls_helper()).then_some(())?;
+            self.read(detail)?;
             let digest = FxBuildHasher.hash_one((&self.rules, self.loops.as_slice()));
             is_new = !self.tried.contains(&digest);
             self.tried.push(digest);
@@ -94,6 +97,14 @@ impl<'a> Model<'a> {
         self.invariants = vec![Vec::new(); Relation::ALL.len() * self.signature.functions.len()];
         self.may_improve = self.signature.functions.values().any(Entry::counts);
         self.solve()
+    }
+
+    /// Whether the loop calls a recursive function that is no part of it.
+    fn calls_helper(&mut self) -> bool {
+        let (setting, goal) = (self.setting, self.goal);
+        let is_helper = |callee| (setting.is_recursive)(callee) && !goal.has(callee);
+        let mut clauses = goal.calls.iter().filter_map(|call| self.clauses(call.site.0, false));
+        clauses.any(|all| all.iter().flat_map(Clause::calls).any(|call| is_helper(call.1)))
     }
 
     fn solve(&mut self) -> Option<()> {
@@ -150,23 +161,27 @@ impl<'a> Model<'a> {
         &self.signature.functions[&function].of_calls
     }
 
-    fn clauses(&mut self, function: FunctionId) -> Option<Rc<[Clause]>> {
-        let (Setting { view, is_recursive, changed, .. }, work) = (self.setting, self.work);
+    fn clauses(&mut self, function: FunctionId, has_first_turns: bool) -> Option<Rc<[Clause]>> {
+        let (Setting { view, is_recursive, changed, .. }, goal, work) = (self.setting, self.goal, self.work);
         let read = |(joins, most_nodes): (bool, usize)| {
             let reading = Reading {
                 unifies: false,
                 most_paths: 64,
                 joins,
                 opens_vectors: !changed.intersects(Store::VECTORS),
+                repeats: has_first_turns.then_some(changed),
                 ..Reading::PLAIN
             };
-            let is_inlined = |callee| !is_recursive(callee) && view.program()[callee].nodes.len() <= most_nodes;
+            let is_inlined = |callee| {
+                (!is_recursive(callee) || (has_first_turns && !goal.has(callee)))
+                    && view.program()[callee].nodes.len() <= most_nodes
+            };
             let found = clauses::with_inlining(view, function, reading, &is_inlined);
             work.spend(found.as_ref().map_or(2000, |all| all.iter().map(|it| 10 + 2 * it.steps.len()).sum()))?;
             found.map(Rc::from)
         };
         let ways = [(false, usize::MAX), (true, SMALL_HELPER), (true, 0)];
-        self.clauses.entry(function).or_insert_with(|| ways.into_iter().find_map(read)).clone()
+        self.clauses.entry((function, has_first_turns)).or_insert_with(|| ways.into_iter().find_map(read)).clone()
     }
 
     /// Makes all rules anew. Tells whether the signature has changed on the way, so that they are out of date.
@@ -175,7 +190,7 @@ impl<'a> Model<'a> {
         self.signature.trusted.clear();
         self.loops.clear();
         for (index, call) in self.goal.calls.iter().enumerate() {
-            for clause in self.clauses(call.site.0)?.iter() {
+            for clause in self.clauses(call.site.0, self.signature.detail == Detail::FirstTurns)?.iter() {
                 let is_it = |(_, callee, step): &(usize, FunctionId, &clauses::Step)| {
                     (*callee, step.place) == (call.callee, call.site)
                 };
@@ -245,7 +260,7 @@ impl<'a> Model<'a> {
         }
         for caller in self.callers(function)? {
             let is_outside = !self.goal.has(caller);
-            for clause in self.clauses(caller)?.iter() {
+            for clause in self.clauses(caller, false)?.iter() {
                 for (time, _, step) in clause.calls().filter(|call| call.1 == function) {
                     let mut path = self.path(caller, clause, time)?;
                     for claim in path.signature.believed(function, arity, false) {
@@ -289,7 +304,7 @@ impl<'a> Model<'a> {
     fn read_returns(&mut self, function: FunctionId, rules: &mut Rules) -> Option<()> {
         let is_tested = self.signature.entry(function).is_tested;
         let outcomes = if is_tested { &[Some(false), Some(true)][..] } else { &[None] };
-        for clause in self.clauses(function)?.iter() {
+        for clause in self.clauses(function, false)?.iter() {
             let Some(result) = &clause.result else { continue };
             for &outcome in outcomes {
                 let mut path = self.path(function, clause, clause.steps.len())?;

@@ -26,6 +26,9 @@ pub enum Detail {
     Elements,
     /// Whether a value is in a list, magnitudes, and what it says of the arguments that a result is true or empty.
     Outcomes,
+    /// The first turn of each recursive helper that the loop calls. A summary cannot say that `skip-digits` gets on
+    /// if it starts at a digit.
+    FirstTurns,
 }
 
 /// What a relation is about.
