@@ -97,6 +97,14 @@ fn a_halved_length_is_not_negative() {
 }
 
 #[test]
+fn a_proof_goes_on_without_an_invariant_that_is_not_confirmed() {
+    let program = "(define (root n)
+          (and (exact-integer? n) (>= n 0)
+               (let better ((x n) (y (quotient (+ n 1) 2))) (if (< y x) (better y (quotient (+ y (quotient n y)) 2)) x))))";
+    assert_eq!(check(program)["verdict"], "terminates");
+}
+
+#[test]
 fn a_vector_that_is_changed_may_hold_itself() {
     let program =
         "(define (main v) (vector-set! v 0 v) (dive v)) (define (dive v) (if (vector? v) (dive (vector-ref v 0)) 0))";

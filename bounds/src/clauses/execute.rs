@@ -391,6 +391,16 @@ impl Executor<'_> {
 
     /// The outcomes of a comparison that passes only for equal values.
     fn compare(&self, mut path: Path, primitive: Primitive, a: &Term, b: &Term) -> Vec<(Path, Term)> {
+        let time = path.clause.steps.len();
+        let is_repeated = |it: &Comparison| {
+            !it.is_equal
+                && it.is_identity == (primitive == Primitive::Eq)
+                && it.operands.iter().zip([a, b]).all(|(earlier, later)| path.clause.is_same(earlier, later, time))
+        };
+        let is_with_atom = matches!(b, Term::Constant(Value::Null | Value::Symbol(_) | Value::Character(_)));
+        if self.reading.repeats.is_some() && is_with_atom && path.clause.comparisons.iter().any(is_repeated) {
+            return vec![(path, truth(false))];
+        }
         let mut equal = path.clone();
         let clause = &mut equal.clause;
         match (a, b) {

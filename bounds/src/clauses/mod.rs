@@ -139,7 +139,7 @@ pub struct Reading {
     /// Whether the paths through an operand end there, and one goes on that knows nothing of its value.
     pub joins: bool,
     /// The kinds of object that may be changed, if a primitive that reads none of them and makes no object is to have the
-    /// value that it had before on the same operands.
+    /// value that it had before on the same operands. So does a comparison with a symbol, a character or the empty list.
     pub repeats: Option<Store>,
 }
 

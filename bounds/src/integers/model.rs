@@ -47,13 +47,27 @@ pub struct Model<'a> {
     tried: Vec<u64>,
     /// Whether the last may still gain from a second solution.
     may_improve: bool,
+    /// Whether the checker has taken out invariants, and the rest have not been tried.
+    is_weakened: bool,
 }
 
 impl<'a> Model<'a> {
     pub fn new(setting: Setting<'a>, goal: Goal<'a>, work: &'a Work) -> Model<'a> {
         let (clauses, rules, loops, invariants, tried) = Default::default();
         let signature = Signature::new(Detail::Plain);
-        Model { setting, goal, work, signature, clauses, rules, loops, invariants, tried, may_improve: false }
+        Model {
+            setting,
+            goal,
+            work,
+            signature,
+            clauses,
+            rules,
+            loops,
+            invariants,
+            tried,
+            may_improve: false,
+            is_weakened: false,
+        }
     }
 
     /// Makes the rules for `detail`.
@@ -76,6 +90,10 @@ impl<'a> Model<'a> {
 
     /// Finds more than before, if it can.
     pub fn sharpen(&mut self) -> Option<()> {
+        if std::mem::take(&mut self.is_weakened) {
+            self.invariants = horn::confirmed(&self.rules, self.invariants.clone(), self.work)?;
+            return Some(());
+        }
         // What a function returns is found for any arguments first, and then for those that it really gets.
         if std::mem::take(&mut self.may_improve) {
             let first = self.invariants.clone();
@@ -114,8 +132,9 @@ impl<'a> Model<'a> {
     }
 
     /// The checker's word on the invariants that [`Model::transitions`] has used.
-    pub fn confirms_invariants(&self) -> bool {
-        horn::is_closed(&self.rules, &mut self.invariants.clone(), self.work) == Some(true)
+    pub fn confirms_invariants(&mut self) -> bool {
+        self.is_weakened = horn::is_closed(&self.rules, &mut self.invariants, self.work) != Some(true);
+        !self.is_weakened
     }
 
     /// The ways in which the calls of the goal can be made.
