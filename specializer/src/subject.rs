@@ -3,6 +3,8 @@
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::expand::{self, Files, NoFiles, Options};
 use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind, Node, Program, VariableId};
+use anchormix_language::reader::Syntax;
+use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use anchormix_language::{ocaml, reader};
 
@@ -19,6 +21,8 @@ pub struct Subject {
     /// What was skipped when it was read.
     pub warnings: Vec<Diagnostic>,
     declarations: Option<Declarations>,
+    /// The name and the parameters of each function that the first file defines, even if the entry does not reach it.
+    headers: Vec<Vec<Symbol>>,
 }
 
 /// What the analysis says about a function of the source, over all its variants.
@@ -47,6 +51,12 @@ fn usage(message: String) -> Diagnostic {
     Diagnostic::input(Span::NONE, message)
 }
 
+fn header(form: &Syntax) -> Option<Vec<Symbol>> {
+    let (_, rest) = form.headed().filter(|it| it.0.as_str() == "define")?;
+    let (name, parameters) = rest.first()?.headed()?;
+    Some([name].into_iter().chain(parameters.iter().filter_map(Syntax::symbol)).collect())
+}
+
 impl Subject {
     /// Reads either kind of program, if it is one text.
     pub fn load(text: &str, entry: Option<&str>) -> Result<Subject, Vec<Diagnostic>> {
@@ -57,18 +67,19 @@ impl Subject {
     pub fn read(text: &str, options: &Options, files: &mut dyn Files) -> Result<Subject, Vec<Diagnostic>> {
         if ocaml::is_named(options.name) {
             let expand::Loaded { program, warnings } = ocaml::load(text, options)?;
-            return Ok(Subject { program, warnings, declarations: None });
+            return Ok(Subject { program, warnings, declarations: None, headers: Vec::new() });
         }
         let forms = reader::read(text)?;
         if !two_level::is_two_level(&forms) {
             let expand::Loaded { program, warnings } = expand::expand(text, &forms, options, files)?;
-            return Ok(Subject { program, warnings, declarations: None });
+            let headers = forms.iter().filter_map(header).collect();
+            return Ok(Subject { program, warnings, declarations: None, headers });
         }
         let (program, declarations) = two_level::read(&forms).map_err(|error| vec![error])?;
         if options.entry.is_some_and(|entry| entry != program[program.entry].name.as_str()) {
             return Err(vec![Diagnostic::input(forms[0].span, "a two-level program has its own entry")]);
         }
-        Ok(Subject { program, warnings: Vec::new(), declarations: Some(declarations) })
+        Ok(Subject { program, warnings: Vec::new(), declarations: Some(declarations), headers: Vec::new() })
     }
 
     /// Which parameters of the entry `names` are.
@@ -80,12 +91,14 @@ impl Subject {
             let Some(index) = known().position(|known| known == name) else {
                 let error =
                     usage(format!("`{}` has no parameter `{name}`", entry.name)).label(entry.span, "this is the entry");
-                return Err(error
-                    .help(format!(
-                        "its parameters are: {}; --entry names another entry",
-                        known().collect::<Vec<_>>().join(" ")
-                    ))
-                    .nearest(name, known()));
+                let has_all = |header: &&Vec<Symbol>| names.iter().all(|it| header[1..].contains(&(*it).into()));
+                let others: Vec<_> =
+                    self.headers.iter().filter(has_all).take(4).map(|it| format!("`{}`", it[0])).collect();
+                let (own, others) = (known().collect::<Vec<_>>().join(" "), others.join(" or "));
+                let other = if others.is_empty() { "another entry".into() } else { format!("{others} as the entry") };
+                let help =
+                    format!("its parameters are: {own}; name {other} with --entry, or with `entry` in a test file");
+                return Err(error.help(help).nearest(name, known().filter(|_| others.is_empty())));
             };
             if std::mem::replace(&mut is_static[index], true) {
                 return Err(usage(format!("`{name}` is given twice")));

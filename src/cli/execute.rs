@@ -14,7 +14,7 @@ use anchormix_native::{Failure as NativeFailure, Image, Settings};
 use super::failure::Failure;
 use super::input::{self};
 use super::source::Source;
-use super::{Outcome, memory, process};
+use super::{Outcome, memory, process, report};
 
 /// A program is tried in the portable evaluator for this many steps, and this many more for each expression. That takes
 /// a fraction of the time that compiling it would.
@@ -29,8 +29,17 @@ pub struct Execution {
 
 type Ending = Result<Value, NativeFailure>;
 
-/// The values that `texts` stand for, each a `DATUM` or an `@FILE`.
-pub fn data(texts: &[String]) -> Outcome<Vec<Value>> {
+/// The values that `texts` stand for, each a `DATUM` or an `@FILE`. They are meant for `parameters`, in order.
+pub fn data(texts: &[String], parameters: &[impl AsRef<str>]) -> Outcome<Vec<Value>> {
+    for (name, value) in texts.iter().filter_map(|text| text.split_once('=')) {
+        if parameters.iter().any(|it| it.as_ref() == name) {
+            let warning = Diagnostic::new(Severity::Warning, format!("`{name}={value}` is read as a datum"));
+            report::warn(
+                &Source::default(),
+                &warning.help(format!("write {value}: these arguments go in order, with no names")),
+            );
+        }
+    }
     let value = |(index, text): (usize, &String)| input::value(text, &format!("argument {}", index + 1), Path::new(""));
     texts.iter().enumerate().map(value).collect()
 }

@@ -127,7 +127,13 @@ pub fn named_values<'a>(
         let known = splits().find(|(name, _)| parameters.iter().any(|parameter| parameter.name.as_str() == *name));
         let Some((name, text)) = known.or_else(|| splits().next()) else {
             let error = Diagnostic::input(Span::NONE, format!("expected NAME=DATUM or NAME=@FILE, found `{argument}`"));
-            return Err(error.help("if a value has spaces, quote it for the shell: 'xs=(1 2 3)'").into());
+            let help = match parameters.first() {
+                Some(first) if argument.starts_with(['@', '(']) => {
+                    format!("say which parameter gets it, as in '{}={argument}'", first.name)
+                }
+                _ => "if a value has spaces, quote it for the shell: 'xs=(1 2 3)'".into(),
+            };
+            return Err(error.help(help).into());
         };
         Ok((name, value(text, &format!("the value of {name}"), Path::new(""))?))
     };

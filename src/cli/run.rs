@@ -1,13 +1,13 @@
 //! `anchormix run`.
 
-use anchormix_language::diagnostic::{Diagnostic, Severity};
+use anchormix_language::diagnostic::Diagnostic;
 use serde_json::json;
 
 use super::arguments::Run;
 use super::execute::{self, Execution};
 use super::size::classes;
 use super::source::Source;
-use super::{Outcome, input, output, report};
+use super::{Outcome, input, output};
 
 pub fn main(arguments: &Run) -> Outcome {
     let mut source = Source::read(&arguments.program.file)?;
@@ -15,18 +15,12 @@ pub fn main(arguments: &Run) -> Outcome {
         return classes::run(&source, arguments);
     }
     let subject = input::subject(&mut source, &arguments.program)?;
-    let parameters = subject.program[subject.program.entry].parameters();
-    let is_named = |text: &&String| {
-        text.split_once('=').is_some_and(|(name, _)| parameters.iter().any(|it| it.name.as_str() == name))
-    };
-    if let Some(text) = arguments.values.iter().find(is_named) {
-        let warning = Diagnostic::new(Severity::Warning, format!("`{text}` is read as a datum"));
-        report::warn(&Source::default(), &warning.help("`run` takes all arguments in order, with no names"));
-    }
+    let parameters: Vec<_> =
+        subject.program[subject.program.entry].parameters().iter().map(|it| it.name.as_str()).collect();
     let program = &subject.program;
     // A script finds its arguments in `command-line`.
     let data = if program.is_script { &[] } else { &arguments.values[..] };
-    let values = subject.arguments(execute::data(data)?).map_err(|error| source.fault(error))?;
+    let values = subject.arguments(execute::data(data, &parameters)?).map_err(|error| source.fault(error))?;
     if let Some((effect, span)) = program.first_effect().filter(|_| arguments.memoize) {
         let message = format!("--memoize would skip calls, but `{}` has an effect", effect.name());
         return Err(source.fault(Diagnostic::input(span, message)));

@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anchormix_bounds::cost::program::Language;
-use anchormix_language::diagnostic::Severity;
+use anchormix_language::diagnostic::{Diagnostic, Severity};
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::{Expr, ExprId, Program};
 use anchormix_language::value::Value;
+use anchormix_language::write::brief;
 use anchormix_language::{ocaml, print};
 use anchormix_specializer::analysis::Analysis;
 use anchormix_specializer::explain;
@@ -73,13 +76,29 @@ pub fn with_progress(
             bar.set_message(format!("specializing: {atoms} atoms of residual code"));
         }
     };
-    let outcome = specialize(analysis, &subject.inputs(values), limits, &progress);
+    let mut outcome = specialize(analysis, &subject.inputs(values), limits, &progress);
+    outcome.iter_mut().for_each(|it| it.warnings.extend(sure_failure(&it.program)));
     bar.finish_and_clear();
     outcome.iter().flat_map(|it| &it.warnings).for_each(|warning| report::warn(source, warning));
     outcome.map_err(|error| match (error.severity == Severity::Limit).then(|| StaticSizes::of(analysis)) {
         Some(StaticSizes::NoBoundFound(span, text)) => source.fault(error.label(span, text)),
         _ => source.fault(error),
     })
+}
+
+/// The warning that a residual program comes to an error before any test, as after a typo in the static program.
+fn sure_failure(program: &Program) -> Option<Diagnostic> {
+    let entry = &program[program.entry];
+    let mut last = entry.body();
+    while let Expr::Let(_, [_, body]) = entry[last] {
+        last = body;
+    }
+    let Expr::Primitive(Primitive::Error, operands) = &entry[last] else { return None };
+    let word = |operand: &ExprId| if let Expr::Constant(value) = &entry[*operand] { brief(value) } else { "_".into() };
+    let words = operands.iter().map(word).collect::<Vec<_>>().join(" ");
+    let warning =
+        Diagnostic::new(Severity::Warning, format!("the residual program cannot return: it ends in (error {words})"));
+    Some(warning.help("look for a mistake in the static inputs")).filter(|_| !program.is_script)
 }
 
 struct Phases {

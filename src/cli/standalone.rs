@@ -63,7 +63,7 @@ fn run(executable: &Executable, name: &str, command: String, mut words: Vec<Stri
         words.remove(dashes);
     }
 
-    let mut values = if *is_script { Vec::new() } else { execute::data(&words)? };
+    let mut values = if *is_script { Vec::new() } else { execute::data(&words, parameters)? };
     let least = parameters.len() - usize::from(*has_rest);
     if values.len() < least || (values.len() > least && !has_rest) {
         let wanted = if *has_rest { "at least " } else { "" }.to_owned() + &counted(least, "argument");
@@ -97,7 +97,7 @@ fn compile(compiler: &Compiler, name: &str) -> Outcome {
         return Err(miscounted(name, &counted(compiler.statics.len(), "value"), arguments.values.len(), &usage).into());
     }
     let names: Vec<_> = compiler.statics.iter().map(String::as_str).collect();
-    let values: Vec<_> = names.iter().copied().zip(execute::data(&arguments.values)?).collect();
+    let values: Vec<_> = names.iter().copied().zip(execute::data(&arguments.values, &names)?).collect();
 
     let source = Source::new(format!("the two-level program of {}", compiler.interpreter), compiler.two_level.clone());
     let subject = Subject::load(&source.text, None).map_err(|errors| source.faults(errors))?;

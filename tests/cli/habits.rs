@@ -52,3 +52,24 @@ fn a_forgotten_at_sign_or_entry_is_pointed_out() {
     assert!(warnings.contains("write @p.scm") && warnings.contains("write --entry main"), "{warnings}");
     assert_eq!(folder.run(&["run", "p.scm", "--entry", "helper", "a.b"]).err, "");
 }
+
+#[test]
+fn a_name_before_an_argument_is_warned_of_wherever_arguments_go_in_order() {
+    let folder = Folder::with("(define (main s d) (list s d))");
+    folder.ok(&["compiler", "p.scm", "--static", "s", "-o", "compile"]);
+    for (command, cure) in
+        [("./compile s=1 -o made", "write 1:"), ("./made d=2", "write 2:"), ("anchormix run p.scm 1 d=3", "write 3:")]
+    {
+        let finished = folder.shell(command);
+        assert!(finished.status == 0 && (finished.out + &finished.err).contains(cure), "{command}");
+    }
+    assert!(folder.fails(2, &["build", "p.scm", "@s.sexp", "-o", "made"]).contains("as in 's=@s.sexp'"));
+}
+
+#[test]
+fn a_static_program_that_can_only_fail_is_warned_of() {
+    let folder =
+        Folder::with("(define (main s d) (case s ((one) (if d 1 (error \"false\"))) (else (error \"unknown\" s d))))");
+    assert!(folder.run(&["specialize", "p.scm", "s=noe"]).err.contains("it ends in (error \"unknown\" noe _)"));
+    assert_eq!(folder.run(&["specialize", "p.scm", "s=one"]).err, "");
+}

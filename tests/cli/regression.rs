@@ -160,3 +160,41 @@ fn a_blessed_case_does_not_depend_on_names_that_macros_make() {
         folder.run(&["test"]).out.starts_with("FAILED <walk> (9 inputs compared)\n    there is no parameter main.d")
     );
 }
+
+#[test]
+fn an_edit_that_renumbers_made_up_names_fails_no_case() {
+    let program = "(define (main s d) (match s CLAUSE ((list 'sum) (apply + (map (lambda (x) (do ((i x (- i 1))) ((< i 1) i))) d)))))";
+    let folder = Folder::with(program.replace("CLAUSE", ""));
+    folder.write("anchormix.toml", CASE.replace("(a b)", "(sum)").replace("[1]", "[\"(1 2)\"]\nmemoized = []"));
+    folder.ok(&["test", "--bless"]);
+    assert!(folder.read("anchormix.toml").contains("memoized = []"), "{}", folder.read("anchormix.toml"));
+    folder.write("p.scm", program.replace("CLAUSE", "((list 'count) (do ((l '(1) (cdr l))) ((null? l) 0)))"));
+    folder.ok(&["test"]);
+}
+
+#[test]
+fn a_case_that_passes_shows_its_warnings() {
+    let folder = Folder::with(PROGRAM);
+    folder.write("anchormix.toml", format!("{CASE}absent = [\"wlak\", \"walk\", \"a\", \"assq\"]"));
+    let printed = folder.ok(&["test"]);
+    assert!(printed.contains("warning: `absent` has wlak") && printed.matches("warning").count() == 1, "{printed}");
+    let folder = Folder::with_samples();
+    let case = "version = 1\n[[case]]\nname = 'lazy'\nprogram = 'lazy.scm'\nstatic.program = '@program.sexp'";
+    folder.write("samples/tutorial/anchormix.toml", case);
+    assert!(folder.ok(&["test", "samples/tutorial"]).contains("warning: a part of the static program is still"));
+}
+
+#[test]
+fn a_slip_in_a_test_file_gets_its_cure() {
+    let folder = Folder::with(format!("(define (helper x) x)\n{PROGRAM}"));
+    for (text, status, cure) in [
+        (CASE.replace("[[case]]", "[case]"), 2, "starts with [[case]]"),
+        (CASE.replace("inputs", "input"), 2, "did you mean `inputs`?"),
+        (CASE.into(), 1, "name `main` or `walk` as the entry"),
+    ] {
+        folder.write("anchormix.toml", text);
+        let finished = folder.run(&["test"]);
+        assert!(finished.status == status && (finished.out + &finished.err).contains(cure), "{cure}");
+    }
+    assert!(folder.fails(2, &["test", "p.scm"]).contains("a test file in TOML"));
+}

@@ -66,6 +66,10 @@ impl Interpreted {
                 "if that input is never code, test its type at the entry, as with `number?`; code that comes with \
                  the input can only be interpreted"
             }
+            (_, Some(Cause::PartlyKnown(_))) => {
+                "a value that holds code is needed whole; give closures to no primitive that looks inside them, such as \
+                 `equal?` or `display`, and keep them out of objects that are written at unknown places"
+            }
             _ => "keep the program apart from run-time data; code that comes with the input can only be interpreted",
         }
     }

@@ -65,11 +65,14 @@ impl Explanation {
         self
     }
 
-    /// `diagnostic` with these reasons as further labels.
+    /// `diagnostic` with these reasons as further labels. They are shown by place, so numbers give their order.
     pub fn supporting(self, diagnostic: Diagnostic) -> Diagnostic {
         let main = diagnostic.labels.first().map(|label| label.0);
-        let steps = self.steps.into_iter().filter(|step| Some(step.0) != main);
-        steps.fold(diagnostic, |diagnostic, (span, text)| diagnostic.label(span, text))
+        let steps: IndexSet<_> = self.steps.into_iter().filter(|step| Some(step.0) != main).collect();
+        let number = |index| if steps.len() > 1 { format!("{index}. ") } else { String::new() };
+        (1..)
+            .zip(&steps)
+            .fold(diagnostic, |diagnostic, (index, (span, text))| diagnostic.label(*span, number(index) + text))
     }
 }
 

@@ -112,7 +112,16 @@ fn parse<T: DeserializeOwned>(source: &Source) -> Outcome<T> {
         let span = error.span().map_or(Span::NONE, |range| {
             Span::new(range.start..source.text.ceil_char_boundary(range.end.max(range.start + 1)))
         });
-        source.fault(Diagnostic::input(span, format!("{}: {}", source.name, error.message().trim())))
+        let (message, text) = (error.message().trim(), source.text.get(span.range()).unwrap_or_default());
+        let fault = Diagnostic::input(span, format!("{}: {message}", source.name));
+        source.fault(match message.strip_prefix("unknown field") {
+            Some(names) => fault.nearest(text, names.split('`').skip(3).step_by(2)),
+            None if text.starts_with("[case]") => fault.help("each case starts with [[case]]"),
+            None if !source.name.ends_with(".toml") => {
+                fault.help("`test` takes a test file in TOML, which names the program")
+            }
+            None => fault,
+        })
     })
 }
 

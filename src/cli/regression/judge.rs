@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anchormix_language::diagnostic::Span;
 use anchormix_language::expand::{NoFiles, Options};
+use anchormix_language::primitive::Primitive;
 use anchormix_language::print;
 use anchormix_language::reader::{self, Syntax};
 use anchormix_language::symbol::Symbol;
@@ -28,7 +29,10 @@ pub struct Results {
     pub verdict: Verdict,
     /// By `FUNCTION.PARAMETER`, for the functions that the user has named and the entry reaches.
     pub times: BTreeMap<String, Time>,
+    /// The specialization points among those functions.
     pub memoized: BTreeSet<String>,
+    /// What the user should know, though it fails no case.
+    pub warnings: Vec<String>,
     pub residual: String,
     pub tally: Tally,
 }
@@ -55,6 +59,7 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
         .map_err(|error| source.fault(error))?;
     let residual =
         specialize(&mut analysis, &inputs, &Limits::default(), &|_| {}).map_err(|error| source.fault(error))?;
+    let mut warnings: Vec<_> = residual.warnings.iter().map(|it| it.message.clone()).collect();
     let residual = Source::new("the residual program", print::program(&residual.program));
     let measures: Vec<_> = case.measure.iter().map(|(function, text)| format!("{function}={}", text.0)).collect();
     let termination = subject.check(case.classic, &measures).map_err(|error| source.fault(error))?;
@@ -69,14 +74,17 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     for reason in termination.measures.iter().filter_map(|it| explain::unconfirmed(&termination, it)) {
         judge.complain("a measure does not hold".into(), Some(reason));
     }
-    judge.atoms(&residual)?;
+    let absent = case.absent.iter().map(|text| absent_data(text)).collect::<Outcome<Vec<_>>>()?.concat();
+    judge.atoms(&residual, &absent)?;
+    let misspelled = absent.iter().filter(|it| is_foreign(it, &source, &subject, &inputs));
+    warnings.extend(misspelled.map(|it| format!("`absent` has {it}, which the source does not have either")));
     let options = Options { is_script: case.script, ..Options::default() };
     let specialized =
         Subject::read(&residual.text, &options, &mut NoFiles).map_err(|errors| residual.faults(errors))?;
     let mut complaints = judge.complaints;
     let mut comparison = Comparison::new(&subject, &specialized, &inputs, case.steps, &case.stdin);
     complaints.extend(comparison.counterexample(case, folder)?);
-    Ok((complaints, Results { tally: comparison.tally, ..results }))
+    Ok((complaints, Results { tally: comparison.tally, warnings, ..results }))
 }
 
 /// The data in an entry of `absent`, each without its quote mark.
@@ -88,6 +96,16 @@ fn absent_data(text: &str) -> Outcome<Vec<Value>> {
         _ => syntax.datum(),
     };
     Ok(data.iter().map(unquoted).collect())
+}
+
+/// Whether `datum` is a name that neither the program, nor the library that it uses, nor its `inputs` have.
+fn is_foreign(datum: &Value, source: &Source, subject: &Subject, inputs: &[Option<Value>]) -> bool {
+    let Value::Symbol(name) = datum else { return false };
+    !source.text.contains(name.as_str())
+        && Primitive::named(name.as_str()).is_none()
+        && !["if", "lambda", "let"].contains(&name.as_str())
+        && subject.program.functions.iter().all(|function| function.name != *name)
+        && !inputs.iter().flatten().flat_map(Value::walk).any(|part| part.eqv(datum))
 }
 
 struct Judge<'a> {
@@ -110,16 +128,17 @@ impl Judge<'_> {
             verdict,
             times: BTreeMap::new(),
             memoized: BTreeSet::new(),
+            warnings: Vec::new(),
             residual: residual.into(),
             tally: Tally::default(),
         };
         for summary in self.subject.summaries(self.analysis).into_iter().filter(|summary| !summary.variants.is_empty())
         {
             let function = &self.subject.program[summary.function];
-            results.memoized.extend(summary.memoized.then(|| function.name.to_string()));
             // A name that a macro or the expander has made may change with any edit.
             let is_written = |name: Symbol, span: Span| self.source.text.get(span.range()) == Some(name.as_str());
             let is_lasting = function.is_users() && is_written(function.name, function.span);
+            results.memoized.extend((summary.memoized && is_lasting).then(|| function.name.to_string()));
             let parameters = function.parameters().iter().zip(summary.parameters);
             let parameters = parameters.filter(|(it, _)| is_lasting && is_written(it.name, it.span));
             results.times.extend(
@@ -164,7 +183,10 @@ impl Judge<'_> {
 
     fn specialization_points(&mut self, found: &BTreeSet<String>) {
         let Some(expected) = &self.case.memoized else { return };
-        for name in expected.difference(found) {
+        // A file may also name a function that a macro or the library has made.
+        let points = self.subject.summaries(self.analysis).into_iter().filter(|summary| summary.memoized);
+        let all: BTreeSet<_> = points.map(|it| self.subject.program[it.function].name.to_string()).collect();
+        for name in expected.difference(&all) {
             self.complain(format!("{name} is no specialization point"), None);
         }
         for name in found.difference(expected) {
@@ -196,7 +218,7 @@ impl Judge<'_> {
         Ok(())
     }
 
-    fn atoms(&mut self, residual: &Source) -> Outcome {
+    fn atoms(&mut self, residual: &Source, absent: &[Value]) -> Outcome {
         let forms = reader::read(&residual.text).map_err(|errors| residual.faults(errors))?;
         let program = Value::list(forms.iter().map(Syntax::datum));
         // A quote mark is not an atom.
@@ -215,7 +237,6 @@ impl Judge<'_> {
             };
             !is_quote(wanted) && program.walk().any(has_it)
         };
-        let absent = self.case.absent.iter().map(|text| absent_data(text)).collect::<Outcome<Vec<_>>>()?.concat();
         let present: Vec<_> = absent.iter().filter(|it| occurs(it)).map(Value::to_string).collect();
         if !present.is_empty() {
             self.complain(format!("the residual program still has: {}", present.join(" ")), None);

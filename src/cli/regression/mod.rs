@@ -84,7 +84,9 @@ impl Trial<'_> {
         let tally = self.tally().map(|tally| format!(" ({tally})")).unwrap_or_default();
         let details: String =
             self.details().lines().map(|line| format!("    {line}").trim_end().to_owned() + "\n").collect();
-        format!("{status} {}{tally}\n{details}", self.case.name)
+        let warnings: String =
+            self.results.iter().flat_map(|it| &it.warnings).map(|it| format!("    warning: {it}\n")).collect();
+        format!("{status} {}{tally}\n{details}{warnings}", self.case.name)
     }
 }
 
