@@ -125,8 +125,6 @@ pub struct Proof {
     pub is_left: Vec<bool>,
     /// The measures, and the comparisons that were trusted.
     pub facts: Vec<Fact>,
-    /// The parameters of which it was asked whether they are exact integers.
-    pub numeric: Vec<Parameter>,
 }
 
 impl Proof {
@@ -142,7 +140,7 @@ impl Proof {
 
 /// Proves as much of `goal` as `work` allows.
 pub fn prove(setting: Setting, goal: Goal, work: &Work) -> Proof {
-    let mut best = Proof { is_left: vec![true; goal.calls.len()], facts: Vec::new(), numeric: Vec::new() };
+    let mut best = Proof { is_left: vec![true; goal.calls.len()], facts: Vec::new() };
     let mut model = Model::new(setting, goal, work);
     while !best.is_complete() && model.sharpen().is_some() {
         let (transitions, mut ranker) = (model.transitions(), Ranker::new(&model));
@@ -152,13 +150,13 @@ pub fn prove(setting: Setting, goal: Goal, work: &Work) -> Proof {
         let mut is_left = vec![false; goal.calls.len()];
         ranker.unranked(transitions).iter().for_each(|transition| is_left[transition.call] = true);
         let trusted = model.signature.trusted.iter().map(|(function, at)| Fact::Exact(*function, *at));
-        let proof = Proof { is_left, facts: ranker.facts().chain(trusted).collect(), numeric: Vec::new() };
+        let proof = Proof { is_left, facts: ranker.facts().chain(trusted).collect() };
         model.trace();
         if proof.calls_left() < best.calls_left() && model.confirms_invariants() {
             best = proof;
         }
     }
-    Proof { numeric: model.signature.numeric_parameters(), ..best }
+    best
 }
 
 /// Whether `offer` falls on each way that the calls of `goal` take from its function back to it. If not, gives the
@@ -184,13 +182,10 @@ pub fn conditions(setting: Setting, goal: Goal, function: FunctionId, work: &Wor
     let holds = |proof: &Proof| proof.is_complete() && !proof.facts.is_empty();
     let parameters = (0..setting.view.program()[function].arity).map(|index| (function, index));
     let mut all: Vec<_> = parameters.map(|parameter| Condition { parameter, least: None }).collect();
-    let first = attempt(&all);
-    all.retain(|condition| first.numeric.contains(&condition.parameter));
+    let numeric = Model::new(setting, Goal { conditions: &all, ..goal }, work).numeric_parameters();
+    all.retain(|condition| numeric.contains(&condition.parameter));
     let bounded = |least| all.iter().map(|it| Condition { least, ..*it }).collect::<Vec<_>>();
-    let mut kept = BOUNDS.map(bounded).into_iter().filter(|all| !all.is_empty()).find(|all| match all[0].least {
-        None => holds(&first),
-        Some(_) => holds(&attempt(all)),
-    })?;
+    let mut kept = BOUNDS.map(bounded).into_iter().find(|all| !all.is_empty() && holds(&attempt(all)))?;
     for index in (0..kept.len()).rev() {
         let condition = kept.remove(index);
         let weaker = BOUNDS

@@ -20,6 +20,7 @@ use super::{Condition, Goal, Setting};
 use crate::arithmetic::horn::{self, Atom, Invariants, Rule};
 use crate::arithmetic::{Linear, Work, project};
 use crate::clauses::{self, Clause, Constructor, Reading, Term};
+use crate::linear::Parameter;
 
 /// Of further functions nothing is known.
 const MOST_FUNCTIONS: usize = 48;
@@ -115,6 +116,12 @@ impl<'a> Model<'a> {
         self.invariants = vec![Vec::new(); Relation::ALL.len() * self.signature.functions.len()];
         self.may_improve = self.signature.functions.values().any(Entry::counts);
         self.solve()
+    }
+
+    /// The parameters of which some stage asks whether they are exact integers.
+    pub fn numeric_parameters(mut self) -> Vec<Parameter> {
+        let of_stage = |detail| self.read(detail).map(|()| self.signature.numeric_parameters());
+        STAGES.into_iter().map_while(of_stage).flatten().collect()
     }
 
     /// Whether the loop calls a recursive function that is no part of it.

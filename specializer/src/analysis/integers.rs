@@ -13,7 +13,7 @@ use anchormix_language::program::{Expr, FunctionId, Kind};
 use indexmap::IndexSet;
 use petgraph::algo::dominators;
 use petgraph::graphmap::DiGraphMap;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::calls::{Call, CallGraph};
 use super::flow::{Flow, Origin};
@@ -45,9 +45,9 @@ impl Ambition {
     }
 }
 
-/// The loops that have had no proof, each with the parameters that were allowed in its measure. As more becomes
-/// dynamic, they will have none either.
-pub type Failures = RefCell<FxHashSet<(Vec<(FunctionId, usize, FunctionId, bool)>, Vec<Parameter>)>>;
+/// The loops that have had no proof, each with the parameters that were allowed in its measure. With fewer of those, or
+/// as more becomes dynamic, they will have none either.
+pub type Failures = RefCell<FxHashMap<Vec<(FunctionId, usize, FunctionId, bool)>, Vec<FxHashSet<Parameter>>>>;
 
 #[derive(Clone, Copy)]
 pub struct Integers<'a> {
@@ -123,17 +123,19 @@ impl Integers<'_> {
         let calls = || steps.iter().map(|step| (&self.graph.calls[step.call], step.needs_anchor));
         let functions: IndexSet<_> = calls().map(|it| it.0.callee).collect();
         let parameters = functions.iter().flat_map(|id| (0..self.view.program()[*id].arity).map(|index| (*id, index)));
-        let key = (
-            calls().map(|(it, needs_anchor)| (it.caller, it.at.index(), it.callee, needs_anchor)).collect(),
-            parameters.filter(|it| may_rank(*it)).collect::<Vec<_>>(),
-        );
-        (!key.1.is_empty() && !self.failures.borrow().contains(&key)).then_some(())?;
+        let key: Vec<_> =
+            calls().map(|(it, needs_anchor)| (it.caller, it.at.index(), it.callee, needs_anchor)).collect();
+        let allowed: FxHashSet<_> = parameters.filter(|it| may_rank(*it)).collect();
+        let has_failed = self.failures.borrow().get(&key).is_some_and(|all| all.iter().any(|it| allowed.is_subset(it)));
+        (!allowed.is_empty() && !has_failed).then_some(())?;
         let proof = self.attempt(steps, |setting, goal, work| {
             integers::prove(setting, Goal { may_rank, trusts_comparisons: self.checks_comparisons, ..goal }, work)
         })?;
         let is_progress = proof.is_left.contains(&false);
         log::trace!("integers, around `{}`: {:?} left", self.view.program()[functions[0]].name, proof.is_left);
-        self.failures.borrow_mut().extend((!is_progress).then_some(key));
+        if !is_progress {
+            self.failures.borrow_mut().entry(key).or_default().push(allowed);
+        }
         is_progress.then_some(proof)
     }
 
