@@ -32,6 +32,15 @@ fn an_assigned_program_counter_steers() {
 }
 
 #[test]
+fn a_closure_in_a_run_time_list_sees_a_later_write() {
+    let program = "(define (run level count)
+  (let* ((peek (lambda () level)) (peeks (let make ((n count)) (if (> n 0) (cons peek (make (- n 1))) '()))))
+    (set! level (+ level 1))
+    (map (lambda (f) (f)) peeks)))";
+    assert_eq!(Folder::with(residual(program, "level=0")).ok(&["run", "p.scm", "3"]), "(1 1 1)\n");
+}
+
+#[test]
 fn a_stack_in_a_vector_becomes_variables() {
     let program = "(define (run code input)
   (define stack (make-vector 8 0))

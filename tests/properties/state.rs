@@ -57,6 +57,8 @@ const STATEMENTS: &[&str] = &[
     "(when T (set! bag (cons V bag)))",
     "(for-each (lambda (+V)~ S) bag)",
     "(let ((fs (let make ((n D)) (if (> n 0) (cons C (make (- n 1))) '())))) S (for-each (lambda (f) (show (f))) fs))",
+    "(let* ((c I) (f (lambda () c)) (fs (let make ((n (+ D 2))) (if (> n 0) (cons f (make (- n 1))) '()))))
+       (set! c (+ c 1)) S (for-each (lambda (f) (show (f))) fs))",
     "(let ((rs (let make ((n D)) (if (> n 0) (cons (list 'r '(a b) P) (make (- n 1))) '())))) S
        (for-each (lambda (r) (when (eq? (caadr r) 'a) (let ((+P (caddr r)))~ S (show (car $P))))) rs))",
     "(show I)",
