@@ -14,13 +14,14 @@
 //! | --- | --- |
 //! | `quantity` | The numbers that a value is seen through |
 //! | `path`, `numbers`, `sizes`, `membership` | What one path says about them |
-//! | `signature`, `model` | Which of them matter, and the rules for calls and results |
+//! | `candidates`, `signature`, `model` | Which of them matter, and the rules for calls and results |
 //! | `transition`, `ranking`, `search` | The checker of measures, and the search that proposes them |
 //! | `measure` | Measures that the user offers |
 //!
 //! A flonum or a fraction is seen as zero, and a test on it says nothing. Invariants and measures count only once exact
 //! elimination has confirmed them.
 
+mod candidates;
 mod measure;
 mod membership;
 mod model;

@@ -6,13 +6,12 @@
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
-use anchormix_language::primitive::{Primitive, Store};
+use anchormix_language::primitive::Store;
 use anchormix_language::program::FunctionId;
-use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::path::{Operand, Path, Root};
+use super::path::{Operand, Path};
 use super::quantity::{self, Norm, Part, Quantity};
 use super::signature::{Claim, Detail, Entry, Relation, Signature};
 use super::transition::Transition;
@@ -371,56 +370,6 @@ impl Path<'_> {
             Operand::Known(Term::Constant(value)) => value.is_true() == outcome,
             Operand::Known(Term::Hidden) => true,
             _ => outcome,
-        }
-    }
-
-    /// Asks for `norms` of the parameters that the path takes apart as lists.
-    fn ask_for_structure(&mut self, norms: &[Norm]) {
-        let is_pair = |variable: &usize| {
-            matches!(self.clause.binding(*variable, self.time), Some(Term::Built(Constructor::Pair, ..)))
-        };
-        let is_walked = |primitive: Primitive| primitive.definition().reads == Store::PAIRS;
-        let walked = self.primitives().filter(|it| is_walked(it.0)).flat_map(|(_, step)| step.arguments.first());
-        let walked = walked.filter_map(|term| if let Term::Variable(variable) = term { Some(*variable) } else { None });
-        for variable in (0..self.clause.variables()).filter(is_pair).chain(walked).collect::<Vec<_>>() {
-            if let Root::Parameter(_) = self.root(variable, &[]).0 {
-                norms.iter().for_each(|norm| self.inform(variable, &[], *norm));
-            }
-        }
-        if self.signature.detail == Detail::Outcomes {
-            self.ask_for_members();
-        }
-    }
-
-    /// Asks for what a measure of a loop through this call may be made of, besides the integers that are compared.
-    fn ask_for_measures(&mut self, callee: FunctionId, arguments: &[Term]) {
-        self.ask_for_structure(&[Norm::Length, Norm::Cells]);
-        for (primitive, step) in self.primitives() {
-            let (operands, norm) = match primitive {
-                Primitive::VectorRef | Primitive::VectorToList if self.setting.follows_vectors() => {
-                    (&step.arguments[..1], Norm::Cells)
-                }
-                Primitive::Quotient | Primitive::Remainder | Primitive::Modulo
-                    if self.signature.detail == Detail::Outcomes =>
-                {
-                    (&step.arguments[..], Norm::Magnitude)
-                }
-                _ => continue,
-            };
-            for operand in operands {
-                let Term::Variable(variable) = *operand else { continue };
-                if let Root::Parameter(_) = self.root(variable, &[]).0 {
-                    self.inform(variable, &[], norm);
-                }
-            }
-        }
-        for (slot, argument) in arguments.iter().enumerate() {
-            let flag = match argument {
-                Term::Constant(Value::Boolean(_)) => None,
-                Term::Constant(Value::Symbol(symbol)) => Some(*symbol),
-                _ => continue,
-            };
-            self.signature.want(callee, Relation::Calls, Quantity::Of(Part::whole(slot), Norm::Is(flag)));
         }
     }
 }
