@@ -88,6 +88,9 @@ pub fn with_progress(
 
 /// The warning that a residual program comes to an error before any test, as after a typo in the static program.
 fn sure_failure(program: &Program) -> Option<Diagnostic> {
+    if program.is_script {
+        return None;
+    }
     let entry = &program[program.entry];
     let mut last = entry.body();
     while let Expr::Let(_, [_, body]) = entry[last] {
@@ -98,7 +101,7 @@ fn sure_failure(program: &Program) -> Option<Diagnostic> {
     let words = operands.iter().map(word).collect::<Vec<_>>().join(" ");
     let warning =
         Diagnostic::new(Severity::Warning, format!("the residual program cannot return: it ends in (error {words})"));
-    Some(warning.help("look for a mistake in the static inputs")).filter(|_| !program.is_script)
+    Some(warning.help("look for a mistake in the static inputs"))
 }
 
 struct Phases {

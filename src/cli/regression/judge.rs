@@ -14,7 +14,7 @@ use anchormix_specializer::analysis::verdict::{Termination, Verdict};
 use anchormix_specializer::analysis::{Analysis, Mode, Time};
 use anchormix_specializer::explain::{self, Explainer, Explanation};
 use anchormix_specializer::specialize::{Limits, specialize};
-use anchormix_specializer::subject::Subject;
+use anchormix_specializer::subject::{Subject, Summary};
 
 use super::file::{self, Case};
 use super::inputs::{Comparison, Tally};
@@ -63,7 +63,9 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     let residual = Source::new("the residual program", print::program(&residual.program));
     let measures: Vec<_> = case.measure.iter().map(|(function, text)| format!("{function}={}", text.0)).collect();
     let termination = subject.check(case.classic, &measures).map_err(|error| source.fault(error))?;
-    let mut judge = Judge { case, source: &source, subject: &subject, analysis: &analysis, complaints: Vec::new() };
+    let summaries = &subject.summaries(&analysis);
+    let mut judge =
+        Judge { case, source: &source, subject: &subject, analysis: &analysis, summaries, complaints: Vec::new() };
     let results = judge.results(termination.verdict, &residual.text);
     if !is_blessing {
         judge.verdict(&termination);
@@ -113,6 +115,7 @@ struct Judge<'a> {
     source: &'a Source,
     subject: &'a Subject,
     analysis: &'a Analysis,
+    summaries: &'a [Summary],
     complaints: Vec<String>,
 }
 
@@ -132,17 +135,16 @@ impl Judge<'_> {
             residual: residual.into(),
             tally: Tally::default(),
         };
-        for summary in self.subject.summaries(self.analysis).into_iter().filter(|summary| !summary.variants.is_empty())
-        {
+        for summary in self.summaries.iter().filter(|summary| !summary.variants.is_empty()) {
             let function = &self.subject.program[summary.function];
             // A name that a macro or the expander has made may change with any edit.
             let is_written = |name: Symbol, span: Span| self.source.text.get(span.range()) == Some(name.as_str());
             let is_lasting = function.is_users() && is_written(function.name, function.span);
             results.memoized.extend((summary.memoized && is_lasting).then(|| function.name.to_string()));
-            let parameters = function.parameters().iter().zip(summary.parameters);
+            let parameters = function.parameters().iter().zip(&summary.parameters);
             let parameters = parameters.filter(|(it, _)| is_lasting && is_written(it.name, it.span));
             results.times.extend(
-                parameters.map(|(parameter, (time, _))| (format!("{}.{}", function.name, parameter.name), time)),
+                parameters.map(|(parameter, (time, _))| (format!("{}.{}", function.name, parameter.name), *time)),
             );
         }
         results
@@ -156,13 +158,13 @@ impl Judge<'_> {
     }
 
     fn times(&mut self) {
-        let summaries = self.subject.summaries(self.analysis);
         for (path, expected) in self.case.times.iter().flatten() {
             let Ok((function, index)) = self.subject.parameter(path) else {
                 self.complain(format!("there is no parameter {path}; --bless records today's"), None);
                 continue;
             };
-            let time = summaries
+            let time = self
+                .summaries
                 .iter()
                 .find(|it| it.function == function && !it.variants.is_empty())
                 .map(|it| it.parameters[index].0);
@@ -184,7 +186,7 @@ impl Judge<'_> {
     fn specialization_points(&mut self, found: &BTreeSet<String>) {
         let Some(expected) = &self.case.memoized else { return };
         // A file may also name a function that a macro or the library has made.
-        let points = self.subject.summaries(self.analysis).into_iter().filter(|summary| summary.memoized);
+        let points = self.summaries.iter().filter(|summary| summary.memoized);
         let all: BTreeSet<_> = points.map(|it| self.subject.program[it.function].name.to_string()).collect();
         for name in expected.difference(&all) {
             self.complain(format!("{name} is no specialization point"), None);
