@@ -9,6 +9,7 @@ use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::explain::graphs::Kind;
 use anchormix_specializer::specialize::Limits;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::{ContextKind, ContextValue};
 use clap::{Args, Parser, Subcommand};
 
 /// An off-line partial evaluator for Scheme that always stops.
@@ -31,6 +32,23 @@ Status: 0 done, 1 the program raised an error or a test failed, 2 bad usage or i
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+}
+
+impl Arguments {
+    /// The arguments of this process. If they are wrong, it ends with a message.
+    pub fn read() -> Arguments {
+        Arguments::try_parse().unwrap_or_else(|mut error| {
+            // Some commands have this flag, and the tip for a misspelled one would mislead.
+            if error.get(ContextKind::InvalidArg) == Some(&ContextValue::String("--static".into())) {
+                let tip = "`specialize` and `build` take each static input with its value, as NAME=DATUM or NAME=@FILE; \
+                           `compiler` and `annotate` take names alone, with --static";
+                error.remove(ContextKind::SuggestedArg);
+                error.remove(ContextKind::Usage);
+                error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+            }
+            error.exit()
+        })
+    }
 }
 
 #[derive(Subcommand)]

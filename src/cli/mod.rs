@@ -28,7 +28,7 @@ mod trace;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 
 use arguments::{Arguments, Command};
 use failure::Failure;
@@ -45,7 +45,7 @@ pub fn main() -> ExitCode {
 }
 
 fn command() -> Outcome {
-    match Arguments::parse().command {
+    match Arguments::read().command {
         Command::Specialize(arguments) => specialize::main(&arguments),
         Command::Build(arguments) => build::main(&arguments),
         Command::Compiler(arguments) => build::compiler(&arguments),

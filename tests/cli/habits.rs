@@ -73,3 +73,13 @@ fn a_static_program_that_can_only_fail_is_warned_of() {
     assert!(folder.run(&["specialize", "p.scm", "s=noe"]).err.contains("it ends in (error \"unknown\" noe _)"));
     assert_eq!(folder.run(&["specialize", "p.scm", "s=one"]).err, "");
 }
+
+#[test]
+fn the_static_flag_on_a_command_that_takes_values_gets_its_cure() {
+    let folder = Folder::with("(define (main s d) (list s d))");
+    for words in [&["specialize", "p.scm", "--static", "s"][..], &["build", "p.scm", "--static=s", "-o", "made"]] {
+        let message = folder.fails(2, words);
+        assert!(message.contains("with its value, as NAME=DATUM") && message.matches("tip:").count() == 1, "{message}");
+    }
+    assert!(!folder.fails(2, &["specialize", "p.scm", "--stat"]).contains("with its value"));
+}
