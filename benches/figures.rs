@@ -1,6 +1,6 @@
 //! Prints the tables of `docs/performance.md` that come from the samples. Needs Chez Scheme and GNU time.
 //!
-//! Arguments choose among the tables: `residuals`, `specialization` and `executables`.
+//! Arguments choose among the tables: `residuals`, `specialization`, `executables` and `language`.
 
 use std::fs;
 use std::path::Path;
@@ -134,6 +134,22 @@ fn executable_speed(folder: &Path) {
     }
 }
 
+/// Builds the sample with a scanner and classes, with its program and without.
+fn language_speed(folder: &Path) {
+    let [interpreter, text] = ["interpreter.scm", "program.sexp"].map(|it| format!("{ROOT}/samples/objects/{it}"));
+    let build =
+        |rest: &[&str]| seconds(Command::new(BINARY).args(["build", &interpreter]).args(rest).current_dir(folder));
+    let time = build(&[&format!("text=@{text}"), "-o", "compiled"]);
+    build(&["-o", "interpreter"]);
+    let [mut compiled, mut interpreted] = ["compiled", "interpreter"].map(|it| Command::new(folder.join(it)));
+    compiled.arg("3000");
+    interpreted.args([&format!("@{text}"), "3000"]);
+    assert_eq!(output(&mut compiled), output(&mut interpreted));
+    let [compiled, interpreted] = [compiled, interpreted].map(|mut it| seconds(&mut it) * 1e3);
+    println!("| `build` | interpreted | compiled |\n{}", "| --- ".repeat(3) + "|");
+    println!("| {:.0} ms | {interpreted:.0} ms | {compiled:.1} ms |", time * 1e3);
+}
+
 /// A program of so many loops, for the interpreter of `sample`.
 fn loops_for(sample: &str, loops: usize) -> String {
     let all = |one: &dyn Fn(usize) -> String| (0..loops).map(one).collect::<String>();
@@ -201,10 +217,11 @@ fn specializer_speed(folder: &Path) {
 fn main() {
     let folder = tempfile::tempdir().unwrap();
     let chosen = Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
-    let tables = ["residuals", "specialization", "executables"].into_iter().zip([
+    let tables = ["residuals", "specialization", "executables", "language"].into_iter().zip([
         residual_speed,
         specializer_speed,
         executable_speed,
+        language_speed,
     ]);
     for (_, table) in tables.filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|it| it == name)) {
         table(folder.path());

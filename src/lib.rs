@@ -129,8 +129,8 @@ impl Program {
             output_size: options.max_output_size,
         };
         let analysis = self.subject.analyze(Some(&names), options.mode(), &options.dynamic);
-        let residual = analysis
-            .and_then(|mut analysis| specialize(&mut analysis, &self.subject.inputs(&values), &limits, &|_| {}));
+        let residual =
+            analysis.and_then(|analysis| specialize(&analysis, &self.subject.inputs(&values), &limits, &|_| {}));
         residual.map(|residual| print::program(&residual.program)).map_err(|error| Error::new(&error, &self.text))
     }
 

@@ -13,11 +13,11 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         return;
     }
     let Ok(subject) = Subject::load(text, None) else { return };
-    let Ok(mut analysis) = subject.analyze(None, Mode::Guarded, &[]) else { return };
+    let Ok(analysis) = subject.analyze(None, Mode::Guarded, &[]) else { return };
     let value = read_datum("(program (x) (:= x (x + 1)))").unwrap().datum();
     let inputs: Vec<_> = analysis.is_static.iter().map(|is_static| is_static.then(|| value.clone())).collect();
     let limits = Limits { steps: 20_000, value_size: 1000, output_size: 20_000 };
-    if let Ok(residual) = specialize(&mut analysis, &inputs, &limits, &|_| {}) {
+    if let Ok(residual) = specialize(&analysis, &inputs, &limits, &|_| {}) {
         assert_eq!(Subject::load(&print::program(&residual.program), None).err(), None);
     }
 });

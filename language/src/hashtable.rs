@@ -114,6 +114,10 @@ impl<O: Object> Table<O> {
         self.entries.borrow_mut().swap_remove_full(&self.key(key)).map(|(index, ..)| index)
     }
 
+    pub(crate) fn swap(&self, other: &Table<O>) {
+        self.entries.swap(&other.entries);
+    }
+
     pub(crate) fn clear(&self) {
         self.entries.take();
     }

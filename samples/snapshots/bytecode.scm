@@ -1,12 +1,13 @@
 ;; anchormix snapshot 1
-(define (run argument)
-  (if (> argument 0) (cycle argument argument 0 0) 0))
+(define (run argument) (cycle argument 0))
 
-(define (cycle left t t-2 t-3)
-  (if (> left 1)
-      (let ((value (+ t-3 1)))
-        (if (> (remainder left 2) 0)
-            (cycle (+ (* left 3) 1) t t-2 value)
-            (cycle (quotient left 2) t t-2 value)))
-      (let* ((value-2 (+ t-3 t-2)) (value-3 (+ t -1)))
-        (if (> value-3 0) (cycle value-3 value-3 value-2 0) value-2))))
+(define (cycle left value)
+  (if (> left 0) (cycle-2 left value left 0) value))
+
+(define (cycle-2 left value left-2 left-3)
+  (if (> left-2 1)
+      (let ((value-2 (+ left-3 1)))
+        (if (> (remainder left-2 2) 0)
+            (cycle-2 left value (+ (* left-2 3) 1) value-2)
+            (cycle-2 left value (quotient left-2 2) value-2)))
+      (cycle (+ left -1) (+ left-3 value))))

@@ -1,7 +1,7 @@
 ;; anchormix snapshot 1
 (define (run argument) (enter argument argument))
 
-(define (enter frame frame-2)
-  (cond ((< frame 1) 1)
-        ((< frame-2 1) 1)
-        (else (let ((t (enter (- frame 1) frame-2))) (+ t (enter frame (- frame-2 1)))))))
+(define (enter t t-2)
+  (cond ((< t 1) 1)
+        ((< t-2 1) 1)
+        (else (let ((t-3 (enter (- t 1) t-2))) (+ t-3 (enter t (- t-2 1)))))))

@@ -1,14 +1,16 @@
 ;; anchormix snapshot 1
 (define (run argument)
-  (invoke-3 0 (invoke-2 '() (invoke argument '()))))
+  (invoke-result 0 (invoke-result '() (invoke-items argument '()) 0) 1))
 
-(define (invoke n items)
-  (if (= n 0) items (invoke (- n 1) (cons n items))))
+(define (invoke-items n items)
+  (if (= n 0) items (invoke-items (- n 1) (cons n items))))
 
-(define (invoke-2 result items)
+(define (invoke-result result items first)
   (if (null? items)
       result
-      (let ((n (car items))) (invoke-2 (if (odd? n) (cons n result) result) (cdr items)))))
-
-(define (invoke-3 result items)
-  (if (null? items) result (let ((n (car items))) (invoke-3 (+ result (* n n)) (cdr items)))))
+      (let ((first-2 (car items)))
+        (invoke-result (if (eqv? first 0)
+                           (if (odd? first-2) (cons first-2 result) result)
+                           (+ result (* first-2 first-2)))
+                       (cdr items)
+                       first))))

@@ -1,5 +1,5 @@
 ;; anchormix snapshot 1
-(define (run argument) (ascend argument 0 1))
+(define (run argument) (descend argument 0 1))
 
-(define (ascend value a b)
-  (if (= value 0) a (ascend (- value 1) b (modulo (+ a b) 10007))))
+(define (descend n a b)
+  (if (= n 0) a (descend (- n 1) b (modulo (+ a b) 10007))))

@@ -4,9 +4,9 @@
 //! of A. J. Glenstrup, *Terminator II: Stopping Partial Evaluation of Fully Recursive Programs*, DIKU-TR-99/8.
 
 pub mod analysis;
+mod constants;
 pub mod explain;
 mod residual;
-mod shapes;
 pub mod specialize;
 pub mod subject;
 pub mod two_level;

@@ -18,7 +18,7 @@ pub fn main(arguments: &Build) -> Outcome {
     let names: Vec<_> = values.iter().map(|value| value.0).collect();
     let mut analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
     analysis.is_entered_once = true;
-    let residual = specialize::with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits())?;
+    let residual = specialize::with_progress(&source, &subject, &analysis, &values, &arguments.limits.limits())?;
     let inputs = input::data_files(&arguments.values).chain(source.paths(&arguments.program.file));
     executable(&residual.program, arguments.portable).write(&arguments.output, inputs)
 }

@@ -31,9 +31,9 @@ pub fn main(arguments: &Specialize) -> Outcome {
     let values = input::named_values(&arguments.values, &subject)?;
     phases.end("reading");
     let names: Vec<_> = values.iter().map(|value| value.0).collect();
-    let mut analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
+    let analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
     phases.end("analysis");
-    let residual = with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits())?;
+    let residual = with_progress(&source, &subject, &analysis, &values, &arguments.limits.limits())?;
     phases.end("specialization");
     phases.split_off("clean-up", residual.clean_up_time);
     let text = print::program_for(&residual.program, arguments.target);
@@ -65,7 +65,7 @@ pub fn main(arguments: &Specialize) -> Outcome {
 pub fn with_progress(
     source: &Source,
     subject: &Subject,
-    analysis: &mut Analysis,
+    analysis: &Analysis,
     values: &[(&str, Value)],
     limits: &Limits,
 ) -> Outcome<Specialized> {

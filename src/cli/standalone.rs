@@ -104,7 +104,7 @@ fn compile(compiler: &Compiler, name: &str) -> Outcome {
     // A two-level program brings its own mode.
     let mut analysis = subject.analyze(Some(&names), Mode::new(false, false), &[]).map_err(|it| source.fault(it))?;
     analysis.is_entered_once = arguments.output.is_some();
-    let residual = specialize::with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits())?;
+    let residual = specialize::with_progress(&source, &subject, &analysis, &values, &arguments.limits.limits())?;
     let Some(path) = &arguments.output else {
         return output::print(print::program_for(&residual.program, arguments.target));
     };

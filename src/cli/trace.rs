@@ -4,7 +4,7 @@ use std::io::Write;
 
 use log::{LevelFilter, Log, Metadata, Record};
 
-/// `debug` shows each attempt and what it gave up, and `trace` each routine too.
+/// `debug` shows the size of the fixed point, and `trace` its text and each decision too.
 const VARIABLE: &str = "ANCHORMIX_TRACE";
 
 struct Trace;

@@ -58,7 +58,7 @@ fn limits_name_a_parameter_and_a_flag() {
     let list = format!("s=({})", "0 ".repeat(40));
     let cases = [
         ("(define (g s n) (if (null? s) n (g (cdr s) (* n n))))", "--max-value-size=1000"),
-        ("(define (g s n) (if (null? s) (make-string n #\\a) (g (cdr s) (+ n 50))))", "--max-output-size=1000"),
+        ("(define (g s n) (if (null? s) n (cons (read) (g (cdr s) n))))", "--max-output-size=50"),
         ("(define (g s n) (if (null? s) n (+ (g (cdr s) n) (g (cdr s) n))))", "--max-steps=100000"),
     ];
     let message = |(function, flag)| {

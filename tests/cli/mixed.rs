@@ -72,7 +72,7 @@ fn a_test_of_its_type_keeps_an_input_from_being_taken_for_code() {
 #[test]
 fn keywords_that_a_helper_compares_are_warned_of() {
     let with_helper = CALCULATOR.replace("(eq? (car e) ", "(is? e ") + "(define (is? e tag) (eq? (car e) tag))";
-    let arguments = ["specialize", "p.scm", "program=(sum 1 (run x))", "--dynamic", "is?.tag"];
+    let arguments = ["specialize", "p.scm", "program=(sum 1 (run x))"];
     assert!(Folder::with(with_helper).run(&arguments).err.contains("still interpreted"));
 }
 

@@ -74,7 +74,7 @@ fn a_second_definition_needs_no_cell_where_the_order_settles_it() {
          (define (abs x) (* 2 x))
          (define (size x) (abs x))",
     );
-    assert_eq!(folder.ok(&["specialize", "p.scm", "x=-1"]), "(define (main) '(-2 1 2))\n");
+    assert_eq!(folder.ok(&["specialize", "p.scm", "x=-1"]), "(define (main) (list -2 1 2))\n");
 }
 
 #[test]

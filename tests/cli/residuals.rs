@@ -40,13 +40,13 @@ fn work_is_neither_dropped_nor_repeated() {
 
 #[test]
 fn a_static_error_ends_its_branch() {
-    assert_snapshot!(residual("(define (f s d) (list (if d (+ 1 (car s)) s) d))", &["s=()"]), @"(define (f d) (if d (car '()) (list '() d)))");
+    assert_snapshot!(residual("(define (f s d) (list (if d (+ 1 (car s)) s) d))", &["s=()"]), @"(define (f d) (if d (car '()) (list '() #f)))");
 }
 
 #[test]
 fn a_static_endless_loop_stays_one() {
     assert_snapshot!(residual("(define (f s d) (if d (+ 1 (spin s)) s)) (define (spin s) (spin s))", &["s=0"]), @"
-    (define (f d) (if d (+ 1 (spin)) 0))
+    (define (f d) (if d (spin) 0))
 
     (define (spin) (spin))
     ");
@@ -62,18 +62,17 @@ fn what_follows_a_choice_is_specialized_to_each_value() {
 }
 
 #[test]
-fn a_returned_structure_becomes_several_values() {
+fn a_structure_that_a_loop_carries_becomes_variables() {
     let program = "(define (f k xs) (let ((r (scan xs (vector k 0 0)))) (- (vector-ref r 1) (vector-ref r 2))))
         (define (scan xs r)
           (if (null? xs) r (scan (cdr xs) (vector (vector-ref r 0) (+ (car xs) (vector-ref r 1)) (max (car xs) (vector-ref r 2))))))";
     assert_snapshot!(residual(program, &["k=tag"]), @"
-    (define (f xs)
-      (call-with-values (lambda () (scan xs 0 0)) (lambda (tag tag-2) (- tag tag-2))))
+    (define (f xs) (scan xs 0 0))
 
-    (define (scan xs tag tag-2)
+    (define (scan xs t t-2)
       (if (null? xs)
-          (values tag tag-2)
-          (let* ((xs-2 (cdr xs)) (t (car xs))) (scan xs-2 (+ t tag) (max t tag-2)))))
+          (- t t-2)
+          (let* ((xs-2 (cdr xs)) (t-3 (car xs))) (scan xs-2 (+ t-3 t) (max t-3 t-2)))))
     ");
 }
 
@@ -128,4 +127,31 @@ fn a_choice_is_not_blamed_for_a_list_that_grows() {
                   (else seen))))";
     let text = residual(program, &["rules=(((a 0) b x) ((a 1) a y) ((b 0) a y) ((b 1) b z))"]);
     assert!(text.contains("(cons 'x ") && !text.contains("cadr"), "{text}");
+}
+
+#[test]
+fn a_way_that_is_taken_back_leaves_no_variable_behind() {
+    let folder = Folder::with(
+        "(define (f n xs y)
+  (cond ((<= n 0) (f 1 (filter odd? xs) 1))
+        ((memv (quotient 6 n) xs)
+         (f (- n 1) (reverse (map - xs)) ((lambda (z) (if (memv n xs) y n)) (list-ref (cons n xs) 1))))
+        (else xs)))",
+    );
+    folder.ok(&["specialize", "p.scm", "n=2", "-o", "r.scm"]);
+    assert_eq!(folder.ok(&["run", "r.scm", "(3 4)", "0"]), "(-4 -3)\n");
+}
+
+#[test]
+fn each_caller_gets_its_own_object() {
+    let folder = Folder::with("(define (f s d) (if d (list s s) (vector s)))");
+    let caller = "(define (main) (let ((first (f #t))) (set-car! first 0) (list first (f #t))))\n";
+    folder.write("r.scm", caller.to_owned() + &folder.ok(&["specialize", "p.scm", "s=1"]));
+    assert_eq!(folder.ok(&["run", "r.scm"]), "((0 1) (1 1))\n");
+}
+
+#[test]
+fn a_dispatch_does_not_feed_on_its_own_numbers() {
+    let program = "(define (f n) (f (if (= n 0) n (fold-left + n '(3 1 1)))))";
+    assert!(Folder::with(program).ok(&["specialize", "p.scm", "n=3"]).len() < 2000);
 }

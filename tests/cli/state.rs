@@ -53,24 +53,27 @@ fn a_stack_in_a_vector_becomes_variables() {
 }
 
 #[test]
-fn a_table_that_is_filled_from_static_data_becomes_a_constant() {
+fn a_table_that_is_filled_from_static_data_is_made_in_one_step() {
     let program = "(define (run words input)
   (let ((table (make-vector 4 0)))
     (for-each (lambda (w) (let ((i (string-length w))) (vector-set! table i (+ (vector-ref table i) 1)))) words)
     (vector-ref table input)))";
-    assert_eq!(residual(program, r#"words=("a" "bc" "de")"#), "(define (run input) (vector-ref '#(0 1 2 0) input))");
+    assert_eq!(
+        residual(program, r#"words=("a" "bc" "de")"#),
+        "(define (run input) (vector-ref (vector 0 1 2 0) input))"
+    );
 }
 
 #[test]
 fn an_escape_with_a_known_target_is_a_plain_return() {
-    let search = "(for-each (lambda (n) (when (< input n) (leave n))) limits) 'none";
+    let search = "(for-each (lambda (n) (when (eqv? input n) (leave n))) limits) 'none";
     for body in [
         format!("(call/cc (lambda (leave) {search}))"),
         format!("(guard (n ((number? n) n)) (let ((leave raise)) {search}))"),
     ] {
         assert_eq!(
             residual(&format!("(define (run limits input) {body})"), "limits=(10 20)"),
-            "(define (run input) (cond ((< input 10) 10) ((< input 20) 20) (else 'none)))"
+            "(define (run input) (cond ((eqv? input 10) 10) ((eqv? input 20) 20) (else 'none)))"
         );
     }
 }
@@ -91,7 +94,8 @@ fn a_captured_frame_keeps_only_the_cell_that_is_written() {
   (let ((frame (vector start 0)))
     (vector-set! frame 1 input)
     (lambda () (vector-set! frame 1 (+ (vector-ref frame 1) (vector-ref frame 0))) (vector-ref frame 1))))";
-    let expected = "(define (run input) (let ((t input)) (lambda () (let ((t-2 (+ t 5))) (set! t t-2) t-2))))";
+    let expected = "(define (run input) (let ((frame (vector input))) \
+        (lambda () (let ((t (+ (vector-ref frame 0) 5))) (vector-set! frame 0 t) t))))";
     assert_eq!(residual(program, "start=5"), expected);
 }
 
@@ -99,7 +103,7 @@ fn a_captured_frame_keeps_only_the_cell_that_is_written() {
 fn a_write_after_an_escape_is_done_at_run_time_too() {
     assert_eq!(
         residual(ONE_ARM, "start=5"),
-        "(define (run input) (let ((t (list 6))) (when (vector? input) (vector-set! input 0 t)) (set-car! t 7) 7))"
+        "(define (run input) (let ((box (list 6))) (when (vector? input) (vector-set! input 0 box)) (set-car! box 7) 7))"
     );
 }
 
@@ -109,7 +113,8 @@ fn state_of_the_top_level_lasts_from_call_to_call() {
 (define calls 0)";
     assert_eq!(
         residual(program, "step=5"),
-        "(define (run input) (set! calls (+ calls 5)) (* calls input)) (define calls 0)"
+        "(define (run input) (let ((t (+ (vector-ref constant 0) 5))) (vector-set! constant 0 t) (* t input))) \
+         (define constant (vector 0))"
     );
 }
 
@@ -119,7 +124,7 @@ fn a_cell_that_grows_in_a_dynamic_loop_becomes_a_parameter() {
   (let ((total 0))
     (let loop ((n input)) (when (> n 0) (set! total (+ total step)) (loop (- n 1))))
     total))";
-    assert!(residual(program, "step=5").ends_with("(if (> n 0) (loop (- n 1) (+ total 5)) total))"));
+    assert!(residual(program, "step=5").ends_with("(if (> n 0) (loop (+ total 5) (- n 1)) total))"));
 }
 
 #[test]
@@ -229,8 +234,8 @@ fn a_top_level_form_that_prints_leaves_only_its_printing() {
 fn an_executable_keeps_no_state_for_a_second_call() {
     let folder = Folder::with(format!("{DEFINER}\n(define (run program x) (+ x (value program)))"));
     let arguments = ["p.scm", "--entry", "run", "program=(let f (sum one one) (again f))", "-o", "r"];
-    let warning = folder.run(&[&["specialize"], &arguments[..]].concat()).err;
-    assert!(warning.contains("still interpreted") && warning.contains("next call of the entry"), "{warning}");
+    folder.ok(&[&["specialize"], &arguments[..]].concat());
+    assert!(folder.read("r").contains("vector-set!"), "the next call must see the definition");
     assert_eq!(folder.run(&[&["build"], &arguments[..]].concat()).err, "");
     assert_eq!(folder.shell("./r 5").out, "7\n");
 }

@@ -24,7 +24,7 @@ fn both_hosts_do_what_the_source_does() {
     let total = for_all(200, prop_oneof![cases(Dialect::Identities), cases(Dialect::Effects)], |mut case| {
         case.text =
             case.text.replace("(error \"oops-1\")", "(raise 'oops-1)").replace("(error \"oops-2\")", "(raise 'oops-2)");
-        let (subject, mut analysis) = analyze(&case, Mode::Guarded);
+        let (subject, analysis) = analyze(&case, Mode::Guarded);
         let run = measure(&subject.program, &case.values(), 5000);
         let ending = match run.ending {
             Ending::Value(text) if !text.contains('#') => text,
@@ -33,7 +33,7 @@ fn both_hosts_do_what_the_source_does() {
             }
             _ => return Ok(()),
         };
-        let (text, file) = (residual(&case, &mut analysis)?.1, format!("{}.scm", batch.borrow().len()));
+        let (text, file) = (residual(&case, &analysis)?.1, format!("{}.scm", batch.borrow().len()));
         std::fs::write(folder.path().join(&file), &text).unwrap();
         let dynamic: Vec<_> = case.arguments.iter().zip(&case.is_static).filter(|it| !it.1).map(|it| &**it.0).collect();
         let call = format!("(try \"{file}\" (read (open-input-string \"({})\")))\n", dynamic.join(" "));

@@ -137,8 +137,8 @@ fn case(mut tape: Tape) -> Case {
 fn they_compile() {
     let (returned, has_loops, interpreted) = (Cell::new(0), Cell::new(0), Cell::new(0));
     let total = for_all(100, tapes().prop_map(case), |case| {
-        let (subject, mut analysis) = analyze(&case, Mode::Guarded);
-        let (residual, text) = residual(&case, &mut analysis)?;
+        let (subject, analysis) = analyze(&case, Mode::Guarded);
+        let (residual, text) = residual(&case, &analysis)?;
         count(&returned, matches!(compare(&case, &subject, &text)?, Ending::Value(_)));
         count(&has_loops, residual.program.functions.len() > 1);
         let has_dispatch = text.contains("(symbol? ");

@@ -161,8 +161,8 @@ fn what_proofs_unroll_is_still_right() {
         let named = ["xs", "ys", "n", "m"].into_iter().zip(inputs.iter().cloned()).zip(is_static);
         let (given, others): (Vec<_>, Vec<_>) = named.partition(|it| it.1);
         let (names, given): (Vec<_>, Vec<_>) = given.into_iter().map(|it| (it.0.0, it.0)).unzip();
-        let mut analysis = subject.analyze(Some(&names), tape.pick(&[Mode::ProvedOnly, Mode::Guarded]), &[]).unwrap();
-        let residual = specialize(&mut analysis, &subject.inputs(&given), &Limits::default(), &|_| {});
+        let analysis = subject.analyze(Some(&names), tape.pick(&[Mode::ProvedOnly, Mode::Guarded]), &[]).unwrap();
+        let residual = specialize(&analysis, &subject.inputs(&given), &Limits::default(), &|_| {});
         let residual = residual.map_err(|error| TestCaseError::fail(format!("{text}\n{}", error.message)))?;
         let others: Vec<_> = others.into_iter().map(|it| it.0.1).collect();
         let expected = run(&subject.program, &inputs, STEPS);

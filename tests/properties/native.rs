@@ -57,8 +57,8 @@ fn on_generated_programs(dialect: Dialect) {
         let subject = Subject::load(&case.text, None).unwrap();
         let mut program = subject.program.clone();
         if is_specialized {
-            let mut analysis = subject.analyze(Some(&[]), Mode::new(false, false), &[]).unwrap();
-            program = specialize(&mut analysis, &subject.inputs(&[]), &Limits::default(), &|_| {}).unwrap().program;
+            let analysis = subject.analyze(Some(&[]), Mode::new(false, false), &[]).unwrap();
+            program = specialize(&analysis, &subject.inputs(&[]), &Limits::default(), &|_| {}).unwrap().program;
         }
         let Some((expected, found)) = runs(&program, 20_000, || case.values()) else { return Ok(()) };
         count(&compared, true);

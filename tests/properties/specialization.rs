@@ -4,7 +4,6 @@ use std::cell::Cell;
 
 use anchormix_language::print;
 use anchormix_language::value::Value;
-use anchormix_specializer::analysis::cause::Allowance;
 use anchormix_specializer::analysis::verdict::{Termination, Verdict};
 use anchormix_specializer::analysis::{Analysis, Mode, Time};
 use anchormix_specializer::explain::Explainer;
@@ -40,7 +39,7 @@ struct Coverage {
 }
 
 fn mix_equation(case: &Case, mode: Mode, coverage: &Coverage) -> TestCaseResult {
-    let (subject, mut analysis) = analyze(case, mode);
+    let (subject, analysis) = analyze(case, mode);
     let summaries = subject.summaries(&analysis);
     let parameters = || summaries.iter().flat_map(|summary| &summary.parameters);
     count(&coverage.memoized, summaries.iter().any(|summary| summary.memoized));
@@ -48,11 +47,8 @@ fn mix_equation(case: &Case, mode: Mode, coverage: &Coverage) -> TestCaseResult 
     count(&coverage.partial, parameters().any(|it| it.0 == Time::Partial));
     count(&coverage.guarded, parameters().any(|it| it.0 == Time::Guarded));
 
-    let (residual, text) = residual(case, &mut analysis)?;
-    prop_assert!(
-        residual.exhausted.iter().all(|guard| guard.allowance != Allowance::Unknowable),
-        "the division is not congruent"
-    );
+    let (residual, text) = residual(case, &analysis)?;
+
     count(&coverage.exhausted, !residual.exhausted.is_empty());
     let ending = compare(case, &subject, &text)?;
     count(&coverage.returned, matches!(ending, Ending::Value(_)));
@@ -61,7 +57,7 @@ fn mix_equation(case: &Case, mode: Mode, coverage: &Coverage) -> TestCaseResult 
 }
 
 /// The residual program of `case`, and its text.
-pub fn residual(case: &Case, analysis: &mut Analysis) -> Result<(Specialized, String), TestCaseError> {
+pub fn residual(case: &Case, analysis: &Analysis) -> Result<(Specialized, String), TestCaseError> {
     let inputs: Vec<_> =
         case.values().into_iter().zip(&case.is_static).map(|(value, is_static)| is_static.then_some(value)).collect();
     let residual = specialize(analysis, &inputs, &Limits::default(), &|_| {})

@@ -220,8 +220,8 @@ fn called_twice(text: &str, arguments: &[&String]) -> Result<Subject, TestCaseEr
 fn imperative_programs_do_the_same_when_they_are_specialized() {
     let (ended, lost_writes) = (Cell::new(0), Cell::new(0));
     let total = for_all(400, tapes().prop_map(Generator::case), |case| {
-        let (_, mut analysis) = analyze(&case, Mode::Guarded);
-        let text = residual(&case, &mut analysis)?.1;
+        let (_, analysis) = analyze(&case, Mode::Guarded);
+        let text = residual(&case, &analysis)?.1;
         let all: Vec<_> = case.arguments.iter().collect();
         let dynamic: Vec<_> = all.iter().zip(&case.is_static).filter(|it| !it.1).map(|it| *it.0).collect();
         let expected = measure(&called_twice(&case.text, &all)?.program, &[], 100_000);

@@ -71,6 +71,11 @@ impl Machine {
         self.call(program.entry, arguments, meter)
     }
 
+    /// Says what later mentions of a top-level constant get. With no value, they end a run that keeps a journal.
+    pub fn set_constant(&mut self, constant: FunctionId, value: Option<Value>) {
+        self.constants[constant.index()] = value;
+    }
+
     /// Computes a top-level constant. Later mentions of it get this very value.
     pub fn constant(&mut self, constant: FunctionId, meter: &mut Meter) -> Result<Value, Stop> {
         self.keeps_order |= self.code.has_effects;

@@ -187,9 +187,12 @@ impl Machine {
                 }
                 Instruction::TailCall { start } => enter!(start),
                 Instruction::Cached { constant, to } => {
+                    meter.journal.iter_mut().for_each(|journal| _ = journal.mentioned.insert(constant));
                     if let Some(value) = &constants[constant.index()] {
                         frame[to as usize] = value.clone();
                         next += 1;
+                    } else if meter.journal.is_some() {
+                        break Fault::Unsupported("a constant is not known before the program runs".into());
                     } else if *keeps_order {
                         let name = code.routines[constant.index()].name;
                         break Fault::Raised(format!("`{name}` is needed before it has a value"));

@@ -78,6 +78,11 @@ impl World {
         World::new([input, Port::collecting(false), Port::collecting(false)], None)
     }
 
+    /// A world in which any use of a standard stream stops the run.
+    pub fn mute() -> Rc<World> {
+        World::new([Port::forbidden(), Port::mute(), Port::mute()], None)
+    }
+
     fn new(standard: [Rc<Port>; 3], system: Option<Box<dyn System>>) -> Rc<World> {
         Rc::new(World { current: RefCell::new(standard.clone()), standard, files: RefCell::default(), system })
     }
@@ -85,6 +90,16 @@ impl World {
     /// What has been written to the standard output of a sealed world.
     pub fn output(&self) -> String {
         String::from_utf8_lossy(&self.standard[Stream::Output as usize].collected().unwrap_or_default()).into()
+    }
+
+    /// What has been written to its standard error.
+    pub fn error_output(&self) -> String {
+        String::from_utf8_lossy(&self.standard[Stream::Error as usize].collected().unwrap_or_default()).into()
+    }
+
+    /// Whether the standard ports are open, and are the current ones.
+    pub fn has_first_ports(&self) -> bool {
+        self.standard.iter().zip(&*self.current.borrow()).all(|(first, now)| Rc::ptr_eq(first, now) && now.is_open())
     }
 
     /// Writes out all that is buffered, and gives the first failure.

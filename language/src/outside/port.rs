@@ -24,6 +24,8 @@ enum Channel {
     Memory(Vec<u8>),
     /// A standard input that must not be read.
     Forbidden,
+    /// A standard output that must not be written.
+    Mute,
     Closed,
 }
 
@@ -62,10 +64,19 @@ impl Port {
         Port::new(Channel::Forbidden, false)
     }
 
-    /// How many characters a port on a string has left.
-    pub fn characters_left(&self) -> usize {
-        let Channel::Input(fetched, _) = &*self.channel.borrow() else { return 0 };
-        fetched.iter().filter(|byte| byte.leading_ones() != 1).count()
+    pub(super) fn mute() -> Rc<Port> {
+        Port::new(Channel::Mute, false)
+    }
+
+    /// A port on `text`.
+    pub fn on_text(text: &[char]) -> Rc<Port> {
+        Port::on_bytes(String::from_iter(text).into(), false)
+    }
+
+    /// How many characters a port on a string has left, unless it is closed or `read` has changed its mode.
+    pub fn characters_left(&self) -> Option<usize> {
+        let Channel::Input(fetched, _) = &*self.channel.borrow() else { return None };
+        (!self.folds_case.get()).then(|| fetched.iter().filter(|byte| byte.leading_ones() != 1).count())
     }
 
     pub(crate) fn is_input(&self) -> bool {
@@ -100,6 +111,7 @@ impl Port {
         match &mut *self.channel.borrow_mut() {
             Channel::Output(sink) => sink.write_all(bytes).map_err(failure),
             Channel::Memory(kept) => kept.write_all(bytes).map_err(failure),
+            Channel::Mute => Err(unavailable("standard output")),
             _ => Err(closed()),
         }
     }

@@ -189,9 +189,6 @@ pub fn fraction_part(value: &Value, part: fn(&BigRational) -> &BigInt) -> Outcom
 }
 
 pub fn ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Outcome {
-    if !meter.compares_flonums && arguments.iter().any(|it| matches!(it, Value::Flonum(_) | Value::Ratio(_))) {
-        return Err(Fault::Unsupported("a counter is compared that is no exact integer".into()));
-    }
     meter.spend(digits(&arguments[0]) / WORD)?;
     let checked = |value| if Value::is_number(value) { Ok(value) } else { Err(expected("a number", value)) };
     chain(arguments, checked, |a, b| number::compare(a, b).is_some_and(holds))

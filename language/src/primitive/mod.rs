@@ -17,6 +17,7 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
+use crate::journal::Journal;
 use crate::object::Heap;
 use crate::outside::World;
 use crate::value::Value;
@@ -53,8 +54,8 @@ pub struct Meter {
     pub steps: i64,
     /// The most digits, characters or elements that a primitive may put in one value.
     pub most_size: usize,
-    /// Whether flonums and fractions may be compared. They may not where a proof takes counters to be exact integers.
-    pub compares_flonums: bool,
+    /// Where writes are recorded, if the run may have to be undone.
+    pub journal: Option<Box<Journal>>,
     /// What the program sees outside itself. With none, a primitive that needs it has no value.
     pub world: Option<Rc<World>>,
 }
@@ -62,7 +63,7 @@ pub struct Meter {
 impl Meter {
     /// A meter for a plain run with limits.
     pub fn new(steps: i64, most_size: usize) -> Meter {
-        Meter { steps, most_size, compares_flonums: true, world: None }
+        Meter { steps, most_size, journal: None, world: None }
     }
 
     /// A meter for a plain run: only what no machine could hold is refused.
@@ -125,7 +126,12 @@ impl Primitive {
     /// Its value on `arguments`.
     #[inline]
     pub fn apply(self, arguments: &[Value], meter: &mut Meter) -> Outcome {
-        self.apply_on(self.definition().meaning, arguments, meter)
+        if let Some(journal) = &mut meter.journal {
+            journal.before(self, arguments);
+        }
+        self.apply_on(self.definition().meaning, arguments, meter).inspect_err(|fault| {
+            meter.journal.iter_mut().for_each(|journal| journal.failed(self, arguments, fault));
+        })
     }
 
     /// Its value on `arguments`, where `meaning` is its meaning on `heap`.

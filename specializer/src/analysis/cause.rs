@@ -27,7 +27,7 @@ pub enum Cause {
     /// It is an object that the operation at that point may change.
     Written(Point),
     /// It is a mutable object or a part of one, which the static store could not keep because of what is at that point.
-    Lost(Loss, Point),
+    Lost(Point),
     /// It is a top-level value whose computation has an effect, or makes an object that is changed later.
     Global,
     /// It is the cell through which a cyclic value refers to itself.
@@ -40,29 +40,6 @@ pub enum Cause {
     Classic,
     /// It had been kept known until this guard ran out.
     Guard(Rc<Exhaustion>),
-    /// It grew until this guard ran out, so it is now cut where it repeats itself. What is above the cut stays known.
-    Cut(Rc<Exhaustion>),
-}
-
-/// Why something is not kept in the static store.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Loss {
-    /// Code that does not know which object or which part it has may write to it.
-    BlindWrite,
-    /// It escapes to run-time code that needs the object itself.
-    Exposed,
-    /// It is changed after it has escaped, in a closure or in data.
-    Captured,
-    /// Its value is needed after a call that does not hand it back, or from one call of the entry to the next.
-    Outlives,
-    /// It changes at run time, and decides nothing.
-    Idle,
-    /// It has too many parts to be handed from one residual function to the next.
-    Large,
-    /// It is a top-level value that needs something unknown, or that run-time code needs.
-    Loaded,
-    /// It is a continuation or a handler, and not all that goes to it is known.
-    Unforeseen,
 }
 
 /// A guard that ran out.
@@ -74,8 +51,6 @@ pub struct Exhaustion {
     pub parameter: Option<usize>,
     /// Whether it is something in the static store, and neither of these.
     pub is_state: bool,
-    /// Whether only a field of it was generalized.
-    pub is_field: bool,
     /// What there was too much of.
     pub allowance: Allowance,
     /// The first few values seen, as text.
@@ -87,22 +62,8 @@ pub struct Exhaustion {
 pub enum Allowance {
     /// Distinct known arguments at a specialization point.
     Variants,
-    /// The size of known arguments at a specialization point.
-    Size,
     /// Nothing: a call came back to an earlier one under a dynamic test, with a longer stack.
     Growth,
     /// The steps of a wholly static call.
     Steps,
-    /// Distinct known results after a dynamic test.
-    Choices,
-    /// Nothing: the value turned out not to be computable during specialization.
-    Unknowable,
-    /// Nothing: only the run can tell whether two objects are one.
-    Identity,
-    /// Nothing: a closure must exist at run time after all, for a comparison or as a part of a constant.
-    Closure,
-    /// All work or all output of one attempt. That is finite, but too large.
-    Work,
-    /// The size of the constants that were computed.
-    Constant,
 }

@@ -22,17 +22,17 @@ pub mod verdict;
 pub mod view;
 pub mod witness;
 
-use anchormix_bounds::linear::Fact;
-use anchormix_language::program::{Expr, ExprId, FunctionId, Program};
-use anchormix_language::value::Value;
+use std::rc::Rc;
+
+use anchormix_language::program::{ExprId, FunctionId, Program};
 use bitvec::vec::BitVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use bounded::Parameter;
-use cause::{Cause, Loss};
+use cause::{Cause, Exhaustion};
 use division::Division;
-use flow::objects::{Objects, holds_any, is_circular};
-use flow::{Detail, Flow, Origin, Point};
+use flow::objects::Objects;
+use flow::{Detail, Flow, Point};
 use memo_points::Memoized;
 
 /// How much is kept static.
@@ -113,8 +113,6 @@ pub struct Analysis {
     pub division: Division,
     /// If that has guards, the one that needs none.
     pub proved: Option<Division>,
-    /// For the mutable objects that specialization has seen escape, how and where.
-    pub escapes: FxHashMap<Origin, (Loss, Point)>,
     /// The points that hold something known without proof.
     guarded: BitVec,
     /// The points that the dynamic inputs alone make dynamic.
@@ -128,25 +126,25 @@ pub struct Analysis {
 pub enum Retreat {
     /// The values at these points.
     Values(Vec<Point>),
-    /// What the values at these points have below a part that repeats.
-    Cut(Vec<Point>),
-    /// The closures of this function, which may then be called with anything.
-    Closures(FunctionId),
     /// This application of a primitive.
     Operation(FunctionId, ExprId),
-    /// The mutable objects that come from there.
-    Objects(Origin),
-    /// The knowledge that the first field of the objects from there is always one symbol.
-    Tag(Origin),
-    /// All mutation and all transfers of control.
-    State,
 }
 
 impl Analysis {
     /// Analyzes `source`.
     pub fn new(source: &Program, request: &Request) -> Analysis {
+        let (program, origins, objects) = polyvariance::variants(source, request.mode != Mode::Classic);
+        Analysis::of_variants(program, origins, objects, request)
+    }
+
+    /// The analysis of the same variants, with guards.
+    pub fn with_guards(&self) -> Analysis {
+        let request = Request { is_static: self.is_static.clone(), ..Request::default() };
+        Analysis::of_variants(self.program.clone(), self.origins.clone(), self.objects.clone(), &request)
+    }
+
+    fn of_variants(program: Program, origins: Vec<FunctionId>, objects: Objects, request: &Request) -> Analysis {
         let is_classic = request.mode == Mode::Classic;
-        let (program, origins, objects) = polyvariance::variants(source, !is_classic);
         let detail = if is_classic { Detail::Whole } else { Detail::Parts };
         let mut flow = Flow::new(&program, detail, (request.mode == Mode::Guarded).then_some(&objects));
         for (point, is_static) in flow.parameters(program.entry).to_vec().into_iter().zip(&request.is_static) {
@@ -163,14 +161,14 @@ impl Analysis {
         }
         let (is_static, guarded, requested) = (request.is_static.clone(), BitVec::new(), BitVec::new());
         let mut analysis = Analysis {
-            is_entered_once: source.is_script,
+            is_entered_once: program.is_script,
             program,
             origins,
             is_static,
             objects,
             division,
             proved: None,
-            escapes: FxHashMap::default(),
+
             guarded,
             inevitable,
             requested,
@@ -198,19 +196,12 @@ impl Analysis {
         self.program.iter().flat_map(of_variant).collect()
     }
 
-    /// Leaves for run time those of the static `inputs` that the program may change. With a static store, that waits
-    /// until a write is seen to reach them, unless they are circular.
-    pub fn note_inputs(&mut self, inputs: &[Option<Value>]) {
-        let keeps_state = self.division.flow.keeps_state();
-        for (index, value) in
-            inputs.iter().enumerate().filter(|it| !keeps_state || it.1.as_ref().is_some_and(is_circular))
-        {
-            let written = self.objects.written.get(&Origin::Input(index)).zip(value.as_ref());
-            if let Some((&(_, (writer, at)), _)) = written.filter(|((kinds, _), value)| holds_any(value, *kinds)) {
-                let flow = &self.division.flow;
-                let (point, cause) = (flow.parameters(self.program.entry)[index], Cause::Written(flow.at(writer, at)));
-                self.retreat(&[Retreat::Values(vec![point])], &cause);
-            }
+    /// Shows as dynamic the parameters whose guards have run out.
+    pub fn note_exhausted(&mut self, exhausted: &[Rc<Exhaustion>]) {
+        for guard in exhausted {
+            let Some(index) = guard.parameter else { continue };
+            let point = self.division.flow.parameters(guard.function)[index];
+            self.retreat(&[Retreat::Values(vec![point])], &Cause::Guard(guard.clone()));
         }
     }
 
@@ -246,110 +237,27 @@ impl Analysis {
         self.guarded = flow.containing(flow.points().filter(is_unproved));
     }
 
-    /// Leaves more for run time, and cascades. Tells whether that changed anything.
-    pub fn retreat(&mut self, retreats: &[Retreat], cause: &Cause) -> bool {
-        self.retreat_each(retreats.iter().map(|retreat| (retreat, cause)))
-    }
-
-    /// The same, with a cause for each.
-    pub fn retreat_each<'r>(&mut self, retreats: impl Iterator<Item = (&'r Retreat, &'r Cause)>) -> bool {
-        let trusted: Vec<_> = self.integer_tests().collect();
+    /// Leaves more for run time, and cascades.
+    fn retreat(&mut self, retreats: &[Retreat], cause: &Cause) {
         let flow = &mut self.division.flow;
-        let (marks, mut is_disproved) = (flow.marks, false);
-        for (retreat, cause) in retreats {
+        let marks = flow.marks;
+        for retreat in retreats {
             match retreat {
                 Retreat::Values(points) => points.iter().for_each(|point| flow.generalize(*point, cause.clone())),
-                Retreat::Cut(points) => points.iter().for_each(|point| flow.mark(*point, cause.clone())),
-                Retreat::Closures(function) => flow.let_closures_escape(*function),
-                // Without the proofs that counted on it, the comparison may still be done under a guard.
-                Retreat::Operation(function, id)
-                    if matches!(cause, Cause::Guard(_)) && trusted.contains(&(*function, *id)) =>
-                {
-                    is_disproved = true
-                }
                 Retreat::Operation(function, id) => flow.postpone(&self.program, *function, *id, cause.clone()),
-                Retreat::Objects(origin) => flow.leave_objects(&self.program, *origin, cause.clone()),
-                Retreat::Tag(origin) => flow.untag(*origin),
-                Retreat::State => _ = flow.drop_state(&self.program, &self.objects),
             }
         }
-        let has_changed = flow.marks != marks || is_disproved;
-        self.division.checks_comparisons &= !is_disproved;
-        if has_changed || self.guarded.is_empty() {
+        if flow.marks != marks || self.guarded.is_empty() {
             self.cascade();
         }
-        has_changed
     }
 
-    /// Makes all that is mixed dynamic, from now on. Tells whether anything was.
-    pub fn drop_mixed(&mut self, cause: &Cause) -> bool {
-        let flow = &self.division.flow;
-        let mixed: Vec<_> = flow.points().filter(|point| flow.is_mixed(*point)).collect();
-        // Those that are mixed only because of others keep their causes.
-        let is_first =
-            |point: &&Point| !matches!(flow.cause(**point), Some(Cause::From(source)) if flow.is_mixed(*source));
-        let first = mixed.iter().filter(is_first).copied().collect();
-        let has_changed = !mixed.is_empty() && self.retreat(&[Retreat::Values(first)], cause);
-        self.division.flow.mixes = false;
-        self.cascade();
-        has_changed
-    }
-
-    /// Leaves all mutation and all transfers of control for run time. Tells whether there was a static store.
-    pub fn drop_state(&mut self) -> bool {
-        let had_state = self.division.flow.drop_state(&self.program, &self.objects);
-        if had_state {
-            self.cascade();
-        }
-        had_state
-    }
-
-    /// Gives up all guards. Tells whether there could have been any.
-    pub fn drop_guards(&mut self) -> bool {
-        let flow = &self.division.flow;
-        let may_differ = self.guarded.any()
-            || flow.keeps_state()
-            || flow.points().any(|point| flow.is_mixed(point))
-            || self.division.memoized.iter().any(Option::is_some);
+    /// Gives up all guards.
+    pub fn drop_guards(&mut self) {
         self.guarded.fill(false);
-        self.proved.take().map(|proved| self.division = proved).is_some() && may_differ
-    }
-
-    /// Makes all values dynamic and all functions specialization points, so that the residual program is the source
-    /// again. Tells whether that changed anything.
-    pub fn give_up(&mut self, cause: &Cause) -> bool {
-        let mut has_changed = self.drop_state();
-        let flow = &self.division.flow;
-        let points =
-            self.program.iter().flat_map(|(id, _)| flow.parameters(id).iter().copied().chain([flow.result(id)]));
-        let chosen = self.program.iter().flat_map(|(id, function)| {
-            function
-                .expressions()
-                .filter(|it| matches!(it.1, Expr::If(_) | Expr::Closure(..)))
-                .map(move |(at, _)| flow.at(id, at))
-        });
-        let points = points.chain(chosen).collect();
-        for memoized in self.division.memoized.iter_mut().filter(|it| it.is_none()) {
-            (*memoized, has_changed) = (Some(Memoized::Declared), true);
+        if let Some(proved) = self.proved.take() {
+            self.division = proved;
         }
-        self.retreat(&[Retreat::Values(points)], cause) || has_changed
-    }
-
-    fn facts(&self) -> impl Iterator<Item = &Fact> {
-        self.division.facts.iter().chain(self.proved.iter().flat_map(|proved| &proved.facts))
-    }
-
-    /// The tests and indexings that proofs take to bound a counter.
-    pub fn counter_tests(&self) -> impl Iterator<Item = (FunctionId, ExprId)> {
-        self.facts().filter_map(|fact| {
-            if let Fact::Counts((function, _), test) = fact { Some((*function, *test)) } else { None }
-        })
-    }
-
-    /// The comparisons whose operands proofs take to be exact integers.
-    pub fn integer_tests(&self) -> impl Iterator<Item = (FunctionId, ExprId)> {
-        self.facts()
-            .filter_map(|fact| if let Fact::Exact(function, test) = fact { Some((*function, *test)) } else { None })
     }
 
     /// A function whose loops were too many to examine, and got the safe answer.

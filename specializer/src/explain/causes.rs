@@ -6,12 +6,12 @@
 use anchormix_language::program::{FunctionId, Program};
 
 use super::{Explainer, Explanation, MOST_STEPS};
-use crate::analysis::cause::{Allowance, Cause, Exhaustion, Loss};
+use crate::analysis::Mode;
+use crate::analysis::cause::{Allowance, Cause, Exhaustion};
 use crate::analysis::division::Division;
-use crate::analysis::flow::{Origin, Point};
+use crate::analysis::flow::Point;
 use crate::analysis::loops::Loop;
 use crate::analysis::memo_points::Memoized;
-use crate::analysis::{Analysis, Mode, Retreat};
 
 /// One sentence about a guard that ran out.
 pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
@@ -24,62 +24,17 @@ pub fn exhaustion(program: &Program, exhaustion: &Exhaustion) -> String {
     };
     let fault = match exhaustion.allowance {
         Allowance::Variants => "took too many different values",
-        Allowance::Size => "grew too large",
         Allowance::Growth => "grows around a run-time loop",
         Allowance::Steps => "took too many steps",
-        Allowance::Choices => "had too many alternatives after a dynamic test",
-        Allowance::Unknowable => "cannot be computed during specialization",
-        Allowance::Identity => "depends on whether two objects are one, which only the run can tell",
-        Allowance::Closure => "is a procedure that must exist at run time",
-        Allowance::Work => "led to too much work or code",
-        Allowance::Constant => "would be too large a constant",
     };
     let seen =
         if exhaustion.seen.is_empty() { String::new() } else { format!(": {}, ...", exhaustion.seen.join(", ")) };
-    format!("{}{what} {fault}{seen}", if exhaustion.is_field { "a part of " } else { "" })
+    format!("{what} {fault}{seen}")
 }
 
-/// One line for a trace, about something that the static store has lost.
-pub fn retreat(analysis: &Analysis, retreat: &Retreat, cause: &Cause) -> String {
-    let name = |point: &Point| analysis.program[analysis.division.flow.place(*point).0].name;
-    let what = match retreat {
-        Retreat::Objects(Origin::Expression(function, _) | Origin::Rest(function)) => {
-            format!("objects from `{}`", analysis.program[*function].name)
-        }
-        Retreat::Values(points) | Retreat::Cut(points) if !points.is_empty() => {
-            format!("a value in `{}`", name(&points[0]))
-        }
-        other => format!("{other:?}"),
-    };
-    match cause {
-        Cause::Lost(loss, place) => format!("lost {what}: {loss:?} in `{}`", name(place)),
-        _ => format!("lost {what}"),
-    }
-}
-
-/// What has become of something that the static store has lost, and what happens at the place to blame.
-pub(super) fn loss_in_words(loss: Loss) -> (&'static str, &'static str) {
-    const AT_RUN_TIME: &str = "is changed at run time";
-    match loss {
-        Loss::BlindWrite => (
-            "is an object that is made at run time",
-            "it escapes to this write, which is not known during specialization",
-        ),
-        Loss::Exposed => ("is made at run time", "it escapes here, to run-time code"),
-        Loss::Captured => (AT_RUN_TIME, "it is used here, after it has escaped in a closure or in data"),
-        Loss::Outlives => {
-            (AT_RUN_TIME, "this needs the value that an earlier run of the entry, or run-time code, has left in it")
-        }
-        Loss::Idle => ("changes from one turn or branch to the next, and decides no static test", "it is changed here"),
-        Loss::Large => ("has too many changing parts to keep them in variables", "they are changed here"),
-        Loss::Loaded => {
-            ("is a top-level value that is made at run time", "run-time code needs it here, or it needs such code")
-        }
-        Loss::Unforeseen => {
-            ("transfers control at run time", "from here, control may get to it in a way that is not known")
-        }
-    }
-}
+/// What has become of an object that the static store has lost, and what happens at the write that is to blame.
+pub(super) const LOSS: (&str, &str) =
+    ("is an object that is made at run time", "it escapes to this write, which is not known during specialization");
 
 impl<'a> Explainer<'a> {
     /// Whether `point` is dynamic for want of a proof of termination.
@@ -177,8 +132,8 @@ impl<'a> Explainer<'a> {
                         .step(span, format!("{name} is an object that may be changed, so it is made at run time"));
                     return explanation.step(self.span(*writer), "it may be changed here");
                 }
-                Cause::Lost(loss, place) => {
-                    let (what, why) = loss_in_words(*loss);
+                Cause::Lost(place) => {
+                    let (what, why) = LOSS;
                     explanation.step(span, format!("{name} {what}"));
                     return explanation.step(self.span(*place), why);
                 }
@@ -186,11 +141,6 @@ impl<'a> Explainer<'a> {
                     return explanation.step(span, "this top-level value has state, so it is made at run time");
                 }
                 Cause::Knot => return explanation.step(span, "a cyclic value refers to itself through this"),
-                Cause::Cut(guard) => {
-                    explanation.hint = None;
-                    let text = format!("{}, so it is cut where it repeats itself", exhaustion(program, guard));
-                    return explanation.step(span, text);
-                }
                 Cause::Input => {
                     explanation.hint.get_or_insert_with(|| format!("if {name} is known beforehand, make it static"));
                     return explanation.step(span, format!("{name} is an input that is not static"));

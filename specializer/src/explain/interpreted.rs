@@ -4,7 +4,7 @@ use anchormix_language::diagnostic::{Diagnostic, Severity};
 use anchormix_language::program::{ExprId, FunctionId};
 
 use super::{Explainer, Explanation, MOST_STEPS};
-use crate::analysis::cause::{Allowance, Cause};
+use crate::analysis::cause::Cause;
 use crate::analysis::flow::Point;
 use crate::analysis::{Analysis, Mode};
 
@@ -12,12 +12,8 @@ use crate::analysis::{Analysis, Mode};
 pub struct Interpreted {
     /// The comparison.
     pub site: (FunctionId, ExprId),
-    /// The syntax that it looks at.
-    pub point: Point,
-    /// The dynamic parameters of the entry whose type is not tested, so that they may be anything.
-    pub untested: Vec<usize>,
-    /// The mode that the user has asked for.
-    pub mode: Mode,
+    /// Whether it looks at an unknown value, and not at a part of the static program.
+    pub is_unknown: bool,
     /// Whether objects of the top level were left for run time because the next call of the entry would see them.
     pub has_lasting_state: bool,
 }
@@ -26,26 +22,29 @@ impl Interpreted {
     /// The warning, under the division that was followed.
     pub fn warning(&self, analysis: &Analysis) -> Diagnostic {
         let (explainer, flow) = (Explainer::new(analysis), &analysis.division.flow);
-        let (mut explanation, mut root) = (Explanation::new(String::new()), explainer.root(self.point));
-        // The result of an effect, such as `display`, makes a place mixed, but it is an input that brings code there.
-        let inputs = self.untested.iter().filter(|_| flow.is_mixed(self.point) && matches!(root, Some(Cause::Effect)));
-        let inputs = inputs.map(|index| flow.parameters(analysis.program.entry)[*index]);
-        match inputs.filter_map(|input| flow.way_back(self.point, input)).next() {
+        let operands = analysis.program[self.site.0][self.site.1].parts().iter().map(|it| flow.at(self.site.0, *it));
+        let point = operands.min_by_key(|it| !flow.is_dynamic(*it)).unwrap_or(flow.at(self.site.0, self.site.1));
+        let (mut explanation, mut root) = (Explanation::new(String::new()), explainer.root(point));
+        let inputs = flow.parameters(analysis.program.entry).iter().zip(&analysis.is_static);
+        let inputs = inputs
+            .filter(|it| !it.1 && self.is_unknown && flow.is_mixed(point) && matches!(root, Some(Cause::Effect)))
+            .map(|it| *it.0);
+        match inputs.filter_map(|input| flow.way_back(point, input)).next() {
             Some(way) => {
                 explainer.trace_input(&way, &mut explanation);
                 root = Some(&Cause::Input);
             }
-            None => explainer.chain(&analysis.division, self.point, true, &mut explanation),
+            None => explainer.chain(&analysis.division, point, true, &mut explanation),
         }
         let function = &analysis.program[self.site.0];
         let message = format!("a part of the static program is still interpreted, in `{}`", function.name);
         let warning = Diagnostic::new(Severity::Warning, message)
             .label(function.span_of(self.site.1).or(function.span), "this looks at syntax at run time");
-        explanation.shortened().supporting(warning).help(self.cure(root))
+        explanation.shortened().supporting(warning).help(self.cure(analysis.division.mode, root))
     }
 
-    fn cure(&self, root: Option<&Cause>) -> &'static str {
-        match (self.mode, root) {
+    fn cure(&self, mode: Mode, root: Option<&Cause>) -> &'static str {
+        match (mode, root) {
             (Mode::Classic, _) => "leave out --classic",
             (Mode::ProvedOnly, _) => "leave out --proved-only",
             (_, Some(Cause::Requested)) => "ask for less to be dynamic",
@@ -53,13 +52,10 @@ impl Interpreted {
                 "the next call of the entry would see what this one changes at top level; make that state in the \
                  entry, or use `build`, whose entry is called once"
             }
-            (_, Some(Cause::Guard(guard))) if guard.allowance == Allowance::Work => {
-                "allow more with --max-steps and --max-output-size"
-            }
-            (_, Some(Cause::Guard(_) | Cause::Cut(_) | Cause::Grows(_))) => {
+            (_, Some(Cause::Guard(_) | Cause::Grows(_))) => {
                 "let the interpreter take the program apart without building new code from it"
             }
-            (_, Some(Cause::Effect | Cause::Written(_) | Cause::Lost(..) | Cause::Global)) => {
+            (_, Some(Cause::Effect | Cause::Written(_) | Cause::Lost(_) | Cause::Global)) => {
                 "keep the program out of the objects and variables that are changed"
             }
             (_, Some(Cause::Input)) => {

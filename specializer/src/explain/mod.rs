@@ -22,7 +22,7 @@ use crate::analysis::division::Division;
 use crate::analysis::flow::Point;
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
-pub use causes::{exhaustion, retreat};
+pub use causes::exhaustion;
 pub use interpreted::Interpreted;
 use loops::Loops;
 use shortcuts::Shortcuts;
@@ -131,8 +131,7 @@ impl<'a> Explainer<'a> {
                 {
                     self.chain(proved, unproved, false, &mut explanation);
                 }
-                explanation.hint =
-                    Some("if the guard runs out, specialization starts again with the value dynamic".into());
+                explanation.hint = Some("if the guard runs out, the value is left for run time".into());
             }
             (Time::Partial, _) => {
                 explanation.step(span, "its structure is known, and takes finitely many shapes");

@@ -5,7 +5,7 @@ use anchormix_language::diagnostic::Span;
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId, Kind};
 use indexmap::IndexMap;
 
-use super::causes::loss_in_words;
+use super::causes::LOSS;
 use super::{Explainer, Explanation};
 use crate::analysis::Time;
 use crate::analysis::flow::{Origin, Point, Site};
@@ -81,7 +81,7 @@ impl Explainer<'_> {
         let (point, field) = (flow.at(id, at), site.fields.iter().copied().max_by_key(|it| analysis.time(*it))?);
         let is_stored = flow.keeps_state() && !flow.is_opaque(point);
         let time = if is_stored { analysis.time(field) } else { Time::Dynamic };
-        let escape = analysis.escapes.get(&site.origin).or(flow.loss(point).as_ref()).copied();
+        let escape = flow.loss(point);
         let exposure = site.escape.filter(|_| is_stored && escape.is_none()).map(|point| self.use_of(point));
         let mut explanation = match is_stored {
             true => self.point(field, "its content"),
@@ -89,14 +89,13 @@ impl Explainer<'_> {
         };
         if is_stored {
             explanation.headline = format!("{subject} is in the static store, and what it holds is {}", time.name());
-            let escaped =
-                escape.map(|(loss, place)| (self.span(place), format!("but not always: {}", loss_in_words(loss).1)));
+            let escaped = escape.map(|place| (self.span(place), format!("but not always: {}", LOSS.1)));
             let exposed = exposure.map(|span| (span, "it may escape here, and is then built for run-time code".into()));
             explanation.steps.extend(escaped.or(exposed));
         } else {
             explanation.headline = format!("{subject} is made and changed at run time");
         }
-        let escape = escape.map(|(_, place)| self.span(place)).or(exposure);
+        let escape = escape.map(|place| self.span(place)).or(exposure);
         Some(Mutable { function: id, span: self.span(point), kind, name, is_stored, time, escape, explanation })
     }
 }

@@ -1,12 +1,8 @@
 //! Blocks that return to the same places form a *class*, and must agree on how many results they have.
-//!
-//! The specializer returns only the leaves that each skeleton has. This pass pads the shorter returns, and gives each
-//! receiver a target for every result.
 
 use petgraph::unionfind::UnionFind;
 
-use super::{Atom, End, Operation, Operator, Receive, Routine, roots};
-use crate::shapes::Shapes;
+use super::{End, Operation, Operator, Receive, Routine, roots};
 
 /// The blocks of all routines, numbered in one row from 1, in their classes.
 pub struct Classes {
@@ -86,24 +82,5 @@ impl Classes {
     /// How many results `block` has.
     pub fn width(&self, block: usize) -> usize {
         self.of(block).map_or(1, |class| self.widths[class])
-    }
-}
-
-pub fn program(routines: &mut [Routine]) {
-    let classes = Classes::new(routines);
-    for (index, routine) in routines.iter_mut().enumerate() {
-        let mut blocks = std::mem::take(&mut routine.blocks);
-        for (id, block) in blocks.iter_mut().enumerate() {
-            for statement in block.statements.iter_mut().filter(|statement| statement.receive == Receive::Results) {
-                let width = classes.source(index, &statement.operation).map_or(1, |source| classes.width(source));
-                statement.targets.extend((statement.targets.len()..width).map(|_| routine.variable(None)));
-            }
-            if let End::Return(atoms) = &mut block.end {
-                atoms.extend(
-                    (atoms.len()..classes.width(classes.block(index, id))).map(|_| Atom::Constant(Shapes::FALSE)),
-                );
-            }
-        }
-        routine.blocks = blocks;
     }
 }

@@ -1,20 +1,14 @@
 //! From routines to a core program.
 
 use anchormix_language::program::{FunctionId, Kind, Program};
+use anchormix_language::symbol::Symbol;
 use rustc_hash::FxHashMap;
 
-use super::constants::Constants;
 use super::{Effects, Operator, Role, Routine, nest};
-use crate::shapes::Shapes;
+use crate::constants::Constants;
 
-/// The routines as a core program. `closures` has the address of each closure in a constant, with its memo entry.
-pub fn into_program(
-    routines: &[Routine],
-    closures: &FxHashMap<usize, usize>,
-    effects: Effects,
-    shapes: &Shapes,
-    is_script: bool,
-) -> Program {
+/// The routines as a core program. A closure in a constant has the number of its routine.
+pub fn into_program(routines: &[Routine], constants: &Constants, is_script: bool) -> Program {
     let mut kinds: Vec<_> =
         routines.iter().map(|it| if it.role == Role::Global { Kind::Constant } else { Kind::Defined }).collect();
     for operation in routines.iter().flat_map(Routine::operations) {
@@ -22,11 +16,15 @@ pub fn into_program(
             kinds[function.index()] = Kind::Lambda;
         }
     }
-    let exported = routines.iter().enumerate().filter(|(_, routine)| routine.role == Role::Exported);
-    let by_entry: FxHashMap<_, _> = exported.map(|(index, routine)| (routine.entry, FunctionId::new(index))).collect();
-    let of_closures = closures.iter().filter_map(|(address, entry)| Some((*address, *by_entry.get(entry)?))).collect();
-    let mut constants = Constants::new(shapes, of_closures);
-    let functions =
-        routines.iter().zip(kinds).map(|(routine, kind)| nest::function(routine, kind, effects, &mut constants));
-    Program { functions: functions.collect(), entry: FunctionId(0), is_script }
+    let mut namesakes = FxHashMap::<_, usize>::default();
+    routines.iter().for_each(|routine| *namesakes.entry(routine.name).or_default() += 1);
+    let effects = Effects::of_routines(routines);
+    let function = |(routine, kind): (&Routine, Kind)| {
+        let mut function = nest::function(routine, kind, effects, constants);
+        if let Some(label) = routine.label.filter(|_| namesakes[&routine.name] > 1) {
+            function.name = Symbol::new(&format!("{}-{label}", routine.name));
+        }
+        function
+    };
+    Program { functions: routines.iter().zip(kinds).map(function).collect(), entry: FunctionId(0), is_script }
 }

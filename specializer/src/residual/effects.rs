@@ -1,7 +1,6 @@
 //! What the clean-up may do with an operation. It asks the primitive's row, and what the program as a whole changes.
 
 use anchormix_language::primitive::{Primitive, SizeRule, Store};
-use anchormix_language::program::Program;
 
 use super::{Operation, Operator, Routine};
 
@@ -33,10 +32,6 @@ impl Order {
 }
 
 impl Effects {
-    pub fn of(program: &Program) -> Effects {
-        Effects { writes: program.writes(), has_control: program.primitives().any(|it| it.0.definition().controls) }
-    }
-
     pub fn of_routines(routines: &[Routine]) -> Effects {
         let primitive =
             |it: &Operation| if let Operator::Spread(it) = it.operator { Some(it) } else { it.operator.primitive() };
@@ -68,7 +63,7 @@ impl Effects {
                 (may_fail || row.reads.intersects(self.writes), row.allocates)
             }
             Operator::Call(_) | Operator::Apply { .. } => return Order::Active,
-            Operator::Closure(_) | Operator::Pack(_) => (false, true),
+            Operator::Closure(_) => (false, true),
             _ => (false, false),
         };
         if is_passive || (allocates && self.has_control) { Order::Passive } else { Order::Free }

@@ -7,10 +7,10 @@ use smallvec::SmallVec;
 
 use super::effects::{Order, acts};
 use super::{Atom, Effects, Operation, Operator};
-use crate::shapes::Shapes;
+use crate::constants::{Constant, Constants};
 
-const TRUE: Atom = Atom::Constant(Shapes::TRUE);
-const FALSE: Atom = Atom::Constant(Shapes::FALSE);
+const TRUE: Atom = Atom::Constant(Constant::TRUE);
+const FALSE: Atom = Atom::Constant(Constant::FALSE);
 
 /// A fact with the one that it replaced.
 enum Change {
@@ -75,15 +75,15 @@ impl Facts {
         self.definitions.get(&atom)
     }
 
-    pub fn type_of(&self, atom: Atom, shapes: &Shapes) -> Type {
+    pub fn type_of(&self, atom: Atom, constants: &Constants) -> Type {
         match atom {
-            Atom::Constant(shape) => shapes.value(shape).map_or(Type::Any, Type::of),
+            Atom::Constant(constant) => Type::of(&constants[constant]),
             variable => self.types.get(&variable).copied().unwrap_or(Type::Any),
         }
     }
 
     /// The value of `operation`, if it need not be computed.
-    pub fn value(&self, operation: &Operation, shapes: &mut Shapes) -> Option<Atom> {
+    pub fn value(&self, operation: &Operation, constants: &mut Constants) -> Option<Atom> {
         let built = operation.operands.first().and_then(|whole| self.definition(*whole));
         let found = match (operation.operator, built.map(|it| it.operator)) {
             (Operator::Copy, _) => Some(operation.operands[0]),
@@ -91,42 +91,38 @@ impl Facts {
                 self.contents.get(&operation.operands[0]).filter(|it| it.1 == self.acts).map(|it| it.0)
             }
             (Operator::Primitive(Primitive::Not), Some(Operator::Primitive(Primitive::Not))) => {
-                built.map(|inner| inner.operands[0]).filter(|it| self.type_of(*it, shapes) == Type::Boolean)
-            }
-            (Operator::HasTag(wanted), Some(Operator::Pack(tag))) => Some(truth_of(wanted == tag)),
-            (Operator::Field(wanted, index), Some(Operator::Pack(tag))) if wanted == tag => {
-                built.map(|pack| pack.operands[usize::from(index)])
+                built.map(|inner| inner.operands[0]).filter(|it| self.type_of(*it, constants) == Type::Boolean)
             }
             (
                 Operator::Primitive(selector @ (Primitive::Car | Primitive::Cdr)),
                 Some(Operator::Primitive(Primitive::Cons)),
             ) => built.map(|pair| pair.operands[usize::from(selector == Primitive::Cdr)]),
             (Operator::Primitive(primitive), _) if self.effects.is_repeatable(primitive) => self
-                .by_types(primitive, &operation.operands, shapes)
-                .or_else(|| self.folded(primitive, &operation.operands, shapes)),
+                .by_types(primitive, &operation.operands, constants)
+                .or_else(|| self.folded(primitive, &operation.operands, constants)),
             _ => None,
         };
         found.or_else(|| self.values.get(operation).copied())
     }
 
-    fn folded(&self, primitive: Primitive, operands: &[Atom], shapes: &mut Shapes) -> Option<Atom> {
+    fn folded(&self, primitive: Primitive, operands: &[Atom], constants: &mut Constants) -> Option<Atom> {
         // Only a test is worth the look-up. Any other operation reads better with the variable's name.
         let is_test = primitive.is_predicate();
         let constant = |atom: &Atom| match atom {
-            Atom::Constant(shape) => shapes.value(*shape).cloned(),
+            Atom::Constant(constant) => Some(constants[*constant].clone()),
             _ if is_test => match self.values.get(&Operation::new(Operator::Copy, [*atom]))? {
-                Atom::Constant(shape) => shapes.value(*shape).cloned(),
+                Atom::Constant(constant) => Some(constants[*constant].clone()),
                 Atom::Variable(_) => None,
             },
             _ => None,
         };
         let arguments = operands.iter().map(constant).collect::<Option<SmallVec<[_; 2]>>>()?;
         let value = primitive.apply(&arguments, &mut Meter::new(1000, 100)).ok()?;
-        Some(Atom::Constant(shapes.of_value(&value)))
+        Some(Atom::Constant(constants.intern(&value)))
     }
 
-    fn by_types(&self, primitive: Primitive, operands: &[Atom], shapes: &Shapes) -> Option<Atom> {
-        let known = |index: usize| Some(self.type_of(operands[index], shapes)).filter(|kind| *kind != Type::Any);
+    fn by_types(&self, primitive: Primitive, operands: &[Atom], constants: &Constants) -> Option<Atom> {
+        let known = |index: usize| Some(self.type_of(operands[index], constants)).filter(|kind| *kind != Type::Any);
         match primitive {
             Primitive::Not => known(0).filter(|kind| *kind != Type::Boolean).map(|_| FALSE),
             Primitive::Eq | Primitive::Eqv | Primitive::Equal => (known(0)? != known(1)?).then_some(FALSE),
@@ -135,11 +131,11 @@ impl Facts {
     }
 
     /// The elements of `list`, if it is known to have just two.
-    pub fn two_elements(&self, list: Atom, shapes: &mut Shapes) -> Option<[Atom; 2]> {
-        let mut part = |selector, pair| self.value(&Operation::primitive(selector, [pair]), shapes);
+    pub fn two_elements(&self, list: Atom, constants: &mut Constants) -> Option<[Atom; 2]> {
+        let mut part = |selector, pair| self.value(&Operation::primitive(selector, [pair]), constants);
         let rest = part(Primitive::Cdr, list)?;
         let (elements, end) = ([part(Primitive::Car, list)?, part(Primitive::Car, rest)?], part(Primitive::Cdr, rest)?);
-        (self.type_of(end, shapes) == Type::Null).then_some(elements)
+        (self.type_of(end, constants) == Type::Null).then_some(elements)
     }
 
     /// What passes just if `test` does, with no two `not`s around it.
@@ -149,17 +145,17 @@ impl Facts {
     }
 
     /// Whether `test` is known to pass or to fail.
-    pub fn truth(&self, test: Atom, shapes: &mut Shapes) -> Option<bool> {
-        let negation = self.value(&Operation::primitive(Primitive::Not, [test]), shapes);
+    pub fn truth(&self, test: Atom, constants: &mut Constants) -> Option<bool> {
+        let negation = self.value(&Operation::primitive(Primitive::Not, [test]), constants);
         negation.filter(|it| [TRUE, FALSE].contains(it)).map(|it| it == FALSE)
     }
 
     /// Notes the outcome of a test.
-    pub fn assume(&mut self, mut test: Atom, mut passed: bool, shapes: &Shapes) {
+    pub fn assume(&mut self, mut test: Atom, mut passed: bool, constants: &Constants) {
         loop {
             self.add(Operation::primitive(Primitive::Not, [test]), truth_of(!passed));
             let Some(operation) =
-                self.definition(test).filter(|_| self.type_of(test, shapes) == Type::Boolean).cloned()
+                self.definition(test).filter(|_| self.type_of(test, constants) == Type::Boolean).cloned()
             else {
                 return;
             };
@@ -171,7 +167,7 @@ impl Facts {
                     &[variable, constant @ Atom::Constant(_)] | &[constant @ Atom::Constant(_), variable],
                 ) if passed => {
                     self.add(Operation::new(Operator::Copy, [variable]), constant);
-                    return self.add_type(variable, self.type_of(constant, shapes));
+                    return self.add_type(variable, self.type_of(constant, constants));
                 }
                 (Some(primitive), &[operand]) if passed => {
                     return self.add_type(operand, primitive.tested_type().unwrap_or(Type::Any));
@@ -182,11 +178,11 @@ impl Facts {
     }
 
     /// Whether `operation` can neither fail, loop nor have an effect here.
-    pub fn is_safe(&self, operation: &Operation, shapes: &Shapes) -> bool {
+    pub fn is_safe(&self, operation: &Operation, constants: &Constants) -> bool {
         match operation.operator {
             Operator::Primitive(primitive) | Operator::Kept(primitive) => {
                 let types =
-                    || operation.operands.iter().map(|it| self.type_of(*it, shapes)).collect::<SmallVec<[_; 4]>>();
+                    || operation.operands.iter().map(|it| self.type_of(*it, constants)).collect::<SmallVec<[_; 4]>>();
                 let is_total = !primitive.definition().can_fail || primitive.is_total_on(&types());
                 is_total && self.effects.order(operation.operator, true) < Order::Active
             }
@@ -210,20 +206,15 @@ impl Facts {
     }
 
     /// Notes that `operation`, which `is_safe` or not, has returned `value`.
-    pub fn learn(&mut self, operation: &Operation, is_safe: bool, value: Atom, shapes: &Shapes) {
+    pub fn learn(&mut self, operation: &Operation, is_safe: bool, value: Atom, constants: &Constants) {
         let (is_repeatable, is_test, is_structure) = match operation.operator {
             Operator::Primitive(primitive) | Operator::Kept(primitive) => {
-                self.learn_types(primitive, &operation.operands, is_safe, value, shapes);
+                self.learn_types(primitive, &operation.operands, is_safe, value, constants);
                 let is_repeatable = self.effects.is_repeatable(primitive);
                 let is_lasting_pair = primitive == Primitive::Cons && !self.effects.writes.intersects(Store::PAIRS);
                 (is_repeatable, is_repeatable && primitive.is_predicate(), is_lasting_pair)
             }
-            Operator::HasTag(_) => {
-                self.add_type(value, Type::Boolean);
-                (true, true, false)
-            }
-            Operator::Field(..) => (true, false, false),
-            Operator::Closure(_) | Operator::Pack(_) => (false, false, true),
+            Operator::Closure(_) => (false, false, true),
             _ => (false, false, false),
         };
         // To test again costs less than to keep a boolean.
@@ -235,8 +226,16 @@ impl Facts {
         }
     }
 
-    fn learn_types(&mut self, primitive: Primitive, operands: &[Atom], is_safe: bool, value: Atom, shapes: &Shapes) {
-        let constant = |atom: &Atom| if let Atom::Constant(shape) = atom { shapes.value(*shape) } else { None };
+    fn learn_types(
+        &mut self,
+        primitive: Primitive,
+        operands: &[Atom],
+        is_safe: bool,
+        value: Atom,
+        constants: &Constants,
+    ) {
+        let constant =
+            |atom: &Atom| if let Atom::Constant(constant) = atom { Some(&constants[*constant]) } else { None };
         let evidence = primitive.evidence(&operands.iter().map(constant).collect::<SmallVec<[Option<&Value>; 4]>>());
         // A handler may return in the place of an operation that acts.
         if !acts(primitive) {

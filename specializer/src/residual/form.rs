@@ -8,20 +8,18 @@ use anchormix_language::program::{FunctionId, VariableId};
 use anchormix_language::symbol::Symbol;
 use smallvec::SmallVec;
 
-use crate::shapes::Shape;
+use crate::constants::Constant;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Atom {
     Variable(VariableId),
-    Constant(Shape),
+    Constant(Constant),
 }
 
 pub type Atoms = SmallVec<[Atom; 2]>;
 pub type Targets = SmallVec<[VariableId; 4]>;
 /// A block of a routine. The body is block 0.
 pub type BlockId = usize;
-/// A kind of object whose representation is free, because run-time code only ever asks for its tag and its fields.
-pub type Tag = u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operator {
@@ -40,15 +38,6 @@ pub enum Operator {
     Nested(u32),
     /// Its operand.
     Copy,
-    /// Its first operand, which is a result that has a meaning only if the first result is its second operand. The
-    /// first pruning makes a copy of it.
-    Leaf,
-    /// An object with this tag, whose fields are the operands.
-    Pack(Tag),
-    /// Whether its operand, which is a pack, has this tag.
-    HasTag(Tag),
-    /// A field of its operand, which is a pack with this tag.
-    Field(Tag, u16),
 }
 
 #[derive(Clone, Eq)]
@@ -125,8 +114,8 @@ pub enum Role {
 pub struct Routine {
     /// The variant of the source that it comes from.
     pub origin: FunctionId,
-    /// The memo entry that it comes from.
-    pub entry: usize,
+    /// A name from the code that it is for, to tell it from others of its source function.
+    pub label: Option<Symbol>,
     pub role: Role,
     pub name: Symbol,
     pub span: Span,
@@ -230,14 +219,6 @@ impl Routine {
 
     pub fn operations_mut(&mut self) -> impl Iterator<Item = &mut Operation> {
         self.blocks.iter_mut().flat_map(Block::operations_mut)
-    }
-
-    /// The constants that it mentions.
-    pub fn constants(&self) -> impl Iterator<Item = Shape> {
-        self.blocks
-            .iter()
-            .flat_map(Block::atoms)
-            .filter_map(|it| if let Atom::Constant(shape) = it { Some(shape) } else { None })
     }
 
     /// About how many atoms its text has, if each constant is one.

@@ -68,7 +68,7 @@ pub fn merge_entry(routines: &mut Vec<Routine>) {
     }
     let callee = *callee;
     let mut merged = routines.remove(callee.index());
-    merged.name = routines[0].name;
+    (merged.name, merged.label) = (routines[0].name, None);
     merged.names[..merged.arity].copy_from_slice(&routines[0].names[..routines[0].arity]);
     routines[0] = merged;
     for other in routines.iter_mut().flat_map(Routine::operations_mut).filter_map(|it| it.operator.routine_mut()) {

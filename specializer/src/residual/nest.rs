@@ -10,9 +10,9 @@ use anchormix_language::program::{Binder, Expr, ExprId, Function, Kind, Node, Op
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 
-use super::constants::Constants;
 use super::effects::Order;
 use super::{Atom, BlockId, Effects, End, Operation, Operator, Receive, Routine};
+use crate::constants::Constants;
 
 /// A deeper expression gets a name, for the reader's sake.
 const MOST_DEPTH: usize = 12;
@@ -21,7 +21,7 @@ const CALL_DEPTH: usize = 3;
 /// How far back an operand is looked for among the expressions that wait.
 const MOST_WAITING: usize = 32;
 
-pub fn function(routine: &Routine, kind: Kind, effects: Effects, constants: &mut Constants) -> Function {
+pub fn function(routine: &Routine, kind: Kind, effects: Effects, constants: &Constants) -> Function {
     let mut uses = vec![0; routine.names.len()];
     for atom in routine.blocks.iter().flat_map(|block| block.atoms()) {
         if let Atom::Variable(variable) = atom {
@@ -56,10 +56,10 @@ fn in_order(tree: &mut [Node], id: ExprId, nodes: &mut Vec<Node>) -> ExprId {
     ExprId::new(nodes.len() - 1)
 }
 
-struct Nester<'a, 's> {
+struct Nester<'a> {
     routine: &'a Routine,
     effects: Effects,
-    constants: &'a mut Constants<'s>,
+    constants: &'a Constants,
     uses: Vec<u32>,
     tree: Vec<Node>,
 }
@@ -74,7 +74,7 @@ struct Nested {
 /// Expressions whose one use has not come yet, oldest first, which is also the order of their variables.
 type Waiting = Vec<(VariableId, Nested)>;
 
-impl Nester<'_, '_> {
+impl Nester<'_> {
     fn add(&mut self, expr: Expr) -> ExprId {
         self.add_from(Span::NONE, expr)
     }
@@ -87,7 +87,7 @@ impl Nester<'_, '_> {
     /// An operand that stands beside others of this `order`.
     fn operand(&mut self, atom: Atom, beside: Order, waiting: &mut Waiting) -> Nested {
         let expr = match atom {
-            Atom::Constant(shape) => Expr::Constant(self.constants.value(shape)),
+            Atom::Constant(constant) => Expr::Constant(self.constants[constant].clone()),
             Atom::Variable(variable) => {
                 let recent = waiting.len().saturating_sub(MOST_WAITING);
                 if let Some(index) = waiting[recent..].iter().rposition(|it| it.0 == variable).map(|it| recent + it) {
@@ -129,8 +129,7 @@ impl Nester<'_, '_> {
             Operator::Nested(block) => {
                 return Nested { depth: MOST_DEPTH / 2, ..self.block(block as BlockId, waiting) };
             }
-            Operator::Copy | Operator::Leaf => return parts[0],
-            Operator::Pack(_) | Operator::HasTag(_) | Operator::Field(..) => unreachable!("packs are lowered first"),
+            Operator::Copy => return parts[0],
         };
         Nested {
             expression: self.add_from(operation.span, expr),

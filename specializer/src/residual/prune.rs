@@ -1,17 +1,17 @@
-//! Removes the statements, parameters, results and fields that nothing needs. Work that is not safe is always needed.
+//! Removes the statements, parameters, and results that nothing needs. Work that is not safe is always needed.
 //!
 //! All of these are nodes of one graph of needs. Routines that call each other in tail position must agree on their
-//! results, so a result belongs to such a class, and a field belongs to all packs with its tag.
+//! results, so a result belongs to such a class.
 
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::VariableId;
 use bitvec::slice::BitSlice;
 use bitvec::vec::BitVec;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::align::Classes;
-use super::{Atom, Block, End, Operation, Operator, Provided, Receive, Routine, Statement, Tag, roots};
-use crate::shapes::Shapes;
+use super::{Atom, Block, End, Operation, Operator, Receive, Routine, Statement, roots};
+use crate::constants::Constant;
 
 /// What is always needed. The blocks follow, under the numbers that [`Classes`] gives them.
 const ROOT: usize = 0;
@@ -23,39 +23,12 @@ struct Nodes {
     first_variable: Vec<usize>,
     /// For each block that stands for a class, its first result.
     first_result: Vec<usize>,
-    fields: FxHashMap<Tag, Range>,
-    /// For a result and the number of a skeleton, that leaf. The same for the variable that takes it.
-    leaves: FxHashMap<(usize, Atom), usize>,
-    has_leaves: FxHashSet<usize>,
-    takers: Vec<(usize, usize)>,
     count: usize,
 }
 
 pub fn program(routines: &mut [Routine]) {
     let nodes = Nodes::new(routines);
-    let needed = reachable(nodes.count, needs(routines, &nodes, &Provided::default()));
-    remove(routines, &nodes, &needed);
-}
-
-/// The same for what the specializer has made. Some constants there stand for variables of the entry. And the skeletons
-/// that one block returns share its results, of which each needs other ones.
-pub fn first(routines: &mut [Routine], provided: &Provided) {
-    let mut nodes = Nodes::new(routines);
-    nodes.add_leaves(routines);
-    let needed = reachable(nodes.count, needs(routines, &nodes, provided));
-    for (index, routine) in routines.iter_mut().enumerate() {
-        for (node, block) in (nodes.classes.block(index, 0)..).zip(&mut routine.blocks) {
-            for statement in block.statements.iter_mut().filter(|it| it.operation.operator == Operator::Leaf) {
-                statement.operation = Operation::new(Operator::Copy, [statement.operation.operands[0]]);
-            }
-            let (End::Return(atoms), Some(results)) = (&mut block.end, nodes.results(node)) else { continue };
-            for (at, result) in results.enumerate().skip(1).filter(|it| nodes.has_leaves.contains(&it.1)) {
-                if !nodes.leaves.get(&(result, atoms[0])).is_some_and(|leaf| needed[*leaf]) {
-                    atoms[at] = Atom::Constant(Shapes::FALSE);
-                }
-            }
-        }
-    }
+    let needed = reachable(nodes.count, needs(routines, &nodes));
     remove(routines, &nodes, &needed);
 }
 
@@ -84,37 +57,7 @@ impl Nodes {
         let first_variable = routines.iter().map(|routine| take(routine.names.len()).start).collect();
         let width = |block| if classes.of(block) == Some(block) { classes.width(block) } else { 0 };
         let first_result = (0..classes.count()).map(|block| take(width(block)).start).collect();
-        let mut fields = FxHashMap::default();
-        for operation in routines.iter().flat_map(Routine::operations) {
-            if let Operator::Pack(tag) = operation.operator {
-                fields.entry(tag).or_insert_with(|| take(operation.operands.len()));
-            }
-        }
-        let (leaves, has_leaves, takers) = Default::default();
-        Nodes { classes, first_variable, first_result, fields, leaves, has_leaves, takers, count }
-    }
-
-    fn add_leaves(&mut self, routines: &[Routine]) {
-        for (index, routine) in routines.iter().enumerate() {
-            let mut results = FxHashMap::default();
-            for statement in routine.blocks.iter().flat_map(|block| &block.statements) {
-                let source = self.classes.source(index, &statement.operation).and_then(|it| self.results(it));
-                results
-                    .extend(statement.targets.iter().map(|it| Atom::Variable(*it)).zip(source.into_iter().flatten()));
-                let (Operator::Leaf, &[target, number]) =
-                    (statement.operation.operator, &statement.operation.operands[..])
-                else {
-                    continue;
-                };
-                let Some(&result) = results.get(&target) else { continue };
-                let leaf = *self.leaves.entry((result, number)).or_insert_with(|| {
-                    self.count += 1;
-                    self.count - 1
-                });
-                self.has_leaves.insert(result);
-                self.takers.push((self.first_variable[index] + statement.targets[0].index(), leaf));
-            }
-        }
+        Nodes { classes, first_variable, first_result, count }
     }
 
     /// The results of `block`, unless unknown code may see them.
@@ -127,7 +70,6 @@ impl Nodes {
     fn receivers(&self, operation: &Operation) -> Option<usize> {
         match operation.operator {
             Operator::Call(callee) | Operator::Closure(callee) => Some(self.first_variable[callee.index()]),
-            Operator::Pack(tag) => Some(self.fields[&tag].start),
             _ => None,
         }
     }
@@ -153,21 +95,17 @@ fn purposes(statement: &Statement, cells: &FxHashSet<VariableId>) -> Option<smal
 }
 
 /// Pairs of a node and a node that it needs.
-fn needs(routines: &[Routine], nodes: &Nodes, provided: &Provided) -> Vec<(u32, u32)> {
+fn needs(routines: &[Routine], nodes: &Nodes) -> Vec<(u32, u32)> {
     let mut edges = Vec::new();
     let mut need = |from: usize, to: usize| edges.push((from as u32, to as u32));
     roots(routines)
         .for_each(|root| (0..routines[root].arity).for_each(|it| need(ROOT, nodes.first_variable[root] + it)));
-    nodes.takers.iter().for_each(|(variable, leaf)| need(*variable, *leaf));
     for (index, routine) in routines.iter().enumerate() {
         let (first_block, cells) = (nodes.classes.block(index, 0), local_cells(routine));
         let variable = |it: &VariableId| nodes.first_variable[index] + it.index();
         let node_of = |atom: &Atom| match atom {
             Atom::Variable(it) => variable(it),
-            Atom::Constant(shape) => match provided.get(shape) {
-                Some(Atom::Variable(it)) => nodes.first_variable[0] + it.index(),
-                _ => ROOT,
-            },
+            Atom::Constant(_) => ROOT,
         };
         need(ROOT, first_block);
         for (node, block) in (first_block..).zip(&routine.blocks) {
@@ -191,9 +129,6 @@ fn needs(routines: &[Routine], nodes: &Nodes, provided: &Provided) -> Vec<(u32, 
                     if nodes.receivers(operation).is_none() {
                         operation.operands.iter().for_each(|operand| need(reason, node_of(operand)));
                     }
-                    if let Operator::Field(tag, field) = operation.operator {
-                        nodes.fields.get(&tag).into_iter().for_each(|all| need(reason, all.start + usize::from(field)));
-                    }
                 }
                 if let Some(first) = nodes.receivers(operation) {
                     (first..).zip(&operation.operands).for_each(|(receiver, operand)| need(receiver, node_of(operand)));
@@ -210,13 +145,7 @@ fn needs(routines: &[Routine], nodes: &Nodes, provided: &Provided) -> Vec<(u32, 
                     }
                 }
                 End::Return(atoms) => match nodes.results(node) {
-                    Some(results) => {
-                        for (result, atom) in results.zip(atoms) {
-                            let leaf = || nodes.leaves.get(&(result, atoms[0])).copied();
-                            let reason = if nodes.has_leaves.contains(&result) { leaf() } else { Some(result) };
-                            reason.into_iter().for_each(|reason| need(reason, node_of(atom)));
-                        }
-                    }
+                    Some(results) => results.zip(atoms).for_each(|(result, atom)| need(result, node_of(atom))),
                     None => atoms.iter().for_each(|atom| need(node, node_of(atom))),
                 },
                 End::Tail(_) | End::Fail(_) | End::Impossible => {}
@@ -268,15 +197,11 @@ impl Pruner<'_> {
         for operation in block.operations_mut() {
             if let Some(first) = self.nodes.receivers(operation) {
                 self.keep(&mut operation.operands, first);
-            } else if let Operator::Field(tag, field) = &mut operation.operator
-                && let Some(all) = self.nodes.fields.get(tag)
-            {
-                *field = self.needed[all.start..all.start + usize::from(*field)].count_ones() as u16;
             }
         }
         if let (End::Return(atoms), Some(results)) = (&mut block.end, self.nodes.results(node)) {
             self.keep(atoms, results.start);
-            atoms.extend(atoms.is_empty().then_some(Atom::Constant(Shapes::FALSE)));
+            atoms.extend(atoms.is_empty().then_some(Atom::Constant(Constant::FALSE)));
         }
     }
 

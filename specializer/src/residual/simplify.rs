@@ -6,30 +6,27 @@
 use anchormix_language::deep;
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::{FunctionId, VariableId};
-use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::effects::acts;
 use super::facts::Facts;
 use super::passing::{self, Passed};
 use super::{
-    Atom, Atoms, Block, BlockId, Effects, End, Operation, Operator, Receive, Routine, Statement, Tag, Targets,
-    inlining, invariants, roots,
+    Atom, Atoms, Block, BlockId, Effects, End, Operation, Operator, Receive, Routine, Statement, Targets, inlining,
+    invariants, roots,
 };
-use crate::shapes::Shapes;
+use crate::constants::{Constant, Constants};
 
 /// A call is copied into at most this many arms of a test.
 const MOST_ARMS: usize = 4;
 /// How many statements and tests are looked at to see whether a test decides all that follows it.
 const MOST_FORESEEN: usize = 64;
 
-pub fn program(routines: &[Routine], effects: Effects, shapes: &mut Shapes) -> Vec<Routine> {
-    let packed = |operation: &Operation| if let Operator::Pack(tag) = operation.operator { Some(tag) } else { None };
+pub fn program(routines: &[Routine], effects: Effects, constants: &mut Constants) -> Vec<Routine> {
     let mut program = Source {
         routines,
         is_inlined: inlining::choose(routines),
         passed: passing::results(routines),
-        tags: routines.iter().flat_map(Routine::operations).filter_map(packed).collect(),
         numbers: vec![None; routines.len()],
         order: Vec::new(),
     };
@@ -41,7 +38,7 @@ pub fn program(routines: &[Routine], effects: Effects, shapes: &mut Shapes) -> V
         let copy =
             Routine { names: routine.names[..routine.arity].to_vec(), blocks: vec![Block::default()], ..*routine };
         let mut copier =
-            Copier { program: &mut program, shapes, copy, facts: Facts::new(effects), older_variables: vec![0] };
+            Copier { program: &mut program, constants, copy, facts: Facts::new(effects), older_variables: vec![0] };
         let mut statements = Vec::new();
         let end = copier.block(&mut Frame::new(routine, parameters), 0, &mut statements);
         copier.copy.blocks[0] = Block { statements, end };
@@ -54,8 +51,6 @@ struct Source<'a> {
     routines: &'a [Routine],
     is_inlined: Vec<bool>,
     passed: Vec<Passed>,
-    /// The tags that some pack has.
-    tags: FxHashSet<Tag>,
     /// The number of each routine's copy.
     numbers: Vec<Option<FunctionId>>,
     /// The routine that each copy is made from.
@@ -113,7 +108,7 @@ impl<'a> Rest<'a> {
 
 struct Copier<'a, 'p> {
     program: &'p mut Source<'a>,
-    shapes: &'p mut Shapes,
+    constants: &'p mut Constants,
     copy: Routine,
     facts: Facts,
     /// For each block of the copy, how many variables there were before it.
@@ -164,7 +159,7 @@ impl<'a> Copier<'a, '_> {
                 End::Return(_) => End::Impossible,
                 other => other,
             },
-            End::If(test, arms) => match self.facts.truth(frame.atom(*test), self.shapes) {
+            End::If(test, arms) => match self.facts.truth(frame.atom(*test), self.constants) {
                 Some(passes) => self.block(frame, arms[usize::from(!passes)], out),
                 None => self.branch(frame.atom(*test), out, |this, passed, out| {
                     this.block(frame, arms[usize::from(!passed)], out)
@@ -196,7 +191,7 @@ impl<'a> Copier<'a, '_> {
             }
         }
         let test = frame.atom(test);
-        if let Some(passes) = self.facts.truth(test, self.shapes) {
+        if let Some(passes) = self.facts.truth(test, self.constants) {
             return deep(|| self.nested(frame, statement, arms[usize::from(!passes)], after, out));
         }
         let decided = [true, false].into_iter().find_map(|passed| {
@@ -209,7 +204,7 @@ impl<'a> Copier<'a, '_> {
             // The test of `(if (and a b) c 0)` reads better as it is.
             (!after.0.is_empty() || self.foresee(frame, after, &mut { MOST_FORESEEN }).is_none()).then_some(())?;
             let checkpoint = self.facts.checkpoint();
-            self.facts.assume(test, passed, self.shapes);
+            self.facts.assume(test, passed, self.constants);
             let results = self.foresee(frame, after, &mut { MOST_FORESEEN });
             self.facts.roll_back(checkpoint);
             Some((passed, results?))
@@ -239,7 +234,7 @@ impl<'a> Copier<'a, '_> {
                 Operator::Nested(block) => self.foresee(frame, Rest::of(&blocks[block as usize]), effort)?,
                 operator => {
                     let operation = Operation::new(operator, frame.all(&statement.operation.operands));
-                    [self.facts.value(&operation, self.shapes)?].into_iter().collect()
+                    [self.facts.value(&operation, self.constants)?].into_iter().collect()
                 }
             };
             frame.bind(&statement.targets, &results);
@@ -247,7 +242,7 @@ impl<'a> Copier<'a, '_> {
         match end {
             End::Return(atoms) => Some(frame.all(atoms)),
             End::If(test, arms) => {
-                let passes = self.facts.truth(frame.atom(*test), self.shapes)?;
+                let passes = self.facts.truth(frame.atom(*test), self.constants)?;
                 self.foresee(frame, Rest::of(&blocks[arms[usize::from(!passes)]]), effort)
             }
             _ => None,
@@ -264,7 +259,7 @@ impl<'a> Copier<'a, '_> {
         let (older_variables, test) = (self.copy.names.len(), self.facts.without_negations(test));
         let arms = [true, false].map(|passed| {
             let (checkpoint, mut statements) = (self.facts.checkpoint(), Vec::new());
-            self.facts.assume(test, passed, self.shapes);
+            self.facts.assume(test, passed, self.constants);
             let end = arm(self, passed, &mut statements);
             self.facts.roll_back(checkpoint);
             Block { statements, end }
@@ -279,10 +274,10 @@ impl<'a> Copier<'a, '_> {
             && arms.iter().all(is_bare)
         {
             let is_the_test =
-                then[..] == [Atom::Constant(Shapes::TRUE)] && otherwise[..] == [Atom::Constant(Shapes::FALSE)];
-            if then[..] == [test] && otherwise[..] == [Atom::Constant(Shapes::FALSE)] || then == otherwise {
+                then[..] == [Atom::Constant(Constant::TRUE)] && otherwise[..] == [Atom::Constant(Constant::FALSE)];
+            if then[..] == [test] && otherwise[..] == [Atom::Constant(Constant::FALSE)] || then == otherwise {
                 return End::Return(then.clone());
-            } else if is_the_test && self.facts.type_of(test, self.shapes) == Type::Boolean {
+            } else if is_the_test && self.facts.type_of(test, self.constants) == Type::Boolean {
                 return End::Return([test].into_iter().collect());
             }
         }
@@ -328,9 +323,6 @@ impl<'a> Copier<'a, '_> {
             Operator::Call(callee) if self.program.is_inlined[callee.index()] => {
                 return self.block(&mut Frame::new(&self.program.routines[callee.index()], &copy.operands), 0, out);
             }
-            Operator::HasTag(tag) if !self.program.tags.contains(tag) => {
-                return End::Return([Atom::Constant(Shapes::FALSE)].into_iter().collect());
-            }
             Operator::Call(callee) | Operator::Closure(callee) | Operator::Global(callee) => {
                 *callee = self.program.number(*callee)
             }
@@ -346,13 +338,13 @@ impl<'a> Copier<'a, '_> {
                 }
             }
             Operator::Primitive(Primitive::Eq | Primitive::Eqv)
-                if copy.operands[1] == Atom::Constant(Shapes::FALSE) =>
+                if copy.operands[1] == Atom::Constant(Constant::FALSE) =>
             {
                 copy = Operation::primitive(Primitive::Not, [copy.operands[0]]);
             }
             // The core has its own forms of some primitives for other numbers of operands.
             Operator::Spread(primitive) if primitive.definition().arity.contains(&2) => {
-                if let Some(items) = self.facts.two_elements(copy.operands[0], self.shapes) {
+                if let Some(items) = self.facts.two_elements(copy.operands[0], self.constants) {
                     copy = Operation::primitive(*primitive, items);
                 }
             }
@@ -380,14 +372,14 @@ impl<'a> Copier<'a, '_> {
                 return self.alias(frame, &statement.targets, &operands);
             }
             End::Tail(operation) => {
-                if let Some(value) = self.facts.value(&operation, self.shapes).filter(|_| takes_results) {
+                if let Some(value) = self.facts.value(&operation, self.constants).filter(|_| takes_results) {
                     return self.alias(frame, &statement.targets, &[value]);
                 }
                 if let Operator::Call(callee) = operation.operator {
                     let passed = self.program.passed[self.program.order[callee.index()].index()].iter().flatten();
                     known.extend(passed.map(|parameter| Some(operation.operands[(*parameter)? as usize])));
                 }
-                is_safe = takes_results && (statement.is_safe || self.facts.is_safe(&operation, self.shapes));
+                is_safe = takes_results && (statement.is_safe || self.facts.is_safe(&operation, self.constants));
                 operation
             }
             end => {
@@ -402,7 +394,7 @@ impl<'a> Copier<'a, '_> {
         };
         frame.bind(&statement.targets, &targets.iter().enumerate().map(atom).collect::<Atoms>());
         if let (true, [only]) = (takes_results, &targets[..]) {
-            self.facts.learn(&operation, is_safe, Atom::Variable(*only), self.shapes);
+            self.facts.learn(&operation, is_safe, Atom::Variable(*only), self.constants);
         }
         self.facts.follow_cells(&operation, targets.first().map(|it| Atom::Variable(*it)).filter(|_| takes_results));
         out.push(Statement { targets, receive: statement.receive, operation, is_safe });

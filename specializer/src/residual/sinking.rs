@@ -8,28 +8,32 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
 use super::{Atom, Block, Operation, Operator, Routine, Statement};
-use crate::shapes::Shapes;
+use crate::constants::Constants;
 
 /// A longer vector is not written out.
 const MOST_ELEMENTS: i64 = 256;
 
 /// Tells whether anything has changed. No continuation may come back to a place, or the object would be made twice.
-pub fn program(routines: &mut [Routine], shapes: &mut Shapes) -> bool {
+pub fn program(routines: &mut [Routine], constants: &mut Constants) -> bool {
     let blocks = routines.iter_mut().flat_map(|routine| &mut routine.blocks);
-    blocks.map(|it| block(it, shapes)).filter(|has_changed| *has_changed).count() > 0
+    blocks.map(|it| block(it, constants)).filter(|has_changed| *has_changed).count() > 0
 }
 
-fn integer(atom: Atom, shapes: &Shapes) -> Option<i64> {
+fn integer(atom: Atom, constants: &Constants) -> Option<i64> {
     match atom {
-        Atom::Constant(shape) => {
-            shapes.value(shape).and_then(|it| if let Value::Fixnum(n) = it { Some(*n) } else { None })
+        Atom::Constant(constant) => {
+            if let Value::Fixnum(n) = constants[constant] {
+                Some(n)
+            } else {
+                None
+            }
         }
         Atom::Variable(_) => None,
     }
 }
 
 /// `construction` with the change that `write` makes to its object.
-fn rewritten(construction: &Operation, write: &Operation, shapes: &Shapes) -> Option<Operation> {
+fn rewritten(construction: &Operation, write: &Operation, constants: &Constants) -> Option<Operation> {
     use Primitive::*;
     let (made_by, operands) = (construction.operator.primitive()?, &construction.operands);
     let (index, value) = match (made_by, write.operator, &write.operands[..]) {
@@ -37,12 +41,14 @@ fn rewritten(construction: &Operation, write: &Operation, shapes: &Shapes) -> Op
             (0, value)
         }
         (Cons, Operator::Primitive(SetCdr), &[_, value]) => (1, value),
-        (Vector | MakeVector, Operator::Primitive(VectorSet), &[_, index, value]) => (integer(index, shapes)?, value),
+        (Vector | MakeVector, Operator::Primitive(VectorSet), &[_, index, value]) => {
+            (integer(index, constants)?, value)
+        }
         _ => return None,
     };
     let mut changed = match made_by {
         MakeVector => {
-            let length = integer(operands[0], shapes).filter(|it| (0..=MOST_ELEMENTS).contains(it))?;
+            let length = integer(operands[0], constants).filter(|it| (0..=MOST_ELEMENTS).contains(it))?;
             Operation::primitive(Vector, (0..length).map(|_| operands[1]))
         }
         _ => Operation::primitive(made_by, operands.iter().copied()),
@@ -51,7 +57,7 @@ fn rewritten(construction: &Operation, write: &Operation, shapes: &Shapes) -> Op
     (value != write.operands[0]).then_some(changed)
 }
 
-fn block(block: &mut Block, shapes: &mut Shapes) -> bool {
+fn block(block: &mut Block, constants: &mut Constants) -> bool {
     // The objects that nothing has used yet, each with the place of its statement.
     let (mut unused, mut has_changed) = (FxHashMap::<VariableId, usize>::default(), false);
     let mut out: Vec<Option<Statement>> = Vec::new();
@@ -62,12 +68,12 @@ fn block(block: &mut Block, shapes: &mut Shapes) -> bool {
             .first()
             .and_then(|it| if let Atom::Variable(it) = it { unused.get(it) } else { None });
         let merged = place.and_then(|place| {
-            Some((*place, rewritten(&out[*place].as_ref()?.operation, &statement.operation, shapes)?))
+            Some((*place, rewritten(&out[*place].as_ref()?.operation, &statement.operation, constants)?))
         });
         if let Some((construction, operation)) =
             merged.and_then(|(place, operation)| Some((out[place].take()?, operation)))
         {
-            let nothing = Operation::new(Operator::Copy, [Atom::Constant(shapes.of_value(&Value::Unspecified))]);
+            let nothing = Operation::new(Operator::Copy, [Atom::Constant(constants.intern(&Value::Unspecified))]);
             out.push(Some(Statement { operation: nothing, is_safe: true, ..statement }));
             (statement, has_changed) = (Statement { operation, is_safe: true, ..construction }, true);
         }

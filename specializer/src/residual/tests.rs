@@ -2,7 +2,6 @@
 //! makes of them. `BLESS=1` writes that part anew.
 
 use std::path::Path;
-use std::rc::Rc;
 
 use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
@@ -30,19 +29,19 @@ fn number(value: &Value) -> usize {
 
 struct Parser<'a> {
     routine_names: &'a [Symbol],
-    shapes: &'a mut Shapes,
+    constants: &'a mut Constants,
     routine: Routine,
 }
 
-fn parse(text: &str, shapes: &mut Shapes) -> Vec<Routine> {
+fn parse(text: &str, constants: &mut Constants) -> Vec<Routine> {
     let forms: Vec<_> = items(&read_datum(&format!("({text}\n)")).unwrap().datum()).iter().map(items).collect();
     let routine_names: Vec<_> = forms.iter().map(|form| name(&form[1])).collect();
-    let routine = |(entry, form): (usize, &Vec<Value>)| {
+    let routine = |form: &Vec<Value>| {
         let names: Vec<_> = items(&form[2]).iter().map(|it| Some(name(it))).collect();
         let (origin, role, arity) = (FunctionId(0), Role::Function, names.len());
         let mut routine = Routine {
             origin,
-            entry,
+            label: None,
             role,
             name: name(&form[1]),
             span: Span::NONE,
@@ -63,11 +62,11 @@ fn parse(text: &str, shapes: &mut Shapes) -> Vec<Routine> {
             }
             body = &body[1..];
         }
-        let mut parser = Parser { routine_names: &routine_names, shapes, routine };
+        let mut parser = Parser { routine_names: &routine_names, constants, routine };
         parser.block(body);
         parser.routine
     };
-    forms.iter().enumerate().map(routine).collect()
+    forms.iter().map(routine).collect()
 }
 
 impl Parser<'_> {
@@ -108,8 +107,8 @@ impl Parser<'_> {
             Value::Symbol(name) => {
                 Atom::Variable(VariableId::new(self.routine.names.iter().rposition(|it| *it == Some(*name)).unwrap()))
             }
-            _ if items(value).len() == 1 => Atom::Constant(self.shapes.of_value(&Value::Unspecified)),
-            _ => Atom::Constant(self.shapes.of_value(items(value).get(1).unwrap_or(value))),
+            _ if items(value).len() == 1 => Atom::Constant(self.constants.intern(&Value::Unspecified)),
+            _ => Atom::Constant(self.constants.intern(items(value).get(1).unwrap_or(value))),
         };
         values.iter().map(atom).collect()
     }
@@ -127,39 +126,21 @@ impl Parser<'_> {
             "global" => (Operator::Global(routine()), 2),
             head @ ("invoke" | "apply") => (Operator::Apply { spread: head == "apply" }, 1),
             "copy" => (Operator::Copy, 1),
-            "leaf" => (Operator::Leaf, 1),
-            "pack" => (Operator::Pack(number(&form[1]) as Tag), 2),
-            "tag?" => (Operator::HasTag(number(&form[1]) as Tag), 2),
-            "field" => (Operator::Field(number(&form[1]) as Tag, number(&form[2]) as u16), 3),
             _ => (Operator::Primitive(primitive(0)), 1),
         };
         Operation::new(operator, self.atoms(&form[first_operand..]))
     }
 }
 
-fn effects(routines: &[Routine]) -> Effects {
-    let rows = || {
-        routines
-            .iter()
-            .flat_map(Routine::operations)
-            .filter_map(|it| it.operator.primitive())
-            .map(Primitive::definition)
-    };
-    Effects {
-        writes: rows().fold(Default::default(), |all, row| all | row.writes),
-        has_control: rows().any(|row| row.controls),
-    }
-}
-
 /// Holds `outcome` against each file in the folder of `pass`.
-fn check_files(pass: &str, outcome: impl Fn(Vec<Routine>, &mut Shapes) -> String) {
+fn check_files(pass: &str, outcome: impl Fn(Vec<Routine>, &mut Constants) -> String) {
     let files: Vec<_> =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/passes").join(pass).read_dir().unwrap().collect();
     assert!(!files.is_empty());
     for path in files.into_iter().map(|file| file.unwrap().path()) {
-        let (text, mut shapes) = (std::fs::read_to_string(&path).unwrap(), Shapes::new(Rc::default()));
+        let (text, mut constants) = (std::fs::read_to_string(&path).unwrap(), Constants::default());
         let (before, expected) = text.split_once(DIVIDER).unwrap();
-        let found = outcome(parse(before, &mut shapes), &mut shapes);
+        let found = outcome(parse(before, &mut constants), &mut constants);
         if std::env::var_os("BLESS").is_some() {
             std::fs::write(&path, [before, DIVIDER, &found].concat()).unwrap();
         } else {
@@ -169,27 +150,24 @@ fn check_files(pass: &str, outcome: impl Fn(Vec<Routine>, &mut Shapes) -> String
 }
 
 /// The same for a pass that gives routines, which must keep the invariants and be read back as they are written.
-fn check_pass(pass: &str, change: impl Fn(&mut Vec<Routine>, &mut Shapes)) {
-    check_files(pass, |mut routines, shapes| {
-        change(&mut routines, shapes);
-        verify::program(&routines, shapes).unwrap();
-        let write = |routines: &[Routine], shapes: &Shapes| {
-            (0..routines.len()).map(|it| text::routine(routines, it, shapes)).collect::<String>()
+fn check_pass(pass: &str, change: impl Fn(&mut Vec<Routine>, &mut Constants)) {
+    check_files(pass, |mut routines, constants| {
+        change(&mut routines, constants);
+        verify::program(&routines, constants).unwrap();
+        let write = |routines: &[Routine], constants: &Constants| {
+            (0..routines.len()).map(|it| text::routine(routines, it, constants)).collect::<String>()
         };
-        let written = write(&routines, shapes);
-        assert_eq!(write(&parse(&written, shapes), shapes), written);
+        let written = write(&routines, constants);
+        assert_eq!(write(&parse(&written, constants), constants), written);
         written
     });
 }
 
 #[test]
-fn aligning() {
-    check_pass("align", |routines, _| align::program(routines));
-}
-
-#[test]
 fn simplifying() {
-    check_pass("simplify", |routines, shapes| *routines = simplify::program(routines, effects(routines), shapes));
+    check_pass("simplify", |routines, constants| {
+        *routines = simplify::program(routines, Effects::of_routines(routines), constants)
+    });
 }
 
 #[test]
@@ -198,26 +176,8 @@ fn pruning() {
 }
 
 #[test]
-fn removing_choices() {
-    check_pass("choices", |routines, shapes| assert!(choices::program(routines, shapes)));
-}
-
-#[test]
-fn lowering_packs() {
-    check_pass("packs", |routines, shapes| assert!(packs::program(routines, &[], shapes)));
-}
-
-#[test]
 fn sinking_allocations() {
-    check_pass("sinking", |routines, shapes| assert!(sinking::program(routines, shapes)));
-}
-
-#[test]
-fn lifting_variables_of_the_entry() {
-    check_pass("outer", |routines, shapes| {
-        let mention = shapes.of_value(&Value::Symbol(Symbol::new("outer")));
-        outer::program(routines, &Provided::from_iter([(mention, Atom::Variable(VariableId::new(0)))]));
-    });
+    check_pass("sinking", |routines, constants| assert!(sinking::program(routines, constants)));
 }
 
 #[test]
@@ -227,12 +187,10 @@ fn merging_the_entry() {
 
 #[test]
 fn nesting() {
-    check_files("nest", |routines, shapes| {
-        print::program(&into_program(&routines, &Default::default(), effects(&routines), shapes, false))
-    });
+    check_files("nest", |routines, constants| print::program(&into_program(&routines, constants, false)));
 }
 
 #[test]
 fn verifying() {
-    check_files("verify", |routines, shapes| verify::program(&routines, shapes).unwrap_err());
+    check_files("verify", |routines, constants| verify::program(&routines, constants).unwrap_err());
 }

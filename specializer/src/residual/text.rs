@@ -14,15 +14,15 @@ use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 
 use super::{Atom, BlockId, End, Operation, Operator, Receive, Role, Routine};
-use crate::shapes::Shapes;
+use crate::constants::Constants;
 
 /// The text of one of `routines`.
-pub fn routine(routines: &[Routine], index: usize, shapes: &Shapes) -> String {
+pub fn routine(routines: &[Routine], index: usize, constants: &Constants) -> String {
     let (routine, mut taken) = (&routines[index], Names::default());
     let names = routine.names.iter().map(|name| taken.fresh(name.unwrap_or("t".into()))).collect();
     let mut taken = Names::default();
     let routine_names = routines.iter().map(|routine| taken.fresh(routine.name)).collect();
-    let printer = Printer { routine_names, routine, shapes, names };
+    let printer = Printer { routine_names, routine, constants, names };
     let parameters = Doc::list(Style::Fill, printer.names[..routine.arity].iter().map(|name| Doc::text(name.as_str())));
     let flags = [
         (routine.role == Role::Exported).then(|| "exported".to_owned()),
@@ -40,7 +40,7 @@ pub fn routine(routines: &[Routine], index: usize, shapes: &Shapes) -> String {
 struct Printer<'a> {
     routine_names: Vec<Symbol>,
     routine: &'a Routine,
-    shapes: &'a Shapes,
+    constants: &'a Constants,
     names: Vec<Symbol>,
 }
 
@@ -76,9 +76,9 @@ impl Printer<'_> {
     fn atom(&self, atom: &Atom) -> Doc {
         match atom {
             Atom::Variable(variable) => Doc::text(self.names.get(variable.index()).map_or("?", |name| name.as_str())),
-            Atom::Constant(shape) => match self.shapes.value(*shape) {
-                Some(Value::Unspecified) => Doc::text("(void)"),
-                value => value.map_or(Doc::text("?"), Doc::quoted),
+            Atom::Constant(constant) => match &self.constants[*constant] {
+                Value::Unspecified => Doc::text("(void)"),
+                value => Doc::quoted(value),
             },
         }
     }
@@ -94,10 +94,6 @@ impl Printer<'_> {
             Operator::Global(callee) => format!("global {}", self.routine_names[callee.index()]),
             Operator::Apply { spread } => if spread { "apply" } else { "invoke" }.to_owned(),
             Operator::Copy => "copy".to_owned(),
-            Operator::Leaf => "leaf".to_owned(),
-            Operator::Pack(tag) => format!("pack {tag}"),
-            Operator::HasTag(tag) => format!("tag? {tag}"),
-            Operator::Field(tag, index) => format!("field {tag} {index}"),
         };
         Doc::form(Style::Call, head, operation.operands.iter().map(|atom| self.atom(atom)))
     }

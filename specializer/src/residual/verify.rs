@@ -4,7 +4,7 @@ use anchormix_language::deep;
 
 use super::align::Classes;
 use super::{Atom, BlockId, End, Operation, Operator, Receive, Role, Routine, text};
-use crate::shapes::{Layer, Shapes};
+use crate::constants::Constants;
 
 type Check = Result<(), &'static str>;
 
@@ -13,8 +13,8 @@ fn ensure(holds: bool, fault: &'static str) -> Check {
 }
 
 /// What is wrong with the first routine that breaks an invariant, and its text.
-pub fn program(routines: &[Routine], shapes: &Shapes) -> Result<(), String> {
-    let report = |index: usize, fault| format!("{fault} in\n{}", text::routine(routines, index, shapes));
+pub fn program(routines: &[Routine], constants: &Constants) -> Result<(), String> {
+    let report = |index: usize, fault| format!("{fault} in\n{}", text::routine(routines, index, constants));
     for routine in routines {
         let is_defined = |it: &Operation| it.operator.routine().is_none_or(|callee| callee.index() < routines.len());
         ensure(routine.operations().all(is_defined), "a routine is mentioned that does not exist")?;
@@ -24,7 +24,7 @@ pub fn program(routines: &[Routine], shapes: &Shapes) -> Result<(), String> {
         let mut states = vec![State::Unbound; routine.names.len()];
         states[..routine.arity].fill(State::InScope);
         let is_visited = vec![false; routine.blocks.len()];
-        let mut verifier = Verifier { routines, shapes, classes: &classes, index, states, is_visited };
+        let mut verifier = Verifier { routines, classes: &classes, index, states, is_visited };
         verifier.block(0).map_err(|fault| report(index, fault))?;
     }
     Ok(())
@@ -39,7 +39,6 @@ enum State {
 
 struct Verifier<'a> {
     routines: &'a [Routine],
-    shapes: &'a Shapes,
     classes: &'a Classes,
     index: usize,
     states: Vec<State>,
@@ -85,10 +84,7 @@ impl Verifier<'_> {
             Atom::Variable(it) => {
                 ensure(self.states.get(it.index()) == Some(&State::InScope), "a variable is not in scope")
             }
-            Atom::Constant(shape) => {
-                let is_ghost = matches!(self.shapes.layer(*shape), Layer::Ghost(_));
-                ensure(self.shapes.value(*shape).is_some() || is_ghost, "a constant is not known")
-            }
+            Atom::Constant(_) => Ok(()),
         })
     }
 
@@ -102,9 +98,7 @@ impl Verifier<'_> {
             Operator::Closure(_) => callee.is_some_and(|it| it.arity == count + it.own && it.role != Role::Global),
             Operator::Global(_) => callee.is_some_and(|it| count == 0 && it.role == Role::Global),
             Operator::Apply { spread } => count > usize::from(spread),
-            Operator::Spread(_) | Operator::Copy | Operator::HasTag(_) | Operator::Field(..) => count == 1,
-            Operator::Leaf => count == 2,
-            Operator::Pack(_) => true,
+            Operator::Spread(_) | Operator::Copy => count == 1,
         };
         ensure(fits, "an operation does not fit its operands")
     }

@@ -1,21 +1,41 @@
-//! Limits, for what is finite but too large. One that the user has set ends specialization. Any other grows with the
-//! static inputs, and only makes more wait for run time.
+//! Every limit of the specializer, each with its reason. None bears on what a residual program means.
 
-use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
-use anchormix_language::primitive::{Fault, Meter};
-use anchormix_language::program::FunctionId;
-use indexmap::IndexSet;
+use anchormix_language::value::Value;
 
-use super::Site;
-use super::allowances::Measure;
-use crate::analysis::bounded::Parameter;
-use crate::analysis::calls::Call;
-use crate::analysis::{Analysis, Mode};
+use crate::analysis::Mode;
+use crate::constants::Constants;
 
-/// How much specialization may do.
+/// The different values that a guard allows in one place, around a loop that a run-time test controls. Each is a copy
+/// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton.
+pub const VARIANTS: usize = 64;
+
+/// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
+/// settles, and a stack never settles.
+pub const GROWTHS: u32 = 3;
+
+/// The copies of one piece of code that are made to keep alternatives apart after a run-time test, and the turns of a
+/// loop whose context does not change. A dispatch that is wider than this keeps all its arms apart.
+pub const COPIES: usize = 16;
+
+/// How often a function is unfolded in one context before it becomes a routine. This is more than [`COPIES`], so that
+/// copies which are made on purpose stay unfolded.
+pub const UNFOLDINGS: usize = 40;
+
+/// The parts of one value that are looked at for a context, and the locations that may be in one. It bounds the cost
+/// of a call.
+pub const PARTS: usize = 48;
+
+/// The parameters that a routine may gain for assigned locations, and for the fields of its arguments. More would cost
+/// more at each call than the loads that they save.
+pub const PARAMETERS: usize = 32;
+
+/// The integers that a set keeps apart. They may be addresses in the static program; larger ones are just numbers.
+pub const ADDRESSES: std::ops::Range<i64> = 0..1 << 20;
+
+/// How much specialization may do. Each is a hard limit if it is not the default, and under `--classic`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
-    /// Steps of one attempt.
+    /// Steps of the specializer and of the evaluator.
     pub steps: u64,
     /// Digits, characters or elements that one primitive may put in a value.
     pub value_size: u64,
@@ -29,129 +49,67 @@ impl Default for Limits {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One of the [`Limits`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
     Steps,
     ValueSize,
     OutputSize,
 }
 
-impl Limit {
-    pub fn of(fault: &Fault) -> Limit {
-        if let Fault::Size = fault { Limit::ValueSize } else { Limit::Steps }
-    }
-}
-
-/// A limit that was reached.
-pub struct Overrun {
-    pub limit: Limit,
-    /// The functions to suspect, the likeliest first.
-    pub active: Vec<FunctionId>,
-    /// The primitive that reached it.
-    pub operation: Option<Site>,
-    pub span: Span,
-}
-
-impl Overrun {
-    pub fn of_steps(function: FunctionId) -> Overrun {
-        Overrun { limit: Limit::Steps, active: vec![function], operation: None, span: Span::NONE }
-    }
-}
-
-/// The limits that one attempt works under.
-#[derive(Clone, Copy)]
-pub struct Bounds {
-    pub steps: u64,
-    pub value_size: u64,
-    pub expressions: usize,
-    /// Atoms before the clean-up, and after it.
-    pub emitted: usize,
-    pub output: usize,
-}
-
-impl Bounds {
-    pub fn meter(self) -> Meter {
-        Meter::new(self.steps.min(i64::MAX as u64 / 16) as i64, self.value_size as usize)
-    }
-}
-
 impl Limits {
-    /// Whether to reach `limit` is the end.
-    pub(super) fn is_final(&self, limit: Limit, mode: Mode) -> bool {
-        let default = Limits::default();
-        mode == Mode::Classic
-            || match limit {
-                Limit::Steps => self.steps != default.steps,
-                Limit::ValueSize => self.value_size != default.value_size,
-                Limit::OutputSize => self.output_size != default.output_size,
-            }
+    /// Whether to reach `limit` is an error.
+    pub(super) fn is_hard(&self, limit: Limit, mode: Mode) -> bool {
+        mode == Mode::Classic || self.of(limit) != Limits::default().of(limit)
     }
 
-    pub(super) fn bounds(&self, measure: Measure, mode: Mode) -> Bounds {
-        let is_sized = self.is_final(Limit::OutputSize, mode);
-        let (steps, expressions) = match self.is_final(Limit::Steps, mode) {
-            true => (self.steps, usize::MAX),
-            false => (measure.steps() as u64, if is_sized { usize::MAX } else { measure.expressions() }),
-        };
-        let (emitted, output) = if is_sized {
-            (self.output_size as usize, self.output_size as usize)
-        } else {
-            (measure.emitted(), measure.output())
-        };
-        Bounds { steps, value_size: self.value_size, expressions, emitted, output }
+    pub(super) fn of(&self, limit: Limit) -> u64 {
+        match limit {
+            Limit::Steps => self.steps,
+            Limit::ValueSize => self.value_size,
+            Limit::OutputSize => self.output_size,
+        }
     }
 }
 
-/// The known parameters to blame, the likeliest first: those that grow if a value or the code is too large, and
-/// otherwise those that keep a loop going. The active functions are suspected first, then their callers, then all.
-pub fn culprits(analysis: &Analysis, overrun: &Overrun) -> IndexSet<Parameter> {
-    let (flow, graph) = (&analysis.division.flow, &analysis.division.graph);
-    let mut suspects: IndexSet<_> = overrun.active.iter().copied().collect();
-    for index in 0.. {
-        let Some(&function) = suspects.get_index(index) else { break };
-        suspects.extend(graph.incoming[function.index()].iter().map(|&call| graph.calls[call].caller));
-    }
-    suspects.extend(analysis.program.iter().map(|(id, _)| id));
-    let is_recursive =
-        |call: &&Call| graph.components.of[call.caller.index()] == graph.components.of[call.callee.index()];
-    let calls = || {
-        suspects.iter().flat_map(|it| &graph.incoming[it.index()]).map(|&call| &graph.calls[call]).filter(is_recursive)
-    };
-    let growing =
-        |call: &Call| call.edges.iter().filter(|it| it.grows()).map(|it| (call.callee, it.target)).collect::<Vec<_>>();
-    let shrinking = |call: &Call| {
-        let shrinks = |target: &usize| matches!(call.change.source(*target), Some((_, true)));
-        call.change.targets().filter(shrinks).map(|target| (call.callee, target)).collect::<Vec<_>>()
-    };
-    let changing: Vec<_> = match overrun.span == Span::NONE || overrun.limit != Limit::Steps {
-        true => calls().flat_map(growing).chain(calls().flat_map(shrinking)).collect(),
-        // The evaluator was busy in the first of the suspects.
-        false => calls().flat_map(|call| shrinking(call).into_iter().chain(growing(call))).collect(),
-    };
-    let all = suspects.iter().flat_map(|&id| (0..analysis.program[id].arity).map(move |index| (id, index)));
-    changing
-        .into_iter()
-        .chain(all)
-        .filter(|(function, index)| !flow.is_opaque(flow.parameters(*function)[*index]))
-        .collect()
+/// The limits that grow with what is given.
+#[derive(Clone, Copy)]
+pub struct Allowances {
+    /// The calls that one guard allows in all: a loop is unrolled if it is about as long as the static data.
+    pub calls: usize,
+    /// The numbers that one dispatch tells apart. The static program has no more addresses than parts.
+    pub addresses: usize,
+    /// The steps that may be wasted on runs of one function. A scanner and a parser take some hundreds for a character.
+    pub run_steps: usize,
+    /// The size of what one run may build. A short call is better code than a constant that is far larger than the input.
+    pub built: usize,
+    /// The steps of the whole fixed point. What is left after them gets no contexts.
+    pub steps: usize,
 }
 
-pub fn diagnostic(analysis: &Analysis, limits: &Limits, overrun: &Overrun) -> Diagnostic {
-    let (message, flag) = match overrun.limit {
-        Limit::Steps => (format!("specialization takes over {} steps", limits.steps), "--max-steps"),
-        Limit::ValueSize => {
-            (format!("a static value has over {} digits or elements", limits.value_size), "--max-value-size")
+impl Allowances {
+    /// For a program of so many `expressions`, whose literals and static inputs are `given`.
+    pub fn new(expressions: usize, given: &Constants, inputs: &[Option<Value>]) -> Allowances {
+        let size: usize = given.values().map(size_of).sum();
+        let magnitude = |value: &Value| if let Value::Fixnum(n) = value { n.unsigned_abs() as usize } else { 0 };
+        let largest = inputs.iter().flatten().map(magnitude).filter(|it| *it <= 10_000).max().unwrap_or(0);
+        Allowances {
+            calls: 256 + 10 * size + 10 * largest,
+            addresses: COPIES + size,
+            run_steps: 5_000_000 + 1_000 * size,
+            built: 10_000 + 20 * size + 2 * largest,
+            steps: 3_000_000 + 3_000 * (size + largest) + 200 * expressions,
         }
-        Limit::OutputSize => {
-            (format!("the residual program has over {} atoms", limits.output_size), "--max-output-size")
-        }
-    };
-    let diagnostic = Diagnostic::new(Severity::Limit, message).label(overrun.span, "the limit was reached here");
-    let Some(&(function, index)) = culprits(analysis, overrun).first() else {
-        return diagnostic.help(format!("raise {flag}"));
-    };
-    let (function, parameter) = (&analysis.program[function], analysis.program[function].variables[index]);
-    diagnostic
-        .label(parameter.span, format!("`{}` is specialized to each value of `{}`", function.name, parameter.name))
-        .help(format!("leave it for run time with --dynamic {}.{}, or raise {flag}", function.name, parameter.name))
+    }
+}
+
+/// About how many atoms the text of `value` is worth, apart from the objects in it.
+pub fn size_of(value: &Value) -> usize {
+    match value {
+        Value::String(text) => 1 + text.borrow().len(),
+        Value::Bytevector(bytes) => 1 + bytes.borrow().len(),
+        Value::Bignum(n) => 1 + n.bits() as usize / 24,
+        Value::Pair(_) => 1,
+        _ => 1 + value.parts().len(),
+    }
 }

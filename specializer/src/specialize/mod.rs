@@ -1,67 +1,40 @@
 //! The specializer: from a two-level program and the static inputs to a residual program.
 //!
-//! [`evaluate`] is the two-level evaluator, and [`attempt`] runs it over the memo table. An attempt sees one two-level
-//! program and nothing of the analysis. If a guard runs out, [`driver`] asks the analysis for a division with more that
-//! is dynamic, and starts another. Points are finitely many and the proved division needs no guard, so the attempts end.
+//! The analysis says which values are code. There is one copy of a function for each piece of code, and all else is
+//! joined in one [`lattice`]. [`solve`] computes that to a fixed point, and [`emit`] then makes routines of it.
 
-mod allowances;
-mod ancestry;
-mod assemble;
-mod attempt;
-mod blame;
-mod budget;
-mod builder;
-mod calls;
-mod closures;
-mod dispatch;
-mod driver;
-mod emitter;
-mod evaluate;
-mod fetches;
-mod glance;
-mod guards;
-mod identity;
-mod implications;
+mod code;
+mod emit;
+mod frozen;
+mod graph;
+mod heap;
 mod interpreted;
-mod joins;
-mod jumps;
-mod lifting;
+mod lattice;
 mod limits;
-mod loading;
-mod loops;
-mod memo;
-mod mutation;
-mod observe;
-mod operations;
-mod parts;
-mod patterns;
-mod ports;
-mod positions;
-mod primitives;
-mod rebuild;
-mod recognize;
-mod results;
-mod retreats;
-mod sharing;
-mod skeletons;
-mod stacks;
-mod state;
-mod statics;
-mod tentative;
-mod tracker;
-mod values;
-mod varieties;
+mod overrun;
+mod solve;
+#[cfg(test)]
+mod tests;
+mod text;
 
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anchormix_language::diagnostic::Diagnostic;
-use anchormix_language::program::{ExprId, FunctionId, Program};
+use anchormix_language::diagnostic::{Diagnostic, Span};
+use anchormix_language::print;
+use anchormix_language::program::{FunctionId, Program};
+use anchormix_language::value::Value;
 
-use crate::two_level::{Allowance, Exhaustion, Point, Retreat, TwoLevel};
-use blame::Blame;
-pub use driver::specialize;
+use crate::analysis::Analysis;
+use crate::analysis::cause::Exhaustion;
+use crate::residual::{self, Routine};
+use crate::two_level::TwoLevel;
+use code::Code;
+use frozen::{Frozen, Maker};
+use heap::Heap;
 pub use limits::Limits;
+use limits::{Allowances, Limit};
+use solve::{Overrun, Solver, Task};
 
 /// A residual program, and how it came about.
 pub struct Specialized {
@@ -71,7 +44,7 @@ pub struct Specialized {
     pub origins: Vec<FunctionId>,
     /// The guards that ran out, in order.
     pub exhausted: Vec<Rc<Exhaustion>>,
-    /// Whether all guards were given up, because a guarded attempt reached a limit.
+    /// Whether no call has a context, because the contexts were too many.
     pub dropped_guards: bool,
     /// What the user should know about it.
     pub warnings: Vec<Diagnostic>,
@@ -79,60 +52,109 @@ pub struct Specialized {
     pub clean_up_time: Duration,
 }
 
-/// An expression of the two-level program.
-type Site = (FunctionId, ExprId);
-
-/// Why some work is given up.
-enum Abort {
-    /// A tentative call needs more than a little straight code.
-    NotShort,
-    /// The routine has been superseded.
-    Abandoned,
-    /// The attempt must be made again, with its objects tracked.
-    Track,
-    /// The attempt must be made again, with functions shared from the start.
-    Share,
-    /// The attempt has found that it keeps something in the static store in too cheap a way.
-    Findings,
-    /// Some functions have been given up.
-    Blames,
-    /// A guard has run out.
-    Guard(Box<Blame>),
-    /// A limit was reached.
-    Overrun(Box<limits::Overrun>),
-    /// An invariant is broken.
-    Bug(String, Option<Site>),
+enum Failure {
+    Overrun(Overrun),
+    Bug(String),
 }
 
-type Attempt<T> = Result<T, Abort>;
-
-impl From<Blame> for Abort {
-    fn from(blame: Blame) -> Abort {
-        Abort::Guard(Box::new(blame))
-    }
-}
-
-impl From<limits::Overrun> for Abort {
-    fn from(overrun: limits::Overrun) -> Abort {
-        Abort::Overrun(Box::new(overrun))
+/// Specializes to `inputs`, which has a value for each static parameter of the entry. `progress` is told now and then
+/// how many blocks of residual code there are.
+pub fn specialize(
+    analysis: &Analysis,
+    inputs: &[Option<Value>],
+    limits: &Limits,
+    progress: &dyn Fn(usize),
+) -> Result<Specialized, Diagnostic> {
+    let two_level = TwoLevel::for_specializer(analysis);
+    let attempt = |has_contexts| with_contexts(analysis, &two_level, inputs, limits, progress, has_contexts);
+    let outcome = match attempt(true) {
+        Err(Failure::Overrun(overrun)) if !limits.is_hard(overrun.limit, two_level.mode) => attempt(false),
+        outcome => outcome,
+    };
+    match outcome {
+        Ok(specialized) if print::hides_a_built_in(&specialized.program) => {
+            let entry = &analysis.program[analysis.program.entry];
+            let message =
+                format!("the residual program needs the built-in `{}`, which its entry would hide", entry.name);
+            Err(Diagnostic::input(entry.span, message).help("rename the entry"))
+        }
+        Ok(specialized) => Ok(specialized),
+        Err(Failure::Overrun(overrun)) => Err(overrun::diagnostic(analysis, limits, &overrun)),
+        Err(Failure::Bug(fault)) => Err(Diagnostic::input(Span::NONE, format!("internal error: {fault}"))
+            .help("this is a bug in anchormix; please report it with the program")),
     }
 }
 
-impl Abort {
-    fn bug(fault: impl Into<String>) -> Abort {
-        Abort::Bug(fault.into(), None)
+fn with_contexts(
+    analysis: &Analysis,
+    two_level: &TwoLevel,
+    inputs: &[Option<Value>],
+    limits: &Limits,
+    progress: &dyn Fn(usize),
+    has_contexts: bool,
+) -> Result<Specialized, Failure> {
+    let mut frozen = Frozen::default();
+    let code = Code::new(two_level, &mut frozen);
+    let mut solver = solver(&code, frozen, inputs, limits, progress, has_contexts);
+    let (mut routines, interpreted, start) = loop {
+        solver.solve().map_err(Failure::Overrun)?;
+        let (start, graph) = (Instant::now(), solver.graph());
+        log::trace!("the fixed point:\n{}", text::fixed_point(&graph, &solver.heap));
+        let interpreted = interpreted::find(&graph, &solver, &code);
+        match emit::routines(graph, &mut solver.heap) {
+            Ok(routines) => break (routines, interpreted, start),
+            Err(probes) => probes.into_iter().for_each(|probe| solver.fail_probe(probe)),
+        }
+    };
+    let (exhausted, busiest) = (solver.exhausted(), solver.busiest());
+    let mut constants = std::mem::take(&mut solver.heap.frozen.constants);
+    drop(solver);
+    for routine in &mut routines {
+        routine.span = code.program[routine.origin].span;
+        routine.origin = if code.is_prelude(routine.origin) { code.program.entry } else { routine.origin };
     }
+    let entry = &code.program[code.program.entry];
+    let parameters = entry.parameters().iter().zip(inputs).filter(|it| it.1.is_none());
+    routines[0].names.iter_mut().zip(parameters).for_each(|(name, parameter)| *name = Some(parameter.0.name));
+    routines[0].rest &= inputs.last().is_some_and(Option::is_none);
+    let routines = residual::clean_up(routines, &mut constants).map_err(Failure::Bug)?;
+    if limits.is_hard(Limit::OutputSize, two_level.mode)
+        && routines.iter().map(Routine::size).sum::<usize>() as u64 > limits.output_size
+    {
+        return Err(Failure::Overrun(Overrun { limit: Limit::OutputSize, active: busiest, span: Span::NONE }));
+    }
+    let program = residual::into_program(&routines, &constants, two_level.code.is_script);
+    let origins = routines.iter().map(|routine| routine.origin).collect();
+    let warnings = interpreted.map(|it| it.warning(analysis)).into_iter().collect();
+    Ok(Specialized {
+        program,
+        origins,
+        exhausted,
+        dropped_guards: !has_contexts,
+        warnings,
+        clean_up_time: start.elapsed(),
+    })
+}
 
-    fn unknown_at_static(site: Site) -> Abort {
-        Abort::Bug("a static operation has got an unknown value".into(), Some(site))
+/// A solver that has not started. `frozen` has the literals of `code`.
+fn solver<'a>(
+    code: &'a Code<'a>,
+    mut frozen: Frozen,
+    inputs: &[Option<Value>],
+    limits: &'a Limits,
+    progress: &'a dyn Fn(usize),
+    has_contexts: bool,
+) -> Solver<'a> {
+    let two_level = code.two_level;
+    let makers = Maker::TOP_LEVEL.0 + 1..Maker::TOP_LEVEL.0 + 1 + inputs.len() as u32;
+    let freeze = |(maker, input): (u32, &Option<Value>)| Some(frozen.freeze(input.as_ref()?, Maker(maker)));
+    let constants: Vec<_> = makers.clone().zip(inputs).map(freeze).collect();
+    let mut allowances = Allowances::new(two_level.code.size(), &frozen.constants, inputs);
+    if limits.is_hard(Limit::Steps, two_level.mode) {
+        (allowances.steps, allowances.run_steps) = (limits.steps as usize, limits.steps.min(1 << 60) as usize);
+    } else if !has_contexts || limits.is_hard(Limit::OutputSize, two_level.mode) {
+        allowances.steps = usize::MAX;
     }
-
-    /// The static operation at `site` cannot be done after all.
-    fn postponing(site: Site, reason: Allowance) -> Abort {
-        Blame::plain(vec![Retreat::Operation(site.0, site.1)], site.0, reason).into()
-    }
-
-    fn too_many_skeletons(point: Point, program: &TwoLevel) -> Abort {
-        Blame::plain(vec![Retreat::Values(vec![point])], program.place(point).function, Allowance::Variants).into()
-    }
+    let heap = Heap::new(frozen, makers, two_level.is_entered_once);
+    Solver::new(Task { code, limits, allowances, has_contexts, progress }, heap, constants)
 }

@@ -11,7 +11,7 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
 use super::constants::Shared;
-use super::{Calls, HEADER, MODES, Mark, Operation, STORED, Time, TwoLevel, VERSION};
+use super::{Calls, HEADER, MODES, Mark, STORED, TwoLevel, VERSION};
 
 /// The text of `two_level`. Variants with the same annotations are written once.
 pub fn print(two_level: &TwoLevel) -> String {
@@ -68,10 +68,10 @@ fn representatives(two_level: &TwoLevel) -> Vec<FunctionId> {
         for id in group.iter().copied().map(FunctionId::new) {
             let annotations = two_level.function(id);
             signature.extend([annotations.origin.0, (annotations.calls == Calls::Memoized).into()]);
-            signature.extend(annotations.parameters.iter().map(|point| two_level.place(*point).time as u32));
+            signature.extend(annotations.times.iter().map(|time| *time as u32));
             signature.extend(program[id].expressions().map(|(at, _)| annotations.at(at).mark as u32));
-            let stored = program[id].expressions().filter_map(|(at, _)| stored_times(two_level, annotations.at(at)));
-            signature.extend(stored.flatten().map(|time| time as u32));
+            let stored = program[id].expressions().filter_map(|(at, _)| annotations.at(at).stores.as_ref());
+            signature.extend(stored.flatten().map(|time| *time as u32));
             let outside = mentions(id.index()).filter(|callee| groups.of[callee.index()] != groups.of[id.index()]);
             signature.extend(outside.map(|callee| representatives[callee.index()].0));
         }
@@ -79,12 +79,6 @@ fn representatives(two_level: &TwoLevel) -> Vec<FunctionId> {
         group.iter().zip(first).for_each(|(member, first)| representatives[*member] = FunctionId::new(*first));
     }
     representatives
-}
-
-/// The binding times of the parts of the mutable object that `operation` puts in the static store.
-fn stored_times<'t>(two_level: &'t TwoLevel, operation: &Operation) -> Option<impl Iterator<Item = Time> + use<'t>> {
-    let places: Vec<_> = two_level.site(operation.stores?).fields.iter().map(|field| two_level.place(*field)).collect();
-    Some(places.into_iter().map(|place| place.time))
 }
 
 fn name(name: Symbol) -> Doc {
@@ -102,9 +96,8 @@ struct Printer<'a> {
 impl Printer<'_> {
     fn definition(&self) -> Doc {
         let (function, annotations) = (&self.two_level.code[self.id], self.two_level.function(self.id));
-        let parameters = annotations.parameters.iter().zip(&self.variables);
-        let parameters =
-            parameters.map(|(point, it)| Doc::form(Style::Call, self.two_level.place(*point).time.name(), [name(*it)]));
+        let parameters = annotations.times.iter().zip(&self.variables);
+        let parameters = parameters.map(|(time, it)| Doc::form(Style::Call, time.name(), [name(*it)]));
         let header = Doc::list(Style::Call, [name(self.names[self.id.index()])].into_iter().chain(parameters));
         let mut declared = Vec::new();
         declared.extend((function.kind == Kind::Constant).then(|| Doc::text("constant")));
@@ -117,7 +110,7 @@ impl Printer<'_> {
                     anchors.iter().map(|it| name(self.variables[*it])),
                 ));
             }
-            Calls::Unfolded | Calls::Constant | Calls::Loaded | Calls::Global => {}
+            Calls::Unfolded => {}
         }
         declared.extend((function.captured > 0).then(|| Doc::text(format!("(captured {})", function.captured))));
         declared.extend(function.rest.then(|| Doc::text("rest")));
@@ -193,11 +186,11 @@ impl Printer<'_> {
             }
             Expr::Primitive(primitive, operands) => {
                 let operation = form(primitive.name(), None, operands);
-                let Some(times) = stored_times(self.two_level, annotations.at(id)) else { return operation };
+                let Some(times) = &annotations.at(id).stores else { return operation };
                 Doc::form(
                     Style::Call,
                     STORED,
-                    [Doc::list(Style::Fill, times.map(|it| Doc::text(it.name()))), operation],
+                    [Doc::list(Style::Fill, times.iter().map(|it| Doc::text(it.name()))), operation],
                 )
             }
             Expr::Spread(primitive, list) => form("spread", Some(Doc::text(primitive.name())), &[*list]),

@@ -41,8 +41,11 @@ pub fn main(arguments: &Explain) -> Outcome {
     let names = (!names.is_empty() || !arguments.static_inputs.is_empty()).then_some(&names[..]);
     let mut analysis = annotate::analyze(&source, &subject, names, &arguments.division)?;
     let residual = (!values.is_empty())
-        .then(|| specialize::with_progress(&source, &subject, &mut analysis, &values, &arguments.limits.limits()));
+        .then(|| specialize::with_progress(&source, &subject, &analysis, &values, &arguments.limits.limits()));
     let residual = residual.transpose()?;
+    if let Some(residual) = &residual {
+        analysis.note_exhausted(&residual.exhausted);
+    }
     let guards = residual.as_ref().map(|residual| specialize::guards(&analysis, residual));
 
     if let Some(path) = &arguments.html {

@@ -57,8 +57,8 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     let mut analysis = subject
         .analyze(Some(&names), Mode::new(case.classic, case.proved_only), &case.dynamic)
         .map_err(|error| source.fault(error))?;
-    let residual =
-        specialize(&mut analysis, &inputs, &Limits::default(), &|_| {}).map_err(|error| source.fault(error))?;
+    let residual = specialize(&analysis, &inputs, &Limits::default(), &|_| {}).map_err(|error| source.fault(error))?;
+    analysis.note_exhausted(&residual.exhausted);
     let mut warnings: Vec<_> = residual.warnings.iter().map(|it| it.message.clone()).collect();
     let residual = Source::new("the residual program", print::program(&residual.program));
     let measures: Vec<_> = case.measure.iter().map(|(function, text)| format!("{function}={}", text.0)).collect();

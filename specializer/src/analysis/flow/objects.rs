@@ -75,13 +75,8 @@ pub fn needs_run_time(primitive: Primitive) -> bool {
         || [Store::CELLS, Store::TABLES].contains(&row.reads)
 }
 
-/// Whether `value` has an object of one of these `kinds`.
-pub fn holds_any(value: &Value, kinds: Store) -> bool {
-    !kinds.is_empty() && value.walk().any(|part| Store::of(&part).intersects(kinds))
-}
-
 /// Whether `value` is a part of itself.
-pub fn is_circular(value: &Value) -> bool {
+fn is_circular(value: &Value) -> bool {
     // For each object, whether all its parts have been seen.
     let (mut is_done, mut pending) = (FxHashMap::default(), vec![(value.clone(), false)]);
     while let Some((value, has_its_parts)) = pending.pop() {

@@ -1,17 +1,9 @@
-//! Where the static inputs go. Allowances are in proportion to the inputs that a guarded value has to do with.
+//! Where the static inputs go.
 
 use bitvec::vec::BitVec;
 use indexmap::IndexMap;
 
 use super::{Flow, Point, Use};
-
-/// A set of parameters of the entry. The last bit stands for all further ones.
-pub type Inputs = u64;
-
-/// The set of just the parameter at `index`.
-pub fn input(index: usize) -> Inputs {
-    1 << index.min(Inputs::BITS as usize - 1)
-}
 
 impl Flow {
     /// The points that `starts` lead to, along the edges for which `next` gives a point.
@@ -52,48 +44,5 @@ impl Flow {
             }
         }
         Some(std::iter::successors(Some(goal), |point| sources[point]).collect())
-    }
-
-    /// For each point, the static `inputs` that its value is computed from, or is computed with.
-    pub fn inputs_met(&self, inputs: &[(usize, Point)]) -> Vec<Inputs> {
-        let mut edges = Vec::new();
-        for from in self.points().filter(|point| !self.is_opaque(*point)) {
-            // To be chosen by two tests, or to stand in one structure, is not to meet.
-            let computed = self.states[from.index()].uses.iter().filter(|edge| !matches!(edge, Use::Choose(_)));
-            edges.extend(computed.filter_map(|edge| self.successor(edge)).map(|to| (from, to)));
-        }
-        edges.retain(|(_, to)| !self.is_opaque(*to));
-        let mut met = vec![0; self.states.len()];
-        inputs.iter().for_each(|&(index, point)| met[point.index()] |= input(index));
-        for is_forward in [true, false] {
-            let mut next = vec![Vec::new(); met.len()];
-            for &(from, to) in &edges {
-                if is_forward { next[from.index()].push(to) } else { next[to.index()].push(from) }
-            }
-            let mut pending: Vec<_> = self.points().filter(|point| met[point.index()] != 0).collect();
-            while let Some(point) = pending.pop() {
-                for &other in &next[point.index()] {
-                    if met[point.index()] & !met[other.index()] != 0 {
-                        met[other.index()] |= met[point.index()];
-                        pending.push(other);
-                    }
-                }
-            }
-        }
-        met
-    }
-
-    /// The static `inputs` that some known operation looks at.
-    pub fn inputs_read(&self, inputs: &[(usize, Point)]) -> Inputs {
-        let is_read = |&&(_, start): &&(usize, Point)| {
-            let holders = self.spread([start].into_iter(), |edge| match *edge {
-                Use::Flow(to) | Use::Filter { to, .. } => Some(to),
-                _ => None,
-            });
-            let mut uses =
-                holders.iter_ones().filter(|it| !self.is_opaque(Point::new(*it))).flat_map(|it| &self.states[it].uses);
-            uses.any(|edge| !matches!(edge, Use::Flow(_) | Use::Filter { .. } | Use::Release(_) | Use::Open(..)))
-        };
-        inputs.iter().filter(is_read).fold(0, |all, (index, _)| all | input(*index))
     }
 }

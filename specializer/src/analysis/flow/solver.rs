@@ -150,32 +150,6 @@ impl Flow {
         }
     }
 
-    /// Notes that the closures of `function` may have to exist at run time.
-    pub(crate) fn let_closures_escape(&mut self, function: FunctionId) {
-        let sites = self
-            .sites
-            .iter()
-            .enumerate()
-            .filter(|(_, it)| it.constructor == Constructor::Closure(function) && it.escape.is_none());
-        let sites: Vec<_> = sites.map(|(index, site)| (SiteId::new(index), site.home)).collect();
-        self.marks += sites.len();
-        self.escaping.extend(sites);
-    }
-
-    /// Notes that the first field of what comes from `origin` is changed, so that it is no tag.
-    pub(crate) fn untag(&mut self, origin: Origin) {
-        for site in self.sites_by_origin.get(&origin).cloned().unwrap_or_default() {
-            if self.sites[site.index()].tag.take().is_none() {
-                continue;
-            }
-            self.marks += 1;
-            for state in self.states.iter().filter(|state| state.sites.contains(&site)) {
-                let filtered = |edge: &Use| if let Use::Filter { to, .. } = edge { Some((*to, site)) } else { None };
-                self.arrivals.extend(state.uses.iter().filter_map(filtered));
-            }
-        }
-    }
-
     pub(crate) fn solve(&mut self) {
         loop {
             if let Some(point) = self.newly_dynamic.pop_front() {

@@ -15,7 +15,7 @@ use super::objects::{Objects, Place};
 use super::rules::Rules;
 use super::steering::KNOWN;
 use super::{Application, Constructor, Flow, Origin, Point, Selector, SiteId, Use};
-use crate::analysis::cause::{Cause, Loss};
+use crate::analysis::cause::Cause;
 
 /// A write that may reach objects from more places than this says little about any of them.
 const FEW_TARGETS: usize = 4;
@@ -76,7 +76,7 @@ impl State {
 }
 
 /// The index of the part that `expr` writes, if the text tells.
-pub(super) fn written_index(function: &Function, expr: &Expr) -> Option<u32> {
+pub fn written_index(function: &Function, expr: &Expr) -> Option<u32> {
     match (expr.primitive()?, expr.parts()) {
         (Primitive::SetCar, _) => Some(0),
         (Primitive::SetCdr, _) => Some(1),
@@ -245,9 +245,9 @@ impl Flow {
         self.state.as_ref().map(|state| (state.raised, state.whole))
     }
 
-    /// Why the static store has lost what is at `point`, and where.
-    pub fn loss(&self, point: Point) -> Option<(Loss, Point)> {
-        if let Cause::Lost(loss, place) = self.cause(point)? { Some((*loss, *place)) } else { None }
+    /// The write to which the static store has lost what is at `point`.
+    pub fn loss(&self, point: Point) -> Option<Point> {
+        if let Cause::Lost(place) = self.cause(point)? { Some(*place) } else { None }
     }
 
     /// The site of what the primitive at `at` makes, if that is a mutable object in the static store.
@@ -308,7 +308,7 @@ impl Flow {
         }
         let marks = self.marks;
         for (origin, writer) in lost.into_iter().filter(|it| !matches!(it.0, Origin::Input(_))) {
-            self.leave_objects(program, origin, Cause::Lost(Loss::BlindWrite, writer));
+            self.leave_objects(program, origin, Cause::Lost(writer));
         }
         for &constant in &objects.globals {
             let result = self.result(constant);

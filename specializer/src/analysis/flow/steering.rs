@@ -166,10 +166,10 @@ fn uses(flow: &Flow, known: &[u8]) -> Vec<u8> {
 }
 
 impl Flow {
-    /// The points that can hold the run-time data of the program, as opposed to what was known until it was cut.
+    /// The points that can hold the run-time data of the program.
     /// An atom at such a point is probably data too, and not worth a residual function of its own.
     pub fn data_points(&self) -> BitVec {
-        let is_root = |point: &Point| !matches!(self.cause(*point), None | Some(Cause::From(_) | Cause::Cut(_)));
+        let is_root = |point: &Point| !matches!(self.cause(*point), None | Some(Cause::From(_)));
         let mut is_data = self.spread(self.points().filter(is_root), |edge| match *edge {
             Use::Choose(_) | Use::Field(_) => None,
             _ => self.successor(edge),

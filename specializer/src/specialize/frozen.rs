@@ -1,0 +1,167 @@
+//! Frozen data: the literals, the static inputs, and what has been built from them before the program runs.
+//!
+//! Each object is numbered before its parts, so its parts are a range of numbers. That tells at once whether a call
+//! goes down into the code that is being run, or jumps to other code.
+
+use anchormix_language::index_type;
+use anchormix_language::value::Value;
+use smallvec::SmallVec;
+
+use super::lattice::Item;
+use crate::constants::{Constant, Constants, is_object};
+
+index_type! {
+    /// Where frozen objects come from: the literals, the top level, a static input, or a run. Older ones come first.
+    Maker
+}
+
+impl Maker {
+    pub const LITERALS: Maker = Maker(0);
+    pub const TOP_LEVEL: Maker = Maker(1);
+}
+
+#[derive(Clone, Default)]
+struct Entry {
+    maker: Maker,
+    /// The last number among its parts.
+    last: u32,
+    holders: SmallVec<[Constant; 2]>,
+    /// Whether run-time code changes it or a part of it.
+    is_tainted: bool,
+}
+
+/// The constants, and what is known about the objects among them.
+#[derive(Default)]
+pub struct Frozen {
+    pub constants: Constants,
+    entries: Vec<Option<Entry>>,
+    /// How many objects are tainted.
+    pub taints: usize,
+}
+
+impl Frozen {
+    /// The number of `value`. Those of its objects that have none yet come from `maker`.
+    pub fn freeze(&mut self, value: &Value, maker: Maker) -> Constant {
+        self.freeze_part(value, None, maker);
+        self.constants.intern(value)
+    }
+
+    /// Freezes the new parts of an object that a run has written.
+    pub fn refreeze(&mut self, object: Constant, maker: Maker) {
+        self.constants[object].clone().parts().for_each(|part| self.freeze_part(&part, Some(object), maker));
+    }
+
+    fn freeze_part(&mut self, value: &Value, holder: Option<Constant>, maker: Maker) {
+        enum Task {
+            Enter(Value, Option<Constant>),
+            Leave(Constant),
+        }
+        let mut pending = vec![Task::Enter(value.clone(), holder)];
+        while let Some(task) = pending.pop() {
+            match task {
+                Task::Enter(value, _) if !is_object(&value) => {}
+                Task::Enter(value, holder) => {
+                    let object = self.constants.intern(&value);
+                    self.entries.resize(self.constants.count(), None);
+                    let entry = self.entries[object.index()].get_or_insert_with(|| {
+                        pending.push(Task::Leave(object));
+                        pending.extend(value.parts().rev().map(|part| Task::Enter(part, Some(object))));
+                        Entry { maker, ..Entry::default() }
+                    });
+                    entry.holders.extend(holder);
+                }
+                Task::Leave(object) => {
+                    let last = self.constants.count() as u32 - 1;
+                    self.entries[object.index()].iter_mut().for_each(|entry| entry.last = last);
+                }
+            }
+        }
+    }
+
+    fn entry(&self, constant: Constant) -> Option<&Entry> {
+        self.entries.get(constant.index())?.as_ref()
+    }
+
+    /// The number of an atom, or of an object that is frozen already.
+    pub fn intern(&mut self, value: &Value) -> Constant {
+        self.constants.intern(value)
+    }
+
+    pub fn item(&self, constant: Constant) -> Item {
+        Item::of_constant(constant, &self.constants[constant])
+    }
+
+    /// Where `constant` comes from, if it is an object.
+    pub fn maker(&self, constant: Constant) -> Option<Maker> {
+        Some(self.entry(constant)?.maker)
+    }
+
+    /// Whether it is an object with parts, and so may be a piece of a program.
+    pub fn is_code(&self, constant: Constant) -> bool {
+        self.entry(constant).is_some() && !matches!(self[constant], Value::String(_) | Value::Bytevector(_))
+    }
+
+    /// Whether `part` is `whole`, or was first reached through it.
+    pub fn contains(&self, whole: Constant, part: Constant) -> bool {
+        self.entry(whole).is_some_and(|entry| (whole.0..=entry.last).contains(&part.0))
+    }
+
+    /// Whether to go from `from` to `to` is to go down. An older object may be a part of any newer one.
+    pub fn descends(&self, from: Constant, to: Constant) -> bool {
+        from != to && (self.contains(from, to) || self.maker(to) < self.maker(from))
+    }
+
+    pub fn is_tainted(&self, constant: Constant) -> bool {
+        self.entry(constant).is_some_and(|entry| entry.is_tainted)
+    }
+
+    /// Notes that run-time code changes `object`, so that nothing that holds it is wholly known.
+    pub fn taint(&mut self, object: Constant) {
+        let mut pending = vec![object];
+        while let Some(next) = pending.pop() {
+            if let Some(Some(entry)) = self.entries.get_mut(next.index())
+                && !std::mem::replace(&mut entry.is_tainted, true)
+            {
+                self.taints += 1;
+                pending.extend(&entry.holders);
+            }
+        }
+    }
+}
+
+impl std::ops::Index<Constant> for Frozen {
+    type Output = Value;
+
+    fn index(&self, constant: Constant) -> &Value {
+        &self.constants[constant]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use anchormix_language::reader::read_datum;
+
+    use super::*;
+
+    /// `((a) (b))`, and its two elements.
+    fn two_lists() -> (Frozen, [Constant; 3]) {
+        let (mut frozen, whole) = (Frozen::default(), read_datum("((a) (b))").unwrap().datum());
+        let elements = whole.elements().unwrap();
+        let numbers = [&whole, &elements[0], &elements[1]].map(|it| frozen.freeze(it, Maker::LITERALS));
+        (frozen, numbers)
+    }
+
+    #[test]
+    fn a_part_is_below_its_whole_and_not_below_its_neighbor() {
+        let (frozen, [whole, first, second]) = two_lists();
+        assert!(frozen.descends(whole, first) && frozen.descends(whole, second));
+        assert!(!frozen.descends(first, second) && !frozen.descends(first, whole) && !frozen.descends(whole, whole));
+    }
+
+    #[test]
+    fn a_change_taints_the_holders_only() {
+        let (mut frozen, objects) = two_lists();
+        frozen.taint(objects[2]);
+        assert_eq!(objects.map(|it| frozen.is_tainted(it)), [true, false, true]);
+    }
+}

@@ -1,0 +1,627 @@
+//! What holds for the whole run: the abstract value of each variable, and of each field of each site.
+//!
+//! Both are *nodes*. A node that grows passes its value on along its flows, and wakes the blocks that have read it.
+//! An object is *exposed* when code other than the specializer's own loads and stores may see it.
+
+use anchormix_language::index_type;
+use anchormix_language::primitive::{Store, Type};
+use anchormix_language::program::{FunctionId, VariableId};
+use anchormix_language::value::Value;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::frozen::{Frozen, Maker};
+use super::lattice::{Item, Set, Site};
+use crate::constants::Constant;
+use crate::two_level::Role;
+
+index_type! {
+    /// A basic block of the residual program.
+    BlockId
+}
+
+/// A variable of the residual program, a field, or a condition that blocks wait for.
+pub type Node = VariableId;
+
+/// A field of an object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Key {
+    Index(u32),
+    /// What a table has for this key.
+    Entry(Constant),
+    /// Which function a closure is of.
+    Code,
+    /// What a vector has where nothing else is said.
+    Fill,
+    /// What is written at places that are not known.
+    Unkeyed,
+    /// The keys that a table is given at such places.
+    Keys,
+    /// The join of all the others but the code and the keys.
+    All,
+}
+
+/// Who may see an object, as a set of bits.
+pub mod exposure {
+    /// A primitive reads it, so it must look as it does in the source.
+    pub const READ: u8 = 1;
+    /// The caller gets it, when the entry returns or fails.
+    pub const RETURNED: u8 = 2 | READ;
+    /// It may be among the unknown values.
+    pub const ESCAPED: u8 = 4 | RETURNED;
+    /// It can be reached from the top level, so the next call of the entry sees it.
+    pub const LASTING: u8 = 8;
+}
+use exposure::*;
+
+#[derive(Default)]
+struct NodeState {
+    set: Set,
+    exposure: u8,
+    flows: SmallVec<[Node; 2]>,
+    readers: SmallVec<[BlockId; 2]>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Field {
+    pub node: Node,
+    /// Whether it may be written after its object has been published.
+    pub is_mutable: bool,
+    /// Whether a table may have no such entry.
+    pub may_be_absent: bool,
+    pub role: Role,
+}
+
+/// A site, or a constant whose fields run-time code has needed.
+#[derive(Default)]
+pub struct Object {
+    /// Wakes its readers when anything here but the value of a field changes.
+    news: Node,
+    pub fields: IndexMap<Key, Field, FxBuildHasher>,
+    pub length: Option<u32>,
+    /// The function of a closure. A continuation has none.
+    pub function: Option<FunctionId>,
+    /// Whether a table compares its keys by `equal?`.
+    pub is_structural: bool,
+    /// Whether a pair's `cdr` is the next pair of a list that is written out.
+    pub has_more_fields: bool,
+    /// Whether the analysis expects it to be written.
+    pub is_written: bool,
+    /// The variable that its allocation binds.
+    pub variable: Node,
+    /// Whether a run may have more than one object of it.
+    is_many: bool,
+    is_top_level: bool,
+    is_published: bool,
+    /// Whether any of its fields may be written, or removed.
+    is_open: bool,
+    is_clobbered: bool,
+    exposure: u8,
+}
+
+impl Object {
+    pub fn with(change: impl FnOnce(&mut Object)) -> Object {
+        let mut object = Object::default();
+        change(&mut object);
+        object
+    }
+}
+
+/// What a load may give.
+#[derive(Default)]
+pub struct Contents {
+    pub set: Set,
+    pub is_mutable: bool,
+    pub may_be_absent: bool,
+}
+
+/// Something that the solver has to act on.
+pub enum Event {
+    /// What this maker builds must be built at run time.
+    Thaw(Maker),
+    /// Unknown code may call this constant.
+    Export(Constant),
+}
+
+/// The nodes and the objects.
+#[derive(Default)]
+pub struct Heap {
+    pub frozen: Frozen,
+    /// The block that is being run. It is woken when what it reads changes.
+    pub reader: BlockId,
+    pub woken: Vec<BlockId>,
+    pub events: Vec<Event>,
+    /// The locations in constants that run-time code writes.
+    pub changed: Vec<(Item, Key)>,
+    /// The makers whose objects are made only once in the life of the program.
+    pub permanent: FxHashSet<Maker>,
+    /// The makers that may be run several times in one call of the entry.
+    pub repeated: FxHashSet<Maker>,
+    /// The makers that stand for static inputs.
+    pub inputs: std::ops::Range<u32>,
+    /// Whether the entry is called once, by code that only prints its result.
+    pub is_entered_once: bool,
+    nodes: Vec<NodeState>,
+    flows: FxHashSet<(Node, Node)>,
+    sites: Vec<Object>,
+    constants: FxHashMap<Constant, Object>,
+    constant_exposures: FxHashMap<Constant, u8>,
+    /// The objects that unknown code may get.
+    outside: Vec<Item>,
+    /// The kinds of object that are written through unknown references.
+    blind_writes: Store,
+    /// Whether the caller's code may run before the program's has ended.
+    has_callbacks: bool,
+    grown: Vec<Node>,
+    newly_exposed: Vec<(Item, u8)>,
+    is_settling: bool,
+}
+
+/// The node whose readers depend on a constant's being unchanged.
+const CONSTANTS: Node = VariableId(0);
+
+/// The exposure of the parts of `item`, which has `level`. What a closure holds is seen only by its own code.
+fn of_parts(item: Item, level: u8) -> u8 {
+    if item.kind == Type::Procedure { level & LASTING } else { level }
+}
+
+pub fn store_of(kind: Type) -> Store {
+    match kind {
+        Type::Pair => Store::PAIRS,
+        Type::Vector => Store::VECTORS,
+        Type::String => Store::STRINGS,
+        Type::Bytevector => Store::BYTEVECTORS,
+        Type::Cell => Store::CELLS,
+        Type::Table => Store::TABLES,
+        _ => Store::NONE,
+    }
+}
+
+impl Heap {
+    /// `inputs` are the makers of the static inputs.
+    pub fn new(frozen: Frozen, inputs: std::ops::Range<u32>, is_entered_once: bool) -> Heap {
+        let given = inputs.clone().filter(|_| is_entered_once).map(Maker);
+        let permanent = [Maker::LITERALS, Maker::TOP_LEVEL].into_iter().chain(given).collect();
+        Heap { frozen, inputs, is_entered_once, permanent, nodes: vec![NodeState::default()], ..Heap::default() }
+    }
+
+    /// Whether one call of the entry may leave something in the top level for the next.
+    pub fn has_lasting_state(&self) -> bool {
+        let is_top_level = |item: Item| item.constant().and_then(|it| self.frozen.maker(it)) == Some(Maker::TOP_LEVEL);
+        !self.is_entered_once && self.changed.iter().any(|location| is_top_level(location.0))
+    }
+
+    pub fn node(&mut self) -> Node {
+        self.nodes.push(NodeState::default());
+        Node::new(self.nodes.len() - 1)
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The value of `node`, with no promise to tell of a change.
+    pub fn set(&self, node: Node) -> &Set {
+        &self.nodes[node.index()].set
+    }
+
+    pub fn read(&mut self, node: Node) -> &Set {
+        let state = &mut self.nodes[node.index()];
+        if state.readers.last() != Some(&self.reader) {
+            state.readers.push(self.reader);
+        }
+        &state.set
+    }
+
+    pub fn wake(&mut self, node: Node) {
+        self.woken.extend(self.nodes[node.index()].readers.drain(..));
+    }
+
+    pub fn add(&mut self, node: Node, set: &Set) {
+        if !self.set(node).includes(set) {
+            self.assign(node, self.set(node).join(set));
+        }
+    }
+
+    /// Replaces the value of a variable whose one definition has changed.
+    pub fn assign(&mut self, node: Node, set: Set) {
+        if std::mem::replace(&mut self.nodes[node.index()].set, set) != *self.set(node) {
+            self.grown.push(node);
+            self.settle();
+        }
+    }
+
+    /// Has `to` include `from`, now and later.
+    pub fn flow(&mut self, from: Node, to: Node) {
+        if from != to && self.flows.insert((from, to)) {
+            self.nodes[from.index()].flows.push(to);
+            self.add(to, &self.set(from).clone());
+        }
+    }
+
+    fn settle(&mut self) {
+        if std::mem::replace(&mut self.is_settling, true) {
+            return;
+        }
+        loop {
+            if let Some(node) = self.grown.pop() {
+                self.wake(node);
+                let NodeState { set, exposure, flows, .. } = &self.nodes[node.index()];
+                let (set, exposure, flows) = (set.clone(), *exposure, flows.clone());
+                flows.into_iter().for_each(|to| self.add(to, &set));
+                self.expose(&set, exposure);
+            } else if let Some((item, level)) = self.newly_exposed.pop() {
+                self.expose_item(item, level);
+            } else {
+                self.is_settling = false;
+                return;
+            }
+        }
+    }
+
+    pub fn site(&mut self, kind: Type, object: Object, variable: Node, is_top_level: bool) -> Item {
+        let news = self.node();
+        self.sites.push(Object { news, variable, is_top_level, ..object });
+        Item::of_site(Site::new(self.sites.len() - 1), kind)
+    }
+
+    /// What is known of `item` besides its value, if anything is.
+    pub fn object(&self, item: Item) -> Option<&Object> {
+        item.site().map(|site| &self.sites[site.index()]).or_else(|| self.constants.get(&item.constant()?))
+    }
+
+    fn object_mut(&mut self, item: Item) -> &mut Object {
+        let Some(constant) = item.constant() else {
+            return &mut self.sites[item.site().expect("an item is a constant or a site").index()];
+        };
+        if !self.constants.contains_key(&constant) {
+            let object = Object { news: self.node(), is_published: true, ..Object::default() };
+            self.constants.insert(constant, object);
+        }
+        self.constants.get_mut(&constant).expect("it has just been added")
+    }
+
+    /// The same as [`Heap::object`] for a site, and the reader is told when it changes.
+    fn watch(&mut self, item: Item) -> Option<&Object> {
+        let news = if item.site().is_some() { self.object(item)?.news } else { CONSTANTS };
+        self.read(news);
+        self.object(item)
+    }
+
+    fn announce(&mut self, item: Item) {
+        let news = if item.site().is_some() { self.object_mut(item).news } else { CONSTANTS };
+        self.wake(news);
+    }
+
+    /// Whether run-time code may change something in `constant`.
+    pub fn is_tainted(&mut self, constant: Constant) -> bool {
+        self.read(CONSTANTS);
+        self.frozen.is_tainted(constant)
+    }
+
+    /// Whether `constant` has been built by a run.
+    pub fn is_computed(&self, constant: Constant) -> bool {
+        self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.inputs.end)
+    }
+
+    /// Whether `item` is an object of a static input, or has been built beforehand from one.
+    pub fn is_syntax(&self, item: Item) -> bool {
+        let maker = item.constant().and_then(|constant| self.frozen.maker(constant));
+        maker.is_some_and(|maker| maker.0 >= self.inputs.start)
+    }
+
+    /// Whether `constant` stands for just one object in each call of the entry.
+    pub fn is_made_once(&self, constant: Constant) -> bool {
+        !self.frozen.maker(constant).is_some_and(|maker| self.repeated.contains(&maker))
+    }
+
+    pub fn is_structural(&self, item: Item) -> bool {
+        match item.constant().map(|constant| &self.frozen[constant]) {
+            Some(value) => matches!(value, Value::Table(table) if table.is_structural()),
+            None => self.object(item).is_some_and(|object| object.is_structural),
+        }
+    }
+
+    /// Whether `item` is one object in each run.
+    pub fn is_single(&mut self, item: Item) -> bool {
+        match item.constant() {
+            Some(constant) => self.is_made_once(constant),
+            None => self.watch(item).is_some_and(|object| !object.is_many),
+        }
+    }
+
+    pub fn mark_many(&mut self, site: Item) {
+        if !std::mem::replace(&mut self.object_mut(site).is_many, true) {
+            self.announce(site);
+        }
+    }
+
+    pub fn is_clobbered(&mut self, item: Item) -> bool {
+        self.watch(item).is_some_and(|object| object.is_clobbered)
+    }
+
+    pub fn is_open(&mut self, item: Item) -> bool {
+        self.watch(item).is_some_and(|object| object.is_open)
+    }
+
+    /// Whether a procedure must be one that the host can call.
+    pub fn is_real(&mut self, item: Item) -> bool {
+        self.watch(item);
+        self.is_given_away(self.exposure(item))
+    }
+
+    pub fn is_given_away(&self, level: u8) -> bool {
+        level & ESCAPED == ESCAPED || level & RETURNED == RETURNED && !self.is_entered_once
+    }
+
+    pub fn exposure(&self, item: Item) -> u8 {
+        match item.constant() {
+            Some(constant) => self.constant_exposures.get(&constant).copied().unwrap_or(0),
+            None => self.object(item).map_or(0, |object| object.exposure),
+        }
+    }
+
+    pub fn length(&self, item: Item) -> Option<u32> {
+        match item.constant() {
+            Some(constant) => Some(self.frozen[constant].parts().len() as u32),
+            None => self.object(item)?.length,
+        }
+    }
+
+    pub fn function(&self, item: Item) -> Option<FunctionId> {
+        match item.constant().map(|constant| &self.frozen[constant]) {
+            Some(Value::Closure(closure)) => Some(closure.0),
+            Some(_) => None,
+            None => self.object(item)?.function,
+        }
+    }
+
+    /// The constant that stands for `function` in the field [`Key::Code`].
+    pub fn code_of(&mut self, function: FunctionId) -> Constant {
+        self.frozen.intern(&Value::symbol(&format!("%lambda-{}", function.0)))
+    }
+
+    /// What `constant` has at `key` when the program starts.
+    pub fn first_value(&mut self, constant: Constant, key: Key) -> Option<Constant> {
+        let part = match (&self.frozen[constant], key) {
+            (Value::Table(table), Key::Entry(key)) => table.get(&self.frozen[key]),
+            (Value::Closure(closure), Key::Code) => return Some(self.code_of(closure.0)),
+            (Value::Table(_), _) => None,
+            (whole, Key::Index(index)) => whole.part(index as usize),
+            _ => None,
+        };
+        Some(self.frozen.intern(&part?))
+    }
+
+    fn first_values(&mut self, constant: Constant, key: Key) -> Set {
+        let whole = self.frozen[constant].clone();
+        let parts: Vec<_> = match (key, matches!(whole, Value::Table(_))) {
+            (Key::All, false) => whole.parts().collect(),
+            (Key::All, true) => whole.parts().skip(1).step_by(2).collect(),
+            (Key::Keys, true) => whole.parts().step_by(2).collect(),
+            _ => return self.first_value(constant, key).map(|it| self.frozen.item(it)).into_iter().collect(),
+        };
+        parts.iter().map(|part| Item::of_constant(self.frozen.intern(part), part)).collect()
+    }
+
+    /// The field `key` of `item`. It is added if there is none yet.
+    pub fn field(&mut self, item: Item, key: Key) -> Field {
+        if let Some(field) = self.object_mut(item).fields.get(&key) {
+            return *field;
+        }
+        let (node, exposure) = (self.node(), self.exposure(item));
+        let first = item.constant().map(|constant| self.first_values(constant, key)).unwrap_or_default();
+        let object = self.object_mut(item);
+        let may_be_absent = matches!(key, Key::Entry(_)) && (object.is_published && first.is_empty() || object.is_open);
+        let field = Field { node, is_mutable: object.is_open, may_be_absent, role: Role::Steering };
+        object.fields.insert(key, field);
+        let (is_published, is_clobbered) = (object.is_published, object.is_clobbered);
+        let node_of = |key: Key| object.fields.get(&key).map(|it| it.node);
+        let (fill, unkeyed, all) = (node_of(Key::Fill), node_of(Key::Unkeyed), node_of(Key::All));
+        let others = |keep: fn(&Key) -> bool| object.fields.iter().filter(move |it| keep(it.0)).map(|it| it.1.node);
+        let flows: Vec<_> = match key {
+            Key::Index(_) | Key::Entry(_) => {
+                let sources = fill.filter(|_| is_published).into_iter().chain(unkeyed);
+                sources.map(|source| (source, node)).chain(all.map(|all| (node, all))).collect()
+            }
+            Key::Unkeyed => {
+                others(|it| matches!(it, Key::Index(_) | Key::Entry(_) | Key::All)).map(|to| (node, to)).collect()
+            }
+            Key::Fill => all.map(|all| (node, all)).into_iter().collect(),
+            Key::All => others(|it| !matches!(it, Key::Code | Key::Keys)).map(|from| (from, node)).collect(),
+            Key::Code | Key::Keys => Vec::new(),
+        };
+        self.nodes[node.index()].exposure = of_parts(item, exposure);
+        self.add(node, &first);
+        flows.into_iter().for_each(|(from, to)| self.flow(from, to));
+        if is_clobbered && key != Key::Code {
+            self.add(node, &Set::any());
+        }
+        if let Key::Entry(name) = key {
+            let keys = self.field(item, Key::Keys).node;
+            self.add(keys, &Set::of(self.frozen.item(name)));
+        }
+        field
+    }
+
+    fn field_mut(&mut self, item: Item, key: Key) -> &mut Field {
+        self.field(item, key);
+        &mut self.object_mut(item).fields[&key]
+    }
+
+    pub fn set_role(&mut self, item: Item, key: Key, role: Role) {
+        self.field_mut(item, key).role = role;
+    }
+
+    pub fn role(&self, item: Item, key: Key) -> Role {
+        self.object(item).and_then(|object| object.fields.get(&key)).map_or(Role::Steering, |field| field.role)
+    }
+
+    /// Whether the field may be written through another reference than the one that made its object.
+    pub fn is_mutable(&mut self, item: Item, key: Key) -> bool {
+        self.watch(item);
+        self.is_known_mutable(item, key)
+    }
+
+    pub fn is_known_mutable(&self, item: Item, key: Key) -> bool {
+        let Some(object) = self.object(item) else { return false };
+        object.is_open && key != Key::Code || object.fields.get(&key).is_some_and(|it| it.is_mutable)
+    }
+
+    /// What the field `key` of `item` may hold.
+    pub fn contents(&mut self, item: Item, key: Key) -> Contents {
+        if let Some(constant) = item.constant().filter(|it| key != Key::All && !self.is_tainted(*it)) {
+            let set = self.first_values(constant, key);
+            return Contents { may_be_absent: set.is_empty(), set, is_mutable: false };
+        }
+        let Field { node, is_mutable, may_be_absent, .. } = self.field(item, key);
+        Contents { set: self.read(node).clone(), is_mutable: is_mutable && key != Key::Code, may_be_absent }
+    }
+
+    /// Notes that an object of `site` has just the `present` fields when others come to see it.
+    pub fn publish(&mut self, site: Item, present: impl Fn(Key) -> bool) {
+        let object = self.object_mut(site);
+        object.is_published = true;
+        let fill = object.fields.get(&Key::Fill).map(|field| field.node);
+        let is_missing = |key: &Key| matches!(key, Key::Index(_) | Key::Entry(_)) && !present(*key);
+        let missing: Vec<_> = object.fields.iter().filter(|it| is_missing(it.0)).map(|it| (*it.0, *it.1)).collect();
+        for (key, field) in missing {
+            if let Some(fill) = fill {
+                self.flow(fill, field.node);
+            } else if site.kind == Type::Table && !field.may_be_absent {
+                self.field_mut(site, key).may_be_absent = true;
+                self.wake(field.node);
+            }
+        }
+    }
+
+    /// Notes a write to a published object, and gives the node for what is written.
+    pub fn write(&mut self, item: Item, key: Key) -> Node {
+        let field = self.field(item, key);
+        if key == Key::Unkeyed {
+            self.open(item);
+        } else if !field.is_mutable {
+            self.field_mut(item, key).is_mutable = true;
+            self.changed.extend(item.constant().map(|_| (item, key)));
+            self.wake(field.node);
+            self.note_change(item);
+        }
+        field.node
+    }
+
+    /// Notes that any field of `item` may change.
+    pub fn open(&mut self, item: Item) {
+        let object = self.object_mut(item);
+        if !std::mem::replace(&mut object.is_open, true) {
+            for (key, field) in &mut object.fields {
+                (field.is_mutable, field.may_be_absent) = (true, matches!(key, Key::Entry(_)));
+            }
+            let nodes: Vec<_> = object.fields.values().map(|field| field.node).collect();
+            nodes.into_iter().for_each(|node| self.wake(node));
+            self.note_change(item);
+        }
+    }
+
+    fn note_change(&mut self, item: Item) {
+        self.announce(item);
+        let Some(constant) = item.constant() else { return };
+        self.frozen.taint(constant);
+        match self.frozen.maker(constant) {
+            Some(maker) if !self.permanent.contains(&maker) => self.events.push(Event::Thaw(maker)),
+            _ => self.expose(&Set::of(item), LASTING),
+        }
+    }
+
+    /// Has all that `node` ever holds be exposed at `level`.
+    pub fn expose_node(&mut self, node: Node, level: u8) {
+        let state = &mut self.nodes[node.index()];
+        if state.exposure | level != state.exposure {
+            state.exposure |= level;
+            self.expose(&self.set(node).clone(), level);
+        }
+    }
+
+    pub fn expose(&mut self, set: &Set, level: u8) {
+        if level != 0 {
+            let before = self.newly_exposed.len();
+            for item in set.objects() {
+                let earlier = self.exposure(item);
+                self.newly_exposed.extend((earlier | level != earlier).then_some((item, level)));
+            }
+            if self.newly_exposed.len() > before {
+                self.settle();
+            }
+        }
+    }
+
+    fn expose_item(&mut self, item: Item, level: u8) {
+        let (earlier, now) = (self.exposure(item), self.exposure(item) | level);
+        if now == earlier {
+            return;
+        }
+        let inner = of_parts(item, now);
+        let nodes: Vec<_> = self.object(item).iter().flat_map(|it| it.fields.values()).map(|it| it.node).collect();
+        nodes.into_iter().for_each(|node| self.expose_node(node, inner));
+        let is_given_away = self.is_given_away(now) && !self.is_given_away(earlier);
+        if let Some(constant) = item.constant() {
+            self.constant_exposures.insert(constant, now);
+            for part in self.frozen[constant].clone().parts().filter(|part| part.is_compound() && inner != 0) {
+                self.newly_exposed.push((Item::of_constant(self.frozen.intern(&part), &part), inner));
+            }
+            let is_computed = |it: &Maker| !self.permanent.contains(it) && !self.inputs.contains(&it.0);
+            match self.frozen.maker(constant).filter(is_computed) {
+                _ if !is_given_away => {}
+                Some(maker) => self.events.push(Event::Thaw(maker)),
+                None if item.kind == Type::Procedure => self.events.push(Event::Export(constant)),
+                None => {}
+            }
+        } else {
+            let object = self.object_mut(item);
+            object.exposure = now;
+            if now & LASTING != 0 && !object.is_top_level && !self.is_entered_once {
+                self.mark_many(item);
+            }
+        }
+        if is_given_away {
+            self.outside.push(item);
+            if item.kind == Type::Procedure {
+                self.announce(item);
+                self.note_callback();
+            }
+        }
+        self.clobber_if_written(item);
+    }
+
+    /// Notes a write through an unknown reference.
+    pub fn note_blind_write(&mut self, kinds: Store) {
+        if self.blind_writes | kinds != self.blind_writes {
+            self.blind_writes = self.blind_writes | kinds;
+            self.outside.clone().into_iter().for_each(|item| self.clobber_if_written(item));
+        }
+    }
+
+    /// Notes that the caller's code may run, and then the program's again.
+    pub fn note_callback(&mut self) {
+        if !self.is_entered_once && !std::mem::replace(&mut self.has_callbacks, true) {
+            self.outside.clone().into_iter().for_each(|item| self.clobber_if_written(item));
+        }
+    }
+
+    /// Has the fields of `item` hold anything, if unknown code may write them before the program reads them.
+    fn clobber_if_written(&mut self, item: Item) {
+        let (level, maker) = (self.exposure(item), item.constant().and_then(|it| self.frozen.maker(it)));
+        // A caller may not change a literal, and a static input is one.
+        let is_literal = maker.is_some_and(|it| it == Maker::LITERALS || self.inputs.contains(&it.0));
+        let lasts = level & LASTING != 0 || maker == Some(Maker::TOP_LEVEL);
+        let by_caller = !is_literal && !self.is_entered_once && (self.has_callbacks || lasts);
+        let by_program = level & ESCAPED == ESCAPED && self.blind_writes.intersects(store_of(item.kind));
+        let is_written = self.is_given_away(level) && (by_caller || by_program) && !store_of(item.kind).is_empty();
+        if is_written && !std::mem::replace(&mut self.object_mut(item).is_clobbered, true) {
+            self.open(item);
+            self.announce(item);
+            let nodes: Vec<_> = self.object_mut(item).fields.values().map(|field| field.node).collect();
+            nodes.into_iter().for_each(|node| self.add(node, &Set::any()));
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! Contexts: what it is about a call that decides which copy of the function it gets. All else is joined.
+//!
+//! The two-level program gives each parameter and field a [`Role`]. Pieces of frozen data are finitely many, so they
+//! need no guard. The other parts are counted by [`super::guards`].
+
+use anchormix_language::index_type;
+use anchormix_language::primitive::Type;
+use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::store::{Known, Location, Store};
+use crate::constants::Constant;
+use crate::residual::Atom;
+use crate::specialize::code::Code;
+use crate::specialize::graph::Variables;
+use crate::specialize::heap::{Heap, Key};
+use crate::specialize::lattice::{Item, Set};
+use crate::specialize::limits::PARTS;
+use crate::two_level::Role;
+
+index_type! {
+    /// A function with its context.
+    ContextId
+}
+
+/// Where a part of a context is found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// A parameter, or a slot of the stack.
+    Slot(usize),
+    Location(Location),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    /// The value is this piece of frozen data.
+    Code(Constant),
+    /// The value is a closure or a record that holds this piece.
+    Held(Constant),
+    /// The value is a closure of this function.
+    Lambda(FunctionId),
+    /// The value is this atom.
+    Atom(Constant),
+    /// The value's skeleton has this constant.
+    Inner(Constant),
+    /// The value is the one object of this site.
+    Object(Item),
+    /// The value is about to be tested, with this outcome.
+    Truth(bool),
+}
+
+impl Part {
+    pub fn code(self) -> Option<Constant> {
+        if let Part::Code(code) | Part::Held(code) = self { Some(code) } else { None }
+    }
+
+    /// Whether there may be no end to the parts of its kind.
+    pub fn needs_guard(self) -> bool {
+        matches!(self, Part::Atom(_) | Part::Inner(_) | Part::Object(_))
+    }
+}
+
+pub type Parts = Vec<(Source, Part)>;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Context {
+    pub function: FunctionId,
+    pub parts: Parts,
+}
+
+impl Context {
+    /// The first piece of code that it is given directly.
+    pub fn code(&self) -> Option<Constant> {
+        self.parts.iter().find_map(|it| if let Part::Code(code) = it.1 { Some(code) } else { None })
+    }
+
+    pub fn guarded(&self, source: Source) -> Vec<Part> {
+        self.parts.iter().filter(|it| it.0 == source && it.1.needs_guard()).map(|it| it.1).collect()
+    }
+}
+
+#[derive(Default)]
+pub struct Contexts(IndexSet<Context, FxBuildHasher>);
+
+impl Contexts {
+    pub fn intern(&mut self, context: Context) -> ContextId {
+        ContextId::new(self.0.insert_full(context).0)
+    }
+}
+
+impl std::ops::Index<ContextId> for Contexts {
+    type Output = Context;
+
+    fn index(&self, id: ContextId) -> &Context {
+        &self.0[id.index()]
+    }
+}
+
+/// A value that is looked into: one that the store follows, or just a set.
+#[derive(Clone)]
+struct View {
+    atom: Option<Atom>,
+    set: Set,
+}
+
+/// Finds the parts of a context in a state.
+pub struct Describer<'a> {
+    pub code: &'a Code<'a>,
+    pub heap: &'a mut Heap,
+    pub variables: &'a Variables,
+    pub store: &'a Store,
+    pub parts: Parts,
+}
+
+impl Describer<'_> {
+    /// Adds the parts of `value`, which has this `role`.
+    pub fn value(&mut self, source: Source, value: Atom, role: Role) {
+        if matches!(role, Role::Unknown | Role::Carried) {
+            return;
+        }
+        let Some(constant) = self.store.constant(self.heap, value) else {
+            let view = View { atom: Some(value), set: self.store.set_of(self.heap, value) };
+            return self.object(source, view, role != Role::Steering);
+        };
+        let part = match self.heap.frozen[constant] {
+            _ if self.heap.frozen.is_code(constant) => Part::Code(constant),
+            Value::Closure(ref closure) => Part::Lambda(closure.0),
+            Value::Symbol(_) => Part::Atom(constant),
+            _ if role.is_counter() => Part::Atom(constant),
+            _ => return,
+        };
+        self.parts.push((source, part));
+    }
+
+    /// Adds the parts of what the `locations` hold.
+    pub fn locations<'l>(&mut self, locations: impl Iterator<Item = &'l Location>) {
+        for &location in locations {
+            let Some(value) = self.store.known_at(self.heap, self.variables, location) else { continue };
+            let (source, role) = (Source::Location(location), self.role_at(location));
+            match self.store.set_of(self.heap, value).only().filter(|item| item.site().is_some()) {
+                Some(site) if role != Role::Carried && self.heap.is_single(site) => {
+                    self.parts.push((source, Part::Object(site)));
+                }
+                _ => self.value(source, value, role),
+            }
+        }
+    }
+
+    fn role_at(&mut self, location: Location) -> Role {
+        let item = match location.owner {
+            super::store::Owner::Single(item) => Some(item),
+            super::store::Owner::Variable(variable) => self.heap.set(variable).objects().next(),
+        };
+        item.map_or(Role::Carried, |item| self.heap.role(item, location.key))
+    }
+
+    /// Adds what the outermost record of an object holds, and if `is_deep` the constants of its whole skeleton.
+    fn object(&mut self, source: Source, view: View, is_deep: bool) {
+        if let Some(function) = self.function(&view.set) {
+            self.parts.push((source, Part::Lambda(function)));
+            let single = view.set.only().filter(|site| self.heap.is_single(*site));
+            self.parts.extend(single.map(|site| (source, Part::Object(site))));
+        }
+        let (mut pending, mut visits) = (vec![(view, true)], 0);
+        while let Some((view, is_outermost)) = pending.pop().filter(|_| visits < PARTS) {
+            let (Some(first), inner) = (view.set.items().first().copied(), pending.len()) else { continue };
+            for index in 0..self.width(&view.set) {
+                visits += 1;
+                let (key, role) = (Key::Index(index), self.heap.role(first, Key::Index(index)));
+                let Some(field) = (role != Role::Carried).then(|| self.field(&view, key)).flatten() else { continue };
+                let is_tail = first.kind == Type::Pair && index == 1;
+                let goes_on = is_tail && self.heap.object(first).is_some_and(|it| it.has_more_fields);
+                match field.set.constant() {
+                    Some(code) if self.heap.frozen.is_code(code) => {
+                        if is_outermost && !is_tail {
+                            self.parts.push((source, Part::Held(code)));
+                        } else if is_deep && (role.is_counter() || !self.heap.is_computed(code)) {
+                            self.parts.push((source, Part::Inner(code)));
+                        } else if is_deep {
+                            pending.insert(inner, (field, false));
+                        }
+                    }
+                    Some(atom) => {
+                        let is_tag = index == 0 && matches!(self.heap.frozen[atom], Value::Symbol(_));
+                        let is_end = role == Role::Bounded && atom == Constant::NULL;
+                        self.parts
+                            .extend((is_tag || role.is_counter() && !is_end).then_some((source, Part::Inner(atom))));
+                    }
+                    None if is_deep || goes_on => pending.insert(inner, (field, is_outermost && goes_on)),
+                    None => {}
+                }
+            }
+        }
+    }
+
+    /// The function that all of `set` are closures of.
+    fn function(&self, set: &Set) -> Option<FunctionId> {
+        let function = self.heap.function(*set.items().first().filter(|_| set.is_finite())?)?;
+        set.items().iter().all(|item| self.heap.function(*item) == Some(function)).then_some(function)
+    }
+
+    /// The number of fields that all of `set` have, if they are few.
+    fn width(&self, set: &Set) -> u32 {
+        let first = set.items()[0];
+        let is_alike = set.is_finite() && set.is_all(first.kind);
+        let width = match first.kind {
+            _ if !is_alike => None,
+            Type::Pair => Some(2),
+            Type::Vector => set.items().iter().map(|item| self.heap.length(*item)).min().flatten(),
+            Type::Procedure => self.function(set).map(|function| self.code.program[function].captured as u32),
+            _ => None,
+        };
+        width.filter(|width| *width as usize <= PARTS).unwrap_or(0)
+    }
+
+    fn field(&mut self, view: &View, key: Key) -> Option<View> {
+        let known = view.atom.and_then(|atom| self.store.known(self.heap, self.variables, atom, key));
+        if let Some(Known::Value(atom)) = known {
+            return Some(View { atom: Some(atom), set: self.store.set_of(self.heap, atom) });
+        }
+        let mut sets = Vec::new();
+        for item in view.set.items() {
+            sets.push((!self.heap.is_mutable(*item, key)).then(|| self.heap.contents(*item, key).set)?);
+        }
+        Some(View { atom: None, set: Set::join_all(&sets) })
+    }
+}

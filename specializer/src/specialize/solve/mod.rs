@@ -1,0 +1,262 @@
+//! The fixed point.
+//!
+//! A block is run by an abstract machine ([`walk`]) from its state, and gives residual operations and edges to other
+//! blocks. Whatever it reads on the way, a set, a field or a flag, wakes it when that changes. All of these only rise,
+//! so in the end no block is woken, and the last run of each is the residual program.
+//!
+//! | module | job |
+//! | --- | --- |
+//! | [`worklist`], [`state`] | Which block is next, and the join of its edges |
+//! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
+//! | [`narrowing`] | Tests and dispatches, and what each arm learns |
+//! | [`context`], [`guards`], [`calls`] | Whether a call is unfolded, is a jump, or calls a routine |
+//! | [`frames`], [`returns`], [`routines`] | Where results go |
+//! | [`primitives`], [`lists`], [`control`] | The primitives |
+//! | [`running`] | Calls on known values, which the evaluator does |
+
+mod calls;
+mod context;
+mod control;
+mod frames;
+mod guards;
+mod lists;
+mod narrowing;
+mod objects;
+mod primitives;
+mod returns;
+mod routines;
+mod running;
+mod state;
+mod store;
+mod walk;
+mod worklist;
+
+use std::rc::Rc;
+
+use anchormix_language::primitive::Type;
+use anchormix_language::program::{ExprId, FunctionId};
+use anchormix_language::value::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::code::Code;
+use super::frozen::Maker;
+use super::graph::{BlockId, Graph, Variables};
+use super::heap::{Event, Heap, Node};
+use super::lattice::{Item, Set};
+use super::limits::{Allowances, COPIES, Limit, Limits};
+use crate::analysis::cause::Exhaustion;
+use crate::constants::Constant;
+use context::{ContextId, Contexts, Parts, Source};
+use frames::{ActivationId, Frames, Place, Trace};
+use guards::{Guard, Guards};
+use routines::Routines;
+use running::Runs;
+use worklist::{Flags, Worklist};
+
+/// A decision that is taken back for good once it has turned out wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Flag {
+    /// Calls of this function on this piece of code are jumps in the static program, so they are not unfolded.
+    Jumped(FunctionId, Constant),
+    /// Calls with this context, on behalf of that one, recur or are many. They are not unfolded.
+    Shared(ContextId, Option<ContextId>),
+    /// The loop with this context, on behalf of that one, has too many turns to be unrolled.
+    Rolled(ContextId, Option<ContextId>),
+    Widened(Guard),
+    /// The value grows without end, whatever code the function is on.
+    Grows(FunctionId, Source),
+    /// It has been widened somewhere, so it is not worth a dispatch.
+    Joined(FunctionId, Source),
+    /// The continuation of this site is needed at run time.
+    Captured(Item),
+    /// The extent that this activation opens may be left in a way that is not seen.
+    Unforeseen(ActivationId),
+    /// The `dynamic-wind` of this activation may be left by an error.
+    Probed(ActivationId),
+    Thawed(Maker),
+}
+
+/// A limit that was reached, and the functions to suspect, the likeliest first.
+pub struct Overrun {
+    pub limit: Limit,
+    pub active: Vec<FunctionId>,
+    pub span: anchormix_language::diagnostic::Span,
+}
+
+/// What is the same for all blocks.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub code: &'a Code<'a>,
+    pub limits: &'a Limits,
+    pub allowances: Allowances,
+    /// Whether calls have contexts. Without them there is one routine for each function.
+    pub has_contexts: bool,
+    pub progress: &'a dyn Fn(usize),
+}
+
+/// What is counted, to keep copies of code few.
+#[derive(Default)]
+struct Counts {
+    /// For each join, the contexts that have their own copy of what follows.
+    copies: FxHashMap<Place, Vec<Parts>>,
+    copies_by_trace: FxHashMap<(Trace, u32), usize>,
+    widest_dispatch: usize,
+    /// By context, owner and turn.
+    unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
+    turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
+    /// For each function.
+    steps: FxHashMap<FunctionId, usize>,
+}
+
+pub struct Solver<'a> {
+    task: Task<'a>,
+    pub heap: Heap,
+    variables: Variables,
+    worklist: Worklist,
+    flags: Flags<Flag>,
+    frames: Frames,
+    contexts: Contexts,
+    guards: Guards,
+    routines: Routines,
+    runs: Runs,
+    counts: Counts,
+    /// The variable of each operation with the block that last bound it, and the site of each allocation.
+    results: FxHashMap<(Place, u32), (Node, BlockId)>,
+    sites: FxHashMap<(Node, Type, Option<u32>, Option<FunctionId>), Item>,
+    /// One string for each spelling that is the key of a table.
+    spellings: FxHashMap<String, Constant>,
+    /// The variable that last asked whether a table has an entry.
+    questions: FxHashMap<(crate::residual::Atom, super::heap::Key), Node>,
+    /// The comparisons that have been decided on a part of the static program.
+    decided: FxHashSet<(FunctionId, ExprId)>,
+    /// The indexings of frozen data that a context has decided.
+    fetches: FxHashSet<(FunctionId, ExprId)>,
+    /// An unknown value, and all that a handler may get.
+    unknown: Node,
+    raised: Node,
+    steps: usize,
+    overrun: Option<Overrun>,
+}
+
+impl<'a> Solver<'a> {
+    /// `inputs` has a constant for each static parameter of the entry.
+    pub fn new(task: Task<'a>, mut heap: Heap, inputs: Vec<Option<Constant>>) -> Solver<'a> {
+        let (unknown, raised) = (heap.node(), heap.node());
+        heap.add(unknown, &Set::any());
+        heap.add(raised, &Set::of_type(Type::Condition));
+        let (variables, worklist, flags, frames, contexts, guards) = Default::default();
+        let (routines, results, sites, spellings, questions, decided, fetches) = Default::default();
+        let (runs, counts) = (Runs::new(task.code, &heap), Counts { widest_dispatch: COPIES, ..Counts::default() });
+        let mut solver = Solver {
+            task,
+            heap,
+            variables,
+            worklist,
+            flags,
+            frames,
+            contexts,
+            guards,
+            routines,
+            runs,
+            counts,
+            results,
+            sites,
+            spellings,
+            questions,
+            decided,
+            fetches,
+            unknown,
+            raised,
+            steps: 0,
+            overrun: None,
+        };
+        routines::start(&mut solver, inputs);
+        solver
+    }
+
+    /// Runs blocks until none has anything new.
+    pub fn solve(&mut self) -> Result<(), Overrun> {
+        loop {
+            while let Some(event) = self.heap.events.pop() {
+                match event {
+                    Event::Thaw(maker) => self.thaw(maker),
+                    Event::Export(closure) => routines::export(self, closure),
+                }
+            }
+            routines::seed(self);
+            std::mem::take(&mut self.heap.woken).into_iter().for_each(|block| self.worklist.wake(block));
+            if let Some(overrun) = self.overrun.take() {
+                return Err(overrun);
+            }
+            match self.worklist.next(&mut self.heap, &self.variables) {
+                Some((block, state)) => walk::run(self, block, state),
+                None if self.heap.woken.is_empty() && self.heap.events.is_empty() => break,
+                None => {}
+            }
+        }
+        let Worklist { rounds, runs, ref blocks, .. } = self.worklist;
+        log::debug!("fixed point: {} blocks, {runs} runs, {rounds} rounds, {} steps", blocks.len(), self.steps);
+        Ok(())
+    }
+
+    fn holds(&mut self, flag: Flag) -> bool {
+        self.flags.holds(&mut self.heap, flag)
+    }
+
+    fn raise(&mut self, flag: Flag) -> bool {
+        let is_news = self.flags.raise(&mut self.heap, &mut self.worklist, flag);
+        if is_news {
+            log::trace!("after {} steps: {flag:?}", self.steps);
+        }
+        is_news
+    }
+
+    fn thaw(&mut self, maker: Maker) {
+        for member in self.runs.entangled_with(maker) {
+            self.raise(Flag::Thawed(member));
+        }
+    }
+
+    /// Has the `dynamic-wind` of this probe be done by the host after all.
+    pub fn fail_probe(&mut self, probe: Node) {
+        let activation = self.routines.probes[&probe];
+        self.raise(Flag::Unforeseen(activation));
+    }
+
+    /// The functions that have taken the most steps.
+    pub fn busiest(&self) -> Vec<FunctionId> {
+        let mut all: Vec<_> = self.counts.steps.iter().map(|(function, steps)| (*steps, *function)).collect();
+        all.sort_by_key(|it| std::cmp::Reverse(*it));
+        all.into_iter().map(|it| it.1).filter(|function| !self.task.code.is_prelude(*function)).collect()
+    }
+
+    pub fn exhausted(&self) -> Vec<Rc<Exhaustion>> {
+        let is_users = |it: &&Rc<Exhaustion>| !self.task.code.is_prelude(it.function);
+        self.guards.exhausted.iter().filter(is_users).cloned().collect()
+    }
+
+    pub fn is_repeated(&self, block: BlockId) -> bool {
+        self.worklist.is_repeated(block)
+    }
+
+    /// Whether the comparison at `at` has been decided on a part of the static program somewhere.
+    pub fn has_decided(&self, at: (FunctionId, ExprId)) -> bool {
+        self.decided.contains(&at)
+    }
+
+    /// The residual program as it stands.
+    pub fn graph(&mut self) -> Graph {
+        let blocks = self.worklist.snapshot(&mut self.heap, &self.variables);
+        let Variables { hints, names, bound, .. } = &self.variables;
+        let mut names: FxHashMap<_, _> =
+            hints.iter().chain(names).chain(bound).map(|(variable, name)| (*variable, *name)).collect();
+        for (parameter, cell) in self.worklist.cells(&self.heap) {
+            names.extend(names.get(&cell).map(|name| (parameter, *name)));
+        }
+        self.routines.graph(blocks, names)
+    }
+
+    fn constant(&mut self, value: impl Into<Value>) -> Constant {
+        self.heap.frozen.intern(&value.into())
+    }
+}

@@ -1,0 +1,148 @@
+//! Run-time tests and dispatches. Each arm learns more about the value that was tested, and about the objects that
+//! it was loaded from. So a dispatch on one field keeps the other fields of each alternative together.
+
+use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::value::Value;
+
+use super::frames::{Place, VariantName};
+use super::state::State;
+use super::walk::{Ended, Step, Walk};
+use super::worklist::Arrival;
+use crate::constants::Constant;
+use crate::residual::{Atom, Operator, Receive};
+use crate::specialize::graph::{Definition, End, Exit, Kind};
+use crate::specialize::heap::Heap;
+use crate::specialize::lattice::{Item, Set};
+
+/// The values of `set` for which a test may pass, and those for which it may fail. `other` is its second operand.
+pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Set) -> Option<[Set; 2]> {
+    use Primitive::*;
+    let is = |item: Item| {
+        let may_be = set.lists(item) || set.has_any(item.kind);
+        [if may_be { Set::of(item) } else { Set::default() }, set.filter(|_| true, |it| it != item)]
+    };
+    let is_fixnum = |item: Item| item.constant().is_some_and(|it| matches!(heap.frozen[it], Value::Fixnum(_)));
+    Some(match (test, other.map(|constant| heap.frozen.item(constant))) {
+        (Not, None) => is(Item::FALSE),
+        (IsReal, None) => [set.with_type(Type::Number), set.without_type(Type::Number)],
+        (IsInteger | IsRational, None) => [set.with_type(Type::Number), set.filter(|_| true, |it| !is_fixnum(it))],
+        (_, None) => test.tested_type().map(|kind| [set.with_type(kind), set.without_type(kind)])?,
+        (Eq | Eqv | CharEqual, Some(item)) => is(item),
+        (Equal, Some(item)) if !item.is_compound() => is(item),
+        (NumberEqual, Some(item)) if set.is_finite() && set.items().iter().chain([&item]).all(|it| is_fixnum(*it)) => {
+            is(item)
+        }
+        _ => return None,
+    })
+}
+
+/// Notes that the value of `atom` is among `set`.
+pub fn narrow(walk: &mut Walk, mut atom: Atom, mut set: Set) {
+    while let Atom::Variable(variable) = atom {
+        if walk.set_of(atom) == set {
+            return;
+        }
+        walk.state.store.narrowed.insert(variable, set.clone());
+        (atom, set) = match walk.definition(atom) {
+            Definition::Test(test, subject, other) => {
+                let whole = walk.set_of(Atom::Variable(subject));
+                let Some([yes, no]) = partition(&walk.solver.heap, test, other, &whole) else { return };
+                (Atom::Variable(subject), if set.lists(Item::FALSE) { no } else { yes })
+            }
+            Definition::Load(object, key) => {
+                let (whole, heap) = (walk.set_of(object), &mut walk.solver.heap);
+                (object, whole.filter(|_| true, |item| !item.is_compound() || heap.contents(item, key).set.meets(&set)))
+            }
+            Definition::Has(table, key) => {
+                let (whole, heap) = (walk.set_of(table), &mut walk.solver.heap);
+                let fits = |item| match heap.contents(item, key) {
+                    contents if set.lists(Item::FALSE) => contents.may_be_absent,
+                    contents => !contents.set.is_empty(),
+                };
+                (table, whole.filter(|_| true, fits))
+            }
+            _ => return,
+        };
+    }
+}
+
+pub fn branch(walk: &mut Walk, targets: [u32; 2]) -> Step {
+    let test = walk.state.stack.pop().expect("a branch has its test");
+    let set = walk.set_of(test);
+    let [no, yes] = partition(&walk.solver.heap, Primitive::Not, None, &set).expect("`not` is a test");
+    match (yes.is_empty(), no.is_empty()) {
+        (true, true) => Err(Ended),
+        (false, false) => {
+            let (place, before) = (walk.state.place, walk.state.clone());
+            let mut arm = |passed: bool, set: Set| {
+                narrow(walk, test, set);
+                walk.state.place.pc = targets[usize::from(!passed)];
+                let state = std::mem::replace(&mut walk.state, before.clone());
+                walk.exit_to(place, Arrival::Arm(passed), state)
+            };
+            let exits = [arm(true, yes), arm(false, no)];
+            Err(walk.end(End::Branch(test, exits)))
+        }
+        (fails, _) => {
+            walk.state.place.pc = targets[usize::from(fails)];
+            Ok(())
+        }
+    }
+}
+
+/// An edge on which `subject` is among `set`, and the instruction is started again.
+fn arm(walk: &mut Walk, subject: Atom, set: Set, name: Option<Constant>) -> Exit {
+    let before = walk.state.clone();
+    narrow(walk, subject, set);
+    let place = Place { variant: walk.solver.frames.variant(VariantName::Arm(before.place, name)), ..before.place };
+    let state = State { place, ..std::mem::replace(&mut walk.state, before) };
+    walk.exit_to(place, Arrival::Arm(true), state)
+}
+
+/// Ends the block with a dispatch on `subject`, which has an arm for each of the `cases` and one for all else.
+pub fn dispatch(walk: &mut Walk, subject: Atom, cases: &[Item]) -> Ended {
+    let groups: Vec<_> = cases.iter().map(|case| Set::of(*case)).collect();
+    dispatch_on_groups(walk, subject, &groups)
+}
+
+/// The same, with an arm for each group of constants.
+pub fn dispatch_on_groups(walk: &mut Walk, subject: Atom, groups: &[Set]) -> Ended {
+    let (whole, listed) = (walk.set_of(subject), Set::join_all(groups));
+    let widest = &mut walk.solver.counts.widest_dispatch;
+    *widest = groups.len().max(*widest);
+    let mut cases = Vec::new();
+    for group in groups {
+        let exit = arm(walk, subject, group.clone(), group.items()[0].constant());
+        cases.extend(group.items().iter().filter_map(|item| Some((item.constant()?, exit))));
+    }
+    let rest = whole.filter(|_| true, |item| !listed.lists(item) && !groups.iter().any(|it| it.only() == Some(item)));
+    let otherwise = (!rest.is_empty()).then(|| arm(walk, subject, rest, None));
+    walk.end(End::Switch(subject, cases, otherwise))
+}
+
+/// Ends the block with a test of `test`, and starts the instruction again in both arms.
+pub fn split(walk: &mut Walk, test: Atom) -> Ended {
+    let exits = [Item::TRUE, Item::FALSE].map(|truth| arm(walk, test, Set::of(truth), truth.constant()));
+    walk.end(End::Branch(test, exits))
+}
+
+/// Ends the block with a test that singles out one object, if `subject` is among several that are each made once.
+pub fn separate_objects(walk: &mut Walk, subject: Atom) -> Step {
+    let (whole, heap, store) = (walk.set_of(subject), &mut walk.solver.heap, &walk.state.store);
+    let mut variable = |item: Item| {
+        let variable = heap.is_single(item).then(|| heap.object(item))??.variable;
+        (item.site().is_some() && store.published.contains(&variable)).then_some((item, variable))
+    };
+    let objects: Option<Vec<_>> = whole.objects().map(&mut variable).collect();
+    let Some(&(item, object)) =
+        objects.as_ref().filter(|_| whole.is_finite() && whole.only().is_none()).and_then(|it| it.first())
+    else {
+        return Ok(());
+    };
+    let (kind, truths) =
+        (Kind::Plain(Operator::Primitive(Primitive::Eq), Receive::Results), Set::of_type(Type::Boolean));
+    let test = walk.emit(kind, &[subject, Atom::Variable(object)], true, &truths, Definition::Opaque)?;
+    let arms = [(Set::of(item), Constant::TRUE), (whole.filter(|_| true, |it| it != item), Constant::FALSE)];
+    let exits = arms.map(|(set, name)| arm(walk, subject, set, Some(name)));
+    Err(walk.end(End::Branch(test, exits)))
+}

@@ -1,0 +1,452 @@
+//! Allocations, loads and stores.
+
+use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
+use rustc_hash::FxHashMap;
+
+use super::store::{Known, Location, Owner};
+use super::walk::{Ended, Step, Walk};
+use super::{narrowing, routines, running};
+use crate::constants::Constant;
+use crate::residual::{Atom, Atoms};
+use crate::specialize::graph::{Definition, Field, Kind};
+use crate::specialize::heap::{Contents, Key, Node, Object, exposure, store_of};
+use crate::specialize::lattice::{Item, Set};
+use crate::specialize::limits::{COPIES, PARTS};
+use crate::two_level::Role;
+
+pub const UNSPECIFIED: Atom = Atom::Constant(Constant::UNSPECIFIED);
+
+/// The site of the objects that the operation which binds `variable` makes.
+fn site_of(walk: &mut Walk, variable: Node, kind: Type, object: Object) -> Item {
+    let (is_top_level, solver) = (walk.solver.routines.is_top_level(walk.block.routine), &mut *walk.solver);
+    let name = (variable, kind, object.length, object.function);
+    *solver.sites.entry(name).or_insert_with(|| solver.heap.site(kind, object, variable, is_top_level))
+}
+
+/// The site of the allocation that binds `variable`.
+pub fn site(walk: &mut Walk, variable: Node, kind: Type, object: Object) -> Item {
+    let site = site_of(walk, variable, kind, object);
+    if !walk.state.is_once {
+        walk.solver.heap.mark_many(site);
+    }
+    walk.solver.heap.assign(variable, Set::of(site));
+    site
+}
+
+/// The site of all objects that a primitive of the host's makes here.
+pub fn summary_site(walk: &mut Walk, kind: Type) -> Item {
+    let variable = walk.variable();
+    let site = site_of(walk, variable, kind, Object::default());
+    walk.solver.heap.mark_many(site);
+    site
+}
+
+/// What a new object is made of.
+#[derive(Default)]
+pub struct Shape<'o> {
+    pub object: Object,
+    pub fields: &'o [Atom],
+    pub fill: Option<Atom>,
+    pub roles: &'o [Role],
+}
+
+/// Makes an object by `primitive`, which is given `operands` at run time.
+pub fn allocate(walk: &mut Walk, primitive: Option<Primitive>, operands: &[Atom], shape: Shape) -> Step<Atom> {
+    let (variable, kind) = (walk.variable(), primitive.map_or(Type::Procedure, |it| it.definition().result));
+    let Shape { mut object, fields, fill, roles } = shape;
+    object.is_written = kind == Type::Cell || kind != Type::Table && walk.usage().is_mutable;
+    let is_safe = primitive != Some(Primitive::MakeVector) || object.length.is_some();
+    let site = site(walk, variable, kind, object);
+    walk.define(variable, Definition::Allocation { site, fields: fields.into(), fill });
+    walk.push(Kind::Allocate(site, primitive), variable, operands, is_safe)?;
+    let object = Atom::Variable(variable);
+    let is_writable = kind == Type::Port || walk.code.writes.intersects(store_of(kind));
+    for (key, role) in (0..fields.len() as u32).map(Key::Index).zip(roles) {
+        walk.solver.heap.set_role(site, key, *role);
+        if role.is_counter() && (kind == Type::Port || walk.usage().is_mutable) {
+            note_steering(walk, object, key);
+        }
+    }
+    let (store, solver) = (&mut walk.state.store, &mut *walk.solver);
+    if is_writable || fields.iter().chain(&fill).any(|field| store.is_private(*field)) {
+        store.private.insert(variable);
+    } else {
+        store.join_into_site(&mut solver.heap, &solver.variables, variable);
+    }
+    Ok(object)
+}
+
+/// What `cons`, `vector` or `%cell` makes of `fields`.
+pub fn construct(walk: &mut Walk, primitive: Primitive, fields: &[Atom], roles: &[Role]) -> Step<Atom> {
+    let has_more_fields = walk.usage().has_more_fields;
+    if let (Primitive::Cons, &[Atom::Constant(key), value]) = (primitive, fields) {
+        name_after(walk, key, value);
+    }
+    let object = Object::with(|it| (it.length, it.has_more_fields) = (Some(fields.len() as u32), has_more_fields));
+    allocate(walk, Some(primitive), fields, Shape { object, fields, fill: None, roles })
+}
+
+/// Names `value` after the variable of the static program that it is bound to, if `key` is one.
+fn name_after(walk: &mut Walk, key: Constant, value: Atom) {
+    if let (&Value::Symbol(name), Atom::Variable(variable)) = (&walk.solver.heap.frozen[key], value)
+        && name.as_str().starts_with(char::is_alphabetic)
+        && !matches!(walk.definition(value), Definition::Allocation { .. })
+    {
+        walk.solver.variables.bound.entry(variable).or_insert(name);
+    }
+}
+
+/// The list of `items`, in front of `tail`.
+pub fn list_onto(walk: &mut Walk, items: &[Atom], tail: Atom) -> Step<Atom> {
+    items.iter().try_rfold(tail, |rest, item| construct(walk, Primitive::Cons, &[*item, rest], &[]))
+}
+
+pub fn list(walk: &mut Walk, items: &[Atom]) -> Step<Atom> {
+    list_onto(walk, items, Atom::Constant(Constant::NULL))
+}
+
+pub fn closure(walk: &mut Walk, function: FunctionId) -> Step<Atom> {
+    let captured = walk.operands();
+    if captured.is_empty() {
+        return Ok(walk.atom(Value::Closure((function, anchormix_language::value::Items(Vec::new())).into())));
+    }
+    let roles: Vec<_> = (0..captured.len()).map(|index| walk.code.parameter_role(function, index)).collect();
+    let object = Object::with(|it| it.function = Some(function));
+    let closure = allocate(walk, None, &captured, Shape { object, fields: &captured, fill: None, roles: &roles })?;
+    let site = walk.set_of(closure).items()[0];
+    let (code, node) = (walk.solver.heap.code_of(function), walk.solver.heap.field(site, Key::Code).node);
+    walk.flow(Atom::Constant(code), node);
+    if walk.solver.heap.is_real(site) {
+        let exit = routines::for_host(walk, function, &captured);
+        let allocation = walk.block.ops.last_mut().expect("the closure has just been made");
+        (allocation.kind, allocation.operands) = (Kind::Closure(exit), Atoms::new());
+    }
+    Ok(closure)
+}
+
+fn note_steering(walk: &mut Walk, object: Atom, key: Key) {
+    if walk.state.store.steering.len() < COPIES {
+        let location = walk.state.store.location(&mut walk.solver.heap, object, key);
+        walk.state.store.steering.insert(location);
+    }
+}
+
+/// Where too many locations steer, has those give way that have not been written so far.
+fn make_room(walk: &mut Walk) {
+    let (store, heap) = (&mut walk.state.store, &walk.solver.heap);
+    let is_written = |location: &Location| match location.owner {
+        Owner::Variable(object) => store.written.contains_key(&(object, location.key)),
+        Owner::Single(item) => {
+            heap.is_known_mutable(item, location.key)
+                || heap.object(item).is_some_and(|it| store.written.contains_key(&(it.variable, location.key)))
+        }
+    };
+    if store.steering.len() >= COPIES {
+        store.steering = store.steering.iter().copied().filter(is_written).collect();
+    }
+}
+
+pub fn known(walk: &mut Walk, object: Atom, key: Key) -> Option<Known> {
+    if let Some(constant) = walk.constant_of(object) {
+        running::look(walk, constant, false);
+    }
+    walk.state.store.known(&mut walk.solver.heap, &walk.solver.variables, object, key)
+}
+
+/// The part of `set` that has the field, and whether all of it is sure to.
+fn having(walk: &mut Walk, set: &Set, kind: Type, key: Key) -> (Set, bool) {
+    let heap = &walk.solver.heap;
+    let fits = |item| match (kind, key) {
+        (Type::Vector, Key::Index(index)) => heap.length(item).map(|length| index < length),
+        (Type::Vector, _) => None,
+        _ => Some(true),
+    };
+    let able = set.filter(|it| it == kind, |item| item.kind == kind && fits(item) != Some(false));
+    let is_sure = able == *set && able.items().iter().all(|item| fits(*item).is_some());
+    (able, is_sure && !(kind == Type::Vector && set.has_any(kind)))
+}
+
+/// What the field `key` may hold in each of `objects`.
+fn contents(walk: &mut Walk, objects: &Set, key: Key) -> Vec<Contents> {
+    objects.items().iter().filter_map(|item| item.constant()).for_each(|it| running::look(walk, it, false));
+    objects.items().iter().map(|item| walk.solver.heap.contents(*item, key)).collect()
+}
+
+/// Whether what is loaded from `objects` at run time is a part of the static program.
+pub fn holds_syntax(walk: &Walk, objects: &Set) -> bool {
+    objects.is_syntax() || objects.objects().any(|item| walk.solver.heap.is_syntax(item))
+}
+
+/// The field that tells which code each of `objects` holds, if they do not all hold the same.
+fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
+    let (items, heap) = (objects.items(), &mut walk.solver.heap);
+    let first = *items.iter().find(|item| item.site().is_some()).filter(|_| objects.is_finite() && items.len() > 1)?;
+    let width = match first.kind {
+        _ if !objects.is_all(first.kind) || !walk.solver.task.has_contexts => 0,
+        Type::Pair => 1,
+        Type::Vector => items.iter().map(|item| heap.length(*item)).min()??,
+        Type::Procedure if items.iter().all(|it| heap.function(*it) == heap.function(first) && !heap.is_real(*it)) => {
+            walk.code.program[heap.function(first)?].captured as u32
+        }
+        _ => 0,
+    };
+    (0..width.min(PARTS as u32)).map(Key::Index).find(|key| {
+        let role = heap.role(first, *key);
+        let value = |item: &Item| Some(heap.contents(*item, *key)).filter(|it| !it.is_mutable)?.set.constant();
+        let Some(values) = items.iter().map(value).collect::<Option<Vec<_>>>() else { return false };
+        let is_tag = |it: &Constant| *key == Key::Index(0) && matches!(heap.frozen[*it], Value::Symbol(_));
+        let steers = role.is_counter() || values.iter().all(is_tag) || values.iter().any(|it| heap.frozen.is_code(*it));
+        let is_datum = |it: &Constant| !heap.frozen.item(*it).is_listed() || !heap.is_made_once(*it);
+        role != Role::Carried && steers && values.iter().any(|it| *it != values[0]) && !values.iter().any(is_datum)
+    })
+}
+
+/// Ends the block with a dispatch if the objects that `object` may be hold different code, unless that is `wanted`.
+pub fn separate(walk: &mut Walk, object: Atom, wanted: Option<Key>) -> Step {
+    let objects = walk.set_of(object);
+    let Some(key) = code_field(walk, &objects).filter(|key| Some(*key) != wanted) else { return Ok(()) };
+    Err(dispatch_on(walk, object, &objects, key)?)
+}
+
+/// The same for the tags of records.
+pub fn separate_tags(walk: &mut Walk, object: Atom) -> Step {
+    let (objects, tag) = (walk.set_of(object), Key::Index(0));
+    walk.publish(object);
+    let is_tag = |it: &Contents| !it.is_mutable && it.set.only().is_some_and(|tag| tag.kind == Type::Symbol);
+    let tags = contents(walk, &objects, tag);
+    let is_record = tags.iter().all(is_tag) && tags.iter().any(|it| it.set != tags[0].set);
+    if is_record { Err(dispatch_on(walk, object, &objects, tag)?) } else { Ok(()) }
+}
+
+/// The same where `object` is one of several pieces of code, whose `parts` are code too. The tails of one list are
+/// none: to walk along it is the work of a loop.
+fn separate_constants(walk: &mut Walk, object: Atom, parts: &[Contents]) -> Step {
+    let (objects, heap) = (walk.set_of(object), &mut walk.solver.heap);
+    let constants = objects.items().iter().map(|item| item.constant().filter(|it| heap.is_made_once(*it)));
+    let Some(constants) =
+        constants.collect::<Option<Vec<_>>>().filter(|_| objects.is_finite() && walk.solver.task.has_contexts)
+    else {
+        return Ok(());
+    };
+    let has_code = parts.iter().all(|it| it.set.constant().is_some())
+        && parts.iter().any(|it| it.set.constant().is_some_and(|it| heap.frozen.is_code(it)));
+    let mut has_tail =
+        |it: &Constant| heap.first_value(*it, Key::Index(1)).is_some_and(|rest| objects.lists(heap.frozen.item(rest)));
+    let is_walked = objects.is_all(Type::Pair) && constants.iter().any(&mut has_tail);
+    if has_code && !is_walked && !objects.is_all(Type::Table) {
+        Err(narrowing::dispatch(walk, object, objects.items()))
+    } else {
+        Ok(())
+    }
+}
+
+/// Ends the block with a dispatch on a field that is a constant in each of `objects`.
+pub fn dispatch_on(walk: &mut Walk, object: Atom, objects: &Set, key: Key) -> Step<Ended> {
+    let values = Set::join_all(contents(walk, objects, key).iter().map(|it| &it.set));
+    let field = walk.emit(
+        Kind::Load(Field { kind: objects.items()[0].kind, key, objects: objects.clone() }),
+        &[object],
+        true,
+        &values,
+        Definition::Load(object, key),
+    )?;
+    Ok(narrowing::dispatch(walk, field, values.items()))
+}
+
+/// The field `key` of `object`, which must be of type `kind`. A table that lacks it gives the `default`.
+pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option<Atom>) -> Step<Atom> {
+    let whole = walk.set_of(object);
+    let (objects, is_safe) = having(walk, &whole, kind, key);
+    match is_safe.then(|| known(walk, object, key)).flatten() {
+        Some(Known::Value(value)) => return Ok(value),
+        Some(Known::Absent) => return Ok(default.expect("only a table lacks a field")),
+        None => walk.publish(object),
+    }
+
+    let all = contents(walk, &objects, key);
+    if is_safe && all.iter().any(|it| it.set != all[0].set) {
+        separate(walk, object, Some(key))?;
+        separate_constants(walk, object, &all)?;
+    }
+    let mut set = Set::join_all(all.iter().map(|it| &it.set));
+    let may_be_absent = objects.has_any(kind) || all.iter().any(|it| it.may_be_absent);
+    let default = default.filter(|_| may_be_absent && !is_present(walk, object, &objects, key));
+    if let Some(default) = default {
+        if set.is_empty() && is_safe && objects.is_finite() {
+            return Ok(default);
+        }
+        walk.expose(default, if objects.is_finite() { 0 } else { exposure::ESCAPED });
+        set = set.join(&walk.set_of(default));
+    }
+    if objects.has_any(kind) {
+        set = set.join(&Set::any());
+    }
+    if let (Some(constant), true) = (set.constant(), is_safe) {
+        return Ok(Atom::Constant(constant));
+    }
+    let is_mutable = all.iter().any(|it| it.is_mutable);
+    let name = match key {
+        Key::Entry(name) => Some(name),
+        Key::Index(1) if kind == Type::Pair => {
+            Set::join_all(contents(walk, &objects, Key::Index(0)).iter().map(|it| &it.set)).constant()
+        }
+        _ => None,
+    };
+    let definition = if default.is_some() { Definition::Opaque } else { Definition::Load(object, key) };
+    let set = if set.constant().is_some() { set } else { set.marked_as_syntax(holds_syntax(walk, &objects)) };
+    let operands: Atoms = [object].into_iter().chain(default).collect();
+    let value = walk.emit(Kind::Load(Field { kind, key, objects: whole }), &operands, is_safe, &set, definition)?;
+    if let Some(name) = name.filter(|_| set.objects().next().is_none()) {
+        name_after(walk, name, value);
+    }
+    if is_mutable && objects.is_finite() && default.is_none() {
+        remember(walk, object, key, value);
+    }
+    narrowing::narrow(walk, object, objects);
+    Ok(value)
+}
+
+fn remember(walk: &mut Walk, object: Atom, key: Key, value: Atom) {
+    let location = walk.state.store.location(&mut walk.solver.heap, object, key);
+    walk.state.store.cache.insert(location, value);
+}
+
+/// Whether a test on the way here has found the entry, and nothing can have removed it.
+fn is_present(walk: &mut Walk, table: Atom, tables: &Set, key: Key) -> bool {
+    let question = walk.solver.questions.get(&(table, key));
+    let has_passed = question.and_then(|it| walk.state.store.narrowed.get(it)) == Some(&Set::of(Item::TRUE));
+    has_passed && tables.is_finite() && tables.items().iter().all(|item| !walk.solver.heap.is_open(*item))
+}
+
+/// Whether `table` has the entry `key`.
+pub fn has(walk: &mut Walk, table: Atom, key: Key) -> Step<Atom> {
+    let whole = walk.set_of(table);
+    let (tables, is_safe) = having(walk, &whole, Type::Table, key);
+    match is_safe.then(|| known(walk, table, key)).flatten() {
+        Some(known) => return Ok(Atom::Constant(Constant::of_truth(known != Known::Absent))),
+        None if is_present(walk, table, &tables, key) => return Ok(Atom::Constant(Constant::TRUE)),
+        None => walk.publish(table),
+    }
+    let (all, is_unknown) = (contents(walk, &tables, key), tables.has_any(Type::Table));
+    let yes = (is_unknown || all.iter().any(|it| !it.set.is_empty())).then_some(Item::TRUE);
+    let no = (is_unknown || all.iter().any(|it| it.may_be_absent)).then_some(Item::FALSE);
+    let set = yes.into_iter().chain(no).collect();
+    let answer = walk.emit(
+        Kind::Has(Field { kind: Type::Table, key, objects: whole }),
+        &[table],
+        is_safe,
+        &set,
+        Definition::Has(table, key),
+    )?;
+    narrowing::narrow(walk, table, tables);
+    if let Atom::Variable(answer) = answer {
+        walk.solver.questions.insert((table, key), answer);
+    }
+    Ok(answer)
+}
+
+/// Writes `value` to the field `key` of `object`.
+pub fn store(walk: &mut Walk, object: Atom, kind: Type, key: Key, value: Atom) -> Step<Atom> {
+    let whole = walk.set_of(object);
+    let (objects, is_safe) = having(walk, &whole, kind, key);
+    let target = walk.variable();
+    walk.push(Kind::Store(Field { kind, key, objects: whole }), target, &[object, value], is_safe)?;
+    if objects.is_empty() {
+        return Err(Ended);
+    }
+    if let Key::Entry(name) = key {
+        name_after(walk, name, value);
+    }
+    let (role, written) = (walk.usage().written, walk.set_of(value).only());
+    if let (Some(item), true) = (objects.only(), kind != Type::Table && role != Role::Carried) {
+        let heap = &mut walk.solver.heap;
+        let is_code = |it: Item| it.kind == Type::Pair && heap.is_single(it);
+        if role.is_counter() || written.is_some_and(is_code) {
+            heap.set_role(item, key, role);
+            make_room(walk);
+            note_steering(walk, object, key);
+        }
+    }
+    match object {
+        Atom::Variable(variable) if is_safe && walk.state.store.is_private(object) => {
+            walk.state.store.written.insert((variable, key), Some(value));
+        }
+        _ => {
+            write(walk, object, &objects, kind, key, &[value]);
+            if objects.is_finite() {
+                remember(walk, object, key, value);
+            }
+            narrowing::narrow(walk, object, objects);
+        }
+    }
+    Ok(UNSPECIFIED)
+}
+
+/// Notes that run-time code writes `values` to `object`, which is among `objects`.
+pub fn write(walk: &mut Walk, object: Atom, objects: &Set, kind: Type, key: Key, values: &[Atom]) {
+    walk.publish(object);
+    values.iter().for_each(|value| walk.publish(*value));
+    let (is_blind, mut bits) = (objects.has_any(kind), 0);
+    for &item in objects.items() {
+        let node = walk.solver.heap.write(item, key);
+        values.iter().for_each(|value| walk.flow(*value, node));
+        bits |= routines::write_bit(item, key);
+    }
+    if is_blind {
+        values.iter().for_each(|value| walk.expose(*value, exposure::ESCAPED));
+        walk.solver.heap.note_blind_write(store_of(kind));
+        bits |= routines::BLIND_WRITE;
+    }
+    let field = Some(key).filter(|key| *key != Key::Unkeyed);
+    walk.state.store.forget(&mut walk.solver.heap, field, |heap, item, _| {
+        objects.lists(item) || is_blind && item.kind == kind && heap.is_clobbered(item)
+    });
+    // An object that has escaped may be the one that an unknown reference leads to.
+    routines::add_effects(walk, routines::Effects { writes: bits, ..Default::default() });
+}
+
+/// Builds at run time a copy of `constant` and of all that is in it.
+pub fn rebuild(walk: &mut Walk, constant: Constant, is_kept: impl Fn(&Walk, Constant) -> bool) -> Step<Atom> {
+    let mut copies = FxHashMap::<Constant, Option<Atom>>::default();
+    let (mut pending, mut cycles) = (vec![(constant, false)], Vec::new());
+    while let Some((object, has_parts)) = pending.pop() {
+        let value = walk.solver.heap.frozen[object].clone();
+        if !has_parts && (copies.contains_key(&object) || !crate::constants::is_object(&value) || is_kept(walk, object))
+        {
+            copies.entry(object).or_insert(Some(Atom::Constant(object)));
+            continue;
+        }
+        let parts: Vec<_> = value.parts().map(|part| walk.solver.constant(part)).collect();
+        if !has_parts {
+            copies.insert(object, None);
+            pending.push((object, true));
+            pending.extend(parts.into_iter().rev().map(|part| (part, false)));
+            continue;
+        }
+        walk.spend(1 + parts.len())?;
+        let missing = parts.iter().enumerate().filter(|(_, part)| copies[*part].is_none());
+        cycles.extend(missing.map(|(index, part)| (object, Type::of(&value), index as u32, *part)));
+        let fields: Atoms = parts.iter().map(|part| copies[part].unwrap_or(UNSPECIFIED)).collect();
+        let copy = match &value {
+            Value::Pair(_) => construct(walk, Primitive::Cons, &fields, &[])?,
+            Value::Vector(_) => construct(walk, Primitive::Vector, &fields, &[])?,
+            Value::String(_) => {
+                super::primitives::residualize(walk, Primitive::StringAppend, &[Atom::Constant(object)])?
+            }
+            Value::Bytevector(bytes) => {
+                let bytes = Value::list(bytes.borrow().iter().map(|byte| usize::from(*byte).into()));
+                let bytes = walk.solver.heap.frozen.freeze(&bytes, crate::specialize::frozen::Maker::LITERALS);
+                super::primitives::residualize(walk, Primitive::ListToBytevector, &[Atom::Constant(bytes)])?
+            }
+            _ => Atom::Constant(object),
+        };
+        copies.insert(object, Some(copy));
+    }
+    let copy_of = |object: Constant| copies[&object].expect("every object has been built");
+    for (object, kind, index, part) in cycles {
+        store(walk, copy_of(object), kind, Key::Index(index), copy_of(part))?;
+    }
+    Ok(copy_of(constant))
+}

@@ -1,0 +1,281 @@
+//! The abstract machine. It runs one block: from a state to the next run-time test, join or call of a routine.
+//!
+//! An instruction leaves its operands on the stack until it is done. So if it needs to know more about one, it can
+//! end the block with a dispatch, and is then started again in each arm.
+
+use anchormix_language::diagnostic::Span;
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
+
+use super::frames::{Activation, Place};
+use super::state::State;
+use super::worklist::Arrival;
+use super::{Flag, Overrun, Solver, calls, control, lists, narrowing, objects, primitives, returns, routines};
+use crate::constants::Constant;
+use crate::residual::{Atom, Atoms, Operator, Receive};
+use crate::specialize::code::{Action, Code, Instruction};
+use crate::specialize::graph::{Block, BlockId, Definition, End, Exit, Kind, Op};
+use crate::specialize::heap::{Node, exposure};
+use crate::specialize::lattice::Set;
+use crate::specialize::limits::Limit;
+use crate::two_level::Use;
+
+/// Progress is reported after each so many steps.
+const REPORT_INTERVAL: usize = 1 << 18;
+
+/// The block has ended.
+pub struct Ended;
+
+pub type Step<T = ()> = Result<T, Ended>;
+
+pub struct Walk<'s, 'a> {
+    pub solver: &'s mut Solver<'a>,
+    pub code: &'a Code<'a>,
+    pub id: BlockId,
+    pub block: Block,
+    pub state: State,
+    /// The instruction that is being done, and how many variables it has bound.
+    pub instruction: Instruction,
+    serial: u32,
+}
+
+pub fn run(solver: &mut Solver, id: BlockId, state: State) {
+    let (code, activation) = (solver.task.code, &mut solver.frames[state.place.activation]);
+    if state.place.pc == 0 && state.place.variant == Default::default() {
+        activation.entered.arguments.clone_from(&state.stack);
+        (activation.entered.branch, activation.entered.time) = (state.branch, solver.steps);
+    }
+    let (routine, function) = (activation.routine, activation.function);
+    if state.place.pc == 0 {
+        calls::name_arguments(solver, function, &state.stack);
+    }
+    let label = (state.place.pc == 0).then_some(code.program[function].name);
+    let block = Block { routine, function, label, ..Block::default() };
+    let (instruction, before) = (code[function].instructions[0], solver.steps);
+    let mut walk = Walk { solver, code, id, block, state, instruction, serial: 0 };
+    if routines::begin(&mut walk).is_ok() {
+        walk.run_on();
+    }
+    let Walk { solver, block, .. } = walk;
+    *solver.counts.steps.entry(function).or_default() += solver.steps - before;
+    solver.worklist.finish(id, block);
+}
+
+impl<'a> Walk<'_, 'a> {
+    pub fn run_on(&mut self) {
+        while self.step().is_ok() {}
+    }
+
+    /// Has the next variable be the last one again.
+    pub fn rewind_variable(&mut self) {
+        self.serial -= 1;
+    }
+
+    fn step(&mut self) -> Step {
+        self.instruction = self.code[self.function()].instructions[self.state.place.pc as usize];
+        self.serial = 0;
+        self.spend(1)?;
+        let base = self.instruction.base as usize;
+        let value = match self.instruction.action {
+            Action::Constant(constant) => Atom::Constant(constant),
+            Action::Variable(slot) => self.state.stack[slot as usize],
+            Action::Global(constant) => routines::global(self, constant)?,
+            Action::Closure(function) => objects::closure(self, function)?,
+            Action::Primitive(primitive) => return primitives::apply(self, primitive),
+            Action::Spread(primitive) => return lists::spread(self, primitive),
+            Action::Control(primitive, spreads, position) => return control::apply(self, primitive, spreads, position),
+            Action::Call(function, position) => return calls::direct(self, function, position),
+            Action::Apply { spread, position } => return calls::indirect(self, spread, position),
+            Action::Deliver(position) => return returns::deliver_operand(self, position),
+            Action::Unpack(count) => return lists::unpack(self, count),
+            Action::Slide => self.state.stack[self.state.stack.len() - 1],
+            Action::Name(name) => {
+                if let Atom::Variable(variable) = self.state.stack[base] {
+                    self.solver.variables.names.entry(variable).or_insert(name);
+                }
+                self.state.place.pc += 1;
+                return Ok(());
+            }
+            Action::Branch(targets) => return narrowing::branch(self, targets),
+            Action::Jump(target) => {
+                self.state.place.pc = target;
+                return Ok(());
+            }
+            Action::Label { is_join, has_value } => return returns::label(self, is_join, has_value),
+        };
+        self.complete(value)
+    }
+
+    /// Replaces the operands of the instruction by its `value`, and goes on to the next.
+    pub fn complete(&mut self, value: Atom) -> Step {
+        self.state.stack.truncate(self.instruction.base as usize);
+        self.state.stack.push(value);
+        self.state.place.pc += 1;
+        Ok(())
+    }
+
+    pub fn spend(&mut self, steps: usize) -> Step {
+        let (task, before) = (self.solver.task, self.solver.steps);
+        self.solver.steps += steps;
+        if self.solver.steps / REPORT_INTERVAL > before / REPORT_INTERVAL {
+            (task.progress)(self.solver.worklist.blocks.len());
+        }
+        if self.solver.steps > task.allowances.steps { Err(self.overrun(Limit::Steps, Vec::new())) } else { Ok(()) }
+    }
+
+    /// Ends the fixed point. The evaluator was busy in the functions `active`, if it was at all.
+    pub fn overrun(&mut self, limit: Limit, mut active: Vec<FunctionId>) -> Ended {
+        let span = if active.is_empty() { Span::NONE } else { self.span() };
+        active.extend(self.solver.busiest());
+        active.retain(|function| !self.code.is_prelude(*function));
+        self.solver.overrun = Some(Overrun { limit, active, span });
+        Ended
+    }
+
+    pub fn activation(&self) -> &Activation {
+        &self.solver.frames[self.state.place.activation]
+    }
+
+    pub fn function(&self) -> FunctionId {
+        self.activation().function
+    }
+
+    pub fn usage(&self) -> &'a Use {
+        self.code.usage(self.function(), self.instruction.at)
+    }
+
+    /// The innermost place in the user's code.
+    pub fn span(&self) -> Span {
+        self.code.program[self.function()].span_of(self.instruction.at)
+    }
+
+    /// The operands of the instruction, as constants where they are known to be.
+    pub fn operands(&mut self) -> Atoms {
+        let operands = &self.state.stack[self.instruction.base as usize..];
+        operands.iter().map(|atom| self.state.store.resolve(&mut self.solver.heap, *atom)).collect()
+    }
+
+    pub fn set_of(&mut self, atom: Atom) -> Set {
+        self.state.store.set_of(&mut self.solver.heap, atom)
+    }
+
+    pub fn constant_of(&mut self, atom: Atom) -> Option<Constant> {
+        self.state.store.constant(&mut self.solver.heap, atom)
+    }
+
+    pub fn value_of(&mut self, atom: Atom) -> Option<Value> {
+        self.constant_of(atom).map(|constant| self.solver.heap.frozen[constant].clone())
+    }
+
+    pub fn atom(&mut self, value: impl Into<Value>) -> Atom {
+        Atom::Constant(self.solver.constant(value))
+    }
+
+    pub fn definition(&mut self, atom: Atom) -> Definition {
+        let Atom::Variable(variable) = atom else { return Definition::Opaque };
+        self.solver.variables.definition(&mut self.solver.heap, variable).clone()
+    }
+
+    pub fn define(&mut self, variable: Node, definition: Definition) {
+        self.solver.variables.define(&mut self.solver.heap, variable, definition);
+    }
+
+    pub fn publish(&mut self, atom: Atom) {
+        self.state.store.publish(&mut self.solver.heap, &self.solver.variables, atom);
+    }
+
+    /// Publishes `atom`, and has `node` include its value.
+    pub fn flow(&mut self, atom: Atom, node: Node) {
+        self.publish(atom);
+        self.state.store.flow(&mut self.solver.heap, atom, node);
+    }
+
+    pub fn expose(&mut self, atom: Atom, level: u8) {
+        self.publish(atom);
+        let set = self.set_of(atom);
+        set.objects().filter_map(|item| item.constant()).for_each(|it| super::running::look(self, it, true));
+        self.solver.heap.expose(&set, level);
+    }
+
+    /// The next variable of the instruction. It is the same each time that the instruction is done.
+    pub fn variable(&mut self) -> Node {
+        self.serial += 1;
+        let Solver { results, heap, .. } = self.solver;
+        let (variable, binder) =
+            results.entry((self.state.place, self.serial)).or_insert_with(|| (heap.node(), self.id));
+        let (variable, earlier) = (*variable, std::mem::replace(binder, self.id));
+        self.take_over_from(earlier);
+        variable
+    }
+
+    /// Notes that this block redoes what `other` did. One of the two is on a way that is about to go. If that is this
+    /// one, the other must have the last word.
+    pub fn take_over_from(&mut self, other: BlockId) {
+        if other != self.id {
+            self.solver.worklist.displace(other, self.id);
+        }
+    }
+
+    /// Adds an operation that binds `target`.
+    pub fn push(&mut self, kind: Kind, target: Node, operands: &[Atom], is_safe: bool) -> Step {
+        let operands = operands.iter().map(|it| self.state.store.resolve(&mut self.solver.heap, *it)).collect();
+        self.block.ops.push(Op { kind, targets: [target].into_iter().collect(), operands, is_safe, span: self.span() });
+        if is_safe { Ok(()) } else { control::note_exit(self, false) }
+    }
+
+    /// Adds an operation whose result is among `set`, and gives that result.
+    pub fn emit(&mut self, kind: Kind, operands: &[Atom], is_safe: bool, set: &Set, is: Definition) -> Step<Atom> {
+        let target = self.variable();
+        self.define(target, is);
+        self.solver.heap.add(target, set);
+        self.push(kind, target, operands, is_safe)?;
+        if set.is_empty() { Err(Ended) } else { Ok(set.constant().map_or(Atom::Variable(target), Atom::Constant)) }
+    }
+
+    /// Ends the block with an operation that is sure to fail.
+    pub fn fail(&mut self, operator: Operator, operands: &[Atom]) -> Ended {
+        operands.iter().for_each(|operand| self.expose(*operand, exposure::READ));
+        let _ =
+            self.emit(Kind::Plain(operator, Receive::Results), operands, false, &Set::default(), Definition::Opaque);
+        Ended
+    }
+
+    /// Ends the block with an error that the source would get from its host.
+    pub fn complain(&mut self, message: &str) -> Ended {
+        let who = self.atom(Value::Symbol(self.code.program[self.function()].name));
+        let message = self.atom(Value::string(message.chars()));
+        self.fail(Operator::Primitive(Primitive::Error), &[who, message])
+    }
+
+    /// Adds an edge with `state` to the block that has this name.
+    pub fn exit_to(&mut self, place: Place, arrival: Arrival, state: State) -> Exit {
+        let Activation { routine, depth, .. } = self.solver.frames[place.activation];
+        let (to, exit) = (self.solver.worklist.block(place, arrival, routine, depth), self.block.exits.len());
+        let branch = if let Arrival::Arm(_) = arrival { to } else { state.branch };
+        self.solver.worklist.send((self.id, exit), to, State { branch, ..state });
+        self.block.exits.push((to, Atoms::new()));
+        exit
+    }
+
+    /// Ends the block with a jump to where the state is.
+    pub fn jump(&mut self, arrival: Arrival) -> Ended {
+        let state = std::mem::take(&mut self.state);
+        let exit = self.exit_to(state.place, arrival, state);
+        self.end(End::Jump(exit))
+    }
+
+    pub fn end(&mut self, end: End) -> Ended {
+        self.block.end = end;
+        Ended
+    }
+
+    /// Takes back an earlier decision. If that is news, the way here is about to go, and the block waits to see.
+    pub fn retract(&mut self, flag: Flag) -> Step {
+        if self.solver.raise(flag) {
+            self.solver.worklist.defer(self.id);
+            return Err(Ended);
+        }
+        Ok(())
+    }
+}
