@@ -75,7 +75,12 @@ impl Store {
 
     /// The kind of `value` itself, whatever its parts are.
     pub fn of(value: &Value) -> Store {
-        match Type::of(value) {
+        Store::of_type(Type::of(value))
+    }
+
+    /// The kind of the objects of this type.
+    pub fn of_type(kind: Type) -> Store {
+        match kind {
             Type::Pair => Store::PAIRS,
             Type::Vector => Store::VECTORS,
             Type::String => Store::STRINGS,

@@ -166,18 +166,6 @@ fn of_parts(item: Item, level: u8) -> u8 {
     if item.kind == Type::Procedure { level & LASTING } else { level }
 }
 
-pub fn store_of(kind: Type) -> Store {
-    match kind {
-        Type::Pair => Store::PAIRS,
-        Type::Vector => Store::VECTORS,
-        Type::String => Store::STRINGS,
-        Type::Bytevector => Store::BYTEVECTORS,
-        Type::Cell => Store::CELLS,
-        Type::Table => Store::TABLES,
-        _ => Store::NONE,
-    }
-}
-
 impl Heap {
     /// `inputs` are the makers of the static inputs.
     pub fn new(frozen: Frozen, inputs: std::ops::Range<u32>, is_entered_once: bool) -> Heap {
@@ -615,8 +603,9 @@ impl Heap {
         let is_literal = maker.is_some_and(|it| it == Maker::LITERALS || self.inputs.contains(&it.0));
         let lasts = level & LASTING != 0 || maker == Some(Maker::TOP_LEVEL);
         let by_caller = !is_literal && !self.is_entered_once && (self.has_callbacks || lasts);
-        let by_program = level & ESCAPED == ESCAPED && self.blind_writes.intersects(store_of(item.kind));
-        let is_written = self.is_given_away(level) && (by_caller || by_program) && !store_of(item.kind).is_empty();
+        let by_program = level & ESCAPED == ESCAPED && self.blind_writes.intersects(Store::of_type(item.kind));
+        let is_written =
+            self.is_given_away(level) && (by_caller || by_program) && !Store::of_type(item.kind).is_empty();
         if is_written && !std::mem::replace(&mut self.object_mut(item).is_clobbered, true) {
             self.open(item);
             self.announce(item);

@@ -11,7 +11,7 @@
 //! | [`narrowing`] | Tests and dispatches, and what each arm learns |
 //! | [`context`], [`guards`], [`calls`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
-//! | [`primitives`], [`lists`], [`control`] | The primitives |
+//! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
 //! | [`running`] | Calls on known values, which the evaluator does |
 
 mod calls;
@@ -22,6 +22,7 @@ mod guards;
 mod lists;
 mod narrowing;
 mod objects;
+mod ports;
 mod primitives;
 mod returns;
 mod routines;

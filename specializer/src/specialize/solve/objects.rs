@@ -1,6 +1,6 @@
 //! Allocations, loads and stores.
 
-use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::primitive::{Primitive, Store, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
@@ -11,7 +11,7 @@ use super::{narrowing, routines, running};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms};
 use crate::specialize::graph::{Definition, Field, Kind};
-use crate::specialize::heap::{Contents, Key, Node, Object, exposure, store_of};
+use crate::specialize::heap::{Contents, Key, Node, Object, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::{COPIES, PARTS};
 use crate::two_level::Role;
@@ -62,7 +62,7 @@ pub fn allocate(walk: &mut Walk, primitive: Option<Primitive>, operands: &[Atom]
     walk.define(variable, Definition::Allocation { site, fields: fields.into(), fill });
     walk.push(Kind::Allocate(site, primitive), variable, operands, is_safe)?;
     let object = Atom::Variable(variable);
-    let is_writable = kind == Type::Port || walk.code.writes.intersects(store_of(kind));
+    let is_writable = kind == Type::Port || walk.code.writes.intersects(Store::of_type(kind));
     for (key, role) in (0..fields.len() as u32).map(Key::Index).zip(roles) {
         walk.solver.heap.set_role(site, key, *role);
         if role.is_counter() && (kind == Type::Port || walk.usage().is_mutable) {
@@ -396,7 +396,7 @@ pub fn write(walk: &mut Walk, object: Atom, objects: &Set, kind: Type, key: Key,
     }
     if is_blind {
         values.iter().for_each(|value| walk.expose(*value, exposure::ESCAPED));
-        walk.solver.heap.note_blind_write(store_of(kind));
+        walk.solver.heap.note_blind_write(Store::of_type(kind));
         bits |= routines::BLIND_WRITE;
     }
     let field = Some(key).filter(|key| *key != Key::Unkeyed);

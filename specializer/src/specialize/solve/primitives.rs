@@ -115,7 +115,7 @@ fn on_objects(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<
         (TableDelete | TableClear | TableSize | StringSet | BytevectorSet, _) => {
             access(walk, primitive, operands, None, &[])?
         }
-        _ => return running::on_port(walk, primitive, operands),
+        _ => return super::ports::on_port(walk, primitive, operands),
     }))
 }
 

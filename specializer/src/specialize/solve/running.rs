@@ -14,7 +14,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::frames::Place;
-use super::objects::{self, Shape};
+use super::objects;
+use super::ports::{POSITION, TEXT, advance};
 use super::returns::{self, Target};
 use super::store::Known;
 use super::walk::{Step, Walk};
@@ -24,14 +25,9 @@ use crate::constants::{Constant, is_object};
 use crate::residual::{Atom, Atoms, Operator};
 use crate::specialize::code::Code;
 use crate::specialize::frozen::{Frozen, Maker};
-use crate::specialize::graph::{BlockId, Definition, Kind};
+use crate::specialize::graph::{BlockId, Definition};
 use crate::specialize::heap::{Heap, Key};
 use crate::specialize::limits::{Limit, PARTS, VARIANTS, size_of};
-use crate::two_level::Role;
-
-/// The fields of a port on a known string: that string, and how many of its characters have been read.
-const TEXT: Key = Key::Index(0);
-const POSITION: Key = Key::Index(1);
 
 #[derive(Clone)]
 pub enum Outcome {
@@ -57,7 +53,7 @@ struct Run {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Work {
+pub enum Work {
     Call(FunctionId),
     Primitive(Primitive),
 }
@@ -397,7 +393,7 @@ fn check_limits(walk: &mut Walk, fault: &Fault, active: Vec<FunctionId>) -> Step
     if is_hard { Err(walk.overrun(limit, active)) } else { Ok(()) }
 }
 
-fn run(walk: &mut Walk, work: Work, arguments: &[Atom], steps: usize) -> Step<Option<Outcome>> {
+pub fn run(walk: &mut Walk, work: Work, arguments: &[Atom], steps: usize) -> Step<Option<Outcome>> {
     let mut copies = Copies::default();
     let Some(values) = arguments.iter().map(|it| copies.of(walk, *it, 0)).collect::<Option<Vec<_>>>() else {
         return Ok(None);
@@ -588,68 +584,4 @@ fn accept(
         rewrites: if rewritten.is_empty() { 0 } else { runs.rewrites },
         rewritten,
     })
-}
-
-/// The value of `primitive`, if it opens a port on a known string or reads from one that is private.
-pub fn on_port(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Option<Atom>> {
-    use Primitive::*;
-    let Some(&first) = operands.first() else { return Ok(None) };
-    if primitive == OpenInputString && walk.solver.task.has_contexts {
-        let text = walk.constant_of(first).filter(|it| !walk.solver.heap.is_tainted(*it));
-        let Some(Value::String(_)) = text.map(|it| &walk.solver.heap.frozen[it]) else { return Ok(None) };
-        let fields = [first, walk.atom(0)];
-        let shape = Shape { fields: &fields, roles: &[Role::Carried, Role::Counter], ..Shape::default() };
-        return objects::allocate(walk, Some(primitive), operands, shape).map(Some);
-    }
-    let is_port = |walk: &mut Walk| walk.state.store.is_private(first) && walk.set_of(first).is_all(Type::Port);
-    if !matches!(primitive, ReadChar | PeekChar | IsCharReady | ClosePort | GetLine | Read) || !is_port(walk) {
-        return Ok(None);
-    }
-    let field = |walk: &mut Walk, key| {
-        if let Known::Value(it) = objects::known(walk, first, key)? { walk.value_of(it) } else { None }
-    };
-    let (Some(Value::String(text)), Some(Value::Fixnum(position))) = (field(walk, TEXT), field(walk, POSITION)) else {
-        if primitive == ClosePort {
-            return advance(walk, first, Atom::Constant(Constant::FALSE), Some(primitive))
-                .map(|()| Some(objects::UNSPECIFIED));
-        }
-        return Ok(None);
-    };
-    let (next, here) = (text.borrow().get(position as usize).copied(), walk.solver.constant(position as usize));
-    walk.solver.guards.note_index(here, walk.solver.steps);
-    let (value, after): (Value, Value) = match primitive {
-        PeekChar => return Ok(Some(walk.atom(next.map_or(Value::Eof, Value::Character)))),
-        IsCharReady => return Ok(Some(Atom::Constant(Constant::TRUE))),
-        ClosePort => (Value::Unspecified, false.into()),
-        ReadChar => {
-            (next.map_or(Value::Eof, Value::Character), (position as usize + usize::from(next.is_some())).into())
-        }
-        _ => {
-            let outcome = run(walk, Work::Primitive(primitive), operands, walk.solver.task.allowances.run_steps)?;
-            return Ok(if let Some(Outcome::Values(values)) = outcome { Some(values[0]) } else { None });
-        }
-    };
-    let after = walk.atom(after);
-    advance(walk, first, after, Some(primitive))?;
-    Ok(Some(walk.atom(value)))
-}
-
-/// Notes that a private `port` is now at `position`, or closed. Run-time code that uses it later needs the same done
-/// at run time, by `primitive`. With none, it takes as many `read-char`s as the position has moved.
-fn advance(walk: &mut Walk, port: Atom, position: Atom, primitive: Option<Primitive>) -> Step {
-    let (Atom::Variable(variable), site) = (port, walk.set_of(port).items()[0]) else { return Ok(()) };
-    let before = match objects::known(walk, port, POSITION) {
-        Some(Known::Value(before)) => primitives::index(walk, before).unwrap_or(0),
-        _ => 0,
-    };
-    let (primitive, count) = match (primitive, primitives::index(walk, position)) {
-        (Some(primitive), _) => (primitive, 1),
-        (None, Some(after)) => (Primitive::GetString, after - before),
-        (None, None) => (Primitive::ClosePort, 1),
-    };
-    let operands: Atoms =
-        [port].into_iter().chain((primitive == Primitive::GetString).then(|| walk.atom(count as usize))).collect();
-    let target = walk.variable();
-    walk.state.store.written.insert((variable, POSITION), Some(position));
-    walk.push(Kind::Advance(primitive, site), target, &operands, true)
 }
