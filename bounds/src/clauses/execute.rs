@@ -143,7 +143,7 @@ struct Executor<'a> {
 impl Executor<'_> {
     fn fail<T>(&mut self, path: Path) -> Outcomes<T> {
         self.failed.push(path.clause);
-        Some(Vec::new())
+        (self.failed.len() <= self.reading.most_paths).then(Vec::new)
     }
 
     fn each<T, U>(

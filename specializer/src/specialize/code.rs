@@ -72,6 +72,10 @@ pub struct Instruction {
     pub action: Action,
     pub base: u32,
     pub at: ExprId,
+    /// Whether the user asked that it be left for run time.
+    pub is_requested: bool,
+    /// Whether it compares a part of a static input with a keyword.
+    pub compares_input: bool,
     /// The innermost variable in scope.
     scope: Option<u32>,
 }
@@ -85,6 +89,7 @@ struct Binding {
 }
 
 /// A function.
+#[derive(Default)]
 pub struct Body {
     pub instructions: Vec<Instruction>,
     bindings: Vec<Binding>,
@@ -98,6 +103,8 @@ pub struct Body {
     pub is_leaf: bool,
     /// Whether it is recursive, or leads to a function that is.
     pub has_loops: bool,
+    /// Whether it is worth trying to answer a call from what is known. An evaluator always leaves code.
+    pub may_be_answered: bool,
     /// Whether it is a part of `guard`, whose continuations do not come back after their extent.
     pub is_guard: bool,
 }
@@ -162,6 +169,15 @@ impl<'a> Code<'a> {
         let mut bodies: Vec<_> = program.functions.iter().map(|it| Lowering::body(&program, it, frozen)).collect();
         mark_recursion(two_level, &prelude, &mut bodies);
         mark_guards(&program.functions[..first], &mut bodies);
+        for (function, body) in (0..first).map(|it| two_level.function(FunctionId::new(it))).zip(&mut bodies) {
+            body.may_be_answered = (body.is_iterative || !body.is_recursive) && !function.roles.contains(&Role::Unknown);
+            for instruction in &mut body.instructions {
+                let Action::Primitive(primitive) = instruction.action else { continue };
+                let usage = &function.at(instruction.at).usage;
+                instruction.is_requested = usage.is_requested;
+                instruction.compares_input = usage.tests_input && is_comparison(primitive);
+            }
+        }
         let own = program.functions[..first].iter().zip(&bodies).filter(|it| !it.1.is_guard);
         let used: FxHashSet<_> = own.flat_map(|it| &it.0.nodes).filter_map(|node| node.expr.primitive()).collect();
         let has = |wanted: &[Primitive]| wanted.iter().any(|it| used.contains(it));
@@ -221,6 +237,11 @@ impl std::ops::Index<FunctionId> for Code<'_> {
     fn index(&self, function: FunctionId) -> &Body {
         &self.bodies[function.index()]
     }
+}
+
+pub fn is_comparison(primitive: Primitive) -> bool {
+    use Primitive::*;
+    matches!(primitive, Eq | Eqv | Equal | Memq | Memv | Member | NumberEqual | CharEqual | StringEqual)
 }
 
 fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId>, bodies: &mut [Body]) {
@@ -306,12 +327,11 @@ impl<'a> Lowering<'a> {
         let calls =
             |it: &Instruction| matches!(it.action, Action::Call(..) | Action::Apply { .. } | Action::Control(..));
         let is_leaf = !instructions.iter().any(calls);
-        let (is_recursive, is_iterative, has_loops, is_guard) = (false, false, false, false);
-        Body { instructions, bindings, component: 0, is_recursive, is_iterative, is_leaf, has_loops, is_guard }
+        Body { instructions, bindings, is_leaf, ..Body::default() }
     }
 
     fn add(&mut self, action: Action, base: u32, at: ExprId) {
-        self.instructions.push(Instruction { action, base, at, scope: self.scope });
+        self.instructions.push(Instruction { action, base, at, is_requested: false, compares_input: false, scope: self.scope });
     }
 
     fn bind(&mut self, variable: VariableId, slot: u32, bound: Option<ExprId>) {

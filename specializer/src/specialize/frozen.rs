@@ -26,6 +26,8 @@ struct Entry {
     /// The last number among its parts.
     last: u32,
     holders: SmallVec<[Constant; 2]>,
+    /// The numbers of its first parts, as far as they have been asked for.
+    parts: [Option<Constant>; 2],
     /// Whether run-time code changes it or a part of it.
     is_tainted: bool,
 }
@@ -48,6 +50,7 @@ impl Frozen {
 
     /// Freezes the new parts of an object that a run has written.
     pub fn refreeze(&mut self, object: Constant, maker: Maker) {
+        self.entries[object.index()].iter_mut().for_each(|entry| entry.parts = [None; 2]);
         self.constants[object].clone().parts().for_each(|part| self.freeze_part(&part, Some(object), maker));
     }
 
@@ -85,6 +88,15 @@ impl Frozen {
     /// The number of an atom, or of an object that is frozen already.
     pub fn intern(&mut self, value: &Value) -> Constant {
         self.constants.intern(value)
+    }
+
+    /// The part of `whole` at `index`.
+    pub fn part(&mut self, whole: Constant, index: usize) -> Option<Constant> {
+        let mut number = || Some(self.constants.intern(&self.constants[whole].part(index)?));
+        let entry = self.entries.get_mut(whole.index()).and_then(Option::as_mut);
+        let Some(part) = entry.and_then(|entry| entry.parts.get_mut(index)) else { return number() };
+        *part = part.or_else(number);
+        *part
     }
 
     pub fn item(&self, constant: Constant) -> Item {

@@ -82,7 +82,7 @@ pub enum End {
     Unreachable,
 }
 
-/// A comparison of a value with a keyword of the interpreter, that is left for run time.
+/// A comparison of a value with a keyword of the interpreter, that a run may make again and again.
 #[derive(Clone, Copy)]
 pub struct Comparison {
     pub at: (FunctionId, ExprId),
@@ -142,7 +142,9 @@ pub enum Definition {
 /// The definitions and the names of the variables.
 #[derive(Default)]
 pub struct Variables {
-    definitions: FxHashMap<Node, Definition>,
+    /// For each node, its place among the definitions, counted from 1.
+    places: Vec<u32>,
+    definitions: Vec<Definition>,
     /// What a `let` of the source calls a variable, and else what a function does that it is passed to.
     pub names: FxHashMap<Node, Symbol>,
     pub hints: FxHashMap<Node, Symbol>,
@@ -152,19 +154,26 @@ pub struct Variables {
 
 impl Variables {
     pub fn define(&mut self, heap: &mut Heap, variable: Node, definition: Definition) {
-        let earlier = match definition {
-            Definition::Opaque => self.definitions.remove(&variable),
-            _ => self.definitions.insert(variable, definition.clone()),
-        };
-        if earlier.unwrap_or_default() != definition {
+        if *self.get(variable) != definition {
+            self.places.resize(self.places.len().max(variable.index() + 1), 0);
+            if self.places[variable.index()] == 0 {
+                self.definitions.push(Definition::Opaque);
+                self.places[variable.index()] = self.definitions.len() as u32;
+            }
+            self.definitions[self.places[variable.index()] as usize - 1] = definition;
             heap.wake(variable);
         }
+    }
+
+    fn get(&self, variable: Node) -> &Definition {
+        let place = self.places.get(variable.index()).and_then(|place| place.checked_sub(1));
+        place.map_or(&Definition::Opaque, |place| &self.definitions[place as usize])
     }
 
     /// The definition of `variable`. The block that asks is woken if it changes.
     pub fn definition(&self, heap: &mut Heap, variable: Node) -> &Definition {
         heap.read(variable);
-        self.definitions.get(&variable).unwrap_or(&Definition::Opaque)
+        self.get(variable)
     }
 }
 

@@ -3,16 +3,20 @@
 //! Both are *nodes*. A node that grows passes its value on along its flows, and wakes the blocks that have read it.
 //! An object is *exposed* when code other than the specializer's own loads and stores may see it.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use anchormix_language::index_type;
 use anchormix_language::primitive::{Store, Type};
-use anchormix_language::program::{FunctionId, VariableId};
+use anchormix_language::program::{ExprId, FunctionId, VariableId};
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::frozen::{Frozen, Maker};
-use super::lattice::{Item, Set, Site};
+use super::lattice::{Item, Mark, Set, Site, Tree};
+use super::limits::PASSES;
 use crate::constants::Constant;
 use crate::two_level::Role;
 
@@ -30,8 +34,10 @@ pub enum Key {
     Index(u32),
     /// What a table has for this key.
     Entry(Constant),
-    /// Which function a closure is of.
+    /// Which function a closure is of. A continuation has `#f`.
     Code,
+    /// How many fields a vector has.
+    Length,
     /// What a vector has where nothing else is said.
     Fill,
     /// What is written at places that are not known.
@@ -40,6 +46,13 @@ pub enum Key {
     Keys,
     /// The join of all the others but the code and the keys.
     All,
+}
+
+impl Key {
+    /// Whether its value is settled by the site, so that it needs no node.
+    fn is_fixed(self) -> bool {
+        matches!(self, Key::Code | Key::Length)
+    }
 }
 
 /// Who may see an object, as a set of bits.
@@ -59,6 +72,11 @@ use exposure::*;
 struct NodeState {
     set: Set,
     exposure: u8,
+    /// How often it has passed its value on in this round, and whether it has more to pass on.
+    passes: u8,
+    is_pending: bool,
+    /// Whether a store anywhere knows more about it, from a test or a write. That saves most look-ups.
+    is_narrowed: bool,
     flows: SmallVec<[Node; 2]>,
     readers: SmallVec<[BlockId; 2]>,
 }
@@ -66,10 +84,6 @@ struct NodeState {
 #[derive(Clone, Copy)]
 pub struct Field {
     pub node: Node,
-    /// Whether it may be written after its object has been published.
-    pub is_mutable: bool,
-    /// Whether a table may have no such entry.
-    pub may_be_absent: bool,
     pub role: Role,
 }
 
@@ -86,14 +100,15 @@ pub struct Object {
     pub is_structural: bool,
     /// Whether a pair's `cdr` is the next pair of a list that is written out.
     pub has_more_fields: bool,
-    /// Whether the analysis expects it to be written.
-    pub is_written: bool,
+    /// The expression that makes it.
+    pub origin: (FunctionId, ExprId),
     /// The variable that its allocation binds.
     pub variable: Node,
     /// Whether a run may have more than one object of it.
     is_many: bool,
     is_top_level: bool,
     is_published: bool,
+    is_changed: bool,
     /// Whether any of its fields may be written, or removed.
     is_open: bool,
     is_clobbered: bool,
@@ -114,6 +129,13 @@ pub struct Contents {
     pub set: Set,
     pub is_mutable: bool,
     pub may_be_absent: bool,
+}
+
+impl From<&Set> for Contents {
+    fn from(field: &Set) -> Contents {
+        let set = field.clone().marked(Mark::Mutable, false).marked(Mark::Absent, false);
+        Contents { set, is_mutable: field.is(Mark::Mutable), may_be_absent: field.is(Mark::Absent) }
+    }
 }
 
 /// Something that the solver has to act on.
@@ -153,7 +175,15 @@ pub struct Heap {
     blind_writes: Store,
     /// Whether the caller's code may run before the program's has ended.
     has_callbacks: bool,
-    grown: Vec<Node>,
+    /// For a crowd, the join of a field of its objects, and the exposure that they all have.
+    summaries: FxHashMap<(Tree, Key), Node>,
+    crowd_exposures: FxHashMap<Tree, u8>,
+    /// The constant for the code of each function.
+    codes: FxHashMap<FunctionId, Constant>,
+    /// The nodes that have something to pass on, now and in the next round. The oldest go first.
+    grown: BinaryHeap<Reverse<Node>>,
+    held: Vec<Node>,
+    passed: Vec<Node>,
     newly_exposed: Vec<(Item, u8)>,
     is_settling: bool,
 }
@@ -202,6 +232,14 @@ impl Heap {
         &state.set
     }
 
+    pub fn is_narrowed(&self, node: Node) -> bool {
+        self.nodes[node.index()].is_narrowed
+    }
+
+    pub fn note_narrowed(&mut self, node: Node) {
+        self.nodes[node.index()].is_narrowed = true;
+    }
+
     pub fn wake(&mut self, node: Node) {
         self.woken.extend(self.nodes[node.index()].readers.drain(..));
     }
@@ -214,10 +252,21 @@ impl Heap {
 
     /// Replaces the value of a variable whose one definition has changed.
     pub fn assign(&mut self, node: Node, set: Set) {
-        if std::mem::replace(&mut self.nodes[node.index()].set, set) != *self.set(node) {
-            self.grown.push(node);
+        let state = &mut self.nodes[node.index()];
+        if state.set != set {
+            state.set = set.clone();
+            if !state.flows.is_empty() && !std::mem::replace(&mut state.is_pending, true) {
+                self.grown.push(Reverse(node));
+            }
+            let exposure = state.exposure;
+            self.wake(node);
+            self.expose(&set, exposure);
             self.settle();
         }
+    }
+
+    fn mark(&mut self, node: Node, mark: Mark) {
+        self.add(node, &Set::default().marked(mark, true));
     }
 
     /// Has `to` include `from`, now and later.
@@ -233,12 +282,16 @@ impl Heap {
             return;
         }
         loop {
-            if let Some(node) = self.grown.pop() {
-                self.wake(node);
-                let NodeState { set, exposure, flows, .. } = &self.nodes[node.index()];
-                let (set, exposure, flows) = (set.clone(), *exposure, flows.clone());
+            if let Some(Reverse(node)) = self.grown.pop() {
+                let state = &mut self.nodes[node.index()];
+                if state.passes == PASSES {
+                    self.held.push(node);
+                    continue;
+                }
+                self.passed.extend((state.passes == 0).then_some(node));
+                (state.passes, state.is_pending) = (state.passes + 1, false);
+                let (set, flows) = (state.set.clone(), state.flows.clone());
                 flows.into_iter().for_each(|to| self.add(to, &set));
-                self.expose(&set, exposure);
             } else if let Some((item, level)) = self.newly_exposed.pop() {
                 self.expose_item(item, level);
             } else {
@@ -246,6 +299,20 @@ impl Heap {
                 return;
             }
         }
+    }
+
+    /// Passes on what has been held back, and tells whether there was any.
+    pub fn start_round(&mut self) -> bool {
+        self.passed.drain(..).for_each(|node| self.nodes[node.index()].passes = 0);
+        self.grown.extend(self.held.drain(..).map(Reverse));
+        let has_news = !self.grown.is_empty();
+        self.settle();
+        has_news
+    }
+
+    /// How many sites there are. Those that come later are greater items.
+    pub fn next_site(&self) -> Site {
+        Site::new(self.sites.len())
     }
 
     pub fn site(&mut self, kind: Type, object: Object, variable: Node, is_top_level: bool) -> Item {
@@ -293,10 +360,9 @@ impl Heap {
         self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.inputs.end)
     }
 
-    /// Whether `item` is an object of a static input, or has been built beforehand from one.
-    pub fn is_syntax(&self, item: Item) -> bool {
-        let maker = item.constant().and_then(|constant| self.frozen.maker(constant));
-        maker.is_some_and(|maker| maker.0 >= self.inputs.start)
+    /// Whether `constant` is an object of a static input, or has been built beforehand from one.
+    pub fn is_syntax(&self, constant: Constant) -> bool {
+        self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.inputs.start)
     }
 
     /// Whether `constant` stands for just one object in each call of the entry.
@@ -357,6 +423,16 @@ impl Heap {
         }
     }
 
+    /// The different lengths of `vectors`, if they are all known.
+    pub fn lengths(&mut self, vectors: &Set) -> Option<SmallVec<[u32; 2]>> {
+        if let Some(only) = vectors.only() {
+            return Some([self.length(only)?].into_iter().collect());
+        }
+        let lengths = Some(self.contents(vectors, Key::Length).set).filter(|it| it.is_finite() && vectors.is_finite())?;
+        let length = |item: Item| if let Value::Fixnum(n) = self.frozen[item.constant()?] { Some(n as u32) } else { None };
+        lengths.items().map(length).collect()
+    }
+
     pub fn function(&self, item: Item) -> Option<FunctionId> {
         match item.constant().map(|constant| &self.frozen[constant]) {
             Some(Value::Closure(closure)) => Some(closure.0),
@@ -367,7 +443,7 @@ impl Heap {
 
     /// The constant that stands for `function` in the field [`Key::Code`].
     pub fn code_of(&mut self, function: FunctionId) -> Constant {
-        self.frozen.intern(&Value::symbol(&format!("%lambda-{}", function.0)))
+        *self.codes.entry(function).or_insert_with(|| self.frozen.intern(&Value::symbol(&format!("%lambda-{}", function.0))))
     }
 
     /// What `constant` has at `key` when the program starts.
@@ -376,21 +452,42 @@ impl Heap {
             (Value::Table(table), Key::Entry(key)) => table.get(&self.frozen[key]),
             (Value::Closure(closure), Key::Code) => return Some(self.code_of(closure.0)),
             (Value::Table(_), _) => None,
-            (whole, Key::Index(index)) => whole.part(index as usize),
+            (_, Key::Index(index)) => return self.frozen.part(constant, index as usize),
             _ => None,
         };
         Some(self.frozen.intern(&part?))
     }
 
     fn first_values(&mut self, constant: Constant, key: Key) -> Set {
+        if !matches!(key, Key::All | Key::Keys) {
+            let absent = Set::default().marked(Mark::Absent, matches!(key, Key::Entry(_)));
+            return self.first_value(constant, key).map_or(absent, |it| Set::of(self.frozen.item(it)));
+        }
         let whole = self.frozen[constant].clone();
         let parts: Vec<_> = match (key, matches!(whole, Value::Table(_))) {
             (Key::All, false) => whole.parts().collect(),
             (Key::All, true) => whole.parts().skip(1).step_by(2).collect(),
             (Key::Keys, true) => whole.parts().step_by(2).collect(),
-            _ => return self.first_value(constant, key).map(|it| self.frozen.item(it)).into_iter().collect(),
+            _ => Vec::new(),
         };
         parts.iter().map(|part| Item::of_constant(self.frozen.intern(part), part)).collect()
+    }
+
+    /// Notes that a run has written `object`.
+    pub fn refreeze(&mut self, object: Constant, maker: Maker) {
+        self.frozen.refreeze(object, maker);
+        for (key, field) in self.constants.get(&object).map(|it| it.fields.clone()).unwrap_or_default() {
+            let now = self.first_values(object, key);
+            self.add(field.node, &now);
+        }
+    }
+
+    fn fixed_value(&mut self, item: Item, key: Key) -> Set {
+        let constant = match key {
+            Key::Code => Some(self.function(item).map_or(Constant::FALSE, |function| self.code_of(function))),
+            _ => self.length(item).map(|length| self.frozen.intern(&(length as usize).into())),
+        };
+        constant.map_or(Set::of_type(Type::Number), |it| Set::of(self.frozen.item(it)))
     }
 
     /// The field `key` of `item`. It is added if there is none yet.
@@ -402,7 +499,8 @@ impl Heap {
         let first = item.constant().map(|constant| self.first_values(constant, key)).unwrap_or_default();
         let object = self.object_mut(item);
         let may_be_absent = matches!(key, Key::Entry(_)) && (object.is_published && first.is_empty() || object.is_open);
-        let field = Field { node, is_mutable: object.is_open, may_be_absent, role: Role::Steering };
+        let first = first.marked(Mark::Absent, may_be_absent).marked(Mark::Mutable, object.is_open);
+        let field = Field { node, role: Role::Steering };
         object.fields.insert(key, field);
         let (is_published, is_clobbered) = (object.is_published, object.is_clobbered);
         let node_of = |key: Key| object.fields.get(&key).map(|it| it.node);
@@ -417,13 +515,13 @@ impl Heap {
                 others(|it| matches!(it, Key::Index(_) | Key::Entry(_) | Key::All)).map(|to| (node, to)).collect()
             }
             Key::Fill => all.map(|all| (node, all)).into_iter().collect(),
-            Key::All => others(|it| !matches!(it, Key::Code | Key::Keys)).map(|from| (from, node)).collect(),
-            Key::Code | Key::Keys => Vec::new(),
+            Key::All => others(|it| *it != Key::Keys).map(|from| (from, node)).collect(),
+            Key::Code | Key::Length | Key::Keys => Vec::new(),
         };
         self.nodes[node.index()].exposure = of_parts(item, exposure);
         self.add(node, &first);
         flows.into_iter().for_each(|(from, to)| self.flow(from, to));
-        if is_clobbered && key != Key::Code {
+        if is_clobbered {
             self.add(node, &Set::any());
         }
         if let Key::Entry(name) = key {
@@ -433,13 +531,11 @@ impl Heap {
         field
     }
 
-    fn field_mut(&mut self, item: Item, key: Key) -> &mut Field {
-        self.field(item, key);
-        &mut self.object_mut(item).fields[&key]
-    }
-
     pub fn set_role(&mut self, item: Item, key: Key, role: Role) {
-        self.field_mut(item, key).role = role;
+        if self.role(item, key) != role {
+            self.field(item, key);
+            self.object_mut(item).fields[&key].role = role;
+        }
     }
 
     pub fn role(&self, item: Item, key: Key) -> Role {
@@ -448,23 +544,67 @@ impl Heap {
 
     /// Whether the field may be written through another reference than the one that made its object.
     pub fn is_mutable(&mut self, item: Item, key: Key) -> bool {
-        self.watch(item);
-        self.is_known_mutable(item, key)
+        match item.constant() {
+            Some(constant) => self.is_tainted(constant) && self.is_known_mutable(item, key),
+            None => self.watch(item).is_some() && self.is_known_mutable(item, key),
+        }
     }
 
     pub fn is_known_mutable(&self, item: Item, key: Key) -> bool {
         let Some(object) = self.object(item) else { return false };
-        object.is_open && key != Key::Code || object.fields.get(&key).is_some_and(|it| it.is_mutable)
+        let is_written = |field: &Field| self.set(field.node).is(Mark::Mutable);
+        object.is_changed && (object.is_open && !key.is_fixed() || object.fields.get(&key).is_some_and(is_written))
     }
 
-    /// What the field `key` of `item` may hold.
-    pub fn contents(&mut self, item: Item, key: Key) -> Contents {
-        if let Some(constant) = item.constant().filter(|it| key != Key::All && !self.is_tainted(*it)) {
-            let set = self.first_values(constant, key);
-            return Contents { may_be_absent: set.is_empty(), set, is_mutable: false };
+    /// What the field `key` may hold in any of `objects`.
+    pub fn contents(&mut self, objects: &Set, key: Key) -> Contents {
+        Contents::from(&objects.crowds().fold(Set::default(), |all, part| all.join(&self.field_of_part(part, key))))
+    }
+
+    pub fn contents_of(&mut self, item: Item, key: Key) -> Contents {
+        Contents::from(&self.field_of_part(&Tree::One(item), key))
+    }
+
+    /// `set` with only the objects whose field `key` may fit. `fit` tells whether the contents of any may, and whether
+    /// those of each do.
+    pub fn select(&mut self, set: &Set, key: Key, fit: impl Fn(&Contents) -> [bool; 2]) -> Set {
+        set.select_objects(|part| {
+            let [may_fit, all_fit] = fit(&Contents::from(&self.field_of_part(part, key)));
+            (!may_fit || all_fit).then_some(may_fit)
+        })
+    }
+
+    fn field_of_part(&mut self, part: &Tree, key: Key) -> Set {
+        match *part {
+            Tree::One(item) if key.is_fixed() => self.fixed_value(item, key),
+            Tree::One(item) if let Some(it) = item.constant().filter(|it| key != Key::All && !self.is_tainted(*it)) => {
+                self.first_values(it, key)
+            }
+            _ => {
+                let node = self.summary(part, key);
+                self.read(node).clone()
+            }
         }
-        let Field { node, is_mutable, may_be_absent, .. } = self.field(item, key);
-        Contents { set: self.read(node).clone(), is_mutable: is_mutable && key != Key::Code, may_be_absent }
+    }
+
+    /// The node for the field `key` of all objects in `part`.
+    fn summary(&mut self, part: &Tree, key: Key) -> Node {
+        let branch = match part {
+            Tree::Many(branch) => branch,
+            _ => return self.field(part.ends().expect("a part has an item")[0], key).node,
+        };
+        if let Some(node) = self.summaries.get(&(part.clone(), key)) {
+            return *node;
+        }
+        let node = self.node();
+        self.summaries.insert((part.clone(), key), node);
+        for half in &branch.halves {
+            let from = (!key.is_fixed() || matches!(half, Tree::Many(_))).then(|| self.summary(half, key));
+            let set = if let Some(from) = from { self.set(from).clone() } else { self.field_of_part(half, key) };
+            from.into_iter().for_each(|from| self.nodes[from.index()].flows.push(node));
+            self.add(node, &set);
+        }
+        node
     }
 
     /// Notes that an object of `site` has just the `present` fields when others come to see it.
@@ -473,13 +613,12 @@ impl Heap {
         object.is_published = true;
         let fill = object.fields.get(&Key::Fill).map(|field| field.node);
         let is_missing = |key: &Key| matches!(key, Key::Index(_) | Key::Entry(_)) && !present(*key);
-        let missing: Vec<_> = object.fields.iter().filter(|it| is_missing(it.0)).map(|it| (*it.0, *it.1)).collect();
-        for (key, field) in missing {
+        let missing: Vec<_> = object.fields.iter().filter(|it| is_missing(it.0)).map(|it| *it.1).collect();
+        for field in missing {
             if let Some(fill) = fill {
                 self.flow(fill, field.node);
-            } else if site.kind == Type::Table && !field.may_be_absent {
-                self.field_mut(site, key).may_be_absent = true;
-                self.wake(field.node);
+            } else if site.kind == Type::Table {
+                self.mark(field.node, Mark::Absent);
             }
         }
     }
@@ -489,10 +628,9 @@ impl Heap {
         let field = self.field(item, key);
         if key == Key::Unkeyed {
             self.open(item);
-        } else if !field.is_mutable {
-            self.field_mut(item, key).is_mutable = true;
+        } else if !self.set(field.node).is(Mark::Mutable) {
+            self.mark(field.node, Mark::Mutable);
             self.changed.extend(item.constant().map(|_| (item, key)));
-            self.wake(field.node);
             self.note_change(item);
         }
         field.node
@@ -502,16 +640,16 @@ impl Heap {
     pub fn open(&mut self, item: Item) {
         let object = self.object_mut(item);
         if !std::mem::replace(&mut object.is_open, true) {
-            for (key, field) in &mut object.fields {
-                (field.is_mutable, field.may_be_absent) = (true, matches!(key, Key::Entry(_)));
+            for (key, field) in object.fields.clone() {
+                let marks = Set::default().marked(Mark::Mutable, true).marked(Mark::Absent, matches!(key, Key::Entry(_)));
+                self.add(field.node, &marks);
             }
-            let nodes: Vec<_> = object.fields.values().map(|field| field.node).collect();
-            nodes.into_iter().for_each(|node| self.wake(node));
             self.note_change(item);
         }
     }
 
     fn note_change(&mut self, item: Item) {
+        self.object_mut(item).is_changed = true;
         self.announce(item);
         let Some(constant) = item.constant() else { return };
         self.frozen.taint(constant);
@@ -531,15 +669,18 @@ impl Heap {
     }
 
     pub fn expose(&mut self, set: &Set, level: u8) {
-        if level != 0 {
-            let before = self.newly_exposed.len();
-            for item in set.objects() {
+        if level != 0 && set.has_objects() {
+            let mut crowds = std::mem::take(&mut self.crowd_exposures);
+            let is_new = |crowd: &Tree| {
+                let earlier = crowds.entry(crowd.clone()).or_default();
+                std::mem::replace(earlier, *earlier | level) != *earlier
+            };
+            for item in set.new_objects(is_new) {
                 let earlier = self.exposure(item);
                 self.newly_exposed.extend((earlier | level != earlier).then_some((item, level)));
             }
-            if self.newly_exposed.len() > before {
-                self.settle();
-            }
+            self.crowd_exposures = crowds;
+            self.settle();
         }
     }
 

@@ -14,8 +14,7 @@ use super::solve::Solver;
 use crate::explain::Interpreted;
 
 pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> {
-    let repeated = graph.reachable().into_iter().filter(|block| solver.is_repeated(*block));
-    let comparisons = repeated.flat_map(|block| &graph[block].comparisons).filter(|it| !code.is_prelude(it.at.0));
+    let comparisons = graph.reachable().into_iter().flat_map(|block| &graph[block].comparisons).filter(|it| !code.is_prelude(it.at.0));
     let (mut names, mut numbers) =
         (IndexMap::<_, _, FxBuildHasher>::default(), IndexMap::<_, _, FxBuildHasher>::default());
     let found = |it: &Comparison| Interpreted {

@@ -29,6 +29,16 @@ pub const PARTS: usize = 48;
 /// more at each call than the loads that they save.
 pub const PARAMETERS: usize = 32;
 
+/// So few things are taken one by one: the cases of a dispatch, and the objects of a set.
+pub const FEW: usize = 3;
+
+/// How often a node passes its value on before it waits for the next round. What many callers add to then goes down a
+/// long chain of flows once for all of them.
+pub const PASSES: u8 = 16;
+
+/// The steps of a call that is answered from what is known, without an activation. A longer one is unfolded.
+pub const ANSWER_STEPS: usize = 2_000;
+
 /// The integers that a set keeps apart. They may be addresses in the static program; larger ones are just numbers.
 pub const ADDRESSES: std::ops::Range<i64> = 0..1 << 20;
 

@@ -74,7 +74,7 @@ impl Printer<'_> {
     fn set(&mut self, set: &Set) -> String {
         let is_any = set.includes(&Set::any());
         let types = set.open_types().filter(|_| !is_any).map(|kind| format!("{kind:?}").to_lowercase());
-        let items = set.items().iter().filter(|item| !is_any || !Set::any().lists(**item)).map(|item| self.item(*item));
+        let items = set.items().filter(|item| !is_any || !Set::any().lists(*item)).map(|item| self.item(item));
         format!(
             "{{{}}}",
             is_any.then(|| "any".to_owned()).into_iter().chain(types).chain(items).collect::<Vec<_>>().join(" ")

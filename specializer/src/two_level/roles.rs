@@ -2,6 +2,7 @@
 
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::{Expr, ExprId, FunctionId};
+use anchormix_language::value::Value;
 use bitvec::vec::BitVec;
 
 use super::{Mode, Time};
@@ -47,8 +48,6 @@ pub struct Use {
     pub fields: Vec<Role>,
     /// If it writes a field, the role of that.
     pub written: Role,
-    /// Whether it makes an object that may be written.
-    pub is_mutable: bool,
     /// Whether it is a `cons` onto the next pair of a list that is written out.
     pub has_more_fields: bool,
     /// Whether the user asked that it be left for run time.
@@ -116,9 +115,9 @@ impl<'a> Roles<'a> {
         };
         if let Some(site) = flow.sites_from(origin).next() {
             usage.fields = (0..operands.len()).filter_map(|index| field(site, index)).collect();
-            // A literal number past the tag is the first value of a variable, and no counter.
+            // A literal past the tag tells nothing that the tag does not, or is the first value of a variable.
             for (role, operand) in usage.fields.iter_mut().zip(operands).skip(1).filter(|it| *it.0 == Role::Bounded) {
-                if matches!(&source[*operand], Expr::Constant(value) if value.is_number()) {
+                if matches!(&source[*operand], Expr::Constant(value) if value.is_number() || matches!(value, Value::Symbol(_))) {
                     *role = Role::Steering;
                 }
             }
@@ -131,7 +130,6 @@ impl<'a> Roles<'a> {
         let sees_input = |operand: &ExprId| self.sees_input[flow.at(function, *operand).index()];
         usage.is_keyword_test = !operands.iter().all(sees_input);
         usage.tests_input = usage.is_keyword_test && operands.iter().any(sees_input);
-        usage.is_mutable = *primitive == Primitive::Cell || self.guarded.objects.written.contains_key(&origin);
         usage.has_more_fields =
             *primitive == Primitive::Cons && source[operands[1]].primitive() == Some(Primitive::Cons);
         usage.is_requested = self.analysis.is_requested(self.analysis.division.flow.at(function, at));

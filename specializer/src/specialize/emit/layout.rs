@@ -132,7 +132,7 @@ impl Layouts {
         let entries: IndexSet<_, FxBuildHasher> =
             entries.flat_map(|it| it.1.objects.objects().map(|table| (it.0, table, it.1.key))).collect();
         for (index, table, key) in entries {
-            let set = heap.contents(table, key).set;
+            let set = heap.contents_of(table, key).set;
             let is_field = |item| matches!(layouts.form(heap, item), Form::Field(Some(_)));
             let may_be_false = set.lists(Item::FALSE) || set.has_any(Type::Boolean) || set.objects().any(is_field);
             layouts.classes[layouts.class_of[index]].holds_false |= may_be_false;

@@ -11,7 +11,6 @@ use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::graph::{BlockId, End, Graph, Kind};
 use crate::specialize::heap::{Heap, Key, Node};
-use crate::specialize::lattice::Set;
 use crate::specialize::limits::PARAMETERS;
 
 /// What is passed for a field that a value does not have. Nothing uses it.
@@ -119,7 +118,7 @@ impl Replacer<'_> {
             }
         };
         let set = self.heap.set(variable);
-        if set.objects().next().is_none()
+        if !set.has_objects()
             && set.open_types().all(|it| matches!(it, Type::Number | Type::Symbol | Type::Character))
         {
             return Some(Source::Here(NO_FIELD));
@@ -140,7 +139,7 @@ impl Replacer<'_> {
         };
         Some(Source::Here(match (key, self.stores.get(&(variable, key)), primitive) {
             // An entry that is never missing when the table is published has been written on all ways there.
-            (Key::Entry(_), Some(only), _) => only.filter(|_| !self.heap.field(site, key).may_be_absent)?,
+            (Key::Entry(_), Some(only), _) => only.filter(|_| !self.heap.contents_of(site, key).may_be_absent)?,
             (_, Some(_), _) => return None,
             (Key::Code, ..) => self.heap.function(site).map_or(NO_FIELD, |it| Atom::Constant(self.heap.code_of(it))),
             (Key::Index(_), _, Some(Primitive::MakeVector)) => op.operands[1],
@@ -208,7 +207,7 @@ impl Replacer<'_> {
         // To look at the sources may have split some already.
         web.retain(|meeting, _| self.fields.get(&(*meeting, key)).is_none_or(Option::is_none));
         for &meeting in web.keys() {
-            let field = self.add_meeting(meeting);
+            let field = self.add_meeting(meeting, key);
             self.fields.insert((meeting, key), Some(field));
         }
         for (meeting, sources) in web {
@@ -218,19 +217,22 @@ impl Replacer<'_> {
         Some(())
     }
 
-    fn variable(&mut self, origin: Origin) -> Node {
-        let variable = self.heap.node();
+    /// A new variable for the field `key` of `object`.
+    fn variable(&mut self, origin: Origin, object: Node, key: Key) -> Node {
+        let (variable, objects) = (self.heap.node(), self.heap.set(object).clone());
+        let contents = self.heap.contents(&objects, key).set;
+        self.heap.add(variable, &contents);
         self.origins.resize(variable.index() + 1, Origin::Nowhere);
         self.origins[variable.index()] = origin;
         variable
     }
 
     /// A new meeting beside `meeting`.
-    fn add_meeting(&mut self, meeting: Meeting) -> Meeting {
+    fn add_meeting(&mut self, meeting: Meeting, key: Key) -> Meeting {
         match meeting {
             Meeting::Parameter(parameter) => {
                 let Origin::Parameter(block) = self.origin(parameter) else { unreachable!("it is a parameter") };
-                let (index, new) = (passed_parameters(self.graph, block), self.variable(Origin::Parameter(block)));
+                let (index, new) = (passed_parameters(self.graph, block), self.variable(Origin::Parameter(block), parameter, key));
                 self.graph[block].parameters.insert(index, new);
                 self.links.incoming[block.index()]
                     .iter()
@@ -238,7 +240,7 @@ impl Replacer<'_> {
                 *self.added.entry(block).or_default() += usize::from(self.graph.is_entry(block));
                 Meeting::Parameter(new)
             }
-            Meeting::Result(class, _) => {
+            Meeting::Result(class, whole) => {
                 let mut nth = 0;
                 for block in &self.returns[&class] {
                     if let End::Return(atoms) = &mut self.graph[*block].end {
@@ -247,7 +249,7 @@ impl Replacer<'_> {
                     }
                 }
                 for (block, index) in self.calls[&class].clone() {
-                    let target = self.variable(Origin::Op(block, index));
+                    let target = self.variable(Origin::Op(block, index), self.graph[block].ops[index].targets[whole], key);
                     self.graph[block].ops[index].targets.push(target);
                 }
                 Meeting::Result(class, nth)
@@ -257,7 +259,7 @@ impl Replacer<'_> {
 
     /// Has `values` arrive at a new meeting.
     fn connect(&mut self, meeting: Meeting, values: &[Atom]) {
-        let node = match meeting {
+        match meeting {
             Meeting::Parameter(parameter) => {
                 let Origin::Parameter(block) = self.origin(parameter) else { unreachable!("it is a parameter") };
                 let index = position(&self.graph[block].parameters, parameter);
@@ -265,7 +267,6 @@ impl Replacer<'_> {
                     .iter()
                     .zip(values)
                     .for_each(|(it, value)| self.graph[it.0].exits[it.1].1[index] = *value);
-                parameter
             }
             Meeting::Result(class, nth) => {
                 for (block, value) in self.returns[&class].iter().zip(values) {
@@ -273,18 +274,7 @@ impl Replacer<'_> {
                         atoms[nth] = *value;
                     }
                 }
-                let all = self.heap.node();
-                self.calls[&class].iter().for_each(|it| self.heap.flow(all, self.graph[it.0].ops[it.1].targets[nth]));
-                all
             }
-        };
-        let constant = |it: &Atom| if let Atom::Constant(it) = it { Some(self.heap.frozen.item(*it)) } else { None };
-        let constants: Set = values.iter().filter_map(constant).collect();
-        self.heap.add(node, &constants);
-        values.iter().for_each(|value| {
-            if let Atom::Variable(variable) = value {
-                self.heap.flow(*variable, node)
-            }
-        });
+        }
     }
 }

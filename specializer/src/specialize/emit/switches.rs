@@ -8,9 +8,7 @@ use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive};
 use crate::specialize::graph::{Block, BlockId, End, Graph, Kind, Op};
 use crate::specialize::heap::Heap;
-
-/// So few cases are tried in turn.
-const FEW: usize = 3;
+use crate::specialize::limits::FEW;
 
 type Case = (Constant, BlockId);
 

@@ -7,10 +7,9 @@
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
-use imbl::OrdSet;
 
 use super::context::{Context, ContextId, Describer, Part, Parts, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Place, Seen};
+use super::frames::{Activation, ActivationId, ActivationName, Descent, Place, Seen};
 use super::guards::{Guard, is_embedded};
 use super::returns::{self, Target};
 use super::store::{Known, Owner};
@@ -77,18 +76,18 @@ enum Callee {
 fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
     let whole = walk.set_of(procedure);
     let procedures = whole.with_type(Type::Procedure);
-    if whole.is_syntax() && whole.only().is_none() {
+    if whole.is_syntax() && whole.only().is_none() && !walk.state.is_once {
         let at = (walk.function(), walk.instruction.at);
         walk.block.comparisons.push(Comparison { at, keyword: None, is_syntax: true });
     }
-    let constants: Vec<_> = procedures.items().iter().copied().filter(|item| item.constant().is_some()).collect();
+    let constants: Vec<_> = procedures.items().take_while(|item| item.constant().is_some()).collect();
     if !constants.is_empty() && whole.only().is_none() {
-        return Err(narrowing::dispatch(walk, procedure, &constants));
+        return Err(narrowing::dispatch(walk, procedure, constants));
     }
     let is_exact = whole.constant().is_some() || matches!(walk.definition(procedure), Definition::Allocation { .. });
     let heap = &mut walk.solver.heap;
-    let functions: Vec<_> = procedures.items().iter().map(|item| heap.function(*item)).collect();
-    let is_real = !is_exact && procedures.items().iter().any(|item| heap.is_real(*item));
+    let functions: Vec<_> = procedures.items().map(|item| heap.function(item)).collect();
+    let is_real = !is_exact && procedures.items().any(|item| heap.is_real(item));
     if is_real || !procedures.is_finite() || procedures.is_empty() {
         return if whole.is_empty() { Err(super::walk::Ended) } else { Ok(Callee::Unknown) };
     }
@@ -147,10 +146,9 @@ fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, argum
             continue;
         }
         let set = walk.set_of(argument);
-
         let heap = &walk.solver.heap;
         // Each arm may compute one more number for the set, so there must be a last.
-        let are_few = set.items().len() <= walk.solver.task.allowances.addresses;
+        let are_few = set.len() <= walk.solver.task.allowances.addresses;
         let is_case = |item: &Item| match item.constant() {
             Some(constant) if heap.frozen.is_code(constant) => heap.is_made_once(constant),
             Some(_) => {
@@ -159,10 +157,11 @@ fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, argum
             }
             None => false,
         };
-        let cases: Vec<_> = set.items().iter().copied().filter(is_case).collect();
         let is_wanted = code[function].is_iterative || code.is_taken_apart(function, index);
-        if is_wanted && !cases.is_empty() && !walk.solver.holds(Flag::Joined(function, Source::Slot(index))) {
-            return Err(narrowing::dispatch(walk, argument, &cases));
+        let candidates = if set.is_finite() { set.clone() } else { set.without_type(Type::Number) };
+        let cases: Vec<_> = candidates.items().take_while(|it| is_wanted && it.site().is_none()).filter(is_case).collect();
+        if !cases.is_empty() && !walk.solver.holds(Flag::Joined(function, Source::Slot(index))) {
+            return Err(narrowing::dispatch(walk, argument, cases));
         }
         objects::separate(walk, argument, None)?;
     }
@@ -192,7 +191,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
         return unfold(walk, function, arguments, to, None);
     }
     let (plain, owner) =
-        (walk.solver.contexts.intern(Context { function, parts: Parts::new() }), walk.activation().owner);
+        (ContextId(function.0), walk.activation().owner);
     if !walk.solver.task.has_contexts {
         return routines::call(walk, plain, None, &arguments, to);
     }
@@ -200,7 +199,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
         return recursive(walk, function, arguments, to);
     }
     if walk.solver.holds(Flag::Shared(plain, owner)) {
-        let parts = describe(walk, function, &arguments, None);
+        let parts = describe(walk, function, &arguments, None, true);
         return shared(walk, function, parts, owner, &arguments, to);
     }
     unfold(walk, function, arguments, to, Some(plain))
@@ -209,7 +208,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
 /// `argument` as a value about which nothing is known.
 fn generalize(walk: &mut Walk, argument: Atom) -> Step<Atom> {
     let set = walk.set_of(argument);
-    let is_syntax = set.is_syntax() || set.items().iter().any(|item| walk.solver.heap.is_syntax(*item));
+    let is_syntax = objects::holds_syntax(walk, &set);
     walk.expose(argument, exposure::ESCAPED);
     if set.includes(&Set::any()) {
         return Ok(argument);
@@ -226,9 +225,9 @@ fn activation(walk: &Walk, function: FunctionId, to: Target) -> Activation {
         None => frames[walk.solver.routines.activation(caller.routine)].depth,
     };
     let first = if to.next == caller.next { caller.first } else { walk.state.place };
-    let (routine, owner, history) = (caller.routine, caller.owner, caller.history.clone());
+    let (routine, owner, latest) = (caller.routine, caller.owner, caller.latest.clone());
     let caller = Some(walk.state.place.activation);
-    Activation { function, routine, caller, next: to.next, owner, first, depth, history, ..Activation::default() }
+    Activation { function, routine, caller, next: to.next, owner, first, depth, latest, ..Activation::default() }
 }
 
 /// Counts one more unfolding, if it is not just a copy of an earlier one.
@@ -269,24 +268,37 @@ pub fn name_arguments(solver: &mut Solver, function: FunctionId, arguments: &[At
     }
 }
 
-/// Adds `id` to its own history.
+/// Makes `id` the latest activation of its function.
 pub fn remember(solver: &mut Solver, id: ActivationId) {
-    let activation = &mut solver.frames[id];
-    if let Some(context) = activation.context {
-        let code = Seen::Code(activation.function, solver.contexts[context].code());
-        activation
-            .history
-            .extend([Seen::Function(activation.function), code, Seen::Context(context)].map(|it| (it, id)));
+    let Activation { function, context: Some(_), ref latest, .. } = solver.frames[id] else { return };
+    let others = latest.iter().copied().filter(|it| it.0 != function);
+    let mut history = imbl::OrdMap::new();
+    if let Some(&(_, previous)) = latest.iter().find(|it| it.0 == function) {
+        history = solver.frames[previous].history.clone();
+        history.extend(keys_of(solver, previous).map(|key| (key, previous)));
     }
+    (solver.frames[id].latest, solver.frames[id].history) = (others.chain([(function, id)]).collect(), history);
+}
+
+fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 2] {
+    let context = solver.frames[id].context.expect("a recursive activation has a context");
+    [Seen::Context(context), Seen::Code(solver.contexts[context].code())]
+}
+
+/// The last activation up to `previous` that has this `key`.
+fn seen(solver: &Solver, previous: ActivationId, key: Seen) -> Option<ActivationId> {
+    if keys_of(solver, previous).contains(&key) { Some(previous) } else { solver.frames[previous].history.get(&key).copied() }
 }
 
 /// The parts of the context of a call. A loop heeds the locations that steered when it began.
-fn describe(walk: &mut Walk, function: FunctionId, arguments: &[Atom], previous: Option<ActivationId>) -> Parts {
+fn describe(walk: &mut Walk, function: FunctionId, arguments: &[Atom], previous: Option<ActivationId>, is_deep: bool) -> Parts {
     let (solver, code, store) = (&mut *walk.solver, walk.code, &walk.state.store);
     let (heap, variables) = (&mut solver.heap, &solver.variables);
-    let mut describer = Describer { code, heap, variables, store, parts: Parts::new() };
+    let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Parts::new() };
     for (index, argument) in arguments.iter().enumerate() {
-        describer.value(Source::Slot(index), *argument, code.parameter_role(function, index));
+        let role = code.parameter_role(function, index);
+        let is_whole = is_deep || matches!(argument, Atom::Constant(_));
+        describer.value(Source::Slot(index), *argument, if is_whole { role } else { role.min(Role::Steering) });
     }
     describer.locations(previous.map_or(&store.steering, |it| &solver.frames[it].entered.steering).iter());
     describer.parts
@@ -301,7 +313,7 @@ fn shared(
     arguments: &[Atom],
     to: Target,
 ) -> Step {
-    let has_objects = arguments.iter().any(|argument| walk.set_of(*argument).objects().next().is_some());
+    let has_objects = arguments.iter().any(|argument| walk.set_of(*argument).has_objects());
     routine(walk, function, parts, owner.filter(|_| has_objects), arguments, to)
 }
 
@@ -320,7 +332,7 @@ fn routine(
     let is_register =
         |it: &&super::store::Location| matches!(it.owner, Owner::Single(_)) && store.cache.contains_key(*it);
     let (heap, variables) = (&mut walk.solver.heap, &walk.solver.variables);
-    let mut describer = Describer { code: walk.code, heap, variables, store, parts };
+    let mut describer = Describer { code: walk.code, heap, variables, store, found: &mut walk.found, parts };
     describer.locations(store.steering.iter().filter(is_register));
     let mut context = Context { function, parts: describer.parts };
     for (source, guard) in guards_of(walk, &mut context) {
@@ -344,7 +356,8 @@ fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
     let mut guards = Vec::new();
     for source in sources {
         let guard = Guard { function, source, code };
-        if walk.solver.holds(Flag::Widened(guard)) || walk.solver.holds(Flag::Grows(function, source)) {
+        let is_suspect = walk.solver.holds(Flag::Joined(function, source));
+        if is_suspect && (walk.solver.holds(Flag::Widened(guard)) || walk.solver.holds(Flag::Grows(function, source))) {
             context.parts.retain(|part| part.0 != source || !part.1.needs_guard());
         } else {
             guards.push((source, guard));
@@ -355,20 +368,21 @@ fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
 
 fn widen(walk: &mut Walk, guard: Guard, flag: Flag, allowance: Allowance) -> Step {
     walk.solver.guards.report(guard, allowance, &walk.solver.heap.frozen);
+    let outcome = walk.retract(flag);
     walk.solver.raise(Flag::Joined(guard.function, guard.source));
-    walk.retract(flag)
+    outcome
 }
 
 fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Target) -> Step {
-    let seen = |walk: &Walk, seen: Seen| walk.activation().history.get(&seen).copied();
-    let previous = seen(walk, Seen::Function(function));
-    let mut context = Context { function, parts: describe(walk, function, &arguments, previous) };
+    let previous = walk.activation().latest.iter().find(|it| it.0 == function).map(|it| it.1);
+    let has_met = walk.solver.holds(Flag::Met(function));
+    let mut context = Context { function, parts: describe(walk, function, &arguments, previous, has_met) };
     if let Some(parts) = jumped_to(walk, &context) {
         return routine(walk, function, parts, None, &arguments, to);
     }
     let guards = guards_of(walk, &mut context);
     let id = walk.solver.contexts.intern(context.clone());
-    let same = seen(walk, Seen::Context(id));
+    let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
     let frames = &walk.solver.frames;
     let is_tail_of = |it: &ActivationId| (frames[*it].next, frames[*it].routine) == (to.next, walk.block.routine);
     let (tail_of_same, tail_of_previous) = (same.filter(is_tail_of), previous.filter(is_tail_of));
@@ -377,14 +391,17 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
     }
     let owner = same.map_or(walk.activation().owner, |it| frames[it].on_behalf_of);
     if walk.solver.holds(Flag::Shared(id, owner)) {
+        walk.retract(Flag::Met(function))?;
         return shared(walk, function, context.parts, owner, &arguments, to);
     }
 
     let mut callee = Activation { context: Some(id), on_behalf_of: owner, ..activation(walk, function, to) };
-    let descent = same.or(previous).and_then(|earlier| descent(walk, earlier, &arguments));
+    (callee.call, callee.descent) = (walk.visit(), same.or(previous).and_then(|it| descent(walk, it, &arguments)));
     let is_static = same.or(previous).is_none_or(|it| walk.solver.frames[it].entered.branch == walk.state.branch);
-    let mut goes_down = descent.is_some();
-    (callee.walked, callee.visited) = descent.map(|(index, visited)| (Some(index), visited)).unwrap_or_default();
+    let mut goes_down = callee.descent.is_some();
+    if same.is_some() && !goes_down {
+        walk.retract(Flag::Met(function))?;
+    }
     match (same, previous) {
         (Some(same), _) if goes_down || is_static && may_unroll(walk, id, owner) => {
             callee.turn = walk.solver.frames[same].turn + 1;
@@ -411,14 +428,14 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
         None if is_in_loop => callee.first,
         None => walk.state.place,
     };
-    if context.parts.iter().any(|it| it.1.code().is_some() || matches!(it.1, Part::Atom(_) | Part::Object(_))) {
+    if is_on_code(walk, &context, previous) {
         callee.owner = Some(id);
     }
     let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
     let activation = match walk.solver.frames.find(name) {
         Some(activation) => activation,
         None => {
-            if let Some(previous) = previous.filter(|_| callee.walked.is_none()) {
+            if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
             let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
@@ -439,11 +456,29 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
             activation
         }
     };
+    let visit = walk.visit();
+    let earlier = std::mem::replace(&mut walk.solver.frames[activation].call, visit);
+    if earlier.place != visit.place && walk.solver.worklist.stands(earlier) {
+        walk.retract(Flag::Met(function))?;
+    }
     let steering = previous.map_or(&walk.state.store.steering, |it| &walk.solver.frames[it].entered.steering).clone();
     walk.solver.frames[activation].entered.steering = steering;
     walk.state.is_once &= is_static || goes_down;
     start(walk, activation, arguments);
-    Err(walk.jump(Arrival::Head))
+    if has_met {
+        return Err(walk.jump(Arrival::Head));
+    }
+    walk.solver.frames[activation].entered.note(&walk.state, walk.solver.steps);
+    Ok(())
+}
+
+/// Whether a call has code of its own, or is the turn of a loop that has moved on to another label or address.
+fn is_on_code(walk: &Walk, now: &Context, previous: Option<ActivationId>) -> bool {
+    let before = previous.and_then(|it| walk.solver.frames[it].context).map_or(&[][..], |it| &walk.solver.contexts[it].parts);
+    let is_label = |part: Part| matches!(part, Part::Atom(_) | Part::Object(_));
+    now.parts.iter().any(|&(source, part)| {
+        part.code().is_some() || is_label(part) && before.iter().any(|it| it.0 == source && is_label(it.1) && it.1 != part)
+    })
 }
 
 fn may_unroll(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> bool {
@@ -464,7 +499,7 @@ fn check_guards(
     guards: &[(Source, Guard)],
     is_static: bool,
 ) -> Step<u32> {
-    let on_same_code = walk.activation().history.get(&Seen::Code(now.function, now.code())).copied();
+    let on_same_code = seen(walk.solver, previous, Seen::Code(now.code()));
     let guarded = |solver: &Solver, activation: ActivationId, source| {
         solver.frames[activation].context.map(|it| solver.contexts[it].guarded(source)).unwrap_or_default()
     };
@@ -569,38 +604,37 @@ fn boundary(walk: &Walk, previous: ActivationId, code: Constant) -> Option<(Func
     since.filter_map(brings).last()
 }
 
-/// The argument that is a part of what `earlier` was given for it, if there is one, with the sites left behind.
-/// Only finitely many calls in a row can go down one argument.
-fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Option<(usize, OrdSet<Item>)> {
-    let Activation { walked, visited, entered, turn, .. } = walk.solver.frames[earlier].clone();
-    let candidates = entered.arguments.iter().zip(arguments).enumerate();
-    for (index, (&whole, &part)) in
-        candidates.filter(|(index, it)| it.0 != it.1 && walked.is_none_or(|it| it == *index))
-    {
-        let (outer, inner) = (walk.set_of(whole), walk.set_of(part));
-        if outer.objects().next().is_none() || matches!(whole, Atom::Constant(_)) {
+/// How the call goes down an argument of the `earlier` one, if it does. Only finitely many calls in a row can.
+fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Option<Descent> {
+    for (argument, &part) in arguments.iter().enumerate() {
+        let Activation { ref descent, ref entered, turn, .. } = walk.solver.frames[earlier];
+        let whole = *entered.arguments.get(argument)?;
+        if whole == part || matches!(whole, Atom::Constant(_)) || descent.as_ref().is_some_and(|it| it.argument != argument) {
             continue;
         }
-        let is_end =
-            inner.constant().is_some_and(|it| matches!(walk.solver.heap.frozen[it], Value::Null | Value::Boolean(_)));
-        let (parts, mut visited) = (known_parts(walk, whole), visited.clone());
-        if parts.contains(&part) || is_end && outer.is_finite() && outer.items().iter().all(|it| it.is_compound()) {
-            return Some((index, visited));
+        let first = || Descent { argument, visited: Set::default(), birth: walk.solver.heap.next_site() };
+        let mut descent = descent.clone().unwrap_or_else(first);
+        let (outer, inner) = (walk.set_of(whole), walk.set_of(part));
+        let Some(from) = outer.objects().next() else { continue };
+        let is_end = inner.only().is_some_and(|it| matches!(it.kind, Type::Null | Type::Boolean));
+        let (parts, is_object) = (known_parts(walk, whole), outer.is_finite() && !outer.has_atoms());
+        if parts.contains(&part) || is_end && is_object {
+            return Some(descent);
         }
-        let before = visited.len();
-        visited.extend(outer.objects().filter(|item| !inner.lists(*item)));
-        // Objects that are made many times may be those that this very walk makes, one more on each turn.
-        let overlaps = inner.objects().any(|it| outer.lists(it));
-        let most = if overlaps { COPIES / 2 } else { UNFOLDINGS };
-        let is_fixed = !overlaps && outer.objects().all(|it| walk.solver.heap.is_single(it));
-        let has_moved = visited.len() > before && (is_fixed || (turn as usize) < most);
-        let is_acyclic =
-            has_moved && inner.open_types().next().is_none() && !inner.objects().any(|item| visited.contains(&item));
+        // Younger objects may be those that this very loop makes, one more on each turn.
+        let to = inner.objects().next();
+        let most = match to {
+            _ if to == Some(from) => COPIES / 2,
+            Some(to) if to.site().is_none_or(|site| site < descent.birth) => usize::MAX,
+            _ => UNFOLDINGS,
+        };
+        let is_new_ground = !inner.has_objects_of(&outer) && to.is_none_or(|to| !descent.visited.lists(to));
         let holder =
             |it: &Atom| if let Definition::Load(object, _) = walk.definition(*it) { Some(object) } else { None };
         let mut holders = std::iter::successors(Some(part), holder).skip(1).take(PARTS / 8);
-        if is_acyclic && holders.any(|it| it == whole || parts.contains(&it)) {
-            return Some((index, visited));
+        if is_new_ground && inner.is_finite() && (turn as usize) < most && holders.any(|it| it == whole || parts.contains(&it)) {
+            descent.visited = descent.visited.join(&Set::of(from).filter(|_| true, |it| Some(it) != to));
+            return Some(descent);
         }
     }
     None

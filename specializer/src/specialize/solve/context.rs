@@ -81,10 +81,14 @@ impl Context {
     }
 }
 
-#[derive(Default)]
 pub struct Contexts(IndexSet<Context, FxBuildHasher>);
 
 impl Contexts {
+    /// The context with no parts has the number of its function.
+    pub fn new(functions: usize) -> Contexts {
+        Contexts((0..functions).map(|it| Context { function: FunctionId::new(it), parts: Parts::new() }).collect())
+    }
+
     pub fn intern(&mut self, context: Context) -> ContextId {
         ContextId::new(self.0.insert_full(context).0)
     }
@@ -111,8 +115,12 @@ pub struct Describer<'a> {
     pub heap: &'a mut Heap,
     pub variables: &'a Variables,
     pub store: &'a Store,
+    /// What has been found for sets that the store knows nothing more about, in this run of the block.
+    pub found: &'a mut Found,
     pub parts: Parts,
 }
+
+pub type Found = Vec<(Set, bool, Vec<Part>)>;
 
 impl Describer<'_> {
     /// Adds the parts of `value`, which has this `role`.
@@ -158,6 +166,18 @@ impl Describer<'_> {
 
     /// Adds what the outermost record of an object holds, and if `is_deep` the constants of its whole skeleton.
     fn object(&mut self, source: Source, view: View, is_deep: bool) {
+        if view.set.len() < 2 || !self.store.cache.is_empty() {
+            return self.skeleton(source, view, is_deep);
+        }
+        if let Some(found) = self.found.iter().rev().take(PARTS / 4).find(|it| it.1 == is_deep && it.0 == view.set) {
+            return self.parts.extend(found.2.iter().map(|part| (source, *part)));
+        }
+        let (start, set) = (self.parts.len(), view.set.clone());
+        self.skeleton(source, view, is_deep);
+        self.found.push((set, is_deep, self.parts[start..].iter().map(|part| part.1).collect()));
+    }
+
+    fn skeleton(&mut self, source: Source, view: View, is_deep: bool) {
         if let Some(function) = self.function(&view.set) {
             self.parts.push((source, Part::Lambda(function)));
             let single = view.set.only().filter(|site| self.heap.is_single(*site));
@@ -165,8 +185,8 @@ impl Describer<'_> {
         }
         let (mut pending, mut visits) = (vec![(view, true)], 0);
         while let Some((view, is_outermost)) = pending.pop().filter(|_| visits < PARTS) {
-            let (Some(first), inner) = (view.set.items().first().copied(), pending.len()) else { continue };
-            for index in 0..self.width(&view.set) {
+            let (Some(first), inner) = (view.set.first(), pending.len()) else { continue };
+            for index in 0..self.width(&view.set, first.kind) {
                 visits += 1;
                 let (key, role) = (Key::Index(index), self.heap.role(first, Key::Index(index)));
                 let Some(field) = (role != Role::Carried).then(|| self.field(&view, key)).flatten() else { continue };
@@ -196,19 +216,17 @@ impl Describer<'_> {
     }
 
     /// The function that all of `set` are closures of.
-    fn function(&self, set: &Set) -> Option<FunctionId> {
-        let function = self.heap.function(*set.items().first().filter(|_| set.is_finite())?)?;
-        set.items().iter().all(|item| self.heap.function(*item) == Some(function)).then_some(function)
+    fn function(&mut self, set: &Set) -> Option<FunctionId> {
+        let first = set.first().filter(|_| set.is_finite() && set.is_all(Type::Procedure))?;
+        self.heap.contents(set, Key::Code).set.only().and(self.heap.function(first))
     }
 
     /// The number of fields that all of `set` have, if they are few.
-    fn width(&self, set: &Set) -> u32 {
-        let first = set.items()[0];
-        let is_alike = set.is_finite() && set.is_all(first.kind);
-        let width = match first.kind {
-            _ if !is_alike => None,
+    fn width(&mut self, set: &Set, kind: Type) -> u32 {
+        let width = match kind {
+            _ if !set.is_finite() || !set.is_all(kind) => None,
             Type::Pair => Some(2),
-            Type::Vector => set.items().iter().map(|item| self.heap.length(*item)).min().flatten(),
+            Type::Vector => self.heap.lengths(set).and_then(|lengths| lengths.into_iter().min()),
             Type::Procedure => self.function(set).map(|function| self.code.program[function].captured as u32),
             _ => None,
         };
@@ -220,10 +238,7 @@ impl Describer<'_> {
         if let Some(Known::Value(atom)) = known {
             return Some(View { atom: Some(atom), set: self.store.set_of(self.heap, atom) });
         }
-        let mut sets = Vec::new();
-        for item in view.set.items() {
-            sets.push((!self.heap.is_mutable(*item, key)).then(|| self.heap.contents(*item, key).set)?);
-        }
-        Some(View { atom: None, set: Set::join_all(&sets) })
+        let contents = self.heap.contents(&view.set, key);
+        (!contents.is_mutable).then_some(View { atom: None, set: contents.set })
     }
 }

@@ -152,7 +152,7 @@ pub fn throw(walk: &mut Walk, continuation: Atom, values: &[Atom]) -> Step {
         let results = objects::list(walk, values)?;
         return unwind(walk, wind, "unwind-to", &[continuation, results]);
     }
-    let sites: Vec<Item> = walk.set_of(continuation).items().to_vec();
+    let sites: Vec<Item> = walk.set_of(continuation).items().collect();
     let value = returns::pack(walk, Want::One, values)?;
     for &site in &sites {
         walk.retract(Flag::Captured(site))?;

@@ -3,6 +3,8 @@
 //! Everything here is named by the way to it, not by when it was found. So a block that is run again makes the same
 //! variables, sites and blocks, and what comes after it sees only what has really changed.
 
+use std::rc::Rc;
+
 use anchormix_language::index_type;
 use anchormix_language::program::FunctionId;
 use imbl::OrdSet;
@@ -10,13 +12,15 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::context::ContextId;
+use super::state::State;
+use super::worklist::Visit;
 use super::store::Location;
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::code::Want;
 use crate::specialize::graph::{BlockId, RoutineId};
 use crate::specialize::heap::Node;
-use crate::specialize::lattice::Item;
+use crate::specialize::lattice::{Set, Site};
 
 index_type! {
     /// One unfolding of a function.
@@ -56,12 +60,10 @@ pub enum ActivationName {
     },
 }
 
-/// What an earlier activation is looked up by.
+/// What an earlier activation of the same function is looked up by.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Seen {
-    Function(FunctionId),
-    /// The same function, on the same piece of code.
-    Code(FunctionId, Option<Constant>),
+    Code(Option<Constant>),
     Context(ContextId),
 }
 
@@ -86,13 +88,24 @@ pub struct Activation {
     pub growth: u32,
     pub depth: u32,
     pub trace: Trace,
-    /// The latest recursive activations on the way here, itself included.
+    /// The latest activation of each recursive function on the way here, itself included.
+    pub latest: Rc<[(FunctionId, ActivationId)]>,
+    /// The earlier activations of its own function on that way.
     pub history: imbl::OrdMap<Seen, ActivationId>,
-    /// The argument that the turns so far have gone down.
-    pub walked: Option<usize>,
-    /// The sites that the turns so far have passed through.
-    pub visited: OrdSet<Item>,
+    /// The call that last led to it.
+    pub call: Visit,
+    pub descent: Option<Descent>,
     pub entered: Entered,
+}
+
+/// How the turns of a loop have gone down a structure.
+#[derive(Clone)]
+pub struct Descent {
+    pub argument: usize,
+    /// The oldest object of each turn.
+    pub visited: Set,
+    /// The first site that is younger than the loop.
+    pub birth: Site,
 }
 
 /// How an activation was last entered.
@@ -103,6 +116,13 @@ pub struct Entered {
     pub steering: OrdSet<Location>,
     /// The count of steps at that time.
     pub time: usize,
+}
+
+impl Entered {
+    pub fn note(&mut self, state: &State, time: usize) {
+        self.arguments.clone_from(&state.stack);
+        (self.branch, self.time) = (state.branch, time);
+    }
 }
 
 /// An extent whose exits are all seen, so that it needs nothing at run time.
@@ -166,6 +186,11 @@ impl Frames {
         self.activations.push(activation);
         self.names.insert(name, id);
         id
+    }
+
+    /// The function of each activation.
+    pub fn functions(&self) -> impl Iterator<Item = FunctionId> {
+        self.activations.iter().map(|activation| activation.function)
     }
 
     pub fn variant(&mut self, name: VariantName) -> Variant {

@@ -22,37 +22,30 @@ const NULL: Atom = Atom::Constant(Constant::NULL);
 
 /// What the pairs of a list may be.
 struct Spine {
-    pairs: Vec<Item>,
+    pairs: Set,
     /// All that its elements may be.
     elements: Set,
     /// Whether it is sure to end, after pairs that are all listed.
     is_bounded: bool,
-    /// Whether all its pairs are listed.
-    is_finite: bool,
 }
 
 fn spine(walk: &mut Walk, list: Atom) -> Spine {
     walk.publish(list);
-    let (mut level, heap) = (walk.set_of(list), &mut walk.solver.heap);
-    let (mut pairs, mut seen, mut elements) = (Vec::new(), FxHashSet::default(), Vec::new());
-    let (mut is_bounded, mut is_finite) = (true, true);
-    for depth in 0.. {
-        is_finite &= !level.has_any(Type::Pair);
-        let here: Vec<_> = level.objects().filter(|item| item.kind == Type::Pair).collect();
-        let new: Vec<_> = here.iter().copied().filter(|item| seen.insert(*item)).collect();
-        // With no cycle, a list has no more pairs than there are sites and constants for them.
-        is_bounded &= depth < pairs.len() + new.len() || here.is_empty();
-        if here.is_empty() || new.is_empty() && !is_bounded {
-            break;
+    let (mut here, heap) = (walk.set_of(list).with_type(Type::Pair), &mut walk.solver.heap);
+    let (mut pairs, mut elements, mut repeats) = (Set::default(), Set::default(), 0);
+    // The pairs of a list without a cycle are gone after as many steps as there are sites and constants for them.
+    while here.has_objects() && repeats < pairs.len().clamp(1, PARTS) {
+        let rest = heap.contents(&here, CDR).set.with_type(Type::Pair);
+        if pairs.has_objects_of(&here) {
+            repeats += if rest.has_objects_of(&here) { PARTS } else { 1 };
+        } else {
+            elements = elements.join(&heap.contents(&here, CAR).set);
         }
-        elements.extend(new.iter().map(|item| heap.contents(*item, CAR).set));
-        let next = if is_bounded && depth < PARTS { &here } else { &new };
-        is_bounded &= next.len() == here.len();
-        level = Set::join_all(&next.iter().map(|item| heap.contents(*item, CDR).set).collect::<Vec<_>>());
-        pairs.extend(new);
+        (pairs, here) = (pairs.join(&here), rest);
     }
-    elements.extend((!is_finite).then(Set::any));
-    Spine { pairs, elements: Set::join_all(&elements), is_bounded: is_bounded && is_finite, is_finite }
+    let pairs = pairs.join(&here);
+    let elements = if pairs.is_finite() { elements } else { elements.join(&Set::any()) };
+    Spine { is_bounded: here.is_empty() && pairs.is_finite(), pairs, elements }
 }
 
 /// The two parts of `list`, if the store has them.
@@ -152,9 +145,14 @@ fn is_worth_walking(walk: &mut Walk, list: Atom) -> bool {
     if let Some(constant @ Value::Pair(_)) = walk.value_of(list) {
         return constant.pairs().nth(VARIANTS).is_none();
     }
-    known_pair(walk, list).is_some() || walk.constant_of(list) == Some(Constant::NULL) || {
-        let Spine { pairs, elements, is_bounded, .. } = spine(walk, list);
-        !pairs.is_empty() && (is_bounded || elements.objects().any(|it| it.kind != Type::String))
+    if known_pair(walk, list).is_some() || walk.constant_of(list) == Some(Constant::NULL) {
+        return true;
+    }
+    walk.publish(list);
+    let (pairs, is_precious) = (walk.set_of(list).with_type(Type::Pair), |it: &Set| it.without_type(Type::String).has_objects());
+    is_precious(&walk.solver.heap.contents(&pairs, CAR).set) || {
+        let Spine { pairs, elements, is_bounded } = spine(walk, list);
+        pairs.has_objects() && (is_bounded || is_precious(&elements))
     }
 }
 
@@ -221,9 +219,8 @@ fn equal(walk: &mut Walk, a: Atom, b: Atom, visits: &mut usize) -> Option<bool> 
     *visits = visits.checked_sub(1)?;
     let (first, second) = (walk.set_of(a), walk.set_of(b));
     let has_parts = |kind| matches!(kind, Type::Pair | Type::Vector | Type::String | Type::Bytevector);
-    let may_have = |set: &Set, kind| !set.with_type(kind).is_empty();
-    let kinds = [Type::Pair, Type::Vector, Type::String, Type::Bytevector];
-    if !kinds.into_iter().any(|kind| may_have(&first, kind) && may_have(&second, kind)) {
+        let kinds = [Type::Pair, Type::Vector, Type::String, Type::Bytevector];
+    if !kinds.into_iter().any(|kind| first.may_be(kind) && second.may_be(kind)) {
         return primitives::identity(walk, a, b);
     }
     let (kind, heap) = (first.only()?.kind, &mut walk.solver.heap);
@@ -255,7 +252,7 @@ fn summarize(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<A
     let fields = |walk: &mut Walk, whole: Atom, kind, key| {
         walk.publish(whole);
         let objects = walk.set_of(whole).with_type(kind);
-        let each: Vec<_> = objects.items().iter().map(|item| walk.solver.heap.contents(*item, key).set).collect();
+        let each = [objects::contents(walk, &objects, key).set];
         Set::join_all(each.iter().chain(objects.has_any(kind).then(Set::any).as_ref()))
     };
     // The type of the new object, its elements, and the results that are not new.
@@ -269,14 +266,13 @@ fn summarize(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<A
         (ListToVector, &[list]) => (Type::Vector, spine(walk, list).elements, Set::default()),
         (TableKeys, &[table]) => (Type::Vector, fields(walk, table, Type::Table, Key::Keys), Set::default()),
         (ListRef | Assq | Assv | Assoc | ListTail | Memq | Memv | Member, _) => {
-            let Spine { pairs, elements, is_finite, .. } =
+            let Spine { pairs, elements, .. } =
                 spine(walk, operands[usize::from(!matches!(primitive, ListRef | ListTail))]);
             let found = match primitive {
                 ListRef => elements,
                 ListTail => return primitives::residualize(walk, primitive, operands),
                 Assq | Assv | Assoc => elements.with_type(Type::Pair).join(&Set::of(Item::FALSE)),
-                _ if is_finite => pairs.into_iter().chain([Item::FALSE]).collect(),
-                _ => pairs.into_iter().chain([Item::FALSE]).collect::<Set>().join(&Set::of_type(Type::Pair)),
+                _ => pairs.join(&Set::of(Item::FALSE)),
             };
             return by_host(walk, primitive, operands, None, &found);
         }
@@ -298,7 +294,7 @@ fn summarize(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<A
 
 /// The host walks the lists and vectors, and makes those of `site`. So their own pairs must be as in the source.
 fn by_host(walk: &mut Walk, primitive: Primitive, operands: &[Atom], site: Option<Item>, result: &Set) -> Step<Atom> {
-    let mut walked: Vec<Item> = site.into_iter().collect();
+    let mut walked: Set = site.into_iter().collect();
     for (index, &operand) in operands.iter().enumerate() {
         let Spine { pairs, elements, .. } = spine(walk, operand);
         match primitive {
@@ -313,11 +309,11 @@ fn by_host(walk: &mut Walk, primitive: Primitive, operands: &[Atom], site: Optio
                 primitives::note_compared_set(walk, &elements);
             }
             Primitive::MakeList | Primitive::Append if index == 1 => {}
-            _ => walked.extend(pairs.into_iter().chain(walk.set_of(operand).objects())),
+            _ => walked = walked.join(&pairs).join(&walk.set_of(operand)),
         }
     }
     let is_syntax =
         operands.iter().any(|it| objects::holds_syntax(walk, &walk.state.store.narrowed_or(&walk.solver.heap, *it)));
     let result = result.clone().marked_as_syntax(is_syntax);
-    walk.emit(Kind::Access(primitive, walked.into_iter().collect()), operands, false, &result, Definition::Opaque)
+    walk.emit(Kind::Access(primitive, walked), operands, false, &result, Definition::Opaque)
 }

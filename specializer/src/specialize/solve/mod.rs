@@ -6,19 +6,22 @@
 //!
 //! | module | job |
 //! | --- | --- |
-//! | [`worklist`], [`state`] | Which block is next, and the join of its edges |
+//! | [`worklist`], [`state`], [`flags`] | Which block is next, and the join of its edges |
 //! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
 //! | [`narrowing`] | Tests and dispatches, and what each arm learns |
 //! | [`context`], [`guards`], [`calls`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
+//! | [`known`] | The steps that leave no code |
 //! | [`running`] | Calls on known values, which the evaluator does |
 
 mod calls;
 mod context;
 mod control;
+mod flags;
 mod frames;
 mod guards;
+mod known;
 mod lists;
 mod narrowing;
 mod objects;
@@ -47,35 +50,13 @@ use super::lattice::{Item, Set};
 use super::limits::{Allowances, COPIES, Limit, Limits};
 use crate::analysis::cause::Exhaustion;
 use crate::constants::Constant;
-use context::{ContextId, Contexts, Parts, Source};
-use frames::{ActivationId, Frames, Place, Trace};
-use guards::{Guard, Guards};
+use context::{ContextId, Contexts, Parts};
+use frames::{Frames, Place, Trace};
+use guards::Guards;
 use routines::Routines;
 use running::Runs;
-use worklist::{Flags, Worklist};
-
-/// A decision that is taken back for good once it has turned out wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Flag {
-    /// Calls of this function on this piece of code are jumps in the static program, so they are not unfolded.
-    Jumped(FunctionId, Constant),
-    /// Calls with this context, on behalf of that one, recur or are many. They are not unfolded.
-    Shared(ContextId, Option<ContextId>),
-    /// The loop with this context, on behalf of that one, has too many turns to be unrolled.
-    Rolled(ContextId, Option<ContextId>),
-    Widened(Guard),
-    /// The value grows without end, whatever code the function is on.
-    Grows(FunctionId, Source),
-    /// It has been widened somewhere, so it is not worth a dispatch.
-    Joined(FunctionId, Source),
-    /// The continuation of this site is needed at run time.
-    Captured(Item),
-    /// The extent that this activation opens may be left in a way that is not seen.
-    Unforeseen(ActivationId),
-    /// The `dynamic-wind` of this activation may be left by an error.
-    Probed(ActivationId),
-    Thawed(Maker),
-}
+use worklist::Worklist;
+use flags::{Flag, Flags};
 
 /// A limit that was reached, and the functions to suspect, the likeliest first.
 pub struct Overrun {
@@ -99,14 +80,12 @@ pub struct Task<'a> {
 #[derive(Default)]
 struct Counts {
     /// For each join, the contexts that have their own copy of what follows.
-    copies: FxHashMap<Place, Vec<Parts>>,
+    copies: FxHashMap<Place, indexmap::IndexSet<Parts, rustc_hash::FxBuildHasher>>,
     copies_by_trace: FxHashMap<(Trace, u32), usize>,
     widest_dispatch: usize,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
     turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
-    /// For each function.
-    steps: FxHashMap<FunctionId, usize>,
 }
 
 pub struct Solver<'a> {
@@ -114,7 +93,7 @@ pub struct Solver<'a> {
     pub heap: Heap,
     variables: Variables,
     worklist: Worklist,
-    flags: Flags<Flag>,
+    flags: Flags,
     frames: Frames,
     contexts: Contexts,
     guards: Guards,
@@ -136,6 +115,7 @@ pub struct Solver<'a> {
     unknown: Node,
     raised: Node,
     steps: usize,
+    next_report: usize,
     overrun: Option<Overrun>,
 }
 
@@ -145,7 +125,8 @@ impl<'a> Solver<'a> {
         let (unknown, raised) = (heap.node(), heap.node());
         heap.add(unknown, &Set::any());
         heap.add(raised, &Set::of_type(Type::Condition));
-        let (variables, worklist, flags, frames, contexts, guards) = Default::default();
+        let (variables, worklist, flags, frames, guards) = Default::default();
+ let contexts = Contexts::new(task.code.bodies.len());
         let (routines, results, sites, spellings, questions, decided, fetches) = Default::default();
         let (runs, counts) = (Runs::new(task.code, &heap), Counts { widest_dispatch: COPIES, ..Counts::default() });
         let mut solver = Solver {
@@ -169,6 +150,7 @@ impl<'a> Solver<'a> {
             unknown,
             raised,
             steps: 0,
+ next_report: walk::REPORT_INTERVAL,
             overrun: None,
         };
         routines::start(&mut solver, inputs);
@@ -191,8 +173,9 @@ impl<'a> Solver<'a> {
             }
             match self.worklist.next(&mut self.heap, &self.variables) {
                 Some((block, state)) => walk::run(self, block, state),
-                None if self.heap.woken.is_empty() && self.heap.events.is_empty() => break,
-                None => {}
+                None if !self.heap.woken.is_empty() || !self.heap.events.is_empty() => {}
+                None if self.heap.start_round() | self.worklist.start_round() => {}
+                None => break,
             }
         }
         let Worklist { rounds, runs, ref blocks, .. } = self.worklist;
@@ -201,15 +184,14 @@ impl<'a> Solver<'a> {
     }
 
     fn holds(&mut self, flag: Flag) -> bool {
-        self.flags.holds(&mut self.heap, flag)
+        self.flags.holds(flag, self.heap.reader)
     }
 
     fn raise(&mut self, flag: Flag) -> bool {
-        let is_news = self.flags.raise(&mut self.heap, &mut self.worklist, flag);
-        if is_news {
-            log::trace!("after {} steps: {flag:?}", self.steps);
-        }
-        is_news
+        let Some(readers) = self.flags.raise(flag) else { return false };
+        log::trace!("after {} steps: {flag:?}", self.steps);
+        readers.into_iter().rev().for_each(|block| self.worklist.retract(block));
+        true
     }
 
     fn thaw(&mut self, maker: Maker) {
@@ -224,9 +206,11 @@ impl<'a> Solver<'a> {
         self.raise(Flag::Unforeseen(activation));
     }
 
-    /// The functions that have taken the most steps.
+    /// The functions that have been unfolded most often.
     pub fn busiest(&self) -> Vec<FunctionId> {
-        let mut all: Vec<_> = self.counts.steps.iter().map(|(function, steps)| (*steps, *function)).collect();
+        let mut all: Vec<_> = (0..self.task.code.bodies.len()).map(|it| (0, FunctionId::new(it))).collect();
+        self.frames.functions().for_each(|function| all[function.index()].0 += 1);
+        all.retain(|it| it.0 > 0 && self.task.code[it.1].is_recursive);
         all.sort_by_key(|it| std::cmp::Reverse(*it));
         all.into_iter().map(|it| it.1).filter(|function| !self.task.code.is_prelude(*function)).collect()
     }
@@ -234,10 +218,6 @@ impl<'a> Solver<'a> {
     pub fn exhausted(&self) -> Vec<Rc<Exhaustion>> {
         let is_users = |it: &&Rc<Exhaustion>| !self.task.code.is_prelude(it.function);
         self.guards.exhausted.iter().filter(is_users).cloned().collect()
-    }
-
-    pub fn is_repeated(&self, block: BlockId) -> bool {
-        self.worklist.is_repeated(block)
     }
 
     /// Whether the comparison at `at` has been decided on a part of the static program somewhere.

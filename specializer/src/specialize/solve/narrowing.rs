@@ -11,7 +11,7 @@ use super::worklist::Arrival;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::graph::{Definition, End, Exit, Kind};
-use crate::specialize::heap::Heap;
+use crate::specialize::heap::{Contents, Heap};
 use crate::specialize::lattice::{Item, Set};
 
 /// The values of `set` for which a test may pass, and those for which it may fail. `other` is its second operand.
@@ -19,7 +19,7 @@ pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Se
     use Primitive::*;
     let is = |item: Item| {
         let may_be = set.lists(item) || set.has_any(item.kind);
-        [if may_be { Set::of(item) } else { Set::default() }, set.filter(|_| true, |it| it != item)]
+        [if may_be { Set::of(item) } else { Set::default() }, set.without(item)]
     };
     let is_fixnum = |item: Item| item.constant().is_some_and(|it| matches!(heap.frozen[it], Value::Fixnum(_)));
     Some(match (test, other.map(|constant| heap.frozen.item(constant))) {
@@ -29,7 +29,7 @@ pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Se
         (_, None) => test.tested_type().map(|kind| [set.with_type(kind), set.without_type(kind)])?,
         (Eq | Eqv | CharEqual, Some(item)) => is(item),
         (Equal, Some(item)) if !item.is_compound() => is(item),
-        (NumberEqual, Some(item)) if set.is_finite() && set.items().iter().chain([&item]).all(|it| is_fixnum(*it)) => {
+        (NumberEqual, Some(item)) if set.is_finite() && set.items().chain([item]).all(is_fixnum) => {
             is(item)
         }
         _ => return None,
@@ -42,6 +42,7 @@ pub fn narrow(walk: &mut Walk, mut atom: Atom, mut set: Set) {
         if walk.set_of(atom) == set {
             return;
         }
+        walk.solver.heap.note_narrowed(variable);
         walk.state.store.narrowed.insert(variable, set.clone());
         (atom, set) = match walk.definition(atom) {
             Definition::Test(test, subject, other) => {
@@ -50,16 +51,18 @@ pub fn narrow(walk: &mut Walk, mut atom: Atom, mut set: Set) {
                 (Atom::Variable(subject), if set.lists(Item::FALSE) { no } else { yes })
             }
             Definition::Load(object, key) => {
-                let (whole, heap) = (walk.set_of(object), &mut walk.solver.heap);
-                (object, whole.filter(|_| true, |item| !item.is_compound() || heap.contents(item, key).set.meets(&set)))
+                // Where a field may hold any value of a type, it is seldom worth a look at each of many objects.
+                let fit = |it: &Contents| [it.set.meets(&set), !it.set.is_finite() || set.includes(&it.set)];
+                let whole = walk.set_of(object);
+                (object, walk.solver.heap.select(&whole, key, fit))
             }
             Definition::Has(table, key) => {
-                let (whole, heap) = (walk.set_of(table), &mut walk.solver.heap);
-                let fits = |item| match heap.contents(item, key) {
-                    contents if set.lists(Item::FALSE) => contents.may_be_absent,
-                    contents => !contents.set.is_empty(),
+                let (whole, is_there) = (walk.set_of(table), !set.lists(Item::FALSE));
+                let fit = |it: &Contents| match [!it.set.is_empty(), it.may_be_absent] {
+                    [may_have, may_lack] if is_there => [may_have, !may_lack],
+                    [may_have, may_lack] => [may_lack, !may_have],
                 };
-                (table, whole.filter(|_| true, fits))
+                (table, walk.solver.heap.select(&whole, key, fit))
             }
             _ => return,
         };
@@ -100,22 +103,22 @@ fn arm(walk: &mut Walk, subject: Atom, set: Set, name: Option<Constant>) -> Exit
 }
 
 /// Ends the block with a dispatch on `subject`, which has an arm for each of the `cases` and one for all else.
-pub fn dispatch(walk: &mut Walk, subject: Atom, cases: &[Item]) -> Ended {
-    let groups: Vec<_> = cases.iter().map(|case| Set::of(*case)).collect();
+pub fn dispatch(walk: &mut Walk, subject: Atom, cases: impl IntoIterator<Item = Item>) -> Ended {
+    let groups: Vec<_> = cases.into_iter().map(Set::of).collect();
     dispatch_on_groups(walk, subject, &groups)
 }
 
 /// The same, with an arm for each group of constants.
 pub fn dispatch_on_groups(walk: &mut Walk, subject: Atom, groups: &[Set]) -> Ended {
-    let (whole, listed) = (walk.set_of(subject), Set::join_all(groups));
+    let mut rest = walk.set_of(subject);
     let widest = &mut walk.solver.counts.widest_dispatch;
     *widest = groups.len().max(*widest);
     let mut cases = Vec::new();
     for group in groups {
-        let exit = arm(walk, subject, group.clone(), group.items()[0].constant());
-        cases.extend(group.items().iter().filter_map(|item| Some((item.constant()?, exit))));
+        let exit = arm(walk, subject, group.clone(), group.first().and_then(Item::constant));
+        cases.extend(group.items().filter_map(|item| Some((item.constant()?, exit))));
+        rest = group.items().fold(rest, |rest, item| rest.without(item));
     }
-    let rest = whole.filter(|_| true, |item| !listed.lists(item) && !groups.iter().any(|it| it.only() == Some(item)));
     let otherwise = (!rest.is_empty()).then(|| arm(walk, subject, rest, None));
     walk.end(End::Switch(subject, cases, otherwise))
 }
@@ -142,7 +145,7 @@ pub fn separate_objects(walk: &mut Walk, subject: Atom) -> Step {
     let (kind, truths) =
         (Kind::Plain(Operator::Primitive(Primitive::Eq), Receive::Results), Set::of_type(Type::Boolean));
     let test = walk.emit(kind, &[subject, Atom::Variable(object)], true, &truths, Definition::Opaque)?;
-    let arms = [(Set::of(item), Constant::TRUE), (whole.filter(|_| true, |it| it != item), Constant::FALSE)];
+    let arms = [(Set::of(item), Constant::TRUE), (whole.without(item), Constant::FALSE)];
     let exits = arms.map(|(set, name)| arm(walk, subject, set, Some(name)));
     Err(walk.end(End::Branch(test, exits)))
 }

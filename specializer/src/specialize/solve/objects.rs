@@ -5,13 +5,13 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
-use super::store::{Known, Location, Owner};
+use super::store::Known;
 use super::walk::{Ended, Step, Walk};
-use super::{narrowing, routines, running};
+use super::{Flag, narrowing, routines, running};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms};
 use crate::specialize::graph::{Definition, Field, Kind};
-use crate::specialize::heap::{Contents, Key, Node, Object, exposure};
+use crate::specialize::heap::{Contents, Heap, Key, Node, Object, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::{COPIES, PARTS};
 use crate::two_level::Role;
@@ -56,25 +56,21 @@ pub struct Shape<'o> {
 pub fn allocate(walk: &mut Walk, primitive: Option<Primitive>, operands: &[Atom], shape: Shape) -> Step<Atom> {
     let (variable, kind) = (walk.variable(), primitive.map_or(Type::Procedure, |it| it.definition().result));
     let Shape { mut object, fields, fill, roles } = shape;
-    object.is_written = kind == Type::Cell || kind != Type::Table && walk.usage().is_mutable;
+    let (function, at) = (walk.function(), walk.instruction.at);
+    object.origin = (function, at);
     let is_safe = primitive != Some(Primitive::MakeVector) || object.length.is_some();
     let site = site(walk, variable, kind, object);
     walk.define(variable, Definition::Allocation { site, fields: fields.into(), fill });
     walk.push(Kind::Allocate(site, primitive), variable, operands, is_safe)?;
     let object = Atom::Variable(variable);
-    let is_writable = kind == Type::Port || walk.code.writes.intersects(Store::of_type(kind));
+    let is_writable = walk.code.writes.intersects(Store::of_type(kind));
     for (key, role) in (0..fields.len() as u32).map(Key::Index).zip(roles) {
         walk.solver.heap.set_role(site, key, *role);
-        if role.is_counter() && (kind == Type::Port || walk.usage().is_mutable) {
+        if role.is_counter() && (kind == Type::Port || is_writable && walk.solver.holds(Flag::Written(function, at, key))) {
             note_steering(walk, object, key);
         }
     }
-    let (store, solver) = (&mut walk.state.store, &mut *walk.solver);
-    if is_writable || fields.iter().chain(&fill).any(|field| store.is_private(*field)) {
-        store.private.insert(variable);
-    } else {
-        store.join_into_site(&mut solver.heap, &solver.variables, variable);
-    }
+    walk.state.store.private.insert(variable);
     Ok(object)
 }
 
@@ -115,9 +111,7 @@ pub fn closure(walk: &mut Walk, function: FunctionId) -> Step<Atom> {
     let roles: Vec<_> = (0..captured.len()).map(|index| walk.code.parameter_role(function, index)).collect();
     let object = Object::with(|it| it.function = Some(function));
     let closure = allocate(walk, None, &captured, Shape { object, fields: &captured, fill: None, roles: &roles })?;
-    let site = walk.set_of(closure).items()[0];
-    let (code, node) = (walk.solver.heap.code_of(function), walk.solver.heap.field(site, Key::Code).node);
-    walk.flow(Atom::Constant(code), node);
+    let site = walk.item(closure);
     if walk.solver.heap.is_real(site) {
         let exit = routines::for_host(walk, function, &captured);
         let allocation = walk.block.ops.last_mut().expect("the closure has just been made");
@@ -133,21 +127,6 @@ fn note_steering(walk: &mut Walk, object: Atom, key: Key) {
     }
 }
 
-/// Where too many locations steer, has those give way that have not been written so far.
-fn make_room(walk: &mut Walk) {
-    let (store, heap) = (&mut walk.state.store, &walk.solver.heap);
-    let is_written = |location: &Location| match location.owner {
-        Owner::Variable(object) => store.written.contains_key(&(object, location.key)),
-        Owner::Single(item) => {
-            heap.is_known_mutable(item, location.key)
-                || heap.object(item).is_some_and(|it| store.written.contains_key(&(it.variable, location.key)))
-        }
-    };
-    if store.steering.len() >= COPIES {
-        store.steering = store.steering.iter().copied().filter(is_written).collect();
-    }
-}
-
 pub fn known(walk: &mut Walk, object: Atom, key: Key) -> Option<Known> {
     if let Some(constant) = walk.constant_of(object) {
         running::look(walk, constant, false);
@@ -157,56 +136,74 @@ pub fn known(walk: &mut Walk, object: Atom, key: Key) -> Option<Known> {
 
 /// The part of `set` that has the field, and whether all of it is sure to.
 fn having(walk: &mut Walk, set: &Set, kind: Type, key: Key) -> (Set, bool) {
-    let heap = &walk.solver.heap;
-    let fits = |item| match (kind, key) {
-        (Type::Vector, Key::Index(index)) => heap.length(item).map(|length| index < length),
-        (Type::Vector, _) => None,
-        _ => Some(true),
-    };
-    let able = set.filter(|it| it == kind, |item| item.kind == kind && fits(item) != Some(false));
-    let is_sure = able == *set && able.items().iter().all(|item| fits(*item).is_some());
-    (able, is_sure && !(kind == Type::Vector && set.has_any(kind)))
+    let (able, heap) = (set.with_type(kind), &mut walk.solver.heap);
+    match (kind, key) {
+        (Type::Vector, Key::Index(index)) => match heap.lengths(&able) {
+            Some(lengths) if lengths.iter().all(|length| index < *length) => (able, set.is_all(kind)),
+            _ => (able.filter(|_| true, |item| heap.length(item).is_none_or(|length| index < length)), false),
+        },
+        _ => (able, set.is_all(kind)),
+    }
 }
 
-/// What the field `key` may hold in each of `objects`.
-fn contents(walk: &mut Walk, objects: &Set, key: Key) -> Vec<Contents> {
-    objects.items().iter().filter_map(|item| item.constant()).for_each(|it| running::look(walk, it, false));
-    objects.items().iter().map(|item| walk.solver.heap.contents(*item, key)).collect()
+/// What the field `key` may hold in any of `objects`.
+pub fn contents(walk: &mut Walk, objects: &Set, key: Key) -> Contents {
+    if running::is_behind(walk) {
+        objects.frozen_objects().for_each(|it| running::look(walk, it, false));
+    }
+    walk.solver.heap.contents(objects, key)
 }
 
 /// Whether what is loaded from `objects` at run time is a part of the static program.
 pub fn holds_syntax(walk: &Walk, objects: &Set) -> bool {
-    objects.is_syntax() || objects.objects().any(|item| walk.solver.heap.is_syntax(item))
+    objects.is_syntax() || objects.frozen_objects().any(|it| walk.solver.heap.is_syntax(it))
 }
 
 /// The field that tells which code each of `objects` holds, if they do not all hold the same.
 fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
-    let (items, heap) = (objects.items(), &mut walk.solver.heap);
-    let first = *items.iter().find(|item| item.site().is_some()).filter(|_| objects.is_finite() && items.len() > 1)?;
+    let heap = &mut walk.solver.heap;
+    (objects.is_finite() && objects.len() > 1 && objects.has_sites() && walk.solver.task.has_contexts).then_some(())?;
+    let first = objects.items().find(|item| item.site().is_some())?;
     let width = match first.kind {
-        _ if !objects.is_all(first.kind) || !walk.solver.task.has_contexts => 0,
+        _ if !objects.is_all(first.kind) => 0,
         Type::Pair => 1,
-        Type::Vector => items.iter().map(|item| heap.length(*item)).min()??,
-        Type::Procedure if items.iter().all(|it| heap.function(*it) == heap.function(first) && !heap.is_real(*it)) => {
+        Type::Vector => heap.lengths(objects)?.into_iter().min()?,
+        Type::Procedure if objects.items().all(|it| heap.function(it) == heap.function(first) && !heap.is_real(it)) => {
             walk.code.program[heap.function(first)?].captured as u32
         }
         _ => 0,
     };
     (0..width.min(PARTS as u32)).map(Key::Index).find(|key| {
         let role = heap.role(first, *key);
-        let value = |item: &Item| Some(heap.contents(*item, *key)).filter(|it| !it.is_mutable)?.set.constant();
-        let Some(values) = items.iter().map(value).collect::<Option<Vec<_>>>() else { return false };
-        let is_tag = |it: &Constant| *key == Key::Index(0) && matches!(heap.frozen[*it], Value::Symbol(_));
-        let steers = role.is_counter() || values.iter().all(is_tag) || values.iter().any(|it| heap.frozen.is_code(*it));
-        let is_datum = |it: &Constant| !heap.frozen.item(*it).is_listed() || !heap.is_made_once(*it);
-        role != Role::Carried && steers && values.iter().any(|it| *it != values[0]) && !values.iter().any(is_datum)
+        let Some(values) = (role != Role::Carried).then(|| constants_at(heap, objects, *key)).flatten() else {
+            return false;
+        };
+        let constants = || values.items().filter_map(Item::constant);
+        let are_tags = *key == Key::Index(0) && values.is_all(Type::Symbol);
+        let steers = role.is_counter() || are_tags || values.frozen_objects().any(|it| heap.frozen.is_code(it));
+        steers && constants().all(|it| heap.is_made_once(it)) && is_one_each(heap, objects, *key)
     })
 }
 
-/// Ends the block with a dispatch if the objects that `object` may be hold different code, unless that is `wanted`.
+/// The values of the field `key` in `objects`, if they are several constants and never change.
+fn constants_at(heap: &mut Heap, objects: &Set, key: Key) -> Option<Set> {
+    let Contents { set, is_mutable, .. } = heap.contents(objects, key);
+    (!is_mutable && set.is_finite() && !set.has_sites() && set.len() > 1).then_some(set)
+}
+
+/// Whether the field `key` has one value in each of `objects`.
+fn is_one_each(heap: &mut Heap, objects: &Set, key: Key) -> bool {
+    !heap.select(objects, key, |it| [it.set.len() > 1, false]).has_objects()
+}
+
+/// Ends the block with a dispatch if the objects that `object` may be hold different code. A tag that is `wanted`
+/// is left to the tests that follow.
 pub fn separate(walk: &mut Walk, object: Atom, wanted: Option<Key>) -> Step {
     let objects = walk.set_of(object);
-    let Some(key) = code_field(walk, &objects).filter(|key| Some(*key) != wanted) else { return Ok(()) };
+    let Some(key) = code_field(walk, &objects) else { return Ok(()) };
+    if Some(key) == wanted && !contents(walk, &objects, key).set.has_objects() {
+        return Ok(());
+    }
     Err(dispatch_on(walk, object, &objects, key)?)
 }
 
@@ -214,28 +211,24 @@ pub fn separate(walk: &mut Walk, object: Atom, wanted: Option<Key>) -> Step {
 pub fn separate_tags(walk: &mut Walk, object: Atom) -> Step {
     let (objects, tag) = (walk.set_of(object), Key::Index(0));
     walk.publish(object);
-    let is_tag = |it: &Contents| !it.is_mutable && it.set.only().is_some_and(|tag| tag.kind == Type::Symbol);
-    let tags = contents(walk, &objects, tag);
-    let is_record = tags.iter().all(is_tag) && tags.iter().any(|it| it.set != tags[0].set);
+    let heap = &mut walk.solver.heap;
+    let is_record = constants_at(heap, &objects, tag).is_some_and(|it| it.is_all(Type::Symbol)) && is_one_each(heap, &objects, tag);
     if is_record { Err(dispatch_on(walk, object, &objects, tag)?) } else { Ok(()) }
 }
 
 /// The same where `object` is one of several pieces of code, whose `parts` are code too. The tails of one list are
 /// none: to walk along it is the work of a loop.
-fn separate_constants(walk: &mut Walk, object: Atom, parts: &[Contents]) -> Step {
+fn separate_constants(walk: &mut Walk, object: Atom, key: Key, parts: &Set) -> Step {
     let (objects, heap) = (walk.set_of(object), &mut walk.solver.heap);
-    let constants = objects.items().iter().map(|item| item.constant().filter(|it| heap.is_made_once(*it)));
-    let Some(constants) =
-        constants.collect::<Option<Vec<_>>>().filter(|_| objects.is_finite() && walk.solver.task.has_contexts)
-    else {
-        return Ok(());
-    };
-    let has_code = parts.iter().all(|it| it.set.constant().is_some())
-        && parts.iter().any(|it| it.set.constant().is_some_and(|it| heap.frozen.is_code(it)));
-    let mut has_tail =
-        |it: &Constant| heap.first_value(*it, Key::Index(1)).is_some_and(|rest| objects.lists(heap.frozen.item(rest)));
-    let is_walked = objects.is_all(Type::Pair) && constants.iter().any(&mut has_tail);
-    if has_code && !is_walked && !objects.is_all(Type::Table) {
+    let are_constants = |set: &Set| set.is_finite() && !set.has_sites();
+    let has_code = are_constants(&objects)
+        && !parts.has_sites()
+        && walk.solver.task.has_contexts
+        && parts.frozen_objects().any(|it| heap.frozen.is_code(it))
+        && objects.frozen_objects().all(|it| heap.is_made_once(it))
+        && objects.items().all(|it| heap.contents_of(it, key).set.constant().is_some());
+    let mut is_walked = || objects.is_all(Type::Pair) && heap.contents(&objects, Key::Index(1)).set.filter(|_| false, |_| true).meets(&objects);
+    if has_code && !objects.is_all(Type::Table) && !is_walked() {
         Err(narrowing::dispatch(walk, object, objects.items()))
     } else {
         Ok(())
@@ -244,9 +237,9 @@ fn separate_constants(walk: &mut Walk, object: Atom, parts: &[Contents]) -> Step
 
 /// Ends the block with a dispatch on a field that is a constant in each of `objects`.
 pub fn dispatch_on(walk: &mut Walk, object: Atom, objects: &Set, key: Key) -> Step<Ended> {
-    let values = Set::join_all(contents(walk, objects, key).iter().map(|it| &it.set));
+    let values = contents(walk, objects, key).set;
     let field = walk.emit(
-        Kind::Load(Field { kind: objects.items()[0].kind, key, objects: objects.clone() }),
+        Kind::Load(Field { kind: objects.first().expect("there are several").kind, key, objects: objects.clone() }),
         &[object],
         true,
         &values,
@@ -257,6 +250,9 @@ pub fn dispatch_on(walk: &mut Walk, object: Atom, objects: &Set, key: Key) -> St
 
 /// The field `key` of `object`, which must be of type `kind`. A table that lacks it gives the `default`.
 pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option<Atom>) -> Step<Atom> {
+    if let Some(value) = walk.loaded.get(&(object, kind, key)) {
+        return Ok(*value);
+    }
     let whole = walk.set_of(object);
     let (objects, is_safe) = having(walk, &whole, kind, key);
     match is_safe.then(|| known(walk, object, key)).flatten() {
@@ -264,14 +260,13 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
         Some(Known::Absent) => return Ok(default.expect("only a table lacks a field")),
         None => walk.publish(object),
     }
-
-    let all = contents(walk, &objects, key);
-    if is_safe && all.iter().any(|it| it.set != all[0].set) {
+    let Contents { mut set, is_mutable, may_be_absent } = contents(walk, &objects, key);
+    let differs = |item: Item| walk.solver.heap.contents_of(item, key).set != set;
+    if is_safe && objects.len() > 1 && objects.items().take(COPIES / 2).any(differs) {
         separate(walk, object, Some(key))?;
-        separate_constants(walk, object, &all)?;
+        separate_constants(walk, object, key, &set)?;
     }
-    let mut set = Set::join_all(all.iter().map(|it| &it.set));
-    let may_be_absent = objects.has_any(kind) || all.iter().any(|it| it.may_be_absent);
+    let may_be_absent = may_be_absent || objects.has_any(kind);
     let default = default.filter(|_| may_be_absent && !is_present(walk, object, &objects, key));
     if let Some(default) = default {
         if set.is_empty() && is_safe && objects.is_finite() {
@@ -283,14 +278,15 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
     if objects.has_any(kind) {
         set = set.join(&Set::any());
     }
+    let is_fixed = !is_mutable && objects.is_finite() && kind != Type::Table;
     if let (Some(constant), true) = (set.constant(), is_safe) {
+        walk.loaded.extend(is_fixed.then_some(((object, kind, key), Atom::Constant(constant))));
         return Ok(Atom::Constant(constant));
     }
-    let is_mutable = all.iter().any(|it| it.is_mutable);
     let name = match key {
         Key::Entry(name) => Some(name),
         Key::Index(1) if kind == Type::Pair => {
-            Set::join_all(contents(walk, &objects, Key::Index(0)).iter().map(|it| &it.set)).constant()
+            contents(walk, &objects, Key::Index(0)).set.constant()
         }
         _ => None,
     };
@@ -298,9 +294,10 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
     let set = if set.constant().is_some() { set } else { set.marked_as_syntax(holds_syntax(walk, &objects)) };
     let operands: Atoms = [object].into_iter().chain(default).collect();
     let value = walk.emit(Kind::Load(Field { kind, key, objects: whole }), &operands, is_safe, &set, definition)?;
-    if let Some(name) = name.filter(|_| set.objects().next().is_none()) {
+    if let Some(name) = name.filter(|_| !set.has_objects()) {
         name_after(walk, name, value);
     }
+    walk.loaded.extend(is_fixed.then_some(((object, kind, key), value)));
     if is_mutable && objects.is_finite() && default.is_none() {
         remember(walk, object, key, value);
     }
@@ -317,7 +314,7 @@ fn remember(walk: &mut Walk, object: Atom, key: Key, value: Atom) {
 fn is_present(walk: &mut Walk, table: Atom, tables: &Set, key: Key) -> bool {
     let question = walk.solver.questions.get(&(table, key));
     let has_passed = question.and_then(|it| walk.state.store.narrowed.get(it)) == Some(&Set::of(Item::TRUE));
-    has_passed && tables.is_finite() && tables.items().iter().all(|item| !walk.solver.heap.is_open(*item))
+    has_passed && tables.is_finite() && tables.items().all(|item| !walk.solver.heap.is_open(item))
 }
 
 /// Whether `table` has the entry `key`.
@@ -330,8 +327,8 @@ pub fn has(walk: &mut Walk, table: Atom, key: Key) -> Step<Atom> {
         None => walk.publish(table),
     }
     let (all, is_unknown) = (contents(walk, &tables, key), tables.has_any(Type::Table));
-    let yes = (is_unknown || all.iter().any(|it| !it.set.is_empty())).then_some(Item::TRUE);
-    let no = (is_unknown || all.iter().any(|it| it.may_be_absent)).then_some(Item::FALSE);
+    let yes = (is_unknown || !all.set.is_empty()).then_some(Item::TRUE);
+    let no = (is_unknown || all.may_be_absent).then_some(Item::FALSE);
     let set = yes.into_iter().chain(no).collect();
     let answer = walk.emit(
         Kind::Has(Field { kind: Type::Table, key, objects: whole }),
@@ -362,15 +359,16 @@ pub fn store(walk: &mut Walk, object: Atom, kind: Type, key: Key, value: Atom) -
     let (role, written) = (walk.usage().written, walk.set_of(value).only());
     if let (Some(item), true) = (objects.only(), kind != Type::Table && role != Role::Carried) {
         let heap = &mut walk.solver.heap;
-        let is_code = |it: Item| it.kind == Type::Pair && heap.is_single(it);
-        if role.is_counter() || written.is_some_and(is_code) {
+        let origin = heap.object(item).filter(|_| item.site().is_some() && heap.role(item, key).is_counter()).map(|it| it.origin);
+        if role.is_counter() || written.is_some_and(|it| it.kind == Type::Pair && heap.is_single(it)) {
             heap.set_role(item, key, role);
-            make_room(walk);
             note_steering(walk, object, key);
         }
+        origin.map_or(Ok(()), |(function, at)| walk.retract(Flag::Written(function, at, key)))?;
     }
     match object {
         Atom::Variable(variable) if is_safe && walk.state.store.is_private(object) => {
+            walk.solver.heap.note_narrowed(variable);
             walk.state.store.written.insert((variable, key), Some(value));
         }
         _ => {
@@ -389,7 +387,7 @@ pub fn write(walk: &mut Walk, object: Atom, objects: &Set, kind: Type, key: Key,
     walk.publish(object);
     values.iter().for_each(|value| walk.publish(*value));
     let (is_blind, mut bits) = (objects.has_any(kind), 0);
-    for &item in objects.items() {
+    for item in objects.items() {
         let node = walk.solver.heap.write(item, key);
         values.iter().for_each(|value| walk.flow(*value, node));
         bits |= routines::write_bit(item, key);

@@ -65,7 +65,7 @@ pub fn on_port(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step
 /// Notes that a private `port` is now at `position`, or closed. Run-time code that uses it later needs the same done
 /// at run time, by `primitive`. With none, it takes as many `read-char`s as the position has moved.
 pub fn advance(walk: &mut Walk, port: Atom, position: Atom, primitive: Option<Primitive>) -> Step {
-    let (Atom::Variable(variable), site) = (port, walk.set_of(port).items()[0]) else { return Ok(()) };
+    let (Atom::Variable(variable), site) = (port, walk.item(port)) else { return Ok(()) };
     let before = match objects::known(walk, port, POSITION) {
         Some(Known::Value(before)) => primitives::index(walk, before).unwrap_or(0),
         _ => 0,
@@ -78,6 +78,7 @@ pub fn advance(walk: &mut Walk, port: Atom, position: Atom, primitive: Option<Pr
     let operands: Atoms =
         [port].into_iter().chain((primitive == Primitive::GetString).then(|| walk.atom(count as usize))).collect();
     let target = walk.variable();
+    walk.solver.heap.note_narrowed(variable);
     walk.state.store.written.insert((variable, POSITION), Some(position));
     walk.push(Kind::Advance(primitive, site), target, &operands, true)
 }

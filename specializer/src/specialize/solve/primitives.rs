@@ -10,7 +10,7 @@ use super::walk::{Step, Walk};
 use super::{Flag, control, lists, narrowing, running};
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
-use crate::specialize::code::Action;
+use crate::specialize::code::{Action, is_comparison};
 use crate::specialize::graph::{Comparison, Definition, Kind};
 use crate::specialize::heap::{Event, Key, Object, exposure};
 use crate::specialize::lattice::{Item, Set};
@@ -37,7 +37,7 @@ pub fn apply_to(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Ste
         }
         (Cons | Vector | Cell, _) => objects::construct(walk, primitive, operands, roles)?,
         (MakeEqvTable | MakeEqualTable, _) => make_table(walk, primitive == MakeEqualTable)?,
-        _ if walk.usage().is_requested && primitive.definition().writes.is_empty() => {
+        _ if walk.instruction.is_requested && primitive.definition().writes.is_empty() => {
             leave(walk, Operator::Kept(primitive), primitive, operands)?
         }
         _ => match on_objects(walk, primitive, operands)? {
@@ -104,7 +104,7 @@ fn on_objects(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<
             }
         }
         (TableCopy, &[table]) if let Some(entries) = entries(walk, table) => {
-            let is_structural = walk.set_of(table).items().iter().any(|it| walk.solver.heap.is_structural(*it));
+            let is_structural = walk.set_of(table).items().any(|it| walk.solver.heap.is_structural(it));
             let copy = make_table(walk, is_structural)?;
             entries
                 .into_iter()
@@ -125,12 +125,9 @@ pub fn index(walk: &mut Walk, atom: Atom) -> Option<u32> {
 }
 
 /// The different lengths that `vector` may have, if it is sure to be a vector and they are known.
-pub fn lengths(walk: &mut Walk, vector: Atom) -> Option<Vec<u32>> {
-    let set = Some(walk.set_of(vector)).filter(|it| it.is_finite() && it.is_all(Type::Vector))?;
-    let mut lengths = set.items().iter().map(|item| walk.solver.heap.length(*item)).collect::<Option<Vec<_>>>()?;
-    lengths.sort_unstable();
-    lengths.dedup();
-    Some(lengths)
+pub fn lengths(walk: &mut Walk, vector: Atom) -> Option<SmallVec<[u32; 2]>> {
+    let set = Some(walk.set_of(vector)).filter(|it| it.is_all(Type::Vector))?;
+    walk.solver.heap.lengths(&set)
 }
 
 fn vector_length(walk: &mut Walk, vector: Atom) -> Step<Option<Atom>> {
@@ -173,7 +170,7 @@ fn fetch(walk: &mut Walk, primitive: Primitive, whole: Atom, at: Atom) -> Step {
         let empty = walk.atom(empty);
         return Err(walk.fail(Operator::Primitive(primitive), &[empty, at]));
     }
-    Err(narrowing::dispatch(walk, at, &cases))
+    Err(narrowing::dispatch(walk, at, cases))
 }
 
 /// The field of `table` for the key `name`, if that is known.
@@ -185,12 +182,14 @@ fn entry(walk: &mut Walk, table: Atom, name: Atom) -> Step<Option<Key>> {
         return if is_worth_it { Err(narrowing::dispatch(walk, name, names.items())) } else { Ok(None) };
     };
     let heap = &mut walk.solver.heap;
-    let structural = tables.items().iter().filter(|item| heap.is_structural(**item)).count();
+    if !names.has_objects() {
+        return Ok(Some(Key::Entry(key)));
+    }
+    let structural = tables.items().filter(|item| heap.is_structural(*item)).count();
     Ok(match heap.frozen[key].clone() {
-        ref atom if !atom.is_compound() => Some(Key::Entry(key)),
         _ if !tables.is_finite() || heap.is_tainted(key) => None,
         _ if structural == 0 => heap.is_made_once(key).then_some(Key::Entry(key)),
-        Value::String(text) if structural == tables.items().len() => {
+        Value::String(text) if structural == tables.len() => {
             let spelling = String::from_iter(&*text.borrow());
             let literal =
                 || heap.frozen.freeze(&Value::string(spelling.chars()), crate::specialize::frozen::Maker::LITERALS);
@@ -216,7 +215,7 @@ fn access(walk: &mut Walk, primitive: Primitive, operands: &[Atom], read: Option
     let objects = whole.with_type(kind);
     let mut set = if objects.is_empty() || read.is_some() { Set::default() } else { result_set(primitive) };
     if let Some(key) = read {
-        let each: Vec<_> = objects.items().iter().map(|item| walk.solver.heap.contents(*item, key).set).collect();
+        let each = [objects::contents(walk, &objects, key).set];
         let default = operands.get(2).map(|default| (walk.publish(*default), walk.set_of(*default)).1);
         let is_syntax = objects::holds_syntax(walk, &objects) || walk.set_of(operands[1]).is_syntax();
         set = Set::join_all(each.iter().chain(&default).chain(objects.has_any(kind).then(Set::any).as_ref()));
@@ -225,13 +224,13 @@ fn access(walk: &mut Walk, primitive: Primitive, operands: &[Atom], read: Option
     if let (Type::Table, Some(&name)) = (kind, operands.get(1)) {
         walk.expose(name, if objects.is_finite() { exposure::READ } else { exposure::ESCAPED });
         note_compared(walk, name);
-        for item in objects.items().iter().filter(|_| primitive == Primitive::TableSet) {
-            let keys = walk.solver.heap.field(*item, Key::Keys).node;
+        for item in objects.items().take_while(|_| primitive == Primitive::TableSet) {
+            let keys = walk.solver.heap.field(item, Key::Keys).node;
             walk.flow(name, keys);
         }
     }
-    for item in objects.items().iter().filter(|_| kind == Type::Table) {
-        let keys = walk.solver.heap.field(*item, Key::Keys).node;
+    for item in objects.items().take_while(|_| kind == Type::Table) {
+        let keys = walk.solver.heap.field(item, Key::Keys).node;
         walk.solver.heap.expose_node(keys, exposure::READ);
     }
     if !row.writes.is_empty() {
@@ -251,7 +250,7 @@ pub fn note_compared(walk: &mut Walk, atom: Atom) {
 
 pub fn note_compared_set(walk: &mut Walk, set: &Set) {
     let heap = &mut walk.solver.heap;
-    let repeated = set.objects().filter_map(Item::constant).filter(|it| !heap.is_made_once(*it));
+    let repeated = set.frozen_objects().filter(|it| !heap.is_made_once(*it));
     let makers: Vec<_> = repeated.filter_map(|constant| heap.frozen.maker(constant)).collect();
     heap.events.extend(makers.into_iter().map(Event::Thaw));
 }
@@ -289,18 +288,13 @@ fn note_keyword(walk: &mut Walk, primitive: Primitive, subject: crate::specializ
     let (set, item) = (walk.set_of(Atom::Variable(subject)), walk.solver.heap.frozen.item(keyword));
     let is_name = matches!(item.kind, Type::Symbol | Type::String | Type::Character | Type::Number);
     let may_be = set.lists(item) || set.has_any(item.kind) || item.kind == Type::String;
-    if walk.usage().is_keyword_test && is_name && may_be && is_comparison(primitive) {
+    if !walk.state.is_once && walk.usage().is_keyword_test && is_name && may_be && is_comparison(primitive) {
         // Under `--classic` the analysis alone says what is known.
         let is_classic = walk.code.two_level.mode == crate::analysis::Mode::Classic;
         let (at, is_syntax) =
             ((walk.function(), walk.instruction.at), set.is_syntax() || is_classic && walk.usage().tests_input);
         walk.block.comparisons.push(Comparison { at, keyword: Some(keyword), is_syntax });
     }
-}
-
-pub fn is_comparison(primitive: Primitive) -> bool {
-    use Primitive::*;
-    matches!(primitive, Eq | Eqv | Equal | Memq | Memv | Member | NumberEqual | CharEqual | StringEqual)
 }
 
 /// A `case`: a search in a known list of atoms, whose result is only tested.
@@ -352,7 +346,8 @@ fn same_object(walk: &mut Walk, primitive: Primitive, a: Atom, b: Atom) -> Step<
     if let Some(truth) = identity(walk, a, b) {
         return Ok(Atom::Constant(Constant::of_truth(truth)));
     }
-    if walk.set_of(a).objects().any(|item| walk.state.store.set_of(&mut walk.solver.heap, b).lists(item)) {
+    let (first, second) = (walk.set_of(a), walk.set_of(b));
+    if first.frozen_objects().any(|it| second.lists(walk.solver.heap.frozen.item(it))) {
         note_compared(walk, a);
     }
     let (kind, truths) = (Kind::Plain(Operator::Primitive(primitive), Receive::Results), Set::of_type(Type::Boolean));
@@ -398,7 +393,7 @@ pub fn leave(walk: &mut Walk, operator: Operator, primitive: Primitive, operands
         if given.is_empty() {
             return Err(super::walk::Ended);
         }
-        is_syntax |= given.is_syntax() || given.objects().any(|item| walk.solver.heap.is_syntax(item));
+        is_syntax |= objects::holds_syntax(walk, &given);
         if holds_operands || !row.writes.is_empty() {
             walk.expose(operand, exposure::ESCAPED);
         } else if is_seen {

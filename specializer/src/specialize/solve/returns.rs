@@ -177,10 +177,7 @@ fn join(walk: &mut Walk, original: Variant, producer: Option<u32>) -> Ended {
             parts.clear();
         }
     }
-    let index = copies.iter().position(|it| *it == parts).unwrap_or_else(|| {
-        copies.push(parts);
-        copies.len() - 1
-    });
+    let index = copies.insert_full(parts).0;
     let variant = if index == 0 { original } else { walk.solver.frames.variant(VariantName::Copy(place, index)) };
     walk.state.place = Place { variant, ..place };
     walk.jump(Arrival::Join)
@@ -190,7 +187,7 @@ fn describe(walk: &mut Walk, producer: Option<u32>) -> Parts {
     let (function, code, state) = (walk.function(), walk.code, &walk.state);
     let (body, height, solver) = (&code[function], state.stack.len(), &mut *walk.solver);
     let (heap, variables, store) = (&mut solver.heap, &solver.variables, &state.store);
-    let mut describer = Describer { code, heap, variables, store, parts: Parts::new() };
+    let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Parts::new() };
     let arity = code.program[function].arity;
     for (slot, value) in state.stack.iter().enumerate().rev().take(COPIES) {
         let source = Source::Slot(slot);

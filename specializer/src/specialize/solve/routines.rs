@@ -418,7 +418,7 @@ pub fn call(walk: &mut Walk, context: ContextId, owner: Option<ContextId>, argum
 pub fn for_host(walk: &mut Walk, function: FunctionId, captured: &[Atom]) -> Exit {
     let (solver, code) = (&mut *walk.solver, walk.code);
     let (heap, variables, store) = (&mut solver.heap, &solver.variables, &walk.state.store);
-    let mut describer = Describer { code, heap, variables, store, parts: Vec::new() };
+    let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Vec::new() };
     for (index, value) in captured.iter().enumerate().filter(|_| solver.task.has_contexts) {
         describer.value(Source::Slot(index), *value, code.parameter_role(function, index));
     }
@@ -435,10 +435,10 @@ pub fn for_host(walk: &mut Walk, function: FunctionId, captured: &[Atom]) -> Exi
 
 /// The routine through which the host calls the `nth` operand of the instruction, with `count` arguments.
 pub fn for_operand(walk: &mut Walk, nth: u32, count: usize, want: Want) -> RoutineId {
-    let Activation { owner, depth, ref history, .. } = *walk.activation();
-    let (function, history) = (walk.code.prelude(["call-0", "call-1"][count]), history.clone());
+    let Activation { owner, depth, ref latest, .. } = *walk.activation();
+    let (function, latest) = (walk.code.prelude(["call-0", "call-1"][count]), latest.clone());
     let caller = Some(walk.state.place.activation);
-    let activation = Activation { function, caller, owner, depth: depth + 1, history, ..Activation::default() };
+    let activation = Activation { function, caller, owner, depth: depth + 1, latest, ..Activation::default() };
     routine(walk.solver, RoutineName::Operand(walk.state.place, nth), want, activation)
 }
 

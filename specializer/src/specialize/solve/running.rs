@@ -19,6 +19,7 @@ use super::ports::{POSITION, TEXT, advance};
 use super::returns::{self, Target};
 use super::store::Known;
 use super::walk::{Step, Walk};
+use super::worklist::Visit;
 use super::{Flag, Solver, primitives};
 use crate::analysis::cause::Allowance;
 use crate::constants::{Constant, is_object};
@@ -27,7 +28,7 @@ use crate::specialize::code::Code;
 use crate::specialize::frozen::{Frozen, Maker};
 use crate::specialize::graph::{BlockId, Definition};
 use crate::specialize::heap::{Heap, Key};
-use crate::specialize::limits::{Limit, PARTS, VARIANTS, size_of};
+use crate::specialize::limits::{ANSWER_STEPS, Limit, PARTS, VARIANTS, size_of};
 
 #[derive(Clone)]
 pub enum Outcome {
@@ -85,6 +86,10 @@ pub struct Runs {
     /// The steps of the runs that were not accepted, or that built something inside a recursion.
     wasted: FxHashMap<FunctionId, usize>,
     all_wasted: usize,
+    /// The functions that a failed run was in the middle of. To run them in turn would do its work once more.
+    doomed: FxHashSet<FunctionId>,
+    /// For each run of a function but for its place, where it has last been used.
+    users: FxHashMap<RunName, Visit>,
 }
 
 impl Runs {
@@ -104,6 +109,7 @@ impl Runs {
             rewrites: 0,
             wasted,
             all_wasted: 0,
+ doomed: FxHashSet::default(), users: FxHashMap::default(),
         }
     }
 
@@ -129,11 +135,16 @@ impl Runs {
     }
 }
 
+/// Whether a run that comes after this place may have changed frozen data.
+pub fn is_behind(walk: &Walk) -> bool {
+    walk.state.rewrites < walk.solver.runs.rewrites
+}
+
 /// Notes that the specializer looks at `constant`, and if `is_deep` at all that is in it. A block that is run again
 /// may come before a run that has changed it, and would see the wrong contents.
 pub fn look(walk: &mut Walk, constant: Constant, is_deep: bool) {
     let (runs, rewrites) = (&walk.solver.runs, walk.state.rewrites);
-    if let Some(maker) = walk.solver.heap.frozen.maker(constant).filter(|_| rewrites < runs.rewrites) {
+    if is_behind(walk) && let Some(maker) = walk.solver.heap.frozen.maker(constant) {
         let last = if is_deep { runs.rewritten_makers.get(&maker) } else { runs.rewritten.get(&constant) };
         if last.is_some_and(|last| *last > rewrites) {
             walk.solver.thaw(maker);
@@ -315,8 +326,8 @@ pub fn call(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Step<O
     let (wasted, most) = (solver.runs.wasted.get(&function).copied().unwrap_or(0), solver.task.allowances.run_steps);
     let may_run = solver.task.has_contexts && !code.is_prelude(function) && code.two_level.function(function).may_run;
     // A loop that the specializer is in cannot be wholly known, unless its arguments are constants.
-    let may_copy = walk.state.is_once && walk.activation().history.is_empty();
-    if !may_run
+    let may_copy = walk.state.is_once && walk.activation().latest.is_empty();
+    if !may_run || solver.runs.doomed.contains(&function)
         || !may_copy && arguments.iter().any(|it| walk.state.store.constant(&mut walk.solver.heap, *it).is_none())
     {
         return Ok(None);
@@ -358,11 +369,11 @@ pub fn fold(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
     if primitive.has_effect() || is_repeated || is_changed {
         return Ok(None);
     }
-    if primitives::is_comparison(primitive) && walk.usage().tests_input {
+    if walk.instruction.compares_input {
         walk.solver.decided.insert((walk.function(), walk.instruction.at));
     }
     let steps = walk.solver.task.allowances.run_steps;
-    if row.allocates || !row.reads.is_empty() && walk.state.rewrites < walk.solver.runs.rewrites {
+    if row.allocates || !row.reads.is_empty() && is_behind(walk) {
         return match run(walk, Work::Primitive(primitive), operands, steps)? {
             Some(Outcome::Values(values)) => Ok(Some(values[0])),
             Some(Outcome::Fails(..)) => Err(walk.fail(Operator::Primitive(primitive), operands)),
@@ -401,6 +412,7 @@ pub fn run(walk: &mut Walk, work: Work, arguments: &[Atom], steps: usize) -> Ste
     let (place, rewrites) = (Some((walk.state.place, walk.state.is_once)), walk.state.rewrites);
     let mut name = RunName { work, place: None, given: copies.contents.clone(), rewrites };
     if !walk.solver.runs.done.contains_key(&name) {
+        take_over(walk, &name);
         name.place = place;
     }
     if !walk.solver.runs.done.contains_key(&name) {
@@ -437,13 +449,28 @@ pub fn run(walk: &mut Walk, work: Work, arguments: &[Atom], steps: usize) -> Ste
     }
     state.rewrites = state.rewrites.max(run.rewrites);
     for (object, key, value) in run.writes {
-        match walk.set_of(object).items()[0].kind {
+        match walk.item(object).kind {
             Type::Port => advance(walk, object, value, None)?,
             _ if objects::known(walk, object, key) == Some(Known::Value(value)) => {}
             kind => _ = objects::store(walk, object, kind, key, value)?,
         }
     }
     Ok(Some(run.outcome))
+}
+
+/// Takes over the same run from a place that is no longer reached, as when a decision before it has been taken back.
+fn take_over(walk: &mut Walk, name: &RunName) {
+    let (visit, Solver { runs, worklist, .. }) = (walk.visit(), &mut *walk.solver);
+    let at = |visit: Visit| RunName { place: Some((visit.place, true)), ..name.clone() };
+    if walk.state.is_once
+        && matches!(name.work, Work::Call(_))
+        && let Some(earlier) = runs.users.insert(name.clone(), visit)
+        && !worklist.stands(earlier)
+        && !runs.done.contains_key(&at(visit))
+        && let Some(run) = runs.done.remove(&at(earlier))
+    {
+        runs.done.insert(at(visit), run);
+    }
 }
 
 /// Does `work`. If that cannot stand, it is undone.
@@ -474,16 +501,24 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], copies: &Copies, step
         _ => None,
     };
     let run = ending.and_then(|(failure, values)| accept(walk, work, failure, &values, copies, &journal));
-    let is_inner = !walk.activation().history.is_empty() && run.as_ref().is_some_and(|it| it.maker.is_some());
+    let is_inner = !walk.activation().latest.is_empty() && run.as_ref().is_some_and(|it| it.maker.is_some());
     if let (Work::Call(function), true) = (work, run.is_none() || is_inner) {
         let spent = if run.is_none() { spent } else { spent.min(VARIANTS * PARTS) };
         *walk.solver.runs.wasted.entry(function).or_default() += spent;
         walk.solver.runs.all_wasted += if run.is_none() { spent } else { 0 };
     }
+    if let (Work::Call(function), true) = (work, spent > ANSWER_STEPS) {
+        let name = |function: &FunctionId| walk.code.program[*function].name.as_str();
+        let active: Vec<_> = result.as_ref().err().iter().flat_map(|it| &it.1).map(name).collect();
+        log::debug!("ran `{}` for {spent} steps; accepted: {}; stopped in {active:?}", name(&function), run.is_some());
+    }
     if run.is_none() {
         journal.undo();
     }
     if let (Err((fault, active)), true) = (result, steps > 0) {
+        if spent > ANSWER_STEPS && !matches!(fault, Fault::Raised(_)) {
+            walk.solver.runs.doomed.extend(active.iter().filter(|it| !walk.code[**it].is_recursive && Work::Call(**it) != work));
+        }
         if let (Work::Call(function), Fault::Steps) = (work, &fault) {
             walk.solver.guards.report_call(function, Allowance::Steps);
         }
@@ -503,7 +538,7 @@ fn accept(
     journal: &Journal,
 ) -> Option<Run> {
     let writes = copies.written(walk, journal)?;
-    let is_inner = !walk.activation().history.is_empty();
+    let is_inner = !walk.activation().latest.is_empty();
     let (state, solver) = (&walk.state, &mut *walk.solver);
     let (heap, runs) = (&mut solver.heap, &mut solver.runs);
     let changed = frozen_among(&heap.frozen, journal);
@@ -564,7 +599,7 @@ fn accept(
     let writes = writes.iter().map(|(object, key, value)| (*object, *key, atom(value))).collect();
     runs.rewrites += u32::from(!changed.is_empty());
     for object in changed {
-        heap.frozen.refreeze(object, by);
+        heap.refreeze(object, by);
         runs.rewritten.insert(object, runs.rewrites);
     }
     for earlier in &rewritten {

@@ -50,11 +50,16 @@ pub struct Store {
 }
 
 impl Store {
+    /// What tests have found out about `variable`.
+    fn narrowing(&self, heap: &Heap, variable: Node) -> Option<&Set> {
+        heap.is_narrowed(variable).then(|| self.narrowed.get(&variable))?
+    }
+
     /// The abstract value of `atom` here.
     pub fn set_of(&self, heap: &mut Heap, atom: Atom) -> Set {
         match atom {
             Atom::Constant(constant) => Set::of(heap.frozen.item(constant)),
-            Atom::Variable(variable) => self.narrowed.get(&variable).unwrap_or_else(|| heap.read(variable)).clone(),
+            Atom::Variable(variable) => self.narrowing(heap, variable).unwrap_or_else(|| heap.read(variable)).clone(),
         }
     }
 
@@ -62,14 +67,14 @@ impl Store {
     pub fn narrowed_or(&self, heap: &Heap, atom: Atom) -> Set {
         match atom {
             Atom::Constant(constant) => Set::of(heap.frozen.item(constant)),
-            Atom::Variable(variable) => self.narrowed.get(&variable).unwrap_or(heap.set(variable)).clone(),
+            Atom::Variable(variable) => self.narrowing(heap, variable).unwrap_or(heap.set(variable)).clone(),
         }
     }
 
     /// `atom`, as a constant if it is known to be one.
     pub fn resolve(&self, heap: &mut Heap, atom: Atom) -> Atom {
         let Atom::Variable(variable) = atom else { return atom };
-        let narrowed = self.narrowed.get(&variable);
+        let narrowed = self.narrowing(heap, variable);
         let constant = narrowed.unwrap_or_else(|| heap.set(variable)).constant();
         // A set that has several values never comes back to one.
         if narrowed.is_none() && (constant.is_some() || heap.set(variable).is_empty()) {
@@ -85,7 +90,7 @@ impl Store {
     /// Has `node` include the value of `atom`.
     pub fn flow(&self, heap: &mut Heap, atom: Atom, node: Node) {
         match atom {
-            Atom::Variable(variable) if !self.narrowed.contains_key(&variable) => heap.flow(variable, node),
+            Atom::Variable(variable) if self.narrowing(heap, variable).is_none() => heap.flow(variable, node),
             _ => {
                 let set = self.set_of(heap, atom);
                 heap.add(node, &set);
@@ -116,7 +121,7 @@ impl Store {
             }
             Atom::Variable(variable) => {
                 if let Definition::Allocation { site, .. } = *variables.definition(heap, variable)
-                    && (self.private.contains(&variable) || !heap.is_mutable(site, key))
+                    && (!heap.is_mutable(site, key) || self.private.contains(&variable))
                 {
                     return self.own_field(heap, variables, variable, key);
                 }
@@ -142,7 +147,7 @@ impl Store {
 
     /// What the allocation that binds `object` and the private writes to it have put in a field.
     pub fn own_field(&self, heap: &mut Heap, variables: &Variables, object: Node, key: Key) -> Option<Known> {
-        if let Some(written) = self.written.get(&(object, key)) {
+        if heap.is_narrowed(object) && let Some(written) = self.written.get(&(object, key)) {
             return written.map(Known::Value);
         }
         let Definition::Allocation { site, fields, fill } = variables.definition(heap, object) else { return None };
@@ -173,7 +178,7 @@ impl Store {
     }
 
     /// Joins the fields of `object` into its site, and gives their values.
-    pub fn join_into_site(&mut self, heap: &mut Heap, variables: &Variables, object: Node) -> Vec<Atom> {
+    fn join_into_site(&mut self, heap: &mut Heap, variables: &Variables, object: Node) -> Vec<Atom> {
         let Definition::Allocation { site, ref fields, fill } = *variables.definition(heap, object) else {
             return Vec::new();
         };
@@ -182,12 +187,11 @@ impl Store {
         all.extend(self.writes_to(object).filter_map(|(key, value)| Some((key, value?))));
         all.extend(fill.map(|fill| (Key::Fill, fill)));
         all.sort_by_key(|field| field.0);
-        let (is_tracked, is_written) =
-            (self.published.contains(&object), heap.object(site).is_some_and(|it| it.is_written));
         for &(key, value) in &all {
             let node = heap.field(site, key).node;
             self.flow(heap, value, node);
-            if is_tracked && key != Key::Fill && (is_written || heap.is_mutable(site, key)) {
+            let steers = self.steering.contains(&Location { key, owner: Owner::Single(site) });
+            if key != Key::Fill && (site.kind == Type::Cell || steers || heap.is_mutable(site, key)) {
                 self.cache.insert(self.location(heap, Atom::Variable(object), key), value);
             }
         }

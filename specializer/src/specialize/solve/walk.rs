@@ -4,25 +4,26 @@
 //! end the block with a dispatch, and is then started again in each arm.
 
 use anchormix_language::diagnostic::Span;
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
+use rustc_hash::FxHashMap;
 
 use super::frames::{Activation, Place};
 use super::state::State;
-use super::worklist::Arrival;
-use super::{Flag, Overrun, Solver, calls, control, lists, narrowing, objects, primitives, returns, routines};
+use super::worklist::{Arrival, Visit};
+use super::{Flag, Overrun, Solver, calls, control, known, lists, narrowing, objects, primitives, returns, routines};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive};
 use crate::specialize::code::{Action, Code, Instruction};
 use crate::specialize::graph::{Block, BlockId, Definition, End, Exit, Kind, Op};
-use crate::specialize::heap::{Node, exposure};
-use crate::specialize::lattice::Set;
+use crate::specialize::heap::{Key, Node, exposure};
+use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::Limit;
 use crate::two_level::Use;
 
 /// Progress is reported after each so many steps.
-const REPORT_INTERVAL: usize = 1 << 18;
+pub const REPORT_INTERVAL: usize = 1 << 18;
 
 /// The block has ended.
 pub struct Ended;
@@ -37,14 +38,16 @@ pub struct Walk<'s, 'a> {
     pub state: State,
     /// The instruction that is being done, and how many variables it has bound.
     pub instruction: Instruction,
+    pub found: super::context::Found,
+    /// The fields that never change, as far as the block has loaded them.
+    pub loaded: FxHashMap<(Atom, Type, Key), Atom>,
     serial: u32,
 }
 
 pub fn run(solver: &mut Solver, id: BlockId, state: State) {
     let (code, activation) = (solver.task.code, &mut solver.frames[state.place.activation]);
     if state.place.pc == 0 && state.place.variant == Default::default() {
-        activation.entered.arguments.clone_from(&state.stack);
-        (activation.entered.branch, activation.entered.time) = (state.branch, solver.steps);
+        activation.entered.note(&state, solver.steps);
     }
     let (routine, function) = (activation.routine, activation.function);
     if state.place.pc == 0 {
@@ -52,13 +55,12 @@ pub fn run(solver: &mut Solver, id: BlockId, state: State) {
     }
     let label = (state.place.pc == 0).then_some(code.program[function].name);
     let block = Block { routine, function, label, ..Block::default() };
-    let (instruction, before) = (code[function].instructions[0], solver.steps);
-    let mut walk = Walk { solver, code, id, block, state, instruction, serial: 0 };
+    let instruction = code[function].instructions[0];
+    let mut walk = Walk { solver, code, id, block, state, instruction, found: Vec::new(), loaded: FxHashMap::default(), serial: 0 };
     if routines::begin(&mut walk).is_ok() {
         walk.run_on();
     }
     let Walk { solver, block, .. } = walk;
-    *solver.counts.steps.entry(function).or_default() += solver.steps - before;
     solver.worklist.finish(id, block);
 }
 
@@ -73,13 +75,13 @@ impl<'a> Walk<'_, 'a> {
     }
 
     fn step(&mut self) -> Step {
+        known::glide(self);
         self.instruction = self.code[self.function()].instructions[self.state.place.pc as usize];
         self.serial = 0;
         self.spend(1)?;
         let base = self.instruction.base as usize;
         let value = match self.instruction.action {
-            Action::Constant(constant) => Atom::Constant(constant),
-            Action::Variable(slot) => self.state.stack[slot as usize],
+            Action::Constant(_) | Action::Variable(_) | Action::Slide | Action::Jump(_) => unreachable!("it is known"),
             Action::Global(constant) => routines::global(self, constant)?,
             Action::Closure(function) => objects::closure(self, function)?,
             Action::Primitive(primitive) => return primitives::apply(self, primitive),
@@ -89,7 +91,6 @@ impl<'a> Walk<'_, 'a> {
             Action::Apply { spread, position } => return calls::indirect(self, spread, position),
             Action::Deliver(position) => return returns::deliver_operand(self, position),
             Action::Unpack(count) => return lists::unpack(self, count),
-            Action::Slide => self.state.stack[self.state.stack.len() - 1],
             Action::Name(name) => {
                 if let Atom::Variable(variable) = self.state.stack[base] {
                     self.solver.variables.names.entry(variable).or_insert(name);
@@ -98,10 +99,6 @@ impl<'a> Walk<'_, 'a> {
                 return Ok(());
             }
             Action::Branch(targets) => return narrowing::branch(self, targets),
-            Action::Jump(target) => {
-                self.state.place.pc = target;
-                return Ok(());
-            }
             Action::Label { is_join, has_value } => return returns::label(self, is_join, has_value),
         };
         self.complete(value)
@@ -116,9 +113,10 @@ impl<'a> Walk<'_, 'a> {
     }
 
     pub fn spend(&mut self, steps: usize) -> Step {
-        let (task, before) = (self.solver.task, self.solver.steps);
+        let task = &self.solver.task;
         self.solver.steps += steps;
-        if self.solver.steps / REPORT_INTERVAL > before / REPORT_INTERVAL {
+        if self.solver.steps >= self.solver.next_report {
+            self.solver.next_report = self.solver.steps + REPORT_INTERVAL;
             (task.progress)(self.solver.worklist.blocks.len());
         }
         if self.solver.steps > task.allowances.steps { Err(self.overrun(Limit::Steps, Vec::new())) } else { Ok(()) }
@@ -135,6 +133,10 @@ impl<'a> Walk<'_, 'a> {
 
     pub fn activation(&self) -> &Activation {
         &self.solver.frames[self.state.place.activation]
+    }
+
+    pub fn visit(&self) -> Visit {
+        self.solver.worklist.visit(self.id, self.state.place)
     }
 
     pub fn function(&self) -> FunctionId {
@@ -158,6 +160,11 @@ impl<'a> Walk<'_, 'a> {
 
     pub fn set_of(&mut self, atom: Atom) -> Set {
         self.state.store.set_of(&mut self.solver.heap, atom)
+    }
+
+    /// The first item that `atom` may be. It must have one.
+    pub fn item(&mut self, atom: Atom) -> Item {
+        self.set_of(atom).first().expect("the value has been made")
     }
 
     pub fn constant_of(&mut self, atom: Atom) -> Option<Constant> {
@@ -194,7 +201,7 @@ impl<'a> Walk<'_, 'a> {
     pub fn expose(&mut self, atom: Atom, level: u8) {
         self.publish(atom);
         let set = self.set_of(atom);
-        set.objects().filter_map(|item| item.constant()).for_each(|it| super::running::look(self, it, true));
+        set.frozen_objects().for_each(|it| super::running::look(self, it, true));
         self.solver.heap.expose(&set, level);
     }
 

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
 
 use super::frames::Place;
 use super::state::{Join, Parameters, Slot, State};
@@ -30,6 +30,14 @@ pub enum Arrival {
     Arm(bool),
 }
 
+/// That a run of a block has come to a place.
+#[derive(Clone, Copy, Default)]
+pub struct Visit {
+    pub place: Place,
+    block: BlockId,
+    run: usize,
+}
+
 type Edge = (BlockId, Exit);
 
 /// The deepest call goes first, then the earliest activation and the earliest place in it.
@@ -46,6 +54,8 @@ struct Progress {
     has_merged: bool,
     /// The blocks whose work it has redone.
     displaced: Vec<BlockId>,
+    /// The number of its last run. It is 0 if that has been thrown away.
+    stamp: usize,
     is_woken: bool,
     is_queued: bool,
     is_deferred: bool,
@@ -90,6 +100,15 @@ impl Worklist {
         self.names[block.index()].1.state.as_ref()
     }
 
+    pub fn visit(&self, block: BlockId, place: Place) -> Visit {
+        Visit { place, block, run: self.names[block.index()].1.stamp }
+    }
+
+    /// Whether the code that `visit` has left is still there.
+    pub fn stands(&self, visit: Visit) -> bool {
+        self.names[visit.block.index()].1.stamp == visit.run
+    }
+
     pub fn add_root(&mut self, block: BlockId, state: State) {
         self.roots.extend((!self.roots.contains(&block)).then_some(block));
         self.send((block, Exit::MAX), block, state);
@@ -112,8 +131,10 @@ impl Worklist {
 
     /// Has `block` run again because something that it read has grown.
     pub fn wake(&mut self, block: BlockId) {
-        self.progress(block).is_woken = true;
-        if matches!(self.blocks[block.index()].end, End::Unreachable) && !self.blocks[block.index()].exits.is_empty() {
+        let Block { end, exits, .. } = &self.blocks[block.index()];
+        // One that waits for a call to return keeps all that follows from being looked at.
+        if matches!(end, End::Unreachable) && !exits.is_empty() {
+            self.progress(block).is_woken = true;
             self.enqueue(block);
         } else {
             self.defer(block);
@@ -121,7 +142,6 @@ impl Worklist {
     }
 
     pub fn defer(&mut self, block: BlockId) {
-        self.progress(block).is_woken = true;
         if !std::mem::replace(&mut self.progress(block).is_deferred, true) {
             self.deferred.push(block);
         }
@@ -142,31 +162,31 @@ impl Worklist {
     /// The next block whose state or readings have changed, with that state.
     pub fn next(&mut self, heap: &mut Heap, variables: &Variables) -> Option<(BlockId, State)> {
         loop {
-            let block = match self.urgent.pop().or_else(|| self.queue.pop().map(|it| it.1.0.2)) {
-                Some(block) => block,
-                None if self.deferred.is_empty() => return None,
-                None => {
-                    self.start_round();
-                    continue;
-                }
-            };
+            let block = self.urgent.pop().or_else(|| self.queue.pop().map(|it| it.1.0.2))?;
             heap.reader = block;
             if let Some(state) = self.start(block, heap, variables) {
                 self.runs += 1;
+ let (stamp, progress) = (self.runs, self.progress(block));
+(progress.stamp, progress.is_deferred) = (stamp, false);
                 return Some((block, state));
             }
         }
     }
 
-    fn start_round(&mut self) {
+    /// Goes on with the blocks that have waited, and tells whether there are any.
+    pub fn start_round(&mut self) -> bool {
         self.rounds += 1;
         if std::mem::take(&mut self.has_garbage) {
             self.remove_garbage();
         }
         for block in std::mem::take(&mut self.deferred) {
-            self.progress(block).is_deferred = false;
-            self.enqueue(block);
+            let progress = self.progress(block);
+            if std::mem::take(&mut progress.is_deferred) {
+                progress.is_woken = true;
+                self.enqueue(block);
+            }
         }
+        !self.queue.is_empty()
     }
 
     fn start(&mut self, block: BlockId, heap: &mut Heap, variables: &Variables) -> Option<State> {
@@ -225,6 +245,7 @@ impl Worklist {
 
     fn clear(&mut self, block: BlockId) -> Vec<(Edge, BlockId)> {
         std::mem::take(&mut self.progress(block).displaced).into_iter().for_each(|other| self.defer(other));
+        self.progress(block).stamp = 0;
         let routine = self.blocks[block.index()].routine;
         let exits = std::mem::replace(&mut self.blocks[block.index()], Block { routine, ..Block::default() }).exits;
         exits.into_iter().enumerate().map(|(exit, to)| ((block, exit), to.0)).collect()
@@ -277,38 +298,5 @@ impl Worklist {
         let parameters = self.names.values().flat_map(|(_, progress)| &progress.parameters);
         parameters.filter_map(|(slot, parameter)| Some((*parameter, cell(slot)?))).collect()
     }
-
-    /// Whether a run may get to `block` several times.
-    pub fn is_repeated(&self, block: BlockId) -> bool {
-        self.state(block).is_some_and(|state| !state.is_once)
-    }
 }
 
-/// Conditions that only ever come to hold, and that a block may depend on.
-pub struct Flags<F>(FxHashMap<F, (Node, bool)>);
-
-impl<F> Default for Flags<F> {
-    fn default() -> Flags<F> {
-        Flags(FxHashMap::default())
-    }
-}
-
-impl<F: std::hash::Hash + Eq> Flags<F> {
-    /// Whether `flag` holds. If not, the block that asks is retracted when it comes to.
-    pub fn holds(&mut self, heap: &mut Heap, flag: F) -> bool {
-        let (node, holds) = *self.0.entry(flag).or_insert_with(|| (heap.node(), false));
-        if !holds {
-            heap.read(node);
-        }
-        holds
-    }
-
-    /// Makes `flag` hold, and tells whether that is news.
-    pub fn raise(&mut self, heap: &mut Heap, worklist: &mut Worklist, flag: F) -> bool {
-        let (node, holds) = self.0.entry(flag).or_insert_with(|| (heap.node(), false));
-        let others = heap.woken.len();
-        heap.wake(*node);
-        heap.woken.drain(others..).rev().for_each(|block| worklist.retract(block));
-        !std::mem::replace(holds, true)
-    }
-}

@@ -1,0 +1,80 @@
+//! Decisions that are first taken hopefully, and taken back for good once they have turned out wrong.
+
+use anchormix_language::program::{ExprId, FunctionId};
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::context::{ContextId, Source};
+use super::frames::ActivationId;
+use super::guards::Guard;
+use crate::constants::Constant;
+use crate::specialize::frozen::Maker;
+use crate::specialize::graph::BlockId;
+use crate::specialize::heap::Key;
+use crate::specialize::lattice::Item;
+
+/// That a decision has been taken back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Flag {
+    /// Calls of this function on this piece of code are jumps in the static program, so they are not unfolded.
+    Jumped(FunctionId, Constant),
+    /// Calls with this context, on behalf of that one, recur or are many. They are not unfolded.
+    Shared(ContextId, Option<ContextId>),
+    /// The loop with this context, on behalf of that one, has too many turns to be unrolled.
+    Rolled(ContextId, Option<ContextId>),
+    /// A call of this function has met another on the same code. Only then does it pay that each starts a block, and has
+    /// the skeletons of its arguments in its context.
+    Met(FunctionId),
+    /// This field of the objects that an expression makes is written, so it is a register.
+    Written(FunctionId, ExprId, Key),
+    Widened(Guard),
+    /// The value grows without end, whatever code the function is on.
+    Grows(FunctionId, Source),
+    /// It has been widened somewhere, so it is not worth a dispatch.
+    Joined(FunctionId, Source),
+    /// The continuation of this site is needed at run time.
+    Captured(Item),
+    /// The extent that this activation opens may be left in a way that is not seen.
+    Unforeseen(ActivationId),
+    /// The `dynamic-wind` of this activation may be left by an error.
+    Probed(ActivationId),
+    Thawed(Maker),
+}
+
+type Readers = SmallVec<[BlockId; 2]>;
+
+#[derive(Default)]
+pub struct Flags {
+    raised: FxHashSet<Flag>,
+    /// The blocks that rely on a flag's not being raised. Each call asks about some flags on its code and its owner,
+    /// so those are filed by these numbers. A block that is run again for another flag comes to no harm.
+    by_code: Vec<Readers>,
+    by_owner: Vec<Readers>,
+    by_flag: FxHashMap<Flag, Readers>,
+}
+
+impl Flags {
+    fn readers(&mut self, flag: Flag) -> &mut Readers {
+        let (all, index) = match flag {
+            Flag::Jumped(_, code) => (&mut self.by_code, code.index()),
+            Flag::Shared(_, Some(owner)) => (&mut self.by_owner, owner.index()),
+            _ => return self.by_flag.entry(flag).or_default(),
+        };
+        all.resize_with(all.len().max(index + 1), Readers::new);
+        &mut all[index]
+    }
+
+    /// Whether `flag` has been raised. If not, the `reader` relies on that.
+    pub fn holds(&mut self, flag: Flag, reader: BlockId) -> bool {
+        let holds = self.raised.contains(&flag);
+        if !holds && let readers = self.readers(flag) && readers.last() != Some(&reader) {
+            readers.push(reader);
+        }
+        holds
+    }
+
+    /// Raises `flag`. If that is news, gives the blocks that have relied on it.
+    pub fn raise(&mut self, flag: Flag) -> Option<Readers> {
+        self.raised.insert(flag).then(|| std::mem::take(self.readers(flag)))
+    }
+}
