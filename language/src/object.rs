@@ -4,6 +4,7 @@
 //! changes such a structure is written once, against the two traits here, so that neither side copies it for the other.
 
 use std::hash::{Hash, Hasher};
+use std::ops::Deref;
 use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
@@ -27,8 +28,10 @@ pub trait Object: Clone + From<bool> + From<char> + From<usize> + From<()> {
     fn identity(&self) -> Option<usize>;
     /// Scheme's `eqv?`.
     fn eqv(&self, other: &Self) -> bool;
-    /// Itself as a [`Value`]. A string or a bytevector always is one.
+    /// Itself as a [`Value`]. A bytevector or a port always is one.
     fn as_value(&self) -> Option<&Value>;
+    /// The characters of the string that it is.
+    fn as_text(&self) -> Option<impl Deref<Target = [char]>>;
     /// The character that it is.
     fn as_character(&self) -> Option<char>;
     /// The table that it is.
@@ -57,6 +60,10 @@ pub trait Heap {
     fn list(&mut self, count: usize, items: impl Iterator<Item = Self::Object>, tail: Self::Object) -> Self::Object;
     /// A new vector of the first `count` of `items`.
     fn vector(&mut self, count: usize, items: impl Iterator<Item = Self::Object>) -> Self::Object;
+    /// A new string of `parts`, which have `length` characters in all.
+    fn text(&mut self, length: usize, parts: impl Iterator<Item = impl Deref<Target = [char]>>) -> Self::Object {
+        self.object(joined(length, parts))
+    }
     /// Several results as one.
     fn several(&mut self, items: &[Self::Object]) -> Self::Object;
     /// A new table.
@@ -65,6 +72,13 @@ pub trait Heap {
     fn set_field(&mut self, whole: &Self::Object, index: usize, part: Self::Object);
     /// Is told that the entry at `index` of `table` has changed.
     fn note_entry(&mut self, _table: &Self::Object, _index: usize) {}
+}
+
+/// The string of `parts`, which have `length` characters in all.
+pub fn joined(length: usize, parts: impl Iterator<Item = impl Deref<Target = [char]>>) -> Value {
+    let mut whole = Vec::with_capacity(length);
+    parts.for_each(|part| whole.extend_from_slice(&part));
+    Value::string(whole)
 }
 
 /// What an object is made of.
@@ -146,8 +160,12 @@ fn equal_compounds<O: Object>(a: &O, b: &O) -> (bool, usize) {
             Layout::Vector(count) | Layout::Several(count) => {
                 pending.extend((0..count).map(|index| (a.field(index), b.field(index))));
             }
+            _ if let (Some(a), Some(b)) = (a.as_text(), b.as_text())
+                && *a == *b =>
+            {
+                steps += a.len() / 16
+            }
             _ => match (a.as_value(), b.as_value()) {
-                (Some(Value::String(a)), Some(Value::String(b))) if a == b => steps += a.borrow().len() / 16,
                 (Some(Value::Bytevector(a)), Some(Value::Bytevector(b))) if a == b => steps += a.borrow().len() / 64,
                 _ => return (false, steps),
             },
@@ -197,6 +215,10 @@ impl Object for Value {
 
     fn as_value(&self) -> Option<&Value> {
         Some(self)
+    }
+
+    fn as_text(&self) -> Option<impl Deref<Target = [char]>> {
+        if let Value::String(text) = self { Some(std::cell::Ref::map(text.borrow(), Vec::as_slice)) } else { None }
     }
 
     fn as_character(&self) -> Option<char> {

@@ -16,7 +16,7 @@ fn annotations() {
 fn every_version_still_specializes() {
     let folder = Folder::with("");
     for (version, mode) in
-        [1, 2, 3].into_iter().flat_map(|it| ["guarded", "proved-only", "classic"].map(|mode| (it, mode)))
+        [1, 2, 3, 4].into_iter().flat_map(|it| ["guarded", "proved-only", "classic"].map(|mode| (it, mode)))
     {
         let file = format!("{ROOT}/tests/fixtures/version-{version}/{mode}.2l");
         folder.ok(&["specialize", &file, "names=(a b)", "table=((a . 1) (b . 20))", "-o", "r.scm"]);
@@ -85,7 +85,7 @@ fn edits_that_are_not_are_refused_with_their_place() {
         ("(_cdr d)", "(cdr d)"),
         ("(declare memoized)", ""),
         ("(if (null? s)", "(_if (null? s)"),
-        ("(two-level 3", "(two-level 99"),
+        ("(two-level 4", "(two-level 99"),
     ];
     let refusal = |(old, new)| {
         folder.write(

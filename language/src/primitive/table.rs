@@ -205,11 +205,11 @@ primitives! {
     StringRef "string-ref" 2..=2, (String Number) -> Character, Finite, [fails reads(STRINGS)], |a, _| text::string_ref(a);
     StringSet "string-set!" 3..=3, (String Number Character) -> Any, Finite, [fails writes(STRINGS)], |a, _| text::string_set(a);
     Substring "substring" 3..=3, (String Number) -> String, NewAtom, [fails allocates reads(STRINGS)], text::substring;
-    StringAppend "string-append" 0..=MANY, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], text::append;
+    StringAppend "string-append" 0..=MANY, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], text::append, anywhere;
     StringUpcase "string-upcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, str::to_uppercase);
     StringDowncase "string-downcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, str::to_lowercase);
     StringFoldcase "string-foldcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, caseless::default_case_fold_str);
-    StringEqual "string=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_eq);
+    StringEqual "string=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], text::are_equal, anywhere;
     StringLess "string<?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_lt);
     StringGreater "string>?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_gt);
     StringAtMost "string<=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_le);

@@ -2,11 +2,13 @@
 
 use std::cell::Ref;
 use std::cmp::Ordering;
+use std::ops::Deref;
 
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
 
 use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index, lists};
 use crate::number;
+use crate::object::{Heap, Object};
 use crate::value::Value;
 
 pub fn character(value: &Value) -> Result<char, Fault> {
@@ -109,13 +111,20 @@ pub fn substring(arguments: &[Value], meter: &mut Meter) -> Outcome {
     meter.spend(part.len()).map(|()| Value::string(part.iter().copied()))
 }
 
-pub fn append(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    let parts = arguments.iter().map(string).collect::<Result<Vec<_>, _>>()?;
-    let length = parts.iter().map(|part| part.len()).sum();
-    meter.build(length)?;
-    let mut whole = Vec::with_capacity(length);
-    parts.iter().for_each(|part| whole.extend_from_slice(part));
-    Ok(Value::string(whole))
+fn characters<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<impl Deref<Target = [char]> + use<'o, H>, Fault> {
+    object.as_text().ok_or_else(|| expected("a string", &heap.value(object)))
+}
+
+pub fn append<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Result<H::Object, Fault> {
+    let length = arguments.iter().try_fold(0, |sum, part| Ok(sum + characters(part, heap)?.len()))?;
+    heap.build(length)?;
+    Ok(heap.text(length, arguments.iter().filter_map(Object::as_text)))
+}
+
+pub fn are_equal<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Result<H::Object, Fault> {
+    let first = characters(&arguments[0], heap)?;
+    heap.spend(first.len() / 16)?;
+    arguments[1..].iter().try_fold(true, |all, other| Ok(all & (*characters(other, heap)? == *first))).map(Into::into)
 }
 
 pub fn symbol_to_string(value: &Value, meter: &mut Meter) -> Outcome {

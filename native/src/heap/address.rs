@@ -54,6 +54,21 @@ impl Address {
         unsafe { self.pointer::<Word>().copy_from_nonoverlapping(words.as_ptr(), words.len()) }
     }
 
+    /// The `count` characters of a string from here, which must not be written while they are borrowed.
+    #[inline]
+    pub fn characters<'a>(self, count: usize) -> &'a [char] {
+        // SAFETY: A string has that many valid characters, until the next poll.
+        unsafe { std::slice::from_raw_parts(self.pointer(), count) }
+    }
+
+    /// As `fill`, for the characters of a string. Gives the address after them.
+    #[inline]
+    pub fn fill_characters(self, characters: &[char]) -> Address {
+        // SAFETY: The string has room for them.
+        unsafe { self.pointer::<char>().copy_from_nonoverlapping(characters.as_ptr(), characters.len()) };
+        self + size_of_val(characters)
+    }
+
     /// As `fill`, for machine code.
     pub fn fill_bytes(self, bytes: &[u8]) {
         // SAFETY: The caller has committed that many bytes.

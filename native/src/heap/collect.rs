@@ -11,7 +11,7 @@ use anchormix_language::object::Object;
 use super::address::Address;
 use super::region::GRAIN;
 use super::sites::{self, BELOW, Sites};
-use super::word::{Header, Kind, TAG_MASK, Tag, Word};
+use super::word::{DATA, Header, Kind, OWNED, TAG_MASK, Tag, Word};
 use super::{Heap, LEAST_OLD, NURSERY, Owners, exhausted, free, weight};
 use crate::context::{Field, WORD};
 
@@ -215,6 +215,8 @@ impl<'r> Copier<'r> {
         if object.is_boxed(Kind::Segment) {
             self.update(object.slot(BELOW));
             sites::in_segment(object, 0).for_each(|record| self.update_record(record));
+        } else if object.is_short_text() {
+            object.slot(DATA).set(Word(object.slot(OWNED).0));
         }
         self.update_entries(object, 0..usize::MAX);
         object.slot(object.header().size())

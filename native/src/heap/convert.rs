@@ -1,6 +1,6 @@
 //! Between words and the `Value`s that the table of primitives works on.
 //!
-//! An atom is converted at once, and a string or a large number is the same `Value` on both sides. A structure is
+//! An atom is converted at once, and a long string or a large number is the same `Value` on both sides. All else is
 //! copied, with its sharing and cycles, and only as deep as it will be looked at. A copy that comes back is recognized.
 
 use std::rc::Rc;
@@ -21,7 +21,7 @@ use super::word::{CHARACTER, Header, Kind, SYMBOL, Tag, Word};
 pub const PARTS_IN_A_MESSAGE: usize = 200;
 
 impl Heap {
-    /// The value of `word`, unless it is a structure.
+    /// The value of `word`, unless it is a structure or a short string.
     #[inline(always)]
     pub fn atom(&self, word: Word) -> Option<Value> {
         if let Some(n) = word.as_fixnum() {
@@ -112,6 +112,7 @@ impl Export {
             Layout::Vector(count) => (Value::vector(vec![Value::Null; count]), count),
             Layout::Several(_) => (Value::Values(items(word.fields()).into()), 0),
             Layout::Cell => (Value::cell(Value::Null), 0),
+            _ if let Some(text) = word.copy_of_text() => (text, 0),
             _ if word.is_boxed(Kind::Table) => (Value::Table(Table::new(false).into()), 0),
             _ if word.is_boxed(Kind::Condition) => {
                 let source = word.field(0).as_fixnum().map(|number| Primitive::ALL[number as usize]);
@@ -128,7 +129,7 @@ impl Export {
 
     /// The word for `value`, in which the copies that were made stand for their originals.
     pub fn word(&self, heap: &mut Heap, value: Value) -> Word {
-        if !is_structure(&value) {
+        if !is_structure(&value) && !matches!(value, Value::String(_)) {
             return heap.word_of_atom(value);
         }
         let known = self.made.iter().filter_map(|(word, copy)| Some((copy.identity()?, *word))).collect();

@@ -11,7 +11,7 @@ pub mod sites;
 mod statics;
 pub mod word;
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use anchormix_language::hashtable::Table;
@@ -27,7 +27,7 @@ use crate::context::{Areas, Field, WORD};
 use crate::image::Signature;
 use address::Address;
 use region::{Access, GRAIN, Region};
-use word::{DATA, Header, Kind, LENGTH, OWNED, Tag, Word};
+use word::{DATA, Header, Kind, LENGTH, OWNED, OWNER_SIZE, Tag, Word};
 
 /// The nursery starts small enough for the processor's caches, and grows while much of it survives.
 const NURSERY: Range<usize> = 4 << 20..64 << 20;
@@ -35,6 +35,9 @@ const NURSERY: Range<usize> = 4 << 20..64 << 20;
 const LEAST_OLD: usize = 32 << 20;
 /// The slots that machine code can remember before it needs a service.
 const BUFFERED_SLOTS: usize = 4096;
+
+/// The most characters of a string that holds them itself. Most primitives need a copy of those.
+const SHORT_TEXT: usize = 128;
 
 /// What a heap unwinds with when memory is used up. It can still be dropped.
 struct Exhausted;
@@ -242,7 +245,7 @@ impl Heap {
             Value::Port(_) => Kind::Port,
             _ => Kind::Number,
         };
-        let owner = self.object_with(Header::new(kind, OWNED + size_of::<Value>().div_ceil(WORD)));
+        let owner = self.object_with(Header::new(kind, OWNER_SIZE));
         give(owner, value);
         self.note_owner(owner)
     }
@@ -385,6 +388,19 @@ impl object::Heap for Heap {
         let first = vector.slot(0);
         (0..count).for_each(|index| first.after(index).set(items.next().unwrap_or(Word::NULL)));
         vector
+    }
+
+    #[inline]
+    fn text(&mut self, length: usize, parts: impl Iterator<Item = impl Deref<Target = [char]>>) -> Word {
+        if length > SHORT_TEXT {
+            return self.owner_of(object::joined(length, parts));
+        }
+        let size = OWNED + (length * size_of::<char>()).div_ceil(WORD);
+        let text = self.object_with(Header::new(Kind::Text, size.max(OWNER_SIZE + 1)));
+        text.slot(LENGTH).set(length.into());
+        text.slot(DATA).set(Word(text.slot(OWNED).0));
+        parts.fold(text.slot(OWNED), |next, part| next.fill_characters(&part));
+        text
     }
 
     fn several(&mut self, items: &[Word]) -> Word {

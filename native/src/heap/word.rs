@@ -2,8 +2,10 @@
 //!
 //! A pair is two words. Every other object starts with a [`Header`], whose tag no value has, so a space can be walked
 //! word by word. Strings, bytevectors, large numbers and ports own the `Value` that the table of primitives works on.
+//! A short string that machine code has made holds its characters itself, and so costs no more than a vector.
 
 use std::hash::{Hash, Hasher};
+use std::ops::Deref;
 
 use anchormix_language::hashtable::Table;
 use anchormix_language::object::{Layout, Object};
@@ -48,6 +50,8 @@ pub const FLONUM_ROTATION: u32 = 5;
 pub const LENGTH: usize = 0;
 pub const DATA: usize = 1;
 pub const OWNED: usize = 2;
+/// The size of such an object. A string that holds its characters, from [`OWNED`] on, is larger.
+pub const OWNER_SIZE: usize = OWNED + size_of::<Value>().div_ceil(WORD);
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -209,6 +213,12 @@ impl Word {
         self.is(Tag::Boxed) && self.header().is(kind)
     }
 
+    /// Whether it is a string that holds its characters itself.
+    #[inline]
+    pub fn is_short_text(self) -> bool {
+        self.is_boxed(Kind::Text) && self.header().size() > OWNER_SIZE
+    }
+
     /// The address of an object's field.
     #[inline]
     pub fn slot(self, index: usize) -> Address {
@@ -222,6 +232,11 @@ impl Word {
     /// The fields of an object that is no pair.
     pub fn fields<'a>(self) -> &'a [Word] {
         self.slot(0).words(self.header().size())
+    }
+
+    /// A value with the characters of the string that it is.
+    pub fn copy_of_text(self) -> Option<Value> {
+        Some(Value::string(self.as_text()?.iter().copied()))
     }
 
     #[cold]
@@ -275,7 +290,13 @@ impl Object for Word {
 
     #[inline]
     fn as_value(&self) -> Option<&Value> {
-        (self.is(Tag::Boxed) && self.header().is_at_least(Kind::Text)).then(|| self.slot(OWNED).owned())
+        let is_owner = self.is(Tag::Boxed) && self.header().is_at_least(Kind::Text) && !self.is_short_text();
+        is_owner.then(|| self.slot(OWNED).owned())
+    }
+
+    #[inline]
+    fn as_text(&self) -> Option<impl Deref<Target = [char]>> {
+        self.is_boxed(Kind::Text).then(|| Address(self.field(DATA).0).characters(self.field(LENGTH).0 >> TAG_BITS))
     }
 
     #[inline]
@@ -293,6 +314,7 @@ impl Object for Word {
         match (self.as_value(), self.as_flonum()) {
             (Some(value), _) => value.hash_leaf(state),
             (_, Some(x)) => Value::Flonum(x).hash_leaf(state),
+            _ if let Some(copy) = self.copy_of_text() => copy.hash_leaf(state),
             // An address is no use here, since it changes.
             _ if self.is_reference() => {}
             _ => self.0.hash(state),

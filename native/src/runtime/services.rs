@@ -6,7 +6,7 @@ use anchormix_language::condition;
 use anchormix_language::diagnostic::Span;
 use anchormix_language::eval::Stop;
 use anchormix_language::object::{Heap as _, Layout, Object, Spine};
-use anchormix_language::primitive::{Fault, Primitive, Store, expected};
+use anchormix_language::primitive::{Fault, Primitive, Store, Type, expected};
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
@@ -17,7 +17,7 @@ use crate::context::{self, Field, Request, Service};
 use crate::flow::control::{HANDLERS, WINDS};
 use crate::heap::address::Address;
 use crate::heap::convert::{Export, Import, PARTS_IN_A_MESSAGE, is_structure};
-use crate::heap::word::{Tag, Word};
+use crate::heap::word::{OWNED, Tag, Word};
 use crate::image::Last;
 
 type Words = SmallVec<[Word; 8]>;
@@ -109,11 +109,13 @@ impl Runtime<'_> {
     /// Applies a primitive whose meaning needs `Value`s.
     #[inline(never)]
     fn apply_to_values(&mut self, primitive: Primitive, arguments: &[Word]) -> Result<Word, Fault> {
+        let row = primitive.definition();
+        // A copy of a string will do for what neither keeps nor changes it.
+        let only_reads = || row.reads.intersects(Store::STRINGS) && (row.result != Type::Any || row.uses_port);
+        let value = |word: Word| self.heap.atom(word).or_else(|| only_reads().then(|| word.copy_of_text())?);
         let outcome = match *arguments {
-            [a] if let Some(a) = self.heap.atom(a) => primitive.apply(&[a], &mut self.heap.meter),
-            [a, b] if let (Some(a), Some(b)) = (self.heap.atom(a), self.heap.atom(b)) => {
-                primitive.apply(&[a, b], &mut self.heap.meter)
-            }
+            [a] if let Some(a) = value(a) => primitive.apply(&[a], &mut self.heap.meter),
+            [a, b] if let (Some(a), Some(b)) = (value(a), value(b)) => primitive.apply(&[a, b], &mut self.heap.meter),
             _ => return self.apply_to_copies(primitive, arguments),
         };
         match outcome? {
@@ -136,7 +138,14 @@ impl Runtime<'_> {
         };
         let values: SmallVec<[Value; 4]> =
             arguments.iter().map(|it| export.value(&self.heap, *it, most_parts)).collect();
-        primitive.apply(&values, &mut self.heap.meter).map(|value| export.word(&mut self.heap, value))
+        let result = primitive.apply(&values, &mut self.heap.meter)?;
+        if row.writes.intersects(Store::STRINGS)
+            && arguments[0].is_short_text()
+            && let Some(copy) = values[0].as_text()
+        {
+            arguments[0].slot(OWNED).fill_characters(&copy);
+        }
+        Ok(export.word(&mut self.heap, result))
     }
 
     fn elements(&self, list: Word) -> Result<Words, Fault> {

@@ -22,6 +22,7 @@ pub mod verdict;
 pub mod view;
 pub mod witness;
 
+use crate::two_level::Role;
 use std::rc::Rc;
 
 use anchormix_language::program::{ExprId, FunctionId, Program};
@@ -94,6 +95,8 @@ pub struct Request {
     pub dynamic_parameters: Vec<Parameter>,
     /// Functions that must be memoized.
     pub memoized: Vec<FunctionId>,
+    /// The roles of the parameters, for the functions of the source whose contexts are given.
+    pub contexts: FxHashMap<FunctionId, Vec<Role>>,
 }
 
 /// Variants of the source's functions, and their division. [`crate::two_level`] makes a two-level program of it.
@@ -113,6 +116,8 @@ pub struct Analysis {
     pub division: Division,
     /// If that has guards, the one that needs none.
     pub proved: Option<Division>,
+    /// As in the [`Request`].
+    pub contexts: FxHashMap<FunctionId, Vec<Role>>,
     /// The points that hold something known without proof.
     guarded: BitVec,
     /// The points that the dynamic inputs alone make dynamic.
@@ -168,7 +173,7 @@ impl Analysis {
             objects,
             division,
             proved: None,
-
+            contexts: request.contexts.clone(),
             guarded,
             inevitable,
             requested,

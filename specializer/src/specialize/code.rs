@@ -103,6 +103,8 @@ pub struct Body {
     pub is_leaf: bool,
     /// Whether it is recursive, or leads to a function that is.
     pub has_loops: bool,
+    /// The kinds of object that it reads, with all that it is known to call. No other registers matter to it.
+    pub reads: Store,
     /// Whether it is worth trying to answer a call from what is known. An evaluator always leaves code.
     pub may_be_answered: bool,
     /// Whether it is a part of `guard`, whose continuations do not come back after their extent.
@@ -170,7 +172,8 @@ impl<'a> Code<'a> {
         mark_recursion(two_level, &prelude, &mut bodies);
         mark_guards(&program.functions[..first], &mut bodies);
         for (function, body) in (0..first).map(|it| two_level.function(FunctionId::new(it))).zip(&mut bodies) {
-            body.may_be_answered = (body.is_iterative || !body.is_recursive) && !function.roles.contains(&Role::Unknown);
+            body.may_be_answered =
+                (body.is_iterative || !body.is_recursive) && !function.roles.contains(&Role::Unknown);
             for instruction in &mut body.instructions {
                 let Action::Primitive(primitive) = instruction.action else { continue };
                 let usage = &function.at(instruction.at).usage;
@@ -272,7 +275,13 @@ fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId>, b
         }
     }
     calls.sort_by_key(|it| std::cmp::Reverse(components.of[it.0]));
-    calls.into_iter().for_each(|(caller, callee, _)| bodies[caller].has_loops |= bodies[callee].has_loops);
+    let own = |members: &Vec<usize>| members.iter().fold(Store::NONE, |all, it| all | bodies[*it].reads);
+    let mut reads: Vec<_> = components.members.iter().map(own).collect();
+    for (caller, callee, _) in calls {
+        bodies[caller].has_loops |= bodies[callee].has_loops;
+        reads[components.of[caller]] = reads[components.of[caller]] | reads[components.of[callee]];
+    }
+    bodies.iter_mut().for_each(|body| body.reads = reads[body.component]);
 }
 
 fn mark_guards(functions: &[Function], bodies: &mut [Body]) {
@@ -327,11 +336,20 @@ impl<'a> Lowering<'a> {
         let calls =
             |it: &Instruction| matches!(it.action, Action::Call(..) | Action::Apply { .. } | Action::Control(..));
         let is_leaf = !instructions.iter().any(calls);
-        Body { instructions, bindings, is_leaf, ..Body::default() }
+        let primitives = function.nodes.iter().filter_map(|node| node.expr.primitive()).map(Primitive::definition);
+        let reads = primitives.fold(Store::NONE, |all, row| all | row.reads | row.writes);
+        Body { instructions, bindings, is_leaf, reads, ..Body::default() }
     }
 
     fn add(&mut self, action: Action, base: u32, at: ExprId) {
-        self.instructions.push(Instruction { action, base, at, is_requested: false, compares_input: false, scope: self.scope });
+        self.instructions.push(Instruction {
+            action,
+            base,
+            at,
+            is_requested: false,
+            compares_input: false,
+            scope: self.scope,
+        });
     }
 
     fn bind(&mut self, variable: VariableId, slot: u32, bound: Option<ExprId>) {

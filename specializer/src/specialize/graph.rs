@@ -33,6 +33,13 @@ pub struct Field {
     pub objects: Set,
 }
 
+impl Field {
+    /// One of the objects that have it.
+    pub fn member(&self) -> Option<Item> {
+        self.objects.first_of(self.kind)
+    }
+}
+
 #[derive(Clone)]
 pub enum Kind {
     /// An operation that takes its operands as the source has them.

@@ -245,9 +245,7 @@ impl Heap {
     }
 
     pub fn add(&mut self, node: Node, set: &Set) {
-        if !self.set(node).includes(set) {
-            self.assign(node, self.set(node).join(set));
-        }
+        self.assign(node, self.set(node).join(set));
     }
 
     /// Replaces the value of a variable whose one definition has changed.
@@ -428,8 +426,10 @@ impl Heap {
         if let Some(only) = vectors.only() {
             return Some([self.length(only)?].into_iter().collect());
         }
-        let lengths = Some(self.contents(vectors, Key::Length).set).filter(|it| it.is_finite() && vectors.is_finite())?;
-        let length = |item: Item| if let Value::Fixnum(n) = self.frozen[item.constant()?] { Some(n as u32) } else { None };
+        let lengths =
+            Some(self.contents(vectors, Key::Length).set).filter(|it| it.is_finite() && vectors.is_finite())?;
+        let length =
+            |item: Item| if let Value::Fixnum(n) = self.frozen[item.constant()?] { Some(n as u32) } else { None };
         lengths.items().map(length).collect()
     }
 
@@ -443,7 +443,10 @@ impl Heap {
 
     /// The constant that stands for `function` in the field [`Key::Code`].
     pub fn code_of(&mut self, function: FunctionId) -> Constant {
-        *self.codes.entry(function).or_insert_with(|| self.frozen.intern(&Value::symbol(&format!("%lambda-{}", function.0))))
+        *self
+            .codes
+            .entry(function)
+            .or_insert_with(|| self.frozen.intern(&Value::symbol(&format!("%lambda-{}", function.0))))
     }
 
     /// What `constant` has at `key` when the program starts.
@@ -641,7 +644,8 @@ impl Heap {
         let object = self.object_mut(item);
         if !std::mem::replace(&mut object.is_open, true) {
             for (key, field) in object.fields.clone() {
-                let marks = Set::default().marked(Mark::Mutable, true).marked(Mark::Absent, matches!(key, Key::Entry(_)));
+                let marks =
+                    Set::default().marked(Mark::Mutable, true).marked(Mark::Absent, matches!(key, Key::Entry(_)));
                 self.add(field.node, &marks);
             }
             self.note_change(item);

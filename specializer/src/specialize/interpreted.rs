@@ -2,19 +2,64 @@
 //!
 //! The lattice marks what run-time code loads from the static program. The interpreter has stayed if a loop compares
 //! such a value with several keywords, or calls what it selects. It has also stayed if a loop makes, on an unknown
-//! value, comparisons that were decided on the static program elsewhere: that is a general copy of the evaluator.
+//! value, comparisons that were decided on the static program elsewhere: that is a general copy of the evaluator. The
+//! mark is lost where a part of the program has been given up to run time, so there the keywords in that part count.
 
+use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::code::Code;
-use super::graph::{Comparison, Graph};
+use super::graph::{Comparison, Graph, Kind, Op};
+use super::heap::exposure;
 use super::solve::Solver;
+use crate::analysis::Mode;
+use crate::constants::Constant;
 use crate::explain::Interpreted;
+use crate::residual::Operator;
+use anchormix_language::primitive::Primitive;
+
+/// What run-time code has of the static inputs, without the lattice following it.
+#[derive(Default)]
+struct Lost {
+    names: FxHashSet<Symbol>,
+    /// Whether a text is among it that no run has parsed, which is the rule under `--classic`.
+    has_source: bool,
+}
+
+impl Lost {
+    fn new(graph: &Graph, solver: &Solver, code: &Code) -> Lost {
+        let (heap, mut lost) = (&solver.heap, Lost::default());
+        let is_classic = code.two_level.mode == Mode::Classic;
+        // What a script interprets is a literal.
+        let scans = |op: &Op| matches!(op.kind, Kind::Plain(Operator::Primitive(Primitive::StringRef), _));
+        lost.has_source = is_classic && code.program.is_script && graph.blocks.iter().flat_map(|it| &it.ops).any(scans);
+        for object in (0..heap.frozen.constants.count()).map(Constant::new) {
+            let Some(maker) = heap.frozen.maker(object).filter(|it| heap.inputs.contains(&it.0)) else { continue };
+            let (value, level) = (&heap.frozen[object], heap.exposure(heap.frozen.item(object)));
+            let is_lost = level & exposure::ESCAPED == exposure::ESCAPED || solver.is_thawed(maker);
+            let names = value.parts().filter_map(|part| if let Value::Symbol(name) = part { Some(name) } else { None });
+            lost.names.extend(names.filter(|name| is_lost || solver.generalized.contains(name)));
+            lost.has_source |= is_classic && matches!(value, Value::String(_)) && level != 0;
+        }
+        lost
+    }
+
+    fn may_have(&self, keyword: &Value) -> bool {
+        match keyword {
+            Value::Symbol(name) => self.has_source || self.names.contains(name),
+            other => self.has_source && matches!(other, Value::Character(_)),
+        }
+    }
+}
 
 pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> {
-    let comparisons = graph.reachable().into_iter().flat_map(|block| &graph[block].comparisons).filter(|it| !code.is_prelude(it.at.0));
+    let comparisons = graph
+        .reachable()
+        .into_iter()
+        .flat_map(|block| &graph[block].comparisons)
+        .filter(|it| !code.is_prelude(it.at.0));
     let (mut names, mut numbers) =
         (IndexMap::<_, _, FxBuildHasher>::default(), IndexMap::<_, _, FxBuildHasher>::default());
     let found = |it: &Comparison| Interpreted {
@@ -22,9 +67,12 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
         is_unknown: !it.is_syntax,
         has_lasting_state: solver.heap.has_lasting_state(),
     };
+    let lost = Lost::new(graph, solver, code);
     for comparison in comparisons {
+        let may_be_lost = comparison.keyword.is_some_and(|it| lost.may_have(&solver.heap.frozen[it]));
+        let comparison = Comparison { is_syntax: comparison.is_syntax || may_be_lost, ..*comparison };
         match comparison.keyword.map(|keyword| (keyword, &solver.heap.frozen[keyword])) {
-            None => return Some(found(comparison)),
+            None => return Some(found(&comparison)),
             Some((keyword, number)) if number.is_number() => {
                 _ = comparison.is_syntax.then(|| numbers.entry(keyword).or_insert(comparison))
             }
@@ -37,6 +85,6 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
     }
     // One keyword is a flag, and two numbers are a test for an end.
     let first =
-        |all: IndexMap<_, &Comparison, _>, fewest| all.first().filter(|_| all.len() >= fewest).map(|it| found(it.1));
+        |all: IndexMap<_, Comparison, _>, fewest| all.first().filter(|_| all.len() >= fewest).map(|it| found(it.1));
     first(names, 2).or_else(|| first(numbers, 3))
 }

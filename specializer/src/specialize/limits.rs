@@ -39,6 +39,9 @@ pub const PASSES: u8 = 16;
 /// The steps of a call that is answered from what is known, without an activation. A longer one is unfolded.
 pub const ANSWER_STEPS: usize = 2_000;
 
+/// The size of the cache for unions of large sets.
+pub const REMEMBERED_UNIONS: usize = 1 << 16;
+
 /// The integers that a set keeps apart. They may be addresses in the static program; larger ones are just numbers.
 pub const ADDRESSES: std::ops::Range<i64> = 0..1 << 20;
 
@@ -89,6 +92,9 @@ pub struct Allowances {
     pub calls: usize,
     /// The numbers that one dispatch tells apart. The static program has no more addresses than parts.
     pub addresses: usize,
+    /// The arms that the dispatches in one function may have in all. Where many places each have many, the code would
+    /// be quadratic.
+    pub arms: usize,
     /// The steps that may be wasted on runs of one function. A scanner and a parser take some hundreds for a character.
     pub run_steps: usize,
     /// The size of what one run may build. A short call is better code than a constant that is far larger than the input.
@@ -106,6 +112,7 @@ impl Allowances {
         Allowances {
             calls: 256 + 10 * size + 10 * largest,
             addresses: COPIES + size,
+            arms: 10_000 + 20 * size,
             run_steps: 5_000_000 + 1_000 * size,
             built: 10_000 + 20 * size + 2 * largest,
             steps: 3_000_000 + 3_000 * (size + largest) + 200 * expressions,

@@ -65,7 +65,7 @@ pub fn specialize(
     limits: &Limits,
     progress: &dyn Fn(usize),
 ) -> Result<Specialized, Diagnostic> {
-    let two_level = TwoLevel::for_specializer(analysis);
+    let two_level = TwoLevel::new(analysis);
     let attempt = |has_contexts| with_contexts(analysis, &two_level, inputs, limits, progress, has_contexts);
     let outcome = match attempt(true) {
         Err(Failure::Overrun(overrun)) if !limits.is_hard(overrun.limit, two_level.mode) => attempt(false),

@@ -9,7 +9,7 @@ fn fixed_point(source: &str, s: &str) -> String {
     let subject = Subject::load(source, None).unwrap();
     let analysis = subject.analyze(Some(&["s"]), Mode::Guarded, &[]).unwrap();
     let inputs = subject.inputs(&[("s", anchormix_language::reader::read_datum(s).unwrap().datum())]);
-    let (two_level, limits, mut frozen) = (TwoLevel::for_specializer(&analysis), Limits::default(), Frozen::default());
+    let (two_level, limits, mut frozen) = (TwoLevel::new(&analysis), Limits::default(), Frozen::default());
     let code = Code::new(&two_level, &mut frozen);
     let mut solver = solver(&code, frozen, &inputs, &limits, &|_| {}, true);
     assert!(solver.solve().is_ok());

@@ -15,22 +15,14 @@ use crate::analysis::flow::Point;
 impl<'a> TwoLevel<'a> {
     /// The two-level program of the division that `analysis` has now.
     pub fn new(analysis: &'a Analysis) -> TwoLevel<'a> {
-        TwoLevel::with_roles(analysis, analysis)
-    }
-
-    /// The same for the specializer. Code needs no guard, so `--proved-only` follows it wherever guards would.
-    pub fn for_specializer(analysis: &'a Analysis) -> TwoLevel<'a> {
+        // Code needs no guard, so `--proved-only` follows it wherever guards would.
         let guarded = (analysis.division.mode == Mode::ProvedOnly).then(|| analysis.with_guards());
-        TwoLevel::with_roles(analysis, guarded.as_ref().unwrap_or(analysis))
-    }
-
-    fn with_roles(analysis: &'a Analysis, guarded: &Analysis) -> TwoLevel<'a> {
         let code = &analysis.program;
         let mut top_level: Vec<_> = code.iter().filter(|it| it.1.kind == Kind::Constant).map(|it| it.0).collect();
         top_level.sort_by_key(|id| analysis.origins[id.index()]);
         let (mode, is_static, is_entered_once) =
             (analysis.division.mode, &analysis.is_static, analysis.is_entered_once);
-        let functions = functions(analysis, guarded);
+        let functions = functions(analysis, guarded.as_ref().unwrap_or(analysis));
         TwoLevel { code, mode, is_static, is_entered_once, top_level, unseen: Default::default(), functions }
     }
 }
@@ -95,7 +87,10 @@ fn functions(analysis: &Analysis, guarded: &Analysis) -> Vec<Annotations> {
         let targets = |(at, _)| guarded.division.flow.applied_at(id, at).map(|it| (at, it.targets.clone()));
         let mut is_taken_apart = roles.is_taken_apart(id);
         anchors[id.index()].iter().for_each(|index| is_taken_apart[*index] = true);
+        let graph = &guarded.division.graph;
+        let mut callers = graph.incoming[id.index()].iter().map(|call| graph.calls[*call].caller);
         Annotations {
+            is_recursive: callers.any(|it| graph.components.of[it.index()] == graph.components.of[id.index()]),
             origin: analysis.origins[id.index()],
             times: flow.parameters(id).iter().map(|point| analysis.time(*point)).collect(),
             roles: (0..function.arity).map(|index| roles.of_parameter(id, index)).collect(),

@@ -5,7 +5,7 @@
 //!
 //! ```text
 //! (define (power (dynamic x) (guarded n))
-//!   (declare memoized)
+//!   (declare memoized (context (counter n)))
 //!   (if (= n 0) 1 (_* x (call power x (- n 1)))))
 //! ```
 //!
@@ -30,9 +30,12 @@ pub use roles::{Role, Use};
 pub use verify::verify;
 
 /// The version of the format that is written. Every earlier one is still read.
-pub const VERSION: i64 = 3;
+pub const VERSION: i64 = 4;
 const HEADER: &str = "two-level";
 const STORED: &str = "stored";
+const CONTEXT: &str = "context";
+/// The roles that are written around a name in a context. A name by itself is [`Role::Steering`].
+const ROLES: [(&str, Role); 3] = [("skeleton", Role::Skeleton), ("counter", Role::Counter), ("bounded", Role::Bounded)];
 const MODES: [(&str, Mode); 3] =
     [("guarded", Mode::Guarded), ("proved-only", Mode::ProvedOnly), ("classic", Mode::Classic)];
 
@@ -93,6 +96,8 @@ pub struct Annotations {
     pub times: Vec<Time>,
     /// What each parameter gives to the context of a call.
     pub roles: Vec<Role>,
+    /// Whether it may call itself, so that its context decides how many copies of it there are.
+    pub is_recursive: bool,
     /// For each parameter, whether a recursion goes down it or it is never unknown.
     pub is_taken_apart: Vec<bool>,
     /// What its calls become.

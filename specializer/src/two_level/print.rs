@@ -11,7 +11,7 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
 use super::constants::Shared;
-use super::{Calls, HEADER, MODES, Mark, STORED, TwoLevel, VERSION};
+use super::{CONTEXT, Calls, HEADER, MODES, Mark, ROLES, Role, STORED, Time, TwoLevel, VERSION};
 
 /// The text of `two_level`. Variants with the same annotations are written once.
 pub fn print(two_level: &TwoLevel) -> String {
@@ -69,6 +69,7 @@ fn representatives(two_level: &TwoLevel) -> Vec<FunctionId> {
             let annotations = two_level.function(id);
             signature.extend([annotations.origin.0, (annotations.calls == Calls::Memoized).into()]);
             signature.extend(annotations.times.iter().map(|time| *time as u32));
+            signature.extend(annotations.roles.iter().filter(|_| annotations.is_recursive).map(|role| *role as u32));
             signature.extend(program[id].expressions().map(|(at, _)| annotations.at(at).mark as u32));
             let stored = program[id].expressions().filter_map(|(at, _)| annotations.at(at).stores.as_ref());
             signature.extend(stored.flatten().map(|time| *time as u32));
@@ -112,6 +113,13 @@ impl Printer<'_> {
             }
             Calls::Unfolded => {}
         }
+        let part = |((role, time), variable): ((&Role, &Time), &Symbol)| {
+            let written =
+                ROLES.iter().find(|it| it.1 == *role).map(|it| Doc::form(Style::Call, it.0, [name(*variable)]));
+            (role.steers() && *time != Time::Dynamic).then(|| written.unwrap_or_else(|| name(*variable)))
+        };
+        let parts = annotations.roles.iter().zip(&annotations.times).zip(&self.variables).filter_map(part);
+        declared.extend(annotations.is_recursive.then(|| Doc::form(Style::Call, CONTEXT, parts)));
         declared.extend((function.captured > 0).then(|| Doc::text(format!("(captured {})", function.captured))));
         declared.extend(function.rest.then(|| Doc::text("rest")));
         let declaration = (!declared.is_empty()).then(|| Doc::form(Style::Call, "declare", declared));

@@ -15,7 +15,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::constants::{DEFINITION, Defined};
 use super::syntax::{expected, form};
-use super::{HEADER, MODES, Mark, STORED, VERSION};
+use super::{CONTEXT, HEADER, MODES, Mark, ROLES, Role, STORED, VERSION};
 use crate::analysis::{Request, Time};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -170,18 +170,34 @@ fn signature<'s>(
             (Some("memoized"), _) => declarations.request.memoized.push(id),
             (Some("rest"), _) => function.rest = true,
             (Some("constant"), _) if arity == 0 => function.kind = Kind::Constant,
+            _ if let Some(parts) = form(CONTEXT, item) => {
+                declarations.request.contexts.insert(id, roles(parts, &function.variables)?);
+            }
             // That follows from the rest, and is written only for the reader's sake.
             _ if form("memoized-if-unknown", item).is_some() => {}
             (_, Some([Syntax { form: Form::Atom(Value::Fixnum(count @ 0..)), .. }])) => {
                 function.captured = *count as usize
             }
-            _ => return Err(expected("memoized, rest, constant or (captured COUNT)", item)),
+            _ => return Err(expected("memoized, rest, constant, (context PART ...) or (captured COUNT)", item)),
         }
         if function.captured.saturating_add(function.rest.into()) > arity {
             return Err(Diagnostic::input(item.span, "the function has too few parameters for this"));
         }
     }
     Ok((function, body))
+}
+
+/// The role of each of the `parameters`, in a context that has these `parts`.
+fn roles(parts: &[Syntax], parameters: &[Variable]) -> Result<Vec<Role>> {
+    let mut roles = vec![Role::Carried; parameters.len()];
+    for part in parts {
+        let marked =
+            |(word, role): (&str, Role)| if let [name] = form(word, part)? { Some((role, name)) } else { None };
+        let (role, name) = ROLES.into_iter().find_map(marked).unwrap_or((Role::Steering, part));
+        let index = parameters.iter().position(|parameter| Some(parameter.name) == name.symbol());
+        roles[index.ok_or_else(|| expected("a parameter, alone or in skeleton, counter or bounded", part))?] = role;
+    }
+    Ok(roles)
 }
 
 struct Reader<'a> {

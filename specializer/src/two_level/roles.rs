@@ -93,8 +93,14 @@ impl<'a> Roles<'a> {
     pub fn of_parameter(&self, function: FunctionId, index: usize) -> Role {
         let own = self.analysis.division.flow.parameters(function)[index];
         let is_classic = self.analysis.division.mode == Mode::Classic;
+        let given = self.analysis.contexts.get(&self.analysis.origins[function.index()]);
         match self.analysis.time(own) {
             Time::Dynamic if is_classic || self.analysis.is_requested(own) => Role::Unknown,
+            time if time != Time::Dynamic
+                && let Some(roles) = given =>
+            {
+                roles[index]
+            }
             _ if is_classic => Role::Bounded,
             _ => self.of(self.guarded.division.flow.parameters(function)[index]),
         }
@@ -117,7 +123,8 @@ impl<'a> Roles<'a> {
             usage.fields = (0..operands.len()).filter_map(|index| field(site, index)).collect();
             // A literal past the tag tells nothing that the tag does not, or is the first value of a variable.
             for (role, operand) in usage.fields.iter_mut().zip(operands).skip(1).filter(|it| *it.0 == Role::Bounded) {
-                if matches!(&source[*operand], Expr::Constant(value) if value.is_number() || matches!(value, Value::Symbol(_))) {
+                if matches!(&source[*operand], Expr::Constant(value) if value.is_number() || matches!(value, Value::Symbol(_)))
+                {
                     *role = Role::Steering;
                 }
             }

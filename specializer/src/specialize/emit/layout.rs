@@ -7,7 +7,7 @@ use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use petgraph::unionfind::UnionFind;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::literals::Literals;
 use super::liveness::Fields;
@@ -17,7 +17,7 @@ use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive, Role};
 use crate::specialize::graph::{BlockId, End, Field, Graph, Kind, Op};
 use crate::specialize::heap::{Heap, Key, exposure};
-use crate::specialize::lattice::{Item, Set};
+use crate::specialize::lattice::{Item, Set, Tree};
 use crate::specialize::limits::PARTS;
 
 #[derive(Clone, Default)]
@@ -29,6 +29,8 @@ struct Class {
     is_pinned: bool,
     /// Whether it is tested or compared, so that it must be an object of its own.
     is_identified: bool,
+    /// Whether it is compared with another object.
+    is_compared: bool,
     is_written: bool,
     /// Whether an entry of a table may be `#f`, which then cannot stand for a missing one.
     holds_false: bool,
@@ -64,6 +66,7 @@ impl Layouts {
             if is_new { unions.new_set() } else { index }
         };
         let (mut identified, mut pinned) = (FxHashMap::<Atom, bool>::default(), Vec::new());
+        let (mut compared, mut united) = (FxHashSet::<Atom>::default(), FxHashSet::default());
         for block in order.iter().map(|id| &graph[*id]) {
             if let End::Branch(atom, _) | End::Switch(atom, ..) = block.end {
                 identified.entry(atom).or_default();
@@ -71,15 +74,25 @@ impl Layouts {
             for op in &block.ops {
                 match &op.kind {
                     Kind::Load(field) | Kind::Store(field) | Kind::Has(field) => {
-                        let (own, others): (Vec<_>, _) = field.objects.objects().partition(|it| it.kind == field.kind);
-                        let members: Vec<_> = own.iter().map(|item| number(*item, &mut unions)).collect();
-                        members.iter().for_each(|member| _ = unions.union(members[0], *member));
-                        marks.extend(members.first().map(|first| (*first, field, &op.kind)));
-                        pinned.extend(
-                            others
-                                .into_iter()
-                                .chain(own.into_iter().filter(|_| !op.is_safe || !field.objects.is_finite())),
-                        );
+                        let Some(first) = field.member().map(|item| number(item, &mut unions)) else {
+                            pinned.extend(field.objects.objects());
+                            continue;
+                        };
+                        // A crowd that has been met is one class already.
+                        let mut members = Vec::new();
+                        let own = field.objects.with_type(field.kind);
+                        let is_new = |crowd: &Tree| {
+                            members.extend(crowd.ends().map(|ends| ends[0]));
+                            united.insert(crowd.clone())
+                        };
+                        let new: Vec<_> = own.new_objects(is_new).collect();
+                        for member in new.into_iter().chain(members) {
+                            let member = number(member, &mut unions);
+                            unions.union(first, member);
+                        }
+                        marks.push((first, field, &op.kind));
+                        pinned.extend(field.objects.without_type(field.kind).objects());
+                        pinned.extend(field.member().filter(|_| !op.is_safe || !field.objects.is_finite()));
                     }
                     Kind::Allocate(site, primitive) => {
                         number(*site, &mut unions);
@@ -89,6 +102,12 @@ impl Layouts {
                         let test = if let Kind::Plain(Operator::Primitive(it), _) = op.kind { Some(it) } else { None };
                         let tells_forms =
                             matches!(test, Some(Primitive::IsVector | Primitive::IsProcedure | Primitive::IsTable));
+                        let is_atom = |it: &Atom| matches!(*it, Atom::Constant(it) if !heap.frozen[it].is_compound());
+                        let tests_type = match test {
+                            Some(Primitive::Eq | Primitive::Eqv) => op.operands.iter().any(is_atom),
+                            _ => test.is_some_and(|it| it == Primitive::Not || it.tested_type().is_some()),
+                        };
+                        compared.extend(op.operands.iter().filter(|_| !tests_type));
                         // What is thrown or raised is only passed on.
                         let may_check = !op.is_safe && test.is_some_and(|it| it != Primitive::Raise);
                         op.operands
@@ -99,19 +118,22 @@ impl Layouts {
                 }
             }
         }
-        let mut tested = Vec::new();
+        let (mut tested, mut seen) = (Vec::new(), FxHashSet::default());
         for (atom, tells_forms) in identified {
             let set = match atom {
                 Atom::Variable(variable) => heap.set(variable).clone(),
                 Atom::Constant(constant) => Set::of(heap.frozen.item(constant)),
             };
-            tested.extend(set.objects());
-            pinned.extend(set.objects().filter(|it| tells_forms && matches!(it.kind, Type::Procedure | Type::Table)));
+            let is_compared = compared.contains(&atom);
+            let objects = set.new_objects(|crowd| seen.insert((crowd.clone(), is_compared)));
+            tested.extend(objects.map(|item| (item, is_compared)));
+            pinned.extend(
+                set.objects().take_while(|_| tells_forms).filter(|it| matches!(it.kind, Type::Procedure | Type::Table)),
+            );
         }
-        tested.sort_unstable();
-        tested.dedup();
-        let [tested, pinned] =
-            [tested, pinned].map(|all| all.into_iter().map(|item| number(item, &mut unions)).collect::<Vec<_>>());
+        let tested: Vec<_> =
+            tested.into_iter().map(|(item, is_compared)| (number(item, &mut unions), is_compared)).collect();
+        let pinned: Vec<_> = pinned.into_iter().map(|item| number(item, &mut unions)).collect();
         let class_of = unions.into_labeling();
         let mut classes = vec![Class::default(); items.len()];
         for (item, class) in items.iter().zip(&class_of) {
@@ -119,7 +141,10 @@ impl Layouts {
             class.members += 1;
             class.is_pinned |= fields.is_whole(heap, *item) || heap.exposure(*item) & exposure::READ != 0;
         }
-        tested.into_iter().for_each(|index| classes[class_of[index]].is_identified = true);
+        for (index, is_compared) in tested {
+            let class = &mut classes[class_of[index]];
+            (class.is_identified, class.is_compared) = (true, class.is_compared || is_compared);
+        }
         pinned.into_iter().for_each(|index| classes[class_of[index]].is_pinned = true);
         for &(index, field, kind) in &marks {
             let class = &mut classes[class_of[index]];
@@ -128,13 +153,12 @@ impl Layouts {
         }
         classes.iter_mut().for_each(|class| class.keys.sort_unstable());
         let mut layouts = Layouts { items, class_of, classes, absent };
-        let entries = marks.iter().filter(|it| it.1.kind == Type::Table);
-        let entries: IndexSet<_, FxBuildHasher> =
-            entries.flat_map(|it| it.1.objects.objects().map(|table| (it.0, table, it.1.key))).collect();
-        for (index, table, key) in entries {
-            let set = heap.contents_of(table, key).set;
+        let mut checked = FxHashSet::default();
+        for &(index, field, _) in marks.iter().filter(|it| it.1.kind == Type::Table) {
+            let set = heap.contents(&field.objects.with_type(Type::Table), field.key).set;
             let is_field = |item| matches!(layouts.form(heap, item), Form::Field(Some(_)));
-            let may_be_false = set.lists(Item::FALSE) || set.has_any(Type::Boolean) || set.objects().any(is_field);
+            let may_be_false = set.lists(Item::FALSE)
+                || set.new_objects(|crowd| checked.insert((crowd.clone(), layouts.class_of[index]))).any(is_field);
             layouts.classes[layouts.class_of[index]].holds_false |= may_be_false;
         }
         layouts
@@ -179,6 +203,12 @@ impl Layouts {
         }
     }
 
+    /// Whether nothing but its type is ever asked of `item`, so that one literal can stand for all such objects.
+    fn is_blank(&self, item: Item) -> bool {
+        let is_blank = |it: &Class| it.is_identified && it.keys.is_empty() && !it.is_pinned && !it.is_compared;
+        matches!(item.kind, Type::Pair | Type::Vector) && self.class(item).is_some_and(|it| is_blank(&self.classes[it]))
+    }
+
     /// What stands for a missing entry in the tables of the class of `item`.
     pub fn absent(&self, item: Item) -> Constant {
         if self.class(item).is_some_and(|it| self.classes[it].holds_false) { self.absent } else { Constant::FALSE }
@@ -191,8 +221,17 @@ pub(super) fn lower(graph: &mut Graph, heap: &mut Heap, fields: &Fields) {
     let layouts = Layouts::new(graph, &order, heap, fields);
     let numbering = Numbering::new(graph, &order, heap, &layouts, fields);
     let literals = Literals::new(graph, &layouts, fields, numbering);
-    let mut lowering =
-        Lowering { heap, layouts: &layouts, literals, graph, block: BlockId(0), ops: Vec::new(), wrapper: None };
+    let blanks = [Value::list([false.into()]), Value::vector(vec![false.into()])].map(|it| heap.frozen.intern(&it));
+    let mut lowering = Lowering {
+        heap,
+        layouts: &layouts,
+        literals,
+        graph,
+        block: BlockId(0),
+        ops: Vec::new(),
+        wrapper: None,
+        blanks,
+    };
     for &id in &order {
         lowering.block = id;
         lowering.literals.in_block(lowering.graph, lowering.heap, id);
@@ -215,6 +254,8 @@ struct Lowering<'a> {
     ops: Vec<Op>,
     /// The routine of the thunks that wrap records.
     wrapper: Option<BlockId>,
+    /// A pair and a vector with nothing in them.
+    blanks: [Constant; 2],
 }
 
 impl Lowering<'_> {
@@ -259,6 +300,10 @@ impl Lowering<'_> {
 
     fn allocate(&mut self, op: &Op, site: Item, primitive: Option<Primitive>) {
         let (keys, is_wrapped) = match (self.layouts.form(self.heap, site), primitive) {
+            _ if self.layouts.is_blank(site) => {
+                let blank = self.blanks[usize::from(site.kind == Type::Vector)];
+                return self.last(op, Operator::Copy, &[Atom::Constant(blank)]);
+            }
             (Form::Source, Some(primitive)) => return self.last(op, Operator::Primitive(primitive), &op.operands),
             (Form::Record { keys, is_wrapped }, _) => (keys, is_wrapped),
             (Form::Field(Some(key)), _) => {
@@ -289,7 +334,7 @@ impl Lowering<'_> {
 
     fn access(&mut self, op: &Op, field: &Field) {
         use Primitive::*;
-        let member = field.objects.objects().find(|item| item.kind == field.kind);
+        let member = field.member();
         let (object, last) = (op.operands[0], op.operands.get(1).copied());
         let (keys, is_wrapped) = match member.map_or(Form::Source, |item| self.layouts.form(self.heap, item)) {
             Form::Record { keys, is_wrapped } => (keys, is_wrapped),

@@ -10,7 +10,7 @@ use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::graph::{BlockId, End, Graph, Kind, Op};
 use crate::specialize::heap::{Heap, Key, Node, exposure};
-use crate::specialize::lattice::Item;
+use crate::specialize::lattice::{Item, Tree};
 
 const NOTHING: Atom = Atom::Constant(Constant::FALSE);
 
@@ -41,6 +41,7 @@ struct Marker<'a> {
     heap: &'a Heap,
     origins: Vec<Origin>,
     fields: Fields,
+    loaded_crowds: FxHashSet<(Tree, Key)>,
     is_live: BitVec,
     results: FxHashSet<(usize, usize)>,
     returns: FxHashMap<usize, Vec<BlockId>>,
@@ -102,7 +103,8 @@ impl Marker<'_> {
                 }
             }
             if let Kind::Load(field) | Kind::Has(field) = &op.kind {
-                for item in field.objects.objects().filter(|item| item.kind == field.kind) {
+                let objects = field.objects.with_type(field.kind);
+                for item in objects.new_objects(|crowd| self.loaded_crowds.insert((crowd.clone(), field.key))) {
                     if self.fields.loaded.insert((item, field.key)) {
                         again.extend(self.writers.remove(&(item, field.key)).unwrap_or_default());
                     }
@@ -122,11 +124,13 @@ impl Marker<'_> {
     }
 
     fn mark(&mut self) {
-        let (graph, links) = (self.graph, self.links);
+        let (graph, links, mut accessed) = (self.graph, self.links, FxHashSet::default());
         for &id in &links.order {
             for (index, op) in graph[id].ops.iter().enumerate() {
                 match &op.kind {
-                    Kind::Access(_, objects) => self.fields.accessed.extend(objects.objects()),
+                    Kind::Access(_, objects) => {
+                        self.fields.accessed.extend(objects.new_objects(|crowd| accessed.insert(crowd.clone())))
+                    }
                     Kind::Allocate(site, primitive) => {
                         let keys = (0..op.operands.len()).filter_map(|at| field_of(*primitive, at));
                         keys.for_each(|key| self.writers.entry((*site, key)).or_default().push((id, index)));
@@ -194,9 +198,21 @@ impl Marker<'_> {
 
 pub(super) fn sweep(graph: &mut Graph, links: &Links, heap: &Heap) -> Result<Fields, Vec<Node>> {
     let (origins, is_live) = (origins(graph, links, heap.node_count()), BitVec::repeat(false, heap.node_count()));
-    let (fields, results, returns, writers, stores_to, pending) = Default::default();
-    let mut marker =
-        Marker { graph, links, heap, origins, fields, is_live, results, returns, writers, stores_to, pending };
+    let (fields, results, returns, writers, stores_to, pending, loaded_crowds) = Default::default();
+    let mut marker = Marker {
+        graph,
+        links,
+        heap,
+        origins,
+        fields,
+        loaded_crowds,
+        is_live,
+        results,
+        returns,
+        writers,
+        stores_to,
+        pending,
+    };
     marker.mark();
     let failed = marker.failed_probes();
     if !failed.is_empty() {

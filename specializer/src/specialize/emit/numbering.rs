@@ -34,8 +34,7 @@ pub struct Numbering {
 /// Where each operand of `op` goes, if it is only passed on or compared. `None` is for one that is looked at.
 pub fn destinations(op: &Op, layouts: &Layouts) -> Vec<Option<Holder>> {
     let field = |item: Option<Item>, key| Some(Holder::Field(layouts.class(item?)?, key));
-    let own =
-        |it: &crate::specialize::graph::Field| field(it.objects.objects().find(|item| item.kind == it.kind), it.key);
+    let own = |it: &crate::specialize::graph::Field| field(it.member(), it.key);
     match (&op.kind, &op.operands[..]) {
         (Kind::Allocate(site, None | Some(Primitive::Cons | Primitive::Vector | Primitive::Cell)), operands) => {
             (0..operands.len() as u32).map(|index| field(Some(*site), Key::Index(index))).collect()
@@ -82,8 +81,7 @@ impl Numbering {
                     }
                     Kind::Closure(exit) => seen.push(Holder::Result(graph.callee(id, *exit), 0)),
                     Kind::Load(field) | Kind::Store(field) => {
-                        let class =
-                            field.objects.objects().find(|it| it.kind == field.kind).and_then(|it| layouts.class(it));
+                        let class = field.member().and_then(|it| layouts.class(it));
                         let holder = class.map(|class| Holder::Field(class, field.key));
                         this.unite(Holder::Variable(op.targets[0]), holder);
                         if holder.is_some() && field.objects.is_finite() {

@@ -118,8 +118,7 @@ impl Replacer<'_> {
             }
         };
         let set = self.heap.set(variable);
-        if !set.has_objects()
-            && set.open_types().all(|it| matches!(it, Type::Number | Type::Symbol | Type::Character))
+        if !set.has_objects() && set.open_types().all(|it| matches!(it, Type::Number | Type::Symbol | Type::Character))
         {
             return Some(Source::Here(NO_FIELD));
         }
@@ -232,7 +231,8 @@ impl Replacer<'_> {
         match meeting {
             Meeting::Parameter(parameter) => {
                 let Origin::Parameter(block) = self.origin(parameter) else { unreachable!("it is a parameter") };
-                let (index, new) = (passed_parameters(self.graph, block), self.variable(Origin::Parameter(block), parameter, key));
+                let (index, new) =
+                    (passed_parameters(self.graph, block), self.variable(Origin::Parameter(block), parameter, key));
                 self.graph[block].parameters.insert(index, new);
                 self.links.incoming[block.index()]
                     .iter()
@@ -249,7 +249,8 @@ impl Replacer<'_> {
                     }
                 }
                 for (block, index) in self.calls[&class].clone() {
-                    let target = self.variable(Origin::Op(block, index), self.graph[block].ops[index].targets[whole], key);
+                    let target =
+                        self.variable(Origin::Op(block, index), self.graph[block].ops[index].targets[whole], key);
                     self.graph[block].ops[index].targets.push(target);
                 }
                 Meeting::Result(class, nth)

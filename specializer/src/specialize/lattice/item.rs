@@ -22,7 +22,15 @@ pub const fn bit(kind: Type) -> Kinds {
 /// The types whose values have an identity or parts.
 pub const COMPOUND: Kinds = {
     use Type::*;
-    bit(String) | bit(Bytevector) | bit(Pair) | bit(Vector) | bit(Procedure) | bit(Cell) | bit(Table) | bit(Port) | bit(Condition)
+    bit(String)
+        | bit(Bytevector)
+        | bit(Pair)
+        | bit(Vector)
+        | bit(Procedure)
+        | bit(Cell)
+        | bit(Table)
+        | bit(Port)
+        | bit(Condition)
 };
 
 /// How an item fares beside others of its type.

@@ -100,8 +100,7 @@ impl Set {
 
     /// The order of the lattice.
     pub fn includes(&self, other: &Set) -> bool {
-        let is_absorbed =
-            |it: &Tree| matches!(it, Tree::One(it) if self.has_any(it.kind) && matches!(it.class, Class::Name | Class::Datum));
+        let is_absorbed = |it: &Tree| matches!(it, Tree::One(it) if self.has_any(it.kind) && matches!(it.class, Class::Name | Class::Datum));
         other.bits & !self.bits == 0 && self.tree.includes(&other.tree, &is_absorbed)
     }
 
@@ -126,13 +125,18 @@ impl Set {
         self.tree.items(COMPOUND)
     }
 
+    /// Its first object of a type.
+    pub fn first_of(&self, kind: Type) -> Option<Item> {
+        self.tree.items(bit(kind) & COMPOUND).next()
+    }
+
     pub fn has_objects(&self) -> bool {
-        self.tree.census().kinds & COMPOUND != 0
+        self.tree.kinds() & COMPOUND != 0
     }
 
     /// Whether it lists any other items.
     pub fn has_atoms(&self) -> bool {
-        self.bits & SMALL != 0 || self.tree.census().kinds & !COMPOUND != 0
+        self.bits & SMALL != 0 || self.tree.kinds() & !COMPOUND != 0
     }
 
     pub fn has_sites(&self) -> bool {
@@ -193,12 +197,12 @@ impl Set {
 
     /// Whether all its values have the type.
     pub fn is_all(&self, kind: Type) -> bool {
-        (self.bits | self.tree.census().kinds) & !MARKS & !bits_of(kind) == 0
+        (self.bits | self.tree.kinds()) & !MARKS & !bits_of(kind) == 0
     }
 
     /// Whether any of them may.
     pub fn may_be(&self, kind: Type) -> bool {
-        (self.bits | self.tree.census().kinds) & bits_of(kind) != 0
+        (self.bits | self.tree.kinds()) & bits_of(kind) != 0
     }
 
     /// The part of it with the open types and the items that are wanted.
@@ -214,7 +218,7 @@ impl Set {
     /// no answer for all of it.
     pub fn select_objects(&self, mut verdict: impl FnMut(&Tree) -> Option<bool>) -> Set {
         let mut of_part = |part: &Tree| match part {
-            _ if part.census().kinds & COMPOUND == 0 => Some(true),
+            _ if part.kinds() & COMPOUND == 0 => Some(true),
             Tree::Many(_) if !part.is_crowd() => None,
             _ => verdict(part),
         };
@@ -222,7 +226,7 @@ impl Set {
     }
 
     fn restrict(&self, wanted: u32) -> Set {
-        let mut verdict = |part: &Tree| match part.census().kinds {
+        let mut verdict = |part: &Tree| match part.kinds() {
             kinds if kinds & wanted == 0 => Some(false),
             kinds => (kinds & !wanted == 0).then_some(true),
         };
@@ -248,12 +252,12 @@ impl Set {
 
     /// Whether it lists all the objects that `other` does.
     pub fn has_objects_of(&self, other: &Set) -> bool {
-        self.tree.includes(&other.tree, &|part| part.census().kinds & COMPOUND == 0)
+        self.tree.includes(&other.tree, &|part| part.kinds() & COMPOUND == 0)
     }
 
     /// Whether one value may be in both.
     pub fn meets(&self, other: &Set) -> bool {
-        (self.bits & (other.bits | other.tree.census().kinds) | other.bits & self.tree.census().kinds) & !MARKS != 0
+        (self.bits & (other.bits | other.tree.kinds()) | other.bits & self.tree.kinds()) & !MARKS != 0
             || self.tree.intersects(&other.tree)
     }
 
@@ -298,7 +302,7 @@ mod tests {
 
     fn item(number: u32) -> Item {
         let value = match number % 6 {
- _ if number < 5 => return SMALL_ITEMS[number as usize],
+            _ if number < 5 => return SMALL_ITEMS[number as usize],
             0 => Value::Fixnum(number.into()),
             1 => Value::Flonum(number.into()),
             2 => Value::symbol("name"),

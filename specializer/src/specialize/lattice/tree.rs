@@ -3,14 +3,21 @@
 //! A state that passes through many loops gathers a site in each. Those sets share all but a few branches, so what has
 //! been worked out for a branch is remembered, and the work on a set is only that on its new part.
 
+use std::cell::RefCell;
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::item::{Class, Item, Kinds, bit};
-use crate::specialize::limits::FEW;
+use crate::specialize::limits::{COPIES, FEW, REMEMBERED_UNIONS};
+
+thread_local! {
+    /// Recent unions of large trees, each after its two operands. Two sets whose items alternate share no branch with
+    /// their union, and it is needed again whenever one of them grows.
+    static UNIONS: RefCell<Vec<[Weak<Branch>; 3]>> = RefCell::new(vec![Default::default(); REMEMBERED_UNIONS]);
+}
 
 #[derive(Clone, Debug, Default)]
 pub enum Tree {
@@ -81,6 +88,16 @@ impl Tree {
         }
     }
 
+    #[inline]
+    pub(super) fn kinds(&self) -> Kinds {
+        match self {
+            Tree::Empty => 0,
+            Tree::One(item) => bit(item.kind),
+            Tree::Many(branch) => branch.census.kinds,
+        }
+    }
+
+    #[inline]
     pub(super) fn census(&self) -> Census {
         match self {
             Tree::Empty => Census::default(),
@@ -117,7 +134,7 @@ impl Tree {
         std::iter::from_fn(move || {
             loop {
                 match next.take().or_else(|| pending.pop())? {
-                    part if part.census().kinds & kinds == 0 => {}
+                    part if part.kinds() & kinds == 0 => {}
                     part @ Tree::Many(branch) if !is_whole(part) => {
                         next = Some(&branch.halves[0]);
                         pending.push(&branch.halves[1]);
@@ -130,13 +147,14 @@ impl Tree {
 
     /// The halves of two trees that have several items between them, split at one bit.
     fn aligned<'t>(&'t self, other: &'t Tree) -> [[&'t Tree; 2]; 2] {
-        let [a, b] = [self, other].map(|tree| tree.ends().expect("neither is empty"));
+        let (a, b) = self.ends().zip(other.ends()).expect("neither is empty");
         let bit = parting(a[0].min(b[0]), a[1].max(b[1]));
-        [(self, a), (other, b)].map(|(tree, ends)| match (tree, ends.map(|end| end.key() & bit != 0)) {
-            (Tree::Many(branch), [false, true]) => branch.halves.each_ref(),
-            (_, [false, _]) => [tree, const { &Tree::Empty }],
-            _ => [const { &Tree::Empty }, tree],
-        })
+        let halves = |tree: &'t Tree, [first, last]: [Item; 2]| match tree {
+            _ if first.key() & bit != 0 => [const { &Tree::Empty }, tree],
+            Tree::Many(branch) if last.key() & bit != 0 => [&branch.halves[0], &branch.halves[1]],
+            _ => [tree, const { &Tree::Empty }],
+        };
+        [halves(self, a), halves(other, b)]
     }
 
     fn is(&self, other: &Tree) -> bool {
@@ -152,6 +170,26 @@ impl Tree {
         } else if other.is_empty() || self == other {
             return self.clone();
         }
+        let (Tree::Many(a), Tree::Many(b)) = (self, other) else { return self.merge(other) };
+        if a.census.len.min(b.census.len) as usize <= COPIES {
+            return self.merge(other);
+        }
+        let slot = (a.hash ^ b.hash.rotate_left(20)) as usize % REMEMBERED_UNIONS;
+        let remembered = UNIONS.with_borrow(|all| all[slot].each_ref().map(|it| it.upgrade().map(Tree::Many)));
+        if let [Some(first), Some(second), Some(union)] = remembered
+            && first == *self
+            && second == *other
+        {
+            return union;
+        }
+        let union = self.merge(other);
+        if let Tree::Many(branch) = &union {
+            UNIONS.with_borrow_mut(|all| all[slot] = [a, b, branch].map(Rc::downgrade));
+        }
+        union
+    }
+
+    fn merge(&self, other: &Tree) -> Tree {
         let [a, b] = self.aligned(other);
         match [a[0].union(b[0]), a[1].union(b[1])] {
             [low, high] if low.is(a[0]) && high.is(a[1]) => self.clone(),

@@ -7,6 +7,7 @@
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
+use smallvec::SmallVec;
 
 use super::context::{Context, ContextId, Describer, Part, Parts, Source};
 use super::frames::{Activation, ActivationId, ActivationName, Descent, Place, Seen};
@@ -20,7 +21,7 @@ use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
-use crate::specialize::code::Position;
+use crate::specialize::code::{Action, Position};
 use crate::specialize::graph::{Comparison, Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
 use crate::specialize::lattice::{Item, Set};
@@ -146,6 +147,9 @@ fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, argum
             continue;
         }
         let set = walk.set_of(argument);
+        if set.only().is_some() {
+            continue;
+        }
         let heap = &walk.solver.heap;
         // Each arm may compute one more number for the set, so there must be a last.
         let are_few = set.len() <= walk.solver.task.allowances.addresses;
@@ -159,8 +163,14 @@ fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, argum
         };
         let is_wanted = code[function].is_iterative || code.is_taken_apart(function, index);
         let candidates = if set.is_finite() { set.clone() } else { set.without_type(Type::Number) };
-        let cases: Vec<_> = candidates.items().take_while(|it| is_wanted && it.site().is_none()).filter(is_case).collect();
-        if !cases.is_empty() && !walk.solver.holds(Flag::Joined(function, Source::Slot(index))) {
+        let cases: Vec<_> =
+            candidates.items().take_while(|it| is_wanted && it.site().is_none()).filter(is_case).collect();
+        let is_anything = !cases.is_empty() && set.has_any(Type::Pair) && objects::are_tails(walk, &set);
+        if !cases.is_empty()
+            && !is_anything
+            && narrowing::may_dispatch(walk)
+            && !walk.solver.holds(Flag::Joined(function, Source::Slot(index)))
+        {
             return Err(narrowing::dispatch(walk, argument, cases));
         }
         objects::separate(walk, argument, None)?;
@@ -190,8 +200,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     if body.is_leaf && body.instructions.len() <= PARTS {
         return unfold(walk, function, arguments, to, None);
     }
-    let (plain, owner) =
-        (ContextId(function.0), walk.activation().owner);
+    let (plain, owner) = (ContextId(function.0), walk.activation().owner);
     if !walk.solver.task.has_contexts {
         return routines::call(walk, plain, None, &arguments, to);
     }
@@ -209,6 +218,9 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
 fn generalize(walk: &mut Walk, argument: Atom) -> Step<Atom> {
     let set = walk.set_of(argument);
     let is_syntax = objects::holds_syntax(walk, &set);
+    if let Some(Value::Symbol(name)) = walk.value_of(argument) {
+        walk.solver.generalized.insert(name);
+    }
     walk.expose(argument, exposure::ESCAPED);
     if set.includes(&Set::any()) {
         return Ok(argument);
@@ -271,13 +283,21 @@ pub fn name_arguments(solver: &mut Solver, function: FunctionId, arguments: &[At
 /// Makes `id` the latest activation of its function.
 pub fn remember(solver: &mut Solver, id: ActivationId) {
     let Activation { function, context: Some(_), ref latest, .. } = solver.frames[id] else { return };
-    let others = latest.iter().copied().filter(|it| it.0 != function);
-    let mut history = imbl::OrdMap::new();
-    if let Some(&(_, previous)) = latest.iter().find(|it| it.0 == function) {
-        history = solver.frames[previous].history.clone();
-        history.extend(keys_of(solver, previous).map(|key| (key, previous)));
+    let previous = latest.iter().find(|it| it.0 == function).map(|it| it.1);
+    let latest = latest.iter().copied().filter(|it| it.0 != function).chain([(function, id)]).collect();
+    let mut history = previous.map(|it| solver.frames[it].history.clone()).unwrap_or_default();
+    let unfiled: SmallVec<[_; COPIES]> = previous.into_iter().flat_map(|it| unfiled(solver, it)).collect();
+    let is_filed = unfiled.len() == COPIES;
+    for earlier in unfiled.into_iter().rev().take_while(|_| is_filed) {
+        history.extend(keys_of(solver, earlier).map(|key| (key, earlier)));
     }
-    (solver.frames[id].latest, solver.frames[id].history) = (others.chain([(function, id)]).collect(), history);
+    let activation = &mut solver.frames[id];
+    (activation.latest, activation.history, activation.unfiled) = (latest, history, previous.filter(|_| !is_filed));
+}
+
+/// `last`, and the activations before it that are not in its history.
+fn unfiled(solver: &Solver, last: ActivationId) -> impl Iterator<Item = ActivationId> {
+    std::iter::successors(Some(last), |it| solver.frames[*it].unfiled)
 }
 
 fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 2] {
@@ -287,11 +307,18 @@ fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 2] {
 
 /// The last activation up to `previous` that has this `key`.
 fn seen(solver: &Solver, previous: ActivationId, key: Seen) -> Option<ActivationId> {
-    if keys_of(solver, previous).contains(&key) { Some(previous) } else { solver.frames[previous].history.get(&key).copied() }
+    let recent = unfiled(solver, previous).find(|it| keys_of(solver, *it).contains(&key));
+    recent.or_else(|| solver.frames[previous].history.get(&key).copied())
 }
 
 /// The parts of the context of a call. A loop heeds the locations that steered when it began.
-fn describe(walk: &mut Walk, function: FunctionId, arguments: &[Atom], previous: Option<ActivationId>, is_deep: bool) -> Parts {
+fn describe(
+    walk: &mut Walk,
+    function: FunctionId,
+    arguments: &[Atom],
+    previous: Option<ActivationId>,
+    is_deep: bool,
+) -> Parts {
     let (solver, code, store) = (&mut *walk.solver, walk.code, &walk.state.store);
     let (heap, variables) = (&mut solver.heap, &solver.variables);
     let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Parts::new() };
@@ -300,7 +327,8 @@ fn describe(walk: &mut Walk, function: FunctionId, arguments: &[Atom], previous:
         let is_whole = is_deep || matches!(argument, Atom::Constant(_));
         describer.value(Source::Slot(index), *argument, if is_whole { role } else { role.min(Role::Steering) });
     }
-    describer.locations(previous.map_or(&store.steering, |it| &solver.frames[it].entered.steering).iter());
+    describer
+        .locations(Some(function), previous.map_or(&store.steering, |it| &solver.frames[it].entered.steering).iter());
     describer.parts
 }
 
@@ -333,17 +361,22 @@ fn routine(
         |it: &&super::store::Location| matches!(it.owner, Owner::Single(_)) && store.cache.contains_key(*it);
     let (heap, variables) = (&mut walk.solver.heap, &walk.solver.variables);
     let mut describer = Describer { code: walk.code, heap, variables, store, found: &mut walk.found, parts };
-    describer.locations(store.steering.iter().filter(is_register));
+    describer.locations(Some(function), store.steering.iter().filter(is_register));
     let mut context = Context { function, parts: describer.parts };
     for (source, guard) in guards_of(walk, &mut context) {
         let parts = context.guarded(source);
         let is_new = walk.solver.guards.is_new(guard, &parts);
         let is_address = walk.solver.guards.is_address(&parts, 0) || matches!(parts[..], [Part::Object(_)]);
+        if let (true, [Part::Object(item)]) = (is_new, &parts[..])
+            && walk.solver.guards.count_object(guard, item.site(), walk.solver.heap.next_site())
+        {
+            widen(walk, guard, Flag::Widened(guard), Allowance::Growth)?;
+        }
         if is_new && walk.solver.guards.count(guard, parts, !is_address, walk.solver.task.allowances.calls) {
             widen(walk, guard, Flag::Widened(guard), Allowance::Variants)?;
         }
     }
-    let context = walk.solver.contexts.intern(context);
+    let context = walk.solver.contexts.intern(&context);
     routines::call(walk, context, owner, arguments, to)
 }
 
@@ -377,11 +410,18 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
     let previous = walk.activation().latest.iter().find(|it| it.0 == function).map(|it| it.1);
     let has_met = walk.solver.holds(Flag::Met(function));
     let mut context = Context { function, parts: describe(walk, function, &arguments, previous, has_met) };
-    if let Some(parts) = jumped_to(walk, &context) {
+    let is_receiver = matches!(walk.instruction.action, Action::Control(Primitive::CallWithContinuation, ..));
+    if !(is_receiver && walk.code.is_prelude(walk.function()))
+        && let Some(parts) = jumped_to(walk, &context)
+    {
+        if is_receiver {
+            let receiver = walk.operands()[0];
+            return routine(walk, walk.code.prelude("function-body"), parts, None, &[receiver], to);
+        }
         return routine(walk, function, parts, None, &arguments, to);
     }
     let guards = guards_of(walk, &mut context);
-    let id = walk.solver.contexts.intern(context.clone());
+    let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
     let frames = &walk.solver.frames;
     let is_tail_of = |it: &ActivationId| (frames[*it].next, frames[*it].routine) == (to.next, walk.block.routine);
@@ -396,7 +436,9 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
     }
 
     let mut callee = Activation { context: Some(id), on_behalf_of: owner, ..activation(walk, function, to) };
-    (callee.call, callee.descent) = (walk.visit(), same.or(previous).and_then(|it| descent(walk, it, &arguments)));
+    let progress = previous.filter(|_| same.is_none()).map_or(Progress::Stays, |it| progress(walk, it, &context));
+    let earlier = same.or(previous).filter(|_| !matches!(progress, Progress::Descends));
+    (callee.call, callee.descent) = (walk.visit(), earlier.and_then(|it| descent(walk, it, &arguments)));
     let is_static = same.or(previous).is_none_or(|it| walk.solver.frames[it].entered.branch == walk.state.branch);
     let mut goes_down = callee.descent.is_some();
     if same.is_some() && !goes_down {
@@ -411,7 +453,7 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
             walk.retract(Flag::Shared(id, owner))?;
             return shared(walk, function, context.parts, owner, &arguments, to);
         }
-        (None, Some(previous)) => match progress(walk, previous, &context) {
+        (None, Some(previous)) => match progress {
             Progress::Jumps(code) if !walk.code[function].is_iterative => {
                 let (boundary, whole) = boundary(walk, previous, code).unwrap_or((function, code));
                 walk.retract(Flag::Jumped(boundary, whole))?;
@@ -466,6 +508,7 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
     walk.state.is_once &= is_static || goes_down;
     start(walk, activation, arguments);
     if has_met {
+        walk.state.is_next_turn = tail_of_same == Some(activation);
         return Err(walk.jump(Arrival::Head));
     }
     walk.solver.frames[activation].entered.note(&walk.state, walk.solver.steps);
@@ -474,10 +517,12 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
 
 /// Whether a call has code of its own, or is the turn of a loop that has moved on to another label or address.
 fn is_on_code(walk: &Walk, now: &Context, previous: Option<ActivationId>) -> bool {
-    let before = previous.and_then(|it| walk.solver.frames[it].context).map_or(&[][..], |it| &walk.solver.contexts[it].parts);
+    let before =
+        previous.and_then(|it| walk.solver.frames[it].context).map_or(&[][..], |it| &walk.solver.contexts[it].parts);
     let is_label = |part: Part| matches!(part, Part::Atom(_) | Part::Object(_));
     now.parts.iter().any(|&(source, part)| {
-        part.code().is_some() || is_label(part) && before.iter().any(|it| it.0 == source && is_label(it.1) && it.1 != part)
+        part.code().is_some()
+            || is_label(part) && before.iter().any(|it| it.0 == source && is_label(it.1) && it.1 != part)
     })
 }
 
@@ -605,14 +650,18 @@ fn boundary(walk: &Walk, previous: ActivationId, code: Constant) -> Option<(Func
 }
 
 /// How the call goes down an argument of the `earlier` one, if it does. Only finitely many calls in a row can.
-fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Option<Descent> {
+fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Option<Box<Descent>> {
     for (argument, &part) in arguments.iter().enumerate() {
         let Activation { ref descent, ref entered, turn, .. } = walk.solver.frames[earlier];
         let whole = *entered.arguments.get(argument)?;
-        if whole == part || matches!(whole, Atom::Constant(_)) || descent.as_ref().is_some_and(|it| it.argument != argument) {
+        if whole == part
+            || matches!(whole, Atom::Constant(_))
+            || descent.as_ref().is_some_and(|it| it.argument != argument)
+        {
             continue;
         }
-        let first = || Descent { argument, visited: Set::default(), birth: walk.solver.heap.next_site() };
+        let is_straight = entered.branch == walk.state.branch;
+        let first = || Box::new(Descent { argument, visited: Set::default(), birth: walk.solver.heap.next_site() });
         let mut descent = descent.clone().unwrap_or_else(first);
         let (outer, inner) = (walk.set_of(whole), walk.set_of(part));
         let Some(from) = outer.objects().next() else { continue };
@@ -621,18 +670,22 @@ fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Option
         if parts.contains(&part) || is_end && is_object {
             return Some(descent);
         }
-        // Younger objects may be those that this very loop makes, one more on each turn.
+        // Younger objects may be those that this very loop makes, one more on each turn. Each test makes more code.
         let to = inner.objects().next();
         let most = match to {
             _ if to == Some(from) => COPIES / 2,
-            Some(to) if to.site().is_none_or(|site| site < descent.birth) => usize::MAX,
+            Some(to) if is_straight && to.site().is_none_or(|site| site < descent.birth) => usize::MAX,
             _ => UNFOLDINGS,
         };
         let is_new_ground = !inner.has_objects_of(&outer) && to.is_none_or(|to| !descent.visited.lists(to));
         let holder =
             |it: &Atom| if let Definition::Load(object, _) = walk.definition(*it) { Some(object) } else { None };
         let mut holders = std::iter::successors(Some(part), holder).skip(1).take(PARTS / 8);
-        if is_new_ground && inner.is_finite() && (turn as usize) < most && holders.any(|it| it == whole || parts.contains(&it)) {
+        if is_new_ground
+            && inner.is_finite()
+            && (turn as usize) < most
+            && holders.any(|it| it == whole || parts.contains(&it))
+        {
             descent.visited = descent.visited.join(&Set::of(from).filter(|_| true, |it| Some(it) != to));
             return Some(descent);
         }

@@ -10,7 +10,7 @@ use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::store::{Known, Location, Store};
+use super::store::{Known, Location, Owner, Store};
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::code::Code;
@@ -89,8 +89,8 @@ impl Contexts {
         Contexts((0..functions).map(|it| Context { function: FunctionId::new(it), parts: Parts::new() }).collect())
     }
 
-    pub fn intern(&mut self, context: Context) -> ContextId {
-        ContextId::new(self.0.insert_full(context).0)
+    pub fn intern(&mut self, context: &Context) -> ContextId {
+        ContextId::new(self.0.get_index_of(context).unwrap_or_else(|| self.0.insert_full(context.clone()).0))
     }
 }
 
@@ -142,11 +142,21 @@ impl Describer<'_> {
         self.parts.push((source, part));
     }
 
-    /// Adds the parts of what the `locations` hold.
-    pub fn locations<'l>(&mut self, locations: impl Iterator<Item = &'l Location>) {
+    /// Adds the parts of what the `locations` hold, as far as `function` may look at them.
+    pub fn locations<'l>(&mut self, function: Option<FunctionId>, locations: impl Iterator<Item = &'l Location>) {
+        let reads = function
+            .filter(|it| !self.code.is_prelude(*it) || self.code[*it].is_recursive)
+            .map(|it| self.code[it].reads);
         for &location in locations {
+            let kinds = self.item_at(location).map(|item| anchormix_language::primitive::Store::of_type(item.kind));
+            if reads.zip(kinds).is_some_and(|(reads, kinds)| !kinds.is_empty() && !reads.intersects(kinds)) {
+                continue;
+            }
             let Some(value) = self.store.known_at(self.heap, self.variables, location) else { continue };
-            let (source, role) = (Source::Location(location), self.role_at(location));
+            let (source, role) = (
+                Source::Location(location),
+                self.item_at(location).map_or(Role::Carried, |item| self.heap.role(item, location.key)),
+            );
             match self.store.set_of(self.heap, value).only().filter(|item| item.site().is_some()) {
                 Some(site) if role != Role::Carried && self.heap.is_single(site) => {
                     self.parts.push((source, Part::Object(site)));
@@ -156,12 +166,11 @@ impl Describer<'_> {
         }
     }
 
-    fn role_at(&mut self, location: Location) -> Role {
-        let item = match location.owner {
-            super::store::Owner::Single(item) => Some(item),
-            super::store::Owner::Variable(variable) => self.heap.set(variable).objects().next(),
-        };
-        item.map_or(Role::Carried, |item| self.heap.role(item, location.key))
+    fn item_at(&self, location: Location) -> Option<Item> {
+        match location.owner {
+            Owner::Single(item) => Some(item),
+            Owner::Variable(variable) => self.heap.set(variable).objects().next(),
+        }
     }
 
     /// Adds what the outermost record of an object holds, and if `is_deep` the constants of its whole skeleton.

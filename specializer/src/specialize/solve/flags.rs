@@ -27,6 +27,8 @@ pub enum Flag {
     Met(FunctionId),
     /// This field of the objects that an expression makes is written, so it is a register.
     Written(FunctionId, ExprId, Key),
+    /// The dispatches in this function have had too many arms, so it leaves alternatives together.
+    Crowded(FunctionId),
     Widened(Guard),
     /// The value grows without end, whatever code the function is on.
     Grows(FunctionId, Source),
@@ -64,10 +66,17 @@ impl Flags {
         &mut all[index]
     }
 
+    pub fn is_raised(&self, flag: Flag) -> bool {
+        self.raised.contains(&flag)
+    }
+
     /// Whether `flag` has been raised. If not, the `reader` relies on that.
     pub fn holds(&mut self, flag: Flag, reader: BlockId) -> bool {
-        let holds = self.raised.contains(&flag);
-        if !holds && let readers = self.readers(flag) && readers.last() != Some(&reader) {
+        let holds = self.is_raised(flag);
+        if !holds
+            && let readers = self.readers(flag)
+            && readers.last() != Some(&reader)
+        {
             readers.push(reader);
         }
         holds

@@ -13,8 +13,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::context::ContextId;
 use super::state::State;
-use super::worklist::Visit;
 use super::store::Location;
+use super::worklist::Visit;
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::code::Want;
@@ -90,11 +90,12 @@ pub struct Activation {
     pub trace: Trace,
     /// The latest activation of each recursive function on the way here, itself included.
     pub latest: Rc<[(FunctionId, ActivationId)]>,
-    /// The earlier activations of its own function on that way.
+    /// The earlier activations of its own function on that way: the last few in a list, and the rest by their keys.
+    pub unfiled: Option<ActivationId>,
     pub history: imbl::OrdMap<Seen, ActivationId>,
     /// The call that last led to it.
     pub call: Visit,
-    pub descent: Option<Descent>,
+    pub descent: Option<Box<Descent>>,
     pub entered: Entered,
 }
 

@@ -15,7 +15,8 @@ use super::context::{Part, Source};
 use crate::analysis::cause::{Allowance, Exhaustion};
 use crate::constants::Constant;
 use crate::specialize::frozen::Frozen;
-use crate::specialize::limits::VARIANTS;
+use crate::specialize::lattice::Site;
+use crate::specialize::limits::{GROWTHS, VARIANTS};
 
 /// A parameter or a location, in the calls of one function on one piece of code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,6 +32,8 @@ struct Count {
     /// The different values, and how many of them came round a run-time test.
     values: IndexSet<Vec<Part>, FxBuildHasher>,
     variants: usize,
+    /// The first site that is younger than the guard, and how many such the value has been.
+    growth: Option<(Site, u32)>,
 }
 
 #[derive(Default)]
@@ -62,6 +65,13 @@ impl Guards {
         count.calls += 1;
         count.variants += usize::from(count.values.insert(parts) && is_variant);
         count.calls > most_calls || count.variants > VARIANTS
+    }
+
+    /// Counts a new value that is the object of `site`. Tells whether the calls keep making their own such values.
+    pub fn count_object(&mut self, guard: Guard, site: Option<Site>, next: Site) -> bool {
+        let (birth, younger) = self.counts.entry(guard).or_default().growth.get_or_insert((next, 0));
+        *younger += u32::from(site >= Some(*birth));
+        *younger > GROWTHS
     }
 
     pub fn report(&mut self, guard: Guard, allowance: Allowance, frozen: &Frozen) {

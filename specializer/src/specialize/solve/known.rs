@@ -93,7 +93,10 @@ impl Glider<'_, '_, '_> {
     fn call(&mut self, caller: FunctionId, mut function: FunctionId, base: usize) -> Option<Atom> {
         let (code, frame, outer) = (self.walk.code, self.stack.len(), self.most);
         // A loop that has been begun in earnest would be tried again on each turn.
-        if !code[function].may_be_answered || self.steps >= outer || outer == usize::MAX && code[caller].component == code[function].component {
+        if !code[function].may_be_answered
+            || self.steps >= outer
+            || outer == usize::MAX && code[caller].component == code[function].component
+        {
             return None;
         }
         self.most = outer.min(self.steps + ANSWER_STEPS);
@@ -164,5 +167,9 @@ fn field(walk: &mut Walk, object: Atom, kind: Type, key: Key) -> Option<Atom> {
             _ => return walk.loaded.get(&(object, kind, key)).copied(),
         },
     };
-    if let Known::Value(value) = (item.kind == kind).then(|| objects::known(walk, object, key))?? { Some(value) } else { None }
+    if let Known::Value(value) = (item.kind == kind).then(|| objects::known(walk, object, key))?? {
+        Some(value)
+    } else {
+        None
+    }
 }

@@ -149,7 +149,8 @@ fn is_worth_walking(walk: &mut Walk, list: Atom) -> bool {
         return true;
     }
     walk.publish(list);
-    let (pairs, is_precious) = (walk.set_of(list).with_type(Type::Pair), |it: &Set| it.without_type(Type::String).has_objects());
+    let (pairs, is_precious) =
+        (walk.set_of(list).with_type(Type::Pair), |it: &Set| it.without_type(Type::String).has_objects());
     is_precious(&walk.solver.heap.contents(&pairs, CAR).set) || {
         let Spine { pairs, elements, is_bounded } = spine(walk, list);
         pairs.has_objects() && (is_bounded || is_precious(&elements))
@@ -219,7 +220,7 @@ fn equal(walk: &mut Walk, a: Atom, b: Atom, visits: &mut usize) -> Option<bool> 
     *visits = visits.checked_sub(1)?;
     let (first, second) = (walk.set_of(a), walk.set_of(b));
     let has_parts = |kind| matches!(kind, Type::Pair | Type::Vector | Type::String | Type::Bytevector);
-        let kinds = [Type::Pair, Type::Vector, Type::String, Type::Bytevector];
+    let kinds = [Type::Pair, Type::Vector, Type::String, Type::Bytevector];
     if !kinds.into_iter().any(|kind| first.may_be(kind) && second.may_be(kind)) {
         return primitives::identity(walk, a, b);
     }

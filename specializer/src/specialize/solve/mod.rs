@@ -51,12 +51,12 @@ use super::limits::{Allowances, COPIES, Limit, Limits};
 use crate::analysis::cause::Exhaustion;
 use crate::constants::Constant;
 use context::{ContextId, Contexts, Parts};
+use flags::{Flag, Flags};
 use frames::{Frames, Place, Trace};
 use guards::Guards;
 use routines::Routines;
 use running::Runs;
 use worklist::Worklist;
-use flags::{Flag, Flags};
 
 /// A limit that was reached, and the functions to suspect, the likeliest first.
 pub struct Overrun {
@@ -83,6 +83,8 @@ struct Counts {
     copies: FxHashMap<Place, indexmap::IndexSet<Parts, rustc_hash::FxBuildHasher>>,
     copies_by_trace: FxHashMap<(Trace, u32), usize>,
     widest_dispatch: usize,
+    /// For each function, the arms of its dispatches, each time that they are made.
+    arms: FxHashMap<FunctionId, usize>,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
     turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
@@ -106,9 +108,11 @@ pub struct Solver<'a> {
     /// One string for each spelling that is the key of a table.
     spellings: FxHashMap<String, Constant>,
     /// The variable that last asked whether a table has an entry.
-    questions: FxHashMap<(crate::residual::Atom, super::heap::Key), Node>,
+    questions: FxHashMap<store::Location, Node>,
     /// The comparisons that have been decided on a part of the static program.
     decided: FxHashSet<(FunctionId, ExprId)>,
+    /// The symbols that parameters have been given which must be unknown.
+    pub generalized: FxHashSet<anchormix_language::symbol::Symbol>,
     /// The indexings of frozen data that a context has decided.
     fetches: FxHashSet<(FunctionId, ExprId)>,
     /// An unknown value, and all that a handler may get.
@@ -126,7 +130,7 @@ impl<'a> Solver<'a> {
         heap.add(unknown, &Set::any());
         heap.add(raised, &Set::of_type(Type::Condition));
         let (variables, worklist, flags, frames, guards) = Default::default();
- let contexts = Contexts::new(task.code.bodies.len());
+        let contexts = Contexts::new(task.code.bodies.len());
         let (routines, results, sites, spellings, questions, decided, fetches) = Default::default();
         let (runs, counts) = (Runs::new(task.code, &heap), Counts { widest_dispatch: COPIES, ..Counts::default() });
         let mut solver = Solver {
@@ -146,11 +150,12 @@ impl<'a> Solver<'a> {
             spellings,
             questions,
             decided,
+            generalized: FxHashSet::default(),
             fetches,
             unknown,
             raised,
             steps: 0,
- next_report: walk::REPORT_INTERVAL,
+            next_report: walk::REPORT_INTERVAL,
             overrun: None,
         };
         routines::start(&mut solver, inputs);
@@ -198,6 +203,10 @@ impl<'a> Solver<'a> {
         for member in self.runs.entangled_with(maker) {
             self.raise(Flag::Thawed(member));
         }
+    }
+
+    pub fn is_thawed(&self, maker: Maker) -> bool {
+        self.flags.is_raised(Flag::Thawed(maker))
     }
 
     /// Has the `dynamic-wind` of this probe be done by the host after all.

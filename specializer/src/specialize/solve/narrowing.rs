@@ -4,10 +4,12 @@
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::value::Value;
 
+use super::Flag;
 use super::frames::{Place, VariantName};
 use super::state::State;
 use super::walk::{Ended, Step, Walk};
 use super::worklist::Arrival;
+use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::graph::{Definition, End, Exit, Kind};
@@ -29,9 +31,7 @@ pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Se
         (_, None) => test.tested_type().map(|kind| [set.with_type(kind), set.without_type(kind)])?,
         (Eq | Eqv | CharEqual, Some(item)) => is(item),
         (Equal, Some(item)) if !item.is_compound() => is(item),
-        (NumberEqual, Some(item)) if set.is_finite() && set.items().chain([item]).all(is_fixnum) => {
-            is(item)
-        }
+        (NumberEqual, Some(item)) if set.is_finite() && set.items().chain([item]).all(is_fixnum) => is(item),
         _ => return None,
     })
 }
@@ -102,6 +102,11 @@ fn arm(walk: &mut Walk, subject: Atom, set: Set, name: Option<Constant>) -> Exit
     walk.exit_to(place, Arrival::Arm(true), state)
 }
 
+/// Whether the function at hand still tells the alternatives of a value apart where it need not.
+pub fn may_dispatch(walk: &mut Walk) -> bool {
+    walk.solver.task.has_contexts && !walk.solver.holds(Flag::Crowded(walk.function()))
+}
+
 /// Ends the block with a dispatch on `subject`, which has an arm for each of the `cases` and one for all else.
 pub fn dispatch(walk: &mut Walk, subject: Atom, cases: impl IntoIterator<Item = Item>) -> Ended {
     let groups: Vec<_> = cases.into_iter().map(Set::of).collect();
@@ -113,6 +118,13 @@ pub fn dispatch_on_groups(walk: &mut Walk, subject: Atom, groups: &[Set]) -> End
     let mut rest = walk.set_of(subject);
     let widest = &mut walk.solver.counts.widest_dispatch;
     *widest = groups.len().max(*widest);
+    let function = walk.function();
+    let arms = walk.solver.counts.arms.entry(function).or_default();
+    *arms += groups.len();
+    if *arms > walk.solver.task.allowances.arms && walk.retract(Flag::Crowded(function)).is_err() {
+        walk.solver.guards.report_call(function, Allowance::Variants);
+        return Ended;
+    }
     let mut cases = Vec::new();
     for group in groups {
         let exit = arm(walk, subject, group.clone(), group.first().and_then(Item::constant));

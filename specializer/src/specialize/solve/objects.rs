@@ -66,7 +66,9 @@ pub fn allocate(walk: &mut Walk, primitive: Option<Primitive>, operands: &[Atom]
     let is_writable = walk.code.writes.intersects(Store::of_type(kind));
     for (key, role) in (0..fields.len() as u32).map(Key::Index).zip(roles) {
         walk.solver.heap.set_role(site, key, *role);
-        if role.is_counter() && (kind == Type::Port || is_writable && walk.solver.holds(Flag::Written(function, at, key))) {
+        if role.is_counter()
+            && (kind == Type::Port || is_writable && walk.solver.holds(Flag::Written(function, at, key)))
+        {
             note_steering(walk, object, key);
         }
     }
@@ -162,7 +164,7 @@ pub fn holds_syntax(walk: &Walk, objects: &Set) -> bool {
 /// The field that tells which code each of `objects` holds, if they do not all hold the same.
 fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
     let heap = &mut walk.solver.heap;
-    (objects.is_finite() && objects.len() > 1 && objects.has_sites() && walk.solver.task.has_contexts).then_some(())?;
+    (objects.is_finite() && objects.len() > 1 && objects.has_sites()).then_some(())?;
     let first = objects.items().find(|item| item.site().is_some())?;
     let width = match first.kind {
         _ if !objects.is_all(first.kind) => 0,
@@ -201,7 +203,7 @@ fn is_one_each(heap: &mut Heap, objects: &Set, key: Key) -> bool {
 pub fn separate(walk: &mut Walk, object: Atom, wanted: Option<Key>) -> Step {
     let objects = walk.set_of(object);
     let Some(key) = code_field(walk, &objects) else { return Ok(()) };
-    if Some(key) == wanted && !contents(walk, &objects, key).set.has_objects() {
+    if Some(key) == wanted && !contents(walk, &objects, key).set.has_objects() || !narrowing::may_dispatch(walk) {
         return Ok(());
     }
     Err(dispatch_on(walk, object, &objects, key)?)
@@ -212,23 +214,29 @@ pub fn separate_tags(walk: &mut Walk, object: Atom) -> Step {
     let (objects, tag) = (walk.set_of(object), Key::Index(0));
     walk.publish(object);
     let heap = &mut walk.solver.heap;
-    let is_record = constants_at(heap, &objects, tag).is_some_and(|it| it.is_all(Type::Symbol)) && is_one_each(heap, &objects, tag);
+    let is_record =
+        constants_at(heap, &objects, tag).is_some_and(|it| it.is_all(Type::Symbol)) && is_one_each(heap, &objects, tag);
     if is_record { Err(dispatch_on(walk, object, &objects, tag)?) } else { Ok(()) }
 }
 
-/// The same where `object` is one of several pieces of code, whose `parts` are code too. The tails of one list are
-/// none: to walk along it is the work of a loop.
+/// Whether the frozen pairs of `set` are mostly the tails of one another. Those are no alternatives: to walk along
+/// them is the work of a loop.
+pub fn are_tails(walk: &mut Walk, set: &Set) -> bool {
+    let (pairs, frozen) = (set.with_type(Type::Pair), &mut walk.solver.heap.frozen);
+    let has_tail = |pair: &Constant| frozen.part(*pair, 1).is_some_and(|tail| pairs.lists(frozen.item(tail)));
+    2 * pairs.frozen_objects().filter(has_tail).count() >= pairs.frozen_objects().count().max(1)
+}
+
+/// The same where `object` is one of several pieces of code, whose `parts` are code too.
 fn separate_constants(walk: &mut Walk, object: Atom, key: Key, parts: &Set) -> Step {
     let (objects, heap) = (walk.set_of(object), &mut walk.solver.heap);
     let are_constants = |set: &Set| set.is_finite() && !set.has_sites();
     let has_code = are_constants(&objects)
         && !parts.has_sites()
-        && walk.solver.task.has_contexts
         && parts.frozen_objects().any(|it| heap.frozen.is_code(it))
         && objects.frozen_objects().all(|it| heap.is_made_once(it))
         && objects.items().all(|it| heap.contents_of(it, key).set.constant().is_some());
-    let mut is_walked = || objects.is_all(Type::Pair) && heap.contents(&objects, Key::Index(1)).set.filter(|_| false, |_| true).meets(&objects);
-    if has_code && !objects.is_all(Type::Table) && !is_walked() {
+    if has_code && !objects.is_all(Type::Table) && !are_tails(walk, &objects) && narrowing::may_dispatch(walk) {
         Err(narrowing::dispatch(walk, object, objects.items()))
     } else {
         Ok(())
@@ -262,7 +270,7 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
     }
     let Contents { mut set, is_mutable, may_be_absent } = contents(walk, &objects, key);
     let differs = |item: Item| walk.solver.heap.contents_of(item, key).set != set;
-    if is_safe && objects.len() > 1 && objects.items().take(COPIES / 2).any(differs) {
+    if is_safe && objects.len() > 1 && set.only().is_none() && objects.items().take(COPIES / 2).any(differs) {
         separate(walk, object, Some(key))?;
         separate_constants(walk, object, key, &set)?;
     }
@@ -285,9 +293,7 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
     }
     let name = match key {
         Key::Entry(name) => Some(name),
-        Key::Index(1) if kind == Type::Pair => {
-            contents(walk, &objects, Key::Index(0)).set.constant()
-        }
+        Key::Index(1) if kind == Type::Pair => contents(walk, &objects, Key::Index(0)).set.constant(),
         _ => None,
     };
     let definition = if default.is_some() { Definition::Opaque } else { Definition::Load(object, key) };
@@ -312,7 +318,7 @@ fn remember(walk: &mut Walk, object: Atom, key: Key, value: Atom) {
 
 /// Whether a test on the way here has found the entry, and nothing can have removed it.
 fn is_present(walk: &mut Walk, table: Atom, tables: &Set, key: Key) -> bool {
-    let question = walk.solver.questions.get(&(table, key));
+    let question = walk.solver.questions.get(&walk.state.store.location(&mut walk.solver.heap, table, key));
     let has_passed = question.and_then(|it| walk.state.store.narrowed.get(it)) == Some(&Set::of(Item::TRUE));
     has_passed && tables.is_finite() && tables.items().all(|item| !walk.solver.heap.is_open(item))
 }
@@ -339,7 +345,7 @@ pub fn has(walk: &mut Walk, table: Atom, key: Key) -> Step<Atom> {
     )?;
     narrowing::narrow(walk, table, tables);
     if let Atom::Variable(answer) = answer {
-        walk.solver.questions.insert((table, key), answer);
+        walk.solver.questions.insert(walk.state.store.location(&mut walk.solver.heap, table, key), answer);
     }
     Ok(answer)
 }
@@ -359,7 +365,10 @@ pub fn store(walk: &mut Walk, object: Atom, kind: Type, key: Key, value: Atom) -
     let (role, written) = (walk.usage().written, walk.set_of(value).only());
     if let (Some(item), true) = (objects.only(), kind != Type::Table && role != Role::Carried) {
         let heap = &mut walk.solver.heap;
-        let origin = heap.object(item).filter(|_| item.site().is_some() && heap.role(item, key).is_counter()).map(|it| it.origin);
+        let origin = heap
+            .object(item)
+            .filter(|_| item.site().is_some() && heap.role(item, key).is_counter())
+            .map(|it| it.origin);
         if role.is_counter() || written.is_some_and(|it| it.kind == Type::Pair && heap.is_single(it)) {
             heap.set_role(item, key, role);
             note_steering(walk, object, key);

@@ -155,8 +155,10 @@ fn fetch(walk: &mut Walk, primitive: Primitive, whole: Atom, at: Atom) -> Step {
         }
         return Ok(());
     }
+    if !walk.solver.fetches.contains(&place) || !narrowing::may_dispatch(walk) {
+        return Ok(());
+    }
     let (length, empty) = match &walk.solver.heap.frozen[data] {
-        _ if !walk.solver.fetches.contains(&place) => return Ok(()),
         Value::Vector(items) => (items.borrow().len(), Value::vector(Vec::new())),
         Value::String(text) => (text.borrow().len(), Value::string([])),
         Value::Bytevector(bytes) => (bytes.borrow().len(), Value::bytevector(Vec::new())),
@@ -178,7 +180,7 @@ fn entry(walk: &mut Walk, table: Atom, name: Atom) -> Step<Option<Key>> {
     let (tables, names) = (walk.set_of(table).with_type(Type::Table), walk.set_of(name));
     let Some(key) = names.constant() else {
         let is_choice = names.is_finite() && names.is_all(Type::Symbol) && tables.is_finite() && !names.is_empty();
-        let is_worth_it = is_choice && walk.solver.task.has_contexts;
+        let is_worth_it = is_choice && narrowing::may_dispatch(walk);
         return if is_worth_it { Err(narrowing::dispatch(walk, name, names.items())) } else { Ok(None) };
     };
     let heap = &mut walk.solver.heap;

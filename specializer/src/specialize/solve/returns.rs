@@ -206,7 +206,7 @@ fn describe(walk: &mut Walk, producer: Option<u32>) -> Parts {
             (None, _) => describer.value(source, *value, code.role_of_slot(function, state.place.pc, slot)),
         }
     }
-    describer.locations(store.steering.iter());
+    describer.locations(None, store.steering.iter());
     let mut parts = describer.parts;
     parts.retain(|part| part.1 != Part::Atom(Constant::UNSPECIFIED));
     parts

@@ -136,6 +136,8 @@ pub fn routine(solver: &mut Solver, name: RoutineName, want: Want, activation: A
     }
     let (id, function, depth) = (RoutineId::new(solver.routines.all.len()), activation.function, activation.depth);
     let label = activation.context.and_then(|context| label(solver, context));
+    let parts = activation.context.map(|context| &solver.contexts[context].parts);
+    log::trace!("a routine for `{}` in {parts:?}, for {:?}", solver.task.code.program[function].name, activation.owner);
     let (trace, _) = solver.frames.new_trace(Place { pc: u32::MAX - id.0, ..Place::default() }, function, None);
     let start = solver.frames.add(ActivationName::Routine(id), Activation { routine: id, trace, ..activation });
     calls::remember(solver, start);
@@ -423,8 +425,10 @@ pub fn for_host(walk: &mut Walk, function: FunctionId, captured: &[Atom]) -> Exi
         describer.value(Source::Slot(index), *value, code.parameter_role(function, index));
     }
     let mut parts = describer.parts;
-    parts.retain(|part| !part.1.needs_guard());
-    let context = solver.contexts.intern(Context { function, parts });
+    // One routine for each piece of code, and not for each pair of its own and that of a closure which it holds.
+    let has_code = parts.iter().any(|part| matches!(part.1, Part::Code(_)));
+    parts.retain(|part| !part.1.needs_guard() && !(has_code && matches!(part.1, Part::Held(_))));
+    let context = solver.contexts.intern(&Context { function, parts });
     let (depth, owner) = (walk.activation().depth + 1, Some(context));
     let activation = Activation { function, owner, depth, ..Activation::default() };
     let id = routine(walk.solver, RoutineName::Host(context), Want::Unknown, activation);

@@ -109,7 +109,8 @@ impl Runs {
             rewrites: 0,
             wasted,
             all_wasted: 0,
- doomed: FxHashSet::default(), users: FxHashMap::default(),
+            doomed: FxHashSet::default(),
+            users: FxHashMap::default(),
         }
     }
 
@@ -144,7 +145,9 @@ pub fn is_behind(walk: &Walk) -> bool {
 /// may come before a run that has changed it, and would see the wrong contents.
 pub fn look(walk: &mut Walk, constant: Constant, is_deep: bool) {
     let (runs, rewrites) = (&walk.solver.runs, walk.state.rewrites);
-    if is_behind(walk) && let Some(maker) = walk.solver.heap.frozen.maker(constant) {
+    if is_behind(walk)
+        && let Some(maker) = walk.solver.heap.frozen.maker(constant)
+    {
         let last = if is_deep { runs.rewritten_makers.get(&maker) } else { runs.rewritten.get(&constant) };
         if last.is_some_and(|last| *last > rewrites) {
             walk.solver.thaw(maker);
@@ -327,7 +330,8 @@ pub fn call(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Step<O
     let may_run = solver.task.has_contexts && !code.is_prelude(function) && code.two_level.function(function).may_run;
     // A loop that the specializer is in cannot be wholly known, unless its arguments are constants.
     let may_copy = walk.state.is_once && walk.activation().latest.is_empty();
-    if !may_run || solver.runs.doomed.contains(&function)
+    if !may_run
+        || solver.runs.doomed.contains(&function)
         || !may_copy && arguments.iter().any(|it| walk.state.store.constant(&mut walk.solver.heap, *it).is_none())
     {
         return Ok(None);
@@ -517,7 +521,10 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], copies: &Copies, step
     }
     if let (Err((fault, active)), true) = (result, steps > 0) {
         if spent > ANSWER_STEPS && !matches!(fault, Fault::Raised(_)) {
-            walk.solver.runs.doomed.extend(active.iter().filter(|it| !walk.code[**it].is_recursive && Work::Call(**it) != work));
+            walk.solver
+                .runs
+                .doomed
+                .extend(active.iter().filter(|it| !walk.code[**it].is_recursive && Work::Call(**it) != work));
         }
         if let (Work::Call(function), Fault::Steps) = (work, &fault) {
             walk.solver.guards.report_call(function, Allowance::Steps);

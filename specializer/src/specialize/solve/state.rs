@@ -29,6 +29,8 @@ pub struct State {
     pub is_reentered: bool,
     /// Whether a handler of the program's own is sure to be installed.
     pub is_handled: bool,
+    /// Whether it is on the edge by which a loop comes round.
+    pub is_next_turn: bool,
     /// How many runs have changed frozen data on the way here.
     pub rewrites: u32,
 }
@@ -125,6 +127,18 @@ impl Join<'_> {
         joined
     }
 
+    /// Publishes the objects that come into a loop and that `earlier`, its state so far, lacks. That state only rises, so
+    /// it cannot take them in, and they may be used all the same.
+    pub fn admit(&mut self, earlier: &State, edges: &mut [&mut State]) {
+        let has_entry = edges.iter().any(|edge| !edge.is_next_turn);
+        for edge in edges.iter_mut().filter(|edge| !edge.is_next_turn || !has_entry) {
+            let new: Vec<_> = differing_members(&earlier.store.private, &edge.store.private)
+                .filter(|it| !earlier.has_object(*it))
+                .collect();
+            new.into_iter().for_each(|object| edge.store.publish(self.heap, self.variables, Atom::Variable(object)));
+        }
+    }
+
     fn differing_slots(&mut self, edges: &[&mut State], takes_all: bool) -> IndexSet<Slot, FxBuildHasher> {
         let (first, mut slots) = (&*edges[0], IndexSet::default());
         if takes_all {
@@ -135,9 +149,11 @@ impl Join<'_> {
             slots.extend((0..first.stack.len()).filter(|it| first.stack[*it] != other.stack[*it]).map(Slot::Stack));
             slots.extend(differing_keys(&first.store.cache, &other.store.cache).map(Slot::Cached));
             let written = differing_keys(&first.store.written, &other.store.written);
-            let is_everywhere = |object| edges.iter().all(|edge| edge.has_object(object));
-            slots.extend(written.filter(|it| is_everywhere(it.0)).map(|(object, key)| Slot::Written(object, key)));
+            slots.extend(written.map(|(object, key)| Slot::Written(object, key)));
         }
+        slots.retain(
+            |slot| !matches!(*slot, Slot::Written(object, _) if !edges.iter().all(|edge| edge.has_object(object))),
+        );
         slots
     }
 
@@ -150,7 +166,8 @@ impl Join<'_> {
         let mut needed: Vec<(usize, Atom)> = Vec::new();
         let everywhere = |object| (0..edges.len()).map(move |index| (index, Atom::Variable(object)));
         for object in differing_objects(edges) {
-            if edges.iter().any(|edge| edge.store.published.contains(&object)) {
+            // One that some edge lacks goes out of scope here.
+            if edges.iter().all(|edge| edge.has_object(object)) {
                 needed.extend(everywhere(object));
             }
         }

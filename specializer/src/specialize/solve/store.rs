@@ -147,7 +147,9 @@ impl Store {
 
     /// What the allocation that binds `object` and the private writes to it have put in a field.
     pub fn own_field(&self, heap: &mut Heap, variables: &Variables, object: Node, key: Key) -> Option<Known> {
-        if heap.is_narrowed(object) && let Some(written) = self.written.get(&(object, key)) {
+        if heap.is_narrowed(object)
+            && let Some(written) = self.written.get(&(object, key))
+        {
             return written.map(Known::Value);
         }
         let Definition::Allocation { site, fields, fill } = variables.definition(heap, object) else { return None };

@@ -56,7 +56,17 @@ pub fn run(solver: &mut Solver, id: BlockId, state: State) {
     let label = (state.place.pc == 0).then_some(code.program[function].name);
     let block = Block { routine, function, label, ..Block::default() };
     let instruction = code[function].instructions[0];
-    let mut walk = Walk { solver, code, id, block, state, instruction, found: Vec::new(), loaded: FxHashMap::default(), serial: 0 };
+    let mut walk = Walk {
+        solver,
+        code,
+        id,
+        block,
+        state,
+        instruction,
+        found: Vec::new(),
+        loaded: FxHashMap::default(),
+        serial: 0,
+    };
     if routines::begin(&mut walk).is_ok() {
         walk.run_on();
     }

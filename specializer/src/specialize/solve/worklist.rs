@@ -15,6 +15,7 @@ use super::store::{Location, Owner};
 use crate::residual::Atom;
 use crate::specialize::graph::{Block, BlockId, End, Exit, RoutineId, Variables};
 use crate::specialize::heap::{Heap, Node};
+use crate::specialize::limits::COPIES;
 use anchormix_language::primitive::Type;
 
 /// How control gets to a block.
@@ -115,11 +116,13 @@ impl Worklist {
     }
 
     pub fn send(&mut self, edge: Edge, to: BlockId, state: State) {
-        let progress = self.progress(to);
+        let (arrival, progress) = (self.name(to).1, self.progress(to));
         progress.edges.insert(edge, state);
         progress.fresh.push(edge);
         progress.has_merged |= progress.edges.len() > 1;
-        self.enqueue(to);
+        // To join many edges again for each one that changes would be quadratic.
+        let waits = progress.edges.len() > COPIES && progress.state.is_some() && arrival != Arrival::Entry;
+        if waits { self.defer(to) } else { self.enqueue(to) }
     }
 
     fn enqueue(&mut self, block: BlockId) {
@@ -166,8 +169,8 @@ impl Worklist {
             heap.reader = block;
             if let Some(state) = self.start(block, heap, variables) {
                 self.runs += 1;
- let (stamp, progress) = (self.runs, self.progress(block));
-(progress.stamp, progress.is_deferred) = (stamp, false);
+                let (stamp, progress) = (self.runs, self.progress(block));
+                (progress.stamp, progress.is_deferred) = (stamp, false);
                 return Some((block, state));
             }
         }
@@ -176,6 +179,7 @@ impl Worklist {
     /// Goes on with the blocks that have waited, and tells whether there are any.
     pub fn start_round(&mut self) -> bool {
         self.rounds += 1;
+        log::trace!("round {}: {} runs of {} blocks so far", self.rounds, self.runs, self.blocks.len());
         if std::mem::take(&mut self.has_garbage) {
             self.remove_garbage();
         }
@@ -208,12 +212,15 @@ impl Worklist {
             edges.extend(progress.edges.values_mut());
         }
         let mut join = Join { heap, variables, block, parameters: &mut progress.parameters };
+        if let (true, [earlier, others @ ..]) = (rises && progress.state.is_some(), &mut edges[..]) {
+            join.admit(earlier, others);
+        }
         let mut state = match (&mut edges[..], arrival) {
             (_, Arrival::Entry) => join.of(&mut edges, true),
             ([only], _) => only.clone(),
             _ => join.of(&mut edges, false),
         };
-        state.is_once &= !rises;
+        (state.is_once, state.is_next_turn) = (state.is_once && !rises, false);
         let is_new = progress.state.as_ref() != Some(&state);
         (is_new || is_woken).then(|| progress.state.insert(state).clone())
     }
@@ -299,4 +306,3 @@ impl Worklist {
         parameters.filter_map(|(slot, parameter)| Some((*parameter, cell(slot)?))).collect()
     }
 }
-
