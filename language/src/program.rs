@@ -58,6 +58,8 @@ pub struct Program {
     pub entry: FunctionId,
     /// Whether the top level is the program. The entry then has no parameters, and is its last form.
     pub is_script: bool,
+    /// The objects among its constants that are no literals, so that a caller may change them.
+    pub computed: Vec<Value>,
 }
 
 /// A function and its body.

@@ -3,8 +3,10 @@
 
 (define (turn argument t a)
   (if (< a argument)
-      (let ((more (turn-2 a 2))) (set-cdr! (car t) (+ (cdar t) more)) (turn argument t (+ a 1)))
-      (begin (set-cdr! (car t) (+ (cdar t) 0)) (cdar t))))
+      (let* ((more (turn-2 a 2)) (row (car t)))
+        (set-cdr! row (+ (cdr row) more))
+        (turn argument t (+ a 1)))
+      (let* ((row-2 (car t)) (value (+ (cdr row-2) 0))) (set-cdr! row-2 value) value)))
 
 (define (turn-2 n a)
   (cond ((< n (* a a)) n) ((= (remainder n a) 0) a) (else (turn-2 n (+ a 1)))))

@@ -170,7 +170,7 @@ fn answers(host: Host, target: Target, procedures: &[Procedure], values: &[Value
     let both = Value::list([Value::vector(closures.collect()), Value::vector(values.to_vec())]);
     let entry = FunctionId::new(functions.len());
     functions.push(function("main", 0, vec![Expr::Constant(both)]));
-    let text = print::program_for(&Program { functions, entry, is_script: false }, target);
+    let text = print::program_for(&Program { functions, entry, is_script: false, computed: Vec::new() }, target);
     let call = |(procedure, operands): &Call| {
         let writes = !procedures[*procedure].primitive.definition().writes.is_empty();
         Value::list(

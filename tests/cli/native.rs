@@ -130,3 +130,22 @@ fn a_long_run_ends_as_it_does_in_the_portable_evaluator() {
         }
     }
 }
+
+#[test]
+fn a_string_that_machine_code_joins_is_like_any_other() {
+    let program = r#"(import (scheme base) (scheme write) (srfi 69))
+        (define (join n) (if (= n 0) (string-append) (string-append (join (- n 1)) "ab")))
+        (define (main n)
+          (let ((short (join n)) (long (join (* 50 n))) (by-text (make-hash-table)) (by-object (make-hash-table eq?)))
+            (hash-table-set! by-text "abab" 1)
+            (hash-table-set! by-object short 2)
+            (do ((i 0 (+ i 1))) ((= i (* n 200000))) (hash-table-set! by-text 0 (join n)))
+            (let ((found (hash-table-ref/default by-text short #f)))
+              (apply string-set! (if (> n 0) (list short 0 #\x) '()))
+              (list found (hash-table-ref/default by-object short #f) short (string-length long)
+                    (equal? (substring long 0 4) (join n)) (string=? short "xbab" short) (string<? short long)
+                    (eq? short (guard (e (#t (car (error-object-irritants e)))) (error "failed" short)))))))"#;
+    let folder = Folder::with(program);
+    folder.ok(&["build", "p.scm", "-o", "p"]);
+    assert_eq!(folder.shell("./p 2").out, "(1 2 \"xbab\" 200 #t #t #f #t)\n");
+}

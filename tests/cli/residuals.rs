@@ -3,6 +3,7 @@
 use insta::assert_snapshot;
 
 use crate::Folder;
+use crate::hosts::Host;
 
 fn residual(program: &str, arguments: &[&str]) -> String {
     Folder::with(program).ok(&[&["specialize", "p.scm"], arguments].concat())
@@ -154,4 +155,60 @@ fn each_caller_gets_its_own_object() {
 fn a_dispatch_does_not_feed_on_its_own_numbers() {
     let program = "(define (f n) (f (if (= n 0) n (fold-left + n '(3 1 1)))))";
     assert!(Folder::with(program).ok(&["specialize", "p.scm", "n=3"]).len() < 2000);
+}
+
+#[test]
+fn known_flonums_are_added_in_the_order_of_the_source() {
+    let folder = Folder::with("(define (main a b x) (list (+ a x b) (+ x a b)))");
+    let text = folder.ok(&["specialize", "p.scm", "a=1e16", "b=-1e16"]) + "(display (main 1.0))";
+    for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
+        assert_eq!(host.run(&text), "(0.0 0.0)", "{host:?}");
+    }
+}
+
+#[test]
+fn a_long_list_of_one_known_item_stays_a_short_call() {
+    let residual =
+        Folder::with("(define (main n x) (cons x (make-list n 'a)))").ok(&["specialize", "p.scm", "n=100000"]);
+    assert_eq!(residual, "(define (main x) (cons x (make-list 100000 'a)))\n");
+}
+
+#[test]
+fn a_loop_does_not_hold_the_head_of_its_stream() {
+    let program = "(define (main n) (+ 1 (advance (pages 0) n)))
+        (define (pages i) (cons (make-vector 2000 i) (delay (pages (+ i 1)))))
+        (define (advance s n) (if (= n 0) (vector-ref (car s) 0) (advance (force (cdr s)) (- n 1))))";
+    let folder = Folder::with(program);
+    folder.ok(&["specialize", "p.scm", "-o", "r.scm"]);
+    // All pages together would take several gigabytes.
+    assert_eq!(folder.shell("ulimit -v 2000000; anchormix run r.scm 200000").out, "200001\n");
+}
+
+/// Holds that the residual program for ten times the static input is at most fifteen times as long.
+fn assert_linear(program: &str, input: impl Fn(usize) -> String) {
+    let [small, large] = [20, 200].map(|n| {
+        let residual = Folder::with(program).ok(&["specialize", "p.scm", &format!("s={}", input(n))]);
+        residual.split_whitespace().count()
+    });
+    assert!(large <= 15 * small, "{small} words became {large}");
+}
+
+fn numbers(count: usize) -> String {
+    format!("({})", Vec::from_iter((0..count).map(|it| it.to_string())).join(" "))
+}
+
+#[test]
+fn many_exits_share_a_growing_list() {
+    let program = "(define (main s x) (let loop ((s s) (all '()))
+        (cond ((null? s) all) ((eqv? x (car s)) all) (else (loop (cdr s) (cons (+ x (car s)) all))))))";
+    assert_linear(program, numbers);
+}
+
+#[test]
+fn a_loop_is_passed_only_its_own_field_of_a_wide_state() {
+    let program = "(define (main s x)
+          (let ((state (make-vector (length s) 0)))
+            (for-each (lambda (k) (do ((i x (- i 1))) ((= i 0)) (vector-set! state k (+ i (vector-ref state k))))) s)
+            (apply + (vector->list state))))";
+    assert_linear(program, numbers);
 }

@@ -76,6 +76,17 @@ fn an_edit_that_is_sound_is_followed() {
 }
 
 #[test]
+fn the_context_says_which_copies_there_are() {
+    let folder = Folder::with("(define (main s d) (if (null? d) s (main (if (eq? s 'even) 'odd 'even) (cdr d))))");
+    let text = folder.ok(&["annotate", "p.scm", "--static", "s"]);
+    let comparisons = |context: &str| {
+        folder.write("p.2l", text.replace("(context (bounded s))", context));
+        folder.ok(&["specialize", "p.2l", "s=even"]).matches("(eq? ").count()
+    };
+    assert_eq!([comparisons("(context s)"), comparisons("(context)")], [0, 1]);
+}
+
+#[test]
 fn edits_that_are_not_are_refused_with_their_place() {
     let folder = Folder::with(WALK);
     let text = folder.ok(&["annotate", "p.scm", "--static", "s"]);
@@ -83,7 +94,8 @@ fn edits_that_are_not_are_refused_with_their_place() {
         ("(dynamic d) (dynamic n)", "(static d) (dynamic n)"),
         ("(dynamic n)", "(static n)"),
         ("(_cdr d)", "(cdr d)"),
-        ("(declare memoized)", ""),
+        ("(declare memoized ", "(declare "),
+        ("(bounded s)", "(bounded t)"),
         ("(if (null? s)", "(_if (null? s)"),
         ("(two-level 4", "(two-level 99"),
     ];

@@ -3,12 +3,13 @@
 use std::cell::Cell;
 
 use anchormix_specializer::analysis::Mode;
+use anchormix_specializer::subject::Subject;
 use proptest::prelude::*;
 
 use crate::generator::Case;
 use crate::specialization::{analyze, compare, residual};
 use crate::tape::{Tape, tapes};
-use crate::{Ending, count, for_all};
+use crate::{Ending, count, for_all, measure};
 
 const ENVIRONMENTS: [&str; 3] = [
     "(define (bind name value env) (cons (cons name value) env))
@@ -35,14 +36,15 @@ const NUMBERS: [&str; 2] = [
 ];
 
 /// A term is a number, a name, `(fun SELF NAME BODY)`, `(ifpos TEST THEN ELSE)`, or `(OPERATOR A B)`.
-const COMMON: &str = "(define (operate operator a b)
+const COMMON: &str = "(define (only-a-number x) (if (number? x) x 0))
+(define (operate operator a b)
   (wrap (if (eq? operator 'plus) (+ (unwrap a) (unwrap b)) (- (unwrap a) (unwrap b)))))
 (define (body-of f) (if (closure? f) (cadddr (term-of f)) (error \"oops\")))
 (define (scope-of f x) (bind (caddr (term-of f)) x (bind (cadr (term-of f)) f (env-of f))))
 (define (choose e x) (if (> (unwrap x) 0) (caddr e) (cadddr e)))";
 
 const EVALUATORS: [&str; 4] = [
-    "(define (f0 p0 p1) (unwrap (value p0 (bind 'input (wrap p1) '()))))
+    "(define (f0 p0 p1) (unwrap (value p0 (bind 'input (wrap (only-a-number p1)) '()))))
      (define (value e env)
        (cond ((number? e) (wrap e))
              ((symbol? e) (find e env))
@@ -50,7 +52,7 @@ const EVALUATORS: [&str; 4] = [
              ((eq? (car e) 'ifpos) (value (choose e (value (cadr e) env)) env))
              (else (let* ((a (value (cadr e) env)) (b (value (caddr e) env)))
                      (if (eq? (car e) 'invoke) (value (body-of a) (scope-of a b)) (operate (car e) a b))))))",
-    "(define (f0 p0 p1) (value p0 (bind 'input (wrap p1) '()) unwrap))
+    "(define (f0 p0 p1) (value p0 (bind 'input (wrap (only-a-number p1)) '()) unwrap))
      (define (value e env k)
        (cond ((number? e) (k (wrap e)))
              ((symbol? e) (k (find e env)))
@@ -58,7 +60,7 @@ const EVALUATORS: [&str; 4] = [
              ((eq? (car e) 'ifpos) (value (cadr e) env (lambda (x) (value (choose e x) env k))))
              (else (value (cadr e) env (lambda (a) (value (caddr e) env (lambda (b)
                      (if (eq? (car e) 'invoke) (value (body-of a) (scope-of a b) k) (k (operate (car e) a b))))))))))",
-    "(define (f0 p0 p1) (value p0 (bind 'input (wrap p1) '()) '(halt)))
+    "(define (f0 p0 p1) (value p0 (bind 'input (wrap (only-a-number p1)) '()) '(halt)))
      (define (value e env k)
        (cond ((number? e) (return (wrap e) k))
              ((symbol? e) (return (find e env) k))
@@ -73,7 +75,7 @@ const EVALUATORS: [&str; 4] = [
                  (if (eq? (cadr k) 'invoke)
                      (value (body-of a) (scope-of a x) (cadddr k))
                      (return (operate (cadr k) a x) (cadddr k)))))))",
-    "(define (f0 p0 p1) (value p0 (bind 'input (wrap p1) '()) '()))
+    "(define (f0 p0 p1) (value p0 (bind 'input (wrap (only-a-number p1)) '()) '()))
      (define (value e env frames)
        (cond ((number? e) (return (wrap e) frames))
              ((symbol? e) (return (find e env) frames))
@@ -126,8 +128,8 @@ impl Terms {
     }
 }
 
-fn case(mut tape: Tape) -> Case {
-    let parts = [tape.pick(&EVALUATORS), tape.pick(&ENVIRONMENTS), tape.pick(&CLOSURES), tape.pick(&NUMBERS), COMMON];
+fn case(mut tape: Tape, evaluators: &[&str]) -> Case {
+    let parts = [tape.pick(evaluators), tape.pick(&ENVIRONMENTS), tape.pick(&CLOSURES), tape.pick(&NUMBERS), COMMON];
     let input = tape.pick(&["2", "0", "3", "-1"]).into();
     let program = Terms { tape, scope: vec![("input".into(), 0)] }.term(0, 4);
     Case { text: parts.join("\n"), arguments: vec![program, input], is_static: vec![true, false] }
@@ -135,20 +137,45 @@ fn case(mut tape: Tape) -> Case {
 
 #[test]
 fn they_compile() {
-    let (returned, has_loops, interpreted) = (Cell::new(0), Cell::new(0), Cell::new(0));
-    let total = for_all(100, tapes().prop_map(case), |case| {
+    let (returned, has_loops) = (Cell::new(0), Cell::new(0));
+    let total = for_all(100, tapes().prop_map(|tape| case(tape, &EVALUATORS)), |case| {
         let (subject, analysis) = analyze(&case, Mode::Guarded);
         let (residual, text) = residual(&case, &analysis)?;
         count(&returned, matches!(compare(&case, &subject, &text)?, Ending::Value(_)));
         count(&has_loops, residual.program.functions.len() > 1);
-        let has_dispatch = text.contains("(symbol? ");
-        count(&interpreted, has_dispatch);
-        prop_assert!(!has_dispatch || !residual.warnings.is_empty(), "no warning for\n{text}");
+        prop_assert!(!text.contains("(symbol? ") && residual.warnings.is_empty(), "it is interpreted in\n{text}");
         Ok(())
     });
     assert!(
         10 * returned.get() >= 9 * total && 4 * has_loops.get() >= total,
         "of {total}: {returned:?}, {has_loops:?}"
     );
-    assert!(25 * interpreted.get() <= total, "{} of {total} are still interpreted", interpreted.get());
+}
+
+/// The same, with a call of one more function, whose term comes with the input. The machines are left out: their
+/// frames of known and unknown code meet in one loop.
+fn case_with_a_foreign_function(tape: Tape) -> Case {
+    let Case { text, arguments, is_static } = case(tape, &EVALUATORS[..2]);
+    let text = text.replacen(
+        "(bind 'input (wrap (only-a-number p1)) '())",
+        "(bind 'input (wrap (only-a-number (car p1))) (bind 'foreign (close (cdr p1) '()) '()))",
+        1,
+    );
+    let arguments =
+        vec![format!("(plus {} (invoke foreign 1))", arguments[0]), format!("({} fun f x (plus x 2))", arguments[1])];
+    Case { text, arguments, is_static }
+}
+
+#[test]
+fn a_function_that_cannot_be_compiled_leaves_the_others_compiled() {
+    for_all(40, tapes().prop_map(case_with_a_foreign_function), |case| {
+        let (subject, analysis) = analyze(&case, Mode::Guarded);
+        let text = residual(&case, &analysis)?.1;
+        compare(&case, &subject, &text)?;
+        // The foreign body has two terms that are no numbers, and no others may be looked at.
+        let counting = text.replace("(symbol? ", "(counted ") + "(define (counted e) (display 1) (symbol? e))";
+        let looks = measure(&Subject::load(&counting, None).unwrap().program, &case.values()[1..], 1_000_000).output;
+        prop_assert_eq!(looks, "11", "in\n{}", text);
+        Ok(())
+    });
 }

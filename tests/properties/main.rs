@@ -1,5 +1,6 @@
 //! The guarantees, on generated programs. Seeds are fixed; `PROPTEST_CASES` and `ANCHORMIX_SEED` widen the search.
 
+mod callers;
 mod classes;
 mod costs;
 mod counting;
@@ -10,6 +11,7 @@ mod interpreters;
 mod language;
 mod loops;
 mod native;
+mod objects;
 mod proofs;
 mod rewriter;
 mod sizes;

@@ -31,6 +31,8 @@ pub fn evaluate(program: &mut Program) -> Result<(), Diagnostic> {
     })?;
     for (constant, value) in program.functions.iter_mut().zip(&values) {
         if let Some(value) = value {
+            let is_literal = matches!(constant[constant.body()], Expr::Constant(_));
+            program.computed.extend((value.is_compound() && !is_literal).then(|| value.clone()));
             constant.nodes = vec![Node { expr: Expr::Constant(value.clone()), span: constant.span }];
             constant.variables.clear();
         }

@@ -69,8 +69,12 @@ pub fn program(
     if blocks::arrange(&mut draft, &free, &mut names, keeps_identity) {
         free = draft.free_variables();
     }
-    let program =
-        Program { functions: lift::functions(&draft, &free), entry: start, is_script: purpose == Purpose::Script };
+    let program = Program {
+        functions: lift::functions(&draft, &free),
+        entry: start,
+        is_script: purpose == Purpose::Script,
+        computed: Vec::new(),
+    };
     Ok(Lowered { program, functions, cells })
 }
 

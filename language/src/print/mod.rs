@@ -207,6 +207,7 @@ impl<'a> Printer<'a> {
 
         let primitives = nodes().filter_map(|node| node.expr.primitive());
         let written = primitives.fold(Store::NONE, |all, primitive| all | primitive.definition().writes);
+        let written = program.computed.iter().fold(written, |all, value| all | Store::of(value));
         constants.plan(written, functions.iter().any(|id| program[*id].compares_identities()), &mut globals);
         let open: FxHashSet<_> = roots.iter().collect();
         let mut printer = Printer {

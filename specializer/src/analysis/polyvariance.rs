@@ -80,7 +80,7 @@ fn copies(source: &Program, polyvariant: bool, single: &[bool]) -> (Program, Vec
         functions.push(function);
     }
     (
-        Program { functions, entry, is_script: source.is_script },
+        Program { functions, entry, is_script: source.is_script, computed: source.computed.clone() },
         copies.into_iter().map(|(original, _)| FunctionId::new(original)).collect(),
     )
 }

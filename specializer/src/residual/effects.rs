@@ -32,6 +32,10 @@ impl Order {
 }
 
 impl Effects {
+    pub fn with_writes(self, more: Store) -> Effects {
+        Effects { writes: self.writes | more, ..self }
+    }
+
     pub fn of_routines(routines: &[Routine]) -> Effects {
         let primitive =
             |it: &Operation| if let Operator::Spread(it) = it.operator { Some(it) } else { it.operator.primitive() };

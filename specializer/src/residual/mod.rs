@@ -23,6 +23,7 @@ mod text;
 mod verify;
 
 pub use self::core::into_program;
+use anchormix_language::primitive::Store;
 use effects::Effects;
 pub use form::*;
 
@@ -31,9 +32,14 @@ use crate::constants::Constants;
 /// Each round can expose more for the next, but little is left after these.
 const MOST_ROUNDS: usize = 8;
 
-/// Cleans up a program whose entry is its first routine. Fails, with what is wrong, only because of a bug.
-pub fn clean_up(mut routines: Vec<Routine>, constants: &mut Constants) -> Result<Vec<Routine>, String> {
-    let effects = Effects::of_routines(&routines);
+/// Cleans up a program whose entry is its first routine. Its caller may write objects of the kinds `foreign_writes`.
+/// Fails, with what is wrong, only because of a bug.
+pub fn clean_up(
+    mut routines: Vec<Routine>,
+    constants: &mut Constants,
+    foreign_writes: Store,
+) -> Result<Vec<Routine>, String> {
+    let effects = Effects::of_routines(&routines).with_writes(foreign_writes);
     verify::program(&routines, constants).map_err(|fault| format!("after specialization, {fault}"))?;
     routines = shrink(routines, effects, constants)?;
     if !effects.writes.is_empty() && !effects.has_control && sinking::program(&mut routines, constants) {

@@ -187,7 +187,9 @@ fn merging_the_entry() {
 
 #[test]
 fn nesting() {
-    check_files("nest", |routines, constants| print::program(&into_program(&routines, constants, false)));
+    check_files("nest", |routines, constants| {
+        print::program(&into_program(&routines, constants, Default::default(), false))
+    });
 }
 
 #[test]

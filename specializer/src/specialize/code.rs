@@ -156,6 +156,7 @@ pub struct Code<'a> {
 impl<'a> Code<'a> {
     pub fn new(two_level: &'a TwoLevel<'a>, frozen: &mut Frozen) -> Code<'a> {
         let mut program = two_level.code.clone();
+        program.computed.iter().for_each(|value| _ = frozen.freeze(value, Maker::TOP_LEVEL));
         let forms = reader::read(include_str!("prelude.2l")).expect("the prelude is well formed");
         let (additions, _) = two_level::read(&forms).expect("the prelude is a two-level program");
         let (first, mut prelude) = (program.functions.len(), FxHashMap::default());

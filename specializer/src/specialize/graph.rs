@@ -97,6 +97,8 @@ pub struct Comparison {
     pub keyword: Option<Constant>,
     /// Whether the value is seen to come from the static program. If not, it is unknown.
     pub is_syntax: bool,
+    /// Whether all that it may be is known.
+    pub is_finite: bool,
 }
 
 #[derive(Clone, Default)]

@@ -210,6 +210,11 @@ impl Heap {
         !self.is_entered_once && self.changed.iter().any(|location| is_top_level(location.0))
     }
 
+    /// The objects that unknown code may write.
+    pub fn clobbered(&self) -> impl Iterator<Item = Item> {
+        self.outside.iter().copied().filter(|item| self.object(*item).is_some_and(|it| it.is_clobbered))
+    }
+
     pub fn node(&mut self) -> Node {
         self.nodes.push(NodeState::default());
         Node::new(self.nodes.len() - 1)

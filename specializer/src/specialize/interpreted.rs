@@ -24,6 +24,8 @@ use anchormix_language::primitive::Primitive;
 #[derive(Default)]
 struct Lost {
     names: FxHashSet<Symbol>,
+    /// The names in the static program, lost or not.
+    all_names: FxHashSet<Symbol>,
     /// Whether a text is among it that no run has parsed, which is the rule under `--classic`.
     has_source: bool,
 }
@@ -36,11 +38,16 @@ impl Lost {
         let scans = |op: &Op| matches!(op.kind, Kind::Plain(Operator::Primitive(Primitive::StringRef), _));
         lost.has_source = is_classic && code.program.is_script && graph.blocks.iter().flat_map(|it| &it.ops).any(scans);
         for object in (0..heap.frozen.constants.count()).map(Constant::new) {
-            let Some(maker) = heap.frozen.maker(object).filter(|it| heap.inputs.contains(&it.0)) else { continue };
+            let Some(maker) = heap.frozen.maker(object).filter(|_| heap.is_syntax(object)) else { continue };
             let (value, level) = (&heap.frozen[object], heap.exposure(heap.frozen.item(object)));
             let is_lost = level & exposure::ESCAPED == exposure::ESCAPED || solver.is_thawed(maker);
             let names = value.parts().filter_map(|part| if let Value::Symbol(name) = part { Some(name) } else { None });
-            lost.names.extend(names.filter(|name| is_lost || solver.generalized.contains(name)));
+            let names: Vec<_> = names.collect();
+            lost.all_names.extend(&names);
+            if heap.is_computed(object) {
+                continue;
+            }
+            lost.names.extend(names.into_iter().filter(|name| is_lost || solver.generalized.contains(name)));
             lost.has_source |= is_classic && matches!(value, Value::String(_)) && level != 0;
         }
         lost
@@ -72,6 +79,8 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
         let may_be_lost = comparison.keyword.is_some_and(|it| lost.may_have(&solver.heap.frozen[it]));
         let comparison = Comparison { is_syntax: comparison.is_syntax || may_be_lost, ..*comparison };
         match comparison.keyword.map(|keyword| (keyword, &solver.heap.frozen[keyword])) {
+            // A tag that the interpreter has made at run time, as for a frame, is no syntax.
+            Some((_, Value::Symbol(name))) if comparison.is_finite && !lost.all_names.contains(name) => {}
             None => return Some(found(&comparison)),
             Some((keyword, number)) if number.is_number() => {
                 _ = comparison.is_syntax.then(|| numbers.entry(keyword).or_insert(comparison))

@@ -21,6 +21,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anchormix_language::diagnostic::{Diagnostic, Span};
+use anchormix_language::primitive::Store;
 use anchormix_language::print;
 use anchormix_language::program::{FunctionId, Program};
 use anchormix_language::value::Value;
@@ -107,6 +108,8 @@ fn with_contexts(
         }
     };
     let (exhausted, busiest) = (solver.exhausted(), solver.busiest());
+    let clobbered: Vec<_> = solver.heap.clobbered().collect();
+    let foreign_writes = clobbered.iter().fold(Store::NONE, |all, item| all | Store::of_type(item.kind));
     let mut constants = std::mem::take(&mut solver.heap.frozen.constants);
     drop(solver);
     for routine in &mut routines {
@@ -117,13 +120,14 @@ fn with_contexts(
     let parameters = entry.parameters().iter().zip(inputs).filter(|it| it.1.is_none());
     routines[0].names.iter_mut().zip(parameters).for_each(|(name, parameter)| *name = Some(parameter.0.name));
     routines[0].rest &= inputs.last().is_some_and(Option::is_none);
-    let routines = residual::clean_up(routines, &mut constants).map_err(Failure::Bug)?;
+    let routines = residual::clean_up(routines, &mut constants, foreign_writes).map_err(Failure::Bug)?;
     if limits.is_hard(Limit::OutputSize, two_level.mode)
         && routines.iter().map(Routine::size).sum::<usize>() as u64 > limits.output_size
     {
         return Err(Failure::Overrun(Overrun { limit: Limit::OutputSize, active: busiest, span: Span::NONE }));
     }
-    let program = residual::into_program(&routines, &constants, two_level.code.is_script);
+    let mut program = residual::into_program(&routines, &constants, foreign_writes, two_level.code.is_script);
+    program.computed = clobbered.iter().filter_map(|item| Some(constants[item.constant()?].clone())).collect();
     let origins = routines.iter().map(|routine| routine.origin).collect();
     let warnings = interpreted.map(|it| it.warning(analysis)).into_iter().collect();
     Ok(Specialized {

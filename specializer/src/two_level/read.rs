@@ -107,7 +107,7 @@ pub fn read(forms: &[Syntax]) -> Result<(Program, Declarations)> {
         reader.expression(body)?;
         complete.push(reader.function);
     }
-    let program = Program { functions: complete, entry: find(&functions, entry)?, is_script };
+    let program = Program { functions: complete, entry: find(&functions, entry)?, is_script, computed: Vec::new() };
     let parameters = program[program.entry].parameters();
     if is_script && !parameters.is_empty() {
         return Err(expected("an entry with no parameters, in a script", entry));

@@ -47,6 +47,7 @@ impl Flow {
                 variables,
                 initializers,
                 points,
+                clause_result: None,
             };
             let body = rules.expression(function.body());
             flow.functions[id.index()].expressions = rules.points;
@@ -71,6 +72,8 @@ pub(super) struct Rules<'a> {
     variables: Vec<Point>,
     initializers: Vec<Option<ExprId>>,
     points: Vec<Point>,
+    /// The result of the `if` whose second arm is next, if that is an `if` too.
+    clause_result: Option<Point>,
 }
 
 impl Rules<'_> {
@@ -100,15 +103,21 @@ impl Rules<'_> {
             Expr::Constant(value) => self.source(id, value.is_compound()),
             Expr::Variable(variable) => self.variables[variable.index()],
             Expr::If([test, then, otherwise]) => {
-                let (tested, result) = (self.expression(*test), self.point(span));
+                // The clauses of a `cond` share one result, or each would get all that the later ones give.
+                let shared = self.clause_result.take();
+                let tested = self.expression(*test);
+                let result = shared.unwrap_or_else(|| self.point(span));
                 self.flow.connect(tested, Use::Choose(result));
                 let dispatch = self.dispatch(*test).filter(|_| self.partial);
                 for (arm, among) in [(*then, true), (*otherwise, false)] {
+                    self.clause_result = (!among && matches!(function[arm], Expr::If(_))).then_some(result);
                     let value = match &dispatch {
                         Some((variable, tags)) => self.refined(arm, *variable, tags[..].into(), among, tested),
                         None => self.expression(arm),
                     };
-                    self.flow.connect(value, Use::Flow(result));
+                    if value != result {
+                        self.flow.connect(value, Use::Flow(result));
+                    }
                 }
                 result
             }

@@ -79,7 +79,7 @@ fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
     let procedures = whole.with_type(Type::Procedure);
     if whole.is_syntax() && whole.only().is_none() && !walk.state.is_once {
         let at = (walk.function(), walk.instruction.at);
-        walk.block.comparisons.push(Comparison { at, keyword: None, is_syntax: true });
+        walk.block.comparisons.push(Comparison { at, keyword: None, is_syntax: true, is_finite: whole.is_finite() });
     }
     let constants: Vec<_> = procedures.items().take_while(|item| item.constant().is_some()).collect();
     if !constants.is_empty() && whole.only().is_none() {
@@ -252,7 +252,10 @@ fn count_unfolding(walk: &mut Walk, context: ContextId, owner: Option<ContextId>
 fn unfold(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Target, counted: Option<ContextId>) -> Step {
     let (place, name) = (walk.state.place, ActivationName::Call(walk.state.place, function, to.next));
     let id = match walk.solver.frames.find(name) {
-        Some(id) => id,
+        Some(id) => {
+            walk.solver.frames[id].latest = walk.activation().latest.clone();
+            id
+        }
         None => {
             let (trace, is_new) = walk.solver.frames.new_trace(place, function, None);
             if let Some(context) = counted.filter(|_| is_new) {
@@ -297,7 +300,7 @@ pub fn remember(solver: &mut Solver, id: ActivationId) {
 
 /// `last`, and the activations before it that are not in its history.
 fn unfiled(solver: &Solver, last: ActivationId) -> impl Iterator<Item = ActivationId> {
-    std::iter::successors(Some(last), |it| solver.frames[*it].unfiled)
+    std::iter::successors(Some(last), |it| solver.frames[*it].unfiled).take(COPIES)
 }
 
 fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 2] {
@@ -475,7 +478,14 @@ fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Ta
     }
     let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
     let activation = match walk.solver.frames.find(name) {
-        Some(activation) => activation,
+        Some(activation) => {
+            // The way here may have been renamed since.
+            if same != Some(activation) && !walk.solver.worklist.stands(walk.solver.frames[activation].call) {
+                walk.solver.frames[activation].latest = callee.latest;
+                remember(walk.solver, activation);
+            }
+            activation
+        }
         None => {
             if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;

@@ -195,6 +195,7 @@ impl Describer<'_> {
         let (mut pending, mut visits) = (vec![(view, true)], 0);
         while let Some((view, is_outermost)) = pending.pop().filter(|_| visits < PARTS) {
             let (Some(first), inner) = (view.set.first(), pending.len()) else { continue };
+            let mut is_tagged = false;
             for index in 0..self.width(&view.set, first.kind) {
                 visits += 1;
                 let (key, role) = (Key::Index(index), self.heap.role(first, Key::Index(index)));
@@ -203,7 +204,7 @@ impl Describer<'_> {
                 let goes_on = is_tail && self.heap.object(first).is_some_and(|it| it.has_more_fields);
                 match field.set.constant() {
                     Some(code) if self.heap.frozen.is_code(code) => {
-                        if is_outermost && !is_tail {
+                        if is_outermost && (!is_tail || is_tagged) {
                             self.parts.push((source, Part::Held(code)));
                         } else if is_deep && (role.is_counter() || !self.heap.is_computed(code)) {
                             self.parts.push((source, Part::Inner(code)));
@@ -213,6 +214,7 @@ impl Describer<'_> {
                     }
                     Some(atom) => {
                         let is_tag = index == 0 && matches!(self.heap.frozen[atom], Value::Symbol(_));
+                        is_tagged = is_tag;
                         let is_end = role == Role::Bounded && atom == Constant::NULL;
                         self.parts
                             .extend((is_tag || role.is_counter() && !is_end).then_some((source, Part::Inner(atom))));

@@ -198,6 +198,10 @@ impl Frames {
         Variant::new(self.variants.insert_full(name).0)
     }
 
+    pub fn has_variant(&self, name: VariantName) -> bool {
+        self.variants.contains(&name)
+    }
+
     /// The variant that the arms of a dispatch come together in again, if `variant` is such an arm.
     pub fn before_dispatch(&self, variant: Variant) -> Option<Variant> {
         let VariantName::Arm(place, _) = self.variants[variant.index()] else { return None };

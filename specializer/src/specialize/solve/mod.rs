@@ -83,7 +83,7 @@ struct Counts {
     copies: FxHashMap<Place, indexmap::IndexSet<Parts, rustc_hash::FxBuildHasher>>,
     copies_by_trace: FxHashMap<(Trace, u32), usize>,
     widest_dispatch: usize,
-    /// For each function, the arms of its dispatches, each time that they are made.
+    /// For each function, the arms of its dispatches.
     arms: FxHashMap<FunctionId, usize>,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,

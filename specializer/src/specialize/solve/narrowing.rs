@@ -119,8 +119,12 @@ pub fn dispatch_on_groups(walk: &mut Walk, subject: Atom, groups: &[Set]) -> End
     let widest = &mut walk.solver.counts.widest_dispatch;
     *widest = groups.len().max(*widest);
     let function = walk.function();
+    let is_new = |group: &&Set| {
+        !walk.solver.frames.has_variant(VariantName::Arm(walk.state.place, group.first().and_then(Item::constant)))
+    };
+    let new = groups.iter().filter(is_new).count();
     let arms = walk.solver.counts.arms.entry(function).or_default();
-    *arms += groups.len();
+    *arms += new;
     if *arms > walk.solver.task.allowances.arms && walk.retract(Flag::Crowded(function)).is_err() {
         walk.solver.guards.report_call(function, Allowance::Variants);
         return Ended;

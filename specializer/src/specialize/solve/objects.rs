@@ -230,14 +230,13 @@ pub fn are_tails(walk: &mut Walk, set: &Set) -> bool {
 /// The same where `object` is one of several pieces of code, whose `parts` are code too.
 fn separate_constants(walk: &mut Walk, object: Atom, key: Key, parts: &Set) -> Step {
     let (objects, heap) = (walk.set_of(object), &mut walk.solver.heap);
-    let are_constants = |set: &Set| set.is_finite() && !set.has_sites();
-    let has_code = are_constants(&objects)
+    let has_code = !objects.has_sites()
         && !parts.has_sites()
         && parts.frozen_objects().any(|it| heap.frozen.is_code(it))
         && objects.frozen_objects().all(|it| heap.is_made_once(it))
-        && objects.items().all(|it| heap.contents_of(it, key).set.constant().is_some());
+        && objects.objects().all(|it| heap.contents_of(it, key).set.constant().is_some());
     if has_code && !objects.is_all(Type::Table) && !are_tails(walk, &objects) && narrowing::may_dispatch(walk) {
-        Err(narrowing::dispatch(walk, object, objects.items()))
+        Err(narrowing::dispatch(walk, object, objects.objects()))
     } else {
         Ok(())
     }
@@ -272,6 +271,9 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
     let differs = |item: Item| walk.solver.heap.contents_of(item, key).set != set;
     if is_safe && objects.len() > 1 && set.only().is_none() && objects.items().take(COPIES / 2).any(differs) {
         separate(walk, object, Some(key))?;
+        separate_constants(walk, object, key, &set)?;
+    } else if objects.has_any(kind) && objects.frozen_objects().any(|it| walk.solver.heap.is_syntax(it)) {
+        // Names that come out of known code would be lost among those of unknown code.
         separate_constants(walk, object, key, &set)?;
     }
     let may_be_absent = may_be_absent || objects.has_any(kind);

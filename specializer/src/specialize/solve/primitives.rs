@@ -1,6 +1,7 @@
 //! The primitives that call nothing: done now if what they need is known, and else left with what is known of them.
 
 use anchormix_language::primitive::{Primitive, SizeRule, Store, Type};
+use anchormix_language::program::Expr;
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
@@ -40,6 +41,12 @@ pub fn apply_to(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Ste
         _ if walk.instruction.is_requested && primitive.definition().writes.is_empty() => {
             leave(walk, Operator::Kept(primitive), primitive, operands)?
         }
+        (Add | Multiply, [first, rest @ ..]) if rest.len() > 1 && has_new_constant(walk, operands) => {
+            rest.iter().try_fold(*first, |total, next| match running::fold(walk, primitive, &[total, *next])? {
+                Some(value) => Ok(value),
+                None => residualize(walk, primitive, &[total, *next]),
+            })?
+        }
         _ => match on_objects(walk, primitive, operands)? {
             Some(value) => value,
             None => match running::fold(walk, primitive, operands)? {
@@ -52,6 +59,15 @@ pub fn apply_to(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Ste
         },
     };
     walk.complete(value)
+}
+
+/// Whether one of the `operands` is a constant, and is none in the source. Chez gathers the constants of a longer sum or
+/// product, which changes how flonums are rounded.
+fn has_new_constant(walk: &Walk, operands: &[Atom]) -> bool {
+    let function = &walk.code.program[walk.function()];
+    let literals =
+        function[walk.instruction.at].parts().iter().filter(|it| matches!(function[**it], Expr::Constant(_)));
+    operands.iter().filter(|it| matches!(it, Atom::Constant(_))).count() > literals.count()
 }
 
 fn make_table(walk: &mut Walk, is_structural: bool) -> Step<Atom> {
@@ -295,7 +311,7 @@ fn note_keyword(walk: &mut Walk, primitive: Primitive, subject: crate::specializ
         let is_classic = walk.code.two_level.mode == crate::analysis::Mode::Classic;
         let (at, is_syntax) =
             ((walk.function(), walk.instruction.at), set.is_syntax() || is_classic && walk.usage().tests_input);
-        walk.block.comparisons.push(Comparison { at, keyword: Some(keyword), is_syntax });
+        walk.block.comparisons.push(Comparison { at, keyword: Some(keyword), is_syntax, is_finite: set.is_finite() });
     }
 }
 

@@ -193,7 +193,9 @@ impl Store {
             let node = heap.field(site, key).node;
             self.flow(heap, value, node);
             let steers = self.steering.contains(&Location { key, owner: Owner::Single(site) });
-            if key != Key::Fill && (site.kind == Type::Cell || steers || heap.is_mutable(site, key)) {
+            let is_variable =
+                site.kind == Type::Cell || site.kind != Type::Table && self.written.contains_key(&(object, key));
+            if key != Key::Fill && (is_variable || steers || heap.is_mutable(site, key)) {
                 self.cache.insert(self.location(heap, Atom::Variable(object), key), value);
             }
         }

@@ -119,7 +119,6 @@ impl Worklist {
         let (arrival, progress) = (self.name(to).1, self.progress(to));
         progress.edges.insert(edge, state);
         progress.fresh.push(edge);
-        progress.has_merged |= progress.edges.len() > 1;
         // To join many edges again for each one that changes would be quadratic.
         let waits = progress.edges.len() > COPIES && progress.state.is_some() && arrival != Arrival::Entry;
         if waits { self.defer(to) } else { self.enqueue(to) }
@@ -200,6 +199,7 @@ impl Worklist {
         if progress.edges.is_empty() || fresh.is_empty() && !is_woken {
             return None;
         }
+        progress.has_merged |= progress.edges.len() > 1;
         let rises = matches!(arrival, Arrival::Entry | Arrival::Head) && progress.has_merged;
         let mut earlier = progress.state.clone().filter(|_| rises);
         let mut edges: Vec<_> = earlier.iter_mut().collect();
