@@ -146,6 +146,6 @@ fn a_string_that_machine_code_joins_is_like_any_other() {
                     (equal? (substring long 0 4) (join n)) (string=? short "xbab" short) (string<? short long)
                     (eq? short (guard (e (#t (car (error-object-irritants e)))) (error "failed" short)))))))"#;
     let folder = Folder::with(program);
-    folder.ok(&["build", "p.scm", "-o", "p"]);
+    folder.ok(&["build", "p.scm", "--entry", "main", "-o", "p"]);
     assert_eq!(folder.shell("./p 2").out, "(1 2 \"xbab\" 200 #t #t #f #t)\n");
 }

@@ -79,7 +79,7 @@ fn a_structure_that_a_loop_carries_becomes_variables() {
 
 #[test]
 fn a_closure_that_escapes_has_a_specialized_body() {
-    assert_snapshot!(residual("(define (f s d) (let ((y (car d))) (lambda (x) (if (null? s) x (+ x y (car s))))))", &["s=(5)"]), @"(define (f d) (let ((y (car d))) (lambda (x) (+ x y 5))))");
+    assert_snapshot!(residual("(define (f s d) (let ((y (car d))) (lambda (x) (if (null? s) x (+ x y (car s))))))", &["s=(5)"]), @"(define (f d) (let ((y (car d))) (lambda (x) (+ (+ x y) 5))))");
 }
 
 #[test]

@@ -35,8 +35,6 @@ pub(super) struct State {
     has_string_ports: bool,
     /// All that is raised.
     raised: Point,
-    /// Stands for the store as a whole.
-    whole: Point,
 }
 
 impl State {
@@ -59,7 +57,6 @@ impl State {
             operations: IndexSet::default(),
             has_string_ports,
             raised: flow.point(place),
-            whole: flow.point(place),
         })?;
         // A handler may get the error object of a primitive.
         flow.mark(state.raised, Cause::Effect);
@@ -238,11 +235,6 @@ impl Flow {
     /// Whether mutation and escapes may be done during specialization.
     pub fn keeps_state(&self) -> bool {
         self.state.is_some()
-    }
-
-    /// The points of all that is raised, and of the store as a whole.
-    pub fn state_points(&self) -> Option<(Point, Point)> {
-        self.state.as_ref().map(|state| (state.raised, state.whole))
     }
 
     /// The write to which the static store has lost what is at `point`.

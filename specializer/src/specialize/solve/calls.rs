@@ -1,31 +1,24 @@
-//! What becomes of a call.
-//!
-//! A call is unfolded until it turns out to repeat. If it comes back in tail position with the same context, it is a
-//! jump, and makes a loop. If it recurs otherwise, is unfolded too often, or goes on with code that is no part of the
-//! code at hand, the call that began that is taken back, and becomes the call of a routine.
+//! Calls: what is called, and whether it is run, unfolded or given to a routine.
 
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
-use smallvec::SmallVec;
 
 use super::context::{Context, ContextId, Describer, Part, Parts, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Descent, Place, Seen};
-use super::guards::{Guard, is_embedded};
+use super::frames::{Activation, ActivationId, ActivationName, Place};
+use super::recursion::{guards_of, recursive, widen};
 use super::returns::{self, Target};
-use super::store::{Known, Owner};
+use super::store::Owner;
 use super::walk::{Step, Walk};
-use super::worklist::Arrival;
 use super::{Flag, Solver, control, lists, narrowing, objects, primitives, routines, running};
-use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
-use crate::specialize::code::{Action, Position};
+use crate::specialize::code::Position;
 use crate::specialize::graph::{Comparison, Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
 use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::{COPIES, GROWTHS, PARTS, UNFOLDINGS};
+use crate::specialize::limits::{PARTS, UNFOLDINGS};
 use crate::two_level::Role;
 
 pub fn direct(walk: &mut Walk, function: FunctionId, position: Position) -> Step {
@@ -230,7 +223,7 @@ fn generalize(walk: &mut Walk, argument: Atom) -> Step<Atom> {
 }
 
 /// A new activation of `function`, called from where the state is.
-fn activation(walk: &Walk, function: FunctionId, to: Target) -> Activation {
+pub fn activation(walk: &Walk, function: FunctionId, to: Target) -> Activation {
     let (frames, caller) = (&walk.solver.frames, walk.activation());
     let depth = match to.next {
         Some(next) => frames[frames[next].place.activation].depth + 1,
@@ -243,7 +236,7 @@ fn activation(walk: &Walk, function: FunctionId, to: Target) -> Activation {
 }
 
 /// Counts one more unfolding, if it is not just a copy of an earlier one.
-fn count_unfolding(walk: &mut Walk, context: ContextId, owner: Option<ContextId>, turn: u32) -> Step {
+pub fn count_unfolding(walk: &mut Walk, context: ContextId, owner: Option<ContextId>, turn: u32) -> Step {
     let count = walk.solver.counts.unfoldings.entry((context, owner, turn)).or_default();
     *count += 1;
     if *count > UNFOLDINGS { walk.retract(Flag::Shared(context, owner)) } else { Ok(()) }
@@ -268,7 +261,7 @@ fn unfold(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Targe
     Ok(())
 }
 
-fn start(walk: &mut Walk, activation: ActivationId, arguments: Vec<Atom>) {
+pub fn start(walk: &mut Walk, activation: ActivationId, arguments: Vec<Atom>) {
     name_arguments(walk.solver, walk.solver.frames[activation].function, &arguments);
     (walk.state.place, walk.state.stack) = (Place { activation, ..Place::default() }, arguments);
 }
@@ -283,39 +276,8 @@ pub fn name_arguments(solver: &mut Solver, function: FunctionId, arguments: &[At
     }
 }
 
-/// Makes `id` the latest activation of its function.
-pub fn remember(solver: &mut Solver, id: ActivationId) {
-    let Activation { function, context: Some(_), ref latest, .. } = solver.frames[id] else { return };
-    let previous = latest.iter().find(|it| it.0 == function).map(|it| it.1);
-    let latest = latest.iter().copied().filter(|it| it.0 != function).chain([(function, id)]).collect();
-    let mut history = previous.map(|it| solver.frames[it].history.clone()).unwrap_or_default();
-    let unfiled: SmallVec<[_; COPIES]> = previous.into_iter().flat_map(|it| unfiled(solver, it)).collect();
-    let is_filed = unfiled.len() == COPIES;
-    for earlier in unfiled.into_iter().rev().take_while(|_| is_filed) {
-        history.extend(keys_of(solver, earlier).map(|key| (key, earlier)));
-    }
-    let activation = &mut solver.frames[id];
-    (activation.latest, activation.history, activation.unfiled) = (latest, history, previous.filter(|_| !is_filed));
-}
-
-/// `last`, and the activations before it that are not in its history.
-fn unfiled(solver: &Solver, last: ActivationId) -> impl Iterator<Item = ActivationId> {
-    std::iter::successors(Some(last), |it| solver.frames[*it].unfiled).take(COPIES)
-}
-
-fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 2] {
-    let context = solver.frames[id].context.expect("a recursive activation has a context");
-    [Seen::Context(context), Seen::Code(solver.contexts[context].code())]
-}
-
-/// The last activation up to `previous` that has this `key`.
-fn seen(solver: &Solver, previous: ActivationId, key: Seen) -> Option<ActivationId> {
-    let recent = unfiled(solver, previous).find(|it| keys_of(solver, *it).contains(&key));
-    recent.or_else(|| solver.frames[previous].history.get(&key).copied())
-}
-
 /// The parts of the context of a call. A loop heeds the locations that steered when it began.
-fn describe(
+pub fn describe(
     walk: &mut Walk,
     function: FunctionId,
     arguments: &[Atom],
@@ -336,7 +298,7 @@ fn describe(
 }
 
 /// Calls the routine that many calls share. It belongs to `owner` only if that may have given it objects.
-fn shared(
+pub fn shared(
     walk: &mut Walk,
     function: FunctionId,
     parts: Parts,
@@ -348,7 +310,7 @@ fn shared(
     routine(walk, function, parts, owner.filter(|_| has_objects), arguments, to)
 }
 
-fn routine(
+pub fn routine(
     walk: &mut Walk,
     function: FunctionId,
     mut parts: Parts,
@@ -381,338 +343,4 @@ fn routine(
     }
     let context = walk.solver.contexts.intern(&context);
     routines::call(walk, context, owner, arguments, to)
-}
-
-/// Leaves out of `context` what has been widened, and gives the guards of the rest.
-fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
-    let mut sources: Vec<_> = context.parts.iter().filter(|it| it.1.needs_guard()).map(|it| it.0).collect();
-    sources.dedup();
-    let (function, code) = (context.function, context.parts.iter().find_map(|part| part.1.code()));
-    let code = context.code().or(code.filter(|_| !walk.code[function].is_iterative));
-    let mut guards = Vec::new();
-    for source in sources {
-        let guard = Guard { function, source, code };
-        let is_suspect = walk.solver.holds(Flag::Joined(function, source));
-        if is_suspect && (walk.solver.holds(Flag::Widened(guard)) || walk.solver.holds(Flag::Grows(function, source))) {
-            context.parts.retain(|part| part.0 != source || !part.1.needs_guard());
-        } else {
-            guards.push((source, guard));
-        }
-    }
-    guards
-}
-
-fn widen(walk: &mut Walk, guard: Guard, flag: Flag, allowance: Allowance) -> Step {
-    walk.solver.guards.report(guard, allowance, &walk.solver.heap.frozen);
-    let outcome = walk.retract(flag);
-    walk.solver.raise(Flag::Joined(guard.function, guard.source));
-    outcome
-}
-
-fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Target) -> Step {
-    let previous = walk.activation().latest.iter().find(|it| it.0 == function).map(|it| it.1);
-    let has_met = walk.solver.holds(Flag::Met(function));
-    let mut context = Context { function, parts: describe(walk, function, &arguments, previous, has_met) };
-    let is_receiver = matches!(walk.instruction.action, Action::Control(Primitive::CallWithContinuation, ..));
-    if !(is_receiver && walk.code.is_prelude(walk.function()))
-        && let Some(parts) = jumped_to(walk, &context)
-    {
-        if is_receiver {
-            let receiver = walk.operands()[0];
-            return routine(walk, walk.code.prelude("function-body"), parts, None, &[receiver], to);
-        }
-        return routine(walk, function, parts, None, &arguments, to);
-    }
-    let guards = guards_of(walk, &mut context);
-    let id = walk.solver.contexts.intern(&context);
-    let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
-    let frames = &walk.solver.frames;
-    let is_tail_of = |it: &ActivationId| (frames[*it].next, frames[*it].routine) == (to.next, walk.block.routine);
-    let (tail_of_same, tail_of_previous) = (same.filter(is_tail_of), previous.filter(is_tail_of));
-    if let Some((context, owner)) = same.and_then(|it| walk.solver.routines.started_by(frames[it].routine, it)) {
-        return routines::call(walk, context, owner, &arguments, to);
-    }
-    let owner = same.map_or(walk.activation().owner, |it| frames[it].on_behalf_of);
-    if walk.solver.holds(Flag::Shared(id, owner)) {
-        walk.retract(Flag::Met(function))?;
-        return shared(walk, function, context.parts, owner, &arguments, to);
-    }
-
-    let mut callee = Activation { context: Some(id), on_behalf_of: owner, ..activation(walk, function, to) };
-    let progress = previous.filter(|_| same.is_none()).map_or(Progress::Stays, |it| progress(walk, it, &context));
-    let earlier = same.or(previous).filter(|_| !matches!(progress, Progress::Descends));
-    (callee.call, callee.descent) = (walk.visit(), earlier.and_then(|it| descent(walk, it, &arguments)));
-    let is_static = same.or(previous).is_none_or(|it| walk.solver.frames[it].entered.branch == walk.state.branch);
-    let mut goes_down = callee.descent.is_some();
-    if same.is_some() && !goes_down {
-        walk.retract(Flag::Met(function))?;
-    }
-    match (same, previous) {
-        (Some(same), _) if goes_down || is_static && may_unroll(walk, id, owner) => {
-            callee.turn = walk.solver.frames[same].turn + 1;
-        }
-        (Some(same), _) if tail_of_same.is_some() => callee.turn = walk.solver.frames[same].turn,
-        (Some(_), _) => {
-            walk.retract(Flag::Shared(id, owner))?;
-            return shared(walk, function, context.parts, owner, &arguments, to);
-        }
-        (None, Some(previous)) => match progress {
-            Progress::Jumps(code) if !walk.code[function].is_iterative => {
-                let (boundary, whole) = boundary(walk, previous, code).unwrap_or((function, code));
-                walk.retract(Flag::Jumped(boundary, whole))?;
-                return routine(walk, function, for_code(walk, &context, code), None, &arguments, to);
-            }
-            Progress::Descends => goes_down = true,
-            _ => {}
-        },
-        (None, None) => {}
-    }
-    let is_in_loop = walk.code[walk.function()].component == walk.code[function].component;
-    callee.first = match tail_of_same.or(tail_of_previous) {
-        Some(earlier) => walk.solver.frames[earlier].first,
-        None if is_in_loop => callee.first,
-        None => walk.state.place,
-    };
-    if is_on_code(walk, &context, previous) {
-        callee.owner = Some(id);
-    }
-    let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
-    let activation = match walk.solver.frames.find(name) {
-        Some(activation) => {
-            // The way here may have been renamed since.
-            if same != Some(activation) && !walk.solver.worklist.stands(walk.solver.frames[activation].call) {
-                walk.solver.frames[activation].latest = callee.latest;
-                remember(walk.solver, activation);
-            }
-            activation
-        }
-        None => {
-            if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
-                callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
-            }
-            let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
-            let (trace, is_new) = walk.solver.frames.new_trace(callee.first, function, turn);
-            if same.is_some() && !goes_down {
-                count_turn(walk, id, owner)?;
-            } else if is_new {
-                count_unfolding(walk, id, owner, callee.turn)?;
-            }
-            log::trace!(
-                "unfolding `{}` in {:?}, turn {}",
-                walk.code.program[function].name,
-                context.parts,
-                callee.turn
-            );
-            let activation = walk.solver.frames.add(name, Activation { trace, ..callee });
-            remember(walk.solver, activation);
-            activation
-        }
-    };
-    let visit = walk.visit();
-    let earlier = std::mem::replace(&mut walk.solver.frames[activation].call, visit);
-    if earlier.place != visit.place && walk.solver.worklist.stands(earlier) {
-        walk.retract(Flag::Met(function))?;
-    }
-    let steering = previous.map_or(&walk.state.store.steering, |it| &walk.solver.frames[it].entered.steering).clone();
-    walk.solver.frames[activation].entered.steering = steering;
-    walk.state.is_once &= is_static || goes_down;
-    start(walk, activation, arguments);
-    if has_met {
-        walk.state.is_next_turn = tail_of_same == Some(activation);
-        return Err(walk.jump(Arrival::Head));
-    }
-    walk.solver.frames[activation].entered.note(&walk.state, walk.solver.steps);
-    Ok(())
-}
-
-/// Whether a call has code of its own, or is the turn of a loop that has moved on to another label or address.
-fn is_on_code(walk: &Walk, now: &Context, previous: Option<ActivationId>) -> bool {
-    let before =
-        previous.and_then(|it| walk.solver.frames[it].context).map_or(&[][..], |it| &walk.solver.contexts[it].parts);
-    let is_label = |part: Part| matches!(part, Part::Atom(_) | Part::Object(_));
-    now.parts.iter().any(|&(source, part)| {
-        part.code().is_some()
-            || is_label(part) && before.iter().any(|it| it.0 == source && is_label(it.1) && it.1 != part)
-    })
-}
-
-fn may_unroll(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> bool {
-    walk.code.two_level.mode == Mode::Guarded && !walk.solver.holds(Flag::Rolled(context, owner))
-}
-
-fn count_turn(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> Step {
-    let turns = walk.solver.counts.turns.entry((context, owner)).or_default();
-    *turns += 1;
-    if *turns > COPIES { walk.retract(Flag::Rolled(context, owner)) } else { Ok(()) }
-}
-
-/// Counts what has changed since the `previous` call. Gives how many times in a row the context has grown.
-fn check_guards(
-    walk: &mut Walk,
-    previous: ActivationId,
-    now: &Context,
-    guards: &[(Source, Guard)],
-    is_static: bool,
-) -> Step<u32> {
-    let on_same_code = seen(walk.solver, previous, Seen::Code(now.code()));
-    let guarded = |solver: &Solver, activation: ActivationId, source| {
-        solver.frames[activation].context.map(|it| solver.contexts[it].guarded(source)).unwrap_or_default()
-    };
-    let mut growth = 0;
-    for &(source, guard) in guards {
-        let (before, parts) = (guarded(walk.solver, previous, source), now.guarded(source));
-        let solver = &mut *walk.solver;
-        if before == parts || solver.guards.is_address(&before, solver.frames[previous].entered.time) {
-            continue;
-        }
-        let is_number =
-            |it: &Part| matches!(it, Part::Atom(it) | Part::Inner(it) if solver.heap.frozen[*it].is_number());
-        let is_proved =
-            matches!(source, Source::Slot(it) if walk.code.parameter_role(now.function, it) == Role::Bounded);
-        let may_guard = walk.code.two_level.mode == Mode::Guarded || is_proved || !before.iter().any(is_number);
-        let is_variant = !is_static && (before.iter().any(is_number) || before.len() > 1);
-        if solver.guards.count(guard, before, is_variant, if may_guard { solver.task.allowances.calls } else { 0 }) {
-            widen(walk, guard, Flag::Widened(guard), Allowance::Variants)?;
-        }
-        let has_grown = |it: &ActivationId| {
-            let earlier = guarded(walk.solver, *it, source);
-            let is_renewed = matches!((&earlier[..], &parts[..]), ([Part::Object(_), ..], [Part::Object(_), ..]));
-            let is_newer = is_renewed && matches!(source, Source::Slot(_)) && earlier[0] != parts[0];
-            (is_newer || is_embedded(&earlier, &parts)) && walk.solver.frames[*it].entered.branch != walk.state.branch
-        };
-        if let Some(earlier) = on_same_code.filter(has_grown) {
-            growth = walk.solver.frames[earlier].growth + if matches!(parts[0], Part::Object(_)) { GROWTHS } else { 1 };
-            if growth >= GROWTHS {
-                widen(walk, guard, Flag::Grows(now.function, source), Allowance::Growth)?;
-            }
-        }
-    }
-    Ok(growth)
-}
-
-/// The context of the routine for a call, if calls on its code are known to be jumps in the static program.
-fn jumped_to(walk: &mut Walk, context: &Context) -> Option<Parts> {
-    let mut codes = context.parts.iter().filter_map(|part| part.1.code());
-    codes
-        .find(|code| walk.solver.holds(Flag::Jumped(context.function, *code)))
-        .map(|code| for_code(walk, context, code))
-}
-
-/// The part of `context` that the one routine for `code` keeps. The rest comes from the caller, and is joined.
-fn for_code(walk: &Walk, context: &Context, code: Constant) -> Parts {
-    let frozen = &walk.solver.heap.frozen;
-    let is_kept = |part: &&(Source, Part)| match part.1 {
-        // A list is code that the routine may go on to run, such as the operands of the call.
-        Part::Code(other) if matches!(frozen[other], Value::Pair(_)) => true,
-        Part::Code(whole) | Part::Held(whole) => whole == code || frozen.contains(whole, code),
-        other => matches!(other, Part::Atom(_) | Part::Lambda(_)),
-    };
-    context.parts.iter().filter(is_kept).copied().collect()
-}
-
-enum Progress {
-    /// The call is on a part of the code that the previous one was on.
-    Descends,
-    /// It is on this other code.
-    Jumps(Constant),
-    Stays,
-}
-
-fn progress(walk: &Walk, previous: ActivationId, now: &Context) -> Progress {
-    let Some(before) = walk.solver.frames[previous].context.map(|it| &walk.solver.contexts[it]) else {
-        return Progress::Stays;
-    };
-    let frozen = &walk.solver.heap.frozen;
-    for is_direct in [true, false] {
-        let mut found = Progress::Stays;
-        for &(source, part) in &now.parts {
-            let Some(code) = part.code().filter(|_| matches!(part, Part::Code(_)) == is_direct) else { continue };
-            let earlier = || before.parts.iter().filter(|it| it.0 == source).filter_map(|it| it.1.code());
-            if earlier().any(|it| it == code) || earlier().next().is_none() {
-                continue;
-            } else if earlier().any(|it| frozen.descends(it, code)) {
-                return Progress::Descends;
-            } else if let Progress::Stays = found {
-                found = Progress::Jumps(code);
-            }
-        }
-        // What a value holds counts only if the function is given no code directly.
-        if matches!(found, Progress::Jumps(_)) || now.code().is_some() && before.code().is_some() {
-            return found;
-        }
-    }
-    Progress::Stays
-}
-
-/// The first call since `previous` that was given `code`, or a piece that has it in it, and that piece.
-fn boundary(walk: &Walk, previous: ActivationId, code: Constant) -> Option<(FunctionId, Constant)> {
-    let Solver { frames, contexts, heap, routines, .. } = &*walk.solver;
-    let codes = |id: ActivationId| {
-        frames[id].context.into_iter().flat_map(|it| &contexts[it].parts).filter_map(|it| it.1.code())
-    };
-    let callers = std::iter::successors(Some(walk.state.place.activation), |it| frames[*it].caller);
-    let since = callers.take_while(|it| *it != previous && routines.started_by(frames[*it].routine, *it).is_none());
-    let brings = |id: ActivationId| {
-        let is_new = |whole: &Constant| heap.frozen.contains(*whole, code) && !codes(previous).any(|it| it == *whole);
-        Some((frames[id].function, codes(id).find(is_new)?))
-    };
-    since.filter_map(brings).last()
-}
-
-/// How the call goes down an argument of the `earlier` one, if it does. Only finitely many calls in a row can.
-fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Option<Box<Descent>> {
-    for (argument, &part) in arguments.iter().enumerate() {
-        let Activation { ref descent, ref entered, turn, .. } = walk.solver.frames[earlier];
-        let whole = *entered.arguments.get(argument)?;
-        if whole == part
-            || matches!(whole, Atom::Constant(_))
-            || descent.as_ref().is_some_and(|it| it.argument != argument)
-        {
-            continue;
-        }
-        let is_straight = entered.branch == walk.state.branch;
-        let first = || Box::new(Descent { argument, visited: Set::default(), birth: walk.solver.heap.next_site() });
-        let mut descent = descent.clone().unwrap_or_else(first);
-        let (outer, inner) = (walk.set_of(whole), walk.set_of(part));
-        let Some(from) = outer.objects().next() else { continue };
-        let is_end = inner.only().is_some_and(|it| matches!(it.kind, Type::Null | Type::Boolean));
-        let (parts, is_object) = (known_parts(walk, whole), outer.is_finite() && !outer.has_atoms());
-        if parts.contains(&part) || is_end && is_object {
-            return Some(descent);
-        }
-        // Younger objects may be those that this very loop makes, one more on each turn. Each test makes more code.
-        let to = inner.objects().next();
-        let most = match to {
-            _ if to == Some(from) => COPIES / 2,
-            Some(to) if is_straight && to.site().is_none_or(|site| site < descent.birth) => usize::MAX,
-            _ => UNFOLDINGS,
-        };
-        let is_new_ground = !inner.has_objects_of(&outer) && to.is_none_or(|to| !descent.visited.lists(to));
-        let holder =
-            |it: &Atom| if let Definition::Load(object, _) = walk.definition(*it) { Some(object) } else { None };
-        let mut holders = std::iter::successors(Some(part), holder).skip(1).take(PARTS / 8);
-        if is_new_ground
-            && inner.is_finite()
-            && (turn as usize) < most
-            && holders.any(|it| it == whole || parts.contains(&it))
-        {
-            descent.visited = descent.visited.join(&Set::of(from).filter(|_| true, |it| Some(it) != to));
-            return Some(descent);
-        }
-    }
-    None
-}
-
-/// The first few objects that were made before `whole`, and that it is known to hold.
-fn known_parts(walk: &mut Walk, whole: Atom) -> Vec<Atom> {
-    let mut parts = vec![whole];
-    for index in 0..PARTS / 4 {
-        let Some(&object) = parts.get(index) else { break };
-        let Definition::Allocation { fields, .. } = walk.definition(object) else { continue };
-        for (key, first) in (0..).map(Key::Index).zip(fields).take(PARTS).filter(|it| matches!(it.1, Atom::Variable(_)))
-        {
-            parts.extend((objects::known(walk, object, key) == Some(Known::Value(first))).then_some(first));
-        }
-    }
-    parts.split_off(1)
 }

@@ -9,24 +9,27 @@
 //! | [`worklist`], [`state`], [`flags`] | Which block is next, and the join of its edges |
 //! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
 //! | [`narrowing`] | Tests and dispatches, and what each arm learns |
-//! | [`context`], [`guards`], [`calls`] | Whether a call is unfolded, is a jump, or calls a routine |
+//! | [`context`], [`guards`], [`calls`], [`recursion`], [`history`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
 //! | [`known`] | The steps that leave no code |
-//! | [`running`] | Calls on known values, which the evaluator does |
+//! | [`running`], [`copies`] | Calls on known values, which the evaluator does |
 
 mod calls;
 mod context;
 mod control;
+mod copies;
 mod flags;
 mod frames;
 mod guards;
+mod history;
 mod known;
 mod lists;
 mod narrowing;
 mod objects;
 mod ports;
 mod primitives;
+mod recursion;
 mod returns;
 mod routines;
 mod running;

@@ -140,7 +140,7 @@ pub fn routine(solver: &mut Solver, name: RoutineName, want: Want, activation: A
     log::trace!("a routine for `{}` in {parts:?}, for {:?}", solver.task.code.program[function].name, activation.owner);
     let (trace, _) = solver.frames.new_trace(Place { pc: u32::MAX - id.0, ..Place::default() }, function, None);
     let start = solver.frames.add(ActivationName::Routine(id), Activation { routine: id, trace, ..activation });
-    calls::remember(solver, start);
+    super::history::remember(solver, start);
     let place = Place { activation: start, ..Place::default() };
     solver.frames[start].first = place;
     let (source, entry) =

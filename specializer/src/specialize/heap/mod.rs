@@ -1,7 +1,8 @@
 //! What holds for the whole run: the abstract value of each variable, and of each field of each site.
 //!
 //! Both are *nodes*. A node that grows passes its value on along its flows, and wakes the blocks that have read it.
-//! An object is *exposed* when code other than the specializer's own loads and stores may see it.
+
+pub mod exposure;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -19,6 +20,7 @@ use super::lattice::{Item, Mark, Set, Site, Tree};
 use super::limits::PASSES;
 use crate::constants::Constant;
 use crate::two_level::Role;
+use exposure::{ESCAPED, LASTING, RETURNED, of_parts};
 
 index_type! {
     /// A basic block of the residual program.
@@ -54,19 +56,6 @@ impl Key {
         matches!(self, Key::Code | Key::Length)
     }
 }
-
-/// Who may see an object, as a set of bits.
-pub mod exposure {
-    /// A primitive reads it, so it must look as it does in the source.
-    pub const READ: u8 = 1;
-    /// The caller gets it, when the entry returns or fails.
-    pub const RETURNED: u8 = 2 | READ;
-    /// It may be among the unknown values.
-    pub const ESCAPED: u8 = 4 | RETURNED;
-    /// It can be reached from the top level, so the next call of the entry sees it.
-    pub const LASTING: u8 = 8;
-}
-use exposure::*;
 
 #[derive(Default)]
 struct NodeState {
@@ -190,11 +179,6 @@ pub struct Heap {
 
 /// The node whose readers depend on a constant's being unchanged.
 const CONSTANTS: Node = VariableId(0);
-
-/// The exposure of the parts of `item`, which has `level`. What a closure holds is seen only by its own code.
-fn of_parts(item: Item, level: u8) -> u8 {
-    if item.kind == Type::Procedure { level & LASTING } else { level }
-}
 
 impl Heap {
     /// `inputs` are the makers of the static inputs.
@@ -665,102 +649,6 @@ impl Heap {
         match self.frozen.maker(constant) {
             Some(maker) if !self.permanent.contains(&maker) => self.events.push(Event::Thaw(maker)),
             _ => self.expose(&Set::of(item), LASTING),
-        }
-    }
-
-    /// Has all that `node` ever holds be exposed at `level`.
-    pub fn expose_node(&mut self, node: Node, level: u8) {
-        let state = &mut self.nodes[node.index()];
-        if state.exposure | level != state.exposure {
-            state.exposure |= level;
-            self.expose(&self.set(node).clone(), level);
-        }
-    }
-
-    pub fn expose(&mut self, set: &Set, level: u8) {
-        if level != 0 && set.has_objects() {
-            let mut crowds = std::mem::take(&mut self.crowd_exposures);
-            let is_new = |crowd: &Tree| {
-                let earlier = crowds.entry(crowd.clone()).or_default();
-                std::mem::replace(earlier, *earlier | level) != *earlier
-            };
-            for item in set.new_objects(is_new) {
-                let earlier = self.exposure(item);
-                self.newly_exposed.extend((earlier | level != earlier).then_some((item, level)));
-            }
-            self.crowd_exposures = crowds;
-            self.settle();
-        }
-    }
-
-    fn expose_item(&mut self, item: Item, level: u8) {
-        let (earlier, now) = (self.exposure(item), self.exposure(item) | level);
-        if now == earlier {
-            return;
-        }
-        let inner = of_parts(item, now);
-        let nodes: Vec<_> = self.object(item).iter().flat_map(|it| it.fields.values()).map(|it| it.node).collect();
-        nodes.into_iter().for_each(|node| self.expose_node(node, inner));
-        let is_given_away = self.is_given_away(now) && !self.is_given_away(earlier);
-        if let Some(constant) = item.constant() {
-            self.constant_exposures.insert(constant, now);
-            for part in self.frozen[constant].clone().parts().filter(|part| part.is_compound() && inner != 0) {
-                self.newly_exposed.push((Item::of_constant(self.frozen.intern(&part), &part), inner));
-            }
-            let is_computed = |it: &Maker| !self.permanent.contains(it) && !self.inputs.contains(&it.0);
-            match self.frozen.maker(constant).filter(is_computed) {
-                _ if !is_given_away => {}
-                Some(maker) => self.events.push(Event::Thaw(maker)),
-                None if item.kind == Type::Procedure => self.events.push(Event::Export(constant)),
-                None => {}
-            }
-        } else {
-            let object = self.object_mut(item);
-            object.exposure = now;
-            if now & LASTING != 0 && !object.is_top_level && !self.is_entered_once {
-                self.mark_many(item);
-            }
-        }
-        if is_given_away {
-            self.outside.push(item);
-            if item.kind == Type::Procedure {
-                self.announce(item);
-                self.note_callback();
-            }
-        }
-        self.clobber_if_written(item);
-    }
-
-    /// Notes a write through an unknown reference.
-    pub fn note_blind_write(&mut self, kinds: Store) {
-        if self.blind_writes | kinds != self.blind_writes {
-            self.blind_writes = self.blind_writes | kinds;
-            self.outside.clone().into_iter().for_each(|item| self.clobber_if_written(item));
-        }
-    }
-
-    /// Notes that the caller's code may run, and then the program's again.
-    pub fn note_callback(&mut self) {
-        if !self.is_entered_once && !std::mem::replace(&mut self.has_callbacks, true) {
-            self.outside.clone().into_iter().for_each(|item| self.clobber_if_written(item));
-        }
-    }
-
-    /// Has the fields of `item` hold anything, if unknown code may write them before the program reads them.
-    fn clobber_if_written(&mut self, item: Item) {
-        let (level, maker) = (self.exposure(item), item.constant().and_then(|it| self.frozen.maker(it)));
-        // A caller may not change a literal, and a static input is one.
-        let is_literal = maker.is_some_and(|it| it == Maker::LITERALS || self.inputs.contains(&it.0));
-        let lasts = level & LASTING != 0 || maker == Some(Maker::TOP_LEVEL);
-        let by_caller = !is_literal && !self.is_entered_once && (self.has_callbacks || lasts);
-        let by_program = level & ESCAPED == ESCAPED && self.blind_writes.intersects(Store::of_type(item.kind));
-        let is_written =
-            self.is_given_away(level) && (by_caller || by_program) && !Store::of_type(item.kind).is_empty();
-        if is_written && !std::mem::replace(&mut self.object_mut(item).is_clobbered, true) {
-            self.open(item);
-            self.announce(item);
-            let nodes: Vec<_> = self.object_mut(item).fields.values().map(|field| field.node).collect();
-            nodes.into_iter().for_each(|node| self.add(node, &Set::any()));
         }
     }
 }
