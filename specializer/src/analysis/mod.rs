@@ -22,13 +22,13 @@ pub mod verdict;
 pub mod view;
 pub mod witness;
 
-use crate::two_level::Role;
 use std::rc::Rc;
 
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use bitvec::vec::BitVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::two_level::Role;
 use bounded::Parameter;
 use cause::{Cause, Exhaustion};
 use division::Division;

@@ -24,6 +24,7 @@ mod verify;
 
 pub use self::core::into_program;
 use anchormix_language::primitive::Store;
+
 use effects::Effects;
 pub use form::*;
 

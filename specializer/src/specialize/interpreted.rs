@@ -5,6 +5,7 @@
 //! value, comparisons that were decided on the static program elsewhere: that is a general copy of the evaluator. The
 //! mark is lost where a part of the program has been given up to run time, so there the keywords in that part count.
 
+use anchormix_language::primitive::Primitive;
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
@@ -18,7 +19,6 @@ use crate::analysis::Mode;
 use crate::constants::Constant;
 use crate::explain::Interpreted;
 use crate::residual::Operator;
-use anchormix_language::primitive::Primitive;
 
 /// What run-time code has of the static inputs, without the lattice following it.
 #[derive(Default)]

@@ -1,5 +1,12 @@
 //! Copies of the objects that the store follows, for a run of the evaluator to work on.
 
+use anchormix_language::journal::Journal;
+use anchormix_language::outside::Port;
+use anchormix_language::primitive::Type;
+use anchormix_language::value::{Items, Value};
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
 use super::objects;
 use super::ports::{POSITION, TEXT};
 use super::store::Known;
@@ -8,12 +15,6 @@ use crate::residual::Atom;
 use crate::specialize::graph::Definition;
 use crate::specialize::heap::Key;
 use crate::specialize::limits::{PARTS, VARIANTS, size_of};
-use anchormix_language::journal::Journal;
-use anchormix_language::outside::Port;
-use anchormix_language::primitive::Type;
-use anchormix_language::value::{Items, Value};
-use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
 
 #[derive(Default)]
 pub struct Copies {

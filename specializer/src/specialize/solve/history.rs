@@ -1,5 +1,9 @@
 //! What a call has to do with the earlier calls of its function, on the way to it.
 
+use anchormix_language::primitive::Type;
+use anchormix_language::program::FunctionId;
+use smallvec::SmallVec;
+
 use super::context::{Context, Part};
 use super::frames::{Activation, ActivationId, Descent, Seen};
 use super::store::Known;
@@ -11,9 +15,6 @@ use crate::specialize::graph::Definition;
 use crate::specialize::heap::Key;
 use crate::specialize::lattice::Set;
 use crate::specialize::limits::{COPIES, PARTS, UNFOLDINGS};
-use anchormix_language::primitive::Type;
-use anchormix_language::program::FunctionId;
-use smallvec::SmallVec;
 
 /// Makes `id` the latest activation of its function.
 pub fn remember(solver: &mut Solver, id: ActivationId) {

@@ -4,6 +4,10 @@
 //! a jump, and makes a loop. If it recurs otherwise, is unfolded too often, or goes on with code that is no part of the
 //! code at hand, the call that began that is taken back, and becomes the call of a routine.
 
+use anchormix_language::primitive::Primitive;
+use anchormix_language::program::FunctionId;
+use anchormix_language::value::Value;
+
 use super::calls::{activation, count_unfolding, describe, routine, shared, start};
 use super::context::{Context, ContextId, Part, Parts, Source};
 use super::frames::{Activation, ActivationId, ActivationName, Seen};
@@ -20,9 +24,6 @@ use crate::residual::Atom;
 use crate::specialize::code::Action;
 use crate::specialize::limits::{COPIES, GROWTHS};
 use crate::two_level::Role;
-use anchormix_language::primitive::Primitive;
-use anchormix_language::program::FunctionId;
-use anchormix_language::value::Value;
 
 /// Leaves out of `context` what has been widened, and gives the guards of the rest.
 pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {

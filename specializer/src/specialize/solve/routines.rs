@@ -427,7 +427,7 @@ pub fn for_host(walk: &mut Walk, function: FunctionId, captured: &[Atom]) -> Exi
     let mut parts = describer.parts;
     // One routine for each piece of code, and not for each pair of its own and that of a closure which it holds.
     let has_code = parts.iter().any(|part| matches!(part.1, Part::Code(_)));
-    parts.retain(|part| !part.1.needs_guard() && !(has_code && matches!(part.1, Part::Held(_))));
+    parts.retain(|part| !(part.1.needs_guard() || has_code && matches!(part.1, Part::Held(_))));
     let context = solver.contexts.intern(&Context { function, parts });
     let (depth, owner) = (walk.activation().depth + 1, Some(context));
     let activation = Activation { function, owner, depth, ..Activation::default() };

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use anchormix_language::primitive::Type;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
@@ -16,7 +17,6 @@ use crate::residual::Atom;
 use crate::specialize::graph::{Block, BlockId, End, Exit, RoutineId, Variables};
 use crate::specialize::heap::{Heap, Node};
 use crate::specialize::limits::COPIES;
-use anchormix_language::primitive::Type;
 
 /// How control gets to a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
