@@ -113,7 +113,7 @@ impl Allowances {
             calls: 256 + 10 * size + 10 * largest,
             addresses: COPIES + size,
             arms: 3_000 + 4 * size,
-            run_steps: 5_000_000 + 1_000 * size,
+            run_steps: 2_000_000 + 500 * size,
             built: 10_000 + 20 * size + 2 * largest,
             steps: 3_000_000 + 3_000 * (size + largest) + 200 * expressions,
         }

@@ -137,6 +137,8 @@ impl Describer<'_> {
             Value::Closure(ref closure) => Part::Lambda(closure.0),
             Value::Symbol(_) => Part::Atom(constant),
             _ if role.is_counter() => Part::Atom(constant),
+            // The first turn of a loop often finds a list empty, and no later one does.
+            Value::Null if role == Role::Skeleton => Part::Inner(constant),
             _ => return,
         };
         self.parts.push((source, part));
