@@ -212,3 +212,20 @@ fn a_loop_is_passed_only_its_own_field_of_a_wide_state() {
             (apply + (vector->list state))))";
     assert_linear(program, numbers);
 }
+
+#[test]
+fn a_stack_of_return_addresses_is_seen_to_grow() {
+    let program = "(define (main code n) (go code 0 (list n) '()))
+        (define (go code pc stack frames)
+          (let ((order (vector-ref code pc)) (top (car stack)))
+            (case (car order)
+              ((test) (go code (if (> top 0) (+ pc 1) (cadr order)) stack frames))
+              ((less) (go code (+ pc 1) (cons (- top 1) stack) frames))
+              ((add) (go code (+ pc 1) (cons (+ top (cadr stack)) (cddr stack)) frames))
+              ((call) (go code (cadr order) (list top) (cons (list (+ pc 1) (cdr stack)) frames)))
+              ((leave) (go code (caar frames) (cons top (cadar frames)) (cdr frames)))
+              (else top))))";
+    let text =
+        residual(program, &["code=#((call 2) (stop) (test 9) (less) (call 2) (add) (less) (call 2) (add) (leave))"]);
+    assert!(text.len() < 1500 && !text.contains("vector-ref"), "{text}");
+}

@@ -3,12 +3,14 @@
 //! The two-level program gives each parameter and field a [`Role`]. Pieces of frozen data are finitely many, so they
 //! need no guard. The other parts are counted by [`super::guards`].
 
+use std::hash::{Hash, Hasher};
+
 use anchormix_language::index_type;
 use anchormix_language::primitive::Type;
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::store::{Known, Location, Owner, Store};
 use crate::constants::Constant;
@@ -76,6 +78,16 @@ impl Context {
         self.parts.iter().find_map(|it| if let Part::Code(code) = it.1 { Some(code) } else { None })
     }
 
+    /// A hash of the parts that are whole values.
+    pub fn address(&self) -> u64 {
+        let mut hasher = FxHasher::default();
+        self.parts
+            .iter()
+            .filter(|it| matches!(it.1, Part::Code(_) | Part::Atom(_)))
+            .for_each(|it| it.hash(&mut hasher));
+        hasher.finish()
+    }
+
     pub fn guarded(&self, source: Source) -> Vec<Part> {
         self.parts.iter().filter(|it| it.0 == source && it.1.needs_guard()).map(|it| it.1).collect()
     }
@@ -137,8 +149,6 @@ impl Describer<'_> {
             Value::Closure(ref closure) => Part::Lambda(closure.0),
             Value::Symbol(_) => Part::Atom(constant),
             _ if role.is_counter() => Part::Atom(constant),
-            // The first turn of a loop often finds a list empty, and no later one does.
-            Value::Null if role == Role::Skeleton => Part::Inner(constant),
             _ => return,
         };
         self.parts.push((source, part));

@@ -64,6 +64,8 @@ pub enum ActivationName {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Seen {
     Code(Option<Constant>),
+    /// A hash of its counters and labels, which say where a machine is.
+    Address(u64),
     Context(ContextId),
 }
 

@@ -36,9 +36,13 @@ fn unfiled(solver: &Solver, last: ActivationId) -> impl Iterator<Item = Activati
     std::iter::successors(Some(last), |it| solver.frames[*it].unfiled).take(COPIES)
 }
 
-fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 2] {
+fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 3] {
     let context = solver.frames[id].context.expect("a recursive activation has a context");
-    [Seen::Context(context), Seen::Code(solver.contexts[context].code())]
+    [
+        Seen::Context(context),
+        Seen::Code(solver.contexts[context].code()),
+        Seen::Address(solver.contexts[context].address()),
+    ]
 }
 
 /// The last activation up to `previous` that has this `key`.

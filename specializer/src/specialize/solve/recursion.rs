@@ -196,7 +196,11 @@ fn check_guards(
     guards: &[(Source, Guard)],
     is_static: bool,
 ) -> Step<u32> {
-    let on_same_code = seen(walk.solver, previous, Seen::Code(now.code()));
+    // A machine stays on its code, so a stack has grown if it is longer when the machine is at one address again.
+    let has_counter =
+        now.parts.iter().any(|it| matches!(it.1, Part::Atom(it) if walk.solver.heap.frozen[it].is_number()));
+    let keys =
+        [(has_counter && now.code().is_some()).then(|| Seen::Address(now.address())), Some(Seen::Code(now.code()))];
     let guarded = |solver: &Solver, activation: ActivationId, source| {
         solver.frames[activation].context.map(|it| solver.contexts[it].guarded(source)).unwrap_or_default()
     };
@@ -222,7 +226,9 @@ fn check_guards(
             let is_newer = is_renewed && matches!(source, Source::Slot(_)) && earlier[0] != parts[0];
             (is_newer || is_embedded(&earlier, &parts)) && walk.solver.frames[*it].entered.branch != walk.state.branch
         };
-        if let Some(earlier) = on_same_code.filter(has_grown) {
+        if let Some(earlier) =
+            keys.into_iter().flatten().filter_map(|key| seen(walk.solver, previous, key)).find(has_grown)
+        {
             growth = walk.solver.frames[earlier].growth + if matches!(parts[0], Part::Object(_)) { GROWTHS } else { 1 };
             if growth >= GROWTHS {
                 widen(walk, guard, Flag::Grows(now.function, source), Allowance::Growth)?;
