@@ -221,6 +221,11 @@ impl<'a> Code<'a> {
         self.prelude[name]
     }
 
+    /// The function of the prelude that calls its first argument on `count` others.
+    pub fn caller(&self, count: usize) -> FunctionId {
+        self.prelude(["call-0", "call-1"][count])
+    }
+
     pub fn is_prelude(&self, function: FunctionId) -> bool {
         function.index() >= self.two_level.code.functions.len()
     }

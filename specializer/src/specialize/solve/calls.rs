@@ -56,7 +56,7 @@ pub fn apply(walk: &mut Walk, procedure: Atom, arguments: Vec<Atom>, target: Tar
 
 /// Calls the first of `operands` on the other, if there is one, with just the extents that enclose `target`.
 pub fn apply_at(walk: &mut Walk, operands: Vec<Atom>, target: Target) -> Step {
-    let function = walk.code.prelude(["call-0", "call-1"][operands.len() - 1]);
+    let function = walk.code.caller(operands.len() - 1);
     unfold(walk, function, operands, target, None)
 }
 

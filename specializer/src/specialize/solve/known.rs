@@ -8,7 +8,6 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
-use super::store::Known;
 use super::walk::Walk;
 use super::{objects, primitives};
 use crate::constants::Constant;
@@ -167,9 +166,5 @@ fn field(walk: &mut Walk, object: Atom, kind: Type, key: Key) -> Option<Atom> {
             _ => return walk.loaded.get(&(object, kind, key)).copied(),
         },
     };
-    if let Known::Value(value) = (item.kind == kind).then(|| objects::known(walk, object, key))?? {
-        Some(value)
-    } else {
-        None
-    }
+    (item.kind == kind).then(|| objects::known(walk, object, key))??.value()
 }

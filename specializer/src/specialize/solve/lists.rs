@@ -5,7 +5,6 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashSet;
 
 use super::objects;
-use super::store::Known;
 use super::walk::{Step, Walk};
 use super::{calls, narrowing, primitives, returns};
 use crate::constants::Constant;
@@ -51,7 +50,7 @@ fn spine(walk: &mut Walk, list: Atom) -> Spine {
 /// The two parts of `list`, if the store has them.
 fn known_pair(walk: &mut Walk, list: Atom) -> Option<[Atom; 2]> {
     walk.set_of(list).only().filter(|item| item.kind == Type::Pair)?;
-    let mut part = |key| if let Known::Value(value) = objects::known(walk, list, key)? { Some(value) } else { None };
+    let mut part = |key| objects::known(walk, list, key)?.value();
     Some([part(CAR)?, part(CDR)?])
 }
 
@@ -237,8 +236,7 @@ fn equal(walk: &mut Walk, a: Atom, b: Atom, visits: &mut usize) -> Option<bool> 
     }
     let mut all = Some(true);
     for key in (0..lengths[0].min(PARTS as u32 * 4)).map(Key::Index) {
-        let mut part =
-            |object| if let Known::Value(value) = objects::known(walk, object, key)? { Some(value) } else { None };
+        let mut part = |object| objects::known(walk, object, key)?.value();
         match part(a).zip(part(b)).and_then(|(x, y)| equal(walk, x, y, visits)) {
             Some(false) => return Some(false),
             outcome => all = all.and(outcome),
@@ -253,8 +251,7 @@ fn summarize(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<A
     let fields = |walk: &mut Walk, whole: Atom, kind, key| {
         walk.publish(whole);
         let objects = walk.set_of(whole).with_type(kind);
-        let each = [objects::contents(walk, &objects, key).set];
-        Set::join_all(each.iter().chain(objects.has_any(kind).then(Set::any).as_ref()))
+        objects::any_contents(walk, &objects, kind, key)
     };
     // The type of the new object, its elements, and the results that are not new.
     let (kind, elements, old) = match (primitive, operands) {

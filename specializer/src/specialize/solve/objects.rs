@@ -156,6 +156,12 @@ pub fn contents(walk: &mut Walk, objects: &Set, key: Key) -> Contents {
     walk.solver.heap.contents(objects, key)
 }
 
+/// The same as a set, where `objects` may include unknown ones of type `kind`.
+pub fn any_contents(walk: &mut Walk, objects: &Set, kind: Type, key: Key) -> Set {
+    let listed = contents(walk, objects, key).set;
+    if objects.has_any(kind) { listed.join(&Set::any()) } else { listed }
+}
+
 /// Whether what is loaded from `objects` at run time is a part of the static program.
 pub fn holds_syntax(walk: &Walk, objects: &Set) -> bool {
     objects.is_syntax() || objects.frozen_objects().any(|it| walk.solver.heap.is_syntax(it))

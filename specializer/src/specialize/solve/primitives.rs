@@ -233,10 +233,10 @@ fn access(walk: &mut Walk, primitive: Primitive, operands: &[Atom], read: Option
     let objects = whole.with_type(kind);
     let mut set = if objects.is_empty() || read.is_some() { Set::default() } else { result_set(primitive) };
     if let Some(key) = read {
-        let each = [objects::contents(walk, &objects, key).set];
+        let contents = objects::any_contents(walk, &objects, kind, key);
         let default = operands.get(2).map(|default| (walk.publish(*default), walk.set_of(*default)).1);
         let is_syntax = objects::holds_syntax(walk, &objects) || walk.set_of(operands[1]).is_syntax();
-        set = Set::join_all(each.iter().chain(&default).chain(objects.has_any(kind).then(Set::any).as_ref()));
+        set = contents.join(&default.unwrap_or_default());
         set = set.marked_as_syntax(is_syntax);
     }
     if let (Type::Table, Some(&name)) = (kind, operands.get(1)) {

@@ -440,7 +440,7 @@ pub fn for_host(walk: &mut Walk, function: FunctionId, captured: &[Atom]) -> Exi
 /// The routine through which the host calls the `nth` operand of the instruction, with `count` arguments.
 pub fn for_operand(walk: &mut Walk, nth: u32, count: usize, want: Want) -> RoutineId {
     let Activation { owner, depth, ref latest, .. } = *walk.activation();
-    let (function, latest) = (walk.code.prelude(["call-0", "call-1"][count]), latest.clone());
+    let (function, latest) = (walk.code.caller(count), latest.clone());
     let caller = Some(walk.state.place.activation);
     let activation = Activation { function, caller, owner, depth: depth + 1, latest, ..Activation::default() };
     routine(walk.solver, RoutineName::Operand(walk.state.place, nth), want, activation)

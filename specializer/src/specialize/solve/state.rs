@@ -9,7 +9,7 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 use super::frames::Place;
-use super::store::{Known, Location, Store};
+use super::store::{Location, Store};
 use crate::residual::Atom;
 use crate::specialize::graph::{BlockId, Variables};
 use crate::specialize::heap::{Heap, Key, Node};
@@ -51,10 +51,7 @@ impl State {
         match slot {
             Slot::Stack(index) => self.stack.get(index).copied(),
             Slot::Cached(location) => self.store.cache.get(&location).copied(),
-            Slot::Written(object, key) => match self.store.own_field(heap, variables, object, key)? {
-                Known::Value(value) => Some(value),
-                Known::Absent => None,
-            },
+            Slot::Written(object, key) => self.store.own_field(heap, variables, object, key)?.value(),
         }
     }
 
@@ -65,10 +62,6 @@ impl State {
             (Slot::Cached(location), None) => _ = self.store.cache.remove(&location),
             (Slot::Written(object, key), _) => _ = self.store.written.insert((object, key), value),
         }
-    }
-
-    fn has_object(&self, object: Node) -> bool {
-        self.store.private.contains(&object) || self.store.published.contains(&object)
     }
 }
 
@@ -112,7 +105,9 @@ impl Join<'_> {
             }
         }
         self.join_narrowed(edges, &mut joined.store);
-        for object in differing_objects(edges).into_iter().filter(|it| !edges.iter().all(|edge| edge.has_object(*it))) {
+        for object in
+            differing_objects(edges).into_iter().filter(|it| !edges.iter().all(|edge| edge.store.has_object(*it)))
+        {
             joined.store.private.remove(&object);
             joined.store.published.remove(&object);
             first.store.writes_to(object).for_each(|(key, _)| _ = joined.store.written.remove(&(object, key)));
@@ -133,7 +128,7 @@ impl Join<'_> {
         let has_entry = edges.iter().any(|edge| !edge.is_next_turn);
         for edge in edges.iter_mut().filter(|edge| !edge.is_next_turn || !has_entry) {
             let new: Vec<_> = differing_members(&earlier.store.private, &edge.store.private)
-                .filter(|it| !earlier.has_object(*it))
+                .filter(|it| !earlier.store.has_object(*it))
                 .collect();
             new.into_iter().for_each(|object| edge.store.publish(self.heap, self.variables, Atom::Variable(object)));
         }
@@ -152,7 +147,7 @@ impl Join<'_> {
             slots.extend(written.map(|(object, key)| Slot::Written(object, key)));
         }
         slots.retain(
-            |slot| !matches!(*slot, Slot::Written(object, _) if !edges.iter().all(|edge| edge.has_object(object))),
+            |slot| !matches!(*slot, Slot::Written(object, _) if !edges.iter().all(|edge| edge.store.has_object(object))),
         );
         slots
     }
@@ -167,7 +162,7 @@ impl Join<'_> {
         let everywhere = |object| (0..edges.len()).map(move |index| (index, Atom::Variable(object)));
         for object in differing_objects(edges) {
             // One that some edge lacks goes out of scope here.
-            if edges.iter().all(|edge| edge.has_object(object)) {
+            if edges.iter().all(|edge| edge.store.has_object(object)) {
                 needed.extend(everywhere(object));
             }
         }

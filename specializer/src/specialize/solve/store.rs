@@ -34,6 +34,12 @@ pub enum Known {
     Absent,
 }
 
+impl Known {
+    pub fn value(self) -> Option<Atom> {
+        if let Known::Value(value) = self { Some(value) } else { None }
+    }
+}
+
 #[derive(Clone, Default, PartialEq)]
 pub struct Store {
     pub private: OrdSet<Node>,
@@ -98,6 +104,11 @@ impl Store {
         }
     }
 
+    /// Whether the allocation that binds `object` is in scope here.
+    pub fn has_object(&self, object: Node) -> bool {
+        self.private.contains(&object) || self.published.contains(&object)
+    }
+
     pub fn is_private(&self, atom: Atom) -> bool {
         matches!(atom, Atom::Variable(variable) if self.private.contains(&variable))
     }
@@ -138,11 +149,7 @@ impl Store {
             Owner::Variable(variable) => variable,
             Owner::Single(item) => heap.object(item).filter(|_| item.site().is_some())?.variable,
         };
-        let is_in_scope = self.private.contains(&object) || self.published.contains(&object);
-        match is_in_scope.then(|| self.known(heap, variables, Atom::Variable(object), location.key))?? {
-            Known::Value(value) => Some(value),
-            Known::Absent => None,
-        }
+        self.has_object(object).then(|| self.known(heap, variables, Atom::Variable(object), location.key))??.value()
     }
 
     /// What the allocation that binds `object` and the private writes to it have put in a field.
