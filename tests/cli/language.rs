@@ -133,3 +133,19 @@ fn an_entry_may_take_the_name_of_a_built_in_that_the_program_needs() {
         }
     }
 }
+
+#[test]
+fn a_long_chain_of_inner_definitions_does_not_pass_each_variable_to_each() {
+    let program = |count: usize| {
+        let link =
+            |i| format!("(define (f{} z . more) (if (> z v{i}) (f{i} (- z 1) z) z)) (define v{i} (* y {i}))", i + 1);
+        let chain: String = (0..count).map(link).collect();
+        format!("(define (main x y) (define (f0 z . more) (cons z more)) {chain} (list (f{count} x) (eq? f60 f60)))")
+    };
+    let [short, long] = [100, 400].map(|count| Folder::with(program(count)));
+    assert_eq!(long.ok(&["run", "p.scm", "1000", "1"]), "((600 601) #t)\n");
+    long.ok(&["specialize", "p.scm", "-o", "r.scm"]);
+    assert_eq!(long.ok(&["run", "r.scm", "1000", "1"]), "((600 601) #t)\n");
+    let [short, long] = [short, long].map(|folder| folder.ok(&["annotate", "p.scm"]).split_whitespace().count());
+    assert!(long < 6 * short, "{short} words, and then {long}");
+}

@@ -11,7 +11,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::draft::{Draft, Free, Step};
+use super::draft::{Draft, Step};
+use super::free::Free;
 use super::work::Work;
 use crate::components::Components;
 use crate::deep;

@@ -1,9 +1,6 @@
 //! A program under construction. Its variables and expressions are numbered across all functions, and its calls and
 //! closures do not pass free variables yet.
 
-use std::collections::BTreeSet;
-
-use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use crate::diagnostic::Span;
@@ -46,9 +43,6 @@ pub struct DraftFunction {
     pub rest: bool,
     pub body: ExprId,
 }
-
-/// For each function, the variables that it or a function that it mentions takes from outside.
-pub type Free = Vec<BTreeSet<VariableId>>;
 
 impl Draft {
     pub fn new(variables: Vec<Variable>) -> Draft {
@@ -142,37 +136,5 @@ impl Draft {
     pub fn expressions(&self) -> impl Iterator<Item = (FunctionId, ExprId)> {
         let functions = self.functions.iter().enumerate();
         functions.flat_map(|(index, function)| self.below(function.body).map(move |id| (FunctionId::new(index), id)))
-    }
-
-    pub fn free_variables(&self) -> Free {
-        let mut owner = vec![FunctionId(u32::MAX); self.variables.len()];
-        let mut own = |variables: &[VariableId], function| variables.iter().for_each(|it| owner[it.index()] = function);
-        self.functions
-            .iter()
-            .enumerate()
-            .for_each(|(index, function)| own(&function.parameters, FunctionId::new(index)));
-        let (mut users, mut edges, mut pending) =
-            (vec![Vec::new(); self.functions.len()], FxHashSet::default(), Vec::new());
-        for (function, id) in self.expressions() {
-            match &self.nodes[id.index()].0 {
-                Step::Core(Expr::Variable(variable)) => pending.push((function, *variable)),
-                Step::Core(Expr::Let(binder, _)) => own(binder.variables(), function),
-                Step::Block(block) => {
-                    self.blocks[*block].bindings.iter().for_each(|it| own(it.0.variables(), function))
-                }
-                Step::Core(expr) => {
-                    if let Some(other) = expr.function().filter(|other| edges.insert((function, *other))) {
-                        users[other.index()].push(function);
-                    }
-                }
-            }
-        }
-        let mut free = vec![BTreeSet::new(); self.functions.len()];
-        while let Some((function, variable)) = pending.pop() {
-            if owner[variable.index()] != function && free[function.index()].insert(variable) {
-                pending.extend(users[function.index()].iter().map(|&user| (user, variable)));
-            }
-        }
-        free
     }
 }

@@ -3,7 +3,8 @@
 //! A closure is made where its function is mentioned as a value. If that can happen more than once for one definition,
 //! and the results could be told apart, the closure is made once and bound to a variable. Calls stay direct.
 
-use super::draft::{Draft, Free, Step};
+use super::draft::{Draft, Step};
+use super::free::Free;
 use crate::program::{Binder, Expr, ExprId, FunctionId, VariableId};
 
 /// Binds the closures that need it, at the start of their blocks. Tells whether there were any.

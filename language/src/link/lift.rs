@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::draft::{Draft, Free, Step};
+use super::draft::{Draft, Step};
+use super::free::Free;
 use crate::deep;
 use crate::diagnostic::Span;
 use crate::program::{Binder, Expr, ExprId, Function, Node, Operands, Variable, VariableId};

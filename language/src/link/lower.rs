@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::draft::{Block, Draft};
 use super::reach::Reach;
-use super::{Result, blocks, identity, lift};
+use super::{Result, blocks, free, identity, lift};
 use crate::deep;
 use crate::diagnostic::{Diagnostic, Severity, Span};
 use crate::expand::Expander;
@@ -61,13 +61,13 @@ pub fn program(
     }
     // A script may be a test that expects them to fail.
     warnings.extend(wrong_calls.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error }));
-    let mut free = draft.free_variables();
+    let mut free = free::variables(&mut draft, true);
     let keeps_identity = purpose == Purpose::Trial || expander.keeps_identity();
     if keeps_identity && identity::name_closures(&mut draft, &free) {
-        free = draft.free_variables();
+        free = free::variables(&mut draft, false);
     }
     if blocks::arrange(&mut draft, &free, &mut names, keeps_identity) {
-        free = draft.free_variables();
+        free = free::variables(&mut draft, false);
     }
     let program = Program {
         functions: lift::functions(&draft, &free),

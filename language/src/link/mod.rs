@@ -10,6 +10,7 @@ mod constants;
 mod demonstrations;
 mod draft;
 mod faults;
+mod free;
 mod graph;
 mod identity;
 mod layout;
