@@ -3,6 +3,8 @@
 //! `(if (pair? xs) (f (cdr xs)) 0)` has two. On one, `xs` is a pair of two new variables and `f` is called on the second. On
 //! the other it is no pair. A path that ends in an error is kept too, for the calls that it has made.
 
+use std::rc::Rc;
+
 use anchormix_language::deep;
 use anchormix_language::primitive::{Meter, Primitive};
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
@@ -70,7 +72,7 @@ fn truth(truth: bool) -> Term {
 
 impl Clause {
     fn fresh(&mut self, origin: Origin) -> usize {
-        self.slots.push(Slot { origin, binding: None, truth: None, no_pair: None, elements: Vec::new() });
+        self.slots.push(Rc::new(Slot { origin, binding: None, truth: None, no_pair: None, elements: Vec::new() }));
         self.slots.len() - 1
     }
 
@@ -79,7 +81,7 @@ impl Clause {
     }
 
     fn bind(&mut self, variable: usize, term: Term) {
-        self.slots[variable].binding = Some((term, self.steps.len()));
+        Rc::make_mut(&mut self.slots[variable]).binding = Some((term, self.steps.len()));
     }
 
     /// The fields of `term`, on the assumption that it is such a structure. `None` if it cannot be.
@@ -108,7 +110,7 @@ impl Clause {
             Term::Variable(variable) => {
                 Some(Term::Variable(self.element(*variable, index, usize::MAX).unwrap_or_else(|| {
                     let element = self.fresh(Origin::Field(*variable, index));
-                    self.slots[*variable].elements.push((index, element, self.steps.len()));
+                    Rc::make_mut(&mut self.slots[*variable]).elements.push((index, element, self.steps.len()));
                     element
                 })))
             }
@@ -154,8 +156,9 @@ impl Executor<'_> {
         let mut all = Vec::new();
         for (path, value) in outcomes {
             all.extend(next(self, path, value)?);
+            (all.len() <= self.reading.most_paths).then_some(())?;
         }
-        (all.len() <= self.reading.most_paths).then_some(all)
+        Some(all)
     }
 
     fn run(&mut self, path: Path, id: ExprId) -> Outcomes {
@@ -250,7 +253,7 @@ impl Executor<'_> {
         let result = clause.fresh(Origin::Result(time));
         clause.steps.push(Step {
             operation,
-            arguments,
+            arguments: arguments.into(),
             result,
             at: self.site.unwrap_or(id),
             place: (self.id, id),
@@ -367,7 +370,7 @@ impl Executor<'_> {
                 let mut otherwise = path.clone();
                 let may_be_other = !matches!(term, Term::Built(Constructor::Pair, ..) | Term::Constant(Value::Pair(_)));
                 if let Term::Variable(variable) = term {
-                    otherwise.clause.slots[*variable].no_pair.get_or_insert(path.clause.steps.len());
+                    Rc::make_mut(&mut otherwise.clause.slots[*variable]).no_pair.get_or_insert(path.clause.steps.len());
                 }
                 let then = path.clause.open(term, Constructor::Pair, 2).map(|_| (path, truth(true)));
                 return Some(then.into_iter().chain(may_be_other.then(|| (otherwise, truth(false)))).collect());
@@ -448,7 +451,7 @@ fn test(path: Path, term: &Term) -> Vec<(Path, bool)> {
         Term::Variable(variable) => [true, false]
             .map(|passes| {
                 let mut path = path.clone();
-                path.clause.slots[variable].truth = Some((passes, time));
+                Rc::make_mut(&mut path.clause.slots[variable]).truth = Some((passes, time));
                 if !passes {
                     path.clause.bind(variable, truth(false));
                 }

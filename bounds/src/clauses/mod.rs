@@ -74,7 +74,7 @@ pub struct Step {
     /// What it does.
     pub operation: Operation,
     /// With what.
-    pub arguments: Vec<Term>,
+    pub arguments: Rc<[Term]>,
     /// The variable for its result.
     pub result: usize,
     /// Its expression, or that of the call that was unfolded to reach it.
@@ -121,7 +121,8 @@ pub struct Clause {
     pub steps: Vec<Step>,
     /// What is returned, unless the path ends in an error.
     pub result: Option<Term>,
-    slots: Vec<Slot>,
+    /// Paths share them until one learns more.
+    slots: Vec<Rc<Slot>>,
     comparisons: Vec<Comparison>,
 }
 

@@ -34,7 +34,7 @@ pub fn sources<'t>(clause: &'t Clause, terms: impl IntoIterator<Item = &'t Term>
                     } else {
                         None
                     });
-                    pending.extend(&clause.steps[step].arguments);
+                    pending.extend(&*clause.steps[step].arguments);
                 }
             }
             _ => {}
@@ -96,7 +96,7 @@ impl Sizes<'_> {
     }
 
     fn infer(&mut self, group: &[FunctionId], measure: Measure) -> Option<Interpretation> {
-        group.first().and_then(|_| self.may_search())?;
+        group.first().and_then(|_| self.may_search(group.len()))?;
         let below: Vec<_> =
             group.iter().flat_map(|it| self.result_sources(*it)).filter(|it| !group.contains(it)).collect();
         let known = self.known(below, measure);

@@ -105,6 +105,9 @@ pub struct Premises<'a> {
     pub may_count: &'a dyn Fn(Counting) -> bool,
 }
 
+/// A search with fewer obligations than these counts as one.
+const FEW_OBLIGATIONS: usize = 32;
+
 /// The facts about one program, inferred as they are asked for.
 pub struct Sizes<'a> {
     view: &'a dyn View,
@@ -140,14 +143,15 @@ impl<'a> Sizes<'a> {
         self.searches_left
     }
 
-    fn may_search(&mut self) -> Option<()> {
-        self.searches_left = self.searches_left.checked_sub(1)?;
+    /// Pays for a search with so many `obligations`. The solver's time grows faster than they do.
+    fn may_search(&mut self, obligations: usize) -> Option<()> {
+        self.searches_left = self.searches_left.checked_sub(1 + (obligations / FEW_OBLIGATIONS).pow(2))?;
         Some(())
     }
 
     /// The calls among `functions`, path by path. With `unfolded`, a call whose first test is decided is followed up.
     pub fn transitions(&mut self, functions: &[FunctionId], unfolded: bool) -> Option<Vec<Transition>> {
-        self.may_search()?;
+        self.may_search(functions.len())?;
         let mut transitions = Vec::new();
         for &caller in functions {
             let clauses =

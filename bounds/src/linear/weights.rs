@@ -37,7 +37,7 @@ fn weighed(transition: &Transition, (parameters, arguments): (Vec<Size>, Vec<Siz
 impl Sizes<'_> {
     fn known_for(&mut self, transitions: &[Transition], measure: Measure) -> Interpretation {
         self.known(
-            transitions.iter().flat_map(|it| sources(it.clause(), &it.step().arguments)).collect::<IndexSet<_>>(),
+            transitions.iter().flat_map(|it| sources(it.clause(), &it.step().arguments[..])).collect::<IndexSet<_>>(),
             measure,
         )
     }
@@ -61,7 +61,7 @@ impl Sizes<'_> {
         let sums = [Measure::Cells, Measure::Length, Measure::LeftHeavy].map(|measure| (measure, Template::LINEAR));
         sums.into_iter().chain([(Measure::Length, greater_of_two)]).find_map(|(measure, template)| {
             let known = self.known_for(transitions, measure);
-            self.may_search()?;
+            self.may_search(transitions.len())?;
             let mut search = Search::new(Effort::SLIGHT, &known);
             self.seek_weights(&mut search, transitions, template, premises.may_anchor);
             let obligations: Vec<_> = transitions.iter().map(|it| weighed(it, sides(it, &known, measure))).collect();
@@ -94,7 +94,7 @@ impl Sizes<'_> {
     ) -> bool {
         let known = self.known_for(transitions, Measure::Cells);
         let mut open = growing.to_vec();
-        while !open.is_empty() && self.may_search().is_some() {
+        while !open.is_empty() && self.may_search(transitions.len()).is_some() {
             let mut search = Search::new(Effort::SLIGHT, &known);
             let is_small =
                 |parameter| is_bounded(parameter) || (growing.contains(&parameter) && !open.contains(&parameter));

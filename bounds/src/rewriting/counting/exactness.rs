@@ -87,7 +87,7 @@ impl Exactness {
             let has_passed = move |it: &&Step| {
                 it.operation == Operation::Primitive(test) && clause.truth(it.result, time) == Some(true)
             };
-            variables_in(clause.steps[..time].iter().filter(has_passed).flat_map(|step| &step.arguments))
+            variables_in(clause.steps[..time].iter().filter(has_passed).flat_map(|step| &step.arguments[..]))
         };
         integers.extend(passing(IsInteger).filter(|variable| passing(IsExact).any(|it| it == *variable)));
         for step in &clause.steps[..time] {
@@ -114,7 +114,7 @@ impl Exactness {
             for step in &clause.steps {
                 match step.operation {
                     Operation::Primitive(it) if keeps_integers(it) => {
-                        integers.extend(variables_in(&step.arguments).chain([step.result]))
+                        integers.extend(variables_in(&step.arguments[..]).chain([step.result]))
                     }
                     Operation::Primitive(it) if gives_an_integer(it) => _ = integers.insert(step.result),
                     Operation::Primitive(Less | Greater | AtMost | AtLeast | NumberEqual) => {

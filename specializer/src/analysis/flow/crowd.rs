@@ -6,7 +6,7 @@
 use super::{Constructor, Flow, Point, Selector, SiteId, Use};
 
 /// So many sites get to points as they are.
-const PATIENCE: usize = 2_000_000;
+const PATIENCE: usize = 500_000;
 /// After that, a point with so many takes only stand-ins.
 const MANY_SITES: usize = 12;
 

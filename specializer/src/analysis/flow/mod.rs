@@ -13,6 +13,7 @@ mod rules;
 mod solver;
 pub mod state;
 mod steering;
+mod tags;
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -151,6 +152,8 @@ struct State {
     offers: u8,
     escapes: bool,
     sites: SmallVec<[SiteId; 2]>,
+    /// How many of them have gone along its edges.
+    passed: usize,
     /// The same as `sites`, once they are many.
     members: Option<Box<fixedbitset::FixedBitSet>>,
     uses: SmallVec<[Use; 1]>,
@@ -195,6 +198,7 @@ pub struct Flow {
     /// Dynamic marks spread first and breadth first, which makes each chain of causes a shortest one.
     newly_dynamic: VecDeque<Point>,
     arrivals: Vec<(Point, SiteId)>,
+    grown: VecDeque<Point>,
     escaping: Vec<(SiteId, Point)>,
     /// Points whose value a dynamic test now chooses, each with the test.
     pub(super) choices: Vec<(Point, Point)>,

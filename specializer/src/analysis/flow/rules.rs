@@ -16,6 +16,7 @@ use smallvec::SmallVec;
 use super::objects::Objects;
 use super::state::State;
 use super::steering::{CONSTANT, KNOWN};
+use super::tags::TagTests;
 use super::{Application, Constructor, Detail, Flow, Origin, Point, Points, Selector, SiteId, Use};
 use crate::analysis::cause::Cause;
 
@@ -37,7 +38,7 @@ impl Flow {
         for (id, function) in program.iter() {
             let mut variables = flow.parameters(id).to_vec();
             variables.resize(function.variables.len(), Point(0));
-            let (points, initializers) = (vec![Point(0); function.nodes.len()], function.initializers());
+            let (points, tag_tests) = (vec![Point(0); function.nodes.len()], TagTests::new(function, Some(program)));
             let mut rules = Rules {
                 flow: &mut flow,
                 closures: &mut closures,
@@ -45,7 +46,7 @@ impl Flow {
                 id,
                 function,
                 variables,
-                initializers,
+                tag_tests,
                 points,
                 clause_result: None,
             };
@@ -70,7 +71,7 @@ pub(super) struct Rules<'a> {
     pub id: FunctionId,
     pub function: &'a Function,
     variables: Vec<Point>,
-    initializers: Vec<Option<ExprId>>,
+    tag_tests: TagTests<'a>,
     points: Vec<Point>,
     /// The result of the `if` whose second arm is next, if that is an `if` too.
     clause_result: Option<Point>,
@@ -108,11 +109,11 @@ impl Rules<'_> {
                 let tested = self.expression(*test);
                 let result = shared.unwrap_or_else(|| self.point(span));
                 self.flow.connect(tested, Use::Choose(result));
-                let dispatch = self.dispatch(*test).filter(|_| self.partial);
+                let tag_test = self.tag_tests.of(*test).filter(|_| self.partial);
                 for (arm, among) in [(*then, true), (*otherwise, false)] {
                     self.clause_result = (!among && matches!(function[arm], Expr::If(_))).then_some(result);
-                    let value = match &dispatch {
-                        Some((variable, tags)) => self.refined(arm, *variable, tags[..].into(), among, tested),
+                    let value = match tag_test.as_ref().filter(|it| among || it.is_exact) {
+                        Some(it) => self.refined(arm, it.variable, it.tags[..].into(), among, tested),
                         None => self.expression(arm),
                     };
                     if value != result {
@@ -371,39 +372,6 @@ impl Rules<'_> {
         let done = self.like(result);
         self.flow.connect(needed, Use::Select(CAR, done));
         needed
-    }
-
-    /// If `test` asks whether a variable's first field is one of some symbols: the variable and the symbols.
-    fn dispatch(&self, test: ExprId) -> Option<(VariableId, Vec<Symbol>)> {
-        match &self.function[test] {
-            Expr::Primitive(Primitive::Eq | Primitive::Eqv | Primitive::Equal, operands) => {
-                let tagged = |field, tag| Some((self.first_field_of(field)?, vec![self.symbol(tag)?]));
-                tagged(operands[0], operands[1]).or_else(|| tagged(operands[1], operands[0]))
-            }
-            Expr::If([first, yes, second]) if matches!(self.constant(*yes), Some(Value::Boolean(true))) => {
-                let ((variable, first), (other, mut tags)) =
-                    deep(|| self.dispatch(*first).zip(self.dispatch(*second)))?;
-                tags.extend(first);
-                (variable == other).then_some((variable, tags))
-            }
-            _ => None,
-        }
-    }
-
-    fn first_field_of(&self, mut id: ExprId) -> Option<VariableId> {
-        while let Expr::Variable(variable) = self.function[id] {
-            id = self.initializers[variable.index()]?;
-        }
-        let whole = match &self.function[id] {
-            Expr::Primitive(Primitive::Car, operands) => operands[0],
-            Expr::Primitive(Primitive::VectorRef, operands)
-                if matches!(self.constant(operands[1]), Some(Value::Fixnum(0))) =>
-            {
-                operands[0]
-            }
-            _ => return None,
-        };
-        if let Expr::Variable(variable) = self.function[whole] { Some(variable) } else { None }
     }
 
     /// An arm of a test on the tag of `variable`, which only sites with a fitting tag reach while the test is static.

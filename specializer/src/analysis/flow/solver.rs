@@ -101,7 +101,7 @@ impl Flow {
         if self.is_dynamic(from) {
             self.pass_mark(from, &edge);
         }
-        for index in 0..self.states[from.index()].sites.len() {
+        for index in 0..self.states[from.index()].passed {
             self.pass_site(from, self.states[from.index()].sites[index], &edge);
         }
     }
@@ -155,10 +155,9 @@ impl Flow {
             if let Some(point) = self.newly_dynamic.pop_front() {
                 self.each_use(point, |flow, edge| flow.pass_mark(point, edge));
             } else if let Some((point, site)) = self.arrivals.pop() {
-                let site = self.stand_in(point, site);
-                if self.admit(point, site) {
-                    self.each_use(point, |flow, edge| flow.pass_site(point, site, edge));
-                }
+                self.arrive(point, site);
+            } else if let Some(point) = self.grown.pop_front() {
+                self.pass_new_sites(point);
             } else if let Some((site, point)) = self.escaping.pop() {
                 self.release(site, point);
             } else {
@@ -173,16 +172,33 @@ impl Flow {
         }
     }
 
-    /// Whether `site` is new at `point`, and known there.
-    fn admit(&mut self, point: Point, site: SiteId) -> bool {
+    /// Sends all that is new at `point` along one edge after the other. That is far quicker than to follow each site.
+    fn pass_new_sites(&mut self, point: Point) {
+        let state = &mut self.states[point.index()];
+        let new = state.sites[std::mem::replace(&mut state.passed, state.sites.len())..].to_vec();
+        self.each_use(point, |flow, edge| match *edge {
+            Use::Flow(to) => {
+                for site in &new {
+                    if !flow.states[to.index()].members.as_ref().is_some_and(|it| it.contains(site.index())) {
+                        flow.arrive(to, *site);
+                    }
+                }
+            }
+            _ => new.iter().for_each(|site| flow.pass_site(point, *site, edge)),
+        });
+    }
+
+    /// Adds `site` to `point`, if it is known there.
+    fn arrive(&mut self, point: Point, site: SiteId) {
+        let site = self.stand_in(point, site);
         let state = &mut self.states[point.index()];
         if state.escapes && self.sites[site.index()].escape.is_none() {
             self.escaping.push((site, point));
         }
-        let is_procedure = self.sites[site.index()].constructor.result() == Type::Procedure;
+        let is_procedure = || self.sites[site.index()].constructor.result() == Type::Procedure;
         let may_mix = self.mixes && state.sites.len() < MOST_MIXED_SITES;
-        if state.cause.is_some() && (state.sealed || !(may_mix || is_procedure)) {
-            return false;
+        if state.cause.is_some() && (state.sealed || !(may_mix || is_procedure())) {
+            return;
         }
         if state.sites.len() == FEW_SITES && state.members.is_none() {
             state.members = Some(Box::new(state.sites.iter().map(|known| known.index()).collect()));
@@ -195,9 +211,9 @@ impl Flow {
             }
         };
         if !was_there {
+            self.grown.extend((state.passed == state.sites.len()).then_some(point));
             state.sites.push(site);
         }
-        !was_there
     }
 
     fn release(&mut self, id: SiteId, at: Point) {
