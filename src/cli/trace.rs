@@ -16,7 +16,8 @@ impl Log for Trace {
 
     fn log(&self, record: &Record) {
         if self.enabled(record.metadata()) {
-            _ = writeln!(std::io::stderr(), ";; {}", record.args());
+            // Standard error has no buffer.
+            _ = std::io::stderr().write_all(format!(";; {}\n", record.args()).as_bytes());
         }
     }
 

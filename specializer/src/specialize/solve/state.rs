@@ -130,7 +130,14 @@ impl Join<'_> {
             let new: Vec<_> = differing_members(&earlier.store.private, &edge.store.private)
                 .filter(|it| !earlier.store.has_object(*it))
                 .collect();
-            new.into_iter().for_each(|object| edge.store.publish(self.heap, self.variables, Atom::Variable(object)));
+            new.iter().for_each(|object| edge.store.publish(self.heap, self.variables, Atom::Variable(*object)));
+            // What was written to them is forgotten, so their allocations no longer tell what they hold.
+            for object in differing_members(&earlier.store.published, &edge.store.published) {
+                let site = self.heap.set(object).only().filter(|_| !earlier.store.has_object(object));
+                for (site, (key, _)) in site.into_iter().cycle().zip(edge.store.writes_to(object)) {
+                    self.heap.write(site, key);
+                }
+            }
         }
     }
 
