@@ -128,8 +128,8 @@ impl Terms {
     }
 }
 
-fn case(mut tape: Tape, evaluators: &[&str]) -> Case {
-    let parts = [tape.pick(evaluators), tape.pick(&ENVIRONMENTS), tape.pick(&CLOSURES), tape.pick(&NUMBERS), COMMON];
+fn case(mut tape: Tape) -> Case {
+    let parts = [tape.pick(&EVALUATORS), tape.pick(&ENVIRONMENTS), tape.pick(&CLOSURES), tape.pick(&NUMBERS), COMMON];
     let input = tape.pick(&["2", "0", "3", "-1"]).into();
     let program = Terms { tape, scope: vec![("input".into(), 0)] }.term(0, 4);
     Case { text: parts.join("\n"), arguments: vec![program, input], is_static: vec![true, false] }
@@ -138,7 +138,7 @@ fn case(mut tape: Tape, evaluators: &[&str]) -> Case {
 #[test]
 fn they_compile() {
     let (returned, has_loops) = (Cell::new(0), Cell::new(0));
-    let total = for_all(100, tapes().prop_map(|tape| case(tape, &EVALUATORS)), |case| {
+    let total = for_all(100, tapes().prop_map(case), |case| {
         let (subject, analysis) = analyze(&case, Mode::Guarded);
         let (residual, text) = residual(&case, &analysis)?;
         count(&returned, matches!(compare(&case, &subject, &text)?, Ending::Value(_)));
@@ -152,10 +152,9 @@ fn they_compile() {
     );
 }
 
-/// The same, with a call of one more function, whose term comes with the input. The machines are left out: their
-/// frames of known and unknown code meet in one loop.
+/// The same, with a call of one more function, whose term comes with the input.
 fn case_with_a_foreign_function(tape: Tape) -> Case {
-    let Case { text, arguments, is_static } = case(tape, &EVALUATORS[..2]);
+    let Case { text, arguments, is_static } = case(tape);
     let text = text.replacen(
         "(bind 'input (wrap (only-a-number p1)) '())",
         "(bind 'input (wrap (only-a-number (car p1))) (bind 'foreign (close (cdr p1) '()) '()))",

@@ -93,12 +93,16 @@ struct Binding {
 pub struct Body {
     pub instructions: Vec<Instruction>,
     bindings: Vec<Binding>,
+    /// The parameters that it reads, in that order. The first is the one that it dispatches on, as a rule.
+    pub read_order: Vec<usize>,
     /// The same for all functions that may call each other.
     pub component: usize,
     /// Whether it may call itself, by whatever way.
     pub is_recursive: bool,
     /// Whether all such calls are tail calls, as those of a machine's loop are.
     pub is_iterative: bool,
+    /// Whether no other function is in its component.
+    pub is_lone: bool,
     /// Whether it calls nothing, so that to unfold it costs only its own size.
     pub is_leaf: bool,
     /// Whether it is recursive, or leads to a function that is.
@@ -275,6 +279,7 @@ fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId>, b
         for member in members {
             bodies[*member].component = components.of[*member];
             bodies[*member].is_recursive = !positions.is_empty();
+            bodies[*member].is_lone = members.len() == 1;
             bodies[*member].has_loops = !positions.is_empty();
             bodies[*member].is_leaf &= positions.is_empty();
             bodies[*member].is_iterative = !positions.is_empty() && positions.iter().all(|it| *it == Position::Tail);
@@ -344,7 +349,9 @@ impl<'a> Lowering<'a> {
         let is_leaf = !instructions.iter().any(calls);
         let primitives = function.nodes.iter().filter_map(|node| node.expr.primitive()).map(Primitive::definition);
         let reads = primitives.fold(Store::NONE, |all, row| all | row.reads | row.writes);
-        Body { instructions, bindings, is_leaf, reads, ..Body::default() }
+        let parameter = |it: &Instruction| if let Action::Variable(slot) = it.action { Some(slot as usize) } else { None };
+        let read: indexmap::IndexSet<_> = instructions.iter().filter_map(parameter).filter(|it| *it < function.arity).collect();
+        Body { instructions, bindings, read_order: read.into_iter().collect(), is_leaf, reads, ..Body::default() }
     }
 
     fn add(&mut self, action: Action, base: u32, at: ExprId) {

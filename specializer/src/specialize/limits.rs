@@ -99,8 +99,9 @@ pub struct Allowances {
     pub run_steps: usize,
     /// The size of what one run may build. A short call is better code than a constant that is far larger than the input.
     pub built: usize,
-    /// The steps of the whole fixed point. What is left after them gets no contexts.
+    /// The steps of the whole fixed point, and its readings and joins of sets. Past either, no call gets a context.
     pub steps: usize,
+    pub work: usize,
 }
 
 impl Allowances {
@@ -116,6 +117,7 @@ impl Allowances {
             run_steps: 2_000_000 + 500 * size,
             built: 10_000 + 20 * size + 2 * largest,
             steps: 3_000_000 + 3_000 * (size + largest) + 200 * expressions,
+            work: 6_000_000 + 5_000 * (size + largest) + 200 * expressions,
         }
     }
 }

@@ -156,8 +156,9 @@ fn solver<'a>(
     let mut allowances = Allowances::new(two_level.code.size(), &frozen.constants, inputs);
     if limits.is_hard(Limit::Steps, two_level.mode) {
         (allowances.steps, allowances.run_steps) = (limits.steps as usize, limits.steps.min(1 << 60) as usize);
+        allowances.work = usize::MAX;
     } else if !has_contexts || limits.is_hard(Limit::OutputSize, two_level.mode) {
-        allowances.steps = usize::MAX;
+        (allowances.steps, allowances.work) = (usize::MAX, usize::MAX);
     }
     let heap = Heap::new(frozen, makers, two_level.is_entered_once);
     Solver::new(Task { code, limits, allowances, has_contexts, progress }, heap, constants)

@@ -170,7 +170,7 @@ impl Layouts {
 
     /// Whether `item` is made by `make-vector`, which puts one value in all its fields.
     pub fn is_filled(&self, heap: &Heap, item: Item) -> bool {
-        heap.object(item).is_some_and(|object| object.fields.contains_key(&Key::Fill))
+        heap.object(item).is_some_and(|object| object.fields.get(Key::Fill).is_some())
     }
 
     /// The class of `item`, if any operation touches it.

@@ -3,7 +3,8 @@
 
 use anchormix_language::primitive::{Store, Type};
 
-use super::{Event, Heap, Node};
+use super::{Event, HIDDEN, Heap, Node};
+use crate::constants::Constant;
 use crate::specialize::frozen::Maker;
 use crate::specialize::lattice::{Item, Set, Tree};
 
@@ -53,7 +54,7 @@ impl Heap {
             return;
         }
         let inner = of_parts(item, now);
-        let nodes: Vec<_> = self.object(item).iter().flat_map(|it| it.fields.values()).map(|it| it.node).collect();
+        let nodes: Vec<_> = self.object(item).iter().flat_map(|it| it.fields.iter()).map(|it| it.1.node).collect();
         nodes.into_iter().for_each(|node| self.expose_node(node, inner));
         let is_given_away = self.is_given_away(now) && !self.is_given_away(earlier);
         if let Some(constant) = item.constant() {
@@ -77,12 +78,22 @@ impl Heap {
         }
         if is_given_away {
             self.outside.push(item);
+            if item.constant().is_some() {
+                self.wake(HIDDEN);
+            }
             if item.kind == Type::Procedure {
                 self.announce(item);
                 self.note_callback();
             }
         }
         self.clobber_if_written(item);
+    }
+
+    /// Whether `constant` is an object that no unknown value can be.
+    pub fn is_hidden(&mut self, constant: Constant) -> bool {
+        let level = self.exposure(self.frozen.item(constant));
+        let is_hidden = self.frozen.is_code(constant) && !self.is_given_away(level);
+        is_hidden.then(|| self.read(HIDDEN)).is_some()
     }
 
     /// Notes a write through an unknown reference.
@@ -113,7 +124,7 @@ impl Heap {
         if is_written && !std::mem::replace(&mut self.object_mut(item).is_clobbered, true) {
             self.open(item);
             self.announce(item);
-            let nodes: Vec<_> = self.object_mut(item).fields.values().map(|field| field.node).collect();
+            let nodes: Vec<_> = self.object_mut(item).fields.iter().map(|field| field.1.node).collect();
             nodes.into_iter().for_each(|node| self.add(node, &Set::any()));
         }
     }

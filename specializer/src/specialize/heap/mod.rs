@@ -3,16 +3,16 @@
 //! Both are *nodes*. A node that grows passes its value on along its flows, and wakes the blocks that have read it.
 
 pub mod exposure;
+mod object;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use anchormix_language::index_type;
 use anchormix_language::primitive::{Store, Type};
-use anchormix_language::program::{ExprId, FunctionId, VariableId};
+use anchormix_language::program::{FunctionId, VariableId};
 use anchormix_language::value::Value;
-use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::frozen::{Frozen, Maker};
@@ -20,6 +20,8 @@ use super::lattice::{Item, Mark, Set, Site, Tree};
 use super::limits::PASSES;
 use crate::constants::Constant;
 use crate::two_level::Role;
+pub use object::{Contents, Key, Object};
+use object::Field;
 use exposure::{ESCAPED, LASTING, RETURNED, of_parts};
 
 index_type! {
@@ -29,33 +31,6 @@ index_type! {
 
 /// A variable of the residual program, a field, or a condition that blocks wait for.
 pub type Node = VariableId;
-
-/// A field of an object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Key {
-    Index(u32),
-    /// What a table has for this key.
-    Entry(Constant),
-    /// Which function a closure is of. A continuation has `#f`.
-    Code,
-    /// How many fields a vector has.
-    Length,
-    /// What a vector has where nothing else is said.
-    Fill,
-    /// What is written at places that are not known.
-    Unkeyed,
-    /// The keys that a table is given at such places.
-    Keys,
-    /// The join of all the others but the code and the keys.
-    All,
-}
-
-impl Key {
-    /// Whether its value is settled by the site, so that it needs no node.
-    fn is_fixed(self) -> bool {
-        matches!(self, Key::Code | Key::Length)
-    }
-}
 
 #[derive(Default)]
 struct NodeState {
@@ -68,63 +43,6 @@ struct NodeState {
     is_narrowed: bool,
     flows: SmallVec<[Node; 2]>,
     readers: SmallVec<[BlockId; 2]>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Field {
-    pub node: Node,
-    pub role: Role,
-}
-
-/// A site, or a constant whose fields run-time code has needed.
-#[derive(Default)]
-pub struct Object {
-    /// Wakes its readers when anything here but the value of a field changes.
-    news: Node,
-    pub fields: IndexMap<Key, Field, FxBuildHasher>,
-    pub length: Option<u32>,
-    /// The function of a closure. A continuation has none.
-    pub function: Option<FunctionId>,
-    /// Whether a table compares its keys by `equal?`.
-    pub is_structural: bool,
-    /// Whether a pair's `cdr` is the next pair of a list that is written out.
-    pub has_more_fields: bool,
-    /// The expression that makes it.
-    pub origin: (FunctionId, ExprId),
-    /// The variable that its allocation binds.
-    pub variable: Node,
-    /// Whether a run may have more than one object of it.
-    is_many: bool,
-    is_top_level: bool,
-    is_published: bool,
-    is_changed: bool,
-    /// Whether any of its fields may be written, or removed.
-    is_open: bool,
-    is_clobbered: bool,
-    exposure: u8,
-}
-
-impl Object {
-    pub fn with(change: impl FnOnce(&mut Object)) -> Object {
-        let mut object = Object::default();
-        change(&mut object);
-        object
-    }
-}
-
-/// What a load may give.
-#[derive(Default)]
-pub struct Contents {
-    pub set: Set,
-    pub is_mutable: bool,
-    pub may_be_absent: bool,
-}
-
-impl From<&Set> for Contents {
-    fn from(field: &Set) -> Contents {
-        let set = field.clone().marked(Mark::Mutable, false).marked(Mark::Absent, false);
-        Contents { set, is_mutable: field.is(Mark::Mutable), may_be_absent: field.is(Mark::Absent) }
-    }
 }
 
 /// Something that the solver has to act on.
@@ -142,6 +60,8 @@ pub struct Heap {
     /// The block that is being run. It is woken when what it reads changes.
     pub reader: BlockId,
     pub woken: Vec<BlockId>,
+    /// How often a node has been read or added to. Time is in proportion to that, however large the sets are.
+    pub work: usize,
     pub events: Vec<Event>,
     /// The locations in constants that run-time code writes.
     pub changed: Vec<(Item, Key)>,
@@ -179,13 +99,16 @@ pub struct Heap {
 
 /// The node whose readers depend on a constant's being unchanged.
 const CONSTANTS: Node = VariableId(0);
+/// The one whose readers depend on a constant's not being among the unknown values.
+const HIDDEN: Node = VariableId(1);
 
 impl Heap {
     /// `inputs` are the makers of the static inputs.
     pub fn new(frozen: Frozen, inputs: std::ops::Range<u32>, is_entered_once: bool) -> Heap {
         let given = inputs.clone().filter(|_| is_entered_once).map(Maker);
         let permanent = [Maker::LITERALS, Maker::TOP_LEVEL].into_iter().chain(given).collect();
-        Heap { frozen, inputs, is_entered_once, permanent, nodes: vec![NodeState::default()], ..Heap::default() }
+        let nodes = [CONSTANTS, HIDDEN].map(|_| NodeState::default()).into();
+        Heap { frozen, inputs, is_entered_once, permanent, nodes, ..Heap::default() }
     }
 
     /// Whether one call of the entry may leave something in the top level for the next.
@@ -214,6 +137,7 @@ impl Heap {
     }
 
     pub fn read(&mut self, node: Node) -> &Set {
+        self.work += 1;
         let state = &mut self.nodes[node.index()];
         if state.readers.last() != Some(&self.reader) {
             state.readers.push(self.reader);
@@ -234,6 +158,7 @@ impl Heap {
     }
 
     pub fn add(&mut self, node: Node, set: &Set) {
+        self.work += 1;
         self.assign(node, self.set(node).join(set));
     }
 
@@ -468,7 +393,7 @@ impl Heap {
     /// Notes that a run has written `object`.
     pub fn refreeze(&mut self, object: Constant, maker: Maker) {
         self.frozen.refreeze(object, maker);
-        for (key, field) in self.constants.get(&object).map(|it| it.fields.clone()).unwrap_or_default() {
+        for (key, field) in self.constants.get(&object).map(|it| it.fields.clone()).unwrap_or_default().iter() {
             let now = self.first_values(object, key);
             self.add(field.node, &now);
         }
@@ -484,8 +409,8 @@ impl Heap {
 
     /// The field `key` of `item`. It is added if there is none yet.
     pub fn field(&mut self, item: Item, key: Key) -> Field {
-        if let Some(field) = self.object_mut(item).fields.get(&key) {
-            return *field;
+        if let Some(field) = self.object_mut(item).fields.get(key) {
+            return field;
         }
         let (node, exposure) = (self.node(), self.exposure(item));
         let first = item.constant().map(|constant| self.first_values(constant, key)).unwrap_or_default();
@@ -495,9 +420,9 @@ impl Heap {
         let field = Field { node, role: Role::Steering };
         object.fields.insert(key, field);
         let (is_published, is_clobbered) = (object.is_published, object.is_clobbered);
-        let node_of = |key: Key| object.fields.get(&key).map(|it| it.node);
+        let node_of = |key: Key| object.fields.get(key).map(|it| it.node);
         let (fill, unkeyed, all) = (node_of(Key::Fill), node_of(Key::Unkeyed), node_of(Key::All));
-        let others = |keep: fn(&Key) -> bool| object.fields.iter().filter(move |it| keep(it.0)).map(|it| it.1.node);
+        let others = |keep: fn(&Key) -> bool| object.fields.iter().filter(move |it| keep(&it.0)).map(|it| it.1.node);
         let flows: Vec<_> = match key {
             Key::Index(_) | Key::Entry(_) => {
                 let sources = fill.filter(|_| is_published).into_iter().chain(unkeyed);
@@ -525,13 +450,13 @@ impl Heap {
 
     pub fn set_role(&mut self, item: Item, key: Key, role: Role) {
         if self.role(item, key) != role {
-            self.field(item, key);
-            self.object_mut(item).fields[&key].role = role;
+            let field = Field { role, ..self.field(item, key) };
+            self.object_mut(item).fields.insert(key, field);
         }
     }
 
     pub fn role(&self, item: Item, key: Key) -> Role {
-        self.object(item).and_then(|object| object.fields.get(&key)).map_or(Role::Steering, |field| field.role)
+        self.object(item).and_then(|object| object.fields.get(key)).map_or(Role::Steering, |field| field.role)
     }
 
     /// Whether the field may be written through another reference than the one that made its object.
@@ -544,8 +469,8 @@ impl Heap {
 
     pub fn is_known_mutable(&self, item: Item, key: Key) -> bool {
         let Some(object) = self.object(item) else { return false };
-        let is_written = |field: &Field| self.set(field.node).is(Mark::Mutable);
-        object.is_changed && (object.is_open && !key.is_fixed() || object.fields.get(&key).is_some_and(is_written))
+        let is_written = |field: Field| self.set(field.node).is(Mark::Mutable);
+        object.is_changed && (object.is_open && !key.is_fixed() || object.fields.get(key).is_some_and(is_written))
     }
 
     /// What the field `key` may hold in any of `objects`.
@@ -603,9 +528,9 @@ impl Heap {
     pub fn publish(&mut self, site: Item, present: impl Fn(Key) -> bool) {
         let object = self.object_mut(site);
         object.is_published = true;
-        let fill = object.fields.get(&Key::Fill).map(|field| field.node);
+        let fill = object.fields.get(Key::Fill).map(|field| field.node);
         let is_missing = |key: &Key| matches!(key, Key::Index(_) | Key::Entry(_)) && !present(*key);
-        let missing: Vec<_> = object.fields.iter().filter(|it| is_missing(it.0)).map(|it| *it.1).collect();
+        let missing: Vec<_> = object.fields.iter().filter(|it| is_missing(&it.0)).map(|it| it.1).collect();
         for field in missing {
             if let Some(fill) = fill {
                 self.flow(fill, field.node);
@@ -632,7 +557,7 @@ impl Heap {
     pub fn open(&mut self, item: Item) {
         let object = self.object_mut(item);
         if !std::mem::replace(&mut object.is_open, true) {
-            for (key, field) in object.fields.clone() {
+            for (key, field) in object.fields.clone().iter() {
                 let marks =
                     Set::default().marked(Mark::Mutable, true).marked(Mark::Absent, matches!(key, Key::Entry(_)));
                 self.add(field.node, &marks);

@@ -65,6 +65,12 @@ impl PartialOrd for Item {
     }
 }
 
+impl std::fmt::Display for Item {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}-{}", if self.class == Class::Site { "site" } else { "constant" }, self.id)
+    }
+}
+
 impl Item {
     pub const FALSE: Item = Item::lasting(Constant::FALSE, Type::Boolean);
     pub const TRUE: Item = Item::lasting(Constant::TRUE, Type::Boolean);

@@ -148,6 +148,10 @@ impl Set {
         self.objects().map_while(Item::constant)
     }
 
+    pub fn has_frozen_objects(&self) -> bool {
+        self.frozen_objects().next().is_some()
+    }
+
     /// Its objects, as crowds where they make any and else one by one.
     pub fn crowds(&self) -> impl Iterator<Item = &Tree> {
         self.tree.parts(COMPOUND, Tree::is_crowd)
@@ -241,6 +245,11 @@ impl Set {
         self.restrict(!bits_of(kind))
     }
 
+    /// The set without the objects that it lists.
+    pub fn without_objects(&self) -> Set {
+        Set { bits: self.bits, ..self.restrict(!COMPOUND) }
+    }
+
     pub fn without(&self, item: Item) -> Set {
         let is_outside = |[first, last]: [Item; 2]| item < first || last < item;
         let mut verdict = |part: &Tree| match part {
@@ -259,6 +268,11 @@ impl Set {
     pub fn meets(&self, other: &Set) -> bool {
         (self.bits & (other.bits | other.tree.kinds()) | other.bits & self.tree.kinds()) & !MARKS != 0
             || self.tree.intersects(&other.tree)
+    }
+
+    /// Whether both list one item.
+    pub fn shares_items(&self, other: &Set) -> bool {
+        self.bits & other.bits & SMALL != 0 || self.tree.intersects(&other.tree)
     }
 
     pub fn is(&self, mark: Mark) -> bool {

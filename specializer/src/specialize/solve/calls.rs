@@ -134,12 +134,19 @@ fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, argum
     if !code[function].is_recursive || !walk.solver.task.has_contexts {
         return Ok(());
     }
-    for (index, &argument) in (first..source.arity - usize::from(source.rest)).zip(arguments) {
+    let given = first..(source.arity - usize::from(source.rest)).min(first + arguments.len());
+    // One piece of code says where the call is. What the other arguments hold is told apart when it is taken out.
+    let is_code = |it: &Atom| matches!(*it, Atom::Constant(it) if walk.solver.heap.frozen.is_code(it));
+    let mut has_place = code[function].is_iterative && arguments.iter().any(is_code);
+    for &index in code[function].read_order.iter().filter(|it| given.contains(it)) {
+        let argument = arguments[index - first];
         let role = code.parameter_role(function, index);
         if matches!(argument, Atom::Constant(_)) || matches!(role, Role::Unknown | Role::Carried) {
             continue;
         }
         let set = walk.set_of(argument);
+        let may_separate = !has_place;
+        has_place |= code[function].is_iterative && (set.has_sites() || set.has_any(Type::Pair));
         if set.only().is_some() {
             continue;
         }
@@ -166,7 +173,9 @@ fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, argum
         {
             return Err(narrowing::dispatch(walk, argument, cases));
         }
-        objects::separate(walk, argument, None)?;
+        if may_separate {
+            objects::separate(walk, argument, None)?;
+        }
     }
     for location in walk.state.store.steering.clone().into_iter().filter(|_| code[function].is_iterative) {
         let value = walk.state.store.known_at(&mut walk.solver.heap, &walk.solver.variables, location);

@@ -16,6 +16,7 @@ use super::store::{Known, Location, Owner, Store};
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::code::Code;
+use crate::specialize::frozen::Frozen;
 use crate::specialize::graph::Variables;
 use crate::specialize::heap::{Heap, Key};
 use crate::specialize::lattice::{Item, Set};
@@ -33,6 +34,8 @@ pub enum Source {
     /// A parameter, or a slot of the stack.
     Slot(usize),
     Location(Location),
+    /// The context that the call belongs to, since it has no code of its own.
+    Owner,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -88,8 +91,40 @@ impl Context {
         hasher.finish()
     }
 
+    /// The code and the closures that the value at `source` holds. In a machine, they say where it goes on.
+    pub fn held(&self, source: Source, frozen: &Frozen) -> Vec<Part> {
+        let is_held = |part: &Part| match *part {
+            Part::Inner(constant) => frozen.is_code(constant),
+            other => matches!(other, Part::Held(_) | Part::Lambda(_) | Part::Object(_)),
+        };
+        self.parts.iter().filter(|it| it.0 == source).map(|it| it.1).filter(is_held).collect()
+    }
+
     pub fn guarded(&self, source: Source) -> Vec<Part> {
         self.parts.iter().filter(|it| it.0 == source && it.1.needs_guard()).map(|it| it.1).collect()
+    }
+}
+
+impl Context {
+    /// For traces.
+    pub fn text(&self, code: &Code, frozen: &Frozen) -> String {
+        let constant = |it: Constant| format!("{:.24}", anchormix_language::write::brief(&frozen[it]));
+        let part = |&(source, part): &(Source, Part)| {
+            let source = match source {
+                Source::Slot(index) => code.program[self.function].parameters()[index].name.to_string(),
+                Source::Location(Location { owner: Owner::Single(item), key }) => format!("{item}{key:?}"),
+                other => format!("{other:?}"),
+            };
+            match part {
+                Part::Code(it) | Part::Atom(it) => format!(" {source}={}", constant(it)),
+                Part::Held(it) => format!(" {source}>{}", constant(it)),
+                Part::Inner(it) => format!(" {source}>>{}", constant(it)),
+                Part::Lambda(it) => format!(" {source}:{}", code.program[it].name),
+                Part::Object(item) => format!(" {source}={item}"),
+                Part::Truth(truth) => format!(" {source}:{truth}"),
+            }
+        };
+        format!("`{}`{}", code.program[self.function].name, self.parts.iter().map(part).collect::<String>())
     }
 }
 

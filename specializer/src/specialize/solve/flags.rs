@@ -30,6 +30,9 @@ pub enum Flag {
     /// The dispatches in this function have had too many arms, so it leaves alternatives together.
     Crowded(FunctionId),
     Widened(Guard),
+    /// Calls at this address have held too many different pieces of code in the value, as a function does that is called
+    /// from many places.
+    Gathered(FunctionId, Source, u64),
     /// The value grows without end, whatever code the function is on.
     Grows(FunctionId, Source),
     /// It has been widened somewhere, so it is not worth a dispatch.

@@ -187,7 +187,8 @@ impl<'a> Solver<'a> {
             }
         }
         let Worklist { rounds, runs, ref blocks, .. } = self.worklist;
-        log::debug!("fixed point: {} blocks, {runs} runs, {rounds} rounds, {} steps", blocks.len(), self.steps);
+        let (blocks, steps, work) = (blocks.len(), self.steps, self.heap.work);
+        log::debug!("fixed point: {blocks} blocks, {runs} runs, {rounds} rounds, {steps} steps, {work} readings and joins");
         Ok(())
     }
 

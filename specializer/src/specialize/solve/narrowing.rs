@@ -51,8 +51,13 @@ pub fn narrow(walk: &mut Walk, mut atom: Atom, mut set: Set) {
                 (Atom::Variable(subject), if set.lists(Item::FALSE) { no } else { yes })
             }
             Definition::Load(object, key) => {
-                // Where a field may hold any value of a type, it is seldom worth a look at each of many objects.
-                let fit = |it: &Contents| [it.set.meets(&set), !it.set.is_finite() || set.includes(&it.set)];
+                let is_hidden = set.constant().is_some_and(|it| walk.solver.heap.is_hidden(it));
+                let parts_code = is_hidden || set.has_any(Type::Pair) && !set.has_objects();
+                let fit = |Contents { set: held, .. }: &Contents| {
+                    let may_fit = held.shares_items(&set) || !is_hidden && held.without_objects().meets(&set);
+                    // Where a field may hold any value, only code is worth a look at each of many objects.
+                    [may_fit, !held.is_finite() && !(parts_code && held.has_frozen_objects()) || set.includes(held)]
+                };
                 let whole = walk.set_of(object);
                 (object, walk.solver.heap.select(&whole, key, fit))
             }

@@ -183,25 +183,25 @@ fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
     };
     (0..width.min(PARTS as u32)).map(Key::Index).find(|key| {
         let role = heap.role(first, *key);
-        let Some(values) = (role != Role::Carried).then(|| constants_at(heap, objects, *key)).flatten() else {
+        let Some(cases) = (role != Role::Carried).then(|| cases_at(heap, objects, *key)).flatten() else {
             return false;
         };
-        let constants = || values.items().filter_map(Item::constant);
-        let are_tags = *key == Key::Index(0) && values.is_all(Type::Symbol);
-        let steers = role.is_counter() || are_tags || values.frozen_objects().any(|it| heap.frozen.is_code(it));
-        steers && constants().all(|it| heap.is_made_once(it)) && is_one_each(heap, objects, *key)
+        let are_tags = *key == Key::Index(0) && cases.is_all(Type::Symbol);
+        let steers = role.is_counter() || are_tags || cases.frozen_objects().any(|it| heap.frozen.is_code(it));
+        steers && cases.items().filter_map(Item::constant).all(|it| heap.is_made_once(it))
     })
 }
 
-/// The values of the field `key` in `objects`, if they are several constants and never change.
-fn constants_at(heap: &mut Heap, objects: &Set, key: Key) -> Option<Set> {
+/// The constants in the field `key` that tell `objects` apart. Each object has one of them for good, or else something
+/// unknown that is none of them.
+fn cases_at(heap: &mut Heap, objects: &Set, key: Key) -> Option<Set> {
     let Contents { set, is_mutable, .. } = heap.contents(objects, key);
-    (!is_mutable && set.is_finite() && !set.has_sites() && set.len() > 1).then_some(set)
-}
-
-/// Whether the field `key` has one value in each of `objects`.
-fn is_one_each(heap: &mut Heap, objects: &Set, key: Key) -> bool {
-    !heap.select(objects, key, |it| [it.set.len() > 1, false]).has_objects()
+    let is_mixed = !set.is_finite() && set.has_frozen_objects();
+    (!is_mutable && (is_mixed || set.is_finite() && !set.has_sites() && set.len() > 1)).then_some(())?;
+    let is_clear = |field: Set| field.len() <= 1 && field.is_finite() || is_mixed && !field.has_frozen_objects();
+    objects.objects().all(|item| is_clear(heap.contents_of(item, key).set)).then_some(())?;
+    let is_hidden = |item: Item| item.constant().is_some_and(|it| heap.is_hidden(it));
+    Some(if is_mixed { set.filter(|_| false, is_hidden) } else { set }).filter(|cases| !cases.is_empty())
 }
 
 /// Ends the block with a dispatch if the objects that `object` may be hold different code. A tag that is `wanted`
@@ -220,8 +220,7 @@ pub fn separate_tags(walk: &mut Walk, object: Atom) -> Step {
     let (objects, tag) = (walk.set_of(object), Key::Index(0));
     walk.publish(object);
     let heap = &mut walk.solver.heap;
-    let is_record =
-        constants_at(heap, &objects, tag).is_some_and(|it| it.is_all(Type::Symbol)) && is_one_each(heap, &objects, tag);
+    let is_record = cases_at(heap, &objects, tag).is_some_and(|it| it.is_all(Type::Symbol));
     if is_record { Err(dispatch_on(walk, object, &objects, tag)?) } else { Ok(()) }
 }
 
@@ -258,7 +257,8 @@ pub fn dispatch_on(walk: &mut Walk, object: Atom, objects: &Set, key: Key) -> St
         &values,
         Definition::Load(object, key),
     )?;
-    Ok(narrowing::dispatch(walk, field, values.items()))
+    let cases = cases_at(&mut walk.solver.heap, objects, key).unwrap_or(values);
+    Ok(narrowing::dispatch(walk, field, cases.items()))
 }
 
 /// The field `key` of `object`, which must be of type `kind`. A table that lacks it gives the `default`.

@@ -4,7 +4,7 @@
 //! a jump, and makes a loop. If it recurs otherwise, is unfolded too often, or goes on with code that is no part of the
 //! code at hand, the call that began that is taken back, and becomes the call of a routine.
 
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
@@ -27,6 +27,11 @@ use crate::two_level::Role;
 
 /// Leaves out of `context` what has been widened, and gives the guards of the rest.
 pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
+    for source in holders(context) {
+        if walk.solver.holds(Flag::Gathered(context.function, source, context.address())) {
+            context.parts.retain(|part| part.0 != source);
+        }
+    }
     let mut sources: Vec<_> = context.parts.iter().filter(|it| it.1.needs_guard()).map(|it| it.0).collect();
     sources.dedup();
     let (function, code) = (context.function, context.parts.iter().find_map(|part| part.1.code()));
@@ -42,6 +47,43 @@ pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)>
         }
     }
     guards
+}
+
+/// The sources that may hold code, beside the one that is given code directly.
+fn holders(context: &Context) -> Vec<Source> {
+    let may_hold = |part: &&(Source, Part)| !matches!(part.1, Part::Code(_) | Part::Atom(_));
+    let mut sources: Vec<_> = context.code().iter().flat_map(|_| &context.parts).filter(may_hold).map(|it| it.0).collect();
+    sources.dedup();
+    sources
+}
+
+/// Counts what the values hold with which a call comes to its address from another.
+fn count_arrival(walk: &mut Walk, previous: ActivationId, now: &Context) -> Step {
+    let (address, solver) = (now.address(), &*walk.solver);
+    let has_moved = solver.frames[previous].context.is_some_and(|it| solver.contexts[it].address() != address);
+    for source in holders(now).into_iter().filter(|_| has_moved) {
+        let (flag, held) = (Flag::Gathered(now.function, source, address), now.held(source, &walk.solver.heap.frozen));
+        if !held.is_empty() && walk.solver.guards.count_arrival(flag, held, walk.state.branch) {
+            walk.retract(flag)?;
+        }
+    }
+    Ok(())
+}
+
+/// Settles where a turn of a machine belongs that is given no code. One on unknown code is a part of the one general
+/// copy. Any other, as on a leaf of the syntax or on a frame with no code in it, belongs to the code that it comes from.
+fn place_turn(walk: &mut Walk, context: &mut Context, arguments: &[Atom]) {
+    let (body, caller) = (&walk.code[context.function], &walk.code[walk.function()]);
+    if !body.is_iterative || body.is_lone || context.code().is_some() {
+        return;
+    }
+    if body.read_order.first().is_some_and(|first| walk.set_of(arguments[*first]).has_any(Type::Pair)) {
+        context.parts.retain(|part| matches!(part.1, Part::Atom(_)) || matches!(part.0, Source::Location(_)));
+    } else if body.component == caller.component && context.parts.iter().all(|part| part.1.code().is_none()) {
+        let owner = walk.activation().owner.map(|it| &walk.solver.contexts[it]);
+        let code = owner.and_then(|it| it.code().or_else(|| it.parts.iter().find_map(|part| part.1.code())));
+        context.parts.extend(code.map(|code| (Source::Owner, Part::Held(code))));
+    }
 }
 
 pub fn widen(walk: &mut Walk, guard: Guard, flag: Flag, allowance: Allowance) -> Step {
@@ -65,6 +107,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         return routine(walk, function, parts, None, &arguments, to);
     }
+    place_turn(walk, &mut context, &arguments);
     let guards = guards_of(walk, &mut context);
     let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
@@ -130,6 +173,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         None => {
             if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
+                count_arrival(walk, previous, &context)?;
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
             let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
@@ -139,12 +183,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
             } else if is_new {
                 count_unfolding(walk, id, owner, callee.turn)?;
             }
-            log::trace!(
-                "unfolding `{}` in {:?}, turn {}",
-                walk.code.program[function].name,
-                context.parts,
-                callee.turn
-            );
+            log::trace!("unfolding {}, turn {}", context.text(walk.code, &walk.solver.heap.frozen), callee.turn);
             let activation = walk.solver.frames.add(name, Activation { trace, ..callee });
             remember(walk.solver, activation);
             activation

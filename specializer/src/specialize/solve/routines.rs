@@ -136,8 +136,9 @@ pub fn routine(solver: &mut Solver, name: RoutineName, want: Want, activation: A
     }
     let (id, function, depth) = (RoutineId::new(solver.routines.all.len()), activation.function, activation.depth);
     let label = activation.context.and_then(|context| label(solver, context));
-    let parts = activation.context.map(|context| &solver.contexts[context].parts);
-    log::trace!("a routine for `{}` in {parts:?}, for {:?}", solver.task.code.program[function].name, activation.owner);
+    if let Some(context) = activation.context {
+        log::trace!("a routine for {}", solver.contexts[context].text(solver.task.code, &solver.heap.frozen));
+    }
     let (trace, _) = solver.frames.new_trace(Place { pc: u32::MAX - id.0, ..Place::default() }, function, None);
     let start = solver.frames.add(ActivationName::Routine(id), Activation { routine: id, trace, ..activation });
     super::history::remember(solver, start);

@@ -129,7 +129,8 @@ impl<'a> Walk<'_, 'a> {
             self.solver.next_report = self.solver.steps + REPORT_INTERVAL;
             (task.progress)(self.solver.worklist.blocks.len());
         }
-        if self.solver.steps > task.allowances.steps { Err(self.overrun(Limit::Steps, Vec::new())) } else { Ok(()) }
+        let is_over = self.solver.steps > task.allowances.steps || self.solver.heap.work > task.allowances.work;
+        if is_over { Err(self.overrun(Limit::Steps, Vec::new())) } else { Ok(()) }
     }
 
     /// Ends the fixed point. The evaluator was busy in the functions `active`, if it was at all.
