@@ -2,13 +2,13 @@
 //!
 //! A test jumps straight to its arms, also through `and`, `or` and `not`. So what it has found out is known there.
 
-use anchormix_language::components::Components;
 use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, Program, VariableId};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::{deep, reader};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::callees;
 use super::frozen::{Frozen, Maker};
 use crate::constants::Constant;
 use crate::two_level::{self, Role, TwoLevel, Use};
@@ -109,6 +109,9 @@ pub struct Body {
     pub has_loops: bool,
     /// The kinds of object that it reads, with all that it is known to call. No other registers matter to it.
     pub reads: Store,
+    pub writes: Store,
+    /// Whether it never returns.
+    pub only_fails: bool,
     /// Whether it is worth trying to answer a call from what is known. An evaluator always leaves code.
     pub may_be_answered: bool,
     /// Whether it is a part of `guard`, whose continuations do not come back after their extent.
@@ -174,8 +177,8 @@ impl<'a> Code<'a> {
             program.functions.push(function);
         }
         let mut bodies: Vec<_> = program.functions.iter().map(|it| Lowering::body(&program, it, frozen)).collect();
-        mark_recursion(two_level, &prelude, &mut bodies);
-        mark_guards(&program.functions[..first], &mut bodies);
+        callees::mark_recursion(two_level, &prelude, &mut bodies);
+        callees::mark_guards(&program.functions[..first], &mut bodies);
         for (function, body) in (0..first).map(|it| two_level.function(FunctionId::new(it))).zip(&mut bodies) {
             body.may_be_answered =
                 (body.is_iterative || !body.is_recursive) && !function.roles.contains(&Role::Unknown);
@@ -257,55 +260,6 @@ pub fn is_comparison(primitive: Primitive) -> bool {
     matches!(primitive, Eq | Eqv | Equal | Memq | Memv | Member | NumberEqual | CharEqual | StringEqual)
 }
 
-fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId>, bodies: &mut [Body]) {
-    let mut calls = Vec::new();
-    for (caller, body) in bodies.iter().enumerate() {
-        for instruction in &body.instructions {
-            let applied = || two_level.targets(FunctionId::new(caller), instruction.at).to_vec();
-            let (callees, position) = match instruction.action {
-                Action::Call(callee, position) => (vec![callee], position),
-                Action::Apply { position, .. } | Action::Control(_, _, position) => (applied(), position),
-                Action::Primitive(primitive) if prelude.get(primitive.name()) == Some(&FunctionId::new(caller)) => {
-                    (vec![FunctionId::new(caller)], Position::Tail)
-                }
-                _ => continue,
-            };
-            calls.extend(callees.into_iter().map(|callee| (caller, callee.index(), position)));
-        }
-    }
-    let components = Components::new(bodies.len(), calls.iter().map(|it| (it.0, it.1)));
-    let inner = components.inner_edges(calls.iter().map(|it| (it.2, (it.0, it.1))));
-    for (members, positions) in components.members.iter().zip(inner) {
-        for member in members {
-            bodies[*member].component = components.of[*member];
-            bodies[*member].is_recursive = !positions.is_empty();
-            bodies[*member].is_lone = members.len() == 1;
-            bodies[*member].has_loops = !positions.is_empty();
-            bodies[*member].is_leaf &= positions.is_empty();
-            bodies[*member].is_iterative = !positions.is_empty() && positions.iter().all(|it| *it == Position::Tail);
-        }
-    }
-    calls.sort_by_key(|it| std::cmp::Reverse(components.of[it.0]));
-    let own = |members: &Vec<usize>| members.iter().fold(Store::NONE, |all, it| all | bodies[*it].reads);
-    let mut reads: Vec<_> = components.members.iter().map(own).collect();
-    for (caller, callee, _) in calls {
-        bodies[caller].has_loops |= bodies[callee].has_loops;
-        reads[components.of[caller]] = reads[components.of[caller]] | reads[components.of[callee]];
-    }
-    bodies.iter_mut().for_each(|body| body.reads = reads[body.component]);
-}
-
-fn mark_guards(functions: &[Function], bodies: &mut [Body]) {
-    let asks = |function: &Function| function.nodes.iter().any(|it| it.expr.primitive() == Some(Primitive::IsForeseen));
-    let mut pending: Vec<_> = (0..functions.len()).filter(|index| asks(&functions[*index])).collect();
-    while let Some(index) = pending.pop() {
-        if !std::mem::replace(&mut bodies[index].is_guard, true) {
-            let closures = functions[index].nodes.iter().filter(|node| matches!(node.expr, Expr::Closure(..)));
-            pending.extend(closures.filter_map(|node| node.expr.function()).map(FunctionId::index));
-        }
-    }
-}
-
 /// A place to jump to, whose number is not known yet.
 #[derive(Clone, Copy)]
 struct Label(u32);
@@ -348,10 +302,21 @@ impl<'a> Lowering<'a> {
             |it: &Instruction| matches!(it.action, Action::Call(..) | Action::Apply { .. } | Action::Control(..));
         let is_leaf = !instructions.iter().any(calls);
         let primitives = function.nodes.iter().filter_map(|node| node.expr.primitive()).map(Primitive::definition);
-        let reads = primitives.fold(Store::NONE, |all, row| all | row.reads | row.writes);
-        let parameter = |it: &Instruction| if let Action::Variable(slot) = it.action { Some(slot as usize) } else { None };
-        let read: indexmap::IndexSet<_> = instructions.iter().filter_map(parameter).filter(|it| *it < function.arity).collect();
-        Body { instructions, bindings, read_order: read.into_iter().collect(), is_leaf, reads, ..Body::default() }
+        let writes = primitives.clone().fold(Store::NONE, |all, row| all | row.writes);
+        let reads = primitives.fold(writes, |all, row| all | row.reads);
+        let parameter =
+            |it: &Instruction| if let Action::Variable(slot) = it.action { Some(slot as usize) } else { None };
+        let read: indexmap::IndexSet<_> =
+            instructions.iter().filter_map(parameter).filter(|it| *it < function.arity).collect();
+        Body {
+            instructions,
+            bindings,
+            read_order: read.into_iter().collect(),
+            is_leaf,
+            reads,
+            writes,
+            ..Body::default()
+        }
     }
 
     fn add(&mut self, action: Action, base: u32, at: ExprId) {
@@ -396,11 +361,7 @@ impl<'a> Lowering<'a> {
     fn value(&mut self, id: ExprId, base: u32, position: Position) {
         let expr = &self.function[id];
         deep(|| match *expr {
-            Expr::If([test, then, otherwise]) => {
-                self.choose(test, base, position, id, |this, passed| {
-                    this.value(if passed { then } else { otherwise }, base, position);
-                });
-            }
+            Expr::If(_) => self.clauses(id, base, position),
             Expr::Primitive(Primitive::Not, ref operands)
                 if matches!(self.function[operands[0]], Expr::If(_) | Expr::Let(..)) =>
             {
@@ -483,10 +444,35 @@ impl<'a> Lowering<'a> {
         for (label, passed) in arms.into_iter().zip([true, false]) {
             self.place(label, base, false, at);
             arm(self, passed);
-            if position != Position::Tail {
-                self.jump(end, at);
-            }
+            self.leave_arm(end, position, at);
         }
+        self.meet(end, base, position, at);
+    }
+
+    /// An `if`, and those that are the second arm of the one before. All their arms meet in one place.
+    fn clauses(&mut self, first: ExprId, base: u32, position: Position) {
+        let (end, mut id) = (self.label(), first);
+        while let Expr::If([test, then, otherwise]) = self.function[id] {
+            let arms = [self.label(), self.label()];
+            self.test(test, base, arms);
+            self.place(arms[0], base, false, id);
+            self.value(then, base, position);
+            self.leave_arm(end, position, id);
+            self.place(arms[1], base, false, id);
+            id = otherwise;
+        }
+        self.value(id, base, position);
+        self.leave_arm(end, position, first);
+        self.meet(end, base, position, first);
+    }
+
+    fn leave_arm(&mut self, end: Label, position: Position, at: ExprId) {
+        if position != Position::Tail {
+            self.jump(end, at);
+        }
+    }
+
+    fn meet(&mut self, end: Label, base: u32, position: Position, at: ExprId) {
         if position != Position::Tail {
             self.place(end, base + 1, true, at);
         }

@@ -123,6 +123,16 @@ impl Frozen {
         from != to && (self.contains(from, to) || self.maker(to) < self.maker(from))
     }
 
+    /// Whether `a` and `b` are fields of records of one type, but not of one record.
+    pub fn are_of_other_records(&self, a: Constant, b: Constant) -> bool {
+        let holder = |part: Constant| self.entry(part)?.holders.first().copied();
+        let tag = |it: Constant| {
+            self[it].part(0).filter(|tag| matches!((&self[it], tag), (Value::Vector(_), Value::Symbol(_))))
+        };
+        let (Some(first), Some(second)) = (holder(a), holder(b)) else { return false };
+        first != second && tag(first).zip(tag(second)).is_some_and(|(x, y)| x.equal(&y))
+    }
+
     pub fn is_tainted(&self, constant: Constant) -> bool {
         self.entry(constant).is_some_and(|entry| entry.is_tainted)
     }

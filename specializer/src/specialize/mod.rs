@@ -3,6 +3,7 @@
 //! The analysis says which values are code. There is one copy of a function for each piece of code, and all else is
 //! joined in one [`lattice`]. [`solve`] computes that to a fixed point, and [`emit`] then makes routines of it.
 
+mod callees;
 mod code;
 mod emit;
 mod frozen;

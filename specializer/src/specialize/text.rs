@@ -49,9 +49,8 @@ pub fn fixed_point(graph: &Graph, heap: &Heap) -> String {
     for index in 0.. {
         let Some(&site) = printer.sites.get_index(index) else { break };
         let fields = heap.object(site).into_iter().flat_map(|object| object.fields.iter());
-        let fields: String = fields
-            .map(|(key, field)| format!(" {} {}", printer.key(key), printer.set(heap.set(field.node))))
-            .collect();
+        let fields: String =
+            fields.map(|(key, field)| format!(" {} {}", printer.key(key), printer.set(heap.set(field.node)))).collect();
         let _ = writeln!(out, "site-{index}: {}{fields}", format!("{:?}", site.kind).to_lowercase());
     }
     out

@@ -4,6 +4,7 @@
 //! calls finds what it is used for. A dynamic point at which something known is used is *mixed*.
 
 use bitvec::vec::BitVec;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Flow, Point, Use};
 use crate::analysis::cause::Cause;
@@ -175,27 +176,26 @@ impl Flow {
             _ => self.successor(edge),
         });
         // A parameter or a register that is an index as it stands is a program counter, whatever else may get there.
-        let mut indexes: Vec<_> = self.points().filter(|point| self.is_index(*point)).collect();
-        if !indexes.is_empty() {
-            let mut is_parameter: BitVec = BitVec::repeat(false, self.states.len());
-            self.functions.iter().flat_map(|it| &it.parameters).for_each(|it| is_parameter.set(it.index(), true));
-            for register in self.sites.iter().filter(|it| it.is_mutable && !it.uniform).flat_map(|it| &it.fields) {
-                // What is read from it may be the result of a function that does nothing else.
-                let read = self.copies(*register).flat_map(|read| self.copies(read).chain([read]));
-                read.chain([*register]).for_each(|it| is_parameter.set(it.index(), true));
-            }
-            let mut sources = vec![Vec::new(); self.states.len()];
-            for from in self.points().filter(|point| is_parameter[point.index()]) {
-                for edge in &self.states[from.index()].uses {
-                    if let Use::Flow(to) = edge {
-                        sources[to.index()].push(from);
-                    }
+        for register in self.sites.iter().filter(|it| it.is_mutable && !it.uniform).flat_map(|it| &it.fields) {
+            // What is read from it may be the result of a function that does nothing else, and may be off by one.
+            let reads = self.copies(*register).flat_map(|read| self.copies(read).chain([read]));
+            for (read, index) in reads.flat_map(|read| self.computed(read).chain([read]).map(move |it| (read, it))) {
+                if self.containers(index).any(|container| !self.is_opaque(container)) {
+                    [*register, read, index].into_iter().for_each(|point| is_data.set(point.index(), false));
                 }
             }
-            while let Some(point) = indexes.pop() {
-                if is_parameter[point.index()] && is_data.replace(point.index(), false) {
-                    indexes.append(&mut sources[point.index()]);
-                }
+        }
+        let is_index = |it: &Point| self.is_mixed(*it) && self.containers(*it).any(|whole| !self.is_dynamic(whole));
+        let mut indexes: Vec<_> = self.points().filter(is_index).collect();
+        let mut sources = FxHashMap::<Point, Vec<Point>>::default();
+        let parameters = self.functions.iter().flat_map(|it| &it.parameters).filter(|_| !indexes.is_empty());
+        for &parameter in parameters {
+            self.copies(parameter).for_each(|to| sources.entry(to).or_default().push(parameter));
+        }
+        let is_parameter: FxHashSet<_> = self.functions.iter().flat_map(|it| &it.parameters).collect();
+        while let Some(point) = indexes.pop() {
+            if is_parameter.contains(&point) && is_data.replace(point.index(), false) {
+                indexes.extend(sources.remove(&point).unwrap_or_default());
             }
         }
         is_data
@@ -208,9 +208,15 @@ impl Flow {
             .filter_map(|edge| if let Use::Flow(to) = edge { Some(*to) } else { None })
     }
 
-    /// Whether the value at `point` selects a part of something that has no unknown value for it.
-    fn is_index(&self, point: Point) -> bool {
-        let selects = |edge: &Use| matches!(edge, Use::Index(container) if !self.is_dynamic(*container));
-        self.is_mixed(point) && self.states[point.index()].uses.iter().any(selects)
+    /// The points whose values are computed from the one at `point`.
+    fn computed(&self, point: Point) -> impl Iterator<Item = Point> {
+        let uses = self.states[point.index()].uses.iter();
+        uses.filter_map(|edge| if let Use::Consume(to) = edge { Some(*to) } else { None })
+    }
+
+    /// The points of whose values the one at `point` selects a part.
+    fn containers(&self, point: Point) -> impl Iterator<Item = Point> {
+        let uses = self.states[point.index()].uses.iter();
+        uses.filter_map(|edge| if let Use::Index(container) = edge { Some(*container) } else { None })
     }
 }

@@ -20,9 +20,9 @@ use super::lattice::{Item, Mark, Set, Site, Tree};
 use super::limits::PASSES;
 use crate::constants::Constant;
 use crate::two_level::Role;
-pub use object::{Contents, Key, Object};
-use object::Field;
 use exposure::{ESCAPED, LASTING, RETURNED, of_parts};
+use object::Field;
+pub use object::{Contents, Key, Object};
 
 index_type! {
     /// A basic block of the residual program.
@@ -228,9 +228,9 @@ impl Heap {
     }
 
     pub fn site(&mut self, kind: Type, object: Object, variable: Node, is_top_level: bool) -> Item {
-        let news = self.node();
+        let (news, tag) = (self.node(), object.tag);
         self.sites.push(Object { news, variable, is_top_level, ..object });
-        Item::of_site(Site::new(self.sites.len() - 1), kind)
+        Item::of_site(Site::new(self.sites.len() - 1), kind, tag)
     }
 
     /// What is known of `item` besides its value, if anything is.
@@ -489,6 +489,19 @@ impl Heap {
             let [may_fit, all_fit] = fit(&Contents::from(&self.field_of_part(part, key)));
             (!may_fit || all_fit).then_some(may_fit)
         })
+    }
+
+    /// Whether `holds` is true of the field `key` of each of `objects`. It must be of each part if it is of their join.
+    pub fn is_each(&mut self, objects: &Set, key: Key, holds: impl Fn(&Set) -> bool) -> bool {
+        let mut pending: SmallVec<[_; 8]> = objects.crowds().collect();
+        while let Some(part) = pending.pop() {
+            match part {
+                _ if holds(&self.field_of_part(part, key)) => {}
+                Tree::Many(branch) => pending.extend(&branch.halves),
+                _ => return false,
+            }
+        }
+        true
     }
 
     fn field_of_part(&mut self, part: &Tree, key: Key) -> Set {

@@ -73,6 +73,8 @@ pub struct Object {
     pub(super) news: Node,
     pub fields: Fields,
     pub length: Option<u32>,
+    /// The tag of a record.
+    pub tag: Option<Constant>,
     /// The function of a closure. A continuation has none.
     pub function: Option<FunctionId>,
     /// Whether a table compares its keys by `equal?`.

@@ -49,6 +49,8 @@ pub(super) enum Class {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Item {
     id: u32,
+    /// The same for the sites of one type of record. They are then one branch of a set, which a test takes at once.
+    family: u16,
     pub(super) class: Class,
     pub kind: Type,
 }
@@ -79,7 +81,7 @@ impl Item {
     pub const EOF: Item = Item::lasting(Constant::EOF, Type::Eof);
 
     const fn lasting(constant: Constant, kind: Type) -> Item {
-        Item { id: constant.0, class: Class::Lasting, kind }
+        Item { id: constant.0, family: 0, class: Class::Lasting, kind }
     }
 
     pub fn of_constant(constant: Constant, value: &Value) -> Item {
@@ -90,16 +92,16 @@ impl Item {
             _ if value.is_number() => Class::Datum,
             _ => Class::Lasting,
         };
-        Item { id: constant.0, class, kind: Type::of(value) }
+        Item { id: constant.0, family: 0, class, kind: Type::of(value) }
     }
 
-    pub fn of_site(site: Site, kind: Type) -> Item {
-        Item { id: site.0, class: Class::Site, kind }
+    pub fn of_site(site: Site, kind: Type, tag: Option<Constant>) -> Item {
+        Item { id: site.0, family: tag.map_or(0, |it| it.0 as u16), class: Class::Site, kind }
     }
 
-    /// Its place in the order: constants before sites, then by type, then the older first.
+    /// Its place in the order: constants before sites, then by type and family, then the older first.
     pub(super) fn key(self) -> u64 {
-        (self.class as u64) << 40 | (self.kind as u64) << 32 | u64::from(self.id)
+        (self.class as u64) << 56 | (self.kind as u64) << 48 | u64::from(self.family) << 32 | u64::from(self.id)
     }
 
     pub fn constant(self) -> Option<Constant> {

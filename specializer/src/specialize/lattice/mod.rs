@@ -322,7 +322,7 @@ mod tests {
             2 => Value::symbol("name"),
             3 => Value::Character('c'),
             4 => Value::list([Value::Null]),
-            _ => return Item::of_site(Site(number), Type::Pair),
+            _ => return Item::of_site(Site(number), Type::Pair, Some(Constant(number % 4))),
         };
         Item::of_constant(Constant(5 + number), &value)
     }

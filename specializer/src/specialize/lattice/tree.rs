@@ -111,7 +111,7 @@ impl Tree {
 
     /// Whether it has many items that are all objects of one sort. It then pays to remember what holds for it.
     pub fn is_crowd(&self) -> bool {
-        let is_uniform = |[first, last]: [Item; 2]| first.is_compound() && parting(first, last) < 1 << 32;
+        let is_uniform = |[first, last]: [Item; 2]| first.is_compound() && parting(first, last) < 1 << 48;
         matches!(self, Tree::Many(branch) if branch.census.len as usize > FEW && is_uniform(branch.ends))
     }
 

@@ -1,16 +1,16 @@
 //! Calls: what is called, and whether it is run, unfolded or given to a routine.
 
-use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::primitive::{Primitive, Store, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
-use super::context::{Context, ContextId, Describer, Part, Parts, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Place};
+use super::context::{Context, ContextId, Describer, Part, Parts, SPARE, Source};
+use super::frames::{Activation, ActivationId, ActivationName, Place, Regime};
 use super::recursion::{guards_of, recursive, widen};
 use super::returns::{self, Target};
-use super::store::Owner;
+use super::store::{Location, Owner};
 use super::walk::{Step, Walk};
-use super::{Flag, Solver, control, lists, narrowing, objects, primitives, routines, running};
+use super::{Flag, Solver, control, lists, narrowing, objects, primitives, routines, running, separation};
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
@@ -18,12 +18,12 @@ use crate::specialize::code::Position;
 use crate::specialize::graph::{Comparison, Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
 use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::{PARTS, UNFOLDINGS};
+use crate::specialize::limits::{FEW, PARTS, UNFOLDINGS};
 use crate::two_level::Role;
 
 pub fn direct(walk: &mut Walk, function: FunctionId, position: Position) -> Step {
     let arguments = walk.operands().into_vec();
-    separate_arguments(walk, function, 0, &arguments)?;
+    separation::before_call(walk, function, 0, &arguments)?;
     let target = returns::target(walk, position);
     call(walk, function, arguments, target, false)
 }
@@ -42,7 +42,7 @@ pub fn indirect(walk: &mut Walk, spreads: bool, position: Position) -> Step {
     let mut arguments = walk.operands()[1..].to_vec();
     let further = if spreads { arguments.pop().filter(|_| !is_whole) } else { None };
     if let Callee::Closure(function, ref captured) = callee {
-        separate_arguments(walk, function, captured.len(), &arguments)?;
+        separation::before_call(walk, function, captured.len(), &arguments)?;
     }
     let target = returns::target(walk, position);
     invoke(walk, procedure, callee, arguments, further, target)
@@ -70,7 +70,7 @@ enum Callee {
 fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
     let whole = walk.set_of(procedure);
     let procedures = whole.with_type(Type::Procedure);
-    if whole.is_syntax() && whole.only().is_none() && !walk.state.is_once {
+    if whole.is_syntax() && whole.only().is_none() && walk.may_interpret() {
         let at = (walk.function(), walk.instruction.at);
         walk.block.comparisons.push(Comparison { at, keyword: None, is_syntax: true, is_finite: whole.is_finite() });
     }
@@ -128,64 +128,6 @@ fn invoke(walk: &mut Walk, procedure: Atom, callee: Callee, own: Vec<Atom>, furt
     call(walk, function, arguments, to, true)
 }
 
-/// Ends the block with a dispatch if an argument may be several pieces of code. Its parameter is `first` or later.
-fn separate_arguments(walk: &mut Walk, function: FunctionId, first: usize, arguments: &[Atom]) -> Step {
-    let (code, source) = (walk.code, &walk.code.program[function]);
-    if !code[function].is_recursive || !walk.solver.task.has_contexts {
-        return Ok(());
-    }
-    let given = first..(source.arity - usize::from(source.rest)).min(first + arguments.len());
-    // One piece of code says where the call is. What the other arguments hold is told apart when it is taken out.
-    let is_code = |it: &Atom| matches!(*it, Atom::Constant(it) if walk.solver.heap.frozen.is_code(it));
-    let mut has_place = code[function].is_iterative && arguments.iter().any(is_code);
-    for &index in code[function].read_order.iter().filter(|it| given.contains(it)) {
-        let argument = arguments[index - first];
-        let role = code.parameter_role(function, index);
-        if matches!(argument, Atom::Constant(_)) || matches!(role, Role::Unknown | Role::Carried) {
-            continue;
-        }
-        let set = walk.set_of(argument);
-        let may_separate = !has_place;
-        has_place |= code[function].is_iterative && (set.has_sites() || set.has_any(Type::Pair));
-        if set.only().is_some() {
-            continue;
-        }
-        let heap = &walk.solver.heap;
-        // Each arm may compute one more number for the set, so there must be a last.
-        let are_few = set.len() <= walk.solver.task.allowances.addresses;
-        let is_case = |item: &Item| match item.constant() {
-            Some(constant) if heap.frozen.is_code(constant) => heap.is_made_once(constant),
-            Some(_) => {
-                item.kind == Type::Symbol && set.is_finite()
-                    || role.is_counter() && are_few && set.is_finite() && item.is_listed()
-            }
-            None => false,
-        };
-        let is_wanted = code[function].is_iterative || code.is_taken_apart(function, index);
-        let candidates = if set.is_finite() { set.clone() } else { set.without_type(Type::Number) };
-        let cases: Vec<_> =
-            candidates.items().take_while(|it| is_wanted && it.site().is_none()).filter(is_case).collect();
-        let is_anything = !cases.is_empty() && set.has_any(Type::Pair) && objects::are_tails(walk, &set);
-        if !cases.is_empty()
-            && !is_anything
-            && narrowing::may_dispatch(walk)
-            && !walk.solver.holds(Flag::Joined(function, Source::Slot(index)))
-        {
-            return Err(narrowing::dispatch(walk, argument, cases));
-        }
-        if may_separate {
-            objects::separate(walk, argument, None)?;
-        }
-    }
-    for location in walk.state.store.steering.clone().into_iter().filter(|_| code[function].is_iterative) {
-        let value = walk.state.store.known_at(&mut walk.solver.heap, &walk.solver.variables, location);
-        if let Some(value) = value.filter(|_| !walk.solver.holds(Flag::Joined(function, Source::Location(location)))) {
-            narrowing::separate_objects(walk, value)?;
-        }
-    }
-    Ok(())
-}
-
 /// Calls `function`, which is the value of a closure if it `is_applied`.
 pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to: Target, is_applied: bool) -> Step {
     let body = &walk.code[function];
@@ -205,6 +147,12 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     let (plain, owner) = (ContextId(function.0), walk.activation().owner);
     if !walk.solver.task.has_contexts {
         return routines::call(walk, plain, None, &arguments, to);
+    } else if is_side_work(walk, function, &arguments) {
+        let spare = walk.solver.contexts.intern(&Context { function, parts: vec![SPARE] });
+        return routines::call(walk, spare, None, &arguments, to);
+    }
+    if let Some(part) = common_data(walk, function, &arguments) {
+        return routine(walk, function, vec![part], None, &arguments, to);
     }
     if body.is_recursive || is_applied && !body.is_leaf {
         return recursive(walk, function, arguments, to);
@@ -214,6 +162,44 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
         return shared(walk, function, parts, owner, &arguments, to);
     }
     unfold(walk, function, arguments, to, Some(plain))
+}
+
+/// Whether a machine whose values all meet would get the same long code from this call in each instruction: it reports
+/// an error, or loops over data and leaves the program counter alone.
+fn is_side_work(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> bool {
+    let (body, regime) = (&walk.code[function], walk.activation().regime);
+    let is_entered = body.component != walk.code[walk.function()].component;
+    if regime == Regime::Plain || !is_entered || !(body.only_fails || body.has_loops) {
+        return false;
+    }
+    let (sets, solver) = (arguments.iter().map(|it| walk.set_of(*it)).collect::<Vec<_>>(), &*walk.solver);
+    let is_address = |it: &&Location| matches!(regime, Regime::Addressed(machine, _) if solver.flags.is_address(machine, Source::Location(**it)));
+    let may_move = |register: Item| {
+        let may_lead_there = |it: &Set| it.lists(register) || it.has_objects() && !it.is_all(Type::Cell);
+        body.writes.intersects(Store::of_type(register.kind))
+            && (register.site().is_none() || sets.iter().any(may_lead_there))
+    };
+    let mut registers = walk.state.store.steering.iter().filter(is_address).filter_map(|it| it.item(&solver.heap));
+    let is_known = |(atom, set): (&Atom, &Set)| {
+        set.has_frozen_objects() && set.len() == 1 || !set.is_all(Type::Cell) && walk.state.store.is_private(*atom)
+    };
+    let is_plain = !registers.any(may_move) && !arguments.iter().zip(&sets).any(is_known);
+    (body.only_fails || is_plain) && narrowing::do_all_values_meet(walk)
+}
+
+/// The context of a helper with loops that is given nothing known, and objects from many places. A copy for each caller
+/// would be the same code, and would add one more place to them. The oldest object says what data it works on.
+fn common_data(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Option<(Source, Part)> {
+    let is_helper = walk.code[function].component != walk.code[walk.function()].component;
+    let is_known = |walk: &mut Walk, it: Atom| walk.set_of(it).only().is_some();
+    (is_helper && walk.code[function].has_loops && !arguments.iter().any(|it| is_known(walk, *it))).then_some(())?;
+    let oldest = |(index, argument): (usize, &Atom)| {
+        let set = walk.set_of(*argument);
+        let mut sites = set.objects().filter(|it| it.site().is_some());
+        let first = sites.next()?;
+        sites.nth(FEW - 1).map(|_| (Source::Slot(index), Part::Object(first)))
+    };
+    arguments.iter().enumerate().find_map(oldest)
 }
 
 /// `argument` as a value about which nothing is known.
@@ -239,9 +225,20 @@ pub fn activation(walk: &Walk, function: FunctionId, to: Target) -> Activation {
         None => frames[walk.solver.routines.activation(caller.routine)].depth,
     };
     let first = if to.next == caller.next { caller.first } else { walk.state.place };
-    let (routine, owner, latest) = (caller.routine, caller.owner, caller.latest.clone());
+    let (routine, owner, regime, latest) = (caller.routine, caller.owner, caller.regime, caller.latest.clone());
     let caller = Some(walk.state.place.activation);
-    Activation { function, routine, caller, next: to.next, owner, first, depth, latest, ..Activation::default() }
+    Activation {
+        function,
+        routine,
+        caller,
+        next: to.next,
+        owner,
+        regime,
+        first,
+        depth,
+        latest,
+        ..Activation::default()
+    }
 }
 
 /// Counts one more unfolding, if it is not just a copy of an earlier one.
@@ -266,6 +263,7 @@ fn unfold(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Targe
             walk.solver.frames.add(name, Activation { trace, ..activation(walk, function, to) })
         }
     };
+    walk.solver.frames[id].entered.branch = walk.state.branch;
     start(walk, id, arguments);
     Ok(())
 }
@@ -331,8 +329,7 @@ pub fn routine(
     arguments.iter().for_each(|argument| walk.publish(*argument));
     parts.retain(|part| matches!(part.0, Source::Slot(_)));
     let store = &walk.state.store;
-    let is_register =
-        |it: &&super::store::Location| matches!(it.owner, Owner::Single(_)) && store.cache.contains_key(*it);
+    let is_register = |it: &&Location| matches!(it.owner, Owner::Single(_)) && store.cache.contains_key(*it);
     let (heap, variables) = (&mut walk.solver.heap, &walk.solver.variables);
     let mut describer = Describer { code: walk.code, heap, variables, store, found: &mut walk.found, parts };
     describer.locations(Some(function), store.steering.iter().filter(is_register));

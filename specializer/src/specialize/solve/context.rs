@@ -54,6 +54,8 @@ pub enum Part {
     Object(Item),
     /// The value is about to be tested, with this outcome.
     Truth(bool),
+    /// The call is a part of the spare copy of a machine.
+    Spare,
 }
 
 impl Part {
@@ -66,6 +68,9 @@ impl Part {
         matches!(self, Part::Atom(_) | Part::Inner(_) | Part::Object(_))
     }
 }
+
+/// All that the context of a spare copy has.
+pub const SPARE: (Source, Part) = (Source::Owner, Part::Spare);
 
 pub type Parts = Vec<(Source, Part)>;
 
@@ -81,21 +86,20 @@ impl Context {
         self.parts.iter().find_map(|it| if let Part::Code(code) = it.1 { Some(code) } else { None })
     }
 
-    /// A hash of the parts that are whole values.
-    pub fn address(&self) -> u64 {
+    /// A hash of the parts that are whole values, but for those that only `count` something.
+    pub fn address(&self, counts: impl Fn(Source) -> bool) -> u64 {
+        let is_address =
+            |it: &&(Source, Part)| matches!(it.1, Part::Code(_)) || matches!(it.1, Part::Atom(_)) && !counts(it.0);
         let mut hasher = FxHasher::default();
-        self.parts
-            .iter()
-            .filter(|it| matches!(it.1, Part::Code(_) | Part::Atom(_)))
-            .for_each(|it| it.hash(&mut hasher));
+        self.parts.iter().filter(is_address).for_each(|it| it.hash(&mut hasher));
         hasher.finish()
     }
 
-    /// The code and the closures that the value at `source` holds. In a machine, they say where it goes on.
+    /// What the value at `source` says about the way to the call: the code and the closures that it holds, or its count.
     pub fn held(&self, source: Source, frozen: &Frozen) -> Vec<Part> {
         let is_held = |part: &Part| match *part {
             Part::Inner(constant) => frozen.is_code(constant),
-            other => matches!(other, Part::Held(_) | Part::Lambda(_) | Part::Object(_)),
+            other => !matches!(other, Part::Code(_) | Part::Truth(_)),
         };
         self.parts.iter().filter(|it| it.0 == source).map(|it| it.1).filter(is_held).collect()
     }
@@ -121,6 +125,7 @@ impl Context {
                 Part::Inner(it) => format!(" {source}>>{}", constant(it)),
                 Part::Lambda(it) => format!(" {source}:{}", code.program[it].name),
                 Part::Object(item) => format!(" {source}={item}"),
+                Part::Spare => " spare".into(),
                 Part::Truth(truth) => format!(" {source}:{truth}"),
             }
         };
@@ -195,28 +200,18 @@ impl Describer<'_> {
             .filter(|it| !self.code.is_prelude(*it) || self.code[*it].is_recursive)
             .map(|it| self.code[it].reads);
         for &location in locations {
-            let kinds = self.item_at(location).map(|item| anchormix_language::primitive::Store::of_type(item.kind));
+            let kinds = location.item(self.heap).map(|item| anchormix_language::primitive::Store::of_type(item.kind));
             if reads.zip(kinds).is_some_and(|(reads, kinds)| !kinds.is_empty() && !reads.intersects(kinds)) {
                 continue;
             }
             let Some(value) = self.store.known_at(self.heap, self.variables, location) else { continue };
-            let (source, role) = (
-                Source::Location(location),
-                self.item_at(location).map_or(Role::Carried, |item| self.heap.role(item, location.key)),
-            );
+            let (source, role) = (Source::Location(location), location.role(self.heap));
             match self.store.set_of(self.heap, value).only().filter(|item| item.site().is_some()) {
                 Some(site) if role != Role::Carried && self.heap.is_single(site) => {
                     self.parts.push((source, Part::Object(site)));
                 }
                 _ => self.value(source, value, role),
             }
-        }
-    }
-
-    fn item_at(&self, location: Location) -> Option<Item> {
-        match location.owner {
-            Owner::Single(item) => Some(item),
-            Owner::Variable(variable) => self.heap.set(variable).objects().next(),
         }
     }
 

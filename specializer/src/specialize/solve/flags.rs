@@ -30,6 +30,13 @@ pub enum Flag {
     /// The dispatches in this function have had too many arms, so it leaves alternatives together.
     Crowded(FunctionId),
     Widened(Guard),
+    /// The number has had a value that was an index into frozen data, and one that was none.
+    Indexes(FunctionId, Source),
+    Counts(FunctionId, Source),
+    /// The machine no longer knows how deep its stack is.
+    Recurs(FunctionId),
+    /// The machine goes from one piece of code to another, so an address alone does not say where it is.
+    Moves(FunctionId),
     /// Calls at this address have held too many different pieces of code in the value, as a function does that is called
     /// from many places.
     Gathered(FunctionId, Source, u64),
@@ -73,6 +80,11 @@ impl Flags {
         self.raised.contains(&flag)
     }
 
+    /// Whether the number at `source` is the program counter of a machine, as far as has been seen.
+    pub fn is_address(&self, function: FunctionId, source: Source) -> bool {
+        self.is_raised(Flag::Indexes(function, source)) && !self.is_raised(Flag::Counts(function, source))
+    }
+
     /// Whether `flag` has been raised. If not, the `reader` relies on that.
     pub fn holds(&mut self, flag: Flag, reader: BlockId) -> bool {
         let holds = self.is_raised(flag);
@@ -83,6 +95,11 @@ impl Flags {
             readers.push(reader);
         }
         holds
+    }
+
+    /// Raises a flag that changes no code by itself, so that no block need be run again.
+    pub fn note(&mut self, flag: Flag) {
+        self.raised.insert(flag);
     }
 
     /// Raises `flag`. If that is news, gives the blocks that have relied on it.

@@ -69,6 +69,17 @@ pub enum Seen {
     Context(ContextId),
 }
 
+/// What kind of machine an activation works for.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Regime {
+    #[default]
+    Plain,
+    /// One whose loop is this function, at a known address in this code.
+    Addressed(FunctionId, Constant),
+    /// The spare copy of such a machine. See [`super::separation`].
+    Spare,
+}
+
 #[derive(Clone, Default)]
 pub struct Activation {
     pub function: FunctionId,
@@ -82,6 +93,7 @@ pub struct Activation {
     pub owner: Option<ContextId>,
     /// The owner of the first call with this context.
     pub on_behalf_of: Option<ContextId>,
+    pub regime: Regime,
     /// The first call of a chain of tail calls.
     pub first: Place,
     /// How many calls with this context have been unfolded just before it.
@@ -213,6 +225,11 @@ impl Frames {
     /// Whether `place` is in the arm for all other values of a dispatch that its own instruction has made.
     pub fn is_last_arm(&self, place: Place) -> bool {
         matches!(self.variants[place.variant.index()], VariantName::Arm(at, None) if at.pc == place.pc)
+    }
+
+    /// Whether it is in the arm for a constant, or in a later arm of one.
+    pub fn is_case(&self, place: Place) -> bool {
+        matches!(self.variants[place.variant.index()], VariantName::Arm(at, case) if case.is_some() || self.is_case(at))
     }
 
     /// The trace of a call at `place`, and whether it is new. That of a tail call in a loop has its context and its turn too.

@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | [`worklist`], [`state`], [`flags`] | Which block is next, and the join of its edges |
 //! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
-//! | [`narrowing`] | Tests and dispatches, and what each arm learns |
+//! | [`narrowing`], [`separation`] | Tests and dispatches, and what each arm learns |
 //! | [`context`], [`guards`], [`calls`], [`recursion`], [`history`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
@@ -33,6 +33,7 @@ mod recursion;
 mod returns;
 mod routines;
 mod running;
+mod separation;
 mod state;
 mod store;
 mod walk;
@@ -86,8 +87,8 @@ struct Counts {
     copies: FxHashMap<Place, indexmap::IndexSet<Parts, rustc_hash::FxBuildHasher>>,
     copies_by_trace: FxHashMap<(Trace, u32), usize>,
     widest_dispatch: usize,
-    /// For each function, the arms of its dispatches.
-    arms: FxHashMap<FunctionId, usize>,
+    /// For each function, the arms of its dispatches, and in a machine those for each case.
+    arms: FxHashMap<(FunctionId, Option<Constant>), usize>,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
     turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
@@ -107,7 +108,7 @@ pub struct Solver<'a> {
     counts: Counts,
     /// The variable of each operation with the block that last bound it, and the site of each allocation.
     results: FxHashMap<(Place, u32), (Node, BlockId)>,
-    sites: FxHashMap<(Node, Type, Option<u32>, Option<FunctionId>), Item>,
+    sites: FxHashMap<objects::SiteName, Item>,
     /// One string for each spelling that is the key of a table.
     spellings: FxHashMap<String, Constant>,
     /// The variable that last asked whether a table has an entry.
@@ -116,8 +117,8 @@ pub struct Solver<'a> {
     decided: FxHashSet<(FunctionId, ExprId)>,
     /// The symbols that parameters have been given which must be unknown.
     pub generalized: FxHashSet<anchormix_language::symbol::Symbol>,
-    /// The indexings of frozen data that a context has decided.
-    fetches: FxHashSet<(FunctionId, ExprId)>,
+    /// The integers that the turns of a machine on some code, or on any, have put away.
+    saved: FxHashMap<Option<Constant>, Node>,
     /// An unknown value, and all that a handler may get.
     unknown: Node,
     raised: Node,
@@ -134,7 +135,7 @@ impl<'a> Solver<'a> {
         heap.add(raised, &Set::of_type(Type::Condition));
         let (variables, worklist, flags, frames, guards) = Default::default();
         let contexts = Contexts::new(task.code.bodies.len());
-        let (routines, results, sites, spellings, questions, decided, fetches) = Default::default();
+        let (routines, results, sites, spellings, questions, decided, saved) = Default::default();
         let (runs, counts) = (Runs::new(task.code, &heap), Counts { widest_dispatch: COPIES, ..Counts::default() });
         let mut solver = Solver {
             task,
@@ -153,8 +154,8 @@ impl<'a> Solver<'a> {
             spellings,
             questions,
             decided,
+            saved,
             generalized: FxHashSet::default(),
-            fetches,
             unknown,
             raised,
             steps: 0,
@@ -188,8 +189,26 @@ impl<'a> Solver<'a> {
         }
         let Worklist { rounds, runs, ref blocks, .. } = self.worklist;
         let (blocks, steps, work) = (blocks.len(), self.steps, self.heap.work);
-        log::debug!("fixed point: {blocks} blocks, {runs} runs, {rounds} rounds, {steps} steps, {work} readings and joins");
+        log::debug!(
+            "fixed point: {blocks} blocks, {runs} runs, {rounds} rounds, {steps} steps, {work} readings and joins"
+        );
+        log::debug!("most blocks are in {}", self.census());
         Ok(())
+    }
+
+    /// The functions with the most blocks, for traces.
+    fn census(&self) -> String {
+        let mut counts = FxHashMap::<_, usize>::default();
+        self.worklist
+            .blocks
+            .iter()
+            .filter(|it| !it.exits.is_empty())
+            .for_each(|block| *counts.entry(block.function).or_default() += 1);
+        let mut counts: Vec<_> = counts.into_iter().map(|(function, count)| (count, function)).collect();
+        counts.sort_unstable_by(|a, b| b.cmp(a));
+        let text =
+            |(count, function): &(usize, FunctionId)| format!("`{}` {count}", self.task.code.program[*function].name);
+        counts.iter().take(COPIES).map(text).collect::<Vec<_>>().join(", ")
     }
 
     fn holds(&mut self, flag: Flag) -> bool {

@@ -2,10 +2,11 @@
 //! it was loaded from. So a dispatch on one field keeps the other fields of each alternative together.
 
 use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
 use super::Flag;
-use super::frames::{Place, VariantName};
+use super::frames::{Place, Regime, VariantName};
 use super::state::State;
 use super::walk::{Ended, Step, Walk};
 use super::worklist::Arrival;
@@ -15,6 +16,7 @@ use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::graph::{Definition, End, Exit, Kind};
 use crate::specialize::heap::{Contents, Heap};
 use crate::specialize::lattice::{Item, Set};
+use crate::specialize::limits::VARIANTS;
 
 /// The values of `set` for which a test may pass, and those for which it may fail. `other` is its second operand.
 pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Set) -> Option<[Set; 2]> {
@@ -109,7 +111,21 @@ fn arm(walk: &mut Walk, subject: Atom, set: Set, name: Option<Constant>) -> Exit
 
 /// Whether the function at hand still tells the alternatives of a value apart where it need not.
 pub fn may_dispatch(walk: &mut Walk) -> bool {
-    walk.solver.task.has_contexts && !walk.solver.holds(Flag::Crowded(walk.function()))
+    may_dispatch_for(walk, walk.function())
+}
+
+/// Whether this is a part of a machine that no longer tells its values apart.
+pub fn do_all_values_meet(walk: &mut Walk) -> bool {
+    walk.activation().regime != Regime::Plain && !may_dispatch(walk)
+}
+
+pub fn may_dispatch_for(walk: &mut Walk, function: FunctionId) -> bool {
+    walk.has_contexts() && !walk.solver.holds(Flag::Crowded(account(walk, function)))
+}
+
+/// The function whose allowance a dispatch of `function` is taken from. All parts of a machine share one.
+fn account(walk: &Walk, function: FunctionId) -> FunctionId {
+    if let Regime::Addressed(machine, _) = walk.activation().regime { machine } else { function }
 }
 
 /// Ends the block with a dispatch on `subject`, which has an arm for each of the `cases` and one for all else.
@@ -120,18 +136,37 @@ pub fn dispatch(walk: &mut Walk, subject: Atom, cases: impl IntoIterator<Item = 
 
 /// The same, with an arm for each group of constants.
 pub fn dispatch_on_groups(walk: &mut Walk, subject: Atom, groups: &[Set]) -> Ended {
+    dispatch_for(walk, Some(walk.function()), subject, groups)
+}
+
+/// Counts the new arms for `function`, and tells whether it has too many. On the stack of a machine that has lost
+/// its depth all values meet, so there each of many places would have the same cases.
+fn is_crowded(walk: &mut Walk, function: FunctionId, groups: &[Set]) -> bool {
+    let is_addressed = matches!(walk.activation().regime, Regime::Addressed(..))
+        && walk.solver.flags.is_raised(Flag::Recurs(function));
+    let solver = &mut *walk.solver;
+    let mut is_crowded = false;
+    for case in groups.iter().map(|group| group.first().and_then(Item::constant)) {
+        let is_new = !solver.frames.has_variant(VariantName::Arm(walk.state.place, case));
+        let (case, most) = if is_addressed { (case, VARIANTS) } else { (None, solver.task.allowances.arms) };
+        let arms = solver.counts.arms.entry((function, case)).or_default();
+        *arms += usize::from(is_new);
+        is_crowded |= *arms > most;
+    }
+    is_crowded
+}
+
+/// The same, and the arms are counted for the `payer`, if there is one.
+pub fn dispatch_for(walk: &mut Walk, payer: Option<FunctionId>, subject: Atom, groups: &[Set]) -> Ended {
     let mut rest = walk.set_of(subject);
     let widest = &mut walk.solver.counts.widest_dispatch;
     *widest = groups.len().max(*widest);
-    let function = walk.function();
-    let is_new = |group: &&Set| {
-        !walk.solver.frames.has_variant(VariantName::Arm(walk.state.place, group.first().and_then(Item::constant)))
-    };
-    let new = groups.iter().filter(is_new).count();
-    let arms = walk.solver.counts.arms.entry(function).or_default();
-    *arms += new;
-    if *arms > walk.solver.task.allowances.arms && walk.retract(Flag::Crowded(function)).is_err() {
-        walk.solver.guards.report_call(function, Allowance::Variants);
+    if let Some(function) = payer.map(|it| account(walk, it)).filter(|it| is_crowded(walk, *it, groups))
+        && walk.retract(Flag::Crowded(function)).is_err()
+    {
+        if walk.activation().regime == Regime::Plain {
+            walk.solver.guards.report_call(function, Allowance::Variants);
+        }
         return Ended;
     }
     let mut cases = Vec::new();

@@ -1,13 +1,14 @@
 //! Allocations, loads and stores.
 
 use anchormix_language::primitive::{Primitive, Store, Type};
-use anchormix_language::program::FunctionId;
+use anchormix_language::program::{Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
+use super::frames::Regime;
 use super::store::Known;
 use super::walk::{Ended, Step, Walk};
-use super::{Flag, narrowing, routines, running};
+use super::{Flag, narrowing, routines, running, separation};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms};
 use crate::specialize::graph::{Definition, Field, Kind};
@@ -18,11 +19,21 @@ use crate::two_level::Role;
 
 pub const UNSPECIFIED: Atom = Atom::Constant(Constant::UNSPECIFIED);
 
+/// The operation that a site is of, or else the expression, and what is the same in all its objects.
+pub type SiteName = (Result<Node, (FunctionId, ExprId)>, Type, Option<u32>, Option<FunctionId>);
+
 /// The site of the objects that the operation which binds `variable` makes.
 fn site_of(walk: &mut Walk, variable: Node, kind: Type, object: Object) -> Item {
+    // Where all of a machine's values meet, it would only cost time to know which instruction has made each.
+    let is_shared = narrowing::do_all_values_meet(walk);
+    let maker = if is_shared { Err((walk.function(), walk.instruction.at)) } else { Ok(variable) };
     let (is_top_level, solver) = (walk.solver.routines.is_top_level(walk.block.routine), &mut *walk.solver);
-    let name = (variable, kind, object.length, object.function);
-    *solver.sites.entry(name).or_insert_with(|| solver.heap.site(kind, object, variable, is_top_level))
+    let name = (maker, kind, object.length, object.function);
+    let site = *solver.sites.entry(name).or_insert_with(|| solver.heap.site(kind, object, variable, is_top_level));
+    if is_shared {
+        solver.heap.mark_many(site);
+    }
+    site
 }
 
 /// The site of the allocation that binds `variable`.
@@ -62,6 +73,7 @@ pub fn allocate(walk: &mut Walk, primitive: Option<Primitive>, operands: &[Atom]
     let site = site(walk, variable, kind, object);
     walk.define(variable, Definition::Allocation { site, fields: fields.into(), fill });
     walk.push(Kind::Allocate(site, primitive), variable, operands, is_safe)?;
+    separation::note_saved(walk, fields);
     let object = Atom::Variable(variable);
     let is_writable = walk.code.writes.intersects(Store::of_type(kind));
     for (key, role) in (0..fields.len() as u32).map(Key::Index).zip(roles) {
@@ -82,7 +94,12 @@ pub fn construct(walk: &mut Walk, primitive: Primitive, fields: &[Atom], roles: 
     if let (Primitive::Cons, &[Atom::Constant(key), value]) = (primitive, fields) {
         name_after(walk, key, value);
     }
-    let object = Object::with(|it| (it.length, it.has_more_fields) = (Some(fields.len() as u32), has_more_fields));
+    let function = &walk.code.program[walk.function()];
+    let first = function[walk.instruction.at].parts().first().map(|it| &function[*it]);
+    let is_record = primitive == Primitive::Vector && matches!(first, Some(Expr::Constant(Value::Symbol(_))));
+    let tag = fields.first().filter(|_| is_record).and_then(|it| walk.constant_of(*it));
+    let length = Some(fields.len() as u32);
+    let object = Object::with(|it| (it.length, it.tag, it.has_more_fields) = (length, tag, has_more_fields));
     allocate(walk, Some(primitive), fields, Shape { object, fields, fill: None, roles })
 }
 
@@ -164,7 +181,8 @@ pub fn any_contents(walk: &mut Walk, objects: &Set, kind: Type, key: Key) -> Set
 
 /// Whether what is loaded from `objects` at run time is a part of the static program.
 pub fn holds_syntax(walk: &Walk, objects: &Set) -> bool {
-    objects.is_syntax() || objects.frozen_objects().any(|it| walk.solver.heap.is_syntax(it))
+    walk.activation().regime != Regime::Spare
+        && (objects.is_syntax() || objects.frozen_objects().any(|it| walk.solver.heap.is_syntax(it)))
 }
 
 /// The field that tells which code each of `objects` holds, if they do not all hold the same.
@@ -198,8 +216,8 @@ fn cases_at(heap: &mut Heap, objects: &Set, key: Key) -> Option<Set> {
     let Contents { set, is_mutable, .. } = heap.contents(objects, key);
     let is_mixed = !set.is_finite() && set.has_frozen_objects();
     (!is_mutable && (is_mixed || set.is_finite() && !set.has_sites() && set.len() > 1)).then_some(())?;
-    let is_clear = |field: Set| field.len() <= 1 && field.is_finite() || is_mixed && !field.has_frozen_objects();
-    objects.objects().all(|item| is_clear(heap.contents_of(item, key).set)).then_some(())?;
+    let is_clear = |field: &Set| field.len() <= 1 && field.is_finite() || is_mixed && !field.has_frozen_objects();
+    heap.is_each(objects, key, is_clear).then_some(())?;
     let is_hidden = |item: Item| item.constant().is_some_and(|it| heap.is_hidden(it));
     Some(if is_mixed { set.filter(|_| false, is_hidden) } else { set }).filter(|cases| !cases.is_empty())
 }
@@ -305,7 +323,9 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
         _ => None,
     };
     let definition = if default.is_some() { Definition::Opaque } else { Definition::Load(object, key) };
-    let set = if set.constant().is_some() { set } else { set.marked_as_syntax(holds_syntax(walk, &objects)) };
+    // The mark may be there for another value that a record has been joined with.
+    let keeps_marks = set.constant().is_some() || kind == Type::Vector && objects.has_sites();
+    let set = if keeps_marks { set } else { set.marked_as_syntax(holds_syntax(walk, &objects)) };
     let operands: Atoms = [object].into_iter().chain(default).collect();
     let value = walk.emit(Kind::Load(Field { kind, key, objects: whole }), &operands, is_safe, &set, definition)?;
     if let Some(name) = name.filter(|_| !set.has_objects()) {
@@ -370,6 +390,9 @@ pub fn store(walk: &mut Walk, object: Atom, kind: Type, key: Key, value: Atom) -
     if let Key::Entry(name) = key {
         name_after(walk, name, value);
     }
+    if kind != Type::Cell {
+        separation::note_saved(walk, &[value]);
+    }
     let (role, written) = (walk.usage().written, walk.set_of(value).only());
     if let (Some(item), true) = (objects.only(), kind != Type::Table && role != Role::Carried) {
         let heap = &mut walk.solver.heap;
@@ -377,7 +400,10 @@ pub fn store(walk: &mut Walk, object: Atom, kind: Type, key: Key, value: Atom) -
             .object(item)
             .filter(|_| item.site().is_some() && heap.role(item, key).is_counter())
             .map(|it| it.origin);
-        if role.is_counter() || written.is_some_and(|it| it.kind == Type::Pair && heap.is_single(it)) {
+        let is_code = written.and_then(Item::constant).is_some_and(|it| heap.frozen.is_code(it));
+        let is_place =
+            is_code && kind == Type::Cell || written.is_some_and(|it| it.kind == Type::Pair && heap.is_single(it));
+        if role.is_counter() || is_place {
             heap.set_role(item, key, role);
             note_steering(walk, object, key);
         }

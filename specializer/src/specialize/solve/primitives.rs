@@ -5,7 +5,6 @@ use anchormix_language::program::Expr;
 use anchormix_language::value::Value;
 use smallvec::SmallVec;
 
-use super::context::Part;
 use super::objects::{self, Shape, UNSPECIFIED};
 use super::walk::{Step, Walk};
 use super::{Flag, control, lists, narrowing, running};
@@ -150,28 +149,23 @@ fn vector_length(walk: &mut Walk, vector: Atom) -> Step<Option<Atom>> {
     match lengths(walk, vector).as_deref() {
         Some(&[length]) => return Ok(Some(walk.atom(length as usize))),
         // The test for a type of record starts with the length, which the tag tells.
-        Some(_) => objects::separate_tags(walk, vector)?,
-        None => {}
+        Some(_) if !narrowing::do_all_values_meet(walk) => objects::separate_tags(walk, vector)?,
+        _ => {}
     }
     access(walk, Primitive::VectorLength, &[vector], None, &[]).map(Some)
 }
 
-/// Notes that frozen data is indexed. If a context has given this index before, and it is now unknown, it is an
-/// address that has come through run-time data. The block then ends with a dispatch on all addresses.
+/// Notes that frozen data is indexed. If the analysis has chosen the index for contexts, and it is unknown here, it is
+/// an address that has come through run-time data. The block then ends with a dispatch on all addresses.
 fn fetch(walk: &mut Walk, primitive: Primitive, whole: Atom, at: Atom) -> Step {
     let Some(data) = walk.constant_of(whole) else { return Ok(()) };
-    let place = (walk.function(), walk.instruction.at);
     if let Atom::Constant(index) = at {
-        let is_it = |part: &(_, Part)| matches!(part.1, Part::Atom(it) | Part::Inner(it) if it == index);
         walk.solver.guards.note_index(index, walk.solver.steps);
-        if walk.usage().role.steers()
-            && walk.activation().owner.is_some_and(|it| walk.solver.contexts[it].parts.iter().any(is_it))
-        {
-            walk.solver.fetches.insert(place);
-        }
         return Ok(());
     }
-    if !walk.solver.fetches.contains(&place) || !narrowing::may_dispatch(walk) {
+    let operands = walk.code.program[walk.function()][walk.instruction.at].parts();
+    let is_counter = operands.get(1).is_some_and(|it| walk.code.usage(walk.function(), *it).role.is_counter());
+    if !is_counter || !walk.usage().role.steers() || !narrowing::may_dispatch(walk) {
         return Ok(());
     }
     let (length, empty) = match &walk.solver.heap.frozen[data] {
@@ -304,9 +298,13 @@ pub fn test(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
 /// Notes that `subject` is compared with `keyword` at run time, if that is one of the interpreter's own.
 fn note_keyword(walk: &mut Walk, primitive: Primitive, subject: crate::specialize::heap::Node, keyword: Constant) {
     let (set, item) = (walk.set_of(Atom::Variable(subject)), walk.solver.heap.frozen.item(keyword));
-    let is_name = matches!(item.kind, Type::Symbol | Type::String | Type::Character | Type::Number);
+    let function = &walk.code.program[walk.function()];
+    let is_written_out =
+        function[walk.instruction.at].parts().iter().any(|it| !matches!(function[*it], Expr::Variable(_)));
+    let is_name = matches!(item.kind, Type::Symbol | Type::String | Type::Character)
+        || item.kind == Type::Number && is_written_out;
     let may_be = set.lists(item) || set.has_any(item.kind) || item.kind == Type::String;
-    if !walk.state.is_once && walk.usage().is_keyword_test && is_name && may_be && is_comparison(primitive) {
+    if walk.may_interpret() && walk.usage().is_keyword_test && is_name && may_be && is_comparison(primitive) {
         // Under `--classic` the analysis alone says what is known.
         let is_classic = walk.code.two_level.mode == crate::analysis::Mode::Classic;
         let (at, is_syntax) =

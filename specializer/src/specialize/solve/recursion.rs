@@ -9,8 +9,8 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
 use super::calls::{activation, count_unfolding, describe, routine, shared, start};
-use super::context::{Context, ContextId, Part, Parts, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Seen};
+use super::context::{Context, ContextId, Part, Parts, SPARE, Source};
+use super::frames::{Activation, ActivationId, ActivationName, Regime, Seen};
 use super::guards::{Guard, is_embedded};
 use super::history::{Progress, boundary, descent, progress, remember, seen};
 use super::returns::Target;
@@ -27,8 +27,9 @@ use crate::two_level::Role;
 
 /// Leaves out of `context` what has been widened, and gives the guards of the rest.
 pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
-    for source in holders(context) {
-        if walk.solver.holds(Flag::Gathered(context.function, source, context.address())) {
+    let (address, others) = address(walk, context);
+    for source in others {
+        if walk.solver.holds(Flag::Gathered(context.function, source, address)) {
             context.parts.retain(|part| part.0 != source);
         }
     }
@@ -49,22 +50,34 @@ pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)>
     guards
 }
 
-/// The sources that may hold code, beside the one that is given code directly.
-fn holders(context: &Context) -> Vec<Source> {
-    let may_hold = |part: &&(Source, Part)| !matches!(part.1, Part::Code(_) | Part::Atom(_));
-    let mut sources: Vec<_> = context.code().iter().flat_map(|_| &context.parts).filter(may_hold).map(|it| it.0).collect();
-    sources.dedup();
-    sources
+/// Where a call is in the static program, and the sources of the other parts of its `context`. A number is an address
+/// for as long as each of its values has been an index into frozen data. Beside such a number, the others just count.
+fn address(walk: &Walk, context: &Context) -> (u64, Vec<Source>) {
+    let (solver, is_addressed) = (&*walk.solver, regime(walk, context).is_some());
+    let counts = |source| is_addressed && solver.flags.is_raised(Flag::Counts(context.function, source));
+    let is_other = |part: &&(Source, Part)| !matches!(part.1, Part::Code(_) | Part::Atom(_)) || counts(part.0);
+    let mut others: Vec<_> =
+        context.code().iter().flat_map(|_| &context.parts).filter(is_other).map(|it| it.0).collect();
+    others.dedup();
+    (context.address(counts), others)
 }
 
 /// Counts what the values hold with which a call comes to its address from another.
 fn count_arrival(walk: &mut Walk, previous: ActivationId, now: &Context) -> Step {
-    let (address, solver) = (now.address(), &*walk.solver);
-    let has_moved = solver.frames[previous].context.is_some_and(|it| solver.contexts[it].address() != address);
-    for source in holders(now).into_iter().filter(|_| has_moved) {
-        let (flag, held) = (Flag::Gathered(now.function, source, address), now.held(source, &walk.solver.heap.frozen));
+    let (here, others) = address(walk, now);
+    let before = walk.solver.frames[previous].context.filter(|_| !others.is_empty());
+    let has_moved = before.is_some_and(|it| address(walk, &walk.solver.contexts[it]).0 != here);
+    for source in others.into_iter().filter(|_| has_moved) {
+        let (flag, held) = (Flag::Gathered(now.function, source, here), now.held(source, &walk.solver.heap.frozen));
+        let is_count = matches!(held[..], [Part::Atom(_)]);
         if !held.is_empty() && walk.solver.guards.count_arrival(flag, held, walk.state.branch) {
-            walk.retract(flag)?;
+            // A depth that is lost at one address is lost at all that follow.
+            let flag = if is_count { Flag::Grows(now.function, source) } else { flag };
+            let outcome = walk.retract(flag);
+            for consequence in [Flag::Joined(now.function, source), Flag::Recurs(now.function)] {
+                _ = is_count && walk.solver.raise(consequence);
+            }
+            outcome?;
         }
     }
     Ok(())
@@ -108,6 +121,10 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         return routine(walk, function, parts, None, &arguments, to);
     }
     place_turn(walk, &mut context, &arguments);
+    let is_spare = walk.is_astray || walk.activation().regime == Regime::Spare;
+    if is_spare {
+        context.parts = vec![SPARE];
+    }
     let guards = guards_of(walk, &mut context);
     let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
@@ -158,7 +175,13 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         None if is_in_loop => callee.first,
         None => walk.state.place,
     };
-    if is_on_code(walk, &context, previous) {
+    let regime = if is_spare { Regime::Spare } else { regime(walk, &context).unwrap_or(callee.regime) };
+    if matches!([callee.regime, regime], [Regime::Addressed(from, a), Regime::Addressed(to, b)] if from == to && a != b)
+    {
+        walk.solver.raise(Flag::Moves(function));
+    }
+    callee.regime = regime;
+    if is_spare || is_on_code(walk, &context, previous) {
         callee.owner = Some(id);
     }
     let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
@@ -206,6 +229,14 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
     Ok(())
 }
 
+/// That of a turn of a machine, at an address in its code. Any other call keeps that of its caller.
+fn regime(walk: &Walk, context: &Context) -> Option<Regime> {
+    let (solver, code) = (&*walk.solver, context.code().filter(|_| walk.code[context.function].is_iterative)?);
+    let is_address =
+        |it: &(Source, Part)| matches!(it.1, Part::Atom(_)) && solver.flags.is_address(context.function, it.0);
+    context.parts.iter().any(is_address).then_some(Regime::Addressed(context.function, code))
+}
+
 /// Whether a call has code of its own, or is the turn of a loop that has moved on to another label or address.
 fn is_on_code(walk: &Walk, now: &Context, previous: Option<ActivationId>) -> bool {
     let before =
@@ -218,7 +249,9 @@ fn is_on_code(walk: &Walk, now: &Context, previous: Option<ActivationId>) -> boo
 }
 
 fn may_unroll(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> bool {
-    walk.code.two_level.mode == Mode::Guarded && !walk.solver.holds(Flag::Rolled(context, owner))
+    walk.code.two_level.mode == Mode::Guarded
+        && walk.activation().regime != Regime::Spare
+        && !walk.solver.holds(Flag::Rolled(context, owner))
 }
 
 fn count_turn(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> Step {
@@ -238,8 +271,10 @@ fn check_guards(
     // A machine stays on its code, so a stack has grown if it is longer when the machine is at one address again.
     let has_counter =
         now.parts.iter().any(|it| matches!(it.1, Part::Atom(it) if walk.solver.heap.frozen[it].is_number()));
-    let keys =
-        [(has_counter && now.code().is_some()).then(|| Seen::Address(now.address())), Some(Seen::Code(now.code()))];
+    let keys = [
+        (has_counter && now.code().is_some()).then(|| Seen::Address(now.address(|_| false))),
+        Some(Seen::Code(now.code())),
+    ];
     let guarded = |solver: &Solver, activation: ActivationId, source| {
         solver.frames[activation].context.map(|it| solver.contexts[it].guarded(source)).unwrap_or_default()
     };
@@ -247,7 +282,14 @@ fn check_guards(
     for &(source, guard) in guards {
         let (before, parts) = (guarded(walk.solver, previous, source), now.guarded(source));
         let solver = &mut *walk.solver;
-        if before == parts || solver.guards.is_address(&before, solver.frames[previous].entered.time) {
+        if before == parts {
+            continue;
+        }
+        let is_address = solver.guards.is_address(&before, solver.frames[previous].entered.time);
+        if matches!(before[..], [Part::Atom(it)] if solver.heap.frozen[it].is_number()) {
+            solver.flags.note(if is_address { Flag::Indexes } else { Flag::Counts }(now.function, source));
+        }
+        if is_address {
             continue;
         }
         let is_number =

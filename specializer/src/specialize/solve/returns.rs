@@ -151,8 +151,7 @@ pub fn label(walk: &mut Walk, is_join: bool, has_value: bool) -> Step {
     walk.state.stack.truncate(walk.instruction.base as usize);
     let pc = walk.state.place.pc;
     walk.state.place.pc += 1;
-    let next = walk.activation().next;
-    if !is_join || walk.state.branch == frame_branch_of(walk.solver, next, walk.block.routine) {
+    if !is_join || walk.state.branch == walk.activation().entered.branch {
         return Ok(());
     }
     Err(join(walk, Variant::default(), has_value.then_some(pc)))
@@ -167,7 +166,7 @@ fn join(walk: &mut Walk, original: Variant, producer: Option<u32>) -> Ended {
     for slot in body.dead_slots(place.pc, COPIES).filter(|slot| (*slot as usize) < height) {
         walk.state.stack[slot as usize] = Atom::Constant(Constant::UNSPECIFIED);
     }
-    let mut parts = if walk.solver.task.has_contexts { describe(walk, producer) } else { Parts::new() };
+    let mut parts = if walk.has_contexts() { describe(walk, producer) } else { Parts::new() };
     let (trace, counts) = (walk.activation().trace, &mut walk.solver.counts);
     let (copies, total) = (counts.copies.entry(place).or_default(), counts.copies_by_trace.entry((trace, place.pc)));
     if !copies.is_empty() && !copies.contains(&parts) {

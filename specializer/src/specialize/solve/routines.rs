@@ -7,8 +7,8 @@ use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::context::{Context, ContextId, Describer, Part, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Place};
+use super::context::{Context, ContextId, Describer, Part, SPARE, Source};
+use super::frames::{Activation, ActivationId, ActivationName, Place, Regime};
 use super::returns::{self, Target};
 use super::state::State;
 use super::store::{Location, Owner};
@@ -379,8 +379,10 @@ pub fn call(walk: &mut Walk, context: ContextId, owner: Option<ContextId>, argum
     let Context { function, ref parts } = walk.solver.contexts[context];
     let own =
         parts.iter().any(|it| it.1.code().is_some() || matches!(it.1, Part::Atom(_))).then_some(context).or(owner);
-    let depth = walk.activation().depth + 1;
-    let activation = Activation { function, context: Some(context), owner: own, depth, ..Activation::default() };
+    let (depth, regime) =
+        (walk.activation().depth + 1, if parts[..] == [SPARE] { Regime::Spare } else { Regime::Plain });
+    let activation =
+        Activation { function, context: Some(context), owner: own, regime, depth, ..Activation::default() };
     let version =
         |walk: &mut Walk, want| routine(walk.solver, RoutineName::Call(context, owner, want), want, activation.clone());
     // Code outside the program is given its value by the caller, so that it needs no routine of its own.

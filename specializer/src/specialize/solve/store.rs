@@ -12,6 +12,7 @@ use crate::residual::Atom;
 use crate::specialize::graph::{Definition, Variables};
 use crate::specialize::heap::{Heap, Key, Node};
 use crate::specialize::lattice::{Item, Set};
+use crate::two_level::Role;
 
 /// What names an object in the cache: its item if that is one object, and else a variable that holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,6 +25,20 @@ pub enum Owner {
 pub struct Location {
     pub key: Key,
     pub owner: Owner,
+}
+
+impl Location {
+    /// One of the objects that it may be in.
+    pub fn item(self, heap: &Heap) -> Option<Item> {
+        match self.owner {
+            Owner::Single(item) => Some(item),
+            Owner::Variable(variable) => heap.set(variable).objects().next(),
+        }
+    }
+
+    pub fn role(self, heap: &Heap) -> Role {
+        self.item(heap).map_or(Role::Carried, |item| heap.role(item, self.key))
+    }
 }
 
 /// What a field is known to hold.

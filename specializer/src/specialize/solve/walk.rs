@@ -9,10 +9,12 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
-use super::frames::{Activation, Place};
+use super::frames::{Activation, Place, Regime};
 use super::state::State;
 use super::worklist::{Arrival, Visit};
-use super::{Flag, Overrun, Solver, calls, control, known, lists, narrowing, objects, primitives, returns, routines};
+use super::{
+    Flag, Overrun, Solver, calls, control, known, lists, narrowing, objects, primitives, returns, routines, separation,
+};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive};
 use crate::specialize::code::{Action, Code, Instruction};
@@ -41,6 +43,8 @@ pub struct Walk<'s, 'a> {
     pub found: super::context::Found,
     /// The fields that never change, as far as the block has loaded them.
     pub loaded: FxHashMap<(Atom, Type, Key), Atom>,
+    /// Whether the call at hand is on code and an address that have not been seen together.
+    pub is_astray: bool,
     serial: u32,
 }
 
@@ -65,9 +69,10 @@ pub fn run(solver: &mut Solver, id: BlockId, state: State) {
         instruction,
         found: Vec::new(),
         loaded: FxHashMap::default(),
+        is_astray: false,
         serial: 0,
     };
-    if routines::begin(&mut walk).is_ok() {
+    if routines::begin(&mut walk).is_ok() && (walk.state.place.pc > 0 || separation::at_start(&mut walk).is_ok()) {
         walk.run_on();
     }
     let Walk { solver, block, .. } = walk;
@@ -87,7 +92,7 @@ impl<'a> Walk<'_, 'a> {
     fn step(&mut self) -> Step {
         known::glide(self);
         self.instruction = self.code[self.function()].instructions[self.state.place.pc as usize];
-        self.serial = 0;
+        (self.serial, self.is_astray) = (0, false);
         self.spend(1)?;
         let base = self.instruction.base as usize;
         let value = match self.instruction.action {
@@ -144,6 +149,16 @@ impl<'a> Walk<'_, 'a> {
 
     pub fn activation(&self) -> &Activation {
         &self.solver.frames[self.state.place.activation]
+    }
+
+    /// Whether code is copied here to keep what is known apart.
+    pub fn has_contexts(&self) -> bool {
+        self.solver.task.has_contexts && self.activation().regime != Regime::Spare
+    }
+
+    /// Whether a run may get here again and again. None is seen to get to a spare copy.
+    pub fn may_interpret(&self) -> bool {
+        !self.state.is_once && self.activation().regime != Regime::Spare
     }
 
     pub fn visit(&self) -> Visit {

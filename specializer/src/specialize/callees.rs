@@ -1,0 +1,73 @@
+//! What holds for each function of the code, with all that it calls.
+
+use anchormix_language::components::Components;
+use anchormix_language::primitive::{Primitive, SizeRule, Store};
+use anchormix_language::program::{Expr, Function, FunctionId};
+use rustc_hash::FxHashMap;
+
+use super::code::{Action, Body, Position};
+use crate::two_level::TwoLevel;
+
+pub fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId>, bodies: &mut [Body]) {
+    let mut calls = Vec::new();
+    for (caller, body) in bodies.iter().enumerate() {
+        for instruction in &body.instructions {
+            let applied = || two_level.targets(FunctionId::new(caller), instruction.at).to_vec();
+            let (callees, position) = match instruction.action {
+                Action::Call(callee, position) => (vec![callee], position),
+                Action::Apply { position, .. } | Action::Control(_, _, position) => (applied(), position),
+                Action::Primitive(primitive) if prelude.get(primitive.name()) == Some(&FunctionId::new(caller)) => {
+                    (vec![FunctionId::new(caller)], Position::Tail)
+                }
+                _ => continue,
+            };
+            calls.extend(callees.into_iter().map(|callee| (caller, callee.index(), position)));
+        }
+    }
+    let components = Components::new(bodies.len(), calls.iter().map(|it| (it.0, it.1)));
+    let inner = components.inner_edges(calls.iter().map(|it| (it.2, (it.0, it.1))));
+    for (members, positions) in components.members.iter().zip(inner) {
+        for member in members {
+            bodies[*member].component = components.of[*member];
+            bodies[*member].is_recursive = !positions.is_empty();
+            bodies[*member].is_lone = members.len() == 1;
+            bodies[*member].has_loops = !positions.is_empty();
+            bodies[*member].is_leaf &= positions.is_empty();
+            bodies[*member].is_iterative = !positions.is_empty() && positions.iter().all(|it| *it == Position::Tail);
+        }
+    }
+    calls.sort_by_key(|it| std::cmp::Reverse(components.of[it.0]));
+    let mut touched = vec![[Store::NONE; 2]; components.members.len()];
+    let add = |[reads, writes]: [Store; 2], more: [Store; 2]| [reads | more[0], writes | more[1]];
+    bodies.iter().for_each(|it| touched[it.component] = add(touched[it.component], [it.reads, it.writes]));
+    for (caller, callee, _) in calls {
+        bodies[caller].has_loops |= bodies[callee].has_loops;
+        touched[components.of[caller]] = add(touched[components.of[caller]], touched[components.of[callee]]);
+    }
+    for member in components.members.iter().rev().flatten() {
+        [bodies[*member].reads, bodies[*member].writes] = touched[components.of[*member]];
+        bodies[*member].only_fails = only_fails(&bodies[*member], bodies);
+    }
+}
+
+/// Whether each way through `body` ends in an error, as far as that is known of its callees.
+fn only_fails(body: &Body, bodies: &[Body]) -> bool {
+    let fails = |action| matches!(action, Action::Primitive(it) if it.definition().size == SizeRule::Never);
+    body.instructions.windows(2).all(|pair| match pair[1].action {
+        Action::Deliver(Position::Tail) => fails(pair[0].action),
+        Action::Call(callee, Position::Tail) => bodies[callee.index()].only_fails,
+        Action::Apply { position, .. } | Action::Control(_, _, position) => position != Position::Tail,
+        _ => true,
+    }) && body.instructions.len() > 1
+}
+
+pub fn mark_guards(functions: &[Function], bodies: &mut [Body]) {
+    let asks = |function: &Function| function.nodes.iter().any(|it| it.expr.primitive() == Some(Primitive::IsForeseen));
+    let mut pending: Vec<_> = (0..functions.len()).filter(|index| asks(&functions[*index])).collect();
+    while let Some(index) = pending.pop() {
+        if !std::mem::replace(&mut bodies[index].is_guard, true) {
+            let closures = functions[index].nodes.iter().filter(|node| matches!(node.expr, Expr::Closure(..)));
+            pending.extend(closures.filter_map(|node| node.expr.function()).map(FunctionId::index));
+        }
+    }
+}
