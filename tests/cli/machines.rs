@@ -62,3 +62,56 @@ fn an_address_from_the_input_goes_where_the_source_goes() {
         assert_eq!((source.status, source.out), (residual.status, residual.out), "{input}");
     }
 }
+
+/// A frame has its own function and its caller's address, so a return takes the two from different frames.
+const FUNCTIONS: &str = "(define (run functions input)
+  (define stack (make-vector 400 0))
+  (define top 0)
+  (define frames (make-vector 200 #f))
+  (define depth 0)
+  (define code #f)
+  (define pc 0)
+  (define (push! x) (vector-set! stack top x) (set! top (+ top 1)))
+  (define (pop!) (set! top (- top 1)) (vector-ref stack top))
+  (define (word!) (set! pc (+ pc 1)) (vector-ref code (- pc 1)))
+  (define (resume! address) (set! code (car (vector-ref frames (- depth 1)))) (set! pc address))
+  (define (enter! function) (vector-set! frames depth (cons function pc)) (set! depth (+ depth 1)) (resume! 0))
+  (push! (+ input 0))
+  (enter! (vector-ref functions 0))
+  (let step ()
+    (case (word!)
+      ((0) (let ((x (pop!))) (push! x) (push! x)))
+      ((1) (push! (- (pop!) 1)))
+      ((2) (push! (+ (pop!) (pop!))))
+      ((3) (let ((address (word!))) (when (= (pop!) 0) (set! pc address))))
+      ((4) (enter! (vector-ref functions (word!))))
+      ((5) (set! depth (- depth 1)) (when (> depth 0) (resume! (cdr (vector-ref frames depth)))))
+      ((6) (set-cdr! (vector-ref frames (- depth 1)) (pop!)))
+      (else (error \"no such instruction\")))
+    (if (> depth 0) (step) (pop!))))";
+
+/// Compares the residual program with the machine, and gives what they print and the warnings.
+fn on_functions(functions: &str, inputs: &[&str]) -> (Vec<String>, String) {
+    let folder = Folder::with(FUNCTIONS);
+    let warnings = folder.run(&["specialize", "p.scm", &format!("functions={functions}"), "-o", "r.scm"]).err;
+    let outcome = |input: &&str| {
+        let [source, residual] = [&["p.scm", functions, input][..], &["r.scm", input]]
+            .map(|arguments| folder.run(&[&["run", "--entry", "run"], arguments].concat()));
+        assert_eq!((source.status, &source.out), (residual.status, &residual.out), "{input}");
+        residual.out
+    };
+    (inputs.iter().map(outcome).collect(), warnings)
+}
+
+#[test]
+fn code_and_return_addresses_may_be_kept_apart() {
+    let (printed, warnings) = on_functions("#(#(4 1 4 1 5) #(0 3 8 0 1 4 2 2 5) #(4 1 5))", &["0", "3", "10"]);
+    assert_eq!((printed.concat().as_str(), warnings.as_str()), ("0\n21\n1540\n", ""));
+}
+
+#[test]
+fn an_address_that_has_not_been_seen_with_its_code_is_interpreted() {
+    let functions = "#(#(0 4 1 3 5 0 4 2 1 1 1 5) #(0 3 8 0 1 4 1 2 5) #(6 5))";
+    let (printed, _) = on_functions(functions, &["8", "9", "10", "11", "12"]);
+    assert_eq!(printed.concat(), "5\n7\n9\n11\n");
+}

@@ -25,14 +25,16 @@ fn code_that_comes_with_the_input_is_warned_of() {
 }
 
 #[test]
-fn a_text_that_is_scanned_at_run_time_is_warned_of() {
+fn a_position_that_is_not_known_is_dispatched_on() {
     let folder = Folder::with(
         "(define at 0)
          (define (run text n)
            (set! at (+ at 1))
            (if (> at (string-length text)) n (run text (case (string-ref text (- at 1)) ((#\\+) (+ n 1)) ((#\\*) (* n 2)) (else n)))))",
     );
-    assert!(folder.run(&["specialize", "p.scm", "--entry", "run", "text=\"+*+\""]).err.contains("still interpreted"));
+    let finished = folder.run(&["specialize", "p.scm", "--entry", "run", "text=\"+*+\"", "-o", "r.scm"]);
+    assert_eq!((&*finished.err, folder.read("r.scm").contains("#\\")), ("", false));
+    assert_eq!(folder.ok(&["run", "r.scm", "--entry", "run", "4"]), "11\n");
 }
 
 #[test]

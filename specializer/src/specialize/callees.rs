@@ -46,19 +46,30 @@ pub fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId
     }
     for member in components.members.iter().rev().flatten() {
         [bodies[*member].reads, bodies[*member].writes] = touched[components.of[*member]];
-        bodies[*member].only_fails = only_fails(&bodies[*member], bodies);
+        bodies[*member].is_slow = bodies[*member].is_recursive || !may_return_quickly(&bodies[*member], bodies);
     }
 }
 
-/// Whether each way through `body` ends in an error, as far as that is known of its callees.
-fn only_fails(body: &Body, bodies: &[Body]) -> bool {
-    let fails = |action| matches!(action, Action::Primitive(it) if it.definition().size == SizeRule::Never);
-    body.instructions.windows(2).all(|pair| match pair[1].action {
-        Action::Deliver(Position::Tail) => fails(pair[0].action),
-        Action::Call(callee, Position::Tail) => bodies[callee.index()].only_fails,
-        Action::Apply { position, .. } | Action::Control(_, _, position) => position != Position::Tail,
-        _ => true,
-    }) && body.instructions.len() > 1
+/// Whether there is a way through `body` that neither fails nor calls a slow function. Jumps only go forward.
+fn may_return_quickly(body: &Body, bodies: &[Body]) -> bool {
+    let mut is_reached = vec![false; body.instructions.len()];
+    is_reached[0] = true;
+    for (pc, instruction) in (0..).zip(&body.instructions) {
+        let next = match instruction.action {
+            _ if !is_reached[pc as usize] => continue,
+            Action::Primitive(primitive) if primitive.definition().size == SizeRule::Never => continue,
+            Action::Call(callee, _) if bodies[callee.index()].is_slow => continue,
+            Action::Deliver(Position::Tail)
+            | Action::Call(_, Position::Tail)
+            | Action::Apply { position: Position::Tail, .. }
+            | Action::Control(_, _, Position::Tail) => return true,
+            Action::Branch(targets) => targets,
+            Action::Jump(target) => [target; 2],
+            _ => [pc + 1; 2],
+        };
+        next.into_iter().for_each(|target| is_reached[target as usize] = true);
+    }
+    false
 }
 
 pub fn mark_guards(functions: &[Function], bodies: &mut [Body]) {

@@ -110,8 +110,8 @@ pub struct Body {
     /// The kinds of object that it reads, with all that it is known to call. No other registers matter to it.
     pub reads: Store,
     pub writes: Store,
-    /// Whether it never returns.
-    pub only_fails: bool,
+    /// Whether each way through it fails or has a loop on it.
+    pub is_slow: bool,
     /// Whether it is worth trying to answer a call from what is known. An evaluator always leaves code.
     pub may_be_answered: bool,
     /// Whether it is a part of `guard`, whose continuations do not come back after their extent.

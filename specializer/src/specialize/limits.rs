@@ -6,7 +6,8 @@ use crate::analysis::Mode;
 use crate::constants::Constants;
 
 /// The different values that a guard allows in one place, around a loop that a run-time test controls. Each is a copy
-/// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton.
+/// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton. It is also
+/// how many dispatches of a machine may have the same case, before it has one dispatch for all.
 pub const VARIANTS: usize = 64;
 
 /// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
@@ -29,7 +30,8 @@ pub const PARTS: usize = 48;
 /// more at each call than the loads that they save.
 pub const PARAMETERS: usize = 32;
 
-/// So few things are taken one by one: the cases of a dispatch, and the objects of a set.
+/// So few things are taken one by one: the cases of a dispatch, the objects of a set, and the continuations or depths
+/// with which a machine comes to one place.
 pub const FEW: usize = 3;
 
 /// How often a node passes its value on before it waits for the next round. What many callers add to then goes down a

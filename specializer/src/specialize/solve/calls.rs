@@ -1,24 +1,24 @@
 //! Calls: what is called, and whether it is run, unfolded or given to a routine.
 
-use anchormix_language::primitive::{Primitive, Store, Type};
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
 use super::context::{Context, ContextId, Describer, Part, Parts, SPARE, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Place, Regime};
+use super::frames::{Activation, ActivationId, ActivationName, Place};
 use super::recursion::{guards_of, recursive, widen};
 use super::returns::{self, Target};
 use super::store::{Location, Owner};
 use super::walk::{Step, Walk};
-use super::{Flag, Solver, control, lists, narrowing, objects, primitives, routines, running, separation};
+use super::{Flag, Solver, control, lists, narrowing, objects, primitives, routines, running, separation, sharing};
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::code::Position;
 use crate::specialize::graph::{Comparison, Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
-use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::{FEW, PARTS, UNFOLDINGS};
+use crate::specialize::lattice::Set;
+use crate::specialize::limits::{PARTS, UNFOLDINGS};
 use crate::two_level::Role;
 
 pub fn direct(walk: &mut Walk, function: FunctionId, position: Position) -> Step {
@@ -147,11 +147,11 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     let (plain, owner) = (ContextId(function.0), walk.activation().owner);
     if !walk.solver.task.has_contexts {
         return routines::call(walk, plain, None, &arguments, to);
-    } else if is_side_work(walk, function, &arguments) {
+    } else if sharing::is_side_work(walk, function, &arguments) {
         let spare = walk.solver.contexts.intern(&Context { function, parts: vec![SPARE] });
         return routines::call(walk, spare, None, &arguments, to);
     }
-    if let Some(part) = common_data(walk, function, &arguments) {
+    if let Some(part) = sharing::common_data(walk, function, &arguments) {
         return routine(walk, function, vec![part], None, &arguments, to);
     }
     if body.is_recursive || is_applied && !body.is_leaf {
@@ -162,44 +162,6 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
         return shared(walk, function, parts, owner, &arguments, to);
     }
     unfold(walk, function, arguments, to, Some(plain))
-}
-
-/// Whether a machine whose values all meet would get the same long code from this call in each instruction: it reports
-/// an error, or loops over data and leaves the program counter alone.
-fn is_side_work(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> bool {
-    let (body, regime) = (&walk.code[function], walk.activation().regime);
-    let is_entered = body.component != walk.code[walk.function()].component;
-    if regime == Regime::Plain || !is_entered || !(body.only_fails || body.has_loops) {
-        return false;
-    }
-    let (sets, solver) = (arguments.iter().map(|it| walk.set_of(*it)).collect::<Vec<_>>(), &*walk.solver);
-    let is_address = |it: &&Location| matches!(regime, Regime::Addressed(machine, _) if solver.flags.is_address(machine, Source::Location(**it)));
-    let may_move = |register: Item| {
-        let may_lead_there = |it: &Set| it.lists(register) || it.has_objects() && !it.is_all(Type::Cell);
-        body.writes.intersects(Store::of_type(register.kind))
-            && (register.site().is_none() || sets.iter().any(may_lead_there))
-    };
-    let mut registers = walk.state.store.steering.iter().filter(is_address).filter_map(|it| it.item(&solver.heap));
-    let is_known = |(atom, set): (&Atom, &Set)| {
-        set.has_frozen_objects() && set.len() == 1 || !set.is_all(Type::Cell) && walk.state.store.is_private(*atom)
-    };
-    let is_plain = !registers.any(may_move) && !arguments.iter().zip(&sets).any(is_known);
-    (body.only_fails || is_plain) && narrowing::do_all_values_meet(walk)
-}
-
-/// The context of a helper with loops that is given nothing known, and objects from many places. A copy for each caller
-/// would be the same code, and would add one more place to them. The oldest object says what data it works on.
-fn common_data(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Option<(Source, Part)> {
-    let is_helper = walk.code[function].component != walk.code[walk.function()].component;
-    let is_known = |walk: &mut Walk, it: Atom| walk.set_of(it).only().is_some();
-    (is_helper && walk.code[function].has_loops && !arguments.iter().any(|it| is_known(walk, *it))).then_some(())?;
-    let oldest = |(index, argument): (usize, &Atom)| {
-        let set = walk.set_of(*argument);
-        let mut sites = set.objects().filter(|it| it.site().is_some());
-        let first = sites.next()?;
-        sites.nth(FEW - 1).map(|_| (Source::Slot(index), Part::Object(first)))
-    };
-    arguments.iter().enumerate().find_map(oldest)
 }
 
 /// `argument` as a value about which nothing is known.

@@ -9,7 +9,8 @@
 //! | [`worklist`], [`state`], [`flags`] | Which block is next, and the join of its edges |
 //! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
 //! | [`narrowing`], [`separation`] | Tests and dispatches, and what each arm learns |
-//! | [`context`], [`guards`], [`calls`], [`recursion`], [`history`] | Whether a call is unfolded, is a jump, or calls a routine |
+//! | [`context`], [`places`], [`guards`] | What is in the context of a call |
+//! | [`calls`], [`recursion`], [`history`], [`sharing`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
 //! | [`known`] | The steps that leave no code |
@@ -27,6 +28,7 @@ mod known;
 mod lists;
 mod narrowing;
 mod objects;
+mod places;
 mod ports;
 mod primitives;
 mod recursion;
@@ -34,6 +36,7 @@ mod returns;
 mod routines;
 mod running;
 mod separation;
+mod sharing;
 mod state;
 mod store;
 mod walk;

@@ -58,7 +58,7 @@ pub fn narrow(walk: &mut Walk, mut atom: Atom, mut set: Set) {
                 let fit = |Contents { set: held, .. }: &Contents| {
                     let may_fit = held.shares_items(&set) || !is_hidden && held.without_objects().meets(&set);
                     // Where a field may hold any value, only code is worth a look at each of many objects.
-                    [may_fit, !held.is_finite() && !(parts_code && held.has_frozen_objects()) || set.includes(held)]
+                    [may_fit, !(held.is_finite() || parts_code && held.has_frozen_objects()) || set.includes(held)]
                 };
                 let whole = walk.set_of(object);
                 (object, walk.solver.heap.select(&whole, key, fit))

@@ -9,14 +9,14 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
 use super::calls::{activation, count_unfolding, describe, routine, shared, start};
-use super::context::{Context, ContextId, Part, Parts, SPARE, Source};
+use super::context::{Context, ContextId, Part, Parts, Source};
 use super::frames::{Activation, ActivationId, ActivationName, Regime, Seen};
 use super::guards::{Guard, is_embedded};
 use super::history::{Progress, boundary, descent, progress, remember, seen};
 use super::returns::Target;
 use super::walk::{Step, Walk};
 use super::worklist::Arrival;
-use super::{Flag, Solver, routines};
+use super::{Flag, Solver, narrowing, places, routines};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
@@ -27,12 +27,7 @@ use crate::two_level::Role;
 
 /// Leaves out of `context` what has been widened, and gives the guards of the rest.
 pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
-    let (address, others) = address(walk, context);
-    for source in others {
-        if walk.solver.holds(Flag::Gathered(context.function, source, address)) {
-            context.parts.retain(|part| part.0 != source);
-        }
-    }
+    places::leave_out_gathered(walk, context);
     let mut sources: Vec<_> = context.parts.iter().filter(|it| it.1.needs_guard()).map(|it| it.0).collect();
     sources.dedup();
     let (function, code) = (context.function, context.parts.iter().find_map(|part| part.1.code()));
@@ -48,55 +43,6 @@ pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)>
         }
     }
     guards
-}
-
-/// Where a call is in the static program, and the sources of the other parts of its `context`. A number is an address
-/// for as long as each of its values has been an index into frozen data. Beside such a number, the others just count.
-fn address(walk: &Walk, context: &Context) -> (u64, Vec<Source>) {
-    let (solver, is_addressed) = (&*walk.solver, regime(walk, context).is_some());
-    let counts = |source| is_addressed && solver.flags.is_raised(Flag::Counts(context.function, source));
-    let is_other = |part: &&(Source, Part)| !matches!(part.1, Part::Code(_) | Part::Atom(_)) || counts(part.0);
-    let mut others: Vec<_> =
-        context.code().iter().flat_map(|_| &context.parts).filter(is_other).map(|it| it.0).collect();
-    others.dedup();
-    (context.address(counts), others)
-}
-
-/// Counts what the values hold with which a call comes to its address from another.
-fn count_arrival(walk: &mut Walk, previous: ActivationId, now: &Context) -> Step {
-    let (here, others) = address(walk, now);
-    let before = walk.solver.frames[previous].context.filter(|_| !others.is_empty());
-    let has_moved = before.is_some_and(|it| address(walk, &walk.solver.contexts[it]).0 != here);
-    for source in others.into_iter().filter(|_| has_moved) {
-        let (flag, held) = (Flag::Gathered(now.function, source, here), now.held(source, &walk.solver.heap.frozen));
-        let is_count = matches!(held[..], [Part::Atom(_)]);
-        if !held.is_empty() && walk.solver.guards.count_arrival(flag, held, walk.state.branch) {
-            // A depth that is lost at one address is lost at all that follow.
-            let flag = if is_count { Flag::Grows(now.function, source) } else { flag };
-            let outcome = walk.retract(flag);
-            for consequence in [Flag::Joined(now.function, source), Flag::Recurs(now.function)] {
-                _ = is_count && walk.solver.raise(consequence);
-            }
-            outcome?;
-        }
-    }
-    Ok(())
-}
-
-/// Settles where a turn of a machine belongs that is given no code. One on unknown code is a part of the one general
-/// copy. Any other, as on a leaf of the syntax or on a frame with no code in it, belongs to the code that it comes from.
-fn place_turn(walk: &mut Walk, context: &mut Context, arguments: &[Atom]) {
-    let (body, caller) = (&walk.code[context.function], &walk.code[walk.function()]);
-    if !body.is_iterative || body.is_lone || context.code().is_some() {
-        return;
-    }
-    if body.read_order.first().is_some_and(|first| walk.set_of(arguments[*first]).has_any(Type::Pair)) {
-        context.parts.retain(|part| matches!(part.1, Part::Atom(_)) || matches!(part.0, Source::Location(_)));
-    } else if body.component == caller.component && context.parts.iter().all(|part| part.1.code().is_none()) {
-        let owner = walk.activation().owner.map(|it| &walk.solver.contexts[it]);
-        let code = owner.and_then(|it| it.code().or_else(|| it.parts.iter().find_map(|part| part.1.code())));
-        context.parts.extend(code.map(|code| (Source::Owner, Part::Held(code))));
-    }
 }
 
 pub fn widen(walk: &mut Walk, guard: Guard, flag: Flag, allowance: Allowance) -> Step {
@@ -120,11 +66,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         return routine(walk, function, parts, None, &arguments, to);
     }
-    place_turn(walk, &mut context, &arguments);
-    let is_spare = walk.is_astray || walk.activation().regime == Regime::Spare;
-    if is_spare {
-        context.parts = vec![SPARE];
-    }
+    places::place_turn(walk, &mut context, &arguments);
     let guards = guards_of(walk, &mut context);
     let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
@@ -175,13 +117,8 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         None if is_in_loop => callee.first,
         None => walk.state.place,
     };
-    let regime = if is_spare { Regime::Spare } else { regime(walk, &context).unwrap_or(callee.regime) };
-    if matches!([callee.regime, regime], [Regime::Addressed(from, a), Regime::Addressed(to, b)] if from == to && a != b)
-    {
-        walk.solver.raise(Flag::Moves(function));
-    }
-    callee.regime = regime;
-    if is_spare || is_on_code(walk, &context, previous) {
+    callee.regime = places::regime(walk, &context);
+    if callee.regime == Regime::Spare || is_on_code(walk, &context, previous) {
         callee.owner = Some(id);
     }
     let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
@@ -196,7 +133,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         None => {
             if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
-                count_arrival(walk, previous, &context)?;
+                places::count_arrival(walk, previous, &context)?;
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
             let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
@@ -221,20 +158,16 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
     walk.solver.frames[activation].entered.steering = steering;
     walk.state.is_once &= is_static || goes_down;
     start(walk, activation, arguments);
+    if has_met && narrowing::do_all_values_meet(walk) {
+        // Each of the machine's many heads would pass on all entries that any instruction has looked up.
+        walk.state.store.forget(&mut walk.solver.heap, None, |_, item, _| item.kind == Type::Table);
+    }
     if has_met {
         walk.state.is_next_turn = tail_of_same == Some(activation);
         return Err(walk.jump(Arrival::Head));
     }
     walk.solver.frames[activation].entered.note(&walk.state, walk.solver.steps);
     Ok(())
-}
-
-/// That of a turn of a machine, at an address in its code. Any other call keeps that of its caller.
-fn regime(walk: &Walk, context: &Context) -> Option<Regime> {
-    let (solver, code) = (&*walk.solver, context.code().filter(|_| walk.code[context.function].is_iterative)?);
-    let is_address =
-        |it: &(Source, Part)| matches!(it.1, Part::Atom(_)) && solver.flags.is_address(context.function, it.0);
-    context.parts.iter().any(is_address).then_some(Regime::Addressed(context.function, code))
 }
 
 /// Whether a call has code of its own, or is the turn of a loop that has moved on to another label or address.

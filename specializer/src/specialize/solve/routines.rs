@@ -40,7 +40,11 @@ pub struct Effects {
 pub const BLIND_WRITE: u128 = 1;
 
 pub fn write_bit(item: Item, key: Key) -> u128 {
-    2 << (std::hash::BuildHasher::hash_one(&FxBuildHasher, (item, key)) % 127)
+    // The registers of a machine are made one after the other, and so never share a bit.
+    match (item.kind, item.site().map(|it| it.0).or(item.constant().map(|it| it.0))) {
+        (Type::Cell, Some(number)) => 2 << (number % 47),
+        _ => 1 << (48 + std::hash::BuildHasher::hash_one(&FxBuildHasher, (item, key)) % 80),
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

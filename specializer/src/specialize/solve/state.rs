@@ -225,3 +225,35 @@ fn differing_objects(edges: &[&mut State]) -> IndexSet<Node, FxBuildHasher> {
     }
     objects
 }
+
+#[cfg(test)]
+mod tests {
+    use anchormix_language::primitive::Type;
+
+    use super::*;
+    use crate::constants::Constant;
+    use crate::specialize::frozen::Frozen;
+    use crate::specialize::graph::Definition;
+    use crate::specialize::heap::Object;
+
+    #[test]
+    fn a_write_to_an_object_that_enters_a_loop_late_is_not_lost() {
+        let (mut heap, mut variables) = (Heap::new(Frozen::default(), 2..2, true), Variables::default());
+        let (cell, key) = (heap.node(), Key::Index(0));
+        let site = heap.site(Type::Cell, Object::default(), cell, false);
+        let fields = [Atom::Constant(Constant::FALSE)].into_iter().collect();
+        heap.add(cell, &Set::of(site));
+        variables.define(&mut heap, cell, Definition::Allocation { site, fields, fill: None });
+        let (mut earlier, mut entry) = (State::default(), State::default());
+        heap.note_narrowed(cell);
+        entry.store.private.insert(cell);
+        entry.store.written.insert((cell, key), Some(Atom::Constant(Constant::TRUE)));
+
+        let parameters = &mut Parameters::default();
+        let mut join = Join { heap: &mut heap, variables: &variables, block: BlockId(0), parameters };
+        join.admit(&earlier, &mut [&mut entry]);
+        let inside = join.of(&mut [&mut earlier, &mut entry], false);
+        assert!(inside.store.known(&mut heap, &variables, Atom::Variable(cell), key).is_none());
+        assert_eq!(heap.contents_of(site, key).set.constant(), Some(Constant::TRUE));
+    }
+}

@@ -1,0 +1,51 @@
+//! The calls of helpers that share one routine, because a copy for each would be the same long code.
+
+use anchormix_language::primitive::{Store, Type};
+use anchormix_language::program::FunctionId;
+
+use super::context::{Part, Source};
+use super::frames::Regime;
+use super::narrowing;
+use super::store::Location;
+use super::walk::Walk;
+use crate::residual::Atom;
+use crate::specialize::lattice::{Item, Set};
+use crate::specialize::limits::FEW;
+
+/// Whether a machine whose values all meet would get the same long code from this call in each instruction: it reports
+/// an error, or loops over data and leaves the program counter alone.
+pub fn is_side_work(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> bool {
+    let (body, regime) = (&walk.code[function], walk.activation().regime);
+    let is_entered = body.component != walk.code[walk.function()].component;
+    if regime == Regime::Plain || !is_entered || !body.is_slow {
+        return false;
+    }
+    let (sets, solver) = (arguments.iter().map(|it| walk.set_of(*it)).collect::<Vec<_>>(), &*walk.solver);
+    let is_address = |it: &&Location| matches!(regime, Regime::Addressed(machine, _) if solver.flags.is_address(machine, Source::Location(**it)));
+    let may_move = |register: Item| {
+        let may_lead_there = |it: &Set| it.lists(register) || it.has_objects() && !it.is_all(Type::Cell);
+        body.writes.intersects(Store::of_type(register.kind))
+            && (register.site().is_none() || sets.iter().any(may_lead_there))
+    };
+    let mut registers = walk.state.store.steering.iter().filter(is_address).filter_map(|it| it.item(&solver.heap));
+    let is_known = |(atom, set): (&Atom, &Set)| {
+        set.has_frozen_objects() && set.len() == 1 || !set.is_all(Type::Cell) && walk.state.store.is_private(*atom)
+    };
+    let is_plain = !registers.any(may_move) && !arguments.iter().zip(&sets).any(is_known);
+    (is_plain || body.writes.is_empty() && !body.has_loops) && narrowing::do_all_values_meet(walk)
+}
+
+/// The context of a helper with loops that is given nothing known, and objects from many places. A copy for each caller
+/// would be the same code, and would add one more place to them. The oldest object says what data it works on.
+pub fn common_data(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Option<(Source, Part)> {
+    let is_helper = !walk.code[function].is_recursive;
+    let is_known = |walk: &mut Walk, it: Atom| walk.set_of(it).only().is_some();
+    (is_helper && walk.code[function].has_loops && !arguments.iter().any(|it| is_known(walk, *it))).then_some(())?;
+    let oldest = |(index, argument): (usize, &Atom)| {
+        let set = walk.set_of(*argument);
+        let mut sites = set.objects().filter(|it| it.site().is_some());
+        let first = sites.next()?;
+        sites.nth(FEW - 1).map(|_| (Source::Slot(index), Part::Object(first)))
+    };
+    arguments.iter().enumerate().find_map(oldest)
+}
