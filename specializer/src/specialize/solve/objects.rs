@@ -201,21 +201,22 @@ fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
     };
     (0..width.min(PARTS as u32)).map(Key::Index).find(|key| {
         let role = heap.role(first, *key);
-        let Some(cases) = (role != Role::Carried).then(|| cases_at(heap, objects, *key)).flatten() else {
-            return false;
+        let steers = |heap: &Heap, values: &Set| {
+            let are_tags = *key == Key::Index(0) && values.is_all(Type::Symbol);
+            role.is_counter() || are_tags || values.frozen_objects().any(|it| heap.frozen.is_code(it))
         };
-        let are_tags = *key == Key::Index(0) && cases.is_all(Type::Symbol);
-        let steers = role.is_counter() || are_tags || cases.frozen_objects().any(|it| heap.frozen.is_code(it));
-        steers && cases.items().filter_map(Item::constant).all(|it| heap.is_made_once(it))
+        let cases = (role != Role::Carried).then(|| cases_at(heap, objects, *key, steers)).flatten();
+        cases.is_some_and(|cases| cases.items().filter_map(Item::constant).all(|it| heap.is_made_once(it)))
     })
 }
 
 /// The constants in the field `key` that tell `objects` apart. Each object has one of them for good, or else something
-/// unknown that is none of them.
-fn cases_at(heap: &mut Heap, objects: &Set, key: Key) -> Option<Set> {
+/// unknown that is none of them. Its values must be `wanted`.
+fn cases_at(heap: &mut Heap, objects: &Set, key: Key, wanted: impl Fn(&Heap, &Set) -> bool) -> Option<Set> {
     let Contents { set, is_mutable, .. } = heap.contents(objects, key);
     let is_mixed = !set.is_finite() && set.has_frozen_objects();
-    (!is_mutable && (is_mixed || set.is_finite() && !set.has_sites() && set.len() > 1)).then_some(())?;
+    (!is_mutable && (is_mixed || set.is_finite() && !set.has_sites() && set.len() > 1) && wanted(heap, &set))
+        .then_some(())?;
     let is_clear = |field: &Set| field.len() <= 1 && field.is_finite() || is_mixed && !field.has_frozen_objects();
     heap.is_each(objects, key, is_clear).then_some(())?;
     let is_hidden = |item: Item| item.constant().is_some_and(|it| heap.is_hidden(it));
@@ -238,7 +239,7 @@ pub fn separate_tags(walk: &mut Walk, object: Atom) -> Step {
     let (objects, tag) = (walk.set_of(object), Key::Index(0));
     walk.publish(object);
     let heap = &mut walk.solver.heap;
-    let is_record = cases_at(heap, &objects, tag).is_some_and(|it| it.is_all(Type::Symbol));
+    let is_record = cases_at(heap, &objects, tag, |_, it| it.is_all(Type::Symbol)).is_some();
     if is_record { Err(dispatch_on(walk, object, &objects, tag)?) } else { Ok(()) }
 }
 
@@ -275,7 +276,7 @@ pub fn dispatch_on(walk: &mut Walk, object: Atom, objects: &Set, key: Key) -> St
         &values,
         Definition::Load(object, key),
     )?;
-    let cases = cases_at(&mut walk.solver.heap, objects, key).unwrap_or(values);
+    let cases = cases_at(&mut walk.solver.heap, objects, key, |_, it| !it.is_finite()).unwrap_or(values);
     Ok(narrowing::dispatch(walk, field, cases.items()))
 }
 
