@@ -107,9 +107,7 @@ impl Context {
     pub fn guarded(&self, source: Source) -> Vec<Part> {
         self.parts.iter().filter(|it| it.0 == source && it.1.needs_guard()).map(|it| it.1).collect()
     }
-}
 
-impl Context {
     /// For traces.
     pub fn text(&self, code: &Code, frozen: &Frozen) -> String {
         let constant = |it: Constant| format!("{:.24}", anchormix_language::write::brief(&frozen[it]));

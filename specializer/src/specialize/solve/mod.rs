@@ -195,23 +195,7 @@ impl<'a> Solver<'a> {
         log::debug!(
             "fixed point: {blocks} blocks, {runs} runs, {rounds} rounds, {steps} steps, {work} readings and joins"
         );
-        log::debug!("most blocks are in {}", self.census());
         Ok(())
-    }
-
-    /// The functions with the most blocks, for traces.
-    fn census(&self) -> String {
-        let mut counts = FxHashMap::<_, usize>::default();
-        self.worklist
-            .blocks
-            .iter()
-            .filter(|it| !it.exits.is_empty())
-            .for_each(|block| *counts.entry(block.function).or_default() += 1);
-        let mut counts: Vec<_> = counts.into_iter().map(|(function, count)| (count, function)).collect();
-        counts.sort_unstable_by(|a, b| b.cmp(a));
-        let text =
-            |(count, function): &(usize, FunctionId)| format!("`{}` {count}", self.task.code.program[*function].name);
-        counts.iter().take(COPIES).map(text).collect::<Vec<_>>().join(", ")
     }
 
     fn holds(&mut self, flag: Flag) -> bool {

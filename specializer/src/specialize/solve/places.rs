@@ -33,10 +33,10 @@ pub fn count_arrival(walk: &mut Walk, previous: ActivationId, now: &Context) -> 
         let is_count = matches!(held[..], [Part::Atom(_)]);
         if !held.is_empty() && walk.solver.guards.count_arrival(flag, held, walk.state.branch) {
             // A depth that is lost at one address is lost at all that follow.
-            let flag = if is_count { Flag::Grows(now.function, source) } else { flag };
-            let outcome = walk.retract(flag);
-            for consequence in [Flag::Joined(now.function, source), Flag::Recurs(now.function)] {
-                _ = is_count && walk.solver.raise(consequence);
+            let outcome = walk.retract(if is_count { Flag::Grows(now.function, source) } else { flag });
+            if is_count {
+                walk.solver.raise(Flag::Joined(now.function, source));
+                walk.solver.raise(Flag::Recurs(now.function));
             }
             outcome?;
         }
@@ -73,6 +73,9 @@ fn addressed(walk: &Walk, context: &Context) -> Option<Regime> {
 
 /// Leaves out of `context` what too many calls at its address have differed in.
 pub fn leave_out_gathered(walk: &mut Walk, context: &mut Context) {
+    if context.code().is_none() {
+        return;
+    }
     let (address, others) = address(walk, context);
     for source in others {
         if walk.solver.holds(Flag::Gathered(context.function, source, address)) {
