@@ -132,6 +132,20 @@ fn a_long_run_ends_as_it_does_in_the_portable_evaluator() {
 }
 
 #[test]
+fn strings_are_compared_by_all_their_characters() {
+    let program = r#"(define (same? a b) (guard (e (#t 'fails)) (string=? a b)))
+        (define (main n other)
+          (define (changed length at) (let ((s (make-string length #\a))) (string-set! s at #\x1f600) s))
+          (define (each length)
+            (list (same? (changed length 0) (changed length 0)) (same? (changed length 0) (changed length (- length 1)))
+                  (same? (make-string length #\a) (changed length 0)) (same? (changed length 0) (changed (+ length 1) 0))))
+          (list (each n) (each (* 50 n)) (same? (make-string (- n n)) "") (same? "" other) (same? other "")))"#;
+    let folder = Folder::with(program);
+    folder.ok(&["build", "p.scm", "--entry", "main", "-o", "p"]);
+    assert_eq!(folder.shell("./p 3 x").out, "((#t #f #f #f) (#t #f #f #f) #t fails fails)\n");
+}
+
+#[test]
 fn a_string_that_machine_code_joins_is_like_any_other() {
     let program = r#"(import (scheme base) (scheme write) (srfi 69))
         (define (join n) (if (= n 0) (string-append) (string-append (join (- n 1)) "ab")))

@@ -2,14 +2,18 @@
 
 use anchormix_language::primitive::Primitive::{self, *};
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
-use super::builder::{Builder, Known, Miss};
+use super::builder::{Builder, Known, Miss, TRUSTED};
 use super::stubs::Stub;
-use crate::context::{Request, Service};
+use crate::context::{Request, Service, WORD};
 use crate::flow::inline;
 use crate::flow::types::Type;
-use crate::heap::word::{HAS_EQUIVALENTS, TAG_BITS, Tag, Word};
+use crate::heap::word::{DATA, HAS_EQUIVALENTS, LENGTH, TAG_BITS, Tag, Word};
+
+/// Longer strings are left to the table, which compares many characters at a time.
+const MOST_COMPARED: usize = 32;
 
 /// Where a test goes if it holds, and if it does not.
 type Arms = (Block, Block);
@@ -19,6 +23,7 @@ impl Builder<'_> {
         let mut miss = Miss::default();
         match (test, operands) {
             (Eq | Eqv | Equal, &[a, b]) => self.is_same(test, [a, b], arms, &mut miss),
+            (StringEqual, &[a, b]) => self.is_same_text([a, b], arms, &mut miss),
             (IsNumber | IsInteger, &[only]) => self.is_number(test, only, arms, &mut miss),
             (_, &[only]) if let Some(tested) = inline::tested_type(test) => {
                 let word = self.word(only);
@@ -46,7 +51,7 @@ impl Builder<'_> {
         if let Some(missed) = miss.0 {
             self.switch(missed);
             let truth = match test {
-                Equal => self.served(Stub::Direct, Request::on(Service::Apply, test, 2), operands),
+                Equal | StringEqual => self.served(Stub::Direct, Request::on(Service::Apply, test, 2), operands),
                 _ => self.by_the_table(test, operands),
             };
             self.branch_if(IntCC::NotEqual, truth, Word::FALSE.0, arms);
@@ -72,6 +77,30 @@ impl Builder<'_> {
             return self.branch(has_parts, missed, no);
         }
         self.miss_if_boxed(a, no, miss);
+    }
+
+    fn is_same_text(&mut self, operands: [Known; 2], (yes, no): Arms, miss: &mut Miss) {
+        let strings = operands.map(|operand| self.checked(operand, Type::STRING, miss));
+        let [length, other_length] = strings.map(|string| self.load(string, Tag::Boxed.field_offset(LENGTH)));
+        let differs = self.ins().icmp(IntCC::NotEqual, length, other_length);
+        self.leave_if(differs, no);
+        self.miss_if_compares(IntCC::UnsignedGreaterThan, length, MOST_COMPARED << TAG_BITS, miss);
+        let starts = strings.map(|string| self.load(string, Tag::Boxed.field_offset(DATA)));
+        let bytes = self.ins().ushr_imm_u(length, i64::from((WORD / size_of::<char>()).ilog2()));
+        let turn = self.block();
+        self.jump(turn, &[bytes]);
+
+        self.switch(turn);
+        let bytes_left = self.parameter(turn, I64);
+        self.leave_if_compares(IntCC::Equal, bytes_left, 0, yes);
+        let offset = self.plus(bytes_left, size_of::<char>().wrapping_neg());
+        let [a, b] = starts.map(|start| {
+            let address = self.ins().iadd(start, offset);
+            self.ins().load(I32, TRUSTED, address, 0)
+        });
+        let differs = self.ins().icmp(IntCC::NotEqual, a, b);
+        self.leave_if(differs, no);
+        self.jump(turn, &[offset]);
     }
 
     /// Misses if `word` is a flonum or has a box, and else goes to `other`.

@@ -22,7 +22,7 @@ pub fn tested_type(test: Primitive) -> Option<Type> {
 pub fn is_test(primitive: Primitive, count: usize) -> bool {
     match primitive {
         IsInteger | IsExact | IsZero | IsPositive | IsNegative | IsEven | IsOdd => count == 1,
-        Eq | Eqv | Equal => count == 2,
+        Eq | Eqv | Equal | StringEqual => count == 2,
         NumberEqual | Less | Greater | AtMost | AtLeast => count >= 2,
         CharEqual | CharLess | CharGreater | CharAtMost | CharAtLeast => count >= 2,
         _ => count == 1 && tested_type(primitive).is_some(),
