@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use crate::hole::is_passed_on;
 use crate::primitive::{Fault, Primitive};
 use crate::program::FunctionId;
 use crate::value::Value;
@@ -16,22 +17,32 @@ pub struct Journal {
     pub mentioned: FxHashSet<FunctionId>,
     /// The last application of a primitive that raised an error, with its message.
     pub failure: Option<(Primitive, Vec<Value>, String)>,
+    /// Whether a primitive has refused its operands. It may have been for a hole deep inside them.
+    pub has_failed_check: bool,
     /// Whether the run has computed something that differs from host to host.
     pub depends_on_host: bool,
 }
 
 impl Journal {
-    pub(crate) fn before(&mut self, primitive: Primitive, arguments: &[Value]) {
+    pub(crate) fn before(&mut self, primitive: Primitive, arguments: &[Value]) -> Result<(), Fault> {
+        for (index, argument) in arguments.iter().enumerate() {
+            match argument {
+                Value::Hole(hole) if !is_passed_on(primitive, index) => return Err(hole.see()),
+                _ => {}
+            }
+        }
         self.depends_on_host |= primitive == Primitive::EqualHash;
         if let (false, Some(object)) = (primitive.definition().writes.is_empty(), arguments.first())
             && let Some(address) = object.address()
         {
             self.originals.entry(address).or_insert_with(|| (object.clone(), shallow_copy(object)));
         }
+        Ok(())
     }
 
     pub(crate) fn failed(&mut self, primitive: Primitive, arguments: &[Value], fault: &Fault) {
         if let Fault::Raised(message) = fault {
+            self.has_failed_check |= !matches!(primitive, Primitive::Error | Primitive::Raise);
             self.failure = Some((primitive, arguments.to_vec(), message.clone()));
         }
     }
@@ -39,6 +50,11 @@ impl Journal {
     /// The objects that were written.
     pub fn written(&self) -> impl Iterator<Item = &Value> {
         self.originals.values().map(|(object, _)| object)
+    }
+
+    /// The parts that one of them had before.
+    pub fn earlier_parts(&self, object: &Value) -> Vec<Value> {
+        object.address().and_then(|it| self.originals.get(&it)).map_or(Vec::new(), |it| it.1.parts().collect())
     }
 
     /// Gives each of them its earlier contents.

@@ -10,6 +10,7 @@ pub mod diagnostic;
 pub mod eval;
 pub mod expand;
 pub mod hashtable;
+pub mod hole;
 pub mod journal;
 mod link;
 pub mod names;

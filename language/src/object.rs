@@ -185,6 +185,10 @@ impl Object for Value {
             Value::Cell(_) => Layout::Cell,
             Value::Vector(items) => Layout::Vector(items.borrow().len()),
             Value::Values(items) => Layout::Several(items.len()),
+            Value::Hole(hole) => {
+                hole.see();
+                Layout::Leaf
+            }
             _ => Layout::Leaf,
         }
     }

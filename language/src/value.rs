@@ -15,6 +15,7 @@ use crate::condition::Condition;
 use crate::deep;
 use crate::eval::Continuation;
 use crate::hashtable::Table;
+use crate::hole::Hole;
 use crate::object::{Spine, equal_counting};
 use crate::outside::Port;
 use crate::program::FunctionId;
@@ -68,6 +69,8 @@ pub enum Value {
     Values(Rc<Items>),
     /// A function with the values of its free variables.
     Closure(Rc<(FunctionId, Items)>),
+    /// What stands for an unknown value in a run ahead of time.
+    Hole(Rc<Hole>),
 }
 
 /// A place that holds a value. Unlike a `RefCell` it takes no more room than the value.
@@ -220,6 +223,7 @@ impl Value {
             Value::Continuation(it) => Rc::as_ptr(it).addr(),
             Value::Values(it) => Rc::as_ptr(it).addr(),
             Value::Closure(it) => Rc::as_ptr(it).addr(),
+            Value::Hole(it) => Rc::as_ptr(it).addr(),
             _ => return None,
         })
     }
@@ -261,6 +265,10 @@ impl Value {
             (Value::Ratio(a), Value::Ratio(b)) => a == b,
             // A function with no free variables is closed anew at each mention, and is still one object.
             (Value::Closure(a), Value::Closure(b)) => Rc::ptr_eq(a, b) || (a.0 == b.0 && a.1.0.is_empty()),
+            (Value::Hole(hole), _) | (_, Value::Hole(hole)) => {
+                hole.see();
+                false
+            }
             _ => self.address().is_some() && self.address() == other.address(),
         }
     }
@@ -288,6 +296,7 @@ impl Value {
             Value::Ratio(ratio) => (ratio.numer(), ratio.denom()).hash(state),
             Value::String(text) => text.borrow().hash(state),
             Value::Bytevector(bytes) => bytes.borrow().hash(state),
+            Value::Hole(hole) => _ = hole.see(),
             _ => {}
         }
     }

@@ -156,6 +156,10 @@ fn write_atom(value: &Value, out: &mut dyn Write) -> fmt::Result {
         Value::String(text) => write_quoted(text.borrow().iter().copied(), '"', out),
         Value::Eof => out.write_str("#<eof>"),
         Value::Closure(_) | Value::Continuation(_) => out.write_str("#<procedure>"),
+        Value::Hole(hole) => {
+            hole.see();
+            out.write_str("#<unknown>")
+        }
         Value::Cell(_) => out.write_str("#<cell>"),
         Value::Table(_) => out.write_str("#<hashtable>"),
         Value::Port(_) => out.write_str("#<port>"),

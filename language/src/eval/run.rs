@@ -92,6 +92,14 @@ impl Machine {
                     }
                 };
             }
+            macro_rules! known {
+                ($register:expr) => {
+                    match &frame[$register as usize] {
+                        Value::Hole(hole) => break 'run hole.see(),
+                        value => value,
+                    }
+                };
+            }
             macro_rules! ordered {
                 ($primitive:expr, $sense:expr, $orderings:expr, $a:expr, $b:expr) => {
                     match (&frame[$a as usize], $b) {
@@ -162,16 +170,16 @@ impl Machine {
                 }
                 Instruction::Jump { target } => next = target as usize,
                 Instruction::UnlessTrue { sense, from, target } => {
-                    unless!(frame[from as usize].is_true() == sense, target)
+                    unless!(known!(from).is_true() == sense, target)
                 }
                 Instruction::UnlessNull { sense, from, target } => {
-                    unless!(matches!(frame[from as usize], Value::Null) == sense, target);
+                    unless!(matches!(known!(from), Value::Null) == sense, target);
                 }
                 Instruction::UnlessPair { sense, from, target } => {
-                    unless!(matches!(frame[from as usize], Value::Pair(_)) == sense, target);
+                    unless!(matches!(known!(from), Value::Pair(_)) == sense, target);
                 }
                 Instruction::UnlessEqv { sense, a, b, target } => {
-                    unless!(frame[a as usize].eqv(&frame[b as usize]) == sense, target);
+                    unless!(known!(a).eqv(known!(b)) == sense, target);
                 }
                 Instruction::UnlessOrdered { primitive, sense, orderings, a, b, target } => {
                     unless!(ordered!(primitive, sense, orderings, a, &frame[b as usize]), target);
@@ -306,7 +314,9 @@ fn binary(primitive: Primitive, a: &Value, b: &Value, meter: &mut Meter) -> Outc
 }
 
 fn spread_out(list: &Value, meter: &mut Meter) -> Result<Vec<Value>, Fault> {
-    let elements = list.elements().ok_or_else(|| expected("a list of arguments", list))?;
+    let refusal =
+        || if let Value::Hole(hole) = list.end() { hole.see() } else { expected("a list of arguments", list) };
+    let elements = list.elements().ok_or_else(refusal)?;
     meter.spend(elements.len()).map(|()| elements)
 }
 

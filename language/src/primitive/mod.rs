@@ -127,7 +127,7 @@ impl Primitive {
     #[inline]
     pub fn apply(self, arguments: &[Value], meter: &mut Meter) -> Outcome {
         if let Some(journal) = &mut meter.journal {
-            journal.before(self, arguments);
+            journal.before(self, arguments)?;
         }
         self.apply_on(self.definition().meaning, arguments, meter).inspect_err(|fault| {
             meter.journal.iter_mut().for_each(|journal| journal.failed(self, arguments, fault));

@@ -60,7 +60,7 @@ impl Type {
             Value::Port(_) => Type::Port,
             Value::Condition(_) => Type::Condition,
             Value::Closure(_) | Value::Continuation(_) => Type::Procedure,
-            Value::Values(_) => Type::Any,
+            Value::Values(_) | Value::Hole(_) => Type::Any,
         }
     }
 }

@@ -78,7 +78,7 @@ impl Type {
             Value::Flonum(_) => Type::FLONUM,
             Value::Boolean(true) => Type::TRUE,
             Value::Boolean(false) => Type::FALSE,
-            Value::Values(_) => Type::OTHER,
+            Value::Values(_) | Value::Hole(_) => Type::OTHER,
             _ => primitive::Type::of(value).into(),
         }
     }

@@ -211,6 +211,10 @@ impl<'a> Code<'a> {
         self.is_prelude(function) || self.two_level.function(function).is_taken_apart[index]
     }
 
+    pub fn must_index(&self, function: FunctionId, index: usize) -> bool {
+        !self.is_prelude(function) && self.two_level.function(function).must_index[index]
+    }
+
     /// The role of the variable or the operand that is in `slot` of the stack at `pc`.
     pub fn role_of_slot(&self, function: FunctionId, pc: u32, slot: usize) -> Role {
         let body = &self[function];

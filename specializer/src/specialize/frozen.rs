@@ -20,6 +20,16 @@ impl Maker {
     pub const TOP_LEVEL: Maker = Maker(1);
 }
 
+/// What run-time code may change in an object, or in a part of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Taint {
+    #[default]
+    None,
+    /// Some known fields of pairs, vectors and cells.
+    Fields,
+    Anything,
+}
+
 #[derive(Clone, Default)]
 struct Entry {
     maker: Maker,
@@ -28,8 +38,7 @@ struct Entry {
     holders: SmallVec<[Constant; 2]>,
     /// The numbers of its first parts, as far as they have been asked for.
     parts: [Option<Constant>; 2],
-    /// Whether run-time code changes it or a part of it.
-    is_tainted: bool,
+    taint: Taint,
 }
 
 /// The constants, and what is known about the objects among them.
@@ -37,7 +46,7 @@ struct Entry {
 pub struct Frozen {
     pub constants: Constants,
     entries: Vec<Option<Entry>>,
-    /// How many objects are tainted.
+    /// How often an object has been tainted.
     pub taints: usize,
 }
 
@@ -72,6 +81,8 @@ impl Frozen {
                         Entry { maker, ..Entry::default() }
                     });
                     entry.holders.extend(holder);
+                    let taint = entry.taint;
+                    holder.into_iter().filter(|_| taint > Taint::None).for_each(|holder| self.add_taint(holder, taint));
                 }
                 Task::Leave(object) => {
                     let last = self.constants.count() as u32 - 1;
@@ -133,17 +144,18 @@ impl Frozen {
         first != second && tag(first).zip(tag(second)).is_some_and(|(x, y)| x.equal(&y))
     }
 
-    pub fn is_tainted(&self, constant: Constant) -> bool {
-        self.entry(constant).is_some_and(|entry| entry.is_tainted)
+    pub fn taint(&self, constant: Constant) -> Taint {
+        self.entry(constant).map_or(Taint::None, |entry| entry.taint)
     }
 
     /// Notes that run-time code changes `object`, so that nothing that holds it is wholly known.
-    pub fn taint(&mut self, object: Constant) {
+    pub fn add_taint(&mut self, object: Constant, taint: Taint) {
         let mut pending = vec![object];
         while let Some(next) = pending.pop() {
             if let Some(Some(entry)) = self.entries.get_mut(next.index())
-                && !std::mem::replace(&mut entry.is_tainted, true)
+                && entry.taint < taint
             {
+                entry.taint = taint;
                 self.taints += 1;
                 pending.extend(&entry.holders);
             }
@@ -183,7 +195,7 @@ mod tests {
     #[test]
     fn a_change_taints_the_holders_only() {
         let (mut frozen, objects) = two_lists();
-        frozen.taint(objects[2]);
-        assert_eq!(objects.map(|it| frozen.is_tainted(it)), [true, false, true]);
+        frozen.add_taint(objects[2], Taint::Fields);
+        assert_eq!(objects.map(|it| frozen.taint(it)), [Taint::Fields, Taint::None, Taint::Fields]);
     }
 }

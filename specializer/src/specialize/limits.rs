@@ -6,9 +6,12 @@ use crate::analysis::Mode;
 use crate::constants::Constants;
 
 /// The different values that a guard allows in one place, around a loop that a run-time test controls. Each is a copy
-/// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton. It is also
-/// how many dispatches of a machine may have the same case, before it has one dispatch for all.
+/// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton.
 pub const VARIANTS: usize = 64;
+
+/// A machine may have two copies of each instruction on average, for different continuations and depths of its stack,
+/// and so many more. That unfolds all calls of a small program that has no recursion.
+pub const SPARE_COPIES: usize = 1_000;
 
 /// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
 /// settles, and a stack never settles.
@@ -30,7 +33,7 @@ pub const PARTS: usize = 48;
 /// more at each call than the loads that they save.
 pub const PARAMETERS: usize = 32;
 
-/// So few things are taken one by one: the cases of a dispatch, the objects of a set, and the continuations or depths
+/// So few things are taken one by one: the cases of a dispatch, the objects of a set, and the continuations
 /// with which a machine comes to one place.
 pub const FEW: usize = 3;
 

@@ -95,6 +95,7 @@ fn functions(analysis: &Analysis, guarded: &Analysis) -> Vec<Annotations> {
             times: flow.parameters(id).iter().map(|point| analysis.time(*point)).collect(),
             roles: (0..function.arity).map(|index| roles.of_parameter(id, index)).collect(),
             is_taken_apart,
+            must_index: roles.must_index(id),
             calls: match function.kind {
                 Kind::Constant
                     if flow.is_sealed(flow.result(id))

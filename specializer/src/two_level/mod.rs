@@ -100,6 +100,8 @@ pub struct Annotations {
     pub is_recursive: bool,
     /// For each parameter, whether a recursion goes down it or it is never unknown.
     pub is_taken_apart: Vec<bool>,
+    /// For each parameter, whether it is a counter only for as long as it is an index into frozen data.
+    pub must_index: Vec<bool>,
     /// What its calls become.
     pub calls: Calls,
     /// Whether the evaluator may run a call of it on known values.

@@ -63,6 +63,7 @@ pub(super) struct Roles<'a> {
     /// The same program, analyzed with guards. Its roles hold for any mode, since no guard is needed on code.
     guarded: &'a Analysis,
     is_data: BitVec,
+    is_cursor: BitVec,
     sees_input: BitVec,
 }
 
@@ -71,10 +72,28 @@ impl<'a> Roles<'a> {
         let flow = &guarded.division.flow;
         let parameters = flow.parameters(guarded.program.entry).iter().copied().enumerate();
         let inputs: Vec<_> = parameters.filter(|(index, _)| guarded.is_static[*index]).collect();
-        Roles { analysis, guarded, is_data: flow.data_points(), sees_input: flow.parts_of(&inputs) }
+        Roles {
+            analysis,
+            guarded,
+            is_data: flow.data_points(),
+            is_cursor: flow.cursors(),
+            sees_input: flow.parts_of(&inputs),
+        }
     }
 
     fn of(&self, point: Point) -> Role {
+        if self.is_only_cursor(point) { Role::Counter } else { self.by_time(point) }
+    }
+
+    fn is_only_cursor(&self, point: Point) -> bool {
+        self.is_cursor[point.index()] && !self.by_time(point).is_counter()
+    }
+
+    pub fn must_index(&self, function: FunctionId) -> Vec<bool> {
+        self.guarded.division.flow.parameters(function).iter().map(|point| self.is_only_cursor(*point)).collect()
+    }
+
+    fn by_time(&self, point: Point) -> Role {
         let (flow, steering) = (&self.guarded.division.flow, &self.guarded.division.steering);
         let is_wanted = steering.deserves_guard(flow, point);
         match self.guarded.time(point) {
@@ -133,6 +152,12 @@ impl<'a> Roles<'a> {
             let index = crate::analysis::flow::state::written_index(source, &source[at]).unwrap_or(0) as usize;
             let sites = flow.sites(flow.at(function, operands[0])).map(|site| flow.site(site));
             usage.written = sites.filter_map(|site| field(site, index)).max().unwrap_or_default();
+            // Objects of many kinds may seem to get here, but the data of the static program is no counter in any.
+            if operands.last().is_some_and(|value| self.is_data[flow.at(function, *value).index()])
+                && *primitive != Primitive::CellSet
+            {
+                usage.written = usage.written.min(Role::Steering);
+            }
         }
         let sees_input = |operand: &ExprId| self.sees_input[flow.at(function, *operand).index()];
         usage.is_keyword_test = !operands.iter().all(sees_input);

@@ -185,20 +185,34 @@ impl Flow {
                 }
             }
         }
-        let is_index = |it: &Point| self.is_mixed(*it) && self.containers(*it).any(|whole| !self.is_dynamic(whole));
-        let mut indexes: Vec<_> = self.points().filter(is_index).collect();
-        let mut sources = FxHashMap::<Point, Vec<Point>>::default();
-        let parameters = self.functions.iter().flat_map(|it| &it.parameters).filter(|_| !indexes.is_empty());
-        for &parameter in parameters {
+        let indexes = self.indexes(|it| self.is_mixed(it) && self.containers(it).any(|whole| !self.is_dynamic(whole)));
+        indexes.into_iter().for_each(|point| is_data.set(point.index(), false));
+        is_data
+    }
+
+    /// The parameters that are passed on as they stand until they come to one that `is_index`.
+    fn indexes(&self, is_index: impl Fn(Point) -> bool) -> FxHashSet<Point> {
+        let parameters = || self.functions.iter().flat_map(|it| &it.parameters).copied();
+        let mut pending: Vec<_> = parameters().filter(|it| is_index(*it)).collect();
+        let (mut sources, mut indexes) = (FxHashMap::<Point, Vec<Point>>::default(), FxHashSet::default());
+        for parameter in parameters().take_while(|_| !pending.is_empty()) {
             self.copies(parameter).for_each(|to| sources.entry(to).or_default().push(parameter));
         }
-        let is_parameter: FxHashSet<_> = self.functions.iter().flat_map(|it| &it.parameters).collect();
-        while let Some(point) = indexes.pop() {
-            if is_parameter.contains(&point) && is_data.replace(point.index(), false) {
-                indexes.extend(sources.remove(&point).unwrap_or_default());
-            }
+        while let Some(point) = pending.pop() {
+            indexes.insert(point);
+            pending.extend(sources.remove(&point).unwrap_or_default());
         }
-        is_data
+        indexes
+    }
+
+    /// The parameters by which a loop steps through a container. Each is a program counter if that turns out to be code.
+    pub fn cursors(&self) -> BitVec {
+        let indexes = self.indexes(|it| self.computed(it).chain([it]).any(|it| self.containers(it).next().is_some()));
+        let parameters: FxHashSet<_> = self.functions.iter().flat_map(|it| &it.parameters).copied().collect();
+        let passed = |edge: &Use| if let Use::Flow(to) = edge { parameters.get(to).copied() } else { None };
+        let holders = self.spread(indexes.iter().copied(), passed);
+        let next = holders.iter_ones().flat_map(|it| self.computed(Point::new(it))).flat_map(|it| self.copies(it));
+        self.spread(next.filter(|it| indexes.contains(it)), passed)
     }
 
     fn copies(&self, point: Point) -> impl Iterator<Item = Point> {

@@ -12,7 +12,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use super::literals::Literals;
 use super::liveness::Fields;
 use super::numbering::Numbering;
-use super::switches;
+use super::{statics, switches};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive, Role};
 use crate::specialize::graph::{BlockId, End, Field, Graph, Kind, Op};
@@ -241,8 +241,9 @@ pub(super) fn lower(graph: &mut Graph, heap: &mut Heap, fields: &Fields) {
         lowering.graph[id].ops = std::mem::take(&mut lowering.ops);
     }
     let Lowering { literals, graph, heap, .. } = lowering;
-    let numbered = literals.finish(graph, heap);
+    let (numbered, statics) = literals.finish(graph, heap);
     order.into_iter().for_each(|id| switches::lower(graph, heap, id, numbered.contains(&id)));
+    statics::pass(graph, heap, &statics);
 }
 
 struct Lowering<'a> {

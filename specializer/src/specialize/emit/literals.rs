@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::layout::{Form, Layouts};
 use super::liveness::Fields;
 use super::numbering::{Holder, Numbering, destinations};
+use super::statics::Statics;
 use crate::constants::Constant;
 use crate::residual::{Atom, Role};
 use crate::specialize::graph::{BlockId, End, Graph};
@@ -29,13 +30,15 @@ pub struct Literals<'a> {
     wrapped: Vec<Constant>,
     /// The blocks that end in a dispatch on numbers that stand for constants.
     numbered: FxHashSet<BlockId>,
+    /// What stands for the objects that each call of the entry needs for itself.
+    per_call: Vec<Constant>,
 }
 
 impl<'a> Literals<'a> {
     pub fn new(graph: &Graph, layouts: &'a Layouts, fields: &'a Fields, numbering: Numbering) -> Literals<'a> {
         let places: FxHashMap<_, _> = graph.roots.iter().zip(0..).collect();
         let exported = graph.exported.iter().map(|(closure, routine)| (*closure, places[routine])).collect();
-        let (converted, unfilled, wrapped, numbered) = Default::default();
+        let (converted, unfilled, wrapped, numbered, per_call) = Default::default();
         Literals {
             layouts,
             fields,
@@ -46,6 +49,7 @@ impl<'a> Literals<'a> {
             roots: graph.roots.len(),
             wrapped,
             numbered,
+            per_call,
         }
     }
 
@@ -65,11 +69,11 @@ impl<'a> Literals<'a> {
     pub fn plain(&mut self, heap: &mut Heap, constant: Constant) -> Constant {
         let item = heap.frozen.item(constant);
         if !item.is_compound() || matches!(item.kind, Type::String | Type::Bytevector) {
+            self.per_call.extend((item.is_compound() && heap.is_per_call(constant)).then_some(constant));
             return constant;
         } else if let Some(converted) = self.converted.get(&constant) {
             return *converted;
         }
-        let closure = |index: usize| Value::Closure((FunctionId::new(index), Items(Vec::new())).into());
         let blank = |count: usize| Value::vector(vec![false.into(); count]);
         let shell = match (self.exported.get(&constant), self.layouts.form(heap, item), &heap.frozen[constant]) {
             (Some(root), ..) => return heap.frozen.intern(&closure(*root)),
@@ -90,6 +94,7 @@ impl<'a> Literals<'a> {
             _ => blank(1),
         };
         let mut converted = heap.frozen.intern(&shell);
+        self.per_call.extend(heap.is_per_call(constant).then_some(converted));
         if let Form::Record { is_wrapped: true, .. } = self.layouts.form(heap, item) {
             self.wrapped.push(converted);
             converted = heap.frozen.intern(&closure(self.roots + self.wrapped.len() - 1));
@@ -131,10 +136,11 @@ impl<'a> Literals<'a> {
         }
     }
 
-    /// Puts in the parts of all objects. Gives the blocks that dispatch on numbers.
-    pub fn finish(mut self, graph: &mut Graph, heap: &mut Heap) -> FxHashSet<BlockId> {
-        let mut entries = Vec::new();
+    /// Puts in the parts of all objects. Gives the blocks that dispatch on numbers, and the objects that are no constants.
+    pub fn finish(mut self, graph: &mut Graph, heap: &mut Heap) -> (FxHashSet<BlockId>, Statics) {
+        let (mut entries, mut shells) = (Vec::new(), Vec::new());
         while let Some((constant, shell)) = self.unfilled.pop() {
+            shells.push(heap.frozen.intern(&shell));
             let (item, source) = (heap.frozen.item(constant), heap.frozen[constant].clone());
             let keys: Vec<_> = match (self.layouts.form(heap, item), &source) {
                 (Form::Record { keys, .. }, _) => keys.iter().copied().collect(),
@@ -163,9 +169,38 @@ impl<'a> Literals<'a> {
         }
         // A key must be complete before it is hashed.
         entries.into_iter().for_each(|(table, name, value)| _ = table.set(&heap.frozen[name], &heap.frozen[value]));
-        self.wrapped
-            .into_iter()
-            .for_each(|record| _ = graph.add_thunk(Vec::new(), Atom::Constant(record), Role::Exported));
-        self.numbered
+        let statics = self.statics(heap, &shells);
+        for record in self.wrapped {
+            let record = if statics.contains_key(&record) { Constant::FALSE } else { record };
+            graph.add_thunk(Vec::new(), Atom::Constant(record), Role::Exported);
+        }
+        (self.numbered, statics)
     }
+
+    /// The objects that each call of the entry needs for itself, and all among the `shells` that hold one.
+    fn statics(&mut self, heap: &mut Heap, shells: &[Constant]) -> Statics {
+        let mut holders = FxHashMap::<Constant, Vec<(Constant, Option<Constant>)>>::default();
+        for &shell in shells.iter().take_while(|_| !self.per_call.is_empty()) {
+            for part in heap.frozen[shell].clone().parts().filter(Value::is_compound) {
+                holders.entry(heap.frozen.intern(&part)).or_default().push((shell, None));
+            }
+        }
+        for (index, &record) in self.wrapped.iter().enumerate() {
+            let thunk = heap.frozen.intern(&closure(self.roots + index));
+            holders.entry(record).or_default().push((thunk, Some(record)));
+        }
+        let mut statics: Statics = self.per_call.iter().map(|object| (*object, None)).collect();
+        for index in 0.. {
+            let Some((&object, _)) = statics.get_index(index) else { break };
+            statics.extend(holders.remove(&object).unwrap_or_default());
+        }
+        // A part is met after its holder, unless it is shared.
+        statics.sort_by_key(|object, _| (heap.frozen[*object].parts().len() > 0, std::cmp::Reverse(*object)));
+        statics
+    }
+}
+
+/// The constant that stands for the root at `index`.
+fn closure(index: usize) -> Value {
+    Value::Closure((FunctionId::new(index), Items(Vec::new())).into())
 }

@@ -9,6 +9,7 @@ mod liveness;
 mod loops;
 mod numbering;
 mod scalars;
+mod statics;
 mod structure;
 mod switches;
 

@@ -62,12 +62,10 @@ impl Heap {
             for part in self.frozen[constant].clone().parts().filter(|part| part.is_compound() && inner != 0) {
                 self.newly_exposed.push((Item::of_constant(self.frozen.intern(&part), &part), inner));
             }
-            let is_computed = |it: &Maker| !self.permanent.contains(it) && !self.inputs.contains(&it.0);
-            match self.frozen.maker(constant).filter(is_computed) {
-                _ if !is_given_away => {}
-                Some(maker) => self.events.push(Event::Thaw(maker)),
-                None if item.kind == Type::Procedure => self.events.push(Event::Export(constant)),
-                None => {}
+            self.thaw_if_needed(constant);
+            let is_permanent = self.frozen.maker(constant).is_none_or(|maker| self.permanent.contains(&maker));
+            if is_given_away && is_permanent && item.kind == Type::Procedure {
+                self.events.push(Event::Export(constant));
             }
         } else {
             let object = self.object_mut(item);

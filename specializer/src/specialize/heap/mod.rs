@@ -15,9 +15,9 @@ use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::frozen::{Frozen, Maker};
+use super::frozen::{Frozen, Maker, Taint};
 use super::lattice::{Item, Mark, Set, Site, Tree};
-use super::limits::PASSES;
+use super::limits::{PARTS, PASSES};
 use crate::constants::Constant;
 use crate::two_level::Role;
 use exposure::{ESCAPED, LASTING, RETURNED, of_parts};
@@ -66,9 +66,11 @@ pub struct Heap {
     /// The locations in constants that run-time code writes.
     pub changed: Vec<(Item, Key)>,
     /// The makers whose objects are made only once in the life of the program.
-    pub permanent: FxHashSet<Maker>,
+    permanent: FxHashSet<Maker>,
+    /// Those of the others that are too large to thaw. Each call of the entry builds what it needs of their objects.
+    large: FxHashSet<Maker>,
     /// The makers that may be run several times in one call of the entry.
-    pub repeated: FxHashSet<Maker>,
+    repeated: FxHashSet<Maker>,
     /// The makers that stand for static inputs.
     pub inputs: std::ops::Range<u32>,
     /// Whether the entry is called once, by code that only prints its result.
@@ -109,6 +111,34 @@ impl Heap {
         let permanent = [Maker::LITERALS, Maker::TOP_LEVEL].into_iter().chain(given).collect();
         let nodes = [CONSTANTS, HIDDEN].map(|_| NodeState::default()).into();
         Heap { frozen, inputs, is_entered_once, permanent, nodes, ..Heap::default() }
+    }
+
+    /// Notes a maker whose objects have this `size`, and whether it `is_run_once` in a call of the entry.
+    pub fn add_maker(&mut self, maker: Maker, is_run_once: bool, size: usize) {
+        match (is_run_once, self.is_entered_once) {
+            (false, _) => _ = self.repeated.insert(maker),
+            (true, true) => _ = self.permanent.insert(maker),
+            (true, false) => self.large.extend((size > PARTS).then_some(maker)),
+        }
+    }
+
+    /// Whether one object cannot stand for `constant` in all calls of the entry.
+    pub fn is_per_call(&self, constant: Constant) -> bool {
+        let item = self.frozen.item(constant);
+        let is_changed = self.object(item).is_some_and(|object| object.is_changed);
+        // A static input is a literal, which a caller may not change.
+        (is_changed || self.is_computed(constant) && self.is_given_away(self.exposure(item)))
+            && self.frozen.maker(constant).is_some_and(|maker| !self.permanent.contains(&maker))
+    }
+
+    /// Thaws the maker of `constant` if it is needed anew in each call, and the entry cannot just build it first.
+    fn thaw_if_needed(&mut self, constant: Constant) {
+        let (item, Some(maker)) = (self.frozen.item(constant), self.frozen.maker(constant)) else { return };
+        let level = self.exposure(item);
+        let is_real = item.kind == Type::Procedure && self.is_given_away(level);
+        if self.is_per_call(constant) && (!self.large.contains(&maker) || level & LASTING != 0 || is_real) {
+            self.events.push(Event::Thaw(maker));
+        }
     }
 
     /// Whether one call of the entry may leave something in the top level for the next.
@@ -261,10 +291,14 @@ impl Heap {
         self.wake(news);
     }
 
-    /// Whether run-time code may change something in `constant`.
-    pub fn is_tainted(&mut self, constant: Constant) -> bool {
+    /// What run-time code may change in `constant`.
+    pub fn taint(&mut self, constant: Constant) -> Taint {
         self.read(CONSTANTS);
-        self.frozen.is_tainted(constant)
+        self.frozen.taint(constant)
+    }
+
+    pub fn is_tainted(&mut self, constant: Constant) -> bool {
+        self.taint(constant) > Taint::None
     }
 
     /// Whether `constant` has been built by a run.
@@ -583,9 +617,10 @@ impl Heap {
         self.object_mut(item).is_changed = true;
         self.announce(item);
         let Some(constant) = item.constant() else { return };
-        self.frozen.taint(constant);
+        let has_registers = !self.object_mut(item).is_open && item.kind != Type::Table;
+        self.frozen.add_taint(constant, if has_registers { Taint::Fields } else { Taint::Anything });
         match self.frozen.maker(constant) {
-            Some(maker) if !self.permanent.contains(&maker) => self.events.push(Event::Thaw(maker)),
+            Some(maker) if !self.permanent.contains(&maker) => self.thaw_if_needed(constant),
             _ => self.expose(&Set::of(item), LASTING),
         }
     }

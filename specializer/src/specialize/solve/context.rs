@@ -54,6 +54,8 @@ pub enum Part {
     Object(Item),
     /// The value is about to be tested, with this outcome.
     Truth(bool),
+    /// The call belongs to the instruction that has this in its address.
+    Place(Constant),
     /// The call is a part of the spare copy of a machine.
     Spare,
 }
@@ -61,6 +63,10 @@ pub enum Part {
 impl Part {
     pub fn code(self) -> Option<Constant> {
         if let Part::Code(code) | Part::Held(code) = self { Some(code) } else { None }
+    }
+
+    pub fn constant(self) -> Option<Constant> {
+        if let Part::Atom(it) | Part::Place(it) = self { Some(it) } else { self.code() }
     }
 
     /// Whether there may be no end to the parts of its kind.
@@ -86,10 +92,9 @@ impl Context {
         self.parts.iter().find_map(|it| if let Part::Code(code) = it.1 { Some(code) } else { None })
     }
 
-    /// A hash of the parts that are whole values, but for those that only `count` something.
-    pub fn address(&self, counts: impl Fn(Source) -> bool) -> u64 {
-        let is_address =
-            |it: &&(Source, Part)| matches!(it.1, Part::Code(_)) || matches!(it.1, Part::Atom(_)) && !counts(it.0);
+    /// A hash of the parts that are whole values.
+    pub fn address(&self) -> u64 {
+        let is_address = |it: &&(Source, Part)| matches!(it.1, Part::Code(_) | Part::Atom(_));
         let mut hasher = FxHasher::default();
         self.parts.iter().filter(is_address).for_each(|it| it.hash(&mut hasher));
         hasher.finish()
@@ -118,7 +123,7 @@ impl Context {
                 other => format!("{other:?}"),
             };
             match part {
-                Part::Code(it) | Part::Atom(it) => format!(" {source}={}", constant(it)),
+                Part::Code(it) | Part::Atom(it) | Part::Place(it) => format!(" {source}={}", constant(it)),
                 Part::Held(it) => format!(" {source}>{}", constant(it)),
                 Part::Inner(it) => format!(" {source}>>{}", constant(it)),
                 Part::Lambda(it) => format!(" {source}:{}", code.program[it].name),

@@ -33,8 +33,8 @@ pub enum Flag {
     /// The number has had a value that was an index into frozen data, and one that was none.
     Indexes(FunctionId, Source),
     Counts(FunctionId, Source),
-    /// The machine no longer knows how deep its stack is.
-    Recurs(FunctionId),
+    /// The machine that is this component has made too many copies, so it has one for each address.
+    Coarse(usize),
     /// The machine goes from one piece of code to another, so an address alone does not say where it is.
     Moves(FunctionId),
     /// Calls at this address have held too many different pieces of code in the value, as a function does that is called

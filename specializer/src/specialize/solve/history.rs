@@ -41,7 +41,7 @@ fn keys_of(solver: &Solver, id: ActivationId) -> [Seen; 3] {
     [
         Seen::Context(context),
         Seen::Code(solver.contexts[context].code()),
-        Seen::Address(solver.contexts[context].address(|_| false)),
+        Seen::Address(solver.contexts[context].address()),
     ]
 }
 

@@ -14,12 +14,11 @@
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
 //! | [`known`] | The steps that leave no code |
-//! | [`running`], [`copies`] | Calls on known values, which the evaluator does |
+//! | [`running`] | Calls on known values, which the evaluator does |
 
 mod calls;
 mod context;
 mod control;
-mod copies;
 mod flags;
 mod frames;
 mod guards;
@@ -90,8 +89,10 @@ struct Counts {
     copies: FxHashMap<Place, indexmap::IndexSet<Parts, rustc_hash::FxBuildHasher>>,
     copies_by_trace: FxHashMap<(Trace, u32), usize>,
     widest_dispatch: usize,
-    /// For each function, the arms of its dispatches, and in a machine those for each case.
-    arms: FxHashMap<(FunctionId, Option<Constant>), usize>,
+    /// For each function, the arms of its dispatches.
+    arms: FxHashMap<FunctionId, usize>,
+    /// For each machine, its addresses, and the contexts and turns that it has had at them.
+    machines: FxHashMap<usize, (FxHashSet<(FunctionId, u64)>, FxHashSet<(ContextId, u32)>)>,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
     turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
@@ -204,9 +205,33 @@ impl<'a> Solver<'a> {
 
     fn raise(&mut self, flag: Flag) -> bool {
         let Some(readers) = self.flags.raise(flag) else { return false };
-        log::trace!("after {} steps: {flag:?}", self.steps);
+        log::trace!("after {} steps: {flag:?}{}", self.steps, self.subject_of(flag));
         readers.into_iter().rev().for_each(|block| self.worklist.retract(block));
         true
+    }
+
+    /// What `flag` is about, for traces.
+    fn subject_of(&self, flag: Flag) -> String {
+        use Flag::*;
+        let function = match flag {
+            Shared(context, _) | Rolled(context, _) => {
+                return format!(" on {}", self.contexts[context].text(self.task.code, &self.heap.frozen));
+            }
+            Jumped(it, _)
+            | Met(it)
+            | Written(it, ..)
+            | Crowded(it)
+            | Indexes(it, _)
+            | Counts(it, _)
+            | Moves(it)
+            | Gathered(it, ..)
+            | Grows(it, _)
+            | Joined(it, _) => it,
+            Widened(guard) => guard.function,
+            Unforeseen(activation) | Probed(activation) => self.frames[activation].function,
+            Coarse(_) | Captured(_) | Thawed(_) => return String::new(),
+        };
+        format!(" in `{}`", self.task.code.program[function].name)
     }
 
     fn thaw(&mut self, maker: Maker) {

@@ -16,7 +16,7 @@ use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::graph::{Definition, End, Exit, Kind};
 use crate::specialize::heap::{Contents, Heap};
 use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::VARIANTS;
+use crate::specialize::limits::COPIES;
 
 /// The values of `set` for which a test may pass, and those for which it may fail. `other` is its second operand.
 pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Set) -> Option<[Set; 2]> {
@@ -139,21 +139,25 @@ pub fn dispatch_on_groups(walk: &mut Walk, subject: Atom, groups: &[Set]) -> End
     dispatch_for(walk, Some(walk.function()), subject, groups)
 }
 
-/// Counts the new arms for `function`, and tells whether it has too many. On the stack of a machine that has lost
-/// its depth all values meet, so there each of many places would have the same cases.
+/// Counts the new arms for `function`, and tells whether it has too many.
 fn is_crowded(walk: &mut Walk, function: FunctionId, groups: &[Set]) -> bool {
-    let is_addressed = matches!(walk.activation().regime, Regime::Addressed(..))
-        && walk.solver.flags.is_raised(Flag::Recurs(function));
-    let solver = &mut *walk.solver;
-    let mut is_crowded = false;
-    for case in groups.iter().map(|group| group.first().and_then(Item::constant)) {
-        let is_new = !solver.frames.has_variant(VariantName::Arm(walk.state.place, case));
-        let (case, most) = if is_addressed { (case, VARIANTS) } else { (None, solver.task.allowances.arms) };
-        let arms = solver.counts.arms.entry((function, case)).or_default();
-        *arms += usize::from(is_new);
-        is_crowded |= *arms > most;
+    let (solver, place) = (&mut *walk.solver, walk.state.place);
+    let is_new =
+        |group: &&Set| !solver.frames.has_variant(VariantName::Arm(place, group.first().and_then(Item::constant)));
+    let arms = solver.counts.arms.entry(function).or_default();
+    *arms += groups.iter().filter(is_new).count();
+    *arms > solver.task.allowances.arms
+}
+
+/// Notes that a machine loads `values` from an unknown place. If they are many, that is a stack whose depth it has lost,
+/// and each of its instructions would have the same dispatches.
+pub fn note_pool(walk: &mut Walk, values: &Set) -> Step {
+    match walk.activation().regime {
+        Regime::Addressed(machine, _) if values.objects().filter(|it| it.site().is_some()).nth(COPIES).is_some() => {
+            walk.retract(Flag::Crowded(machine))
+        }
+        _ => Ok(()),
     }
-    is_crowded
 }
 
 /// The same, and the arms are counted for the `payer`, if there is one.

@@ -1,47 +1,78 @@
 //! Where a call is in the static program. Each place has one copy of its code, or at most a few.
 //!
-//! A machine has its continuation in its arguments. That is in the context while few different ones come to a place, so
-//! that a function is unfolded at its calls. After that it is joined, and a return is a dispatch.
+//! A machine has its continuation in its arguments. That is in the context while it makes few copies, so that a function
+//! is unfolded at its calls. After that it is joined, and a return is a dispatch.
 
 use anchormix_language::primitive::Type;
+use anchormix_language::program::FunctionId;
 
 use super::Flag;
-use super::context::{Context, Part, SPARE, Source};
+use super::context::{Context, ContextId, Part, SPARE, Source};
 use super::frames::{ActivationId, Regime};
 use super::walk::{Step, Walk};
 use crate::residual::Atom;
+use crate::specialize::limits::SPARE_COPIES;
 
-/// Where a call is in the static program, and the sources of the other parts of its `context`. A number is an address
-/// for as long as each of its values has been an index into frozen data. Beside an address, other numbers just count.
-fn address(walk: &Walk, context: &Context) -> (u64, Vec<Source>) {
-    let (solver, is_addressed) = (&*walk.solver, addressed(walk, context).is_some());
-    let counts = |source| is_addressed && solver.flags.is_raised(Flag::Counts(context.function, source));
-    let is_other = |part: &&(Source, Part)| !matches!(part.1, Part::Code(_) | Part::Atom(_)) || counts(part.0);
-    let mut others: Vec<_> =
-        context.code().iter().flat_map(|_| &context.parts).filter(is_other).map(|it| it.0).collect();
+/// The sources of the parts of `context` that do not say where in the syntax it is.
+fn carried(walk: &Walk, context: &Context) -> Vec<Source> {
+    let has_place = context.code().is_some() && addressed(walk, context).is_none();
+    let is_other = |part: &&(Source, Part)| has_place && !matches!(part.1, Part::Code(_) | Part::Atom(_));
+    let mut others: Vec<_> = context.parts.iter().filter(is_other).map(|it| it.0).collect();
     others.dedup();
-    (context.address(counts), others)
+    others
 }
 
-/// Counts what the values hold with which a call comes to its address from another.
+/// Counts what the values hold with which a call comes to its place in the syntax from another.
 pub fn count_arrival(walk: &mut Walk, previous: ActivationId, now: &Context) -> Step {
-    let (here, others) = address(walk, now);
+    let (here, others) = (now.address(), carried(walk, now));
     let before = walk.solver.frames[previous].context.filter(|_| !others.is_empty());
-    let has_moved = before.is_some_and(|it| address(walk, &walk.solver.contexts[it]).0 != here);
+    let has_moved = before.is_some_and(|it| walk.solver.contexts[it].address() != here);
     for source in others.into_iter().filter(|_| has_moved) {
         let (flag, held) = (Flag::Gathered(now.function, source, here), now.held(source, &walk.solver.heap.frozen));
-        let is_count = matches!(held[..], [Part::Atom(_)]);
         if !held.is_empty() && walk.solver.guards.count_arrival(flag, held, walk.state.branch) {
-            // A depth that is lost at one address is lost at all that follow.
-            let outcome = walk.retract(if is_count { Flag::Grows(now.function, source) } else { flag });
-            if is_count {
-                walk.solver.raise(Flag::Joined(now.function, source));
-                walk.solver.raise(Flag::Recurs(now.function));
-            }
-            outcome?;
+            walk.retract(flag)?;
         }
     }
     Ok(())
+}
+
+/// Whether `part` says where in its code the machine `function` is.
+fn is_address(walk: &Walk, function: FunctionId, (source, part): (Source, Part)) -> bool {
+    matches!(part, Part::Code(_)) || matches!(part, Part::Atom(_)) && walk.solver.flags.is_address(function, source)
+}
+
+/// Counts a turn of a machine that is at an address. If it has been there before, that is a copy.
+pub fn count_copy(walk: &mut Walk, id: ContextId, turn: u32) -> Step {
+    let Context { function, ref parts } = walk.solver.contexts[id];
+    if addressed(walk, &walk.solver.contexts[id]).is_none() {
+        return Ok(());
+    }
+    let parts = parts.iter().copied().filter(|part| is_address(walk, function, *part)).collect();
+    let machine = walk.code[function].component;
+    let (addresses, copies) = walk.solver.counts.machines.entry(machine).or_default();
+    addresses.insert((function, Context { function, parts }.address()));
+    copies.insert((id, turn));
+    if copies.len() > SPARE_COPIES + 2 * addresses.len() { walk.retract(Flag::Coarse(machine)) } else { Ok(()) }
+}
+
+/// Leaves just the address in the context of a turn, if the machine has made too many copies. Tells whether it has.
+pub fn keep_address(walk: &mut Walk, context: &mut Context) -> bool {
+    let (function, body) = (context.function, &walk.code[context.function]);
+    if !body.is_iterative || context.parts[..] == [SPARE] || !walk.solver.holds(Flag::Coarse(body.component)) {
+        return false;
+    }
+    let is_addressed = addressed(walk, context).is_some();
+    let has_indexed = |part: &(Source, Part)| walk.solver.flags.is_raised(Flag::Indexes(function, part.0));
+    context.parts.retain(|part| is_address(walk, function, *part) || !is_addressed && has_indexed(part));
+    // A helper that goes on with the loop belongs to the instruction that calls it.
+    let owner = walk.activation().owner.map(|it| &walk.solver.contexts[it]);
+    if let Some(owner) = owner.filter(|it| !is_addressed && walk.code[it.function].component == body.component) {
+        let is_addressed = addressed(walk, owner).is_some();
+        let place =
+            owner.parts.iter().filter(|it| is_addressed || it.0 == Source::Owner).filter_map(|it| it.1.constant());
+        context.parts.extend(place.map(|it| (Source::Owner, Part::Place(it))));
+    }
+    true
 }
 
 /// Settles where a turn of a machine belongs that is given no code. One on unknown code is a part of the one general
@@ -73,11 +104,9 @@ fn addressed(walk: &Walk, context: &Context) -> Option<Regime> {
 
 /// Leaves out of `context` what too many calls at its address have differed in.
 pub fn leave_out_gathered(walk: &mut Walk, context: &mut Context) {
-    if context.code().is_none() {
-        return;
-    }
-    let (address, others) = address(walk, context);
+    let (others, mut address) = (carried(walk, context), None);
     for source in others {
+        let address = *address.get_or_insert_with(|| context.address());
         if walk.solver.holds(Flag::Gathered(context.function, source, address)) {
             context.parts.retain(|part| part.0 != source);
         }

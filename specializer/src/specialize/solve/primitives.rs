@@ -228,6 +228,11 @@ fn access(walk: &mut Walk, primitive: Primitive, operands: &[Atom], read: Option
     let mut set = if objects.is_empty() || read.is_some() { Set::default() } else { result_set(primitive) };
     if let Some(key) = read {
         let contents = objects::any_contents(walk, &objects, kind, key);
+        let is_counted = walk.code.program[walk.function()][walk.instruction.at].parts().get(1);
+        if kind == Type::Vector && is_counted.is_some_and(|it| walk.code.usage(walk.function(), *it).role.is_counter())
+        {
+            narrowing::note_pool(walk, &contents)?;
+        }
         let default = operands.get(2).map(|default| (walk.publish(*default), walk.set_of(*default)).1);
         let is_syntax = objects::holds_syntax(walk, &objects) || walk.set_of(operands[1]).is_syntax();
         set = contents.join(&default.unwrap_or_default());

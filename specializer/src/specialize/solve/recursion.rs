@@ -9,7 +9,7 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
 use super::calls::{activation, count_unfolding, describe, routine, shared, start};
-use super::context::{Context, ContextId, Part, Parts, Source};
+use super::context::{Context, ContextId, Part, Parts, SPARE, Source};
 use super::frames::{Activation, ActivationId, ActivationName, Regime, Seen};
 use super::guards::{Guard, is_embedded};
 use super::history::{Progress, boundary, descent, progress, remember, seen};
@@ -52,6 +52,22 @@ pub fn widen(walk: &mut Walk, guard: Guard, flag: Flag, allowance: Allowance) ->
     outcome
 }
 
+/// Whether the function at hand, if it called itself on `arguments`, would be unfolded in a finer context than it has.
+pub fn is_finer(walk: &mut Walk, arguments: &[Atom]) -> bool {
+    let (function, here) = (walk.function(), walk.state.place.activation);
+    let mut context = Context { function, parts: describe(walk, function, arguments, Some(here), true) };
+    let is_jump = jumped_to(walk, &context).is_some();
+    places::place_turn(walk, &mut context, arguments);
+    places::keep_address(walk, &mut context);
+    guards_of(walk, &mut context);
+    let (id, own) = (walk.solver.contexts.intern(&context), walk.activation().context);
+    let same = seen(walk.solver, here, Seen::Context(id));
+    let owner = same.map_or(walk.activation().owner, |it| walk.solver.frames[it].on_behalf_of);
+    let is_finer =
+        context.parts[..] == [SPARE] || own.is_none_or(|it| walk.solver.contexts[it].parts.len() < context.parts.len());
+    is_finer && !is_jump && !walk.solver.holds(Flag::Shared(id, owner))
+}
+
 pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Target) -> Step {
     let previous = walk.activation().latest.iter().find(|it| it.0 == function).map(|it| it.1);
     let has_met = walk.solver.holds(Flag::Met(function));
@@ -67,6 +83,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         return routine(walk, function, parts, None, &arguments, to);
     }
     places::place_turn(walk, &mut context, &arguments);
+    let is_coarse = places::keep_address(walk, &mut context);
     let guards = guards_of(walk, &mut context);
     let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
@@ -84,7 +101,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
 
     let mut callee = Activation { context: Some(id), on_behalf_of: owner, ..activation(walk, function, to) };
     let progress = previous.filter(|_| same.is_none()).map_or(Progress::Stays, |it| progress(walk, it, &context));
-    let earlier = same.or(previous).filter(|_| !matches!(progress, Progress::Descends));
+    let earlier = same.or(previous).filter(|_| !is_coarse && !matches!(progress, Progress::Descends));
     (callee.call, callee.descent) = (walk.visit(), earlier.and_then(|it| descent(walk, it, &arguments)));
     let is_static = same.or(previous).is_none_or(|it| walk.solver.frames[it].entered.branch == walk.state.branch);
     let mut goes_down = callee.descent.is_some();
@@ -92,7 +109,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         walk.retract(Flag::Met(function))?;
     }
     match (same, previous) {
-        (Some(same), _) if goes_down || is_static && may_unroll(walk, id, owner) => {
+        (Some(same), _) if goes_down || is_static && !is_coarse && may_unroll(walk, id, owner) => {
             callee.turn = walk.solver.frames[same].turn + 1;
         }
         (Some(same), _) if tail_of_same.is_some() => callee.turn = walk.solver.frames[same].turn,
@@ -136,6 +153,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
                 places::count_arrival(walk, previous, &context)?;
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
+            places::count_copy(walk, id, callee.turn)?;
             let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
             let (trace, is_new) = walk.solver.frames.new_trace(callee.first, function, turn);
             if same.is_some() && !goes_down {
@@ -177,6 +195,7 @@ fn is_on_code(walk: &Walk, now: &Context, previous: Option<ActivationId>) -> boo
     let is_label = |part: Part| matches!(part, Part::Atom(_) | Part::Object(_));
     now.parts.iter().any(|&(source, part)| {
         part.code().is_some()
+            || matches!(part, Part::Place(_))
             || is_label(part) && before.iter().any(|it| it.0 == source && is_label(it.1) && it.1 != part)
     })
 }
@@ -204,10 +223,8 @@ fn check_guards(
     // A machine stays on its code, so a stack has grown if it is longer when the machine is at one address again.
     let has_counter =
         now.parts.iter().any(|it| matches!(it.1, Part::Atom(it) if walk.solver.heap.frozen[it].is_number()));
-    let keys = [
-        (has_counter && now.code().is_some()).then(|| Seen::Address(now.address(|_| false))),
-        Some(Seen::Code(now.code())),
-    ];
+    let keys =
+        [(has_counter && now.code().is_some()).then(|| Seen::Address(now.address())), Some(Seen::Code(now.code()))];
     let guarded = |solver: &Solver, activation: ActivationId, source| {
         solver.frames[activation].context.map(|it| solver.contexts[it].guarded(source)).unwrap_or_default()
     };
@@ -218,11 +235,18 @@ fn check_guards(
         if before == parts {
             continue;
         }
-        let is_address = solver.guards.is_address(&before, solver.frames[previous].entered.time);
+        // A helper of a machine's loop is given the address that has just been fetched from.
+        let since = solver.frames[previous].entered.time;
+        let is_address = solver.guards.is_address(&before, since)
+            || !walk.code[now.function].is_lone && solver.guards.is_address(&parts, since);
         if matches!(before[..], [Part::Atom(it)] if solver.heap.frozen[it].is_number()) {
             solver.flags.note(if is_address { Flag::Indexes } else { Flag::Counts }(now.function, source));
         }
         if is_address {
+            continue;
+        } else if before.len() == 1 && matches!(source, Source::Slot(it) if walk.code.must_index(now.function, it)) {
+            walk.solver.raise(Flag::Joined(now.function, source));
+            walk.retract(Flag::Widened(guard))?;
             continue;
         }
         let is_number =

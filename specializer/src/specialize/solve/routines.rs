@@ -167,8 +167,7 @@ pub fn routine(solver: &mut Solver, name: RoutineName, want: Want, activation: A
 
 /// A name from the code in `context`, such as that of the function of the static program that it is.
 fn label(solver: &Solver, context: ContextId) -> Option<Symbol> {
-    let constant = |part: &(Source, Part)| if let Part::Atom(it) = part.1 { Some(it) } else { part.1.code() };
-    let parts = solver.contexts[context].parts.iter().filter_map(constant);
+    let parts = solver.contexts[context].parts.iter().filter_map(|part| part.1.constant());
     let is_name = |name: &Symbol| name.as_str().starts_with(char::is_alphabetic);
     let symbol = |part: Value| if let Value::Symbol(name) = part { Some(name).filter(is_name) } else { None };
     parts.take(1).find_map(|it| solver.heap.frozen[it].unfold().take(16).filter_map(symbol).take(2).last())
@@ -185,7 +184,7 @@ fn add_root(solver: &mut Solver, name: RoutineName, want: Want, function: Functi
 /// Runs the top level as far as it is known, and makes routines of the rest and of the entry.
 pub fn start(solver: &mut Solver, inputs: Vec<Option<Constant>>) {
     let code = solver.task.code;
-    for (form, printed) in running::top_level(solver) {
+    for (form, printed) in running::run_top_level(solver) {
         let (function, stack) = match printed {
             Some(texts) => (code.prelude("print"), texts.map(Atom::Constant).into()),
             None => (form, Vec::new()),
@@ -211,7 +210,10 @@ pub fn export(solver: &mut Solver, closure: Constant) {
 /// Has the program start again if another location in a constant has turned out to change.
 pub fn seed(solver: &mut Solver) {
     if std::mem::replace(&mut solver.routines.seeded, solver.heap.changed.len()) < solver.heap.changed.len() {
-        solver.worklist.retract(solver.routines[solver.routines.starts[0]].entry);
+        let starts = &solver.routines.starts;
+        for start in [starts[starts.len() - 1], starts[0]] {
+            solver.worklist.retract(solver.routines[start].entry);
+        }
     }
 }
 
@@ -224,18 +226,17 @@ pub fn begin(walk: &mut Walk) -> Step {
     };
     let (is_entry, earlier) =
         (position + 1 == routines.starts.len(), position.checked_sub(1).map(|it| routines.starts[it]));
-    match earlier {
-        _ if is_entry && !walk.solver.heap.is_entered_once => {}
-        Some(earlier) => {
-            walk.solver.heap.read(walk.solver.routines.all[earlier.index()].news);
-            walk.solver.routines.all[earlier.index()].left.as_ref().ok_or(Ended)?;
-            after_call(walk, earlier, true);
-        }
-        None => {
-            for (item, key) in walk.solver.heap.changed.clone() {
-                let first = item.constant().and_then(|constant| walk.solver.heap.first_value(constant, key));
-                first.into_iter().for_each(|it| note_register(walk, Location { key, owner: Owner::Single(item) }, it));
-            }
+    let is_fresh = !is_entry || walk.solver.heap.is_entered_once;
+    if let Some(earlier) = earlier.filter(|_| is_fresh) {
+        walk.solver.heap.read(walk.solver.routines.all[earlier.index()].news);
+        walk.solver.routines.all[earlier.index()].left.as_ref().ok_or(Ended)?;
+        after_call(walk, earlier, true);
+    }
+    for (item, key) in walk.solver.heap.changed.clone() {
+        let (heap, Some(object)) = (&mut walk.solver.heap, item.constant()) else { continue };
+        let is_first = if heap.is_syntax(object) { is_entry } else { is_fresh && earlier.is_none() };
+        if let Some(value) = heap.first_value(object, key).filter(|_| is_first && heap.is_made_once(object)) {
+            note_register(walk, Location { key, owner: Owner::Single(item) }, value);
         }
     }
     if !is_entry {

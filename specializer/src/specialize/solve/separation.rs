@@ -10,7 +10,7 @@ use anchormix_language::program::FunctionId;
 use super::context::Source;
 use super::frames::Regime;
 use super::walk::{Step, Walk};
-use super::{Flag, calls, narrowing, objects, returns};
+use super::{Flag, narrowing, objects, recursion, returns};
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::heap::Node;
@@ -45,10 +45,11 @@ pub fn at_start(walk: &mut Walk) -> Step {
     }
     let arguments = walk.state.stack.clone();
     Separation { walk, function, is_late: true, code: None }.all(0, &arguments)?;
-    if !walk.is_astray && !walk.solver.frames.is_case(walk.state.place) {
+    // A call that gets no further than this one would go round for ever.
+    if !(walk.is_astray || walk.solver.frames.is_case(walk.state.place)) || !recursion::is_finer(walk, &arguments) {
         return Ok(());
     }
-    calls::call(walk, function, arguments, returns::target_of(walk, next), false)
+    recursion::recursive(walk, function, arguments, returns::target_of(walk, next))
 }
 
 /// Notes the integers among `values`, which a turn of a machine puts away. They may be addresses in its code.

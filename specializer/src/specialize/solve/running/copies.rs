@@ -1,42 +1,97 @@
-//! Copies of the objects that the store follows, for a run of the evaluator to work on.
+//! What a run of the evaluator works on: copies of the objects that the store follows, and holes for all else.
 
+use std::rc::Rc;
+
+use anchormix_language::hole::Hole;
 use anchormix_language::journal::Journal;
 use anchormix_language::outside::Port;
 use anchormix_language::primitive::Type;
+use anchormix_language::program::FunctionId;
 use anchormix_language::value::{Items, Value};
-use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::objects;
-use super::ports::{POSITION, TEXT};
-use super::store::Known;
-use super::walk::Walk;
+use crate::constants::Constant;
 use crate::residual::Atom;
+use crate::specialize::frozen::Taint;
 use crate::specialize::graph::Definition;
 use crate::specialize::heap::Key;
 use crate::specialize::limits::{PARTS, VARIANTS, size_of};
+use crate::specialize::solve::objects;
+use crate::specialize::solve::ports::{POSITION, TEXT};
+use crate::specialize::solve::store::Known;
+use crate::specialize::solve::walk::Walk;
+
+/// A step in the description of what a run is given.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Given {
+    Constant(Constant),
+    /// The nth of the variables.
+    Variable(usize),
+    /// A copy has been made of an object with so many parts. A closure has its function.
+    Copy(Type, usize, Option<FunctionId>),
+}
 
 #[derive(Default)]
 pub struct Copies {
-    pub objects: IndexMap<Atom, Value, FxBuildHasher>,
+    pub has_room_for_holes: bool,
     /// All that has been found in them, in order.
-    pub contents: Vec<Atom>,
+    pub contents: Vec<Given>,
+    pub variables: IndexSet<Atom, FxBuildHasher>,
+    objects: IndexMap<Atom, Value, FxBuildHasher>,
+    /// The objects whose copies have been begun. One that leads back to itself gets no second copy.
+    begun: FxHashSet<Atom>,
+    holes: Vec<Rc<Hole>>,
+    /// By address, what each copy and each hole stands for.
+    originals: FxHashMap<usize, Atom>,
 }
 
 impl Copies {
     pub fn of(&mut self, walk: &mut Walk, atom: Atom, depth: usize) -> Option<Value> {
         let atom = walk.state.store.resolve(&mut walk.solver.heap, atom);
-        self.contents.push(atom);
-        let Atom::Variable(variable) = atom else {
-            return walk.constant_of(atom).filter(|it| !walk.solver.heap.is_tainted(*it)).and(walk.value_of(atom));
+        self.copy(walk, atom, depth).or_else(|| self.has_room_for_holes.then(|| self.hole(Some(atom))))
+    }
+
+    /// A new hole. With no `original`, a run cannot even pass it on.
+    pub fn hole(&mut self, original: Option<Atom>) -> Value {
+        let hole = Rc::new(Hole::default());
+        self.holes.push(hole.clone());
+        let hole = Value::Hole(hole);
+        self.originals.extend(hole.address().zip(original));
+        hole
+    }
+
+    pub fn has_holes(&self) -> bool {
+        !self.holes.is_empty()
+    }
+
+    /// Whether the run with this `journal` would have done the same for any values in the holes.
+    pub fn is_unseen(&self, journal: &Journal) -> bool {
+        self.holes.iter().all(|hole| !hole.is_seen() && !journal.has_failed_check)
+    }
+
+    /// The constants that the run is given.
+    pub fn constants(&self) -> impl Iterator<Item = Constant> {
+        self.contents.iter().filter_map(|given| if let Given::Constant(it) = given { Some(*it) } else { None })
+    }
+
+    fn copy(&mut self, walk: &mut Walk, atom: Atom, depth: usize) -> Option<Value> {
+        let variable = match atom {
+            Atom::Constant(constant) => {
+                self.contents.push(Given::Constant(constant));
+                let worst = if self.has_room_for_holes { Taint::Fields } else { Taint::None };
+                return (walk.solver.heap.taint(constant) <= worst).then(|| walk.solver.heap.frozen[constant].clone());
+            }
+            Atom::Variable(variable) => variable,
         };
+        self.contents.push(Given::Variable(self.variables.insert_full(atom).0));
         if let Some(copy) = self.objects.get(&atom) {
             return Some(copy.clone());
         }
         let Definition::Allocation { site, .. } = walk.definition(atom) else { return None };
         let (length, function) = (walk.solver.heap.length(site), walk.solver.heap.function(site));
         let keys: Vec<_> = match site.kind {
-            _ if depth > PARTS || self.contents.len() > PARTS * VARIANTS => return None,
+            _ if depth > PARTS || self.contents.len() > PARTS * VARIANTS || !self.begun.insert(atom) => return None,
             Type::Table if walk.state.store.is_private(atom) => {
                 walk.state.store.writes_to(variable).map(|it| it.0).collect()
             }
@@ -47,9 +102,9 @@ impl Copies {
             }
             _ => return None,
         };
+        let fields = keys.iter().map(|key| objects::known(walk, atom, *key)?.value()).collect::<Option<Vec<_>>>()?;
         let mut parts = Vec::new();
-        for &key in &keys {
-            let Known::Value(part) = objects::known(walk, atom, key)? else { return None };
+        for (&key, part) in keys.iter().zip(fields) {
             parts.push(self.of(
                 walk,
                 part,
@@ -68,18 +123,20 @@ impl Copies {
                 let table = anchormix_language::hashtable::Table::new(walk.solver.heap.is_structural(site));
                 for (key, part) in keys.iter().zip(&parts) {
                     let Key::Entry(name) = *key else { return None };
-                    self.contents.push(Atom::Constant(name));
+                    self.contents.push(Given::Constant(name));
                     table.set(&walk.solver.heap.frozen[name], part);
                 }
                 Value::Table(table.into())
             }
         };
+        self.contents.push(Given::Copy(site.kind, keys.len(), function));
         self.objects.insert(atom, copy.clone());
+        self.originals.extend(copy.address().map(|address| (address, atom)));
         Some(copy)
     }
 
     pub fn original(&self, value: &Value) -> Option<Atom> {
-        value.is_compound().then(|| self.objects.iter().find(|it| it.1.address() == value.address()))?.map(|it| *it.0)
+        self.originals.get(&value.address()?).copied()
     }
 
     /// The fields of the copies that a run has written, with their values. There are none if the store cannot take them.

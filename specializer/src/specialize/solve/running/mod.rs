@@ -1,8 +1,14 @@
 //! What is wholly known is run by the evaluator, and what it builds is frozen.
 //!
-//! A run that touches the outside, or takes too long, is undone and specialized instead. So is one whose objects turn
-//! out to be needed anew in each call of the entry: it is *thawed*. A run may change what earlier runs have built, if
+//! Outside loops, a run may also be given unknown values, as holes, if it only passes them on. A run that looks at one,
+//! touches the outside or takes too long is undone and specialized instead. So is one whose objects turn out to be no
+//! good as constants: it is *thawed*. A run may change what earlier runs have built, if
 //! no run-time test lies between them. They are then *entangled*, and can only be thawed together.
+
+mod copies;
+mod registers;
+mod results;
+mod top_level;
 
 use anchormix_language::eval::Machine;
 use anchormix_language::journal::Journal;
@@ -13,7 +19,6 @@ use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::copies::Copies;
 use super::frames::Place;
 use super::objects;
 use super::ports::advance;
@@ -22,14 +27,19 @@ use super::store::Known;
 use super::walk::{Step, Walk};
 use super::worklist::Visit;
 use super::{Flag, Solver, primitives};
+use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
-use crate::constants::{Constant, is_object};
+use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator};
 use crate::specialize::code::Code;
-use crate::specialize::frozen::{Frozen, Maker};
+use crate::specialize::frozen::{Maker, Taint};
 use crate::specialize::graph::BlockId;
 use crate::specialize::heap::{Heap, Key};
 use crate::specialize::limits::{ANSWER_STEPS, Limit, PARTS, VARIANTS, size_of};
+use copies::{Copies, Given};
+use registers::Register;
+use results::Writes;
+pub use top_level::run_top_level;
 
 #[derive(Clone)]
 pub enum Outcome {
@@ -47,11 +57,26 @@ struct Run {
     maker: Option<Maker>,
     /// Whether what it builds is data, and so is thawed from the start.
     is_followed: bool,
-    /// The top-level constants that it has used.
-    mentioned: Vec<Constant>,
+    /// The constants that it has been given or has mentioned, and the registers that they led to.
+    given: Vec<Constant>,
+    registers: Vec<Register>,
+    /// The variables that it has been given. They may have other names when it is used again.
+    variables: Vec<Atom>,
     /// The makers whose objects it has changed, and the how-manieth run it is to change any.
     rewritten: Vec<Maker>,
     rewrites: u32,
+}
+
+impl Run {
+    /// The same run on the variables of `copies`.
+    fn renamed(mut self, copies: &Copies) -> Run {
+        let names: FxHashMap<_, _> = self.variables.iter().zip(&copies.variables).collect();
+        let (Outcome::Values(values) | Outcome::Fails(_, values)) = &mut self.outcome;
+        for atom in values.iter_mut().chain(self.writes.iter_mut().flat_map(|(object, _, value)| [object, value])) {
+            *atom = **names.get(&*atom).unwrap_or(&&*atom);
+        }
+        self
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,15 +90,15 @@ struct RunName {
     work: Work,
     /// A run that changes frozen data has no place: it must not be done twice, by whatever way it is reached.
     place: Option<(Place, bool)>,
-    given: Vec<Atom>,
+    given: Vec<Given>,
     rewrites: u32,
 }
 
 pub struct Runs {
     machine: Machine,
     top_level: IndexMap<FunctionId, Constant, FxBuildHasher>,
-    /// How many frozen objects were tainted when the machine last heard of it.
-    taints: usize,
+    /// How many taints there were when the machine was last told its constants, and the worst that it was let see.
+    taints: (usize, Taint),
     done: FxHashMap<RunName, Option<Run>>,
     /// For each maker that is a run, the last run-time test before it, and the makers that it is entangled with.
     makers: FxHashMap<Maker, (BlockId, Vec<Maker>)>,
@@ -100,7 +125,7 @@ impl Runs {
         Runs {
             machine,
             top_level,
-            taints: 0,
+            taints: (0, Taint::None),
             done,
             makers,
             next_maker,
@@ -161,76 +186,13 @@ fn meter(solver: &Solver, steps: usize, world: std::rc::Rc<World>) -> Meter {
     Meter { journal: Some(Box::default()), world: Some(world), ..meter }
 }
 
-/// The size of the objects that `roots` lead to and that are not frozen yet. There is none if they cannot be constants.
-fn size_of_new(
-    frozen: &Frozen,
-    roots: impl Iterator<Item = Value>,
-    is_barred: impl Fn(&Value) -> bool,
-) -> Option<usize> {
-    let (mut pending, mut seen, mut size): (Vec<_>, _, _) = (roots.collect(), FxHashSet::default(), 0);
-    while let Some(value) = pending.pop() {
-        if matches!(value, Value::Port(_) | Value::Continuation(_) | Value::Condition(_)) || is_barred(&value) {
-            return None;
-        }
-        if is_object(&value) && frozen.constants.find(&value).is_none() && seen.insert(value.address()) {
-            size += size_of(&value);
-            pending.extend(value.parts());
-        } else if let Value::Bignum(_) = value {
-            size += size_of(&value) / VARIANTS;
-        }
-    }
-    Some(size)
-}
-
-/// The frozen objects among those that a run has written.
-fn frozen_among(frozen: &Frozen, journal: &Journal) -> Vec<Constant> {
-    journal.written().filter_map(|object| frozen.constants.find(object)).collect()
-}
-
-/// Runs the top-level forms in order, as far as they are known. Gives the forms that are left for run time, and those
-/// of which only their printing is left, with the two texts.
-pub fn top_level(solver: &mut Solver) -> Vec<(FunctionId, Option<[Constant; 2]>)> {
-    let (code, allowances) = (solver.task.code, solver.task.allowances);
-    let (mut left, mut is_stuck) = (Vec::new(), false);
-    for &form in &code.two_level.top_level {
-        let (world, steps) = (World::sealed(None), allowances.run_steps.saturating_sub(solver.runs.all_wasted));
-        let mut meter = meter(solver, steps, world.clone());
-        let may_run = !is_stuck && code.two_level.function(form).may_run;
-        let result = may_run.then(|| solver.runs.machine.call(form, &[], &mut meter).ok()).flatten();
-        let (journal, frozen) = (meter.journal.take().unwrap_or_default(), &mut solver.heap.frozen);
-        let written = frozen_among(frozen, &journal);
-        let roots = result.iter().cloned().chain(written.iter().flat_map(|it| frozen[*it].parts().collect::<Vec<_>>()));
-        let texts = [world.output(), world.error_output()];
-        let size = size_of_new(frozen, roots, |it| matches!(it, Value::Values(_)));
-        let is_small = size.is_some_and(|size| size + texts[0].len() + texts[1].len() <= allowances.built);
-        let is_own = written.iter().all(|it| frozen.maker(*it) == Some(Maker::TOP_LEVEL));
-        let Some(value) = result.filter(|_| is_small && is_own && world.has_first_ports() && !journal.depends_on_host)
-        else {
-            journal.undo();
-            solver.runs.all_wasted += steps - meter.steps.max(0) as usize;
-            // A later form may depend on what this one changes when it runs.
-            is_stuck |= !code.writes.is_empty() || code.may_come_back || code.sets_ports;
-            left.push((form, None));
-            continue;
-        };
-        solver.runs.top_level.insert(form, frozen.freeze(&value, Maker::TOP_LEVEL));
-        written.into_iter().for_each(|object| frozen.refreeze(object, Maker::TOP_LEVEL));
-        solver.runs.machine.set_constant(form, Some(value));
-        if texts.iter().any(|text| !text.is_empty()) {
-            let text = |text: String| if text.is_empty() { false.into() } else { Value::string(text.chars()) };
-            left.push((form, Some(texts.map(|it| frozen.freeze(&text(it), Maker::LITERALS)))));
-        }
-    }
-    left
-}
-
 /// The outcome of a call, if all that it reaches is known and it may be run.
 pub fn call(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Step<Option<Outcome>> {
     let (code, solver) = (walk.code, &*walk.solver);
     let (wasted, most) = (solver.runs.wasted.get(&function).copied().unwrap_or(0), solver.task.allowances.run_steps);
     let may_run = solver.task.has_contexts && !code.is_prelude(function) && code.two_level.function(function).may_run;
     // A loop that the specializer is in cannot be wholly known, unless its arguments are constants.
-    let may_copy = walk.state.is_once && walk.activation().latest.is_empty();
+    let may_copy = is_outside_loops(walk);
     if !may_run
         || solver.runs.doomed.contains(&function)
         || !may_copy && arguments.iter().any(|it| walk.state.store.constant(&mut walk.solver.heap, *it).is_none())
@@ -239,6 +201,14 @@ pub fn call(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Step<O
     }
     let steps = most.saturating_sub(wasted).min((3 * most).saturating_sub(walk.solver.runs.all_wasted));
     run(walk, Work::Call(function), arguments, steps)
+}
+
+fn is_in_recursion(walk: &Walk) -> bool {
+    walk.activation().latest.iter().any(|(function, _)| walk.code[*function].is_recursive)
+}
+
+fn is_outside_loops(walk: &Walk) -> bool {
+    walk.state.is_once && !is_in_recursion(walk)
 }
 
 pub fn conclude(walk: &mut Walk, outcome: Outcome, to: Target) -> Step {
@@ -311,32 +281,49 @@ fn check_limits(walk: &mut Walk, fault: &Fault, active: Vec<FunctionId>) -> Step
 
 pub fn run(walk: &mut Walk, work: Work, arguments: &[Atom], steps: usize) -> Step<Option<Outcome>> {
     let mut copies = Copies::default();
+    copies.has_room_for_holes =
+        matches!(work, Work::Call(_)) && is_outside_loops(walk) && walk.code.two_level.mode != Mode::Classic;
     let Some(values) = arguments.iter().map(|it| copies.of(walk, *it, 0)).collect::<Option<Vec<_>>>() else {
         return Ok(None);
     };
+    if copies.has_holes() && !copies.constants().any(|it| walk.solver.heap.frozen.maker(it).is_some()) {
+        return Ok(None);
+    }
     let (place, rewrites) = (Some((walk.state.place, walk.state.is_once)), walk.state.rewrites);
     let mut name = RunName { work, place: None, given: copies.contents.clone(), rewrites };
     if !walk.solver.runs.done.contains_key(&name) {
         take_over(walk, &name);
         name.place = place;
     }
-    if !walk.solver.runs.done.contains_key(&name) {
-        copies
-            .contents
-            .iter()
-            .filter_map(|it| walk.constant_of(*it))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|it| look(walk, it, true));
-        let run = evaluate(walk, work, &values, &copies, steps)?;
-        name.place = place.filter(|_| run.as_ref().is_none_or(|it| it.rewritten.is_empty()));
-        walk.solver.runs.done.insert(name.clone(), run);
-    }
-    let Some(run) = walk.solver.runs.done[&name].clone() else { return Ok(None) };
+    let earlier = walk.solver.runs.done.get(&name).map(|run| run.clone().map(|it| it.renamed(&copies)));
+    let is_stale = earlier.iter().flatten().any(|run| {
+        let now = registers::reachable(walk, run.given.iter().copied());
+        now.is_none_or(|now| now != run.registers)
+    });
+    let run = match earlier {
+        Some(run) if !is_stale || run.as_ref().is_some_and(|it| !it.rewritten.is_empty()) => run,
+        _ => {
+            copies.constants().for_each(|it| look(walk, it, true));
+            let known_registers = walk.solver.heap.changed.len();
+            let run = evaluate(walk, work, &values, copies, steps)?;
+            // What it has written is a register, and so may have been written before.
+            if walk.solver.heap.changed.len() > known_registers {
+                return self::run(walk, work, arguments, steps);
+            }
+            walk.spend(if is_stale { ANSWER_STEPS } else { 0 })?;
+            name.place = place.filter(|_| run.as_ref().is_none_or(|it| it.rewritten.is_empty()));
+            walk.solver.runs.done.insert(name, run.clone());
+            return run.map_or(Ok(None), |run| replay(walk, run, false));
+        }
+    };
+    run.map_or(Ok(None), |run| replay(walk, run, is_stale))
+}
+
+/// Has here the effects of a run that has been done. One that `is_stale` has seen what has turned out to change.
+fn replay(walk: &mut Walk, run: Run, is_stale: bool) -> Step<Option<Outcome>> {
     let (solver, state) = (&mut *walk.solver, &mut walk.state);
     let is_in_line = |maker: &Maker| state.is_once && solver.runs.makers[maker].0 == state.branch;
-    let is_spoiled =
-        !run.rewritten.iter().all(is_in_line) || run.mentioned.iter().any(|it| solver.heap.is_tainted(*it));
+    let is_spoiled = is_stale || !run.rewritten.iter().all(is_in_line);
     if let Some(maker) = run.maker {
         solver.runs.makers.entry(maker).or_default().0 = state.branch;
         if is_spoiled || run.is_followed {
@@ -368,7 +355,6 @@ fn take_over(walk: &mut Walk, name: &RunName) {
     let (visit, Solver { runs, worklist, .. }) = (walk.visit(), &mut *walk.solver);
     let at = |visit: Visit| RunName { place: Some((visit.place, true)), ..name.clone() };
     if walk.state.is_once
-        && matches!(name.work, Work::Call(_))
         && let Some(earlier) = runs.users.insert(name.clone(), visit)
         && !worklist.stands(earlier)
         && !runs.done.contains_key(&at(visit))
@@ -378,24 +364,25 @@ fn take_over(walk: &mut Walk, name: &RunName) {
     }
 }
 
-/// Does `work`. If that cannot stand, it is undone.
-fn evaluate(walk: &mut Walk, work: Work, values: &[Value], copies: &Copies, steps: usize) -> Step<Option<Run>> {
-    let (solver, world) = (&mut *walk.solver, World::mute());
-    let mut meter = meter(solver, steps, world.clone());
-    let result = match work {
-        Work::Primitive(primitive) => primitive.apply(values, &mut meter).map_err(|fault| (fault, Vec::new())),
-        Work::Call(function) => {
-            let Runs { machine, top_level, taints, .. } = &mut solver.runs;
-            if std::mem::replace(taints, solver.heap.frozen.taints) < *taints {
-                let spoiled = top_level.iter().filter(|it| solver.heap.frozen.is_tainted(*it.1));
-                spoiled.for_each(|(form, _)| machine.set_constant(*form, None));
-            }
-            machine.call(function, values, &mut meter).map_err(|stop| (stop.fault, stop.active))
-        }
-    };
-    let (journal, spent) = (meter.journal.take().unwrap_or_default(), steps - meter.steps.max(0) as usize);
-    let ending = match (&result, &journal.failure) {
-        _ if journal.depends_on_host || !world.has_first_ports() => None,
+/// Lets the machine see the top-level constants that have at most this taint, and gives the tainted ones among them.
+fn show_constants(solver: &mut Solver, worst: Taint) -> Vec<Constant> {
+    let (Runs { machine, top_level, taints, .. }, frozen) = (&mut solver.runs, &solver.heap.frozen);
+    let is_news = std::mem::replace(taints, (frozen.taints, worst)) != *taints;
+    let mut shown = Vec::new();
+    for (&form, &value) in top_level.iter().take_while(|_| frozen.taints > 0 && (is_news || worst > Taint::None)) {
+        machine.set_constant(form, (frozen.taint(value) <= worst).then(|| frozen[value].clone()));
+        shown.extend((frozen.taint(value) == Taint::Fields && worst == Taint::Fields).then_some(value));
+    }
+    shown
+}
+
+type Ending = Result<Value, (Fault, Vec<FunctionId>)>;
+
+/// The values that a run has ended with, and the primitive that has failed on them. There are none if that says
+/// nothing about run time.
+fn last_values(walk: &Walk, ending: &Ending, journal: &Journal) -> Option<(Option<Primitive>, Vec<Value>)> {
+    match (ending, &journal.failure) {
+        _ if journal.depends_on_host => None,
         (Ok(Value::Values(values)), _) => Some((None, values.0.clone())),
         (Ok(value), _) => Some((None, vec![value.clone()])),
         // A handler further out might return to a `raise-continuable`.
@@ -404,9 +391,46 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], copies: &Copies, step
                 .then(|| (Some(*primitive), operands.clone()))
         }
         _ => None,
+    }
+}
+
+/// Does `work`. If that cannot stand, it is undone.
+fn evaluate(walk: &mut Walk, work: Work, values: &[Value], mut copies: Copies, steps: usize) -> Step<Option<Run>> {
+    let has_unknown_arguments = copies.has_holes();
+    let worst = if copies.has_room_for_holes { Taint::Fields } else { Taint::None };
+    let mut roots: Vec<_> = copies.constants().collect();
+    roots.extend(if let Work::Call(_) = work { show_constants(walk.solver, worst) } else { Vec::new() });
+    let Some(set) = registers::reachable(walk, roots) else { return Ok(None) };
+    let (saved, world) = (registers::set(walk, &set, &mut copies), World::mute());
+    let mut meter = meter(walk.solver, steps, world.clone());
+    let result = match work {
+        Work::Primitive(primitive) => primitive.apply(values, &mut meter).map_err(|fault| (fault, Vec::new())),
+        Work::Call(function) => {
+            walk.solver.runs.machine.call(function, values, &mut meter).map_err(|stop| (stop.fault, stop.active))
+        }
     };
-    let run = ending.and_then(|(failure, values)| accept(walk, work, failure, &values, copies, &journal));
-    let is_inner = !walk.activation().latest.is_empty() && run.as_ref().is_some_and(|it| it.maker.is_some());
+    let (journal, spent) = (meter.journal.take().unwrap_or_default(), steps - meter.steps.max(0) as usize);
+    let ending = last_values(walk, &result, &journal).filter(|_| world.has_first_ports() && copies.is_unseen(&journal));
+    let writes = ending.as_ref().and_then(|_| Writes::new(walk, &copies, &set, &journal));
+    saved.restore();
+    let heap = &mut walk.solver.heap;
+    let is_new = |it: &(Constant, Key)| !heap.is_known_mutable(heap.frozen.item(it.0), it.1);
+    let new: Vec<_> = writes.iter().flat_map(Writes::in_constants).filter(is_new).collect();
+    let accepted = ending.zip(writes).filter(|_| new.is_empty());
+    let mut run = accepted.and_then(|(ending, writes)| results::accept(walk, work, ending, &copies, writes));
+    if run.is_none() {
+        journal.undo();
+        saved.restore();
+    }
+    for (object, key) in new {
+        walk.solver.heap.write(walk.solver.heap.frozen.item(object), key);
+    }
+    if let Some(run) = &mut run {
+        let mentioned = journal.mentioned.iter().filter_map(|form| walk.solver.runs.top_level_value(*form));
+        run.given = copies.constants().chain(mentioned).collect();
+        run.registers = registers::reachable(walk, run.given.iter().copied()).unwrap_or_default();
+    }
+    let is_inner = is_in_recursion(walk) && run.as_ref().is_some_and(|it| it.maker.is_some());
     if let (Work::Call(function), true) = (work, run.is_none() || is_inner) {
         let spent = if run.is_none() { spent } else { spent.min(VARIANTS * PARTS) };
         *walk.solver.runs.wasted.entry(function).or_default() += spent;
@@ -417,9 +441,6 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], copies: &Copies, step
         let active: Vec<_> = result.as_ref().err().iter().flat_map(|it| &it.1).map(name).collect();
         log::debug!("ran `{}` for {spent} steps; accepted: {}; stopped in {active:?}", name(&function), run.is_some());
     }
-    if run.is_none() {
-        journal.undo();
-    }
     if let (Err((fault, active)), true) = (result, steps > 0) {
         if spent > ANSWER_STEPS && !matches!(fault, Fault::Raised(_)) {
             walk.solver
@@ -427,104 +448,13 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], copies: &Copies, step
                 .doomed
                 .extend(active.iter().filter(|it| !walk.code[**it].is_recursive && Work::Call(**it) != work));
         }
-        if let (Work::Call(function), Fault::Steps) = (work, &fault) {
+        if has_unknown_arguments {
+            return Ok(None);
+        } else if let (Work::Call(function), Fault::Steps) = (work, &fault) {
             walk.solver.guards.report_call(function, Allowance::Steps);
         }
         check_limits(walk, &fault, [active, vec![walk.function()]].concat())?;
     }
     walk.spend(if walk.solver.task.limits.is_hard(Limit::Steps, walk.code.two_level.mode) { spent } else { 0 })?;
     Ok(run)
-}
-
-/// Freezes what a run has left, if it can stand for each time that the program gets here.
-fn accept(
-    walk: &mut Walk,
-    work: Work,
-    failure: Option<Primitive>,
-    values: &[Value],
-    copies: &Copies,
-    journal: &Journal,
-) -> Option<Run> {
-    let writes = copies.written(walk, journal)?;
-    let is_inner = !walk.activation().latest.is_empty();
-    let (state, solver) = (&walk.state, &mut *walk.solver);
-    let (heap, runs) = (&mut solver.heap, &mut solver.runs);
-    let changed = frozen_among(&heap.frozen, journal);
-    let may_change = |object: &Constant| {
-        let maker =
-            heap.frozen.maker(*object).filter(|_| state.is_once && heap.exposure(heap.frozen.item(*object)) == 0)?;
-        (runs.makers.get(&maker)?.0 == state.branch && !heap.repeated.contains(&maker)).then_some(maker)
-    };
-    let mut rewritten = changed.iter().map(may_change).collect::<Option<Vec<_>>>()?;
-    rewritten.sort_unstable();
-    rewritten.dedup();
-    let results = values.iter().chain(writes.iter().map(|write| &write.2)).filter(|it| copies.original(it).is_none());
-    let roots: Vec<_> =
-        results.cloned().chain(changed.iter().flat_map(|it| heap.frozen[*it].parts().collect::<Vec<_>>())).collect();
-    let originals: FxHashSet<_> = copies.objects.values().map(Value::address).collect();
-    let size =
-        size_of_new(&heap.frozen, roots.iter().cloned(), |it| it.is_compound() && originals.contains(&it.address()))?;
-    // A few new pairs that come of code are likely to be data, and are better followed. Forms that are made before any
-    // loop are what a small compiler has put out.
-    let is_new_structure =
-        |it: &Value| is_object(it) && it.parts().len() > 0 && heap.frozen.constants.find(it).is_none();
-    let is_form = |it: &Value| {
-        matches!((it.part(0), it.part(1)), (Some(Value::Symbol(_)), None | Some(Value::Pair(_) | Value::Null)))
-            || matches!((it, it.part(0)), (Value::Vector(_), Some(Value::Symbol(_))))
-    };
-    let is_data = !state.is_once
-        || size <= PARTS
-            && (is_inner || size_of_new(&heap.frozen, roots.iter().cloned(), is_form).is_some())
-            && copies.contents.iter().any(|it| matches!(it, Atom::Constant(it) if heap.frozen.is_code(*it)));
-    let has_structure = roots
-        .iter()
-        .any(|it| is_new_structure(it) || matches!(it, Value::Table(_)) && heap.frozen.constants.find(it).is_none());
-    let is_opaque = |it: &Value| matches!(it, Value::Closure(_) | Value::Table(_) | Value::Cell(_));
-    let only_returns = writes.is_empty() && changed.is_empty() && failure.is_none() && matches!(work, Work::Call(_));
-    let is_small = size <= PARTS
-        && has_structure
-        && only_returns
-        && size_of_new(&heap.frozen, roots.iter().cloned(), is_opaque).is_some();
-    let is_followed = is_data && has_structure;
-    let is_too_large =
-        size > solver.task.allowances.built && walk.code.two_level.mode != crate::analysis::Mode::Classic;
-    if is_too_large || is_followed && (is_inner || !state.is_once || !is_small) {
-        return None;
-    }
-    let maker = (size > 0 || !changed.is_empty()).then_some(Maker(runs.next_maker));
-    if let Some(maker) = maker {
-        runs.next_maker += 1;
-        runs.makers.insert(maker, (state.branch, rewritten.clone()));
-        match state.is_once {
-            true => heap.permanent.extend(heap.is_entered_once.then_some(maker)),
-            false => _ = heap.repeated.insert(maker),
-        }
-    }
-    let by = maker.unwrap_or_default();
-    let mut atom =
-        |value: &Value| copies.original(value).unwrap_or_else(|| Atom::Constant(heap.frozen.freeze(value, by)));
-    let values: Atoms = values.iter().map(&mut atom).collect();
-    let writes = writes.iter().map(|(object, key, value)| (*object, *key, atom(value))).collect();
-    runs.rewrites += u32::from(!changed.is_empty());
-    for object in changed {
-        heap.refreeze(object, by);
-        runs.rewritten.insert(object, runs.rewrites);
-    }
-    for earlier in &rewritten {
-        runs.rewritten_makers.insert(*earlier, runs.rewrites);
-        runs.makers.entry(*earlier).or_default().1.push(by);
-    }
-    let mentioned = journal.mentioned.iter().filter_map(|form| runs.top_level_value(*form)).collect();
-
-    let outcome = failure.map_or(Outcome::Values(values.clone()), |primitive| Outcome::Fails(primitive, values));
-    runs.small.extend(maker.filter(|_| is_small));
-    Some(Run {
-        outcome,
-        writes,
-        maker,
-        is_followed,
-        mentioned,
-        rewrites: if rewritten.is_empty() { 0 } else { runs.rewrites },
-        rewritten,
-    })
 }
