@@ -11,6 +11,8 @@ use super::flow::objects::Objects;
 /// mentions share one copy. The graph of their values grows faster than they do.
 const FREE_EXPRESSIONS: usize = 10_000;
 const COPIES_PER_EXPRESSION: usize = 2;
+/// A larger group is an evaluator or a parser. It has one copy, so that the specializer learns about it once.
+const LARGEST_COPIED: usize = 500;
 
 /// The functions that a run can reach, what each is a copy of, and what they do with their objects.
 pub fn variants(source: &Program, polyvariant: bool) -> (Program, Vec<FunctionId>, Objects) {
@@ -50,7 +52,7 @@ fn copies(source: &Program, polyvariant: bool, single: &[bool]) -> (Program, Vec
         let first = shared[group].unwrap_or_else(|| {
             let first = copies.len();
             copies.extend(groups.members[group].iter().map(|&member| (member, first)));
-            match budget.checked_sub(sizes[group]) {
+            match budget.checked_sub(sizes[group]).filter(|_| sizes[group] <= LARGEST_COPIED) {
                 Some(left) if !groups.members[group].iter().any(|member| single[*member]) => budget = left,
                 _ => shared[group] = Some(first),
             }

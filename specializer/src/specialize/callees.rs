@@ -2,7 +2,7 @@
 
 use anchormix_language::components::Components;
 use anchormix_language::primitive::{Primitive, SizeRule, Store};
-use anchormix_language::program::{Expr, Function, FunctionId};
+use anchormix_language::program::{Expr, ExprId, Function, FunctionId};
 use rustc_hash::FxHashMap;
 
 use super::code::{Action, Body, Position};
@@ -46,19 +46,43 @@ pub fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId
     }
     for member in components.members.iter().rev().flatten() {
         [bodies[*member].reads, bodies[*member].writes] = touched[components.of[*member]];
-        bodies[*member].is_slow = bodies[*member].is_recursive || !may_return_quickly(&bodies[*member], bodies);
+        bodies[*member].is_slow = bodies[*member].is_recursive
+            || !may_return(
+                &bodies[*member],
+                |action, _| matches!(action, Action::Call(callee, _) if bodies[callee.index()].is_slow),
+            );
+    }
+    components.members.iter().rev().for_each(|members| mark_failures(two_level, members, bodies));
+}
+
+/// Finds those among the `members` of a component that always fail.
+fn mark_failures(two_level: &TwoLevel, members: &[usize], bodies: &mut [Body]) {
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        for &member in members {
+            let fails = |action: &Action, at| {
+                let callees = match action {
+                    Action::Call(callee, _) => std::slice::from_ref(callee),
+                    _ => two_level.targets(FunctionId::new(member), at),
+                };
+                !callees.is_empty() && callees.iter().all(|it| bodies[it.index()].always_fails)
+            };
+            if !bodies[member].always_fails && !may_return(&bodies[member], fails) {
+                (bodies[member].always_fails, has_changed) = (true, true);
+            }
+        }
     }
 }
 
-/// Whether there is a way through `body` that neither fails nor calls a slow function. Jumps only go forward.
-fn may_return_quickly(body: &Body, bodies: &[Body]) -> bool {
+/// Whether there is a way through `body` that neither fails nor has a call that `is_barred`. Jumps only go forward.
+fn may_return(body: &Body, is_barred: impl Fn(&Action, ExprId) -> bool) -> bool {
     let mut is_reached = vec![false; body.instructions.len()];
     is_reached[0] = true;
     for (pc, instruction) in (0..).zip(&body.instructions) {
         let next = match instruction.action {
             _ if !is_reached[pc as usize] => continue,
             Action::Primitive(primitive) if primitive.definition().size == SizeRule::Never => continue,
-            Action::Call(callee, _) if bodies[callee.index()].is_slow => continue,
+            Action::Call(..) | Action::Apply { .. } if is_barred(&instruction.action, instruction.at) => continue,
             Action::Deliver(Position::Tail)
             | Action::Call(_, Position::Tail)
             | Action::Apply { position: Position::Tail, .. }

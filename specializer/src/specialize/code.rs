@@ -112,6 +112,8 @@ pub struct Body {
     pub writes: Store,
     /// Whether each way through it fails or has a loop on it.
     pub is_slow: bool,
+    /// Whether each way through it fails.
+    pub always_fails: bool,
     /// Whether it is worth trying to answer a call from what is known. An evaluator always leaves code.
     pub may_be_answered: bool,
     /// Whether it is a part of `guard`, whose continuations do not come back after their extent.

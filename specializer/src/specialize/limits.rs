@@ -9,9 +9,9 @@ use crate::constants::Constants;
 /// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton.
 pub const VARIANTS: usize = 64;
 
-/// A machine may have two copies of each instruction on average, for different continuations and depths of its stack,
-/// and so many more. That unfolds all calls of a small program that has no recursion.
-pub const SPARE_COPIES: usize = 1_000;
+/// The steps that a machine may spend on copies of its instructions, for different continuations and depths of its stack.
+/// That unfolds all calls of a small program that has no recursion.
+pub const COPYING_STEPS: usize = 100_000;
 
 /// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
 /// settles, and a stack never settles.

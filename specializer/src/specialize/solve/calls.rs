@@ -145,7 +145,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
         return unfold(walk, function, arguments, to, None);
     }
     let (plain, owner) = (ContextId(function.0), walk.activation().owner);
-    if !walk.solver.task.has_contexts {
+    if !walk.solver.task.has_contexts || sharing::is_report(walk, function, &arguments) {
         return routines::call(walk, plain, None, &arguments, to);
     } else if sharing::is_side_work(walk, function, &arguments) {
         let spare = walk.solver.contexts.intern(&Context { function, parts: vec![SPARE] });

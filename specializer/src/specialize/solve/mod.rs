@@ -51,7 +51,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::code::Code;
 use super::frozen::Maker;
 use super::graph::{BlockId, Graph, Variables};
-use super::heap::{Event, Heap, Node};
+use super::heap::{Event, Heap, Key, Node};
 use super::lattice::{Item, Set};
 use super::limits::{Allowances, COPIES, Limit, Limits};
 use crate::analysis::cause::Exhaustion;
@@ -91,8 +91,9 @@ struct Counts {
     widest_dispatch: usize,
     /// For each function, the arms of its dispatches.
     arms: FxHashMap<FunctionId, usize>,
-    /// For each machine, its addresses, and the contexts and turns that it has had at them.
-    machines: FxHashMap<usize, (FxHashSet<(FunctionId, u64)>, FxHashSet<(ContextId, u32)>)>,
+    helper_turns: FxHashMap<Place, usize>,
+    /// By component.
+    machines: FxHashMap<usize, places::Account>,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
     turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
@@ -111,7 +112,7 @@ pub struct Solver<'a> {
     runs: Runs,
     counts: Counts,
     /// The variable of each operation with the block that last bound it, and the site of each allocation.
-    results: FxHashMap<(Place, u32), (Node, BlockId)>,
+    results: FxHashMap<(Place, u32, Option<Key>), (Node, BlockId)>,
     sites: FxHashMap<objects::SiteName, Item>,
     /// One string for each spelling that is the key of a table.
     spellings: FxHashMap<String, Constant>,

@@ -324,8 +324,8 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
         _ => None,
     };
     let definition = if default.is_some() { Definition::Opaque } else { Definition::Load(object, key) };
-    // The mark may be there for another value that a record has been joined with.
-    let keeps_marks = set.constant().is_some() || kind == Type::Vector && objects.has_sites();
+    // A variable in the code holds data. In a record, the mark may be there for a value that it has been joined with.
+    let keeps_marks = is_mutable || set.constant().is_some() || kind == Type::Vector && objects.has_sites();
     let set = if keeps_marks { set } else { set.marked_as_syntax(holds_syntax(walk, &objects)) };
     let operands: Atoms = [object].into_iter().chain(default).collect();
     let value = walk.emit(Kind::Load(Field { kind, key, objects: whole }), &operands, is_safe, &set, definition)?;

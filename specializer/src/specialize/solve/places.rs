@@ -3,15 +3,16 @@
 //! A machine has its continuation in its arguments. That is in the context while it makes few copies, so that a function
 //! is unfolded at its calls. After that it is joined, and a return is a dispatch.
 
-use anchormix_language::primitive::Type;
+use anchormix_language::primitive::{Store, Type};
 use anchormix_language::program::FunctionId;
+use rustc_hash::FxHashSet;
 
 use super::Flag;
 use super::context::{Context, ContextId, Part, SPARE, Source};
 use super::frames::{ActivationId, Regime};
 use super::walk::{Step, Walk};
 use crate::residual::Atom;
-use crate::specialize::limits::SPARE_COPIES;
+use crate::specialize::limits::COPYING_STEPS;
 
 /// The sources of the parts of `context` that do not say where in the syntax it is.
 fn carried(walk: &Walk, context: &Context) -> Vec<Source> {
@@ -41,24 +42,51 @@ fn is_address(walk: &Walk, function: FunctionId, (source, part): (Source, Part))
     matches!(part, Part::Code(_)) || matches!(part, Part::Atom(_)) && walk.solver.flags.is_address(function, source)
 }
 
-/// Counts a turn of a machine that is at an address. If it has been there before, that is a copy.
+/// What has been spent on one machine.
+#[derive(Default)]
+pub struct Account {
+    addresses: FxHashSet<(FunctionId, u64)>,
+    turns: FxHashSet<(ContextId, u32)>,
+    /// The steps for copies, and when the one at hand began.
+    steps: usize,
+    since: Option<usize>,
+}
+
+/// Counts a turn of a machine that is at an address. If it has been there in another context, that is a copy.
 pub fn count_copy(walk: &mut Walk, id: ContextId, turn: u32) -> Step {
     let Context { function, ref parts } = walk.solver.contexts[id];
     if addressed(walk, &walk.solver.contexts[id]).is_none() {
         return Ok(());
     }
     let parts = parts.iter().copied().filter(|part| is_address(walk, function, *part)).collect();
-    let machine = walk.code[function].component;
-    let (addresses, copies) = walk.solver.counts.machines.entry(machine).or_default();
-    addresses.insert((function, Context { function, parts }.address()));
-    copies.insert((id, turn));
-    if copies.len() > SPARE_COPIES + 2 * addresses.len() { walk.retract(Flag::Coarse(machine)) } else { Ok(()) }
+    let (machine, now) = (walk.code[function].component, walk.solver.steps);
+    let account = walk.solver.counts.machines.entry(machine).or_default();
+    let is_first = account.addresses.insert((function, Context { function, parts }.address()));
+    let is_copy = account.turns.insert((id, turn)) && !is_first;
+    account.steps += std::mem::replace(&mut account.since, is_copy.then_some(now)).map_or(0, |then| now - then);
+    if account.steps > COPYING_STEPS { walk.retract(Flag::Coarse(machine)) } else { Ok(()) }
 }
 
 /// Leaves just the address in the context of a turn, if the machine has made too many copies. Tells whether it has.
 pub fn keep_address(walk: &mut Walk, context: &mut Context) -> bool {
     let (function, body) = (context.function, &walk.code[context.function]);
-    if !body.is_iterative || context.parts[..] == [SPARE] || !walk.solver.holds(Flag::Coarse(body.component)) {
+    let machine = match walk.activation().regime {
+        Regime::Addressed(machine, _) => walk.code[machine].component,
+        _ => body.component,
+    };
+    let may_be_machine = body.is_iterative || machine != body.component;
+    if !may_be_machine || context.parts[..] == [SPARE] || !walk.solver.holds(Flag::Coarse(machine)) {
+        return false;
+    } else if machine != body.component {
+        // A helper works on the data of the program, unless it is given code or may move the program counter.
+        let is_movable = |part: &(Source, Part)| {
+            let Source::Location(location) = part.0 else { return false };
+            location.item(&walk.solver.heap).is_some_and(|it| body.writes.intersects(Store::of_type(it.kind)))
+                && matches!(walk.activation().regime, Regime::Addressed(it, _) if is_address(walk, it, *part))
+        };
+        let has_code = context.parts.iter().any(is_movable)
+            || context.parts.iter().any(|part| matches!(part, (Source::Slot(_), Part::Code(_))));
+        context.parts.retain(|part| has_code || !part.1.needs_guard() && matches!(part.0, Source::Slot(_)));
         return false;
     }
     let is_addressed = addressed(walk, context).is_some();
@@ -66,7 +94,9 @@ pub fn keep_address(walk: &mut Walk, context: &mut Context) -> bool {
     context.parts.retain(|part| is_address(walk, function, *part) || !is_addressed && has_indexed(part));
     // A helper that goes on with the loop belongs to the instruction that calls it.
     let owner = walk.activation().owner.map(|it| &walk.solver.contexts[it]);
-    if let Some(owner) = owner.filter(|it| !is_addressed && walk.code[it.function].component == body.component) {
+    if let Some(owner) = owner
+        .filter(|it| !is_addressed && it.function != function && walk.code[it.function].component == body.component)
+    {
         let is_addressed = addressed(walk, owner).is_some();
         let place =
             owner.parts.iter().filter(|it| is_addressed || it.0 == Source::Owner).filter_map(|it| it.1.constant());

@@ -10,7 +10,7 @@ use anchormix_language::value::Value;
 
 use super::calls::{activation, count_unfolding, describe, routine, shared, start};
 use super::context::{Context, ContextId, Part, Parts, SPARE, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Regime, Seen};
+use super::frames::{Activation, ActivationId, ActivationName, Place, Regime, Seen};
 use super::guards::{Guard, is_embedded};
 use super::history::{Progress, boundary, descent, progress, remember, seen};
 use super::returns::Target;
@@ -22,7 +22,7 @@ use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::code::Action;
-use crate::specialize::limits::{COPIES, GROWTHS};
+use crate::specialize::limits::{COPIES, GROWTHS, UNFOLDINGS};
 use crate::two_level::Role;
 
 /// Leaves out of `context` what has been widened, and gives the guards of the rest.
@@ -151,6 +151,9 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         None => {
             if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
                 places::count_arrival(walk, previous, &context)?;
+                if !is_static && is_helper(walk, &context) {
+                    count_helper_turn(walk, callee.first, &guards)?;
+                }
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
             places::count_copy(walk, id, callee.turn)?;
@@ -212,6 +215,32 @@ fn count_turn(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> 
     if *turns > COPIES { walk.retract(Flag::Rolled(context, owner)) } else { Ok(()) }
 }
 
+/// Whether a call has no code, and works for a recursion that has.
+fn is_helper(walk: &Walk, context: &Context) -> bool {
+    let Solver { frames, contexts, .. } = &*walk.solver;
+    let has_code = |&(function, id): &(FunctionId, ActivationId)| {
+        walk.code[function].is_recursive
+            && walk.code[function].component != walk.code[context.function].component
+            && frames[id].context.is_some_and(|it| contexts[it].code().is_some())
+    };
+    context.parts.iter().all(|part| !matches!(part, (Source::Slot(_), Part::Code(_))))
+        && walk.activation().latest.iter().any(has_code)
+}
+
+/// Counts a turn after a run-time test, in the loop of a helper that began at `first`. If there are many, it goes over
+/// the data of the static program, and is not worth unrolling.
+fn count_helper_turn(walk: &mut Walk, first: Place, guards: &[(Source, Guard)]) -> Step {
+    let turns = walk.solver.counts.helper_turns.entry(first).or_default();
+    *turns += 1;
+    if *turns <= UNFOLDINGS {
+        return Ok(());
+    }
+    let slots = guards.iter().filter(|it| matches!(it.0, Source::Slot(_)));
+    let outcomes: Vec<_> =
+        slots.map(|&(_, guard)| widen(walk, guard, Flag::Widened(guard), Allowance::Variants)).collect();
+    outcomes.into_iter().collect()
+}
+
 /// Counts what has changed since the `previous` call. Gives how many times in a row the context has grown.
 fn check_guards(
     walk: &mut Walk,
@@ -244,7 +273,9 @@ fn check_guards(
         }
         if is_address {
             continue;
-        } else if before.len() == 1 && matches!(source, Source::Slot(it) if walk.code.must_index(now.function, it)) {
+        } else if matches!((source, &before[..]), (Source::Slot(it), [_]) if walk.code.must_index(now.function, it))
+            && !solver.flags.is_raised(Flag::Indexes(now.function, source))
+        {
             walk.solver.raise(Flag::Joined(now.function, source));
             walk.retract(Flag::Widened(guard))?;
             continue;

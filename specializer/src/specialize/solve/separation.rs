@@ -110,11 +110,16 @@ impl Separation<'_, '_, '_> {
                 self.constants(source, value, role)?;
                 self.code = self.code.or_else(|| self.code_in(value));
             }
-            if !self.walk.solver.holds(Flag::Joined(self.function, source)) {
+            if !self.walk.solver.holds(Flag::Joined(self.function, source)) && !self.is_coarse() {
                 narrowing::separate_objects(self.walk, value)?;
             }
         }
         Ok(())
+    }
+
+    fn is_coarse(&mut self) -> bool {
+        let body = &self.walk.code[self.function];
+        body.is_iterative && self.walk.solver.holds(Flag::Coarse(body.component))
     }
 
     fn code_in(&mut self, value: Atom) -> Option<Constant> {
@@ -124,8 +129,11 @@ impl Separation<'_, '_, '_> {
     /// Ends the block with a dispatch if `value` may be one of several constants that would be in the context.
     fn constants(&mut self, source: Source, value: Atom, role: Role) -> Step {
         let Atom::Variable(_) = value else { return Ok(()) };
-        let (walk, function) = (&mut *self.walk, self.function);
+        let (is_coarse, walk, function) = (self.is_coarse(), &mut *self.walk, self.function);
         let (set, is_address) = (walk.set_of(value), walk.solver.flags.is_address(function, source));
+        if is_coarse && !is_address && !set.has_frozen_objects() {
+            return Ok(());
+        }
         let anchor =
             self.code.filter(|_| (is_address || set.has_frozen_objects()) && walk.solver.holds(Flag::Moves(function)));
         let (heap, is_loose_address) = (&walk.solver.heap, is_address && anchor.is_some());

@@ -12,6 +12,17 @@ use crate::residual::Atom;
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::FEW;
 
+/// Whether the call only works out an error from data, and raises it. That need not be fast.
+pub fn is_report(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> bool {
+    let (body, caller) = (&walk.code[function], &walk.code[walk.function()]);
+    // An evaluator may raise what it has evaluated.
+    let may_be_code = |it: &Atom| {
+        let is_code = walk.constant_of(*it).is_some_and(|it| walk.solver.heap.frozen.is_code(it));
+        is_code && body.component == caller.component || walk.set_of(*it).is_all(Type::Procedure)
+    };
+    body.always_fails && body.has_loops && !caller.always_fails && !arguments.iter().any(may_be_code)
+}
+
 /// Whether a machine whose values all meet would get the same long code from this call in each instruction: it reports
 /// an error, or loops over data and leaves the program counter alone.
 pub fn is_side_work(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> bool {

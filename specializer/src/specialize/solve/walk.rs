@@ -18,7 +18,7 @@ use super::{
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive};
 use crate::specialize::code::{Action, Code, Instruction};
-use crate::specialize::graph::{Block, BlockId, Definition, End, Exit, Kind, Op};
+use crate::specialize::graph::{Block, BlockId, Definition, End, Exit, Field, Kind, Op};
 use crate::specialize::heap::{Key, Node, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::Limit;
@@ -46,6 +46,8 @@ pub struct Walk<'s, 'a> {
     /// Whether the call at hand is on code and an address that have not been seen together.
     pub is_astray: bool,
     serial: u32,
+    /// How often it has loaded each field. Which loads it needs may change, so they are not counted with the rest.
+    keys: FxHashMap<Key, u32>,
 }
 
 pub fn run(solver: &mut Solver, id: BlockId, state: State) {
@@ -71,6 +73,7 @@ pub fn run(solver: &mut Solver, id: BlockId, state: State) {
         loaded: FxHashMap::default(),
         is_astray: false,
         serial: 0,
+        keys: FxHashMap::default(),
     };
     if routines::begin(&mut walk).is_ok() && (walk.state.place.pc > 0 || separation::at_start(&mut walk).is_ok()) {
         walk.run_on();
@@ -93,6 +96,7 @@ impl<'a> Walk<'_, 'a> {
         known::glide(self);
         self.instruction = self.code[self.function()].instructions[self.state.place.pc as usize];
         (self.serial, self.is_astray) = (0, false);
+        self.keys.clear();
         self.spend(1)?;
         let base = self.instruction.base as usize;
         let value = match self.instruction.action {
@@ -234,9 +238,12 @@ impl<'a> Walk<'_, 'a> {
     /// The next variable of the instruction. It is the same each time that the instruction is done.
     pub fn variable(&mut self) -> Node {
         self.serial += 1;
+        self.variable_named(self.serial, None)
+    }
+
+    fn variable_named(&mut self, nth: u32, key: Option<Key>) -> Node {
         let Solver { results, heap, .. } = self.solver;
-        let (variable, binder) =
-            results.entry((self.state.place, self.serial)).or_insert_with(|| (heap.node(), self.id));
+        let (variable, binder) = results.entry((self.state.place, nth, key)).or_insert_with(|| (heap.node(), self.id));
         let (variable, earlier) = (*variable, std::mem::replace(binder, self.id));
         self.take_over_from(earlier);
         variable
@@ -259,7 +266,12 @@ impl<'a> Walk<'_, 'a> {
 
     /// Adds an operation whose result is among `set`, and gives that result.
     pub fn emit(&mut self, kind: Kind, operands: &[Atom], is_safe: bool, set: &Set, is: Definition) -> Step<Atom> {
-        let target = self.variable();
+        let target = if let Kind::Load(Field { key, .. }) = kind {
+            let nth = *self.keys.entry(key).and_modify(|count| *count += 1).or_default();
+            self.variable_named(nth, Some(key))
+        } else {
+            self.variable()
+        };
         self.define(target, is);
         self.solver.heap.add(target, set);
         self.push(kind, target, operands, is_safe)?;

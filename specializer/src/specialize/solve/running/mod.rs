@@ -417,7 +417,7 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], mut copies: Copies, s
     let is_new = |it: &(Constant, Key)| !heap.is_known_mutable(heap.frozen.item(it.0), it.1);
     let new: Vec<_> = writes.iter().flat_map(Writes::in_constants).filter(is_new).collect();
     let accepted = ending.zip(writes).filter(|_| new.is_empty());
-    let mut run = accepted.and_then(|(ending, writes)| results::accept(walk, work, ending, &copies, writes));
+    let mut run = accepted.and_then(|(ending, writes)| results::accept(walk, (work, spent), ending, &copies, writes));
     if run.is_none() {
         journal.undo();
         saved.restore();

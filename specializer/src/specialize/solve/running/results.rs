@@ -13,7 +13,7 @@ use crate::constants::{Constant, is_object};
 use crate::residual::{Atom, Atoms};
 use crate::specialize::frozen::{Frozen, Maker};
 use crate::specialize::heap::Key;
-use crate::specialize::limits::{FEW, PARTS, VARIANTS, size_of};
+use crate::specialize::limits::{ANSWER_STEPS, FEW, PARTS, VARIANTS, size_of};
 use crate::specialize::solve::walk::Walk;
 
 /// The objects that a run has made.
@@ -66,7 +66,8 @@ impl Built {
             matches!((it.part(0), it.part(1)), (Some(Value::Symbol(_)), None | Some(Value::Pair(_) | Value::Null)))
                 || matches!((it, it.part(0)), (Value::Vector(_), Some(Value::Symbol(_))))
         };
-        self.size <= PARTS && comes_of_code && (is_inner || !self.objects.iter().any(is_form))
+        let has_forms = self.objects.iter().any(|it| is_form(it) || it.parts().any(|part| is_form(&part)));
+        self.size <= PARTS && comes_of_code && (is_inner || !has_forms)
     }
 
     /// Leaves `#f` where a value of run time is, and gives the writes that put it there.
@@ -138,7 +139,7 @@ impl Writes {
 /// which are the operands of a `failure` if there is one.
 pub fn accept(
     walk: &mut Walk,
-    work: Work,
+    (work, spent): (Work, usize),
     (failure, values): (Option<Primitive>, Vec<Value>),
     copies: &Copies,
     Writes { rewritten: changed, fields }: Writes,
@@ -152,11 +153,14 @@ pub fn accept(
     let has_structure = built.objects.iter().any(|it| it.parts().len() > 0 || matches!(it, Value::Table(_)));
     let is_opaque = |it: &Value| matches!(it, Value::Closure(_) | Value::Table(_) | Value::Cell(_));
     let only_returns = fields.is_empty() && changed.is_empty() && failure.is_none() && matches!(work, Work::Call(_));
-    let is_small = built.size <= PARTS && has_structure && only_returns && !built.objects.iter().any(is_opaque);
+    // To unfold a long run would give the same allocations, at a far higher price.
+    let is_long = spent > ANSWER_STEPS / FEW && built.size <= PARTS * VARIANTS;
+    let is_small =
+        (built.size <= PARTS || is_long) && has_structure && only_returns && !built.objects.iter().any(is_opaque);
     let is_followed = has_structure && (!state.is_once || built.is_data(is_inner, comes_of_code));
     let is_too_large = built.size > solver.task.allowances.built && walk.code.two_level.mode != Mode::Classic;
     let is_mostly_unknown = !built.slots.is_empty() && built.size <= PARTS + FEW * built.slots.len();
-    if is_too_large || is_mostly_unknown || is_followed && (is_inner || !state.is_once || !is_small) {
+    if is_too_large || is_mostly_unknown || is_followed && (!is_small || !is_long && (is_inner || !state.is_once)) {
         return None;
     }
 
