@@ -105,6 +105,8 @@ pub struct Body {
     pub is_lone: bool,
     /// Whether it calls nothing, so that to unfold it costs only its own size.
     pub is_leaf: bool,
+    /// Whether it calls a closure.
+    pub applies: bool,
     /// Whether it is recursive, or leads to a function that is.
     pub has_loops: bool,
     /// The kinds of object that it reads, with all that it is known to call. No other registers matter to it.
@@ -315,6 +317,7 @@ impl<'a> Lowering<'a> {
         let read: indexmap::IndexSet<_> =
             instructions.iter().filter_map(parameter).filter(|it| *it < function.arity).collect();
         Body {
+            applies: instructions.iter().any(|it| matches!(it.action, Action::Apply { .. })),
             instructions,
             bindings,
             read_order: read.into_iter().collect(),

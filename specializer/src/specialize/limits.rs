@@ -9,9 +9,10 @@ use crate::constants::Constants;
 /// of the loop's body. This is enough for the depths of an operand stack and the states of a small automaton.
 pub const VARIANTS: usize = 64;
 
-/// The steps that a machine may spend on copies of its instructions, for different continuations and depths of its stack.
-/// That unfolds all calls of a small program that has no recursion.
+/// The steps that a recursion may spend on copies of code for different continuations, skeletons and counters, and how
+/// many more for each place in the code. That unfolds all calls of a small program that has no recursion.
 pub const COPYING_STEPS: usize = 100_000;
+pub const COPYING_STEPS_PER_PLACE: usize = 100;
 
 /// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
 /// settles, and a stack never settles.
@@ -33,8 +34,7 @@ pub const PARTS: usize = 48;
 /// more at each call than the loads that they save.
 pub const PARAMETERS: usize = 32;
 
-/// So few things are taken one by one: the cases of a dispatch, the objects of a set, and the continuations
-/// with which a machine comes to one place.
+/// So few things are taken one by one: the cases of a dispatch, and the objects of a set.
 pub const FEW: usize = 3;
 
 /// How often a node passes its value on before it waits for the next round. What many callers add to then goes down a

@@ -3,7 +3,7 @@
 
 use anchormix_language::primitive::{Store, Type};
 
-use super::{Event, HIDDEN, Heap, Node};
+use super::{Event, HIDDEN, Heap, Node, REAL};
 use crate::constants::Constant;
 use crate::specialize::frozen::Maker;
 use crate::specialize::lattice::{Item, Set, Tree};
@@ -80,6 +80,8 @@ impl Heap {
                 self.wake(HIDDEN);
             }
             if item.kind == Type::Procedure {
+                self.real = self.real.join(&Set::of(item));
+                self.wake(REAL);
                 self.announce(item);
                 self.note_callback();
             }

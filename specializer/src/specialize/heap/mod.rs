@@ -82,6 +82,8 @@ pub struct Heap {
     constant_exposures: FxHashMap<Constant, u8>,
     /// The objects that unknown code may get.
     outside: Vec<Item>,
+    /// The procedures among them.
+    real: Set,
     /// The kinds of object that are written through unknown references.
     blind_writes: Store,
     /// Whether the caller's code may run before the program's has ended.
@@ -103,13 +105,15 @@ pub struct Heap {
 const CONSTANTS: Node = VariableId(0);
 /// The one whose readers depend on a constant's not being among the unknown values.
 const HIDDEN: Node = VariableId(1);
+/// The one whose readers depend on which procedures unknown code may call.
+const REAL: Node = VariableId(2);
 
 impl Heap {
     /// `inputs` are the makers of the static inputs.
     pub fn new(frozen: Frozen, inputs: std::ops::Range<u32>, is_entered_once: bool) -> Heap {
         let given = inputs.clone().filter(|_| is_entered_once).map(Maker);
         let permanent = [Maker::LITERALS, Maker::TOP_LEVEL].into_iter().chain(given).collect();
-        let nodes = [CONSTANTS, HIDDEN].map(|_| NodeState::default()).into();
+        let nodes = [CONSTANTS, HIDDEN, REAL].map(|_| NodeState::default()).into();
         Heap { frozen, inputs, is_entered_once, permanent, nodes, ..Heap::default() }
     }
 
@@ -349,6 +353,12 @@ impl Heap {
     pub fn is_real(&mut self, item: Item) -> bool {
         self.watch(item);
         self.is_given_away(self.exposure(item))
+    }
+
+    /// Whether any of `procedures` must be.
+    pub fn has_real(&mut self, procedures: &Set) -> bool {
+        self.read(REAL);
+        procedures.shares_items(&self.real)
     }
 
     pub fn is_given_away(&self, level: u8) -> bool {

@@ -10,14 +10,16 @@ use super::recursion::{guards_of, recursive, widen};
 use super::returns::{self, Target};
 use super::store::{Location, Owner};
 use super::walk::{Step, Walk};
-use super::{Flag, Solver, control, lists, narrowing, objects, primitives, routines, running, separation, sharing};
+use super::{
+    Flag, Solver, control, copies, focus, lists, narrowing, objects, primitives, routines, running, separation, sharing,
+};
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::code::Position;
 use crate::specialize::graph::{Comparison, Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
-use crate::specialize::lattice::Set;
+use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::{PARTS, UNFOLDINGS};
 use crate::two_level::Role;
 
@@ -80,8 +82,8 @@ fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
     }
     let is_exact = whole.constant().is_some() || matches!(walk.definition(procedure), Definition::Allocation { .. });
     let heap = &mut walk.solver.heap;
-    let functions: Vec<_> = procedures.items().map(|item| heap.function(item)).collect();
-    let is_real = !is_exact && procedures.items().any(|item| heap.is_real(item));
+    let codes = heap.contents(&procedures, Key::Code).set;
+    let is_real = !is_exact && heap.has_real(&procedures);
     if is_real || !procedures.is_finite() || procedures.is_empty() {
         return if whole.is_empty() { Err(super::walk::Ended) } else { Ok(Callee::Unknown) };
     }
@@ -89,10 +91,11 @@ fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
         let test = primitives::test(walk, Primitive::IsProcedure, &[procedure])?;
         return Err(narrowing::split(walk, test.expect("`procedure?` is a test")));
     }
-    let function = match functions[0] {
-        None if functions.iter().all(Option::is_none) => return Ok(Callee::Continuation),
-        _ if functions.contains(&None) => return Ok(Callee::Unknown),
-        Some(function) if functions.iter().all(|it| *it == Some(function)) => function,
+    let first = procedures.first().and_then(|item| walk.solver.heap.function(item));
+    let function = match (first, codes.only()) {
+        (_, Some(Item::FALSE)) => return Ok(Callee::Continuation),
+        _ if codes.lists(Item::FALSE) => return Ok(Callee::Unknown),
+        (Some(function), Some(_)) => function,
         _ => return Err(objects::dispatch_on(walk, procedure, &procedures, Key::Code)?),
     };
     let fields = (0..walk.code.program[function].captured as u32).map(Key::Index);
@@ -263,6 +266,9 @@ pub fn describe(
     }
     describer
         .locations(Some(function), previous.map_or(&store.steering, |it| &solver.frames[it].entered.steering).iter());
+    if focus::is_machine(code, function) {
+        walk.state.focus.add_to(&mut describer.parts);
+    }
     describer.parts
 }
 
@@ -296,6 +302,7 @@ pub fn routine(
     let mut describer = Describer { code: walk.code, heap, variables, store, found: &mut walk.found, parts };
     describer.locations(Some(function), store.steering.iter().filter(is_register));
     let mut context = Context { function, parts: describer.parts };
+    copies::coarsen(walk, &mut context);
     for (source, guard) in guards_of(walk, &mut context) {
         let parts = context.guarded(source);
         let is_new = walk.solver.guards.is_new(guard, &parts);
@@ -310,5 +317,6 @@ pub fn routine(
         }
     }
     let context = walk.solver.contexts.intern(&context);
+    copies::count(walk, context, 0)?;
     routines::call(walk, context, owner, arguments, to)
 }

@@ -36,6 +36,8 @@ pub enum Source {
     Location(Location),
     /// The context that the call belongs to, since it has no code of its own.
     Owner,
+    /// See [`super::focus`].
+    Focus,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -94,19 +96,10 @@ impl Context {
 
     /// A hash of the parts that are whole values.
     pub fn address(&self) -> u64 {
-        let is_address = |it: &&(Source, Part)| matches!(it.1, Part::Code(_) | Part::Atom(_));
+        let is_address = |it: &&(Source, Part)| matches!(it.1, Part::Code(_) | Part::Atom(_) | Part::Place(_));
         let mut hasher = FxHasher::default();
         self.parts.iter().filter(is_address).for_each(|it| it.hash(&mut hasher));
         hasher.finish()
-    }
-
-    /// What the value at `source` says about the way to the call: the code and the closures that it holds, or its count.
-    pub fn held(&self, source: Source, frozen: &Frozen) -> Vec<Part> {
-        let is_held = |part: &Part| match *part {
-            Part::Inner(constant) => frozen.is_code(constant),
-            other => !matches!(other, Part::Code(_) | Part::Truth(_)),
-        };
-        self.parts.iter().filter(|it| it.0 == source).map(|it| it.1).filter(is_held).collect()
     }
 
     pub fn guarded(&self, source: Source) -> Vec<Part> {

@@ -33,13 +33,10 @@ pub enum Flag {
     /// The number has had a value that was an index into frozen data, and one that was none.
     Indexes(FunctionId, Source),
     Counts(FunctionId, Source),
-    /// The machine that is this component has made too many copies, so it has one for each address.
+    /// The recursion that is this component has spent too much on copies, so it has one for each place in the code.
     Coarse(usize),
     /// The machine goes from one piece of code to another, so an address alone does not say where it is.
     Moves(FunctionId),
-    /// Calls at this address have held too many different pieces of code in the value, as a function does that is called
-    /// from many places.
-    Gathered(FunctionId, Source, u64),
     /// The value grows without end, whatever code the function is on.
     Grows(FunctionId, Source),
     /// It has been widened somewhere, so it is not worth a dispatch.

@@ -11,14 +11,12 @@ use anchormix_language::write::brief;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::Flag;
 use super::context::{Part, Source};
 use crate::analysis::cause::{Allowance, Exhaustion};
 use crate::constants::Constant;
 use crate::specialize::frozen::Frozen;
-use crate::specialize::graph::BlockId;
 use crate::specialize::lattice::Site;
-use crate::specialize::limits::{FEW, GROWTHS, VARIANTS};
+use crate::specialize::limits::{GROWTHS, VARIANTS};
 
 /// A parameter or a location, in the calls of one function on one piece of code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,8 +39,6 @@ struct Count {
 #[derive(Default)]
 pub struct Guards {
     counts: FxHashMap<Guard, Count>,
-    /// For the flag that would join them, what has arrived at an address, and after which run-time test the last did.
-    arrivals: FxHashMap<Flag, (Vec<Vec<Part>>, BlockId)>,
     /// For each integer, the time at which it was last used as an index into frozen data.
     indexed: FxHashMap<Constant, usize>,
     /// The guards that have run out, in order.
@@ -69,15 +65,6 @@ impl Guards {
         count.calls += 1;
         count.variants += usize::from(count.values.insert(parts) && is_variant);
         count.calls > most_calls || count.variants > VARIANTS
-    }
-
-    /// Counts a value that holds these `parts`, unless no test lies between it and the last. Tells whether they are many.
-    pub fn count_arrival(&mut self, flag: Flag, parts: Vec<Part>, branch: BlockId) -> bool {
-        let (seen, last) = self.arrivals.entry(flag).or_default();
-        if (std::mem::replace(last, branch) != branch || seen.is_empty()) && !seen.contains(&parts) {
-            seen.push(parts);
-        }
-        seen.len() > FEW
     }
 
     /// Counts a new value that is the object of `site`. Tells whether the calls keep making their own such values.

@@ -9,7 +9,7 @@
 //! | [`worklist`], [`state`], [`flags`] | Which block is next, and the join of its edges |
 //! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
 //! | [`narrowing`], [`separation`] | Tests and dispatches, and what each arm learns |
-//! | [`context`], [`places`], [`guards`] | What is in the context of a call |
+//! | [`context`], [`places`], [`focus`], [`guards`], [`copies`] | What is in the context of a call |
 //! | [`calls`], [`recursion`], [`history`], [`sharing`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
@@ -19,7 +19,9 @@
 mod calls;
 mod context;
 mod control;
+mod copies;
 mod flags;
+mod focus;
 mod frames;
 mod guards;
 mod history;
@@ -92,8 +94,10 @@ struct Counts {
     /// For each function, the arms of its dispatches.
     arms: FxHashMap<FunctionId, usize>,
     helper_turns: FxHashMap<Place, usize>,
+    /// The component whose copy is being made, and since when.
+    copying: Option<(usize, usize)>,
     /// By component.
-    machines: FxHashMap<usize, places::Account>,
+    accounts: FxHashMap<usize, copies::Account>,
     /// By context, owner and turn.
     unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
     turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
@@ -124,6 +128,8 @@ pub struct Solver<'a> {
     pub generalized: FxHashSet<anchormix_language::symbol::Symbol>,
     /// The integers that the turns of a machine on some code, or on any, have put away.
     saved: FxHashMap<Option<Constant>, Node>,
+    /// The registers whose values a program counter has been seen to take.
+    link_registers: FxHashSet<Item>,
     /// An unknown value, and all that a handler may get.
     unknown: Node,
     raised: Node,
@@ -160,6 +166,7 @@ impl<'a> Solver<'a> {
             questions,
             decided,
             saved,
+            link_registers: FxHashSet::default(),
             generalized: FxHashSet::default(),
             unknown,
             raised,
@@ -225,7 +232,6 @@ impl<'a> Solver<'a> {
             | Indexes(it, _)
             | Counts(it, _)
             | Moves(it)
-            | Gathered(it, ..)
             | Grows(it, _)
             | Joined(it, _) => it,
             Widened(guard) => guard.function,

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::frames::Regime;
 use super::store::Known;
 use super::walk::{Ended, Step, Walk};
-use super::{Flag, narrowing, routines, running, separation};
+use super::{Flag, focus, narrowing, routines, running, separation};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms};
 use crate::specialize::graph::{Definition, Field, Kind};
@@ -194,7 +194,7 @@ fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
         _ if !objects.is_all(first.kind) => 0,
         Type::Pair => 1,
         Type::Vector => heap.lengths(objects)?.into_iter().min()?,
-        Type::Procedure if objects.items().all(|it| heap.function(it) == heap.function(first) && !heap.is_real(it)) => {
+        Type::Procedure if heap.contents(objects, Key::Code).set.only().is_some() && !heap.has_real(objects) => {
             walk.code.program[heap.function(first)?].captured as u32
         }
         _ => 0,
@@ -396,17 +396,21 @@ pub fn store(walk: &mut Walk, object: Atom, kind: Type, key: Key, value: Atom) -
     }
     let (role, written) = (walk.usage().written, walk.set_of(value).only());
     if let (Some(item), true) = (objects.only(), kind != Type::Table && role != Role::Carried) {
-        let heap = &mut walk.solver.heap;
+        let (heap, is_private) = (&mut walk.solver.heap, walk.state.store.is_private(object));
         let origin = heap
             .object(item)
             .filter(|_| item.site().is_some() && heap.role(item, key).is_counter())
             .map(|it| it.origin);
         let is_code = written.and_then(Item::constant).is_some_and(|it| heap.frozen.is_code(it));
-        let is_place =
-            is_code && kind == Type::Cell || written.is_some_and(|it| it.kind == Type::Pair && heap.is_single(it));
+        let is_place = is_code && kind == Type::Cell
+            || (kind == Type::Cell || !is_private)
+                && written.is_some_and(|it| it.kind == Type::Pair && heap.is_single(it));
         if role.is_counter() || is_place {
             heap.set_role(item, key, role);
             note_steering(walk, object, key);
+        }
+        if let (Some(constant), Type::Cell) = (written.and_then(Item::constant), kind) {
+            focus::note_write(walk, item, constant);
         }
         origin.map_or(Ok(()), |(function, at)| walk.retract(Flag::Written(function, at, key)))?;
     }

@@ -16,7 +16,7 @@ use super::history::{Progress, boundary, descent, progress, remember, seen};
 use super::returns::Target;
 use super::walk::{Step, Walk};
 use super::worklist::Arrival;
-use super::{Flag, Solver, narrowing, places, routines};
+use super::{Flag, Solver, copies, focus, narrowing, places, routines};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
@@ -27,7 +27,6 @@ use crate::two_level::Role;
 
 /// Leaves out of `context` what has been widened, and gives the guards of the rest.
 pub fn guards_of(walk: &mut Walk, context: &mut Context) -> Vec<(Source, Guard)> {
-    places::leave_out_gathered(walk, context);
     let mut sources: Vec<_> = context.parts.iter().filter(|it| it.1.needs_guard()).map(|it| it.0).collect();
     sources.dedup();
     let (function, code) = (context.function, context.parts.iter().find_map(|part| part.1.code()));
@@ -58,7 +57,7 @@ pub fn is_finer(walk: &mut Walk, arguments: &[Atom]) -> bool {
     let mut context = Context { function, parts: describe(walk, function, arguments, Some(here), true) };
     let is_jump = jumped_to(walk, &context).is_some();
     places::place_turn(walk, &mut context, arguments);
-    places::keep_address(walk, &mut context);
+    copies::coarsen(walk, &mut context);
     guards_of(walk, &mut context);
     let (id, own) = (walk.solver.contexts.intern(&context), walk.activation().context);
     let same = seen(walk.solver, here, Seen::Context(id));
@@ -83,7 +82,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         return routine(walk, function, parts, None, &arguments, to);
     }
     places::place_turn(walk, &mut context, &arguments);
-    let is_coarse = places::keep_address(walk, &mut context);
+    let is_coarse = copies::coarsen(walk, &mut context);
     let guards = guards_of(walk, &mut context);
     let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
@@ -93,6 +92,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
     if let Some((context, owner)) = same.and_then(|it| walk.solver.routines.started_by(frames[it].routine, it)) {
         return routines::call(walk, context, owner, &arguments, to);
     }
+    let is_static = same.or(previous).is_none_or(|it| frames[it].entered.branch == walk.state.branch);
     let owner = same.map_or(walk.activation().owner, |it| frames[it].on_behalf_of);
     if walk.solver.holds(Flag::Shared(id, owner)) {
         walk.retract(Flag::Met(function))?;
@@ -101,9 +101,10 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
 
     let mut callee = Activation { context: Some(id), on_behalf_of: owner, ..activation(walk, function, to) };
     let progress = previous.filter(|_| same.is_none()).map_or(Progress::Stays, |it| progress(walk, it, &context));
-    let earlier = same.or(previous).filter(|_| !is_coarse && !matches!(progress, Progress::Descends));
+    let earlier = same
+        .or(previous)
+        .filter(|_| !(is_coarse && callee.regime != Regime::Plain) && !matches!(progress, Progress::Descends));
     (callee.call, callee.descent) = (walk.visit(), earlier.and_then(|it| descent(walk, it, &arguments)));
-    let is_static = same.or(previous).is_none_or(|it| walk.solver.frames[it].entered.branch == walk.state.branch);
     let mut goes_down = callee.descent.is_some();
     if same.is_some() && !goes_down {
         walk.retract(Flag::Met(function))?;
@@ -135,7 +136,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         None => walk.state.place,
     };
     callee.regime = places::regime(walk, &context);
-    if callee.regime == Regime::Spare || is_on_code(walk, &context, previous) {
+    if callee.regime == Regime::Spare || is_on_code(walk, &context, previous) && !focus::is_step(walk, function) {
         callee.owner = Some(id);
     }
     let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
@@ -150,13 +151,13 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         None => {
             if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
-                places::count_arrival(walk, previous, &context)?;
-                if !is_static && is_helper(walk, &context) {
+                let has_code = context.parts.iter().any(|part| matches!(part, (Source::Slot(_), Part::Code(_))));
+                if !is_static && !has_code && is_nested(walk, function) {
                     count_helper_turn(walk, callee.first, &guards)?;
                 }
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
-            places::count_copy(walk, id, callee.turn)?;
+            copies::count(walk, id, callee.turn)?;
             let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
             let (trace, is_new) = walk.solver.frames.new_trace(callee.first, function, turn);
             if same.is_some() && !goes_down {
@@ -215,16 +216,14 @@ fn count_turn(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> 
     if *turns > COPIES { walk.retract(Flag::Rolled(context, owner)) } else { Ok(()) }
 }
 
-/// Whether a call has no code, and works for a recursion that has.
-fn is_helper(walk: &Walk, context: &Context) -> bool {
+/// Whether `function` works for another recursion, which is on code.
+fn is_nested(walk: &Walk, function: FunctionId) -> bool {
     let Solver { frames, contexts, .. } = &*walk.solver;
-    let has_code = |&(function, id): &(FunctionId, ActivationId)| {
-        walk.code[function].is_recursive
-            && walk.code[function].component != walk.code[context.function].component
+    walk.activation().latest.iter().any(|&(outer, id)| {
+        walk.code[outer].is_recursive
+            && walk.code[outer].component != walk.code[function].component
             && frames[id].context.is_some_and(|it| contexts[it].code().is_some())
-    };
-    context.parts.iter().all(|part| !matches!(part, (Source::Slot(_), Part::Code(_))))
-        && walk.activation().latest.iter().any(has_code)
+    })
 }
 
 /// Counts a turn after a run-time test, in the loop of a helper that began at `first`. If there are many, it goes over

@@ -207,6 +207,7 @@ fn describe(walk: &mut Walk, producer: Option<u32>) -> Parts {
     }
     describer.locations(None, store.steering.iter());
     let mut parts = describer.parts;
+    state.focus.add_to(&mut parts);
     parts.retain(|part| part.1 != Part::Atom(Constant::UNSPECIFIED));
     parts
 }

@@ -118,8 +118,7 @@ impl Separation<'_, '_, '_> {
     }
 
     fn is_coarse(&mut self) -> bool {
-        let body = &self.walk.code[self.function];
-        body.is_iterative && self.walk.solver.holds(Flag::Coarse(body.component))
+        self.walk.solver.holds(Flag::Coarse(self.walk.code[self.function].component))
     }
 
     fn code_in(&mut self, value: Atom) -> Option<Constant> {
@@ -131,7 +130,8 @@ impl Separation<'_, '_, '_> {
         let Atom::Variable(_) = value else { return Ok(()) };
         let (is_coarse, walk, function) = (self.is_coarse(), &mut *self.walk, self.function);
         let (set, is_address) = (walk.set_of(value), walk.solver.flags.is_address(function, source));
-        if is_coarse && !is_address && !set.has_frozen_objects() {
+        let has_labels = set.may_be(Type::Symbol) && walk.activation().regime == Regime::Plain;
+        if is_coarse && !is_address && !has_labels && role != Role::Bounded && !set.has_frozen_objects() {
             return Ok(());
         }
         let anchor =

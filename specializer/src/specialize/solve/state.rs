@@ -8,6 +8,7 @@ use imbl::{OrdMap, OrdSet, ordset};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
+use super::focus::Focus;
 use super::frames::Place;
 use super::store::{Location, Store};
 use crate::residual::Atom;
@@ -31,6 +32,7 @@ pub struct State {
     pub is_handled: bool,
     /// Whether it is on the edge by which a loop comes round.
     pub is_next_turn: bool,
+    pub focus: Focus,
     /// How many runs have changed frozen data on the way here.
     pub rewrites: u32,
 }
@@ -97,6 +99,7 @@ impl Join<'_> {
         for other in others {
             joined.branch = if other.branch == joined.branch { joined.branch } else { self.block };
             joined.is_once &= other.is_once;
+            joined.focus = if other.focus == joined.focus { joined.focus } else { Focus::default() };
             joined.is_reentered |= other.is_reentered;
             joined.is_handled &= other.is_handled;
             joined.rewrites = joined.rewrites.max(other.rewrites);

@@ -28,6 +28,10 @@ pub struct Location {
 }
 
 impl Location {
+    pub fn of_cell(cell: Item) -> Location {
+        Location { key: Key::Index(0), owner: Owner::Single(cell) }
+    }
+
     /// One of the objects that it may be in.
     pub fn item(self, heap: &Heap) -> Option<Item> {
         match self.owner {
