@@ -19,8 +19,14 @@
   (syntax-rules (else)
     ((_ (name clause ... (else last ...)) body ...)
      (%catch (lambda () body ...) (lambda (name) (cond clause ... (else last ...)))))
-    ((_ (name clause ...) body ...)
-     (%guard (lambda () body ...) (lambda (name pass-on) (cond clause ... (else (pass-on))))))))
+    ((_ (name clause ...) body ...) (%guard (lambda () body ...) (lambda (name) (%choose clause ...))))))
+;; A thunk for the first clause whose test holds, or `#f`.
+(define-syntax %choose
+  (syntax-rules (=>)
+    ((_) #f)
+    ((_ (test => receiver) more ...) (let ((value test)) (if value (lambda () (receiver value)) (%choose more ...))))
+    ((_ (test) more ...) (%choose (test => values) more ...))
+    ((_ (test body ...) more ...) (if test (lambda () body ...) (%choose more ...)))))
 ;; What `body` returns, or else what `handle` makes of the object that it raises, once `body` has been left.
 (define (%catch body handle)
   (if (%foreseen?)
@@ -28,17 +34,22 @@
       ((call/cc
          (lambda (leave)
            (with-exception-handler (lambda (object) (leave (lambda () (handle object)))) (lambda () (%results body))))))))
-;; As `%catch`, but `handle` can go back and raise the object again where it was raised.
-(define (%guard body handle)
+;; As `%catch`, but if `choose` finds no clause, the object is raised again where it was raised. Without winds nothing can
+;; tell where the tests are made, so `body` need not be left for them, and then entered again.
+(define (%guard body choose)
   (if (%foreseen?)
-      (%try body (lambda (object) (handle object (lambda () (raise object)))))
+      (%try body (lambda (object) (let ((clause (choose object))) (if clause (clause) (raise object)))))
       ((call/cc
          (lambda (leave)
            (with-exception-handler
              (lambda (object)
-               ((call/cc
-                  (lambda (return)
-                    (leave (lambda () (handle object (lambda () (return (lambda () (raise-continuable object)))))))))))
+               (if (%windless?)
+                   (let ((clause (choose object))) (if clause (leave clause) (raise-continuable object)))
+                   ((call/cc
+                      (lambda (return)
+                        (leave (lambda ()
+                                 (let ((clause (choose object)))
+                                   (if clause (clause) (return (lambda () (raise-continuable object))))))))))))
              (lambda () (%results body))))))))
 (define (%results body) (call-with-values body (lambda results (lambda () (apply values results)))))
 

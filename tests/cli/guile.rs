@@ -57,3 +57,48 @@ fn compiled_samples_agree_with_the_programs_written_by_hand() {
         assert!(agrees(&folder, &residual, &format!("(run {input})"), &value), "{residual}");
     }
 }
+
+#[test]
+fn a_handler_that_only_leaves_copies_no_stack() {
+    let program = "(define (main n)
+          (if (= n 0) 0 (+ (guard (e ((symbol? e) 0) ((memv e '(1 2)) => length) ((and (number? e) e))) (fall n)) (main (- n 1)))))
+        (define (fall n) (if (< n 4) (raise n) (+ 1 (fall (- n 4)))))";
+    let folder = Folder::with(program);
+    let residual = folder.ok(&["specialize", "p.scm"]);
+    let (_, functions) = residual.split_once("(define (main").unwrap();
+    assert!(functions.contains("call/ec") && !functions.contains("current-continuation"), "{residual}");
+    assert!(!has("guile") || agrees(&folder, &residual, "(main 8)", "12"));
+    folder.write("r.scm", &residual);
+    assert_eq!(folder.ok(&["run", "r.scm", "8"]), "12\n");
+}
+
+#[test]
+fn the_tests_of_a_guard_come_after_the_winds_that_it_leaves() {
+    let folder = Folder::with(
+        "(define (main n)
+           (let ((trail '()))
+             (define (note! x) (set! trail (cons x trail)))
+             (define (fall n) (if (= n 0) (raise 'low) (+ 1 (fall (- n 1)))))
+             (guard (e (#t (reverse trail)))
+               (guard (e ((begin (note! 'test) #f) 0))
+                 (dynamic-wind (lambda () (note! 'in)) (lambda () (fall n)) (lambda () (note! 'out)))))))",
+    );
+    let residual = folder.ok(&["specialize", "p.scm"]);
+    folder.write("r.scm", &residual);
+    assert_eq!(folder.ok(&["run", "r.scm", "3"]), "(in out test in out)\n");
+    assert!(!has("guile") || agrees(&folder, &residual, "(main 3)", "(in out test in out)"));
+}
+
+#[test]
+fn a_continuation_that_outlives_its_handler_stays_whole() {
+    let folder = Folder::with(
+        "(define (main n)
+           (let* ((turns 0)
+                  (again (call/cc (lambda (k) (with-exception-handler (lambda (e) (k k)) (lambda () (car n)))))))
+             (set! turns (+ turns 1))
+             (if (< turns n) (again again) turns)))",
+    );
+    let residual = folder.ok(&["specialize", "p.scm"]);
+    assert!(!residual.contains("call/ec"), "{residual}");
+    assert!(!has("guile") || agrees(&folder, &residual, "(main 3)", "3"));
+}

@@ -192,6 +192,7 @@ fn rows() -> impl Iterator<Item = (Primitive, usize)> {
         let is_printed = !matches!(
             it,
             Primitive::IsForeseen
+                | Primitive::IsWindless
                 | Primitive::Try
                 | Primitive::Same
                 | Primitive::Cell

@@ -3,6 +3,7 @@
 mod analysis;
 mod browser;
 mod classes;
+mod compilers;
 mod cost;
 mod diagnostics;
 mod documents;

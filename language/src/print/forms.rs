@@ -1,7 +1,7 @@
 //! Expressions, each in the form that a person would choose.
 
 use super::layout::{Doc, Style};
-use super::{Frame, Printer, formals, name};
+use super::{Frame, Printer, Target, escapes, formals, name};
 use crate::deep;
 use crate::primitive::Primitive;
 use crate::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, VariableId};
@@ -210,6 +210,12 @@ impl<'a> Printer<'a> {
             }
             let rest = self.expression(rest, frame);
             return items.into_iter().rfold(rest, |rest, item| Doc::form(Style::Call, "cons", [item, rest]));
+        }
+        if let (Primitive::CallWithContinuation, &[receiver], Target::R6rs) = (primitive, operands, self.target)
+            && self.may_use("call/ec")
+            && escapes::only_leaves(self.program, &function[receiver])
+        {
+            return Doc::form(Style::Call, "call/ec", self.all(operands, frame));
         }
         let (mut letters, mut inner) = (String::new(), id);
         while let Expr::Primitive(selector @ (Primitive::Car | Primitive::Cdr), parts) = &function[inner]

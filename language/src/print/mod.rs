@@ -4,6 +4,7 @@
 
 mod cells;
 mod constants;
+mod escapes;
 mod forms;
 pub mod layout;
 pub mod literals;
@@ -98,6 +99,7 @@ fn identifiers(forms: &[Doc]) -> FxHashSet<&str> {
 
 struct Printer<'a> {
     program: &'a Program,
+    target: Target,
     globals: Names,
     locals: Names,
     function_names: Vec<Symbol>,
@@ -126,7 +128,8 @@ fn is_reserved(name: Symbol) -> bool {
     selector_path(name).is_some()
         || KEYWORDS.contains(&name)
         || Primitive::named(name).is_some()
-        || ["list", "apply", "call-with-values", "map", "_", "...", "set!", "list-copy", "string-copy"].contains(&name)
+        || ["list", "apply", "call-with-values", "call/ec", "map", "_", "...", "set!", "list-copy", "string-copy"]
+            .contains(&name)
 }
 
 /// Whether Guile or Chez would take a call of `name` for their own, if it comes before the definition.
@@ -212,6 +215,7 @@ impl<'a> Printer<'a> {
         let open: FxHashSet<_> = roots.iter().collect();
         let mut printer = Printer {
             program,
+            target,
             globals,
             locals: Names::default(),
             function_names,

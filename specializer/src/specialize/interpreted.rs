@@ -75,12 +75,14 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
         has_lasting_state: solver.heap.has_lasting_state(),
     };
     let lost = Lost::new(graph, solver, code);
+    let tags: FxHashSet<_> = solver.heap.record_tags().collect();
     for comparison in comparisons {
         let may_be_lost = comparison.keyword.is_some_and(|it| lost.may_have(&solver.heap.frozen[it]));
         let comparison = Comparison { is_syntax: comparison.is_syntax || may_be_lost, ..*comparison };
         match comparison.keyword.map(|keyword| (keyword, &solver.heap.frozen[keyword])) {
             // A tag that the interpreter has made at run time, as for a frame, is no syntax.
-            Some((_, Value::Symbol(name))) if comparison.is_finite && !lost.all_names.contains(name) => {}
+            Some((keyword, Value::Symbol(name)))
+                if (comparison.is_finite || tags.contains(&keyword)) && !lost.all_names.contains(name) => {}
             None => return Some(found(&comparison)),
             Some((keyword, number)) if number.is_number() => {
                 _ = comparison.is_syntax.then(|| numbers.entry(keyword).or_insert(comparison))

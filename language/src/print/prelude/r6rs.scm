@@ -20,6 +20,8 @@
                 (if (char=? c #\x131) (string c) (string-downcase (string-upcase (string-downcase (string c))))))))
     (if %guile? (apply string-append (map fold (string->list text))) (host:string-foldcase text))))
 
+(define call/ec (if %guile? (@ (ice-9 control) call/ec) call-with-current-continuation))
+
 ;; In a jump, Guile 3.0.8 leaves and enters again the innermost wind that it should stay in. So that one does nothing.
 (when-used call-with-current-continuation
   (define (dynamic-wind before thunk after)

@@ -261,6 +261,11 @@ impl Heap {
         Site::new(self.sites.len())
     }
 
+    /// The tags of the records that are made at run time.
+    pub fn record_tags(&self) -> impl Iterator<Item = Constant> {
+        self.sites.iter().filter_map(|it| it.tag)
+    }
+
     pub fn site(&mut self, kind: Type, object: Object, variable: Node, is_top_level: bool) -> Item {
         let (news, tag) = (self.node(), object.tag);
         self.sites.push(Object { news, variable, is_top_level, ..object });

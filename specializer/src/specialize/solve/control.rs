@@ -58,6 +58,7 @@ pub fn apply(walk: &mut Walk, primitive: Primitive, spreads: bool, position: Pos
                 thunk(body, inner_want(to), Entering::Later),
                 thunk(after, Want::One, Entering::Whenever),
             ];
+            walk.solver.raise(Flag::Winds);
             by_host(walk, primitive, &operands, 1, None, to)
         }
         (Primitive::WithExceptionHandler, &[handler, body]) => {
@@ -271,6 +272,9 @@ fn by_host(
 /// Adds an operation that may run any code.
 pub fn call_unknown(walk: &mut Walk, operator: Operator, operands: &[Atom], to: Target) -> Step {
     operands.iter().for_each(|operand| walk.expose(*operand, exposure::ESCAPED));
+    if !walk.solver.heap.is_entered_once || operator == Operator::Primitive(Primitive::CallHost) {
+        walk.solver.raise(Flag::Winds);
+    }
     let heap = &mut walk.solver.heap;
     heap.note_callback();
     heap.add(walk.solver.raised, &Set::any());

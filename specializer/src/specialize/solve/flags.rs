@@ -47,6 +47,8 @@ pub enum Flag {
     Unforeseen(ActivationId),
     /// The `dynamic-wind` of this activation may be left by an error.
     Probed(ActivationId),
+    /// The host runs some `dynamic-wind`, of the program's or of unknown code.
+    Winds,
     Thawed(Maker),
 }
 

@@ -101,9 +101,8 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
 
     let mut callee = Activation { context: Some(id), on_behalf_of: owner, ..activation(walk, function, to) };
     let progress = previous.filter(|_| same.is_none()).map_or(Progress::Stays, |it| progress(walk, it, &context));
-    let earlier = same
-        .or(previous)
-        .filter(|_| !(is_coarse && callee.regime != Regime::Plain) && !matches!(progress, Progress::Descends));
+    let is_coarse_machine = is_coarse && callee.regime != Regime::Plain;
+    let earlier = same.or(previous).filter(|_| !is_coarse_machine && !matches!(progress, Progress::Descends));
     (callee.call, callee.descent) = (walk.visit(), earlier.and_then(|it| descent(walk, it, &arguments)));
     let mut goes_down = callee.descent.is_some();
     if same.is_some() && !goes_down {

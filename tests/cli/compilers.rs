@@ -1,0 +1,110 @@
+//! Interpreters that first compile or assemble their program, with assignments, tables and values of run time.
+
+use crate::Folder;
+
+/// Specializes `source`, and holds the result to it on `calls`, in which `ENTRY` starts a call of the entry. Gives what
+/// they print, and the residual program.
+fn compiled(source: &str, (name, value): (&str, &str), calls: &str) -> (String, String) {
+    let folder = Folder::with(source);
+    let finished = folder.run(&["specialize", "p.scm", "--entry", "run", &format!("{name}={value}")]);
+    assert_eq!((finished.status, &*finished.err), (0, ""));
+    let [expected, printed] =
+        [(source, format!("run '{value}")), (&finished.out, "run".into())].map(|(text, entry)| {
+            folder.write("s.scm", format!("{text}\n(define (both) {})", calls.replace("ENTRY", &entry)));
+            folder.ok(&["run", "s.scm", "--entry", "both"])
+        });
+    assert_eq!(printed, expected, "{}", finished.out);
+    (printed, finished.out)
+}
+
+/// Each variable is a cell that the assembler makes, and that the instructions point to.
+const ASSEMBLER: &str = "(define (run program input)
+  (define cells (map (lambda (name) (list name 0)) '(a b c d e f g h i j k l m n o p q r s t u v w x y z)))
+  (define (cell name) (cdr (assq name cells)))
+  (define code (make-vector (length program) #f))
+  (define (assemble! line at)
+    (vector-set! code at
+      (case (car line)
+        ((add) (vector 'add (cell (cadr line)) (cell (caddr line))))
+        ((down) (vector 'down (cell (cadr line))))
+        ((while) (vector 'while (cell (cadr line)) (caddr line)))
+        ((give) (vector 'give (cell (cadr line))))
+        (else (vector 'all)))))
+  (set-car! (cell 'n) input)
+  (do ((rest program (cdr rest)) (at 0 (+ at 1))) ((null? rest)) (assemble! (car rest) at))
+  (let step ((pc 0))
+    (let* ((it (vector-ref code pc)) (operand (lambda (i) (vector-ref it i))))
+      (case (operand 0)
+        ((add) (set-car! (operand 1) (+ (car (operand 1)) (car (operand 2)))) (step (+ pc 1)))
+        ((down) (set-car! (operand 1) (- (car (operand 1)) 1)) (step (+ pc 1)))
+        ((while) (step (if (> (car (operand 1)) 0) (operand 2) (+ pc 1))))
+        ((give) (car (operand 1)))
+        (else cells)))))";
+
+#[test]
+fn an_assembler_is_run_though_its_tables_hold_the_input() {
+    let program = ("program", "((add s n) (down n) (while n 0) (give s))");
+    let (printed, residual) = compiled(ASSEMBLER, program, "(list (ENTRY 10) (ENTRY 4))");
+    assert_eq!(printed, "(55 10)\n");
+    assert!(!["assq", "'add", "'while"].iter().any(|it| residual.contains(it)), "{residual}");
+}
+
+#[test]
+fn each_call_gives_its_caller_tables_of_its_own() {
+    let program = ("program", "((add s n) (down n) (while n 0) (all))");
+    let calls = "(let* ((first (ENTRY 10)) (ignored (set-car! (cdr (assq 'z first)) 9)) (second (ENTRY 4)))
+                   (map (lambda (it) (list (assq 's it) (assq 'z it))) (list first second)))";
+    assert_eq!(compiled(ASSEMBLER, program, calls).0, "(((s 55) (z 9)) ((s 10) (z 0)))\n");
+}
+
+/// A register machine whose instructions are closures. Its controller is an evaluator of sums.
+const TOWER: &str = "(define controller
+  '(start (link done)
+    eval (unless pair? leaf) (save return) (save exp) (set exp cadr) (link left) (go eval)
+    left (restore exp) (save val) (set exp caddr) (link right) (go eval)
+    right (restore exp) (add) (restore return) (return)
+    leaf (unless symbol? number) (input) (return)
+    number (literal) (return)
+    done))
+(define (run term input)
+  (define registers (map (lambda (name) (cons name #f)) '(exp val return pc)))
+  (define (register name) (assq name registers))
+  (define pc (register 'pc))
+  (define stack '())
+  (define labels '())
+  (define (target name) (cdr (assq name labels)))
+  (define (next!) (set-cdr! pc (cddr pc)))
+  (define (procedure line)
+    (let ((exp (register 'exp)) (val (register 'val)) (return (register 'return)))
+      (case (car line)
+        ((link) (let ((to (target (cadr line)))) (lambda () (set-cdr! return to) (next!))))
+        ((go) (let ((to (target (cadr line)))) (lambda () (set-cdr! pc to))))
+        ((return) (lambda () (set-cdr! pc (cdr return))))
+        ((unless) (let ((test (if (eq? (cadr line) 'pair?) pair? symbol?)) (to (target (caddr line))))
+                    (lambda () (if (test (cdr exp)) (next!) (set-cdr! pc to)))))
+        ((save) (let ((it (register (cadr line)))) (lambda () (set! stack (cons (cdr it) stack)) (next!))))
+        ((restore) (let ((it (register (cadr line))))
+                     (lambda () (set-cdr! it (car stack)) (set! stack (cdr stack)) (next!))))
+        ((set) (let ((part (if (eq? (caddr line) 'cadr) cadr caddr))) (lambda () (set-cdr! exp (part (cdr exp))) (next!))))
+        ((add) (lambda () (set-cdr! val (+ (cdr exp) (cdr val))) (next!)))
+        ((input) (lambda () (set-cdr! val input) (next!)))
+        (else (lambda () (set-cdr! val (cdr exp)) (next!))))))
+  (define instructions
+    (let assemble ((rest controller))
+      (if (null? rest) '()
+          (let ((later (assemble (cdr rest))))
+            (if (symbol? (car rest))
+                (begin (set! labels (cons (cons (car rest) later) labels)) later)
+                (cons (list (car rest)) later))))))
+  (for-each (lambda (it) (set-cdr! it (procedure (car it)))) instructions)
+  (set-cdr! (register 'exp) term)
+  (set-cdr! pc instructions)
+  (let step () (if (null? (cdr pc)) (cdr (register 'val)) (begin ((cdadr pc)) (step)))))";
+
+#[test]
+fn an_interpreter_on_a_simulated_machine_loses_both_levels() {
+    let term = ("term", "(+ (+ x 1) (+ (+ 2 x) (+ x (+ x 3))))");
+    let (printed, residual) = compiled(TOWER, term, "(list (ENTRY 10) (ENTRY -1))");
+    assert_eq!(printed, "(46 2)\n");
+    assert!(!["pair?", "symbol?", "cons", "lambda"].iter().any(|it| residual.contains(it)), "{residual}");
+}
