@@ -229,3 +229,21 @@ fn a_stack_of_return_addresses_is_seen_to_grow() {
         residual(program, &["code=#((call 2) (stop) (test 9) (less) (call 2) (add) (less) (call 2) (add) (leave))"]);
     assert!(text.len() < 1500 && !text.contains("vector-ref"), "{text}");
 }
+
+#[test]
+fn a_long_loop_that_only_counts_stays_a_loop_and_its_sines_become_a_table() {
+    let folder = Folder::with(
+        "(define (main size samples)
+           (do ((wave 1 (* wave 2)) (total 0 (+ total (weight size samples wave)))) ((> wave 4) total)))
+         (define (weight size samples wave)
+           (do ((k 0 (+ k 1)) (sum 0 (+ sum (* (sin (/ (* 6.25 wave k) size)) (vector-ref samples k) 0.5)))) ((= k size) sum)))
+         (define (test size) (main size (make-vector size 1.5)))",
+    );
+    for size in ["1000", "30000"] {
+        let residual = folder.ok(&["specialize", "p.scm", "--entry", "main", &format!("size={size}")]);
+        assert!(!residual.contains("(sin") && residual.matches("vector-ref").count() < 20, "{residual:.2000}");
+        folder.write("r.scm", format!("{residual}(define (test size) (main (make-vector size 1.5)))"));
+        let [source, residual] = ["p.scm", "r.scm"].map(|it| folder.ok(&["run", it, "--entry", "test", size]));
+        assert_eq!(source, residual);
+    }
+}

@@ -35,6 +35,7 @@ use crate::symbol::Symbol;
 pub use files::{File, Files, NoFiles};
 use handles::ModuleId;
 pub use library::{DIALECTS, selector_path};
+pub use records::MARK as RECORD_MARK;
 use scope::{Mark, Module, Scope};
 use term::Terms;
 use tree::{Facts, Global, Item, ItemId, Local, Mention, Source, Tree, TreeId};

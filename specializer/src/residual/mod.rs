@@ -17,6 +17,7 @@ mod passing;
 mod prune;
 mod simplify;
 mod sinking;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -34,17 +35,22 @@ use crate::constants::Constants;
 const MOST_ROUNDS: usize = 8;
 
 /// Cleans up a program whose entry is its first routine. Its caller may write objects of the kinds `foreign_writes`.
-/// Fails, with what is wrong, only because of a bug.
+/// It may get tables of `table_size` entries. Fails, with what is wrong, only because of a bug.
 pub fn clean_up(
     mut routines: Vec<Routine>,
     constants: &mut Constants,
     foreign_writes: Store,
+    table_size: usize,
 ) -> Result<Vec<Routine>, String> {
     let effects = Effects::of_routines(&routines).with_writes(foreign_writes);
     verify::program(&routines, constants).map_err(|fault| format!("after specialization, {fault}"))?;
     routines = shrink(routines, effects, constants)?;
     if !effects.writes.is_empty() && !effects.has_control && sinking::program(&mut routines, constants) {
         check("sinking allocations", &routines, constants)?;
+        routines = shrink(routines, effects, constants)?;
+    }
+    if tables::program(&mut routines, constants, table_size) {
+        check("making tables", &routines, constants)?;
         routines = shrink(routines, effects, constants)?;
     }
     inlining::merge_entry(&mut routines);

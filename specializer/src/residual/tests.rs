@@ -181,6 +181,11 @@ fn sinking_allocations() {
 }
 
 #[test]
+fn making_tables() {
+    check_pass("tables", |routines, constants| _ = tables::program(routines, constants, 100));
+}
+
+#[test]
 fn merging_the_entry() {
     check_pass("entry", |routines, _| inlining::merge_entry(routines));
 }

@@ -5,6 +5,7 @@
 //! value, comparisons that were decided on the static program elsewhere: that is a general copy of the evaluator. The
 //! mark is lost where a part of the program has been given up to run time, so there the keywords in that part count.
 
+use anchormix_language::expand::RECORD_MARK;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
@@ -83,6 +84,7 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
             // A tag that the interpreter has made at run time, as for a frame, is no syntax.
             Some((keyword, Value::Symbol(name)))
                 if (comparison.is_finite || tags.contains(&keyword)) && !lost.all_names.contains(name) => {}
+            Some((_, Value::Symbol(name))) if name.as_str() == RECORD_MARK => {}
             None => return Some(found(&comparison)),
             Some((keyword, number)) if number.is_number() => {
                 _ = comparison.is_syntax.then(|| numbers.entry(keyword).or_insert(comparison))

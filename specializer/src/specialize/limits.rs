@@ -14,6 +14,10 @@ pub const VARIANTS: usize = 64;
 pub const COPYING_STEPS: usize = 100_000;
 pub const COPYING_STEPS_PER_PLACE: usize = 100;
 
+/// The operations that a loop which only counts is unrolled to, beyond the test and the step that each turn saves. Longer
+/// code misses the processor's caches, and is slower than the loop.
+pub const UNROLLED: usize = 500;
+
 /// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
 /// settles, and a stack never settles.
 pub const GROWTHS: u32 = 3;
@@ -104,6 +108,8 @@ pub struct Allowances {
     pub run_steps: usize,
     /// The size of what one run may build. A short call is better code than a constant that is far larger than the input.
     pub built: usize,
+    /// The same for a table whose entries take work to compute.
+    pub tabulated: usize,
     /// The steps of the whole fixed point, and its readings and joins of sets. Past either, no call gets a context.
     pub steps: usize,
     pub work: usize,
@@ -114,13 +120,15 @@ impl Allowances {
     pub fn new(expressions: usize, given: &Constants, inputs: &[Option<Value>]) -> Allowances {
         let size: usize = given.values().map(size_of).sum();
         let magnitude = |value: &Value| if let Value::Fixnum(n) = value { n.unsigned_abs() as usize } else { 0 };
-        let largest = inputs.iter().flatten().map(magnitude).filter(|it| *it <= 10_000).max().unwrap_or(0);
+        let up_to = |most| inputs.iter().flatten().map(magnitude).filter(|it| *it <= most).max().unwrap_or(0);
+        let (largest, entries) = (up_to(10_000), up_to(Limits::default().value_size as usize));
         Allowances {
             calls: 256 + 10 * size + 10 * largest,
             addresses: COPIES + size,
             arms: 3_000 + 4 * size,
-            run_steps: 2_000_000 + 500 * size,
+            run_steps: 2_000_000 + 500 * size + 50 * entries,
             built: 10_000 + 20 * size + 2 * largest,
+            tabulated: 10_000 + 20 * size + 4 * entries,
             steps: 3_000_000 + 3_000 * (size + largest) + 200 * expressions,
             work: 6_000_000 + 5_000 * (size + largest) + 200 * expressions,
         }

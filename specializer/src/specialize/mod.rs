@@ -27,8 +27,8 @@ use anchormix_language::print;
 use anchormix_language::program::{FunctionId, Program};
 use anchormix_language::value::Value;
 
-use crate::analysis::Analysis;
 use crate::analysis::cause::Exhaustion;
+use crate::analysis::{Analysis, Mode};
 use crate::residual::{self, Routine};
 use crate::two_level::TwoLevel;
 use code::Code;
@@ -112,6 +112,7 @@ fn with_contexts(
     let clobbered: Vec<_> = solver.heap.clobbered().collect();
     let foreign_writes = clobbered.iter().fold(Store::NONE, |all, item| all | Store::of_type(item.kind));
     let mut constants = std::mem::take(&mut solver.heap.frozen.constants);
+    let table_size = if two_level.mode == Mode::Classic { 0 } else { solver.allowances().tabulated };
     drop(solver);
     for routine in &mut routines {
         routine.span = code.program[routine.origin].span;
@@ -121,7 +122,7 @@ fn with_contexts(
     let parameters = entry.parameters().iter().zip(inputs).filter(|it| it.1.is_none());
     routines[0].names.iter_mut().zip(parameters).for_each(|(name, parameter)| *name = Some(parameter.0.name));
     routines[0].rest &= inputs.last().is_some_and(Option::is_none);
-    let routines = residual::clean_up(routines, &mut constants, foreign_writes).map_err(Failure::Bug)?;
+    let routines = residual::clean_up(routines, &mut constants, foreign_writes, table_size).map_err(Failure::Bug)?;
     if limits.is_hard(Limit::OutputSize, two_level.mode)
         && routines.iter().map(Routine::size).sum::<usize>() as u64 > limits.output_size
     {

@@ -17,7 +17,7 @@ use smallvec::SmallVec;
 
 use super::frozen::{Frozen, Maker, Taint};
 use super::lattice::{Item, Mark, Set, Site, Tree};
-use super::limits::{PARTS, PASSES};
+use super::limits::PASSES;
 use crate::constants::Constant;
 use crate::two_level::Role;
 use exposure::{ESCAPED, LASTING, RETURNED, of_parts};
@@ -117,12 +117,13 @@ impl Heap {
         Heap { frozen, inputs, is_entered_once, permanent, nodes, ..Heap::default() }
     }
 
-    /// Notes a maker whose objects have this `size`, and whether it `is_run_once` in a call of the entry.
-    pub fn add_maker(&mut self, maker: Maker, is_run_once: bool, size: usize) {
+    /// Notes a maker, whether it `is_run_once` in a call of the entry, and whether the entry `may_build` its objects
+    /// one by one, which is better than to specialize a long run again.
+    pub fn add_maker(&mut self, maker: Maker, is_run_once: bool, may_build: bool) {
         match (is_run_once, self.is_entered_once) {
             (false, _) => _ = self.repeated.insert(maker),
             (true, true) => _ = self.permanent.insert(maker),
-            (true, false) => self.large.extend((size > PARTS).then_some(maker)),
+            (true, false) => self.large.extend(may_build.then_some(maker)),
         }
     }
 

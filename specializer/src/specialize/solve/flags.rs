@@ -22,6 +22,8 @@ pub enum Flag {
     Shared(ContextId, Option<ContextId>),
     /// The loop with this context, on behalf of that one, has too many turns to be unrolled.
     Rolled(ContextId, Option<ContextId>),
+    /// This loop only counts, and has been too long to unroll.
+    Long(FunctionId),
     /// A call of this function has met another on the same code. Only then does it pay that each starts a block, and has
     /// the skeletons of its arguments in its context.
     Met(FunctionId),

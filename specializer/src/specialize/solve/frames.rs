@@ -129,14 +129,15 @@ pub struct Entered {
     pub arguments: Vec<Atom>,
     pub branch: BlockId,
     pub steering: OrdSet<Location>,
-    /// The count of steps at that time.
+    /// The counts of steps and of residual computations at that time.
     pub time: usize,
+    pub computations: usize,
 }
 
 impl Entered {
-    pub fn note(&mut self, state: &State, time: usize) {
+    pub fn note(&mut self, state: &State, time: usize, computations: usize) {
         self.arguments.clone_from(&state.stack);
-        (self.branch, self.time) = (state.branch, time);
+        (self.branch, self.time, self.computations) = (state.branch, time, computations);
     }
 }
 

@@ -40,6 +40,7 @@ mod separation;
 mod sharing;
 mod state;
 mod store;
+mod unrolling;
 mod walk;
 mod worklist;
 
@@ -94,6 +95,7 @@ struct Counts {
     /// For each function, the arms of its dispatches.
     arms: FxHashMap<FunctionId, usize>,
     helper_turns: FxHashMap<Place, usize>,
+    unrolling: unrolling::Unrolling,
     /// The component whose copy is being made, and since when.
     copying: Option<(usize, usize)>,
     /// By component.
@@ -207,6 +209,10 @@ impl<'a> Solver<'a> {
         Ok(())
     }
 
+    pub fn allowances(&self) -> &Allowances {
+        &self.task.allowances
+    }
+
     fn holds(&mut self, flag: Flag) -> bool {
         self.flags.holds(flag, self.heap.reader)
     }
@@ -227,6 +233,7 @@ impl<'a> Solver<'a> {
             }
             Jumped(it, _)
             | Met(it)
+            | Long(it)
             | Written(it, ..)
             | Crowded(it)
             | Indexes(it, _)

@@ -150,7 +150,11 @@ pub fn known(walk: &mut Walk, object: Atom, key: Key) -> Option<Known> {
     if let Some(constant) = walk.constant_of(object) {
         running::look(walk, constant, false);
     }
-    walk.state.store.known(&mut walk.solver.heap, &walk.solver.variables, object, key)
+    let known = walk.state.store.known(&mut walk.solver.heap, &walk.solver.variables, object, key);
+    if let Some(Known::Value(value)) = known {
+        super::unrolling::note_field(walk, object, value);
+    }
+    known
 }
 
 /// The part of `set` that has the field, and whether all of it is sure to.

@@ -307,7 +307,11 @@ fn note_keyword(walk: &mut Walk, primitive: Primitive, subject: crate::specializ
     let function = &walk.code.program[walk.function()];
     let is_written_out =
         function[walk.instruction.at].parts().iter().any(|it| !matches!(function[*it], Expr::Variable(_)));
-    let is_name = matches!(item.kind, Type::Symbol | Type::String | Type::Character)
+    // Other characters, and strings that a parser has made, are data of the static program.
+    let is_literal = function[walk.instruction.at].parts().iter().any(|it| matches!(function[*it], Expr::Constant(_)));
+    let is_name = item.kind == Type::Symbol
+        || item.kind == Type::String && !walk.solver.heap.is_computed(keyword)
+        || item.kind == Type::Character && is_literal
         || item.kind == Type::Number && is_written_out;
     let may_be = set.lists(item) || set.has_any(item.kind) || item.kind == Type::String;
     if walk.may_interpret() && walk.usage().is_keyword_test && is_name && may_be && is_comparison(primitive) {

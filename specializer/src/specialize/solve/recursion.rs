@@ -16,7 +16,7 @@ use super::history::{Progress, boundary, descent, progress, remember, seen};
 use super::returns::Target;
 use super::walk::{Step, Walk};
 use super::worklist::Arrival;
-use super::{Flag, Solver, copies, focus, narrowing, places, routines};
+use super::{Flag, Solver, copies, focus, narrowing, places, routines, unrolling};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
@@ -138,6 +138,9 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
     if callee.regime == Regime::Spare || is_on_code(walk, &context, previous) && !focus::is_step(walk, function) {
         callee.owner = Some(id);
     }
+    if let Some(previous) = previous.filter(|_| same.is_none()) {
+        unrolling::count(walk, previous, &context, &guards)?;
+    }
     let name = ActivationName::Recursive { first: callee.first, next: to.next, context: id, turn: callee.turn };
     let activation = match walk.solver.frames.find(name) {
         Some(activation) => {
@@ -187,7 +190,11 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         walk.state.is_next_turn = tail_of_same == Some(activation);
         return Err(walk.jump(Arrival::Head));
     }
-    walk.solver.frames[activation].entered.note(&walk.state, walk.solver.steps);
+    walk.solver.frames[activation].entered.note(
+        &walk.state,
+        walk.solver.steps,
+        walk.solver.counts.unrolling.computations,
+    );
     Ok(())
 }
 
@@ -207,6 +214,7 @@ fn may_unroll(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> 
     walk.code.two_level.mode == Mode::Guarded
         && walk.activation().regime != Regime::Spare
         && !walk.solver.holds(Flag::Rolled(context, owner))
+        && !walk.solver.holds(Flag::Long(walk.solver.contexts[context].function))
 }
 
 fn count_turn(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> Step {

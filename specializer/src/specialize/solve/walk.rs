@@ -53,7 +53,7 @@ pub struct Walk<'s, 'a> {
 pub fn run(solver: &mut Solver, id: BlockId, state: State) {
     let (code, activation) = (solver.task.code, &mut solver.frames[state.place.activation]);
     if state.place.pc == 0 && state.place.variant == Default::default() {
-        activation.entered.note(&state, solver.steps);
+        activation.entered.note(&state, solver.steps, solver.counts.unrolling.computations);
     }
     let (routine, function) = (activation.routine, activation.function);
     if state.place.pc == 0 {
@@ -260,6 +260,7 @@ impl<'a> Walk<'_, 'a> {
     /// Adds an operation that binds `target`.
     pub fn push(&mut self, kind: Kind, target: Node, operands: &[Atom], is_safe: bool) -> Step {
         let operands = operands.iter().map(|it| self.state.store.resolve(&mut self.solver.heap, *it)).collect();
+        self.solver.counts.unrolling.computations += usize::from(!is_safe || matches!(kind, Kind::Plain(..)));
         self.block.ops.push(Op { kind, targets: [target].into_iter().collect(), operands, is_safe, span: self.span() });
         if is_safe { Ok(()) } else { control::note_exit(self, false) }
     }

@@ -26,7 +26,7 @@ use super::returns::{self, Target};
 use super::store::Known;
 use super::walk::{Step, Walk};
 use super::worklist::Visit;
-use super::{Flag, Solver, primitives};
+use super::{Flag, Solver, primitives, unrolling};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
@@ -199,6 +199,9 @@ pub fn call(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Step<O
     {
         return Ok(None);
     }
+    if !code[function].reads.is_empty() {
+        unrolling::note_reading(walk);
+    }
     let steps = most.saturating_sub(wasted).min((3 * most).saturating_sub(walk.solver.runs.all_wasted));
     run(walk, Work::Call(function), arguments, steps)
 }
@@ -243,6 +246,9 @@ pub fn fold(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
         !row.reads.is_empty() && constants.iter().any(|it| heap.frozen.maker(*it).is_some() && heap.is_tainted(*it));
     if primitive.has_effect() || is_repeated || is_changed {
         return Ok(None);
+    }
+    if !row.reads.is_empty() {
+        unrolling::note_reading(walk);
     }
     if walk.instruction.compares_input {
         walk.solver.decided.insert((walk.function(), walk.instruction.at));

@@ -158,7 +158,9 @@ pub fn accept(
     let is_small =
         (built.size <= PARTS || is_long) && has_structure && only_returns && !built.objects.iter().any(is_opaque);
     let is_followed = has_structure && (!state.is_once || built.is_data(is_inner, comes_of_code));
-    let is_too_large = built.size > solver.task.allowances.built && walk.code.two_level.mode != Mode::Classic;
+    let (allowances, is_table) = (&solver.task.allowances, built.objects.len() <= PARTS && spent > FEW * built.size);
+    let is_long_table = built.size > allowances.built && walk.code.two_level.mode != Mode::Classic;
+    let is_too_large = is_long_table && (!is_table || built.size > allowances.tabulated);
     let is_mostly_unknown = !built.slots.is_empty() && built.size <= PARTS + FEW * built.slots.len();
     if is_too_large || is_mostly_unknown || is_followed && (!is_small || !is_long && (is_inner || !state.is_once)) {
         return None;
@@ -171,7 +173,7 @@ pub fn accept(
     if let Some(maker) = maker {
         runs.next_maker += 1;
         runs.makers.insert(maker, (state.branch, rewritten.clone()));
-        heap.add_maker(maker, state.is_once, built.size);
+        heap.add_maker(maker, state.is_once, built.size > PARTS && !is_long_table);
     }
     let (by, vacated) = (maker.unwrap_or_default(), built.vacate());
     let mut atom =
