@@ -5,12 +5,12 @@
 (define (invoke-items n items)
   (if (= n 0) items (invoke-items (- n 1) (cons n items))))
 
-(define (invoke-result result items first)
+(define (invoke-result result items t)
   (if (null? items)
       result
-      (let ((first-2 (car items)))
-        (invoke-result (if (eqv? first 0)
-                           (if (odd? first-2) (cons first-2 result) result)
-                           (+ result (* first-2 first-2)))
+      (let ((first (car items)))
+        (invoke-result (if (eqv? t 0)
+                           (if (odd? first) (cons first result) result)
+                           (+ result (* first first)))
                        (cdr items)
-                       first))))
+                       t))))

@@ -247,3 +247,12 @@ fn a_long_loop_that_only_counts_stays_a_loop_and_its_sines_become_a_table() {
         assert_eq!(source, residual);
     }
 }
+
+#[test]
+fn a_list_that_apply_makes_longer_on_each_turn_is_not_followed_for_ever() {
+    let folder = Folder::with("(define (main xs n) (if (= n 0) xs (main (apply list n xs) (- n 1))))");
+    folder.ok(&["specialize", "p.scm", "xs=(7)", "--max-steps", "200000", "-o", "r.scm"]);
+    assert_eq!(folder.ok(&["run", "r.scm", "3"]), "(1 2 3 7)\n");
+    folder.write("p.scm", "(define (main xs n) (main (apply list 1 xs) (cons 'a (cdr n))))");
+    folder.ok(&["specialize", "p.scm", "xs=(7)", "--max-steps", "200000"]);
+}

@@ -13,7 +13,7 @@ use crate::specialize::code::{Position, Want};
 use crate::specialize::graph::{Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
 use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::{PARTS, VARIANTS};
+use crate::specialize::limits::{COPIES, PARTS, VARIANTS};
 
 const CAR: Key = Key::Index(0);
 const CDR: Key = Key::Index(1);
@@ -67,10 +67,11 @@ pub fn expand(walk: &mut Walk, needed: usize) -> Step<bool> {
             None if walk.constant_of(list) == Some(Constant::NULL) => return Ok(true),
             None => {
                 is_bounded = is_bounded || spine(walk, list).is_bounded;
-                if !is_bounded && top >= needed {
+                // Each length gets a copy, which may build a list of yet another length for the next turn of a loop.
+                let set = walk.set_of(list);
+                if top >= needed && (!is_bounded || set.lists(Item::NULL) && walk.operands().len() > COPIES) {
                     return Ok(false);
                 }
-                let set = walk.set_of(list);
                 if set.lists(Item::NULL) {
                     let test = primitives::test(walk, Primitive::IsNull, &[list])?;
                     return Err(narrowing::split(walk, test.expect("`null?` is a test")));
