@@ -134,20 +134,22 @@ fn executable_speed(folder: &Path) {
     }
 }
 
-/// Builds the sample with a scanner and classes, with its program and without.
+/// Builds the samples that have a scanner, with their programs and without.
 fn language_speed(folder: &Path) {
-    let [interpreter, text] = ["interpreter.scm", "program.sexp"].map(|it| format!("{ROOT}/samples/objects/{it}"));
-    let build =
-        |rest: &[&str]| seconds(Command::new(BINARY).args(["build", &interpreter]).args(rest).current_dir(folder));
-    let time = build(&[&format!("text=@{text}"), "-o", "compiled"]);
-    build(&["-o", "interpreter"]);
-    let [mut compiled, mut interpreted] = ["compiled", "interpreter"].map(|it| Command::new(folder.join(it)));
-    compiled.arg("3000");
-    interpreted.args([&format!("@{text}"), "3000"]);
-    assert_eq!(output(&mut compiled), output(&mut interpreted));
-    let [compiled, interpreted] = [compiled, interpreted].map(|mut it| seconds(&mut it) * 1e3);
-    println!("| `build` | interpreted | compiled |\n{}", "| --- ".repeat(3) + "|");
-    println!("| {:.0} ms | {interpreted:.0} ms | {compiled:.1} ms |", time * 1e3);
+    println!("| sample | `build` | interpreted | compiled |\n{}", "| --- ".repeat(4) + "|");
+    for (sample, parameter, argument) in [("objects", "text", "3000"), ("basic", "source", "1000")] {
+        let [interpreter, text] = ["interpreter.scm", "program.sexp"].map(|it| format!("{ROOT}/samples/{sample}/{it}"));
+        let build =
+            |rest: &[&str]| seconds(Command::new(BINARY).args(["build", &interpreter]).args(rest).current_dir(folder));
+        let time = build(&[&format!("{parameter}=@{text}"), "-o", "compiled"]);
+        build(&["-o", "interpreter"]);
+        let [mut compiled, mut interpreted] = ["compiled", "interpreter"].map(|it| Command::new(folder.join(it)));
+        compiled.arg(argument);
+        interpreted.args([&format!("@{text}"), argument]);
+        assert_eq!(output(&mut compiled), output(&mut interpreted));
+        let [compiled, interpreted] = [compiled, interpreted].map(|mut it| seconds(&mut it) * 1e3);
+        println!("| {sample} | {:.0} ms | {interpreted:.0} ms | {compiled:.1} ms |", time * 1e3);
+    }
 }
 
 /// A program of so many loops, for the interpreter of `sample`.

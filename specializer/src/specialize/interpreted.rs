@@ -6,7 +6,7 @@
 //! mark is lost where a part of the program has been given up to run time, so there the keywords in that part count.
 
 use anchormix_language::expand::RECORD_MARK;
-use anchormix_language::primitive::Primitive;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
@@ -68,8 +68,7 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
         .into_iter()
         .flat_map(|block| &graph[block].comparisons)
         .filter(|it| !code.is_prelude(it.at.0));
-    let (mut names, mut numbers) =
-        (IndexMap::<_, _, FxBuildHasher>::default(), IndexMap::<_, _, FxBuildHasher>::default());
+    let mut by_type = IndexMap::<Type, IndexMap<Constant, Comparison, FxBuildHasher>, FxBuildHasher>::default();
     let found = |it: &Comparison| Interpreted {
         site: it.at,
         is_unknown: !it.is_syntax,
@@ -80,24 +79,25 @@ pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> 
     for comparison in comparisons {
         let may_be_lost = comparison.keyword.is_some_and(|it| lost.may_have(&solver.heap.frozen[it]));
         let comparison = Comparison { is_syntax: comparison.is_syntax || may_be_lost, ..*comparison };
-        match comparison.keyword.map(|keyword| (keyword, &solver.heap.frozen[keyword])) {
+        let Some(keyword) = comparison.keyword else { return Some(found(&comparison)) };
+        let value = &solver.heap.frozen[keyword];
+        let counts = match value {
             // A tag that the interpreter has made at run time, as for a frame, is no syntax.
-            Some((keyword, Value::Symbol(name)))
-                if (comparison.is_finite || tags.contains(&keyword)) && !lost.all_names.contains(name) => {}
-            Some((_, Value::Symbol(name))) if name.as_str() == RECORD_MARK => {}
-            None => return Some(found(&comparison)),
-            Some((keyword, number)) if number.is_number() => {
-                _ = comparison.is_syntax.then(|| numbers.entry(keyword).or_insert(comparison))
+            Value::Symbol(name)
+                if (comparison.is_finite || tags.contains(&keyword)) && !lost.all_names.contains(name) =>
+            {
+                false
             }
-            Some((_, Value::Character(_))) if !comparison.is_syntax => {}
-            Some((keyword, _)) if comparison.is_syntax || solver.has_decided(comparison.at) => {
-                _ = names.entry(keyword).or_insert(comparison)
-            }
-            Some(_) => {}
+            Value::Symbol(name) if name.as_str() == RECORD_MARK => false,
+            Value::Symbol(_) | Value::String(_) => comparison.is_syntax || solver.has_decided(comparison.at),
+            _ => comparison.is_syntax,
+        };
+        if counts {
+            by_type.entry(Type::of(value)).or_default().entry(keyword).or_insert(comparison);
         }
     }
     // One keyword is a flag, and two numbers are a test for an end.
-    let first =
-        |all: IndexMap<_, Comparison, _>, fewest| all.first().filter(|_| all.len() >= fewest).map(|it| found(it.1));
-    first(names, 2).or_else(|| first(numbers, 3))
+    by_type.sort_by_key(|kind, _| *kind == Type::Number);
+    let several = by_type.iter().find(|(kind, all)| all.len() >= if **kind == Type::Number { 3 } else { 2 });
+    several.map(|it| found(&it.1[0]))
 }
