@@ -106,6 +106,10 @@ fn call_with_continuation(walk: &mut Walk, receiver: Atom, to: Target) -> Step {
     let variable = walk.variable();
     let site = objects::site(walk, variable, Type::Procedure, Object::default());
     let is_real = walk.solver.heap.is_real(site);
+    // That of a `guard` is used in a handler of the host's. To find that out at the first `raise` would undo all its body.
+    if walk.code[walk.function()].is_guard {
+        walk.solver.raise(Flag::Captured(site));
+    }
     if !is_real && !walk.solver.holds(Flag::Captured(site)) {
         walk.solver.routines.continuations.insert(site, (walk.block.routine, to));
         walk.rewind_variable();
