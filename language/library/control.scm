@@ -34,7 +34,7 @@
       ((call/cc
          (lambda (leave)
            (with-exception-handler (lambda (object) (leave (lambda () (handle object)))) (lambda () (%results body))))))))
-;; As `%catch`, but if `choose` finds no clause, the object is raised again where it was raised. Without winds nothing can
+;; As `%catch`, but if `choose` finds no clause, the object is raised again where it was raised. Mostly nothing can
 ;; tell where the tests are made, so `body` need not be left for them, and then entered again.
 (define (%guard body choose)
   (if (%foreseen?)
@@ -43,7 +43,7 @@
          (lambda (leave)
            (with-exception-handler
              (lambda (object)
-               (if (%windless?)
+               (if (%tests-in-place?)
                    (let ((clause (choose object))) (if clause (leave clause) (raise-continuable object)))
                    ((call/cc
                       (lambda (return)

@@ -102,3 +102,13 @@ fn a_continuation_that_outlives_its_handler_stays_whole() {
     assert!(!residual.contains("call/ec"), "{residual}");
     assert!(!has("guile") || agrees(&folder, &residual, "(main 3)", "3"));
 }
+
+#[test]
+fn the_test_of_a_guard_may_have_a_guard_of_its_own() {
+    let folder = Folder::with(
+        "(define (main n) (guard (e ((guard (inner ((number? inner) #t)) (fall n)) (list n e))) (fall n)))
+         (define (fall n) (if (= n 0) (raise 1) (+ 1 (fall (- n 1)))))",
+    );
+    let residual = folder.ok(&["specialize", "p.scm"]);
+    assert!(!has("guile") || agrees(&folder, &residual, "(main 3)", "(3 1)"));
+}

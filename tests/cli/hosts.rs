@@ -192,7 +192,7 @@ fn rows() -> impl Iterator<Item = (Primitive, usize)> {
         let is_printed = !matches!(
             it,
             Primitive::IsForeseen
-                | Primitive::IsWindless
+                | Primitive::TestsInPlace
                 | Primitive::Try
                 | Primitive::Same
                 | Primitive::Cell

@@ -256,8 +256,8 @@ primitives! {
     RaiseContinuable "raise-continuable" 1..=1, () -> Any, Grows, [fails controls], by_the_machine;
     // A `guard` has a second way, for when the specializer sees all that is raised in it. A run never takes that.
     IsForeseen "%foreseen?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
-    // Whether the specializer knows that the host runs no `dynamic-wind` inside the program.
-    IsWindless "%windless?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
+    // Whether the specializer knows that a `guard` may test its clauses inside its handler.
+    TestsInPlace "%tests-in-place?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
     Try "%try" 2..=2, (Procedure) -> Any, Grows, [fails], by_the_machine;
     Exit "exit" 0..=1, () -> Any, Never, [fails port controls], by_the_machine;
     EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(ports::exit(&a[0]));

@@ -252,7 +252,7 @@ impl Rules<'_> {
             _ if primitive.definition().size == SizeRule::Never => {
                 return points.iter().for_each(|point| self.flow.escape(*point));
             }
-            (Cell | CellRef | CellSet | IsForeseen | IsWindless, _) => return,
+            (Cell | CellRef | CellSet | IsForeseen | TestsInPlace, _) => return,
             (Same, &[copy, _]) => {
                 self.flow.connect(copy, Use::Flow(result));
                 Vec::new()

@@ -58,7 +58,7 @@ pub fn apply(walk: &mut Walk, primitive: Primitive, spreads: bool, position: Pos
                 thunk(body, inner_want(to), Entering::Later),
                 thunk(after, Want::One, Entering::Whenever),
             ];
-            walk.solver.raise(Flag::Winds);
+            walk.solver.raise(Flag::Unwinds);
             by_host(walk, primitive, &operands, 1, None, to)
         }
         (Primitive::WithExceptionHandler, &[handler, body]) => {
@@ -71,7 +71,7 @@ pub fn apply(walk: &mut Walk, primitive: Primitive, spreads: bool, position: Pos
         (Primitive::RaiseContinuable, &[object]) => {
             note_raised(walk, object);
             let may_come_back = !walk.code[walk.function()].is_guard && walk.code.may_come_back;
-            let effects = Effects { writes: u128::MAX, may_exit: true, captures: may_come_back, has_open_tail: false };
+            let effects = Effects { writes: u128::MAX, may_exit: true, captures: may_come_back, ..Effects::default() };
             unknown_result(walk, Operator::Primitive(primitive), &[object], effects, to)
         }
         (Primitive::Exit, _) => Err(walk.fail(Operator::Primitive(primitive), &operands)),
@@ -239,7 +239,8 @@ fn by_host(
     to: Target,
 ) -> Step {
     let may_come_back = thrown.is_some() && !walk.code[walk.function()].is_guard;
-    let mut effects = Effects { may_exit: true, captures: may_come_back, ..Effects::default() };
+    let handles = primitive == Primitive::WithExceptionHandler;
+    let mut effects = Effects { may_exit: true, captures: may_come_back, handles, ..Effects::default() };
     let (mut closures, mut called): (_, Vec<RoutineId>) = (Vec::new(), Vec::new());
     // What one operand holds may be in the registers that another is given.
     operands.iter().for_each(|operand| walk.publish(operand.procedure));
@@ -251,6 +252,11 @@ fn by_host(
         closures.push(routines::host_closure(walk, exit)?);
         let more = routines::effects(walk, routine);
         (effects.writes, effects.captures) = (effects.writes | more.writes, effects.captures | more.captures);
+        effects.handles |= more.handles;
+        // Guile 3.0.8 ignores a handler that is installed while another runs.
+        if handles && nth == 0 && more.handles {
+            walk.solver.raise(Flag::Unwinds);
+        }
         called.push(routine);
     }
     let operator = Operator::Primitive(primitive);
@@ -277,7 +283,7 @@ fn by_host(
 pub fn call_unknown(walk: &mut Walk, operator: Operator, operands: &[Atom], to: Target) -> Step {
     operands.iter().for_each(|operand| walk.expose(*operand, exposure::ESCAPED));
     if !walk.solver.heap.is_entered_once || operator == Operator::Primitive(Primitive::CallHost) {
-        walk.solver.raise(Flag::Winds);
+        walk.solver.raise(Flag::Unwinds);
     }
     let heap = &mut walk.solver.heap;
     heap.note_callback();
@@ -291,7 +297,7 @@ pub fn call_unknown(walk: &mut Walk, operator: Operator, operands: &[Atom], to: 
         walk,
         operator,
         operands,
-        Effects { writes: u128::MAX, may_exit: true, captures, has_open_tail: false },
+        Effects { writes: u128::MAX, may_exit: true, captures, ..Effects::default() },
         to,
     )
 }

@@ -49,8 +49,8 @@ pub enum Flag {
     Unforeseen(ActivationId),
     /// The `dynamic-wind` of this activation may be left by an error.
     Probed(ActivationId),
-    /// The host runs some `dynamic-wind`, of the program's or of unknown code.
-    Winds,
+    /// A `guard` must leave its body for its tests: the host may run a `dynamic-wind`, or a handler inside a handler.
+    Unwinds,
     Thawed(Maker),
 }
 

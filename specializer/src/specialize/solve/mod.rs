@@ -243,7 +243,7 @@ impl<'a> Solver<'a> {
             | Joined(it, _) => it,
             Widened(guard) => guard.function,
             Unforeseen(activation) | Probed(activation) => self.frames[activation].function,
-            Coarse(_) | Captured(_) | Winds | Thawed(_) => return String::new(),
+            Coarse(_) | Captured(_) | Unwinds | Thawed(_) => return String::new(),
         };
         format!(" in `{}`", self.task.code.program[function].name)
     }

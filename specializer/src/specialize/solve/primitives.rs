@@ -35,7 +35,7 @@ pub fn apply_to(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Ste
             let is_foreseen = !walk.solver.holds(Flag::Unforeseen(walk.state.place.activation));
             Atom::Constant(Constant::of_truth(is_foreseen))
         }
-        (IsWindless, _) => Atom::Constant(Constant::of_truth(!walk.solver.holds(Flag::Winds))),
+        (TestsInPlace, _) => Atom::Constant(Constant::of_truth(!walk.solver.holds(Flag::Unwinds))),
         (Cons | Vector | Cell, _) => objects::construct(walk, primitive, operands, roles)?,
         (MakeEqvTable | MakeEqualTable, _) => make_table(walk, primitive == MakeEqualTable)?,
         _ if walk.instruction.is_requested && primitive.definition().writes.is_empty() => {

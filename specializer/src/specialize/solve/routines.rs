@@ -32,6 +32,8 @@ pub struct Effects {
     pub may_exit: bool,
     /// Whether it may return more than once.
     pub captures: bool,
+    /// Whether it may have the host install a handler.
+    pub handles: bool,
     /// Whether it may end in a call of unknown code, or with other than one value.
     pub has_open_tail: bool,
 }
@@ -275,14 +277,15 @@ pub fn global(walk: &mut Walk, constant: FunctionId) -> Step<Atom> {
 
 pub fn add_effects(walk: &mut Walk, more: Effects) {
     let summary = &mut walk.solver.routines.all[walk.block.routine.index()];
-    let Effects { writes, may_exit, captures, has_open_tail } = summary.effects;
+    let before @ Effects { writes, may_exit, captures, handles, has_open_tail } = summary.effects;
     summary.effects = Effects {
         writes: writes | more.writes,
         may_exit: may_exit | more.may_exit,
         captures: captures | more.captures,
+        handles: handles | more.handles,
         has_open_tail: has_open_tail | more.has_open_tail,
     };
-    if summary.effects != (Effects { writes, may_exit, captures, has_open_tail }) {
+    if summary.effects != before {
         walk.solver.heap.wake(summary.news);
     }
 }
