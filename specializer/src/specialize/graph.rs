@@ -89,16 +89,23 @@ pub enum End {
     Unreachable,
 }
 
-/// A comparison of a value with a keyword of the interpreter, that a run may make again and again.
+/// A test or a call that the static program may decide, and that a run may make again and again.
 #[derive(Clone, Copy)]
-pub struct Comparison {
+pub struct Choice {
     pub at: (FunctionId, ExprId),
-    /// The keyword. A call through a table of handlers has none.
+    /// The constant of the interpreter's that a value is compared with. A call of a handler has none.
     pub keyword: Option<Constant>,
-    /// Whether the value is seen to come from the static program. If not, it is unknown.
-    pub is_syntax: bool,
-    /// Whether all that it may be is known.
-    pub is_finite: bool,
+    pub subject: Subject,
+}
+
+/// Where the value that decides a [`Choice`] comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Subject {
+    /// Run-time code has read it from the static program.
+    Program,
+    /// It is unknown, and stands where the static program does in other calls.
+    Unknown,
+    Other,
 }
 
 #[derive(Clone, Default)]
@@ -112,7 +119,7 @@ pub struct Block {
     pub end: End,
     /// Where each exit leads, with a value for each parameter there.
     pub exits: SmallVec<[(BlockId, Atoms); 2]>,
-    pub comparisons: Vec<Comparison>,
+    pub choices: Vec<Choice>,
 }
 
 #[derive(Clone)]

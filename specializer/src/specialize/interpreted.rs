@@ -1,103 +1,84 @@
 //! Finds out from the fixed point whether the residual program still takes the static program apart.
 //!
-//! The lattice marks what run-time code loads from the static program. The interpreter has stayed if a loop compares
-//! such a value with several keywords, or calls what it selects. It has also stayed if a loop makes, on an unknown
-//! value, comparisons that were decided on the static program elsewhere: that is a general copy of the evaluator. The
-//! mark is lost where a part of the program has been given up to run time, so there the keywords in that part count.
+//! It does if the static program decides a dispatch of the interpreter's, in code that a run may come to again and again.
+//! A dispatch is a call of one of several handlers, or a choice among several keywords that the program has.
 
 use anchormix_language::expand::RECORD_MARK;
-use anchormix_language::primitive::{Primitive, Type};
-use anchormix_language::symbol::Symbol;
+use anchormix_language::primitive::Type;
 use anchormix_language::value::Value;
-use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::code::Code;
-use super::graph::{Comparison, Graph, Kind, Op};
-use super::heap::exposure;
+use super::frozen::Frozen;
+use super::graph::{Choice, Graph, Subject};
+use super::heap::exposure::ESCAPED;
 use super::solve::Solver;
 use crate::analysis::Mode;
 use crate::constants::Constant;
 use crate::explain::Interpreted;
-use crate::residual::Operator;
 
-/// What run-time code has of the static inputs, without the lattice following it.
+/// The leaves of some frozen objects, whether these are a tree, a text or what a run has made of one.
 #[derive(Default)]
-struct Lost {
-    names: FxHashSet<Symbol>,
-    /// The names in the static program, lost or not.
-    all_names: FxHashSet<Symbol>,
-    /// Whether a text is among it that no run has parsed, which is the rule under `--classic`.
-    has_source: bool,
+struct Vocabulary {
+    atoms: FxHashSet<Constant>,
+    texts: Vec<String>,
 }
 
-impl Lost {
-    fn new(graph: &Graph, solver: &Solver, code: &Code) -> Lost {
-        let (heap, mut lost) = (&solver.heap, Lost::default());
-        let is_classic = code.two_level.mode == Mode::Classic;
-        // What a script interprets is a literal.
-        let scans = |op: &Op| matches!(op.kind, Kind::Plain(Operator::Primitive(Primitive::StringRef), _));
-        lost.has_source = is_classic && code.program.is_script && graph.blocks.iter().flat_map(|it| &it.ops).any(scans);
-        for object in (0..heap.frozen.constants.count()).map(Constant::new) {
-            let Some(maker) = heap.frozen.maker(object).filter(|_| heap.is_syntax(object)) else { continue };
-            let (value, level) = (&heap.frozen[object], heap.exposure(heap.frozen.item(object)));
-            let is_lost = level & exposure::ESCAPED == exposure::ESCAPED || solver.is_thawed(maker);
-            let names = value.parts().filter_map(|part| if let Value::Symbol(name) = part { Some(name) } else { None });
-            let names: Vec<_> = names.collect();
-            lost.all_names.extend(&names);
-            if heap.is_computed(object) {
-                continue;
+impl Vocabulary {
+    fn add(&mut self, frozen: &mut Frozen, object: Constant) {
+        match frozen[object].clone() {
+            Value::String(text) => self.texts.push(String::from_iter(&*text.borrow())),
+            Value::Bytevector(bytes) => {
+                self.atoms.extend(bytes.borrow().iter().map(|byte| frozen.intern(&usize::from(*byte).into())));
             }
-            lost.names.extend(names.into_iter().filter(|name| is_lost || solver.generalized.contains(name)));
-            lost.has_source |= is_classic && matches!(value, Value::String(_)) && level != 0;
-        }
-        lost
-    }
-
-    fn may_have(&self, keyword: &Value) -> bool {
-        match keyword {
-            Value::Symbol(name) => self.has_source || self.names.contains(name),
-            other => self.has_source && matches!(other, Value::Character(_)),
+            whole => self.atoms.extend(whole.parts().map(|part| frozen.intern(&part))),
         }
     }
-}
 
-pub fn find(graph: &Graph, solver: &Solver, code: &Code) -> Option<Interpreted> {
-    let comparisons = graph
-        .reachable()
-        .into_iter()
-        .flat_map(|block| &graph[block].comparisons)
-        .filter(|it| !code.is_prelude(it.at.0));
-    let mut by_type = IndexMap::<Type, IndexMap<Constant, Comparison, FxBuildHasher>, FxBuildHasher>::default();
-    let found = |it: &Comparison| Interpreted {
-        site: it.at,
-        is_unknown: !it.is_syntax,
-        has_lasting_state: solver.heap.has_lasting_state(),
-    };
-    let lost = Lost::new(graph, solver, code);
-    let tags: FxHashSet<_> = solver.heap.record_tags().collect();
-    for comparison in comparisons {
-        let may_be_lost = comparison.keyword.is_some_and(|it| lost.may_have(&solver.heap.frozen[it]));
-        let comparison = Comparison { is_syntax: comparison.is_syntax || may_be_lost, ..*comparison };
-        let Some(keyword) = comparison.keyword else { return Some(found(&comparison)) };
-        let value = &solver.heap.frozen[keyword];
-        let counts = match value {
-            // A tag that the interpreter has made at run time, as for a frame, is no syntax.
-            Value::Symbol(name)
-                if (comparison.is_finite || tags.contains(&keyword)) && !lost.all_names.contains(name) =>
-            {
-                false
-            }
-            Value::Symbol(name) if name.as_str() == RECORD_MARK => false,
-            Value::Symbol(_) | Value::String(_) => comparison.is_syntax || solver.has_decided(comparison.at),
-            _ => comparison.is_syntax,
+    fn has(&self, frozen: &Frozen, keyword: Constant) -> bool {
+        let spelling = match &frozen[keyword] {
+            Value::Symbol(name) if name.as_str() == RECORD_MARK => return false,
+            Value::Symbol(name) => name.to_string(),
+            Value::String(text) => String::from_iter(&*text.borrow()),
+            Value::Character(it) => it.to_string(),
+            _ => return self.atoms.contains(&keyword),
         };
-        if counts {
-            by_type.entry(Type::of(value)).or_default().entry(keyword).or_insert(comparison);
+        self.atoms.contains(&keyword) || self.texts.iter().any(|text| text.contains(&spelling))
+    }
+}
+
+/// That of the static program, and that of its parts which run-time code has without the lattice following them.
+fn vocabularies(solver: &mut Solver, code: &Code) -> [Vocabulary; 2] {
+    let [mut whole, mut lost] = [Vocabulary::default(), Vocabulary::default()];
+    let is_classic = code.two_level.mode == Mode::Classic;
+    for object in (0..solver.heap.frozen.constants.count()).map(Constant::new) {
+        // What a script interprets is a literal. Only a run tells it from the others, and `--classic` makes none on it.
+        let (heap, Some(maker)) = (&solver.heap, solver.heap.frozen.maker(object)) else { continue };
+        if heap.is_program(object) || is_classic && code.program.is_script {
+            let has_escaped = heap.exposure(heap.frozen.item(object)) & ESCAPED == ESCAPED;
+            if is_classic || has_escaped || solver.is_thawed(maker) && !heap.is_computed(object) {
+                lost.add(&mut solver.heap.frozen, object);
+            }
+            whole.add(&mut solver.heap.frozen, object);
         }
     }
-    // One keyword is a flag, and two numbers are a test for an end.
-    by_type.sort_by_key(|kind, _| *kind == Type::Number);
-    let several = by_type.iter().find(|(kind, all)| all.len() >= if **kind == Type::Number { 3 } else { 2 });
-    several.map(|it| found(&it.1[0]))
+    [whole, lost]
+}
+
+pub fn find(graph: &Graph, solver: &mut Solver, code: &Code) -> Option<Interpreted> {
+    let choices: Vec<_> = graph.reachable().into_iter().flat_map(|block| &graph[block].choices).collect();
+    let [whole, lost] = (!choices.is_empty()).then(|| vocabularies(solver, code))?;
+    let (frozen, mut asked) = (&solver.heap.frozen, FxHashSet::default());
+    let mut by_type = FxHashMap::<Type, (&Choice, FxHashSet<Constant>)>::default();
+    let dispatch = choices.into_iter().find_map(|choice| {
+        let Some(keyword) = choice.keyword else { return Some(choice) };
+        let (kind, words) = (Type::of(&frozen[keyword]), if choice.subject == Subject::Other { &lost } else { &whole });
+        (asked.insert((keyword, choice.subject)) && words.has(frozen, keyword)).then_some(())?;
+        let (first, keywords) = by_type.entry(kind).or_insert((choice, FxHashSet::default()));
+        keywords.insert(keyword);
+        // One keyword is a flag, and arithmetic tests for 0 and 1.
+        (keywords.len() > if kind == Type::Number { 2 } else { 1 }).then_some(*first)
+    })?;
+    let (is_unknown, has_lasting_state) = (dispatch.subject != Subject::Program, solver.heap.has_lasting_state());
+    Some(Interpreted { site: dispatch.at, is_unknown, has_lasting_state })
 }

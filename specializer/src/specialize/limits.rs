@@ -17,6 +17,7 @@ pub const COPYING_STEPS_PER_PLACE: usize = 100;
 /// The operations that a loop which only counts is unrolled to, beyond the test and the step that each turn saves. Longer
 /// code misses the processor's caches, and is slower than the loop.
 pub const UNROLLED: usize = 500;
+pub const SAVED_PER_TURN: usize = 2;
 
 /// How many times in a row a skeleton may grow around a run-time loop. A store may gain a few variables before it
 /// settles, and a stack never settles.

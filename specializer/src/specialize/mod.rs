@@ -3,7 +3,6 @@
 //! The analysis says which values are code. There is one copy of a function for each piece of code, and all else is
 //! joined in one [`lattice`]. [`solve`] computes that to a fixed point, and [`emit`] then makes routines of it.
 
-mod callees;
 mod code;
 mod emit;
 mod frozen;
@@ -102,7 +101,7 @@ fn with_contexts(
         solver.solve().map_err(Failure::Overrun)?;
         let (start, graph) = (Instant::now(), solver.graph());
         log::trace!("the fixed point:\n{}", text::fixed_point(&graph, &solver.heap));
-        let interpreted = interpreted::find(&graph, &solver, &code);
+        let interpreted = interpreted::find(&graph, &mut solver, &code);
         match emit::routines(graph, &mut solver.heap) {
             Ok(routines) => break (routines, interpreted, start),
             Err(probes) => probes.into_iter().for_each(|probe| solver.fail_probe(probe)),

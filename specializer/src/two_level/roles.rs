@@ -52,10 +52,10 @@ pub struct Use {
     pub has_more_fields: bool,
     /// Whether the user asked that it be left for run time.
     pub is_requested: bool,
-    /// Whether one of its operands is no part of a static input, and whether one may be.
-    pub is_keyword_test: bool,
-    /// See above.
-    pub tests_input: bool,
+    /// Whether one of its operands is always a constant of the interpreter's own.
+    pub has_keyword: bool,
+    /// Whether one may be a part of a static input.
+    pub has_input: bool,
 }
 
 pub(super) struct Roles<'a> {
@@ -160,8 +160,9 @@ impl<'a> Roles<'a> {
             }
         }
         let sees_input = |operand: &ExprId| self.sees_input[flow.at(function, *operand).index()];
-        usage.is_keyword_test = !operands.iter().all(sees_input);
-        usage.tests_input = usage.is_keyword_test && operands.iter().any(sees_input);
+        let is_known = |operand: &ExprId| self.guarded.time(flow.at(function, *operand)) == Time::Static;
+        usage.has_keyword = operands.iter().any(|operand| is_known(operand) && !sees_input(operand));
+        usage.has_input = operands.iter().any(sees_input);
         usage.has_more_fields =
             *primitive == Primitive::Cons && source[operands[1]].primitive() == Some(Primitive::Cons);
         usage.is_requested = self.analysis.is_requested(self.analysis.division.flow.at(function, at));

@@ -63,7 +63,7 @@ impl Heap {
                 self.newly_exposed.push((Item::of_constant(self.frozen.intern(&part), &part), inner));
             }
             self.thaw_if_needed(constant);
-            let is_permanent = self.frozen.maker(constant).is_none_or(|maker| self.permanent.contains(&maker));
+            let is_permanent = self.frozen.maker(constant).is_none_or(|maker| self.makers.is_permanent(maker));
             if is_given_away && is_permanent && item.kind == Type::Procedure {
                 self.events.push(Event::Export(constant));
             }
@@ -115,7 +115,7 @@ impl Heap {
     fn clobber_if_written(&mut self, item: Item) {
         let (level, maker) = (self.exposure(item), item.constant().and_then(|it| self.frozen.maker(it)));
         // A caller may not change a literal, and a static input is one.
-        let is_literal = maker.is_some_and(|it| it == Maker::LITERALS || self.inputs.contains(&it.0));
+        let is_literal = maker.is_some_and(|it| it == Maker::LITERALS || self.makers.inputs.contains(&it.0));
         let lasts = level & LASTING != 0 || maker == Some(Maker::TOP_LEVEL);
         let by_caller = !is_literal && !self.is_entered_once && (self.has_callbacks || lasts);
         let by_program = level & ESCAPED == ESCAPED && self.blind_writes.intersects(Store::of_type(item.kind));

@@ -3,6 +3,7 @@
 //! Both are *nodes*. A node that grows passes its value on along its flows, and wakes the blocks that have read it.
 
 pub mod exposure;
+mod makers;
 mod object;
 
 use std::cmp::Reverse;
@@ -21,6 +22,7 @@ use super::limits::PASSES;
 use crate::constants::Constant;
 use crate::two_level::Role;
 use exposure::{ESCAPED, LASTING, RETURNED, of_parts};
+use makers::Makers;
 use object::Field;
 pub use object::{Contents, Key, Object};
 
@@ -65,14 +67,7 @@ pub struct Heap {
     pub events: Vec<Event>,
     /// The locations in constants that run-time code writes.
     pub changed: Vec<(Item, Key)>,
-    /// The makers whose objects are made only once in the life of the program.
-    permanent: FxHashSet<Maker>,
-    /// Those of the others that are too large to thaw. Each call of the entry builds what it needs of their objects.
-    large: FxHashSet<Maker>,
-    /// The makers that may be run several times in one call of the entry.
-    repeated: FxHashSet<Maker>,
-    /// The makers that stand for static inputs.
-    pub inputs: std::ops::Range<u32>,
+    pub makers: Makers,
     /// Whether the entry is called once, by code that only prints its result.
     pub is_entered_once: bool,
     nodes: Vec<NodeState>,
@@ -111,20 +106,8 @@ const REAL: Node = VariableId(2);
 impl Heap {
     /// `inputs` are the makers of the static inputs.
     pub fn new(frozen: Frozen, inputs: std::ops::Range<u32>, is_entered_once: bool) -> Heap {
-        let given = inputs.clone().filter(|_| is_entered_once).map(Maker);
-        let permanent = [Maker::LITERALS, Maker::TOP_LEVEL].into_iter().chain(given).collect();
         let nodes = [CONSTANTS, HIDDEN, REAL].map(|_| NodeState::default()).into();
-        Heap { frozen, inputs, is_entered_once, permanent, nodes, ..Heap::default() }
-    }
-
-    /// Notes a maker, whether it `is_run_once` in a call of the entry, and whether the entry `may_build` its objects
-    /// one by one, which is better than to specialize a long run again.
-    pub fn add_maker(&mut self, maker: Maker, is_run_once: bool, may_build: bool) {
-        match (is_run_once, self.is_entered_once) {
-            (false, _) => _ = self.repeated.insert(maker),
-            (true, true) => _ = self.permanent.insert(maker),
-            (true, false) => self.large.extend(may_build.then_some(maker)),
-        }
+        Heap { frozen, makers: Makers::new(inputs, is_entered_once), is_entered_once, nodes, ..Heap::default() }
     }
 
     /// Whether one object cannot stand for `constant` in all calls of the entry.
@@ -133,7 +116,7 @@ impl Heap {
         let is_changed = self.object(item).is_some_and(|object| object.is_changed);
         // A static input is a literal, which a caller may not change.
         (is_changed || self.is_computed(constant) && self.is_given_away(self.exposure(item)))
-            && self.frozen.maker(constant).is_some_and(|maker| !self.permanent.contains(&maker))
+            && self.frozen.maker(constant).is_some_and(|maker| !self.makers.is_permanent(maker))
     }
 
     /// Thaws the maker of `constant` if it is needed anew in each call, and the entry cannot just build it first.
@@ -141,7 +124,7 @@ impl Heap {
         let (item, Some(maker)) = (self.frozen.item(constant), self.frozen.maker(constant)) else { return };
         let level = self.exposure(item);
         let is_real = item.kind == Type::Procedure && self.is_given_away(level);
-        if self.is_per_call(constant) && (!self.large.contains(&maker) || level & LASTING != 0 || is_real) {
+        if self.is_per_call(constant) && (!self.makers.is_large(maker) || level & LASTING != 0 || is_real) {
             self.events.push(Event::Thaw(maker));
         }
     }
@@ -262,11 +245,6 @@ impl Heap {
         Site::new(self.sites.len())
     }
 
-    /// The tags of the records that are made at run time.
-    pub fn record_tags(&self) -> impl Iterator<Item = Constant> {
-        self.sites.iter().filter_map(|it| it.tag)
-    }
-
     pub fn site(&mut self, kind: Type, object: Object, variable: Node, is_top_level: bool) -> Item {
         let (news, tag) = (self.node(), object.tag);
         self.sites.push(Object { news, variable, is_top_level, ..object });
@@ -313,17 +291,22 @@ impl Heap {
 
     /// Whether `constant` has been built by a run.
     pub fn is_computed(&self, constant: Constant) -> bool {
-        self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.inputs.end)
+        self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.makers.inputs.end)
     }
 
-    /// Whether `constant` is an object of a static input, or has been built beforehand from one.
+    /// Whether `constant` is an object of a static input, or has been built by a run.
     pub fn is_syntax(&self, constant: Constant) -> bool {
-        self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.inputs.start)
+        self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.makers.inputs.start)
+    }
+
+    /// Whether `constant` is a part of the static program, in the form that it is given in or in any other.
+    pub fn is_program(&self, constant: Constant) -> bool {
+        self.frozen.maker(constant).is_some_and(|maker| self.makers.is_program(maker))
     }
 
     /// Whether `constant` stands for just one object in each call of the entry.
     pub fn is_made_once(&self, constant: Constant) -> bool {
-        !self.frozen.maker(constant).is_some_and(|maker| self.repeated.contains(&maker))
+        !self.frozen.maker(constant).is_some_and(|maker| self.makers.is_repeated(maker))
     }
 
     pub fn is_structural(&self, item: Item) -> bool {
@@ -636,7 +619,7 @@ impl Heap {
         let has_registers = !self.object_mut(item).is_open && item.kind != Type::Table;
         self.frozen.add_taint(constant, if has_registers { Taint::Fields } else { Taint::Anything });
         match self.frozen.maker(constant) {
-            Some(maker) if !self.permanent.contains(&maker) => self.thaw_if_needed(constant),
+            Some(maker) if !self.makers.is_permanent(maker) => self.thaw_if_needed(constant),
             _ => self.expose(&Set::of(item), LASTING),
         }
     }

@@ -2,7 +2,6 @@
 
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
-use anchormix_language::value::Value;
 
 use super::context::{Context, ContextId, Describer, Part, Parts, SPARE, Source};
 use super::frames::{Activation, ActivationId, ActivationName, Place};
@@ -11,13 +10,13 @@ use super::returns::{self, Target};
 use super::store::{Location, Owner};
 use super::walk::{Step, Walk};
 use super::{
-    Flag, Solver, control, copies, focus, lists, narrowing, objects, primitives, routines, running, separation, sharing,
+    Flag, Solver, accounts, control, copies, focus, lists, narrowing, objects, primitives, provenance, routines, running, separation, sharing,
 };
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::code::Position;
-use crate::specialize::graph::{Comparison, Definition, Kind};
+use crate::specialize::graph::{Definition, Kind};
 use crate::specialize::heap::{Key, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::{PARTS, UNFOLDINGS};
@@ -72,10 +71,7 @@ enum Callee {
 fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
     let whole = walk.set_of(procedure);
     let procedures = whole.with_type(Type::Procedure);
-    if whole.is_syntax() && whole.only().is_none() && walk.may_interpret() {
-        let at = (walk.function(), walk.instruction.at);
-        walk.block.comparisons.push(Comparison { at, keyword: None, is_syntax: true, is_finite: whole.is_finite() });
-    }
+    provenance::note_call(walk, &whole);
     let constants: Vec<_> = procedures.items().take_while(|item| item.constant().is_some()).collect();
     if !constants.is_empty() && whole.only().is_none() {
         return Err(narrowing::dispatch(walk, procedure, constants));
@@ -170,16 +166,12 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
 /// `argument` as a value about which nothing is known.
 fn generalize(walk: &mut Walk, argument: Atom) -> Step<Atom> {
     let set = walk.set_of(argument);
-    let is_syntax = objects::holds_syntax(walk, &set);
-    if let Some(Value::Symbol(name)) = walk.value_of(argument) {
-        walk.solver.generalized.insert(name);
-    }
     walk.expose(argument, exposure::ESCAPED);
     if set.includes(&Set::any()) {
         return Ok(argument);
     }
     let kind = Kind::Plain(Operator::Copy, Receive::Results);
-    walk.emit(kind, &[argument], true, &Set::any().marked_as_syntax(is_syntax), Definition::Opaque)
+    walk.emit(kind, &[argument], true, &provenance::read_from(walk, Set::any(), [&set]), Definition::Opaque)
 }
 
 /// A new activation of `function`, called from where the state is.
@@ -206,13 +198,6 @@ pub fn activation(walk: &Walk, function: FunctionId, to: Target) -> Activation {
     }
 }
 
-/// Counts one more unfolding, if it is not just a copy of an earlier one.
-pub fn count_unfolding(walk: &mut Walk, context: ContextId, owner: Option<ContextId>, turn: u32) -> Step {
-    let count = walk.solver.counts.unfoldings.entry((context, owner, turn)).or_default();
-    *count += 1;
-    if *count > UNFOLDINGS { walk.retract(Flag::Shared(context, owner)) } else { Ok(()) }
-}
-
 fn unfold(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Target, counted: Option<ContextId>) -> Step {
     let (place, name) = (walk.state.place, ActivationName::Call(walk.state.place, function, to.next));
     let id = match walk.solver.frames.find(name) {
@@ -223,7 +208,7 @@ fn unfold(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Targe
         None => {
             let (trace, is_new) = walk.solver.frames.new_trace(place, function, None);
             if let Some(context) = counted.filter(|_| is_new) {
-                count_unfolding(walk, context, walk.activation().owner, 0)?;
+                accounts::charge(walk, Flag::Shared(context, walk.activation().owner), 0, 1, UNFOLDINGS)?;
             }
             walk.solver.frames.add(name, Activation { trace, ..activation(walk, function, to) })
         }

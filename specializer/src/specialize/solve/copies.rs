@@ -6,9 +6,9 @@
 use anchormix_language::primitive::Store;
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Flag;
+use super::{Flag, accounts};
 use super::context::{Context, ContextId, Part, SPARE, Source};
 use super::frames::Regime;
 use super::places::addressed;
@@ -16,13 +16,14 @@ use super::walk::{Step, Walk};
 use crate::specialize::limits::{COPYING_STEPS, COPYING_STEPS_PER_PLACE};
 use crate::two_level::Role;
 
-/// What has been spent on one recursion.
+/// Tells the calls that are copies from those that are first at their place.
 #[derive(Default)]
-pub struct Account {
-    places: FxHashSet<(FunctionId, u64)>,
+pub struct Copying {
+    /// By component.
+    places: FxHashMap<usize, FxHashSet<(FunctionId, u64)>>,
     turns: FxHashSet<(ContextId, u32)>,
-    /// The steps for copies.
-    steps: usize,
+    /// The component whose copy is being made, and since when.
+    current: Option<(usize, usize)>,
 }
 
 /// Whether `part` of a call of `function` says where in the code that is. At an address, only code and addresses do.
@@ -49,15 +50,14 @@ pub fn count(walk: &mut Walk, id: ContextId, turn: u32) -> Step {
     }
     let (component, now) = (walk.code[context.function].component, walk.solver.steps);
     let place = (context.function, place(walk, context).address());
-    let counts = &mut walk.solver.counts;
-    if let Some((payer, then)) = counts.copying.take() {
-        counts.accounts.entry(payer).or_default().steps += now - then;
+    let copying = &mut walk.solver.counts.copying;
+    let places = copying.places.entry(component).or_default();
+    let is_copy = copying.turns.insert((id, turn)) & !places.insert(place);
+    let allowance = COPYING_STEPS + COPYING_STEPS_PER_PLACE * places.len();
+    if let Some((payer, then)) = std::mem::replace(&mut copying.current, is_copy.then_some((component, now))) {
+        walk.solver.accounts.spend(Flag::Coarse(payer), 0, now - then);
     }
-    let account = counts.accounts.entry(component).or_default();
-    let is_copy = account.turns.insert((id, turn)) & !account.places.insert(place);
-    counts.copying = is_copy.then_some((component, now));
-    let is_used_up = account.steps > COPYING_STEPS + COPYING_STEPS_PER_PLACE * account.places.len();
-    if is_used_up { walk.retract(Flag::Coarse(component)) } else { Ok(()) }
+    accounts::charge(walk, Flag::Coarse(component), 0, 0, allowance)
 }
 
 /// Leaves out of `context` what its recursion, or the machine that it works for, can no longer afford. Tells whether

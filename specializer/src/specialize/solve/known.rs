@@ -52,7 +52,7 @@ impl Glider<'_, '_, '_> {
                 Action::Global(form) => self.walk.solver.runs.top_level_value(form).map(Atom::Constant),
                 Action::Primitive(primitive) if !instruction.is_requested => {
                     let is_literal = pc > 0 && matches!(instructions[pc as usize - 1].action, Action::Constant(_));
-                    self.primitive(primitive, base, is_literal).inspect(|_| self.note(function, instruction))
+                    self.primitive(primitive, base, is_literal)
                 }
                 Action::Call(callee, Position::Inner(Want::One)) if may_call => self.call(function, callee, base),
                 Action::Name(_) if is_in_call || matches!(self.stack[base], Atom::Constant(_)) => {
@@ -79,12 +79,6 @@ impl Glider<'_, '_, '_> {
             self.stack.truncate(base);
             self.stack.push(value);
             (pc, self.steps) = (pc + 1, self.steps + 1);
-        }
-    }
-
-    fn note(&mut self, function: FunctionId, instruction: &Instruction) {
-        if instruction.compares_input {
-            self.walk.solver.decided.insert((function, instruction.at));
         }
     }
 

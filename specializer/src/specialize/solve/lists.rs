@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::objects;
 use super::walk::{Step, Walk};
-use super::{calls, narrowing, primitives, returns};
+use super::{calls, narrowing, primitives, provenance, returns};
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator};
 use crate::specialize::code::{Position, Want};
@@ -69,7 +69,7 @@ pub fn expand(walk: &mut Walk, needed: usize) -> Step<bool> {
                 is_bounded = is_bounded || spine(walk, list).is_bounded;
                 // Each length gets a copy, which may build a list of yet another length for the next turn of a loop.
                 let set = walk.set_of(list);
-                if top >= needed && (!is_bounded || set.lists(Item::NULL) && walk.operands().len() > COPIES) {
+                if top >= needed && (!is_bounded || set.lists(Item::NULL) && top >= walk.instruction.base as usize + COPIES) {
                     return Ok(false);
                 }
                 if set.lists(Item::NULL) {
@@ -278,11 +278,10 @@ fn summarize(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<A
         _ => return primitives::residualize(walk, primitive, operands),
     };
     let site = objects::summary_site(walk, kind);
-    let is_syntax =
-        operands.iter().any(|it| objects::holds_syntax(walk, &walk.state.store.narrowed_or(&walk.solver.heap, *it)));
+    let elements = provenance::derived_from(walk, elements, operands);
     let (heap, all) = (&mut walk.solver.heap, old.join(&Set::of(site)));
     let first = heap.field(site, if kind == Type::Pair { CAR } else { Key::Fill }).node;
-    heap.add(first, &elements.marked_as_syntax(is_syntax));
+    heap.add(first, &elements);
     if kind == Type::Pair {
         let rest = heap.field(site, CDR).node;
         heap.add(rest, &all);
@@ -311,8 +310,6 @@ fn by_host(walk: &mut Walk, primitive: Primitive, operands: &[Atom], site: Optio
             _ => walked = walked.join(&pairs).join(&walk.set_of(operand)),
         }
     }
-    let is_syntax =
-        operands.iter().any(|it| objects::holds_syntax(walk, &walk.state.store.narrowed_or(&walk.solver.heap, *it)));
-    let result = result.clone().marked_as_syntax(is_syntax);
+    let result = provenance::derived_from(walk, result.clone(), operands);
     walk.emit(Kind::Access(primitive, walked), operands, false, &result, Definition::Opaque)
 }

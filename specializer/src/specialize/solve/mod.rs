@@ -9,13 +9,16 @@
 //! | [`worklist`], [`state`], [`flags`] | Which block is next, and the join of its edges |
 //! | [`store`], [`objects`] | What is known about objects at one place, and the operations on them |
 //! | [`narrowing`], [`separation`] | Tests and dispatches, and what each arm learns |
-//! | [`context`], [`places`], [`focus`], [`guards`], [`copies`] | What is in the context of a call |
+//! | [`context`], [`places`], [`focus`], [`guards`] | What is in the context of a call |
+//! | [`accounts`], [`copies`], [`unrolling`] | What copies of code may cost |
 //! | [`calls`], [`recursion`], [`history`], [`sharing`] | Whether a call is unfolded, is a jump, or calls a routine |
 //! | [`frames`], [`returns`], [`routines`] | Where results go |
 //! | [`primitives`], [`lists`], [`ports`], [`control`] | The primitives |
 //! | [`known`] | The steps that leave no code |
 //! | [`running`] | Calls on known values, which the evaluator does |
+//! | [`provenance`] | What the static program still decides at run time |
 
+mod accounts;
 mod calls;
 mod context;
 mod control;
@@ -32,6 +35,7 @@ mod objects;
 mod places;
 mod ports;
 mod primitives;
+mod provenance;
 mod recursion;
 mod returns;
 mod routines;
@@ -47,7 +51,7 @@ mod worklist;
 use std::rc::Rc;
 
 use anchormix_language::primitive::Type;
-use anchormix_language::program::{ExprId, FunctionId};
+use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -59,7 +63,8 @@ use super::lattice::{Item, Set};
 use super::limits::{Allowances, COPIES, Limit, Limits};
 use crate::analysis::cause::Exhaustion;
 use crate::constants::Constant;
-use context::{ContextId, Contexts, Parts};
+use accounts::Accounts;
+use context::{Contexts, Parts};
 use flags::{Flag, Flags};
 use frames::{Frames, Place, Trace};
 use guards::Guards;
@@ -92,17 +97,8 @@ struct Counts {
     copies: FxHashMap<Place, indexmap::IndexSet<Parts, rustc_hash::FxBuildHasher>>,
     copies_by_trace: FxHashMap<(Trace, u32), usize>,
     widest_dispatch: usize,
-    /// For each function, the arms of its dispatches.
-    arms: FxHashMap<FunctionId, usize>,
-    helper_turns: FxHashMap<Place, usize>,
     unrolling: unrolling::Unrolling,
-    /// The component whose copy is being made, and since when.
-    copying: Option<(usize, usize)>,
-    /// By component.
-    accounts: FxHashMap<usize, copies::Account>,
-    /// By context, owner and turn.
-    unfoldings: FxHashMap<(ContextId, Option<ContextId>, u32), usize>,
-    turns: FxHashMap<(ContextId, Option<ContextId>), usize>,
+    copying: copies::Copying,
 }
 
 pub struct Solver<'a> {
@@ -116,6 +112,7 @@ pub struct Solver<'a> {
     guards: Guards,
     routines: Routines,
     runs: Runs,
+    accounts: Accounts,
     counts: Counts,
     /// The variable of each operation with the block that last bound it, and the site of each allocation.
     results: FxHashMap<(Place, u32, Option<Key>), (Node, BlockId)>,
@@ -124,10 +121,6 @@ pub struct Solver<'a> {
     spellings: FxHashMap<String, Constant>,
     /// The variable that last asked whether a table has an entry.
     questions: FxHashMap<store::Location, Node>,
-    /// The comparisons that have been decided on a part of the static program.
-    decided: FxHashSet<(FunctionId, ExprId)>,
-    /// The symbols that parameters have been given which must be unknown.
-    pub generalized: FxHashSet<anchormix_language::symbol::Symbol>,
     /// The integers that the turns of a machine on some code, or on any, have put away.
     saved: FxHashMap<Option<Constant>, Node>,
     /// The registers whose values a program counter has been seen to take.
@@ -148,7 +141,7 @@ impl<'a> Solver<'a> {
         heap.add(raised, &Set::of_type(Type::Condition));
         let (variables, worklist, flags, frames, guards) = Default::default();
         let contexts = Contexts::new(task.code.bodies.len());
-        let (routines, results, sites, spellings, questions, decided, saved) = Default::default();
+        let (routines, results, sites, spellings, questions, accounts, saved) = Default::default();
         let (runs, counts) = (Runs::new(task.code, &heap), Counts { widest_dispatch: COPIES, ..Counts::default() });
         let mut solver = Solver {
             task,
@@ -166,10 +159,9 @@ impl<'a> Solver<'a> {
             sites,
             spellings,
             questions,
-            decided,
+            accounts,
             saved,
             link_registers: FxHashSet::default(),
-            generalized: FxHashSet::default(),
             unknown,
             raised,
             steps: 0,
@@ -276,11 +268,6 @@ impl<'a> Solver<'a> {
     pub fn exhausted(&self) -> Vec<Rc<Exhaustion>> {
         let is_users = |it: &&Rc<Exhaustion>| !self.task.code.is_prelude(it.function);
         self.guards.exhausted.iter().filter(is_users).cloned().collect()
-    }
-
-    /// Whether the comparison at `at` has been decided on a part of the static program somewhere.
-    pub fn has_decided(&self, at: (FunctionId, ExprId)) -> bool {
-        self.decided.contains(&at)
     }
 
     /// The residual program as it stands.

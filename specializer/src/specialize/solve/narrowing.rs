@@ -144,9 +144,8 @@ fn is_crowded(walk: &mut Walk, function: FunctionId, groups: &[Set]) -> bool {
     let (solver, place) = (&mut *walk.solver, walk.state.place);
     let is_new =
         |group: &&Set| !solver.frames.has_variant(VariantName::Arm(place, group.first().and_then(Item::constant)));
-    let arms = solver.counts.arms.entry(function).or_default();
-    *arms += groups.iter().filter(is_new).count();
-    *arms > solver.task.allowances.arms
+    let arms = groups.iter().filter(is_new).count();
+    solver.accounts.spend(Flag::Crowded(function), 0, arms) > solver.task.allowances.arms
 }
 
 /// Notes that a machine loads `values` from an unknown place. If they are many, that is a stack whose depth it has lost,

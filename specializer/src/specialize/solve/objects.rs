@@ -5,10 +5,9 @@ use anchormix_language::program::{Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
-use super::frames::Regime;
 use super::store::Known;
 use super::walk::{Ended, Step, Walk};
-use super::{Flag, focus, narrowing, routines, running, separation};
+use super::{Flag, focus, narrowing, provenance, routines, running, separation};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms};
 use crate::specialize::graph::{Definition, Field, Kind};
@@ -183,12 +182,6 @@ pub fn any_contents(walk: &mut Walk, objects: &Set, kind: Type, key: Key) -> Set
     if objects.has_any(kind) { listed.join(&Set::any()) } else { listed }
 }
 
-/// Whether what is loaded from `objects` at run time is a part of the static program.
-pub fn holds_syntax(walk: &Walk, objects: &Set) -> bool {
-    walk.activation().regime != Regime::Spare
-        && (objects.is_syntax() || objects.frozen_objects().any(|it| walk.solver.heap.is_syntax(it)))
-}
-
 /// The field that tells which code each of `objects` holds, if they do not all hold the same.
 fn code_field(walk: &mut Walk, objects: &Set) -> Option<Key> {
     let heap = &mut walk.solver.heap;
@@ -330,7 +323,7 @@ pub fn load(walk: &mut Walk, object: Atom, kind: Type, key: Key, default: Option
     let definition = if default.is_some() { Definition::Opaque } else { Definition::Load(object, key) };
     // A variable in the code holds data. In a record, the mark may be there for a value that it has been joined with.
     let keeps_marks = is_mutable || set.constant().is_some() || kind == Type::Vector && objects.has_sites();
-    let set = if keeps_marks { set } else { set.marked_as_syntax(holds_syntax(walk, &objects)) };
+    let set = if keeps_marks { set } else { provenance::read_from(walk, set, [&objects]) };
     let operands: Atoms = [object].into_iter().chain(default).collect();
     let value = walk.emit(Kind::Load(Field { kind, key, objects: whole }), &operands, is_safe, &set, definition)?;
     if let Some(name) = name.filter(|_| !set.has_objects()) {

@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 
 use super::objects::{self, Shape, UNSPECIFIED};
 use super::walk::{Step, Walk};
-use super::{Flag, control, lists, narrowing, running};
+use super::{Flag, control, lists, narrowing, provenance, running};
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
-use crate::specialize::code::{Action, is_comparison};
-use crate::specialize::graph::{Comparison, Definition, Kind};
+use crate::specialize::code::Action;
+use crate::specialize::graph::{Definition, Kind};
 use crate::specialize::heap::{Event, Key, Object, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::PARTS;
@@ -235,9 +235,8 @@ fn access(walk: &mut Walk, primitive: Primitive, operands: &[Atom], read: Option
             narrowing::note_pool(walk, &contents)?;
         }
         let default = operands.get(2).map(|default| (walk.publish(*default), walk.set_of(*default)).1);
-        let is_syntax = objects::holds_syntax(walk, &objects) || walk.set_of(operands[1]).is_syntax();
-        set = contents.join(&default.unwrap_or_default());
-        set = set.marked_as_syntax(is_syntax);
+        let key = walk.set_of(operands[1]).without_objects();
+        set = provenance::read_from(walk, contents.join(&default.unwrap_or_default()), [&objects, &key]);
     }
     if let (Type::Table, Some(&name)) = (kind, operands.get(1)) {
         walk.expose(name, if objects.is_finite() { exposure::READ } else { exposure::ESCAPED });
@@ -284,13 +283,13 @@ pub fn test(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
         [Atom::Variable(subject), Atom::Constant(other)] | [Atom::Constant(other), Atom::Variable(subject)]
             if walk.solver.heap.is_made_once(other) && primitive.is_predicate() =>
         {
-            note_keyword(walk, primitive, subject, other);
             (subject, Some(other))
         }
         [a, b] if matches!(primitive, Eq | Eqv) => return same_object(walk, primitive, a, b).map(Some),
         _ => return Ok(None),
     };
     let set = walk.set_of(Atom::Variable(subject));
+    other.into_iter().for_each(|keyword| provenance::note_test(walk, primitive, &set, keyword));
     let Some([yes, no]) = narrowing::partition(&walk.solver.heap, primitive, other, &set) else { return Ok(None) };
     let outcomes = [(yes, Item::TRUE), (no, Item::FALSE)].into_iter().filter(|it| !it.0.is_empty()).map(|it| it.1);
     let (outcomes, is_safe): (Set, _) = (outcomes.collect(), is_total(walk, primitive, operands));
@@ -299,28 +298,6 @@ pub fn test(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
     }
     let kind = Kind::Plain(Operator::Primitive(primitive), Receive::Results);
     walk.emit(kind, operands, is_safe, &outcomes, Definition::Test(primitive, subject, other)).map(Some)
-}
-
-/// Notes that `subject` is compared with `keyword` at run time, if that is one of the interpreter's own.
-fn note_keyword(walk: &mut Walk, primitive: Primitive, subject: crate::specialize::heap::Node, keyword: Constant) {
-    let (set, item) = (walk.set_of(Atom::Variable(subject)), walk.solver.heap.frozen.item(keyword));
-    let function = &walk.code.program[walk.function()];
-    let is_written_out =
-        function[walk.instruction.at].parts().iter().any(|it| !matches!(function[*it], Expr::Variable(_)));
-    // Other characters, and strings that a parser has made, are data of the static program.
-    let is_literal = function[walk.instruction.at].parts().iter().any(|it| matches!(function[*it], Expr::Constant(_)));
-    let is_name = item.kind == Type::Symbol
-        || item.kind == Type::String && !walk.solver.heap.is_computed(keyword)
-        || item.kind == Type::Character && is_literal
-        || item.kind == Type::Number && is_written_out;
-    let may_be = set.lists(item) || set.has_any(item.kind) || item.kind == Type::String;
-    if walk.may_interpret() && walk.usage().is_keyword_test && is_name && may_be && is_comparison(primitive) {
-        // Under `--classic` the analysis alone says what is known.
-        let is_classic = walk.code.two_level.mode == crate::analysis::Mode::Classic;
-        let (at, is_syntax) =
-            ((walk.function(), walk.instruction.at), set.is_syntax() || is_classic && walk.usage().tests_input);
-        walk.block.comparisons.push(Comparison { at, keyword: Some(keyword), is_syntax, is_finite: set.is_finite() });
-    }
 }
 
 /// A `case`: a search in a known list of atoms, whose result is only tested.
@@ -335,8 +312,9 @@ fn membership(
     let atoms = walk.solver.heap.frozen[list].elements().filter(|it| is_tested && !it.iter().any(Value::is_compound));
     let Some(atoms) = atoms else { return Ok(None) };
     let keywords: Vec<_> = atoms.into_iter().map(|atom| walk.solver.constant(atom)).collect();
-    keywords.iter().for_each(|keyword| note_keyword(walk, primitive, subject, *keyword));
-    let (set, frozen) = (walk.set_of(Atom::Variable(subject)), &walk.solver.heap.frozen);
+    let set = walk.set_of(Atom::Variable(subject));
+    keywords.iter().for_each(|keyword| provenance::note_test(walk, primitive, &set, *keyword));
+    let frozen = &walk.solver.heap.frozen;
     let keywords: Vec<_> = keywords.into_iter().map(|it| frozen.item(it)).collect();
     let found = set.filter(|_| false, |item| keywords.contains(&item));
     let is_open = keywords.iter().any(|item| set.has_any(item.kind));
@@ -413,13 +391,10 @@ pub fn leave(walk: &mut Walk, operator: Operator, primitive: Primitive, operands
     let mut set = result_set(primitive);
     let holds_operands = matches!(row.size, SizeRule::Part(_) | SizeRule::Within(_) | SizeRule::Grows);
     let is_seen = !row.reads.is_empty() || row.uses_port || is_spread || matches!(operator, Operator::Kept(_));
-    let mut is_syntax = false;
     for &operand in operands {
-        let given = walk.set_of(operand);
-        if given.is_empty() {
+        if walk.set_of(operand).is_empty() {
             return Err(super::walk::Ended);
         }
-        is_syntax |= objects::holds_syntax(walk, &given);
         if holds_operands || !row.writes.is_empty() {
             walk.expose(operand, exposure::ESCAPED);
         } else if is_seen {
@@ -455,7 +430,7 @@ pub fn leave(walk: &mut Walk, operator: Operator, primitive: Primitive, operands
         set = Set::default();
     }
     let is_safe = is_total && !row.uses_port && row.writes == Store::NONE;
-    let set = set.marked_as_syntax(is_syntax && !row.uses_port);
+    let set = provenance::derived_from(walk, set, operands);
     let value = walk.emit(Kind::Plain(operator, Receive::Results), operands, is_safe, &set, Definition::Opaque)?;
     checked.into_iter().for_each(|(operand, set)| narrowing::narrow(walk, operand, set));
     Ok(value)

@@ -8,15 +8,15 @@ use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 
-use super::calls::{activation, count_unfolding, describe, routine, shared, start};
+use super::calls::{activation, describe, routine, shared, start};
 use super::context::{Context, ContextId, Part, Parts, SPARE, Source};
-use super::frames::{Activation, ActivationId, ActivationName, Place, Regime, Seen};
+use super::frames::{Activation, ActivationId, ActivationName, Regime, Seen};
 use super::guards::{Guard, is_embedded};
 use super::history::{Progress, boundary, descent, progress, remember, seen};
 use super::returns::Target;
 use super::walk::{Step, Walk};
 use super::worklist::Arrival;
-use super::{Flag, Solver, copies, focus, narrowing, places, routines, unrolling};
+use super::{Flag, Solver, accounts, copies, focus, narrowing, places, routines, unrolling};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
@@ -51,14 +51,19 @@ pub fn widen(walk: &mut Walk, guard: Guard, flag: Flag, allowance: Allowance) ->
     outcome
 }
 
+/// Makes the `context` of a call that is unfolded from all that is known of it. Tells whether its recursion is coarse,
+/// and gives its guards.
+fn settle(walk: &mut Walk, context: &mut Context, arguments: &[Atom]) -> (bool, Vec<(Source, Guard)>) {
+    places::place_turn(walk, context, arguments);
+    (copies::coarsen(walk, context), guards_of(walk, context))
+}
+
 /// Whether the function at hand, if it called itself on `arguments`, would be unfolded in a finer context than it has.
 pub fn is_finer(walk: &mut Walk, arguments: &[Atom]) -> bool {
     let (function, here) = (walk.function(), walk.state.place.activation);
     let mut context = Context { function, parts: describe(walk, function, arguments, Some(here), true) };
     let is_jump = jumped_to(walk, &context).is_some();
-    places::place_turn(walk, &mut context, arguments);
-    copies::coarsen(walk, &mut context);
-    guards_of(walk, &mut context);
+    settle(walk, &mut context, arguments);
     let (id, own) = (walk.solver.contexts.intern(&context), walk.activation().context);
     let same = seen(walk.solver, here, Seen::Context(id));
     let owner = same.map_or(walk.activation().owner, |it| walk.solver.frames[it].on_behalf_of);
@@ -81,9 +86,7 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         return routine(walk, function, parts, None, &arguments, to);
     }
-    places::place_turn(walk, &mut context, &arguments);
-    let is_coarse = copies::coarsen(walk, &mut context);
-    let guards = guards_of(walk, &mut context);
+    let (is_coarse, guards) = settle(walk, &mut context, &arguments);
     let id = walk.solver.contexts.intern(&context);
     let same = previous.and_then(|previous| seen(walk.solver, previous, Seen::Context(id)));
     let frames = &walk.solver.frames;
@@ -153,19 +156,15 @@ pub fn recursive(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to
         }
         None => {
             if let Some(previous) = previous.filter(|_| callee.descent.is_none()) {
-                let has_code = context.parts.iter().any(|part| matches!(part, (Source::Slot(_), Part::Code(_))));
-                if !is_static && !has_code && is_nested(walk, function) {
-                    count_helper_turn(walk, callee.first, &guards)?;
-                }
                 callee.growth = check_guards(walk, previous, &context, &guards, is_static)?;
             }
             copies::count(walk, id, callee.turn)?;
             let turn = (callee.first != walk.state.place).then_some((id, callee.turn));
             let (trace, is_new) = walk.solver.frames.new_trace(callee.first, function, turn);
             if same.is_some() && !goes_down {
-                count_turn(walk, id, owner)?;
+                accounts::charge(walk, Flag::Rolled(id, owner), 0, 1, COPIES)?;
             } else if is_new {
-                count_unfolding(walk, id, owner, callee.turn)?;
+                accounts::charge(walk, Flag::Shared(id, owner), callee.turn, 1, UNFOLDINGS)?;
             }
             log::trace!("unfolding {}, turn {}", context.text(walk.code, &walk.solver.heap.frozen), callee.turn);
             let activation = walk.solver.frames.add(name, Activation { trace, ..callee });
@@ -215,36 +214,6 @@ fn may_unroll(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> 
         && walk.activation().regime != Regime::Spare
         && !walk.solver.holds(Flag::Rolled(context, owner))
         && !walk.solver.holds(Flag::Long(walk.solver.contexts[context].function))
-}
-
-fn count_turn(walk: &mut Walk, context: ContextId, owner: Option<ContextId>) -> Step {
-    let turns = walk.solver.counts.turns.entry((context, owner)).or_default();
-    *turns += 1;
-    if *turns > COPIES { walk.retract(Flag::Rolled(context, owner)) } else { Ok(()) }
-}
-
-/// Whether `function` works for another recursion, which is on code.
-fn is_nested(walk: &Walk, function: FunctionId) -> bool {
-    let Solver { frames, contexts, .. } = &*walk.solver;
-    walk.activation().latest.iter().any(|&(outer, id)| {
-        walk.code[outer].is_recursive
-            && walk.code[outer].component != walk.code[function].component
-            && frames[id].context.is_some_and(|it| contexts[it].code().is_some())
-    })
-}
-
-/// Counts a turn after a run-time test, in the loop of a helper that began at `first`. If there are many, it goes over
-/// the data of the static program, and is not worth unrolling.
-fn count_helper_turn(walk: &mut Walk, first: Place, guards: &[(Source, Guard)]) -> Step {
-    let turns = walk.solver.counts.helper_turns.entry(first).or_default();
-    *turns += 1;
-    if *turns <= UNFOLDINGS {
-        return Ok(());
-    }
-    let slots = guards.iter().filter(|it| matches!(it.0, Source::Slot(_)));
-    let outcomes: Vec<_> =
-        slots.map(|&(_, guard)| widen(walk, guard, Flag::Widened(guard), Allowance::Variants)).collect();
-    outcomes.into_iter().collect()
 }
 
 /// Counts what has changed since the `previous` call. Gives how many times in a row the context has grown.

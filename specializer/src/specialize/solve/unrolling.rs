@@ -13,16 +13,12 @@ use super::walk::{Step, Walk};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::residual::Atom;
-use crate::specialize::limits::UNROLLED;
-
-/// The test and the step of a turn.
-const SAVED: usize = 2;
+use crate::specialize::limits::{SAVED_PER_TURN, UNROLLED};
 
 #[derive(Default)]
 pub struct Unrolling {
     /// The operations that are sure to be left for run time, and that no counter has been charged for.
     pub computations: usize,
-    charged: FxHashMap<Guard, usize>,
     /// The most that each turn has left. It may be gone through several times.
     turns: FxHashMap<ActivationId, usize>,
     /// The count of steps when static data was last read.
@@ -57,13 +53,11 @@ pub fn count(walk: &mut Walk, previous: ActivationId, now: &Context, guards: &[(
     }
     let emitted = unrolling.computations.saturating_sub(turn.entered.computations);
     unrolling.computations -= emitted;
-    let most = unrolling.turns.entry(previous).or_insert(SAVED);
+    let most = unrolling.turns.entry(previous).or_insert(SAVED_PER_TURN);
     let more = emitted.saturating_sub(*most);
     *most += more;
     for &(_, guard) in guards.iter().filter(|guard| changed.iter().any(|part| part.0 == guard.0)) {
-        let total = walk.solver.counts.unrolling.charged.entry(guard).or_default();
-        *total += more;
-        if *total > UNROLLED {
+        if walk.solver.accounts.spend(Flag::Widened(guard), 0, more) > UNROLLED {
             walk.solver.raise(Flag::Long(now.function));
             widen(walk, guard, Flag::Widened(guard), Allowance::Variants)?;
         }

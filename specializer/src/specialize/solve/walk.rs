@@ -160,11 +160,6 @@ impl<'a> Walk<'_, 'a> {
         self.solver.task.has_contexts && self.activation().regime != Regime::Spare
     }
 
-    /// Whether a run may get here again and again. None is seen to get to a spare copy.
-    pub fn may_interpret(&self) -> bool {
-        !self.state.is_once && self.activation().regime != Regime::Spare
-    }
-
     pub fn visit(&self) -> Visit {
         self.solver.worklist.visit(self.id, self.state.place)
     }

@@ -26,7 +26,7 @@ use super::returns::{self, Target};
 use super::store::Known;
 use super::walk::{Step, Walk};
 use super::worklist::Visit;
-use super::{Flag, Solver, primitives, unrolling};
+use super::{Flag, Solver, primitives, provenance, unrolling};
 use crate::analysis::Mode;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
@@ -121,7 +121,7 @@ pub struct Runs {
 impl Runs {
     pub fn new(code: &Code, heap: &Heap) -> Runs {
         let (top_level, done, makers, rewritten, rewritten_makers, wasted, small) = Default::default();
-        let (machine, next_maker) = (Machine::new(code.two_level.code), heap.inputs.end);
+        let (machine, next_maker) = (Machine::new(code.two_level.code), heap.makers.inputs.end);
         Runs {
             machine,
             top_level,
@@ -249,9 +249,6 @@ pub fn fold(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
     }
     if !row.reads.is_empty() {
         unrolling::note_reading(walk);
-    }
-    if walk.instruction.compares_input {
-        walk.solver.decided.insert((walk.function(), walk.instruction.at));
     }
     let steps = walk.solver.task.allowances.run_steps;
     if row.allocates || !row.reads.is_empty() && is_behind(walk) {
@@ -434,6 +431,7 @@ fn evaluate(walk: &mut Walk, work: Work, values: &[Value], mut copies: Copies, s
     if let Some(run) = &mut run {
         let mentioned = journal.mentioned.iter().filter_map(|form| walk.solver.runs.top_level_value(*form));
         run.given = copies.constants().chain(mentioned).collect();
+        run.maker.into_iter().for_each(|maker| provenance::note_run(walk, maker, &run.given));
         run.registers = registers::reachable(walk, run.given.iter().copied()).unwrap_or_default();
     }
     let is_inner = is_in_recursion(walk) && run.as_ref().is_some_and(|it| it.maker.is_some());

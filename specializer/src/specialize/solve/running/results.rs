@@ -173,7 +173,7 @@ pub fn accept(
     if let Some(maker) = maker {
         runs.next_maker += 1;
         runs.makers.insert(maker, (state.branch, rewritten.clone()));
-        heap.add_maker(maker, state.is_once, built.size > PARTS && !is_long_table);
+        heap.makers.add(maker, state.is_once, built.size > PARTS && !is_long_table);
     }
     let (by, vacated) = (maker.unwrap_or_default(), built.vacate());
     let mut atom =

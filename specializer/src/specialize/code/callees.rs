@@ -5,7 +5,7 @@ use anchormix_language::primitive::{Primitive, SizeRule, Store};
 use anchormix_language::program::{Expr, ExprId, Function, FunctionId};
 use rustc_hash::FxHashMap;
 
-use super::code::{Action, Body, Position};
+use super::{Action, Body, Position};
 use crate::two_level::TwoLevel;
 
 pub fn mark_recursion(two_level: &TwoLevel, prelude: &FxHashMap<&str, FunctionId>, bodies: &mut [Body]) {

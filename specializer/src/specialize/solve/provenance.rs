@@ -1,0 +1,76 @@
+//! Follows what run-time code reads from the static program, and notes the tests and calls that it decides.
+//!
+//! Only [`crate::specialize::interpreted`] looks at the outcome. No code depends on it.
+
+use anchormix_language::primitive::{Primitive, Type};
+
+use super::frames::Regime;
+use super::walk::Walk;
+use crate::constants::Constant;
+use crate::residual::Atom;
+use crate::specialize::frozen::Maker;
+use crate::specialize::graph::{Choice, Subject};
+use crate::specialize::lattice::Set;
+
+/// The types of keywords and opcodes.
+const LEAVES: [Type; 4] = [Type::Symbol, Type::String, Type::Character, Type::Number];
+
+/// `value`, marked if run-time code gets it out of a part of the static program that is among the `sources`.
+pub fn read_from<'s>(walk: &Walk, value: Set, sources: impl IntoIterator<Item = &'s Set>) -> Set {
+    // An object needs no mark to tell where it is from. The fields of a closure are how it finds its next piece of code.
+    let is_leaf = LEAVES.iter().any(|kind| value.may_be(*kind));
+    let is_program = |source: &Set| {
+        source.is_syntax()
+            || (is_leaf || source.is_all(Type::Procedure))
+                && source.frozen_objects().any(|it| walk.solver.heap.is_program(it))
+    };
+    let is_syntax = walk.activation().regime != Regime::Spare && sources.into_iter().any(is_program);
+    value.marked_as_syntax(is_syntax)
+}
+
+/// The same for a function of the `operands`.
+pub fn derived_from(walk: &Walk, value: Set, operands: &[Atom]) -> Set {
+    let sets: Vec<_> = operands.iter().map(|it| walk.state.store.narrowed_or(&walk.solver.heap, *it)).collect();
+    read_from(walk, value, &sets)
+}
+
+/// Notes that the run `maker` has built its objects from those that it was `given`. A program may be a literal too.
+pub fn note_run(walk: &mut Walk, maker: Maker, given: &[Constant]) {
+    let heap = &mut walk.solver.heap;
+    let is_source = |it: &Constant| heap.is_program(*it) || heap.frozen.item(*it).kind == Type::String;
+    if walk.code.program.is_script || given.iter().any(is_source) {
+        heap.makers.add_derived(maker);
+    }
+}
+
+/// Notes that `subject` is compared with `keyword` at run time.
+pub fn note_test(walk: &mut Walk, test: Primitive, subject: &Set, keyword: Constant) {
+    use Primitive::*;
+    let (usage, item) = (walk.usage(), walk.solver.heap.frozen.item(keyword));
+    let is_equality = matches!(test, Eq | Eqv | Equal | Memq | Memv | Member | NumberEqual | CharEqual | StringEqual);
+    let may_pass = subject.lists(item) || subject.has_any(item.kind) || item.kind == Type::String;
+    let subject = match item.kind {
+        _ if !is_equality || !usage.has_keyword || !may_pass => return,
+        _ if subject.is_syntax() => Subject::Program,
+        // Any other number is what programs compute with.
+        Type::Number => return,
+        Type::Symbol | Type::String if usage.has_input && subject.has_any(item.kind) => Subject::Unknown,
+        _ => Subject::Other,
+    };
+    note(walk, subject, Some(keyword));
+}
+
+/// Notes that one of several `procedures` is called at run time.
+pub fn note_call(walk: &mut Walk, procedures: &Set) {
+    if procedures.is_syntax() && procedures.only().is_none() {
+        note(walk, Subject::Program, None);
+    }
+}
+
+fn note(walk: &mut Walk, subject: Subject, keyword: Option<Constant>) {
+    // No run is seen to get to a spare copy.
+    if !walk.state.is_once && walk.activation().regime != Regime::Spare && !walk.code.is_prelude(walk.function()) {
+        let at = (walk.function(), walk.instruction.at);
+        walk.block.choices.push(Choice { at, keyword, subject });
+    }
+}
