@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::hash::{Hash, Hasher};
+use std::rc::Rc;
 
 use indexmap::IndexMap;
 use indexmap::map::MutableKeys;
@@ -9,7 +10,8 @@ use rustc_hash::{FxBuildHasher, FxHasher};
 use smallvec::{SmallVec, smallvec};
 
 use crate::deep;
-use crate::object::{Layout, Object, equal_counting};
+use crate::object::{Layout, Object, Tables, equal_counting};
+use crate::primitive::Meter;
 use crate::value::Value;
 
 /// Only so many parts of a key go into its hash, which may be circular.
@@ -104,22 +106,23 @@ impl<O: Object> Table<O> {
         self.entries.borrow().get(&self.key(key)).cloned()
     }
 
+    /// The index of the entry for `key`.
+    pub fn position(&self, key: &O) -> Option<usize> {
+        self.entries.borrow().get_index_of(&self.key(key))
+    }
+
     /// Gives `key` this `value`, and says at which index their entry is.
     pub fn set(&self, key: &O, value: &O) -> usize {
         self.entries.borrow_mut().insert_full(self.key(key), value.clone()).0
     }
 
     /// Gives the index that the entry had. The last entry has moved there.
-    pub(crate) fn delete(&self, key: &O) -> Option<usize> {
+    pub fn delete(&self, key: &O) -> Option<usize> {
         self.entries.borrow_mut().swap_remove_full(&self.key(key)).map(|(index, ..)| index)
     }
 
     pub(crate) fn swap(&self, other: &Table<O>) {
         self.entries.swap(&other.entries);
-    }
-
-    pub(crate) fn clear(&self) {
-        self.entries.take();
     }
 
     /// Its keys and values are its parts, in turn.
@@ -144,6 +147,44 @@ impl<O: Object> Table<O> {
         {
             assert!(entries.replace_index(index, new).is_ok(), "two keys have one identity");
         }
+    }
+}
+
+fn table_of(value: &Value) -> &Table {
+    if let Value::Table(table) = value { table } else { unreachable!("the primitive has checked it") }
+}
+
+impl Tables<Value> for Meter {
+    fn new_table(&mut self, is_structural: bool) -> Value {
+        Value::Table(Rc::new(Table::new(is_structural)))
+    }
+
+    fn copy_table(&mut self, table: &Value) -> Value {
+        Value::Table(Rc::new(table_of(table).clone()))
+    }
+
+    fn table_size(&self, table: &Value) -> usize {
+        table_of(table).size()
+    }
+
+    fn table_keys(&mut self, table: &Value) -> Value {
+        Value::vector(table.parts().step_by(2).collect::<Vec<_>>())
+    }
+
+    fn table_get(&self, table: &Value, key: &Value) -> Option<Value> {
+        table_of(table).get(key)
+    }
+
+    fn table_set(&mut self, table: &Value, key: &Value, value: &Value) {
+        table_of(table).set(key, value);
+    }
+
+    fn table_delete(&mut self, table: &Value, key: &Value) {
+        table_of(table).delete(key);
+    }
+
+    fn table_clear(&mut self, table: &Value) {
+        table_of(table).entries.take();
     }
 }
 

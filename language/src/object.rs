@@ -10,7 +10,6 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-use crate::hashtable::Table;
 use crate::primitive::{Fault, Meter};
 use crate::value::{Items, Value};
 
@@ -34,14 +33,14 @@ pub trait Object: Clone + From<bool> + From<char> + From<usize> + From<()> {
     fn as_text(&self) -> Option<impl Deref<Target = [char]>>;
     /// The character that it is.
     fn as_character(&self) -> Option<char>;
-    /// The table that it is.
-    fn as_table(&self) -> Option<&Table<Self>>;
+    /// Whether it is a hash table.
+    fn is_table(&self) -> bool;
     /// Hashes one that has no parts, so that those that are `equal?` hash alike.
     fn hash_leaf(&self, state: &mut impl Hasher);
 }
 
 /// Where objects are made, and what pays for the work.
-pub trait Heap {
+pub trait Heap: Tables<Self::Object> {
     /// What it holds.
     type Object: Object;
     /// Its limits, and the world outside.
@@ -66,12 +65,28 @@ pub trait Heap {
     }
     /// Several results as one.
     fn several(&mut self, items: &[Self::Object]) -> Self::Object;
-    /// A new table.
-    fn table(&mut self, table: Table<Self::Object>) -> Self::Object;
     /// Replaces the part at `index` of a pair, vector or cell, which must have one.
     fn set_field(&mut self, whole: &Self::Object, index: usize, part: Self::Object);
-    /// Is told that the entry at `index` of `table` has changed.
-    fn note_entry(&mut self, _table: &Self::Object, _index: usize) {}
+}
+
+/// Hash tables. Each `table` that these are given must be one.
+pub trait Tables<O> {
+    /// An empty one, which compares its keys by `equal?` or else by `eqv?`.
+    fn new_table(&mut self, is_structural: bool) -> O;
+    /// A new one with the same entries.
+    fn copy_table(&mut self, table: &O) -> O;
+    /// The number of its entries.
+    fn table_size(&self, table: &O) -> usize;
+    /// A new vector of its keys.
+    fn table_keys(&mut self, table: &O) -> O;
+    /// The value of `key`.
+    fn table_get(&self, table: &O, key: &O) -> Option<O>;
+    /// Gives `key` this `value`. A new key comes last.
+    fn table_set(&mut self, table: &O, key: &O, value: &O);
+    /// Removes `key`. The last one takes its place.
+    fn table_delete(&mut self, table: &O, key: &O);
+    /// Removes all keys.
+    fn table_clear(&mut self, table: &O);
 }
 
 /// The string of `parts`, which have `length` characters in all.
@@ -229,8 +244,8 @@ impl Object for Value {
         if let Value::Character(character) = self { Some(*character) } else { None }
     }
 
-    fn as_table(&self) -> Option<&Table> {
-        if let Value::Table(table) = self { Some(table) } else { None }
+    fn is_table(&self) -> bool {
+        matches!(self, Value::Table(_))
     }
 
     fn hash_leaf(&self, state: &mut impl Hasher) {
@@ -279,10 +294,6 @@ impl Heap for Meter {
 
     fn several(&mut self, items: &[Value]) -> Value {
         Value::Values(Rc::new(Items(items.to_vec())))
-    }
-
-    fn table(&mut self, table: Table) -> Value {
-        Value::Table(Rc::new(table))
     }
 
     fn set_field(&mut self, whole: &Value, index: usize, part: Value) {

@@ -12,6 +12,9 @@ pub const WORD: usize = 8;
 /// So many arguments of a call go in registers, and each further one in its place among the context's arguments.
 pub const REGISTERS: usize = 6;
 
+/// The keys of tables share so many hints.
+pub const HINTS: usize = 1022;
+
 /// The words at the start. The busiest come first, where an instruction reaches them with a short offset.
 #[derive(Clone, Copy)]
 pub enum Field {
@@ -71,6 +74,8 @@ pub fn argument(index: usize) -> usize {
 pub struct Areas {
     /// For each function, the code that its closures run.
     pub entries: usize,
+    /// Where keys were last found in tables.
+    pub hints: usize,
     /// The value of each top-level constant.
     pub globals: usize,
     /// The objects that the code mentions.
@@ -81,9 +86,10 @@ pub struct Areas {
 impl Areas {
     pub fn of(outline: &Outline) -> Areas {
         let entries = argument(outline.most_arguments.max(REGISTERS));
-        let globals = entries + outline.signatures.len() * WORD;
+        let hints = entries + outline.signatures.len() * WORD;
+        let globals = hints + HINTS * WORD;
         let statics = globals + outline.goals.len() * WORD;
-        Areas { entries, globals, statics, end: statics + outline.statics.words.len() * WORD }
+        Areas { entries, hints, globals, statics, end: statics + outline.statics.words.len() * WORD }
     }
 }
 
@@ -106,6 +112,9 @@ pub enum Service {
     Flonum,
     /// Makes a list of any number of results.
     Gather,
+    /// Gives the place of a key in a table that has an index, or `#f`.
+    Find,
+    FindOrAdd,
     /// Collects if that is due, and moves the stack to the heap if it is full.
     Poll,
     /// Calls a closure on a value and the continuation of the asking routine.
@@ -137,7 +146,7 @@ impl Request {
     #[inline]
     pub fn service(self) -> Service {
         use Service::*;
-        static ALL: [Service; 14] = [
+        static ALL: [Service; 16] = [
             Apply,
             Spread,
             Arrange,
@@ -146,6 +155,8 @@ impl Request {
             Remember,
             Flonum,
             Gather,
+            Find,
+            FindOrAdd,
             Poll,
             Capture,
             Resume,

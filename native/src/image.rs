@@ -82,8 +82,8 @@ pub(crate) enum Content {
     Bytes(#[serde(with = "serde_bytes")] Vec<u8>),
     /// In hexadecimal.
     Number(String),
-    Table {
+    Index {
         is_structural: bool,
-        parts: Vec<usize>,
+        keys: Vec<usize>,
     },
 }

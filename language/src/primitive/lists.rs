@@ -4,7 +4,6 @@ use std::iter::repeat;
 
 use super::{Fault, MANY, expected, index, text};
 use crate::condition::Condition;
-use crate::hashtable::Table;
 use crate::object::{Heap, Layout, Object, Spine, equal_counting};
 use crate::value::Value;
 
@@ -41,8 +40,8 @@ pub fn cell<O: Object>(object: &O) -> Result<&O, Fault> {
     if object.layout() == Layout::Cell { Ok(object) } else { Err(misuse()) }
 }
 
-pub fn table<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<&'o Table<H::Object>, Fault> {
-    object.as_table().ok_or_else(|| wrong("a hash table", object, heap))
+pub fn table<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<&'o H::Object, Fault> {
+    if object.is_table() { Ok(object) } else { Err(wrong("a hash table", object, heap)) }
 }
 
 pub fn condition(value: &Value) -> Result<&Condition, Fault> {
@@ -211,26 +210,10 @@ pub fn list_to_string<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H>
     Ok(heap.object(Value::string(characters)))
 }
 
-pub fn table_set<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
-    let index = table(&arguments[0], heap)?.set(&arguments[1], &arguments[2]);
-    heap.note_entry(&arguments[0], index);
-    Ok(().into())
-}
-
-pub fn table_delete<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
-    if let Some(index) = table(&arguments[0], heap)?.delete(&arguments[1]) {
-        heap.note_entry(&arguments[0], index);
-    }
-    Ok(().into())
-}
-
 pub fn table_keys<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
-    let table = table(&arguments[0], heap)?;
-    heap.spend(table.size())?;
-    Ok(heap.vector(table.size(), (0..).map_while(|index| table.part(2 * index))))
+    heap.spend(heap.table_size(table(&arguments[0], heap)?)).map(|()| heap.table_keys(&arguments[0]))
 }
 
 pub fn table_copy<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
-    let table = table(&arguments[0], heap)?;
-    heap.spend(table.size()).map(|()| heap.table(table.clone()))
+    heap.spend(heap.table_size(table(&arguments[0], heap)?)).map(|()| heap.copy_table(&arguments[0]))
 }

@@ -15,8 +15,8 @@ use super::{
     Definition, Fault, MANY, Meaning, Meter, Outcome, Store, Type, arithmetic as num, bytes, lists, ports, text,
 };
 use crate::condition;
-use crate::hashtable::{Table, equal_hash};
-use crate::object::{Heap, Object};
+use crate::hashtable::equal_hash;
+use crate::object::{Tables, Heap, Object};
 use crate::outside::{Port, Stream};
 use crate::value::Value;
 use crate::write::{Manner, brief};
@@ -236,15 +236,15 @@ primitives! {
     BitwiseNot "bitwise-not" 1..=1, (Number) -> Number, NewAtom, [fails], |a, m| bytes::not(&a[0], m);
     Shift "bitwise-arithmetic-shift" 2..=2, (Number) -> Number, NewAtom, [fails], bytes::shift;
 
-    IsTable "hashtable?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(a[0].as_table().is_some().into()), anywhere;
-    MakeEqvTable "make-eqv-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, m| Ok(m.table(Table::new(false))), anywhere;
-    MakeEqualTable "%make-equal-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, m| Ok(m.table(Table::new(true))), anywhere;
-    TableRef "hashtable-ref" 3..=3, (Table Any) -> Any, Grows, [checks reads(TABLES, DATA)], |a, m| Ok(lists::table(&a[0], m)?.get(&a[1]).unwrap_or_else(|| a[2].clone())), anywhere;
-    TableContains "hashtable-contains?" 2..=2, (Table Any) -> Boolean, Finite, [checks reads(TABLES, DATA)], |a, m| Ok(lists::table(&a[0], m)?.get(&a[1]).is_some().into()), anywhere;
-    TableSet "hashtable-set!" 3..=3, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], lists::table_set, anywhere;
-    TableDelete "hashtable-delete!" 2..=2, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], lists::table_delete, anywhere;
-    TableClear "hashtable-clear!" 1..=1, (Table) -> Any, Finite, [checks writes(TABLES)], |a, m| lists::table(&a[0], m).map(Table::clear).map(Into::into), anywhere;
-    TableSize "hashtable-size" 1..=1, (Table) -> Number, NewAtom, [checks reads(TABLES)], |a, m| Ok(lists::table(&a[0], m)?.size().into()), anywhere;
+    IsTable "hashtable?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(a[0].is_table().into()), anywhere;
+    MakeEqvTable "make-eqv-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, m| Ok(m.new_table(false)), anywhere;
+    MakeEqualTable "%make-equal-hashtable" 0..=0, () -> Table, Grows, [allocates], |_, m| Ok(m.new_table(true)), anywhere;
+    TableRef "hashtable-ref" 3..=3, (Table Any) -> Any, Grows, [checks reads(TABLES, DATA)], |a, m| Ok(m.table_get(lists::table(&a[0], m)?, &a[1]).unwrap_or_else(|| a[2].clone())), anywhere;
+    TableContains "hashtable-contains?" 2..=2, (Table Any) -> Boolean, Finite, [checks reads(TABLES, DATA)], |a, m| Ok(m.table_get(lists::table(&a[0], m)?, &a[1]).is_some().into()), anywhere;
+    TableSet "hashtable-set!" 3..=3, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], |a, m| lists::table(&a[0], m).map(|it| m.table_set(it, &a[1], &a[2])).map(Into::into), anywhere;
+    TableDelete "hashtable-delete!" 2..=2, (Table Any) -> Any, Finite, [checks reads(DATA) writes(TABLES)], |a, m| lists::table(&a[0], m).map(|it| m.table_delete(it, &a[1])).map(Into::into), anywhere;
+    TableClear "hashtable-clear!" 1..=1, (Table) -> Any, Finite, [checks writes(TABLES)], |a, m| lists::table(&a[0], m).map(|it| m.table_clear(it)).map(Into::into), anywhere;
+    TableSize "hashtable-size" 1..=1, (Table) -> Number, NewAtom, [checks reads(TABLES)], |a, m| Ok(m.table_size(lists::table(&a[0], m)?).into()), anywhere;
     TableKeys "hashtable-keys" 1..=1, (Table) -> Vector, Grows, [checks allocates reads(TABLES)], lists::table_keys, anywhere;
     TableCopy "%hashtable-copy" 1..=1, (Table) -> Table, Grows, [checks allocates reads(TABLES)], lists::table_copy, anywhere;
     // Each host has its own hashes, so one must not be computed ahead of the others.

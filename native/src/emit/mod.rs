@@ -9,6 +9,7 @@ mod objects;
 mod predicates;
 mod routine;
 mod stubs;
+mod tables;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

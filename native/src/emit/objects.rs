@@ -75,6 +75,7 @@ impl Builder<'_> {
             Cell => return self.allocate(header(Kind::Cell), operands),
             Vector => return self.allocate(header(Kind::Vector), operands),
             Values => return self.allocate(header(Kind::Several), operands),
+            MakeEqvTable | MakeEqualTable => return self.new_table(primitive == MakeEqualTable),
             _ => self.checked(operands[0], inline::required(primitive, 0), &mut miss),
         };
         let result = match primitive {
@@ -83,6 +84,7 @@ impl Builder<'_> {
             CellRef => self.load(first, Tag::Boxed.field_offset(0)),
             CellSet => self.write(first, Tag::Boxed.field_offset(0), operands[1]),
             VectorLength => self.vector_length(first),
+            TableRef | TableContains | TableSet => self.on_entry(primitive, first, operands),
             VectorRef | VectorSet => {
                 let (base, offset) = self.element(first, operands[1], &mut miss);
                 if primitive == VectorRef { self.load(base, offset) } else { self.write(base, offset, operands[2]) }
@@ -121,6 +123,7 @@ impl Builder<'_> {
             Type::VECTOR => self.lacks_tag(word, Tag::Vector),
             Type::PROCEDURE => self.lacks_tag(word, Tag::Closure),
             Type::CELL => return self.leave_unless_boxed(word, Kind::Cell, other),
+            Type::TABLE => return self.leave_unless_boxed(word, Kind::Table, other),
             Type::STRING => return self.leave_unless_boxed(word, Kind::Text, other),
             Type::BYTEVECTOR => return self.leave_unless_boxed(word, Kind::Bytes, other),
             Type::FALSE => differs(self, word, Word::FALSE.0),
@@ -149,7 +152,7 @@ impl Builder<'_> {
     }
 
     /// A vector's kind is zero, so its header ends in its length as a fixnum, and then five more bits.
-    fn vector_length(&mut self, vector: Value) -> Value {
+    pub(super) fn vector_length(&mut self, vector: Value) -> Value {
         let header = self.header(vector, Tag::Vector);
         self.ins().ushr_imm_u(header, 8 - TAG_BITS as i64)
     }
@@ -207,7 +210,7 @@ impl Builder<'_> {
     }
 
     /// Changes a field at `offset` from `base`, which is an address in its object.
-    fn write(&mut self, base: Value, offset: usize, new: Known) -> Value {
+    pub(super) fn write(&mut self, base: Value, offset: usize, new: Known) -> Value {
         let word = self.word(new);
         if !new.kind.is_within(Type::IMMEDIATE) && matches!(new.held, Held::Word(_) | Held::Float(_)) {
             let (done, is_reference) = (self.block(), self.ins().band_imm_s(word, 1));
@@ -228,7 +231,7 @@ impl Builder<'_> {
     }
 
     /// A new object with these `fields`. Without a header it is a pair.
-    fn allocate(&mut self, header: Option<Header>, fields: &[Known]) -> Value {
+    pub(super) fn allocate(&mut self, header: Option<Header>, fields: &[Known]) -> Value {
         let (start, offset) = self.unfilled.1.unwrap_or_else(|| (self.set_aside(self.unfilled.0), 0));
         let size = (usize::from(header.is_some()) + fields.len()) * WORD;
         self.unfilled = (self.unfilled.0.strict_sub(size), Some((start, offset + size)));
@@ -263,6 +266,7 @@ pub fn allocated_by(step: &Step) -> usize {
     WORD * match step.operation {
         Operation::Primitive(primitive) if !inline::is_operation(primitive, count) => 0,
         Operation::Primitive(Cons) => count,
+        Operation::Primitive(MakeEqvTable | MakeEqualTable) => super::tables::NEW_SIZE,
         Operation::Primitive(Cell | Vector | Values) | Operation::Closure(_) => 1 + count,
         _ => 0,
     }

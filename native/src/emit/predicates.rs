@@ -10,7 +10,7 @@ use super::stubs::Stub;
 use crate::context::{Request, Service, WORD};
 use crate::flow::inline;
 use crate::flow::types::Type;
-use crate::heap::word::{DATA, HAS_EQUIVALENTS, LENGTH, TAG_BITS, Tag, Word};
+use crate::heap::word::{DATA, HAS_EQUIVALENTS, IS_NOT_PLAIN, LENGTH, TAG_BITS, Tag, Word};
 
 /// Longer strings are left to the table, which compares many characters at a time.
 const MOST_COMPARED: usize = 32;
@@ -72,8 +72,7 @@ impl Builder<'_> {
         }
         self.leave_if(is_same, yes);
         if test == Equal {
-            // All but fixnums and immediates have one of the two low bits.
-            let (has_parts, missed) = (self.ins().band_imm_s(a, 3), *miss.0.insert(self.block()));
+            let (has_parts, missed) = (self.ins().band_imm_s(a, IS_NOT_PLAIN as i64), *miss.0.insert(self.block()));
             return self.branch(has_parts, missed, no);
         }
         self.miss_if_boxed(a, no, miss);

@@ -7,6 +7,7 @@ use cranelift_codegen::ir::{InstBuilder, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 
 use super::builder::{Builder, Known, Miss, routine_signature, signature};
+use super::tables::Search;
 use crate::context::{self, Field, REGISTERS, Request, Service, WORD};
 use crate::flow::types::Type;
 use crate::heap::word::{Tag, Word};
@@ -23,14 +24,19 @@ pub enum Stub {
     Remember,
     /// Applies a primitive to two arguments, and to flonums without a service.
     Numeric(Primitive),
+    Search(Search),
 }
 
 impl Stub {
-    pub const ALL: [Stub; 13] = [
+    pub const ALL: [Stub; 17] = [
         Stub::Keeping,
         Stub::Direct,
         Stub::Arranged,
         Stub::Remember,
+        Stub::Search(Search { adds: false, is_rare: false }),
+        Stub::Search(Search { adds: false, is_rare: true }),
+        Stub::Search(Search { adds: true, is_rare: false }),
+        Stub::Search(Search { adds: true, is_rare: true }),
         Stub::Numeric(Primitive::Add),
         Stub::Numeric(Primitive::Subtract),
         Stub::Numeric(Primitive::Multiply),
@@ -45,7 +51,7 @@ impl Stub {
     pub fn signature(self) -> Signature {
         match self {
             Stub::Arranged => routine_signature(0),
-            Stub::Direct => signature(CallConv::Tail, 0, 0),
+            Stub::Direct | Stub::Search(Search { is_rare: false, .. }) => signature(CallConv::Tail, 0, 0),
             _ => signature(CallConv::PreserveAll, 0, 0),
         }
     }
@@ -57,6 +63,7 @@ impl Builder<'_> {
             Stub::Keeping | Stub::Direct => self.serve(),
             Stub::Remember => self.remember(),
             Stub::Numeric(primitive) => self.numeric(primitive),
+            Stub::Search(search) => self.search(search),
             Stub::Arranged => {
                 let arguments = Vec::from_iter((0..REGISTERS).map(|index| self.fetch(context::argument(index))));
                 let (code, signature) = (self.code_of(arguments[0]), self.import(routine_signature(REGISTERS)));

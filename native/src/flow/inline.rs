@@ -13,7 +13,7 @@ const MOST_FIELDS: usize = 32;
 pub fn tested_type(test: Primitive) -> Option<Type> {
     match test {
         Not => Some(Type::FALSE),
-        IsTable | IsPort | IsErrorObject => None,
+        IsPort | IsErrorObject => None,
         _ => test.tested_type().map(Type::from),
     }
 }
@@ -37,7 +37,7 @@ pub fn is_operation(primitive: Primitive, count: usize) -> bool {
         Add | Multiply | Divide | Min | Max | BitwiseAnd | BitwiseOr | BitwiseXor => count == 2,
         Quotient | Remainder | Modulo | Abs | Sqrt | Inexact | CharToInteger | IntegerToChar | Cons | Car | Cdr
         | SetCar | SetCdr | Cell | CellRef | CellSet | VectorLength | VectorRef | VectorSet | StringLength
-        | StringRef | StringSet | BytevectorLength | BytevectorRef | BytevectorSet => {
+        | StringRef | StringSet | BytevectorLength | BytevectorRef | BytevectorSet | MakeEqvTable | MakeEqualTable | TableRef | TableContains | TableSet => {
             primitive.definition().arity.contains(&count)
         }
         _ => false,

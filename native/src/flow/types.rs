@@ -26,10 +26,11 @@ bitflags::bitflags! {
         const CELL = 1 << 13;
         const EOF = 1 << 14;
         const UNSPECIFIED = 1 << 15;
-        /// Several results, a table, a port or an error object.
-        const OTHER = 1 << 16;
+        const TABLE = 1 << 16;
+        /// Several results, a port or an error object.
+        const OTHER = 1 << 17;
         /// No value, but what a top-level constant has before it has one.
-        const UNSET = 1 << 17;
+        const UNSET = 1 << 18;
 
         const NONE = 0;
         const ANY = Type::UNSET.bits() - 1;
@@ -43,7 +44,7 @@ bitflags::bitflags! {
         const IMMEDIATE = Type::SINGLE.bits() | Type::FIXNUM.bits() | Type::SYMBOL.bits() | Type::CHARACTER.bits();
         /// The kinds of which a value is `eqv?` only to the same word.
         const UNIQUE = Type::IMMEDIATE.bits() | Type::PAIR.bits() | Type::VECTOR.bits() | Type::PROCEDURE.bits()
-            | Type::CELL.bits();
+            | Type::CELL.bits() | Type::TABLE.bits();
     }
 }
 
@@ -63,7 +64,8 @@ impl From<primitive::Type> for Type {
             Bytevector => Type::BYTEVECTOR,
             Procedure => Type::PROCEDURE,
             Cell => Type::CELL,
-            Table | Port | Condition => Type::OTHER,
+            Table => Type::TABLE,
+            Port | Condition => Type::OTHER,
             Eof => Type::EOF,
             Unspecified => Type::UNSPECIFIED,
         }

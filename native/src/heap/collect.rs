@@ -6,8 +6,6 @@
 
 use std::ops::Range;
 
-use anchormix_language::object::Object;
-
 use super::address::Address;
 use super::region::GRAIN;
 use super::sites::{self, BELOW, Sites};
@@ -151,7 +149,7 @@ impl<'r> Copier<'r> {
             next = self.scan(next);
         }
         for (owner, indices) in self.moved_entries {
-            owner.as_table().into_iter().for_each(|table| indices.clone().for_each(|index| table.rehash(index)));
+            owner.as_index().into_iter().for_each(|table| indices.clone().for_each(|index| table.rehash(index)));
         }
         self.top
     }
@@ -190,7 +188,7 @@ impl<'r> Copier<'r> {
     }
 
     fn update_entries(&mut self, owner: Word, indices: Range<usize>) {
-        let Some(table) = owner.as_table() else { return };
+        let Some(table) = owner.as_index() else { return };
         let indices = indices.start..indices.end.min(table.size());
         indices.clone().for_each(|index| table.relocate(index, |word| self.moved(*word)));
         if !table.is_structural() {

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use anchormix_language::condition::Condition;
 use anchormix_language::deep;
 use anchormix_language::hashtable::Table;
-use anchormix_language::object::{Heap as _, Layout, Object};
+use anchormix_language::object::{Heap as _, Layout, Object, Tables};
 use anchormix_language::primitive::Primitive;
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::{Items, Value};
@@ -164,7 +164,9 @@ impl Import {
             }
         }
         // A key can be hashed only once it is whole.
-        tables.iter().for_each(|(table, parts)| fill_table(*table, parts));
+        for (table, parts) in tables {
+            parts.chunks_exact(2).for_each(|entry| heap.table_set(&table, &entry[0], &entry[1]));
+        }
         word
     }
 
@@ -179,7 +181,7 @@ impl Import {
             Value::Vector(_) => heap.object_with(Header::new(Kind::Vector, count)),
             Value::Cell(_) => heap.object_with(Header::new(Kind::Cell, count)),
             Value::Values(_) => heap.object_with(Header::new(Kind::Several, count)),
-            Value::Table(table) => heap.table(Table::new(table.is_structural())),
+            Value::Table(table) => heap.new_table(table.is_structural()),
             Value::Closure(closure) => {
                 self.functions.push(closure.0);
                 heap.object_with(Header::closure(closure.0.index(), heap.signatures[closure.0.index()], count))
@@ -202,12 +204,5 @@ impl Import {
             self.pending.push((shell, value));
         }
         shell
-    }
-}
-
-/// Puts `parts`, which are keys and values in turn, in a table that is as young as they are.
-pub fn fill_table(owner: Word, parts: &[Word]) {
-    if let Some(table) = owner.as_table() {
-        parts.chunks_exact(2).for_each(|entry| _ = table.set(&entry[0], &entry[1]));
     }
 }

@@ -9,6 +9,7 @@ pub mod convert;
 pub mod region;
 pub mod sites;
 mod statics;
+pub mod tables;
 pub mod word;
 
 use std::ops::{Deref, Range};
@@ -72,7 +73,7 @@ pub struct Heap {
     /// Slots outside the nursery that may refer into it: the latest in the buffer, and then the others.
     buffer: Vec<Word>,
     remembered: Vec<Address>,
-    /// The same for the entries of tables.
+    /// The same for the keys of indices.
     changed_entries: Vec<(Word, usize)>,
     young_owners: Owners,
     old_owners: Owners,
@@ -316,13 +317,13 @@ fn weight(owner: Word) -> usize {
         // A port that the world has, such as the current one, is not new.
         Some(Value::Port(port)) if std::rc::Rc::strong_count(port) <= 2 => OF_A_PORT,
         Some(other) => anchormix_language::number::digits(other) / 2,
-        None => owner.as_table().map_or(0, |table| OF_AN_ENTRY * table.size()),
+        None => owner.as_index().map_or(0, |table| OF_AN_ENTRY * table.size()),
     }
 }
 
 /// Frees what the dead object `owner` owns.
 fn free(owner: Word) {
-    match owner.is_boxed(Kind::Table) {
+    match owner.is_boxed(Kind::Index) {
         true => owner.slot(0).disown::<Box<Table<Word>>>(),
         false => owner.slot(OWNED).disown::<Value>(),
     }
@@ -409,22 +410,8 @@ impl object::Heap for Heap {
         several
     }
 
-    fn table(&mut self, table: Table<Word>) -> Word {
-        let owner = self.object_with(Header::new(Kind::Table, 1));
-        owner.slot(0).own(Box::new(table));
-        self.note_owner(owner)
-    }
-
     #[inline]
     fn set_field(&mut self, whole: &Word, index: usize, part: Word) {
         self.store(whole.slot(index), part);
-    }
-
-    fn note_entry(&mut self, table: &Word, index: usize) {
-        self.note_weight(size_of::<(Word, usize)>());
-        let is_young = |index| table.as_table().and_then(|it| it.part(index)).is_some_and(|it| self.is_young(it));
-        if !self.is_young(*table) && (is_young(2 * index) || is_young(2 * index + 1)) {
-            self.changed_entries.push((*table, index));
-        }
     }
 }

@@ -7,7 +7,6 @@ use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 
 use super::address::Address;
-use super::convert::fill_table;
 use super::word::{Header, Tag, Word};
 use super::{Heap, give};
 use crate::Refusal;
@@ -53,13 +52,13 @@ impl Heap {
         let content = |owner: &Word| {
             // What it has are addresses, which would make two images of one program differ.
             words[(owner.slot(0) - start) / WORD..][..owner.header().size()].fill(0);
-            Ok(match (owner.as_value(), owner.as_table()) {
+            Ok(match (owner.as_value(), owner.as_index()) {
                 (Some(Value::String(text)), _) => Content::Text(text.borrow().iter().collect()),
                 (Some(Value::Bytevector(bytes)), _) => Content::Bytes(bytes.borrow().clone()),
                 (Some(number), _) if number.is_number() => Content::Number(number::format(number, 16)),
-                (_, Some(table)) => Content::Table {
+                (_, Some(table)) => Content::Index {
                     is_structural: table.is_structural(),
-                    parts: (0..).map_while(|index| table.part(index)).map(|part| self.relative(part).0).collect(),
+                    keys: (0..).map_while(|nth| table.part(2 * nth)).map(|key| self.relative(key).0).collect(),
                 },
                 _ => return Err(Refusal("a constant holds a port".into())),
             })
@@ -79,12 +78,12 @@ impl Heap {
                 Content::Text(text) => give(*owner, Value::string(text.chars())),
                 Content::Bytes(bytes) => give(*owner, Value::bytevector(bytes.clone())),
                 Content::Number(digits) => give(*owner, number::parse(digits, 16).unwrap_or_default()),
-                Content::Table { is_structural, .. } => owner.slot(0).own(Box::new(Table::<Word>::new(*is_structural))),
+                Content::Index { is_structural, .. } => owner.slot(0).own(Box::new(Table::<Word>::new(*is_structural))),
             }
         }
         for (owner, content) in owners.iter().zip(&statics.contents) {
-            if let Content::Table { parts, .. } = content {
-                fill_table(*owner, &Vec::from_iter(parts.iter().map(|part| self.absolute(*part))));
+            if let (Content::Index { keys, .. }, Some(index)) = (content, owner.as_index()) {
+                keys.iter().for_each(|key| _ = index.set(&self.absolute(*key), &Word::FALSE));
             }
         }
         self.old_owners.objects = owners;

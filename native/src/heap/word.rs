@@ -7,7 +7,6 @@
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
-use anchormix_language::hashtable::Table;
 use anchormix_language::object::{Layout, Object};
 use anchormix_language::value::Value;
 
@@ -37,6 +36,9 @@ pub const TAG_MASK: usize = 7;
 /// Two different words can be `eqv?` only if both have these bits.
 pub const HAS_EQUIVALENTS: usize = 6;
 
+/// All but fixnums and immediates have one of these.
+pub const IS_NOT_PLAIN: usize = 3;
+
 /// The low bytes of characters and symbols. Above it is the character's code, or the symbol's number.
 pub const CHARACTER: usize = 0x34;
 pub const SYMBOL: usize = 0x3c;
@@ -60,14 +62,16 @@ pub enum Kind {
     Closure,
     Cell,
     Several,
+    /// See [`super::tables`].
+    Table,
     /// The number of the primitive that raised it or `#f`, the message, and the irritants.
     Condition,
     // The fields of these are raw.
     Flonum,
     /// Frames that have been moved from the stack.
     Segment,
-    /// It owns a `Box<Table<Word>>`.
-    Table,
+    /// It owns a `Box<Table<Word>>`, which has the keys of a table.
+    Index,
     // These own a `Value`.
     Text,
     Bytes,
@@ -177,6 +181,12 @@ impl Word {
     #[inline]
     pub fn is_reference(self) -> bool {
         self.0 & 1 == 1
+    }
+
+    /// Whether no other word is `equal?` to it.
+    #[inline]
+    pub fn is_plain(self) -> bool {
+        self.0 & IS_NOT_PLAIN == 0
     }
 
     #[inline]
@@ -305,8 +315,8 @@ impl Object for Word {
     }
 
     #[inline]
-    fn as_table(&self) -> Option<&Table<Word>> {
-        self.is_boxed(Kind::Table).then(|| &**self.slot(0).owned::<Box<Table<Word>>>())
+    fn is_table(&self) -> bool {
+        self.is_boxed(Kind::Table)
     }
 
     #[inline]

@@ -57,6 +57,8 @@ impl Runtime<'_> {
                 Layout::Several(count) => self.heap.list(count, first.fields().iter().copied(), Word::NULL),
                 _ => self.heap.cons(first, Word::NULL),
             }),
+            Service::Find => Ok(self.heap.find(first, second).map_or(Word::FALSE, Word::from)),
+            Service::FindOrAdd => Ok(self.heap.find_or_add(first, second).into()),
             Service::Poll => return self.poll(),
             Service::Capture => {
                 let continuation = self.capture(Address(self.newest().get().0));
