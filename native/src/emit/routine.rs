@@ -277,6 +277,16 @@ impl Emitter<'_, '_> {
                     [holds, _] => self.arrive(if holds { yes } else { no }, &[]),
                 }
             }
+            Way::Bisect { lower, other } => {
+                let (operands, arms) = (self.operands(&exit.operands), [self.builder.block(), self.builder.block()]);
+                let words = self.builder.words(&operands);
+                let is_lower = self.builder.ins().icmp(IntCC::UnsignedLessThan, words[0], words[1]);
+                self.builder.branch(is_lower, arms[0], arms[1]);
+                for (arm, target) in arms.into_iter().zip([lower, other]) {
+                    self.builder.switch(arm);
+                    self.arrive(target, &[]);
+                }
+            }
             Way::Call { callee, next } => self.call(callee, &exit.operands, next),
             Way::Serve(service) => {
                 let operands = self.operands(&exit.operands);

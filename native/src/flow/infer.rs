@@ -186,6 +186,7 @@ impl Inference<'_> {
                     }
                 }
             }
+            Way::Bisect { .. } => way.successors().for_each(|next| self.flow(place.0, next, &[])),
             Way::Call { callee, next } => {
                 let results = match callee {
                     Callee::Routine(callee) => {

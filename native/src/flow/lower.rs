@@ -13,6 +13,7 @@ use smallvec::smallvec;
 
 use super::constants::Constants;
 use super::plan::{Member, Order, Plan, Results};
+use super::switch::Switch;
 use super::types::Type;
 use super::{Block, BlockId, Callee, Exit, Operand, Operands, Operation, Routine, Source, Step, Variable, Way, inline};
 use crate::context::Service;
@@ -215,6 +216,12 @@ impl Lowering<'_> {
         // A call in tail position leaves no frame, and so no place.
         let waiting = if self.plan.tails[scope.function.index()][id.index()] { scope.caller } else { span };
         deep(|| match expr {
+            Expr::If(_) if let Some(switch) = Switch::at(&self.plan.program[scope.function], id, self.constants) => {
+                let (subject, otherwise) = (self.value(scope, switch.subject), self.block(0));
+                self.search(scope, subject, &switch.cases, otherwise, target);
+                self.start(otherwise);
+                self.deliver(scope, switch.otherwise, target);
+            }
             Expr::If([test, then, otherwise]) => {
                 let (yes, no) = (self.block(0), self.block(0));
                 self.deliver(scope, *test, Target::Test { yes, no });
@@ -261,6 +268,22 @@ impl Lowering<'_> {
                 self.finish(smallvec![value], target);
             }
         });
+    }
+
+    /// Finds the one of `cases` that `subject` is, by halving them.
+    fn search(&mut self, scope: &mut Scope, subject: Operand, cases: &[(Operand, ExprId)], no: BlockId, target: Target) {
+        if let [(constant, arm)] = *cases {
+            let yes = self.block(0);
+            self.exit(Way::Branch { test: Primitive::Eq, yes, no }, smallvec![subject, constant], Span::NONE);
+            self.start(yes);
+            return self.deliver(scope, arm, target);
+        }
+        let ((below, above), [lower, other]) = (cases.split_at(cases.len() / 2), [self.block(0), self.block(0)]);
+        self.exit(Way::Bisect { lower, other }, smallvec![subject, above[0].0], Span::NONE);
+        for (block, half) in [(lower, below), (other, above)] {
+            self.start(block);
+            self.search(scope, subject, half, no, target);
+        }
     }
 
     fn test(&mut self, scope: &mut Scope, test: Primitive, operands: &[ExprId], span: Span, target: Target) {

@@ -10,6 +10,7 @@ pub mod inline;
 mod liveness;
 mod lower;
 mod plan;
+mod switch;
 pub mod types;
 
 use std::borrow::Cow;
@@ -141,6 +142,11 @@ pub enum Way {
         yes: BlockId,
         no: BlockId,
     },
+    /// By whether the first operand is a lower word than the second. Nothing is learned from that.
+    Bisect {
+        lower: BlockId,
+        other: BlockId,
+    },
     /// `next` takes the results, and has the place at which the frame waits. Without it this is a tail call.
     Call {
         callee: Callee,
@@ -172,7 +178,7 @@ impl Way {
     pub fn successors(self) -> impl Iterator<Item = BlockId> {
         let both = match self {
             Way::Jump(next) | Way::Call { next: Some((next, _)), .. } => [Some(next), None],
-            Way::Branch { yes, no, .. } => [Some(yes), Some(no)],
+            Way::Branch { yes, no, .. } | Way::Bisect { lower: yes, other: no } => [Some(yes), Some(no)],
             _ => [None, None],
         };
         both.into_iter().flatten()

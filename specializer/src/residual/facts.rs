@@ -6,17 +6,21 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::effects::{Order, acts};
+use super::memory::{Memory, Offset, Slot};
 use super::{Atom, Effects, Operation, Operator};
 use crate::constants::{Constant, Constants};
 
 const TRUE: Atom = Atom::Constant(Constant::TRUE);
 const FALSE: Atom = Atom::Constant(Constant::FALSE);
 
+/// A vector, or any, and the base of an index into it.
+type Indexed = (Option<Atom>, Option<Atom>);
+
 /// A fact with the one that it replaced.
 enum Change {
     Value(Operation, Option<Atom>),
     Type(Atom, Option<Type>),
-    Content(Atom, Option<(Atom, usize)>),
+    Indices(Indexed, Option<[i64; 2]>),
 }
 
 /// Facts are forgotten, newest first, when a branch is left.
@@ -25,9 +29,12 @@ pub struct Facts {
     /// The value of each operation that has been done. A variable that is known to be a constant is a `Copy`.
     values: FxHashMap<Operation, Atom>,
     types: FxHashMap<Atom, Type>,
-    /// What a cell holds, and the count of acts at which it did. Whatever acts may change any cell.
-    contents: FxHashMap<Atom, (Atom, usize)>,
-    acts: usize,
+    /// The least and the greatest distance from a base that has been an index. Such a base is an exact integer.
+    indices: FxHashMap<Indexed, [i64; 2]>,
+    /// The variables that add a constant to another.
+    offsets: FxHashMap<Atom, Offset>,
+    /// This is not forgotten with a branch, since a write in it lasts.
+    pub memory: Memory,
     log: Vec<Change>,
     /// The operation that computed a variable, where that can tell more later.
     definitions: FxHashMap<Atom, Operation>,
@@ -39,8 +46,8 @@ fn truth_of(passes: bool) -> Atom {
 
 impl Facts {
     pub fn new(effects: Effects) -> Facts {
-        let (values, types, contents, definitions) = Default::default();
-        Facts { effects, values, types, contents, acts: 0, log: Vec::new(), definitions }
+        let (values, types, indices, offsets, memory, definitions) = Default::default();
+        Facts { effects, values, types, indices, offsets, memory, log: Vec::new(), definitions }
     }
 
     pub fn checkpoint(&self) -> usize {
@@ -54,8 +61,8 @@ impl Facts {
                 Change::Value(operation, None) => drop(self.values.remove(&operation)),
                 Change::Type(atom, Some(kind)) => drop(self.types.insert(atom, kind)),
                 Change::Type(atom, None) => drop(self.types.remove(&atom)),
-                Change::Content(cell, Some(content)) => drop(self.contents.insert(cell, content)),
-                Change::Content(cell, None) => drop(self.contents.remove(&cell)),
+                Change::Indices(key, Some(range)) => drop(self.indices.insert(key, range)),
+                Change::Indices(key, None) => drop(self.indices.remove(&key)),
             }
         }
     }
@@ -87,8 +94,8 @@ impl Facts {
         let built = operation.operands.first().and_then(|whole| self.definition(*whole));
         let found = match (operation.operator, built.map(|it| it.operator)) {
             (Operator::Copy, _) => Some(operation.operands[0]),
-            (Operator::Primitive(Primitive::CellRef), _) => {
-                self.contents.get(&operation.operands[0]).filter(|it| it.1 == self.acts).map(|it| it.0)
+            (Operator::Primitive(Primitive::CellRef | Primitive::VectorRef), _) => {
+                self.slot(operation, constants).and_then(|slot| self.memory.get(slot))
             }
             (Operator::Primitive(Primitive::Not), Some(Operator::Primitive(Primitive::Not))) => {
                 built.map(|inner| inner.operands[0]).filter(|it| self.type_of(*it, constants) == Type::Boolean)
@@ -99,6 +106,7 @@ impl Facts {
             ) => built.map(|pair| pair.operands[usize::from(selector == Primitive::Cdr)]),
             (Operator::Primitive(primitive), _) if self.effects.is_repeatable(primitive) => self
                 .by_types(primitive, &operation.operands, constants)
+                .or_else(|| self.by_bounds(primitive, &operation.operands, constants))
                 .or_else(|| self.folded(primitive, &operation.operands, constants)),
             _ => None,
         };
@@ -128,6 +136,66 @@ impl Facts {
             Primitive::Eq | Primitive::Eqv | Primitive::Equal => (known(0)? != known(1)?).then_some(FALSE),
             _ => Some(truth_of(primitive.tested_type()? == known(0)?)),
         }
+    }
+
+    fn offset(&self, atom: Atom, constants: &Constants) -> Offset {
+        match atom {
+            Atom::Constant(it) if let Value::Fixnum(distance) = constants[it] => Offset { base: None, distance },
+            _ => self.offsets.get(&atom).copied().unwrap_or(Offset { base: Some(atom), distance: 0 }),
+        }
+    }
+
+    /// What `operation` gives, if it adds integers to a variable. That holds only if the variable is exact.
+    fn sum(&self, operation: &Operation, constants: &Constants) -> Option<Offset> {
+        let (sign, first, others) = match (operation.operator, &operation.operands[..]) {
+            (Operator::Primitive(Primitive::Add), [first, others @ ..]) => (1, first, others),
+            (Operator::Primitive(Primitive::Subtract), [first, others @ ..]) if !others.is_empty() => (-1, first, others),
+            _ => return None,
+        };
+        others.iter().map(|it| self.offset(*it, constants)).try_fold(self.offset(*first, constants), |sum, next| {
+            let distance = sum.distance.checked_add(next.distance.checked_mul(sign)?)?;
+            next.base.is_none().then_some(Offset { distance, ..sum })
+        })
+    }
+
+    /// `operation` as one step from its base, if it moves an index by constants.
+    pub fn rebased(&self, operation: &Operation, constants: &mut Constants) -> Option<Operation> {
+        let Offset { base, distance } = self.sum(operation, constants)?;
+        let base = base.filter(|_| self.indices.contains_key(&(None, base)))?;
+        let step = Atom::Constant(constants.intern(&Value::Fixnum(distance.checked_abs()?)));
+        Some(match distance {
+            0 => Operation::new(Operator::Copy, [base]),
+            1.. => Operation::primitive(Primitive::Add, [base, step]),
+            _ => Operation::primitive(Primitive::Subtract, [base, step]),
+        })
+    }
+
+    /// The outcome of comparing an index with the length of a vector that has been seen to reach that far.
+    fn by_bounds(&self, primitive: Primitive, operands: &[Atom], constants: &Constants) -> Option<Atom> {
+        let (Primitive::NumberEqual | Primitive::Less | Primitive::AtLeast, &[index, length]) = (primitive, operands) else {
+            return None;
+        };
+        let length = self.definition(length).filter(|it| it.operator.primitive() == Some(Primitive::VectorLength))?;
+        let Offset { base, distance } = self.offset(index, constants);
+        let [_, greatest] = self.indices.get(&(Some(length.operands[0]), base))?;
+        (distance <= *greatest).then(|| truth_of(primitive == Primitive::Less))
+    }
+
+    /// What `operation` loads or stores.
+    fn slot(&self, operation: &Operation, constants: &Constants) -> Option<Slot> {
+        use Primitive::*;
+        match (operation.operator.primitive()?, &operation.operands[..]) {
+            (CellRef, &[object]) | (CellSet, &[object, _]) => Some(Slot { object, index: None }),
+            (VectorRef, &[object, index]) | (VectorSet, &[object, index, _]) => {
+                Some(Slot { object, index: Some(self.offset(index, constants)) })
+            }
+            _ => None,
+        }
+    }
+
+    fn is_within_bounds(&self, Slot { object, index }: Slot) -> bool {
+        let covers = |it: Offset| self.indices.get(&(Some(object), it.base)).is_some_and(|[a, b]| (*a..=*b).contains(&it.distance));
+        index.is_some_and(covers)
     }
 
     /// The elements of `list`, if it is known to have just two.
@@ -183,7 +251,8 @@ impl Facts {
             Operator::Primitive(primitive) | Operator::Kept(primitive) => {
                 let types =
                     || operation.operands.iter().map(|it| self.type_of(*it, constants)).collect::<SmallVec<[_; 4]>>();
-                let is_total = !primitive.definition().can_fail || primitive.is_total_on(&types());
+                let is_total = !primitive.definition().can_fail || primitive.is_total_on(&types())
+                    || self.slot(operation, constants).is_some_and(|slot| self.is_within_bounds(slot));
                 is_total && self.effects.order(operation.operator, true) < Order::Active
             }
             Operator::Spread(_) | Operator::Call(_) | Operator::Apply { .. } | Operator::Nested(_) => false,
@@ -191,28 +260,40 @@ impl Facts {
         }
     }
 
-    /// Notes what `operation`, whose first result is `result`, does to cells.
-    pub fn follow_cells(&mut self, operation: &Operation, result: Option<Atom>) {
-        self.acts += usize::from(self.effects.order(operation.operator, true) == Order::Active);
-        let content = match (operation.operator, &operation.operands[..]) {
-            (Operator::Primitive(Primitive::Cell), &[first]) => result.zip(Some(first)),
-            (Operator::Primitive(Primitive::CellRef), &[cell]) => Some(cell).zip(result),
-            (Operator::Primitive(Primitive::CellSet), &[cell, value]) => Some((cell, value)),
-            _ => None,
-        };
-        if let Some((cell, value)) = content {
-            self.log.push(Change::Content(cell, self.contents.insert(cell, (value, self.acts))));
+    /// Notes what `operation` may change.
+    pub fn undergo(&mut self, operation: &Operation, constants: &Constants) {
+        match (self.slot(operation, constants), operation.operator.primitive()) {
+            _ if self.effects.order(operation.operator, true) < Order::Active => {}
+            (Some(slot), _) => self.memory.write(slot, operation.operands[operation.operands.len() - 1]),
+            (_, primitive) => self.memory.undergo(primitive),
+        }
+    }
+
+    fn learn_access(&mut self, operation: &Operation, value: Atom, constants: &Constants) {
+        if let (Some(Primitive::Cell), &[first]) = (operation.operator.primitive(), &operation.operands[..]) {
+            self.memory.note(Slot { object: value, index: None }, first);
+        }
+        let Some(slot) = self.slot(operation, constants) else { return };
+        if matches!(operation.operator.primitive(), Some(Primitive::CellRef | Primitive::VectorRef)) {
+            self.memory.note(slot, value);
+        }
+        let Some(Offset { base, distance }) = slot.index else { return };
+        for key in [(Some(slot.object), base), (None, base)] {
+            let [least, greatest] = self.indices.get(&key).copied().unwrap_or([distance; 2]);
+            self.log.push(Change::Indices(key, self.indices.insert(key, [least.min(distance), greatest.max(distance)])));
         }
     }
 
     /// Notes that `operation`, which `is_safe` or not, has returned `value`.
     pub fn learn(&mut self, operation: &Operation, is_safe: bool, value: Atom, constants: &Constants) {
+        self.learn_access(operation, value, constants);
+        self.offsets.extend(self.sum(operation, constants).map(|offset| (value, offset)));
         let (is_repeatable, is_test, is_structure) = match operation.operator {
             Operator::Primitive(primitive) | Operator::Kept(primitive) => {
                 self.learn_types(primitive, &operation.operands, is_safe, value, constants);
                 let is_repeatable = self.effects.is_repeatable(primitive);
                 let is_lasting_pair = primitive == Primitive::Cons && !self.effects.writes.intersects(Store::PAIRS);
-                (is_repeatable, is_repeatable && primitive.is_predicate(), is_lasting_pair)
+                (is_repeatable, is_repeatable && primitive.is_predicate(), is_lasting_pair || primitive == Primitive::VectorLength)
             }
             Operator::Closure(_) => (false, false, true),
             _ => (false, false, false),

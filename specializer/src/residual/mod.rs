@@ -12,6 +12,7 @@ mod facts;
 mod form;
 mod inlining;
 mod invariants;
+mod memory;
 mod nest;
 mod passing;
 mod prune;

@@ -8,7 +8,6 @@ use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::{FunctionId, VariableId};
 use smallvec::SmallVec;
 
-use super::effects::acts;
 use super::facts::Facts;
 use super::passing::{self, Passed};
 use super::{
@@ -257,13 +256,19 @@ impl<'a> Copier<'a, '_> {
         mut arm: impl FnMut(&mut Self, bool, &mut Vec<Statement>) -> End,
     ) -> End {
         let (older_variables, test) = (self.copy.names.len(), self.facts.without_negations(test));
+        let (before, mut after) = (self.facts.memory.clone(), self.facts.memory.clone());
         let arms = [true, false].map(|passed| {
             let (checkpoint, mut statements) = (self.facts.checkpoint(), Vec::new());
             self.facts.assume(test, passed, self.constants);
             let end = arm(self, passed, &mut statements);
             self.facts.roll_back(checkpoint);
+            let left = std::mem::replace(&mut self.facts.memory, before.clone());
+            if !matches!(end, End::Fail(_) | End::Impossible) {
+                after.meet(&left);
+            }
             Block { statements, end }
         });
+        self.facts.memory = after;
         let is_bare = |block: &Block| block.statements.is_empty();
         if let Some(impossible) = arms.iter().position(|it| is_bare(it) && matches!(it.end, End::Impossible)) {
             let Block { statements, end } = arms.into_iter().nth(1 - impossible).expect("a test has two arms");
@@ -351,11 +356,8 @@ impl<'a> Copier<'a, '_> {
             _ => {}
         }
         // It may become the last thing in a nested block, after which the facts go on.
-        if matches!(copy.operator, Operator::Call(_) | Operator::Apply { .. } | Operator::Spread(_))
-            || copy.operator.primitive().is_some_and(acts)
-        {
-            self.facts.follow_cells(&copy, None);
-        }
+        self.facts.undergo(&copy, self.constants);
+        let copy = self.facts.rebased(&copy, self.constants).unwrap_or(copy);
         End::Tail(Operation { span: operation.span, ..copy })
     }
 
@@ -396,7 +398,6 @@ impl<'a> Copier<'a, '_> {
         if let (true, [only]) = (takes_results, &targets[..]) {
             self.facts.learn(&operation, is_safe, Atom::Variable(*only), self.constants);
         }
-        self.facts.follow_cells(&operation, targets.first().map(|it| Atom::Variable(*it)).filter(|_| takes_results));
         out.push(Statement { targets, receive: statement.receive, operation, is_safe });
     }
 

@@ -1,13 +1,14 @@
 //! From the fixed point to routines. Representation comes last, when all uses of each object are known.
 //!
-//! [`scalars`] passes the fields of objects in their place, [`liveness`] removes what nothing needs, [`layout`] gives
-//! the objects that are left their run-time form, and [`structure`] makes trees of the blocks.
+//! [`scalars`] passes the fields of objects in their place, [`liveness`] and [`registers`] remove what nothing needs,
+//! [`layout`] gives the objects that are left their run-time form, and [`structure`] makes trees of the blocks.
 
 mod layout;
 mod literals;
 mod liveness;
 mod loops;
 mod numbering;
+mod registers;
 mod scalars;
 mod statics;
 mod structure;
@@ -27,7 +28,9 @@ pub fn routines(mut graph: Graph, heap: &mut Heap) -> Result<Vec<residual::Routi
     scalars::replace(&mut graph, &links, heap, &mut substitution);
     remove_trivial_parameters(&mut graph, &links, &mut substitution);
     let fields = liveness::sweep(&mut graph, &links, heap)?;
+    registers::remove_dead_stores(&mut graph, &links, heap, &fields);
     layout::lower(&mut graph, heap, &fields);
+    registers::make_cells_constant(&mut graph, heap);
     Ok(structure::routines(graph, heap))
 }
 
