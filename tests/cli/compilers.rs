@@ -118,3 +118,37 @@ fn a_language_that_is_compiled_for_a_register_machine_loses_its_instructions() {
     assert!(expected.ends_with("all jobs finished\n0\n"), "{expected}");
     assert_eq!(folder.ok(&["run", "r.scm", "5"]), expected);
 }
+
+/// A stack machine whose depth is not known, since the input says how much is on the stack at the start.
+const STACK_MACHINE: &str = "(define (run code depth)
+  (define stack (make-vector 4 1))
+  (define sp depth)
+  (define pc 0)
+  (define (push! value)
+    (when (= sp (vector-length stack)) (set! stack (vector-append stack stack)))
+    (vector-set! stack sp value)
+    (set! sp (+ sp 1)))
+  (define (pop!) (set! sp (- sp 1)) (vector-ref stack sp))
+  (guard (problem (#t (list pc sp)))
+    (let loop ()
+      (set! pc (+ pc 1))
+      (case (vector-ref code (- pc 1))
+        ((double) (push! (* 2 (pop!))) (loop))
+        ((add) (push! (+ (pop!) (pop!))) (loop))
+        ((seven) (push! 7) (loop))
+        (else (pop!))))))";
+
+#[test]
+fn a_value_that_is_pushed_and_popped_again_is_not_loaded() {
+    let code = ("code", "#(double double double double end)");
+    let (printed, residual) = compiled(STACK_MACHINE, code, "(list (ENTRY 1) (ENTRY 4))");
+    assert_eq!(printed, "(16 16)\n");
+    assert!(residual.matches("(vector-ref stack").count() <= 1 && !residual.contains("vector-length"), "{residual}");
+}
+
+#[test]
+fn a_handler_sees_the_registers_as_they_are_at_the_error() {
+    let code = ("code", "#(seven add add add end)");
+    let (printed, _) = compiled(STACK_MACHINE, code, "(list (ENTRY 0) (ENTRY 1) (ENTRY 2) (ENTRY 4) (ENTRY 5))");
+    assert_eq!(printed, "((2 -1) (3 -1) (4 -1) 10 (1 5))\n");
+}

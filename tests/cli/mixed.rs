@@ -128,3 +128,18 @@ fn a_short_call_is_not_traded_for_a_huge_constant() {
         "(define (main n d) (list-ref (up n '()) d)) (define (up n all) (if (= n 0) all (up (- n 1) (cons n all))))";
     assert!(size_of_residual(program, &["n=100000"], "4", "5") < 500);
 }
+
+#[test]
+fn literals_and_tables_of_primitives_are_no_syntax() {
+    let interpreter = "(define primitives (list (cons 'first car) (cons 'rest cdr)))
+      (define (run program n)
+        (let ((table (map (lambda (entry) (cons (car entry) (cdr entry))) primitives)))
+          (let loop ((data (cadr program)) (n n))
+            (cond ((= n 0) data)
+                  ((eq? data 'closure) 1)
+                  ((eq? data 'thunk) 2)
+                  (else (loop ((cdr (assq (read) table)) data) (- n 1)))))))";
+    let finished =
+        Folder::with(interpreter).run(&["specialize", "p.scm", "--entry", "run", "program=(walk (a (b c) d))"]);
+    assert_eq!((finished.status, &*finished.err), (0, ""));
+}

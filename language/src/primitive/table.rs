@@ -16,7 +16,7 @@ use super::{
 };
 use crate::condition;
 use crate::hashtable::equal_hash;
-use crate::object::{Tables, Heap, Object};
+use crate::object::{Heap, Object, Tables};
 use crate::outside::{Port, Stream};
 use crate::value::Value;
 use crate::write::{Manner, brief};

@@ -33,8 +33,12 @@ impl Builder<'_> {
     pub(super) fn new_table(&mut self, is_structural: bool) -> Value {
         let constant = |word| Known { held: Held::Constant(word), kind: Type::IMMEDIATE };
         let entries = self.allocate(Some(Header::new(Kind::Vector, FIRST_ROOM)), &[constant(Word::UNSET); FIRST_ROOM]);
-        let fields: [_; FIELDS] =
-            [Known::word(entries, Type::VECTOR), Known::fixnum(0), constant(Word::FALSE), constant(is_structural.into())];
+        let fields: [_; FIELDS] = [
+            Known::word(entries, Type::VECTOR),
+            Known::fixnum(0),
+            constant(Word::FALSE),
+            constant(is_structural.into()),
+        ];
         self.allocate(Some(Header::new(Kind::Table, FIELDS)), &fields)
     }
 

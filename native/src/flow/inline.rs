@@ -37,9 +37,8 @@ pub fn is_operation(primitive: Primitive, count: usize) -> bool {
         Add | Multiply | Divide | Min | Max | BitwiseAnd | BitwiseOr | BitwiseXor => count == 2,
         Quotient | Remainder | Modulo | Abs | Sqrt | Inexact | CharToInteger | IntegerToChar | Cons | Car | Cdr
         | SetCar | SetCdr | Cell | CellRef | CellSet | VectorLength | VectorRef | VectorSet | StringLength
-        | StringRef | StringSet | BytevectorLength | BytevectorRef | BytevectorSet | MakeEqvTable | MakeEqualTable | TableRef | TableContains | TableSet => {
-            primitive.definition().arity.contains(&count)
-        }
+        | StringRef | StringSet | BytevectorLength | BytevectorRef | BytevectorSet | MakeEqvTable | MakeEqualTable
+        | TableRef | TableContains | TableSet => primitive.definition().arity.contains(&count),
         _ => false,
     }
 }

@@ -271,7 +271,14 @@ impl Lowering<'_> {
     }
 
     /// Finds the one of `cases` that `subject` is, by halving them.
-    fn search(&mut self, scope: &mut Scope, subject: Operand, cases: &[(Operand, ExprId)], no: BlockId, target: Target) {
+    fn search(
+        &mut self,
+        scope: &mut Scope,
+        subject: Operand,
+        cases: &[(Operand, ExprId)],
+        no: BlockId,
+        target: Target,
+    ) {
         if let [(constant, arm)] = *cases {
             let yes = self.block(0);
             self.exit(Way::Branch { test: Primitive::Eq, yes, no }, smallvec![subject, constant], Span::NONE);

@@ -149,7 +149,9 @@ impl Facts {
     fn sum(&self, operation: &Operation, constants: &Constants) -> Option<Offset> {
         let (sign, first, others) = match (operation.operator, &operation.operands[..]) {
             (Operator::Primitive(Primitive::Add), [first, others @ ..]) => (1, first, others),
-            (Operator::Primitive(Primitive::Subtract), [first, others @ ..]) if !others.is_empty() => (-1, first, others),
+            (Operator::Primitive(Primitive::Subtract), [first, others @ ..]) if !others.is_empty() => {
+                (-1, first, others)
+            }
             _ => return None,
         };
         others.iter().map(|it| self.offset(*it, constants)).try_fold(self.offset(*first, constants), |sum, next| {
@@ -172,7 +174,8 @@ impl Facts {
 
     /// The outcome of comparing an index with the length of a vector that has been seen to reach that far.
     fn by_bounds(&self, primitive: Primitive, operands: &[Atom], constants: &Constants) -> Option<Atom> {
-        let (Primitive::NumberEqual | Primitive::Less | Primitive::AtLeast, &[index, length]) = (primitive, operands) else {
+        let (Primitive::NumberEqual | Primitive::Less | Primitive::AtLeast, &[index, length]) = (primitive, operands)
+        else {
             return None;
         };
         let length = self.definition(length).filter(|it| it.operator.primitive() == Some(Primitive::VectorLength))?;
@@ -194,7 +197,9 @@ impl Facts {
     }
 
     fn is_within_bounds(&self, Slot { object, index }: Slot) -> bool {
-        let covers = |it: Offset| self.indices.get(&(Some(object), it.base)).is_some_and(|[a, b]| (*a..=*b).contains(&it.distance));
+        let covers = |it: Offset| {
+            self.indices.get(&(Some(object), it.base)).is_some_and(|[a, b]| (*a..=*b).contains(&it.distance))
+        };
         index.is_some_and(covers)
     }
 
@@ -251,7 +256,8 @@ impl Facts {
             Operator::Primitive(primitive) | Operator::Kept(primitive) => {
                 let types =
                     || operation.operands.iter().map(|it| self.type_of(*it, constants)).collect::<SmallVec<[_; 4]>>();
-                let is_total = !primitive.definition().can_fail || primitive.is_total_on(&types())
+                let is_total = !primitive.definition().can_fail
+                    || primitive.is_total_on(&types())
                     || self.slot(operation, constants).is_some_and(|slot| self.is_within_bounds(slot));
                 is_total && self.effects.order(operation.operator, true) < Order::Active
             }
@@ -280,7 +286,8 @@ impl Facts {
         let Some(Offset { base, distance }) = slot.index else { return };
         for key in [(Some(slot.object), base), (None, base)] {
             let [least, greatest] = self.indices.get(&key).copied().unwrap_or([distance; 2]);
-            self.log.push(Change::Indices(key, self.indices.insert(key, [least.min(distance), greatest.max(distance)])));
+            self.log
+                .push(Change::Indices(key, self.indices.insert(key, [least.min(distance), greatest.max(distance)])));
         }
     }
 
@@ -293,7 +300,11 @@ impl Facts {
                 self.learn_types(primitive, &operation.operands, is_safe, value, constants);
                 let is_repeatable = self.effects.is_repeatable(primitive);
                 let is_lasting_pair = primitive == Primitive::Cons && !self.effects.writes.intersects(Store::PAIRS);
-                (is_repeatable, is_repeatable && primitive.is_predicate(), is_lasting_pair || primitive == Primitive::VectorLength)
+                (
+                    is_repeatable,
+                    is_repeatable && primitive.is_predicate(),
+                    is_lasting_pair || primitive == Primitive::VectorLength,
+                )
             }
             Operator::Closure(_) => (false, false, true),
             _ => (false, false, false),

@@ -71,13 +71,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn add(&mut self, action: Action, base: u32, at: ExprId) {
-        self.instructions.push(Instruction {
-            action,
-            base,
-            at,
-            is_requested: false,
-            scope: self.scope,
-        });
+        self.instructions.push(Instruction { action, base, at, is_requested: false, scope: self.scope });
     }
 
     fn bind(&mut self, variable: VariableId, slot: u32, bound: Option<ExprId>) {

@@ -5,8 +5,8 @@ mod lowering;
 
 use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{ExprId, FunctionId, Kind, Program};
-use anchormix_language::symbol::Symbol;
 use anchormix_language::reader;
+use anchormix_language::symbol::Symbol;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::frozen::{Frozen, Maker};

@@ -51,7 +51,9 @@ impl Liveness<'_> {
 
     fn overwritten_by(&self, op: &Op) -> Live {
         match &op.kind {
-            Kind::Store(field) if let Some(only) = field.objects.only() => self.select(|item, key| (item, key) == (only, field.key)),
+            Kind::Store(field) if let Some(only) = field.objects.only() => {
+                self.select(|item, key| (item, key) == (only, field.key))
+            }
             Kind::Allocate(site, _) => self.select(|item, _| item == *site),
             _ => 0,
         }
@@ -73,7 +75,9 @@ impl Liveness<'_> {
         let (block, class) = (&self.graph[id], self.links.class(self.graph[id].routine));
         let next = |exit: usize| self.before[block.exits[exit].0.index()];
         match block.end {
-            End::Return(_) | End::Tail => self.after[class] | if self.links.is_open[class] { self.elsewhere } else { 0 },
+            End::Return(_) | End::Tail => {
+                self.after[class] | if self.links.is_open[class] { self.elsewhere } else { 0 }
+            }
             End::TailCall(exit) => next(exit),
             _ => block.end.exits().into_iter().fold(0, |all, exit| all | next(exit)),
         }
@@ -82,7 +86,8 @@ impl Liveness<'_> {
     /// Runs to a fixed point, and gives what is then live elsewhere. Returns are followed only if `loaded` is complete.
     fn solve(&mut self, follows_returns: bool) -> Live {
         let (graph, links) = (self.graph, self.links);
-        let (mut pending, mut elsewhere): (indexmap::IndexSet<_, FxBuildHasher>, _) = (links.order.iter().copied().collect(), 0);
+        let (mut pending, mut elsewhere): (indexmap::IndexSet<_, FxBuildHasher>, _) =
+            (links.order.iter().copied().collect(), 0);
         while let Some(id) = pending.pop() {
             let mut live = self.at_end(id);
             for op in graph[id].ops.iter().rev() {
@@ -163,7 +168,9 @@ pub(super) fn make_cells_constant(graph: &mut Graph, heap: &mut Heap) {
     }
     for id in order.into_iter().take_while(|_| !cells.is_empty()) {
         for op in graph[id].ops.iter_mut() {
-            if let (Kind::Plain(operator, _), Some(cell)) = (&mut op.kind, op.targets.first().and_then(|it| cells.get(&Atom::Variable(*it)))) {
+            if let (Kind::Plain(operator, _), Some(cell)) =
+                (&mut op.kind, op.targets.first().and_then(|it| cells.get(&Atom::Variable(*it))))
+            {
                 (*operator, op.is_safe) = (Operator::Primitive(Primitive::CellSet), false);
                 op.operands.insert(0, *cell);
             }

@@ -10,7 +10,8 @@ use super::returns::{self, Target};
 use super::store::{Location, Owner};
 use super::walk::{Step, Walk};
 use super::{
-    Flag, Solver, accounts, control, copies, focus, lists, narrowing, objects, primitives, provenance, routines, running, separation, sharing,
+    Flag, Solver, accounts, control, copies, focus, lists, narrowing, objects, primitives, provenance, routines,
+    running, separation, sharing,
 };
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;

@@ -8,11 +8,11 @@ use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Flag, accounts};
 use super::context::{Context, ContextId, Part, SPARE, Source};
 use super::frames::Regime;
 use super::places::addressed;
 use super::walk::{Step, Walk};
+use super::{Flag, accounts};
 use crate::specialize::limits::{COPYING_STEPS, COPYING_STEPS_PER_PLACE};
 use crate::two_level::Role;
 

@@ -69,7 +69,9 @@ pub fn expand(walk: &mut Walk, needed: usize) -> Step<bool> {
                 is_bounded = is_bounded || spine(walk, list).is_bounded;
                 // Each length gets a copy, which may build a list of yet another length for the next turn of a loop.
                 let set = walk.set_of(list);
-                if top >= needed && (!is_bounded || set.lists(Item::NULL) && top >= walk.instruction.base as usize + COPIES) {
+                if top >= needed
+                    && (!is_bounded || set.lists(Item::NULL) && top >= walk.instruction.base as usize + COPIES)
+                {
                     return Ok(false);
                 }
                 if set.lists(Item::NULL) {
