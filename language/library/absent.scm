@@ -23,7 +23,7 @@
 (define user-initial-environment '(interaction-environment))
 (alias user-initial-environment system-global-environment)
 
-(refused "macros are written with `syntax-rules` or `define-macro`"
+(refused "a macro cannot compute on syntax; use `syntax-rules` or `define-macro`"
   syntax-case syntax quasisyntax unsyntax unsyntax-splicing with-syntax syntax-parse define-simple-macro
   define-syntax-parse-rule datum->syntax syntax->datum identifier-syntax make-variable-transformer er-macro-transformer
   ir-macro-transformer sc-macro-transformer rsc-macro-transformer begin-for-syntax define-for-syntax
@@ -37,10 +37,8 @@
 (refused "there are no regular expressions"
   regexp pregexp make-regexp regexp-exec string-match regexp-match regexp-match? regexp-match* regexp-replace
   regexp-replace* regexp-split regexp-search regexp-matches irregex)
-(refused "there are no parser generators"
-  sllgen:make-string-parser sllgen:make-string-scanner sllgen:make-define-datatypes sllgen:show-define-datatypes
-  sllgen:list-define-datatypes sllgen:make-rep-loop sllgen:make-stream-parser lalr-parser define-tokens
-  define-empty-tokens)
+(refused "the only parser generator is `sllgen`"
+  lalr-parser define-tokens define-empty-tokens)
 (refused "there are no delimited continuations"
   shift reset shift0 reset0 call-with-prompt abort-to-prompt call-with-continuation-prompt abort-current-continuation
   call-with-composable-continuation with-continuation-mark)

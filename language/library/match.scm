@@ -62,7 +62,7 @@
 
 (define-syntax %clauses
   (syntax-rules (=>)
-    ((_ dialect value) (error "no clause matches:" value))
+    ((_ dialect value) (error '%match "no clause matches:" value))
     ((_ dialect value (pattern (=> name) . body) . more)
      (let ((name (lambda () (%clauses dialect value . more))))
        (%test dialect value pattern () (%then (let () . body)) (name))))
@@ -74,7 +74,7 @@
 
 ;; (%parse DIALECT PATTERN CONTINUATION) gives the outermost step of a pattern:
 ;;   (any)  (name NAME)  (datum DATUM)  (pair FIRST REST)  (repeat ITEM LEAST REST)  (vector ITEMS)  (record TYPE FIELDS)
-;;   (and PATTERN ...)  (or PATTERN PATTERN)  (not PATTERN)  (test PREDICATE)  (via PROCEDURE PATTERN)  (each NAMES PATTERNS)
+;;   (pick ITEM OTHERS)  (and PATTERN ...)  (or PATTERN PATTERN)  (not PATTERN)  (test PREDICATE)  (via PROCEDURE PATTERN)  (each NAMES PATTERNS)
 (define-syntax %parse
   (syntax-rules (_ quote quasiquote and or not ? %each %parsed racket wright)
     ((p dialect _ (next . operands)) (next (any) . operands))
@@ -95,12 +95,21 @@
     ((p dialect #(item ...) (next . operands)) (next (vector (item ...)) . operands))
     ((p dialect atom (next . operands)) (%if-name atom (next (name atom) . operands) (next (datum atom) . operands)))))
 (define-syntax %parse-wright
-  (syntax-rules (= $ ***)
+  (syntax-rules (= $ *** set! get!)
+    ((_ ((set! name) . rest) next) (%parse-place (lambda (pair) (lambda (new) (set-car! pair new))) name (_ . rest) next))
+    ((_ ((get! name) . rest) next) (%parse-place (lambda (pair) (lambda () (car pair))) name (_ . rest) next))
+    ((_ (first set! name) next) (%parse-place (lambda (pair) (lambda (new) (set-cdr! pair new))) name (first . _) next))
+    ((_ (first get! name) next) (%parse-place (lambda (pair) (lambda () (cdr pair))) name (first . _) next))
+    ((_ (set! name) next) (syntax-error "outside a pair, this pattern is not supported:" set!))
+    ((_ (get! name) next) (syntax-error "outside a pair, this pattern is not supported:" get!))
     ((_ (= procedure pattern) (next . operands)) (next (via procedure pattern) . operands))
     ((_ ($ type . fields) (next . operands)) (next (record type fields) . operands))
     ((_ (first *** . rest) next) (syntax-error "this pattern is not supported:" ***))
     ((_ (first second . rest) next) (%parse-items first second rest (second . rest) next))
     ((_ (first . rest) (next . operands)) (next (pair first rest) . operands))))
+(define-syntax %parse-place
+  (syntax-rules ()
+    ((p procedure name pair (next . operands)) (next (and pair (%parsed (via procedure name))) . operands))))
 (define-syntax %parse-racket
   (syntax-rules (list cons mcons list-rest list* vector box struct app == var racket)
     ((_ dialect (list) (next . operands)) (next (datum ()) . operands))
@@ -120,21 +129,34 @@
     ((_ dialect (head . fields) (next . operands))
      (%if-record head (next (record head fields) . operands) (%parse-other dialect (head . fields) (next . operands))))))
 (define-syntax %parse-other
-  (syntax-rules (racket app var)
+  (syntax-rules (racket app var list-no-order hash-table quote)
+    ((_ racket (list-no-order) next) (%parse-racket racket (list) next))
+    ((_ racket (list-no-order item last) (next . operands))
+     (%parse-items item last (list) (list-no-order last) (%parse-unordered next . operands)))
+    ((_ racket (list-no-order item . others) (next . operands)) (next (pick item (list-no-order . others)) . operands))
+    ((_ racket (hash-table ((quote key) value) ...) (next . operands))
+     (next (and (? hash?) (? (lambda (table) (hash-has-key? table 'key)) (app (lambda (table) (hash-ref table 'key)) value)) ...) . operands))
     ((_ racket (app procedure pattern) (next . operands)) (next (via procedure pattern) . operands))
     ((_ racket (var name*) (next . operands)) (next (name name*) . operands))
     ((_ racket (head . rest) next) (syntax-error "this is no record type, and no pattern that is supported:" head))
     ((_ dialect pattern next) (%parse-wright pattern next))))
+(define-syntax %parse-unordered
+  (syntax-rules (pair)
+    ((_ (pair item others) next . operands) (next (pick item others) . operands))
+    ((_ repetition next . operands) (next repetition . operands))))
 ;; (%parse-items FIRST SECOND AFTER-BOTH AFTER-FIRST CONTINUATION), for a list in which SECOND may be an ellipsis.
 (define-syntax %parse-items
-  (syntax-rules ::: (... ___ ..0 ..1 ..2 __1)
-    ((_ item ... rest unused (next . operands)) (next (repeat item 0 rest) . operands))
-    ((_ item ___ . more) (%parse-items item ... . more))
-    ((_ item ..0 . more) (%parse-items item ... . more))
-    ((_ item ..1 rest unused (next . operands)) (next (repeat item 1 rest) . operands))
-    ((_ item __1 . more) (%parse-items item ..1 . more))
-    ((_ item ..2 rest unused (next . operands)) (next (repeat item 2 rest) . operands))
-    ((_ item second unused rest (next . operands)) (next (pair item rest) . operands))))
+  (syntax-rules ::: (... ___ ..= ..* =.. *.. **1)
+    ((_ item ... rest unused next) (%parse-repeat 0 item rest next))
+    ((_ item ___ rest unused next) (%parse-repeat 0 item rest next))
+    ((_ item **1 rest unused next) (%parse-repeat 1 item rest next))
+    ((_ item ..= . more) (syntax-error "this pattern is not supported:" ..=))
+    ((_ item ..* . more) (syntax-error "this pattern is not supported:" ..*))
+    ((_ item =.. . more) (syntax-error "this pattern is not supported:" =..))
+    ((_ item *.. . more) (syntax-error "this pattern is not supported:" *..))
+    ((_ item second after-both after-first (next . operands))
+     (%if-repeat second (%parse-repeat item after-both (next . operands)) (next (pair item after-first) . operands)))))
+(define-syntax %parse-repeat (syntax-rules () ((_ least item rest (next . operands)) (next (repeat item least rest) . operands))))
 (define-syntax %parse-template
   (syntax-rules (unquote unquote-splicing racket)
     ((_ dialect (unquote pattern) next) (%parse dialect pattern next))
@@ -152,7 +174,7 @@
   (syntax-rules () ((_ dialect value pattern . more) (%parse dialect pattern (%test-step dialect value . more)))))
 (define-syntax %test-next (syntax-rules () ((_ bound dialect value pattern . more) (%test dialect value pattern bound . more))))
 (define-syntax %test-step
-  (syntax-rules (any name datum pair repeat vector record and or not test via each)
+  (syntax-rules (any name datum pair pick repeat vector record and or not test via each)
     ((_ (pair first rest) dialect value bound next fail)
      (if (pair? value)
          (%test dialect value (%parsed (via car first)) bound
@@ -182,8 +204,24 @@
     ((_ (or first second) dialect value bound . more)
      (%variables dialect (first) bound () (%test-either first second dialect value bound . more)))
     ((_ (repeat item least rest) dialect value bound . more)
-     (%variables dialect (item) bound () (%test-repeat item least rest dialect value bound . more)))))
-(define-syntax %is? (syntax-rules () ((_ value datum) (%if-name datum (eq? value 'datum) (equal? value 'datum)))))
+     (%variables dialect (item) () () (%test-fresh bound (%test-repeat item least rest dialect value bound . more))))
+    ((_ (pick item others) dialect value bound next fail)
+     (let each ((passed '()) (items (if (list? value) value '())))
+       (if (pair? items)
+           (let ((again (lambda () (each (cons (car items) passed) (cdr items))))
+                 (without (lambda (items) (append-reverse passed (cdr items)))))
+             (%test-step (via car item) dialect items bound (%test-next dialect items (%parsed (via without others)) next (again)) (again)))
+           fail)))))
+;; The systems disagree on what a variable means under an ellipsis, once it has a value.
+(define-syntax %test-fresh
+  (syntax-rules ()
+    ((_ ((name all) ...) bound (next . operands)) (%all-fresh (name ...) bound (next ((name all) ...) . operands)))))
+(define-syntax %all-fresh
+  (syntax-rules ()
+    ((_ () bound form) form)
+    ((_ (name . names) bound form)
+     (%if-among name bound (syntax-error "a variable that comes again under an ellipsis is not supported:" name) (%all-fresh names bound form)))))
+(define-syntax %is? (syntax-rules () ((_ value datum) (%if-name datum (eq? value 'datum) (%raw-equal? value 'datum)))))
 (define-syntax %test-fields
   (syntax-rules ()
     ((_ bound dialect value earlier () (next . operands) fail) (next bound . operands))
@@ -234,12 +272,13 @@
     ((_ dialect () bound found (next . operands)) (next found . operands))
     ((_ dialect (pattern . patterns) . more) (%parse dialect pattern (%variables-step dialect patterns . more)))))
 (define-syntax %variables-step
-  (syntax-rules (name pair repeat vector record and or via)
+  (syntax-rules (name pair pick repeat vector record and or via)
     ((_ (name name*) dialect patterns bound (found ...) next)
      (%if-among name* bound
                 (%variables dialect patterns bound (found ...) next)
                 (%variables dialect patterns (name* . bound) (found ... (name* all)) next)))
     ((_ (pair first rest) dialect patterns . more) (%variables dialect (first rest . patterns) . more))
+    ((_ (pick item others) dialect patterns . more) (%variables dialect (item others . patterns) . more))
     ((_ (repeat item least rest) dialect patterns . more) (%variables dialect (item rest . patterns) . more))
     ((_ (vector items) dialect patterns . more) (%variables dialect (items . patterns) . more))
     ((_ (record type (field ...)) dialect patterns . more) (%variables dialect (field ... . patterns) . more))

@@ -12,8 +12,19 @@ pub struct Condition {
     pub words: Items,
 }
 
+/// The library puts the kind of an error before its words. The preludes have the same list.
+const KINDS: [&str; 8] = ["%type", "%range", "%arity", "%unbound", "%match", "%user", "%assertion", "%file"];
+
+fn unmarked(words: &[Value]) -> &[Value] {
+    match words {
+        [Value::Symbol(kind), rest @ ..] if KINDS.contains(&kind.as_str()) && !rest.is_empty() => rest,
+        _ => words,
+    }
+}
+
 /// The text of an error: its message as it is, and irritants as `write` gives them. The message may follow a name.
 pub(crate) fn text(words: &[Value]) -> String {
+    let words = unmarked(words);
     let (mut texts, mut rest) = (Vec::new(), words);
     if let [who, Value::String(_), ..] = words
         && !matches!(who, Value::String(_))
@@ -46,7 +57,12 @@ fn filled(message: &str, irritants: &[Value]) -> Option<String> {
 
 /// The text of an object that is raised, and that nothing handles.
 pub(crate) fn unhandled(raised: &Value) -> String {
-    if let Value::Condition(condition) = raised { text(&condition.words) } else { format!("raised: {}", brief(raised)) }
+    match (raised, raised.record_tag().and_then(|tag| tag.kind()), raised.part(1)) {
+        (Value::Condition(condition), ..) => text(&condition.words),
+        // One of Racket's exceptions, whose first field is its message.
+        (_, Some(kind), Some(message @ Value::String(_))) if kind.starts_with('%') => text(&[message]),
+        _ => format!("raised: {}", brief(raised)),
+    }
 }
 
 /// What a handler gets when `source` fails on `arguments` with the text `message`.
@@ -60,11 +76,34 @@ pub fn raised_by(source: Option<Primitive>, arguments: &[Value], message: &str) 
 }
 
 impl Condition {
-    pub(crate) fn is_about_a_file(&self) -> bool {
+    /// The words that the program sees.
+    pub(crate) fn visible(&self) -> &[Value] {
+        unmarked(&self.words)
+    }
+
+    /// What went wrong: one of [`KINDS`], `%zero`, `%read`, or `%error` if the program raised it by `error`.
+    pub(crate) fn kind(&self) -> &'static str {
+        let message = text(&self.words);
+        let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+        match self.source {
+            Some(Primitive::Error) => match &self.words[0] {
+                Value::Symbol(kind) if self.visible().len() < self.words.len() => kind.as_str(),
+                _ => "%error",
+            },
+            Some(Primitive::Read) => "%read",
+            _ if self.is_about_a_file() => "%file",
+            _ if says(&[": division by zero"]) => "%zero",
+            _ if says(&[": expected an index"]) => "%range",
+            None if says(&["argument"]) => "%arity",
+            _ => "%type",
+        }
+    }
+
+    fn is_about_a_file(&self) -> bool {
         use Primitive::*;
         matches!(
             self.source,
-            Some(OpenInputFile | OpenOutputFile | OpenBinaryInputFile | OpenBinaryOutputFile | DeleteFile)
+            Some(OpenInputFile | OpenOutputFile | OpenBinaryInputFile | OpenBinaryOutputFile | OpenAppendFile | DeleteFile)
         )
     }
 }

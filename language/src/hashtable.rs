@@ -12,6 +12,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::deep;
 use crate::object::{Layout, Object, Tables, equal_counting};
 use crate::primitive::Meter;
+use crate::record::{self, Comparison};
 use crate::value::Value;
 
 /// Only so many parts of a key go into its hash, which may be circular.
@@ -59,7 +60,16 @@ pub(crate) fn equal_hash<O: Object>(value: &O) -> u64 {
         let Some(part) = pending.pop() else { break };
         let count = match part.layout() {
             Layout::Pair => 2,
-            Layout::Vector(count) => count,
+            Layout::Vector(count) => match record::comparison(&part) {
+                Comparison::Slots => count,
+                Comparison::Identity => 1,
+                Comparison::Entries => {
+                    let keys = record::entries(&part).into_iter().map(|entry| entry.field(0));
+                    let leaves = keys.filter(|key| key.layout() == Layout::Leaf).map(|key| equal_hash(&key));
+                    state.write_u64(leaves.fold(0, u64::wrapping_add));
+                    1
+                }
+            },
             _ => {
                 part.hash_leaf(&mut state);
                 continue;
@@ -69,6 +79,17 @@ pub(crate) fn equal_hash<O: Object>(value: &O) -> u64 {
         pending.extend((0..count.min(MOST_HASHED)).rev().map(|index| part.field(index)));
     }
     state.finish()
+}
+
+/// Whether nothing but `value` itself is `equal?` to it, and it has an address to be hashed by.
+fn is_only_itself<O: Object>(value: &O) -> bool {
+    match value.layout() {
+        Layout::Leaf => {
+            let has_contents = value.as_text().is_some() || matches!(value.as_value(), Some(Value::Bytevector(_)));
+            value.identity().is_some() && !has_contents
+        }
+        _ => record::comparison(value) == Comparison::Identity,
+    }
 }
 
 fn eqv_hash<O: Object>(value: &O) -> u64 {
@@ -92,7 +113,7 @@ impl<O: Object> Table<O> {
     }
 
     fn key(&self, value: &O) -> Key<O> {
-        let hash = if self.is_structural { equal_hash(value) } else { eqv_hash(value) };
+        let hash = if self.is_structural && !is_only_itself(value) { equal_hash(value) } else { eqv_hash(value) };
         Key { value: value.clone(), hash, is_structural: self.is_structural }
     }
 
@@ -141,7 +162,7 @@ impl<O: Object> Table<O> {
     /// Files the key at `index` anew, if it goes by its identity and that has changed.
     pub fn rehash(&self, index: usize) {
         let mut entries = self.entries.borrow_mut();
-        if let Some((old, _)) = entries.get_index(index).filter(|_| !self.is_structural)
+        if let Some((old, _)) = entries.get_index(index).filter(|(key, _)| !self.is_structural || is_only_itself(&key.value))
             && let new = self.key(&old.value)
             && new.hash != old.hash
         {

@@ -3,6 +3,7 @@
 //! The evaluator has [`Value`]s, and machine code has words on a heap of its own. A primitive that walks, builds or
 //! changes such a structure is written once, against the two traits here, so that neither side copies it for the other.
 
+use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 use std::rc::Rc;
@@ -10,7 +11,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use crate::deep;
 use crate::primitive::{Fault, Meter};
+use crate::record::{self, Comparison};
 use crate::value::{Items, Value};
 
 /// A value in some representation.
@@ -35,6 +38,8 @@ pub trait Object: Clone + From<bool> + From<char> + From<usize> + From<()> {
     fn as_character(&self) -> Option<char>;
     /// Whether it is a hash table.
     fn is_table(&self) -> bool;
+    /// How vectors that have it in their first slot are compared.
+    fn comparison(&self) -> Comparison;
     /// Hashes one that has no parts, so that those that are `equal?` hash alike.
     fn hash_leaf(&self, state: &mut impl Hasher);
 }
@@ -151,12 +156,41 @@ impl<O: Object> Iterator for Spine<O> {
 #[inline]
 pub fn equal_counting<O: Object>(a: &O, b: &O) -> (bool, usize) {
     match a.eqv(b) {
-        false if a.identity().is_some() => equal_compounds(a, b),
+        false if a.identity().is_some() => equal_compounds(a, b, &mut Vec::new()),
         is_same => (is_same, 1),
     }
 }
 
-fn equal_compounds<O: Object>(a: &O, b: &O) -> (bool, usize) {
+/// The identities of two objects that are being compared.
+type Match = [Option<usize>; 2];
+
+/// The values of two immutable tables, key by key, if they have the same keys. `open` has the tables around these.
+fn matched_values<O: Object>(a: &O, b: &O, open: &mut Vec<Match>, steps: &mut usize) -> Option<Vec<(O, O)>> {
+    let (these, mut those) = (record::entries(a), VecDeque::from(record::entries(b)));
+    if these.len() != those.len() || !a.field(0).eqv(&b.field(0)) {
+        return None;
+    }
+    let by_identity = a.field(2).eqv(&true.into());
+    open.push([a.identity(), b.identity()]);
+    // Large tables have their keys in nearly the same order, so the search is short.
+    let matched = these.iter().map(|this| {
+        let key = this.field(0);
+        let at = those.iter().position(|that| {
+            let (is_same, looked_at) = match by_identity {
+                true => (key.eqv(&that.field(0)), 1),
+                false => deep(|| equal_compounds(&key, &that.field(0), open)),
+            };
+            *steps += looked_at;
+            is_same
+        })?;
+        Some((this.field(1), those.remove(at)?.field(1)))
+    });
+    let matched = matched.collect();
+    open.pop();
+    matched
+}
+
+fn equal_compounds<O: Object>(a: &O, b: &O, open: &mut Vec<Match>) -> (bool, usize) {
     /// From here on compared parts are remembered, so that sharing is not walked as a tree, nor a cycle for ever.
     const PLAIN_STEPS: usize = 1000;
     let (mut next, mut pending) = (Some((a.clone(), b.clone())), SmallVec::<[(O, O); 16]>::new());
@@ -172,9 +206,15 @@ fn equal_compounds<O: Object>(a: &O, b: &O) -> (bool, usize) {
                 pending.push((a.field(1), b.field(1)));
                 next = Some((a.field(0), b.field(0)));
             }
-            Layout::Vector(count) | Layout::Several(count) => {
-                pending.extend((0..count).map(|index| (a.field(index), b.field(index))));
-            }
+            Layout::Vector(count) | Layout::Several(count) => match record::comparison(&a) {
+                Comparison::Slots => pending.extend((0..count).map(|index| (a.field(index), b.field(index)))),
+                Comparison::Identity => return (false, steps),
+                Comparison::Entries if open.contains(&[a.identity(), b.identity()]) => {}
+                Comparison::Entries => match matched_values(&a, &b, open, &mut steps) {
+                    Some(values) => pending.extend(values),
+                    None => return (false, steps),
+                },
+            },
             _ if let (Some(a), Some(b)) = (a.as_text(), b.as_text())
                 && *a == *b =>
             {
@@ -246,6 +286,10 @@ impl Object for Value {
 
     fn is_table(&self) -> bool {
         matches!(self, Value::Table(_))
+    }
+
+    fn comparison(&self) -> Comparison {
+        if let Value::Symbol(name) = self { name.comparison() } else { Comparison::Slots }
     }
 
     fn hash_leaf(&self, state: &mut impl Hasher) {

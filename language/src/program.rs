@@ -229,6 +229,8 @@ impl Function {
         self.expressions().any(|(_, expr)| match expr {
             Expr::Primitive(primitive, operands) => primitive.compares_identities() && !operands.iter().any(is_atom),
             Expr::Spread(primitive, _) => primitive.compares_identities(),
+            // Even a table for `equal?` tells such records apart.
+            Expr::Constant(Value::Symbol(tag)) => tag.comparison() == crate::record::Comparison::Identity,
             _ => false,
         })
     }

@@ -9,9 +9,20 @@ use rustc_hash::FxHashMap;
 
 /// A Scheme symbol or an identifier. Its text lives as long as the process.
 #[derive(Clone, Copy)]
-pub struct Symbol(&'static &'static str);
+pub struct Symbol(&'static Entry);
+
+struct Entry {
+    text: &'static str,
+    /// Only a record's tag has one. See [`crate::record`].
+    description: Vec<&'static str>,
+}
 
 static TABLE: LazyLock<Mutex<FxHashMap<&'static str, Symbol>>> = LazyLock::new(Mutex::default);
+static TAGS: LazyLock<Mutex<FxHashMap<Vec<String>, Symbol>>> = LazyLock::new(Mutex::default);
+
+fn leaked(text: &str) -> &'static str {
+    Box::leak(text.into())
+}
 
 impl Symbol {
     /// The one symbol that is spelled `text`.
@@ -20,15 +31,40 @@ impl Symbol {
         if let Some(&symbol) = table.get(text) {
             return symbol;
         }
-        let text: &'static str = Box::leak(text.into());
-        let symbol = Symbol(Box::leak(Box::new(text)));
-        table.insert(text, symbol);
+        let symbol = Symbol(Box::leak(Box::new(Entry { text: leaked(text), description: Vec::new() })));
+        table.insert(symbol.as_str(), symbol);
         symbol
+    }
+
+    /// The one symbol that has these [`Symbol::words`].
+    pub fn from_words(words: &[impl AsRef<str>]) -> Symbol {
+        let mut words = words.iter().map(AsRef::as_ref);
+        let name = words.next().unwrap_or_default();
+        if words.len() == 0 {
+            return Symbol::new(name);
+        }
+        let key = [name].into_iter().chain(words.clone()).map(String::from).collect();
+        let new = || Symbol(Box::leak(Box::new(Entry { text: leaked(name), description: words.map(leaked).collect() })));
+        *TAGS.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(new)
+    }
+
+    /// Its spelling, and then its description if it is a tag.
+    pub fn words(self) -> impl Iterator<Item = &'static str> {
+        [self.0.text].into_iter().chain(self.description().iter().copied())
     }
 
     /// Its spelling.
     pub fn as_str(self) -> &'static str {
-        self.0
+        self.0.text
+    }
+
+    /// Whether it stands for a keyword, such as `#:key`.
+    pub fn is_keyword(self) -> bool {
+        self.0.text.starts_with("#:")
+    }
+
+    pub(crate) fn description(self) -> &'static [&'static str] {
+        &self.0.description
     }
 }
 
@@ -54,7 +90,7 @@ impl Hash for Symbol {
 
 impl Ord for Symbol {
     fn cmp(&self, other: &Symbol) -> Ordering {
-        self.as_str().cmp(other.as_str())
+        self.words().cmp(other.words())
     }
 }
 
@@ -66,12 +102,12 @@ impl PartialOrd for Symbol {
 
 impl fmt::Display for Symbol {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.0)
+        out.write_str(self.as_str())
     }
 }
 
 impl fmt::Debug for Symbol {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.0)
+        out.write_str(self.as_str())
     }
 }

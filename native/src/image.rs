@@ -73,7 +73,7 @@ pub(crate) struct Statics {
     pub words: Vec<usize>,
     /// What each object that owns memory outside the heap holds, in their order.
     pub contents: Vec<Content>,
-    pub symbols: Vec<String>,
+    pub symbols: Vec<Vec<String>>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -28,6 +28,21 @@ impl System for Process {
         Ok(Box::new(BufWriter::new(File::create(path)?)))
     }
 
+    fn append(&self, path: &str) -> io::Result<Box<dyn Write>> {
+        Ok(Box::new(BufWriter::new(File::options().append(true).create(true).open(path)?)))
+    }
+
+    #[cfg(unix)]
+    fn is_input_ready(&self) -> bool {
+        use rustix::event::{PollFd, PollFlags, Timespec, poll};
+        poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], Some(&Timespec::default())) != Ok(0)
+    }
+
+    #[cfg(not(unix))]
+    fn is_input_ready(&self) -> bool {
+        true
+    }
+
     fn exists(&self, path: &str) -> bool {
         Path::new(path).exists()
     }

@@ -194,6 +194,7 @@ fn rows() -> impl Iterator<Item = (Primitive, usize)> {
             Primitive::IsForeseen
                 | Primitive::TestsInPlace
                 | Primitive::Try
+                | Primitive::Unsupported
                 | Primitive::Same
                 | Primitive::Cell
                 | Primitive::CellRef

@@ -6,6 +6,7 @@ mod classes;
 mod compilers;
 mod cost;
 mod diagnostics;
+mod dialects;
 mod documents;
 mod effects;
 mod expansion;

@@ -113,7 +113,7 @@ fn is_output(primitive: Primitive) -> bool {
     use Primitive::*;
     matches!(
         primitive,
-        Display | Write | WriteShared | WriteChar | Newline | PutByte | Flush | CurrentOutput | CurrentError
+        Display | Write | WriteShared | Put | WriteChar | Newline | PutByte | Flush | CurrentOutput | CurrentError
     )
 }
 
@@ -121,7 +121,7 @@ fn is_free(step: &Step) -> bool {
     use Primitive::*;
     match step.operation {
         Operation::Primitive(Length | IsList | Equal | ListToString | ListToBytevector) => false,
-        Operation::Primitive(Display | Write | WriteShared) => false,
+        Operation::Primitive(Display | Write | WriteShared | Put | RecordEqual) => false,
         Operation::Primitive(primitive) if is_output(primitive) => true,
         Operation::Primitive(primitive) => matches!(primitive.definition().size, SizeRule::Finite | SizeRule::NewAtom),
         _ => false,
@@ -302,6 +302,7 @@ impl<'a> Translator<'a> {
             Operation::Primitive(Equal) => self.named("%equal", arguments),
             // Writing a value visits what comparing it with itself does.
             Operation::Primitive(Display | Write | WriteShared) => self.named("%equal", vec![first.clone(), first]),
+            Operation::Primitive(Put) => self.named("%equal", vec![arguments.get(2)?.clone(); 2]),
             Operation::Primitive(Member) => self.named("%member", arguments),
             Operation::Primitive(Assoc) => self.named("%assoc", arguments),
             // Comparing by identity costs what comparing with an atom does.

@@ -65,7 +65,9 @@ impl<'a> Expander<'a> {
     pub(super) fn lambda(&mut self, formals: Term<'a>, body: &[Term<'a>], span: Span, outer: &Scope) -> Result<TreeId> {
         let is_plain = |name: Term| name.identifier().is_some_and(|name| !name.symbol.as_str().starts_with("#!"));
         if !formals.items().all(is_plain) {
-            let parts = [self.standard("lambda*", span), formals];
+            // In Racket, `#:key` and `#:rest` are keywords as any other.
+            let name = if self.speaks(outer.module, "racket") { "%racket-lambda" } else { "lambda*" };
+            let parts = [self.standard(name, span), formals];
             return Ok(self.expression(self.terms.list_onto(&parts, self.terms.list(body, span), span), outer));
         }
         let mut scope = Scope { depth: outer.depth + 1, ..outer.clone() };
@@ -119,14 +121,35 @@ impl<'a> Expander<'a> {
         Ok(self.call_of(callee, starts, span, outer))
     }
 
-    pub(super) fn letrec(&mut self, clauses: Term<'a>, body: &[Term<'a>], span: Span, outer: &Scope) -> Result<TreeId> {
-        let (names, values): (Vec<_>, Vec<_>) = pairs(Special::Letrec, clauses)?.into_iter().unzip();
+    pub(super) fn letrec(
+        &mut self,
+        special: Special,
+        clauses: Term<'a>,
+        body: &[Term<'a>],
+        span: Span,
+        outer: &Scope,
+    ) -> Result<TreeId> {
+        let (names, values): (Vec<_>, Vec<_>) = pairs(special, clauses)?.into_iter().unzip();
         let mut scope = outer.clone();
         let variables = self.declare_all((names, false), &mut FxHashSet::default(), &mut scope)?.variables;
         let values = self.expressions(&values, &scope);
-        let binding = |(variable, value)| Binding { formals: Some(Formals::one(variable)), value };
-        let bindings = variables.into_iter().zip(values).map(binding).collect();
         let result = self.body(body, span, &scope)?;
+        // `letrec` assigns after all initializers, which shows if one is entered again. Racket's is `letrec*`.
+        let assigns_last = special == Special::Letrec && !self.speaks(outer.module, "racket");
+        let runs = |value: &TreeId| !matches!(self.trees[value.index()].0, Tree::Lambda(_) | Tree::Constant(_));
+        let last_to_run = values.iter().rposition(runs).filter(|_| assigns_last).unwrap_or(0);
+        let (mut bindings, mut resets) = (Vec::new(), Vec::new());
+        for (index, (variable, mut value)) in variables.into_iter().zip(values).enumerate() {
+            if index < last_to_run && self.locals[variable.index()].is_assigned {
+                let first = self.temporary("first", span);
+                bindings.push(Binding { formals: Some(Formals::one(first)), value });
+                let [now, later] = [(); 2].map(|()| self.tree(Tree::Variable(first), span));
+                resets.push(Binding { formals: None, value: self.tree(Tree::Assign(variable, later), span) });
+                value = now;
+            }
+            bindings.push(Binding { formals: Some(Formals::one(variable)), value });
+        }
+        bindings.extend(resets);
         Ok(self.tree(Tree::Block { bindings, result, is_recursive: true }, span))
     }
 }

@@ -6,7 +6,7 @@
 use rustc_hash::FxHashMap;
 
 use super::binding::names_of;
-use super::handles::EnvironmentId;
+use super::handles::{EnvironmentId, RecordProcedure};
 use super::records::RecordDefinition;
 use super::scope::{Meaning, Scope};
 use super::special::Special;
@@ -141,6 +141,8 @@ impl<'a> Expander<'a> {
                 if let Some(name) = definition.name {
                     body.scope.locals.insert(name, Meaning::Record(definition.record));
                 }
+                let seal = Source::Record(definition.record, RecordProcedure::Seal);
+                body.entries.extend(definition.seal.map(|variable| (Some(Formals::one(variable)), seal)));
                 for (name, procedure) in &definition.procedures {
                     define(self, body, (vec![name], false), Source::Record(definition.record, procedure.clone()))?;
                 }

@@ -9,6 +9,7 @@ use super::{Expander, Result};
 use crate::deep;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::primitive::Primitive;
+use crate::record::Comparison;
 use crate::value::Value;
 
 impl<'a> Expander<'a> {
@@ -49,7 +50,7 @@ impl<'a> Expander<'a> {
             (Shape::Atom(Value::Null), _) => {
                 Err(Diagnostic::input(span, "`()` is not an expression").help("write '() for the empty list"))
             }
-            (Shape::Atom(_) | Shape::Vector(_), _) => self.quotation(term, span),
+            (Shape::Atom(_) | Shape::Vector(_), _) => self.quotation(term, false, span),
             (Shape::Pair { is_list: false, .. }, Some(special)) => Err(special.malformed(span)),
             (Shape::Pair { is_list: false, .. }, None) => {
                 Err(Diagnostic::input(span, "a call cannot have a dot in it"))
@@ -57,6 +58,7 @@ impl<'a> Expander<'a> {
             (Shape::Pair { car, cdr, .. }, _) => {
                 let operands: Vec<_> = cdr.items().collect();
                 let Some(special) = special else {
+                    self.check_options(car, &operands, scope)?;
                     let operands = self.expressions(&operands, scope);
                     return Ok(self.call(car, operands, span, scope));
                 };
@@ -68,7 +70,7 @@ impl<'a> Expander<'a> {
     fn special_form(&mut self, special: Special, operands: &[Term<'a>], span: Span, scope: &Scope) -> Result<TreeId> {
         use Special::*;
         match (special, operands) {
-            (Quote, [datum]) => self.quotation(datum, span),
+            (Quote, [datum]) => self.quotation(datum, true, span),
             (Quasiquote, [template]) => self.quasiquote(template, 1, scope),
             (If, [_, _] | [_, _, _]) => Ok(self.conditional(operands, span, scope)),
             (Set, [name, value]) => self.assignment(name, value, span, scope),
@@ -88,9 +90,13 @@ impl<'a> Expander<'a> {
             (Let | LetStar | LetValues | LetStarValues, [clauses, body @ ..]) => {
                 self.let_form(special, clauses, body, span, scope)
             }
-            (Letrec, [clauses, body @ ..]) => self.letrec(clauses, body, span, scope),
+            (Letrec | LetrecStar, [clauses, body @ ..]) => self.letrec(special, clauses, body, span, scope),
+            (ParameterCount, [procedure]) => {
+                let count = self.parameter_count(procedure, scope).map_or(false.into(), Value::from);
+                Ok(self.constant(count, span))
+            }
             (LetSyntax | LetrecSyntax, [clauses, body @ ..]) => self.let_syntax(special, clauses, body, span, scope),
-            (IsRecord | RecordField | RecordCopy | RecordMark, _) => self.record_form(special, operands, span, scope),
+            (IsRecord | RecordField | RecordCopy | RecordTag, _) => self.record_form(special, operands, span, scope),
             (Spread, [name, list]) => match (name.spelling().and_then(Primitive::named), self.meaning(list, scope)) {
                 (Some(primitive), Some(Meaning::Variable(list))) => Ok(self.tree(Tree::Spread(primitive, list), span)),
                 _ => Err(special.malformed(span)),
@@ -108,19 +114,36 @@ impl<'a> Expander<'a> {
         }
     }
 
-    fn quotation(&mut self, term: Term<'a>, span: Span) -> Result<TreeId> {
+    fn quotation(&mut self, term: Term<'a>, is_quoted: bool, span: Span) -> Result<TreeId> {
         let value = self.datum(term)?;
+        value.walk().for_each(|part| self.note_features(&part, is_quoted));
         Ok(self.constant(value, span))
+    }
+
+    /// Notes what the program can tell if it has `atom`. A keyword that is not quoted only names an option.
+    pub(super) fn note_features(&mut self, atom: &Value, is_quoted: bool) {
+        let features: &[_] = match atom {
+            Value::Flonum(_) => &["%flonums"],
+            Value::Ratio(_) => &["%fractions"],
+            Value::Symbol(name) if name.comparison() != Comparison::Slots => &["%records", "%identities"],
+            Value::Symbol(name) if name.kind().is_some() => &["%records"],
+            Value::Symbol(name) if name.is_keyword() && is_quoted => &["%keywords"],
+            _ => &[],
+        };
+        features.iter().for_each(|it| self.facts.features.extend((!self.facts.features.contains(it)).then_some(it)));
     }
 
     fn reference(&mut self, name: Term<'a>, usage: Usage, scope: &Scope) -> Result<TreeId> {
         let tree = match self.lookup(name.name()?, scope) {
             Meaning::Variable(variable) => Tree::Variable(variable),
             Meaning::Named(named) => Tree::Global(self.mention(named, usage, name, scope)),
-            Meaning::Record(record) => Tree::Constant(Value::Symbol(self.records.tag(record))),
+            Meaning::Record(record) => Tree::Constant(Value::symbol(self.records.tag(record).as_str())),
             Meaning::Special(Special::Load) => {
                 let load = self.standard("%load", name.span);
                 return self.reference(load, usage, scope);
+            }
+            Meaning::Macro(id) if let Some(procedure) = self.procedure_for(id, name) => {
+                Tree::Global(self.mention(Named::BuiltIn(procedure), usage, name, scope))
             }
             syntax => return Err(self.no_value(name, syntax)),
         };

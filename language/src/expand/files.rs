@@ -144,6 +144,7 @@ impl<'a> Expander<'a> {
             let warning = Diagnostic::new(Severity::Warning, format!("the language `{}` is not supported", &key[1..]));
             self.warnings.push(warning.label(*span, "the file is read as plain Scheme"));
         }
+        self.modules[module.index()].prints_results |= keys[0].is_some_and(|key| key.starts_with("#racket"));
         keys.into_iter().flatten().any(|key| self.speak(key, module));
     }
 

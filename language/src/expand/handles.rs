@@ -17,6 +17,8 @@ index_type! {
 pub enum RecordProcedure {
     /// With the field that each argument goes to.
     Constructor(Vec<usize>),
+    /// Not a procedure, but the object that tells this evaluation of the definition from others.
+    Seal,
     Predicate,
     Accessor(usize),
     Mutator(usize),

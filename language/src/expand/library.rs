@@ -8,18 +8,19 @@ use std::sync::OnceLock;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::Expander;
 use super::body::Form;
 use super::handles::{BuiltIn, ModuleId};
 use super::macros::Macro;
 use super::scope::{Meaning, Module, Scope};
 use super::special::Special;
-use super::term::Term;
+use super::term::{Shape, Term};
 use super::tree::{ItemId, Named, Source};
+use super::{Expander, Result};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::primitive::Primitive;
 use crate::reader::read_datum;
 use crate::symbol::Symbol;
+use crate::value::Value;
 
 /// What `--dialect` takes.
 pub const DIALECTS: [&str; 5] = ["racket", "guile", "chez", "mit", "r7rs"];
@@ -34,18 +35,22 @@ macro_rules! libraries {
     };
 }
 
-static LIBRARIES: [Library; 6] = libraries! {
-    "base": "syntax" "procedures" "control" "ports" "records" "match" "lists" "strings" "tables" "loops" "everyday" "absent";
+static LIBRARIES: [Library; 9] = libraries! {
+    "base": "syntax" "procedures" "control" "errors" "streams" "ports" "format" "records" "match" "lists" "subsets" "sorting"
+        "strings" "characters" "tables" "maps" "sets" "loops" "sequences" "sllgen" "everyday" "absent";
     "racket": "dialects/racket";
     "guile": "dialects/guile";
     "r6rs": "dialects/r6rs";
+    "chez": "dialects/chez";
+    "strict": "dialects/strict";
     "mit": "dialects/mit";
     "wright": "dialects/wright";
+    "srfi": "dialects/srfi";
 };
 
 /// A built-in module.
 pub struct Library {
-    name: &'static str,
+    pub(super) name: &'static str,
     files: &'static [&'static str],
     index: OnceLock<Index>,
 }
@@ -55,7 +60,11 @@ struct Index {
     entries: IndexMap<&'static str, Entry, FxBuildHasher>,
     /// For each NAME, the N for which NAME/N is defined.
     counts: FxHashMap<&'static str, Vec<usize>>,
+    variants: Vec<VariantRule>,
 }
+
+/// If a program has one of the first names, or if there are none, the second ones mean their variants.
+type VariantRule = (Vec<&'static str>, Vec<&'static str>);
 
 #[derive(Clone, Copy)]
 enum Entry {
@@ -100,6 +109,10 @@ impl Index {
             "define-syntax" => _ = self.entries.insert(name, Entry::Macro(form)),
             "alias" => self.entries.extend(listed(form).skip(2).map(|other| (other, Entry::Alias(name)))),
             "lacking" => self.entries.extend(listed(form).skip(1).map(|name| (name, Entry::Lacking))),
+            "when-used" => {
+                let (triggers, names) = form.split_once(')').unwrap_or_default();
+                self.variants.push((words(triggers).skip(1).collect(), listed(names).collect()));
+            }
             "refused" => {
                 let parts: Vec<_> = form.splitn(3, '"').collect();
                 self.entries.extend(listed(parts[2]).map(|name| (name, Entry::Refused(parts[1]))));
@@ -137,7 +150,7 @@ pub fn names() -> impl Iterator<Item = &'static str> {
         LIBRARIES[0].index().entries.iter().filter(|(_, entry)| !matches!(entry, Entry::Refused(_) | Entry::Lacking));
     let others = Primitive::ALL.iter().map(|primitive| primitive.name()).chain(Special::NAMES.iter().copied());
     let all = written.map(|(name, _)| split_count(name).0).chain(others).chain(["cadr", "cddr", "caar", "caddr"]);
-    all.filter(|name| !name.starts_with('%'))
+    all.filter(|name| !name.starts_with('%') && !name.ends_with("/value"))
 }
 
 impl BuiltIn {
@@ -149,9 +162,9 @@ impl BuiltIn {
         (self.module == BuiltIn::BASE).then(|| self.name.as_str())
     }
 
-    /// The primitive that has its name.
+    /// The primitive that has its name. With `%raw-` before that, it is never taken for a variant.
     pub fn primitive(self) -> Option<Primitive> {
-        Primitive::named(self.standard_name()?)
+        self.standard_name().and_then(|name| Primitive::named(name.strip_prefix("%raw-").unwrap_or(name)))
     }
 }
 
@@ -189,6 +202,54 @@ impl<'a> Expander<'a> {
 
     fn entry(&self, built_in: BuiltIn) -> Option<Entry> {
         self.index(built_in.module).entries.get(built_in.name.as_str()).copied()
+    }
+
+    pub fn variants_in(&self, module: ModuleId) -> &'static [VariantRule] {
+        &self.index(module).variants
+    }
+
+    /// Refuses a keyword among the `operands` of a built-in that would take it for data, or drop it.
+    pub(super) fn check_options(&mut self, head: Term<'a>, operands: &[Term<'a>], scope: &Scope) -> Result<()> {
+        let keyword = |term: &Term<'a>| match term.shape {
+            Shape::Atom(Value::Symbol(name)) if name.is_keyword() => Some((*term, name.as_str())),
+            _ => None,
+        };
+        let keywords: Vec<_> = operands.iter().filter_map(keyword).collect();
+        let Some(callee) = keywords.first().and_then(|_| self.built_in_meaning(head, scope)) else { return Ok(()) };
+        let text = if let Some(Entry::Value(text)) = self.entry(callee) { text } else { "" };
+        let options: Vec<_> = text.split([' ', '\n', '(', ')']).filter(|word| word.starts_with("#:")).collect();
+        // Outside Racket a keyword is a value too. And `apply` hands its keywords on.
+        let is_data = options.is_empty() && !self.speaks(scope.module, "racket");
+        let is_exempt = is_data || callee.name.as_str() == "apply" || !head.identifier().is_some_and(|it| !it.symbol.as_str().starts_with('%'));
+        match keywords.into_iter().find(|(_, name)| !is_exempt && !options.contains(name)) {
+            Some((term, name)) => {
+                let callee = head.spelling().unwrap_or_default();
+                Err(Diagnostic::input(term.span, format!("the option `{name}` of `{callee}` is not supported")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// How many arguments the procedure `term` takes, if its text or its definition shows one number.
+    pub(super) fn parameter_count(&mut self, term: Term<'a>, scope: &Scope) -> Option<usize> {
+        let (lambda, scope) = match (self.built_in_meaning(term, scope), self.meaning(term, scope)) {
+            (Some(built_in), _) if !matches!(self.entry(built_in), Some(Entry::Value(_))) => {
+                return Some(self.counts(built_in)).filter(|it| it.start() == it.end()).map(|it| *it.end());
+            }
+            (_, Some(Meaning::Named(named))) => {
+                let item = match (self.built_in_meaning(term, scope), named) {
+                    (Some(built_in), _) => self.as_value(built_in),
+                    (_, Named::Global(global)) => *self.globals[global.index()].definitions.last()?,
+                    _ => return None,
+                };
+                let Source::Term(value) = self.items[item.index()].source else { return None };
+                (value, Scope::top(self.items[item.index()].module))
+            }
+            _ => (term, scope.clone()),
+        };
+        let (head, formals) = (lambda.items().next()?, lambda.items().nth(1)?.list()?);
+        let is_plain = formals.iter().all(|it| it.identifier().is_some());
+        (is_plain && self.is_special(head, Special::Lambda, &scope)).then_some(formals.len())
     }
 
     /// Whether only the host of a residual program has it.

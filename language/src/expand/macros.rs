@@ -3,15 +3,16 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::handles::{EnvironmentId, MacroId};
+use super::handles::{BuiltIn, EnvironmentId, MacroId};
 use super::procedural::Procedure;
 use super::rules::Rules;
 use super::scope::{Meaning, Scope};
 use super::special::Special;
 use super::term::Term;
-use super::tree::TreeId;
+use super::tree::{Named, TreeId};
 use super::{Expander, Result};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::symbol::Symbol;
 use crate::value::Value;
 use crate::write::brief;
 
@@ -22,6 +23,9 @@ pub enum Macro<'a> {
     /// One that cannot be used: why, and where that shows.
     Refused(Rc<Diagnostic>),
 }
+
+const HOW_TO_WRITE: &str =
+    "macros are written with `syntax-rules`, `define-macro`, or a `syntax-case` that has only patterns and templates";
 
 /// The complaint about expansion that has used up its room.
 pub fn endless(span: Span) -> Diagnostic {
@@ -58,16 +62,51 @@ impl<'a> Expander<'a> {
         if let Some(meaning @ (Meaning::Macro(_) | Meaning::Special(_))) = self.meaning(term, &scope) {
             return meaning;
         }
+        if let Some(cases) = self.plain_syntax_case(term, &scope) {
+            let rules = cases.and_then(|cases| self.rules(cases, environment, true));
+            return self.add_macro(rules.map_or_else(|it| Macro::Refused(it.into()), |it| Macro::Rules(it.into())));
+        }
         let definition = self.head_normal(term, &scope).and_then(|(term, special)| {
             let operand = term.items().nth(1).unwrap_or(term);
             match special {
-                Some(Special::SyntaxRules) => Ok(Macro::Rules(self.rules(term, environment)?.into())),
+                Some(Special::SyntaxRules) => Ok(Macro::Rules(self.rules(term, environment, false)?.into())),
                 Some(Special::Transformer) => Ok(Macro::Procedure(Rc::new(self.procedure(operand, &scope).into()))),
-                _ => Err(Diagnostic::input(term.span, "it is written with `syntax-case` or another procedure")
-                    .help("macros are written with `syntax-rules` or `define-macro`")),
+                _ => Err(Diagnostic::input(term.span, "it is written as a procedure on syntax").help(HOW_TO_WRITE)),
             }
         });
         self.add_macro(definition.unwrap_or_else(|reason| Macro::Refused(reason.into())))
+    }
+
+    /// If `term` is a procedure that only hands its argument to `syntax-case`, that form in the shape of `syntax-rules`.
+    fn plain_syntax_case(&mut self, term: Term<'a>, scope: &Scope) -> Option<Result<Term<'a>>> {
+        let [head, formals, body] = term.list()?[..] else { return None };
+        let is_lambda = self.is_special(head, Special::Lambda, scope);
+        let is_short = self.is_special(head, Special::DefineSyntax, scope);
+        let parameters = if is_lambda { formals } else { formals.pair().filter(|_| is_short)?.1 };
+        let (&[parameter], ("syntax-case", operands)) = (&parameters.list()?[..], body.headed()?) else { return None };
+        let [subject, literals, clauses @ ..] = &operands[..] else { return None };
+        (subject.identifier()? == parameter.identifier()?).then(|| {
+            let rule = |clause: &Term<'a>| match (clause.items().next(), clause.items().nth(1).and_then(|it| it.headed())) {
+                (Some(pattern), Some((form @ ("syntax" | "syntax/loc"), parts)))
+                    if clause.length() == 2 && parts.len() == 1 + usize::from(form != "syntax") =>
+                {
+                    Ok(self.terms.list(&[pattern, parts[parts.len() - 1]], clause.span))
+                }
+                _ => Err(Diagnostic::input(clause.span, "this clause of `syntax-case` computes").help(HOW_TO_WRITE)),
+            };
+            let parts = [Ok(head), Ok(*literals)].into_iter().chain(clauses.iter().map(rule));
+            Ok(self.terms.list(&parts.collect::<Result<Vec<_>>>()?, body.span))
+        })
+    }
+
+    /// What the library's macro `NAME` stands for where it is not called: `NAME/value`, if there is one.
+    pub(super) fn procedure_for(&mut self, id: MacroId, name: Term<'a>) -> Option<BuiltIn> {
+        let Macro::Rules(rules) = &self.macros[id.index()] else { return None };
+        let module = Some(self.environments[rules.environment.index()].module).filter(|it| self.is_built_in(*it))?;
+        match self.built_in(Symbol::new(&format!("{}/value", name.spelling()?)), module)? {
+            Meaning::Named(Named::BuiltIn(procedure)) => Some(procedure),
+            _ => None,
+        }
     }
 
     /// The complaint about a use of a macro that is refused for `reason`.
@@ -100,7 +139,8 @@ impl<'a> Expander<'a> {
     /// What `term` stands for, if it is one of the special forms that only choose or fetch other forms.
     fn rewrite_special(&mut self, special: Special, term: Term<'a>, scope: &Scope) -> Result<Option<Term<'a>>> {
         use Special::*;
-        if !matches!(special, IfName | IfAmong | IfRecord | SyntaxError | CondExpand | Include | IncludeCi) {
+        let is_choice = matches!(special, IfName | IfAmong | IfStandard | IfMentions | IfRepeat | IfRecord);
+        if !is_choice && !matches!(special, SyntaxError | CondExpand | Include | IncludeCi) {
             return Ok(None);
         }
         let operands = term.after(1).list().ok_or_else(|| special.malformed(term.span))?;
@@ -111,6 +151,17 @@ impl<'a> Expander<'a> {
                 self.spend(names.length() / 8, term.span)?;
                 return Ok(Some(choose(names.items().any(|other| other.identifier() == name.identifier()))));
             }
+            (IfStandard, [name, _, _]) => return Ok(Some(choose(self.built_in_meaning(name, scope).is_some()))),
+            (IfMentions, [name, whole, _, _]) => {
+                return Ok(Some(choose(self.mentions_a_name(whole, |it| Some(it) == name.spelling())?)));
+            }
+            (IfRepeat, [word, next, otherwise]) => {
+                let digits = word.spelling().and_then(|it| it.strip_prefix("..").or(it.strip_prefix("__")));
+                let least = digits.filter(|it| !it.starts_with('+')).and_then(|it| it.parse::<u32>().ok());
+                let (Some(least), Some((head, rest))) = (least, next.pair()) else { return Ok(Some(otherwise)) };
+                let least = self.terms.atom((least as usize).into(), Default::default(), term.span);
+                return Ok(Some(self.terms.list_onto(&[head, least], rest, term.span)));
+            }
             (IfRecord, [name, _, _]) => return Ok(Some(choose(self.record_type(name, scope).is_ok()))),
             (SyntaxError, [message, forms @ ..]) => {
                 let mut text = message.text().ok_or_else(|| special.malformed(term.span))?;
@@ -119,7 +170,7 @@ impl<'a> Expander<'a> {
                 }
                 return Err(Diagnostic::input(term.span, text));
             }
-            (CondExpand, clauses) => self.chosen_clause(clauses, scope.module)?,
+            (CondExpand, clauses) => self.chosen_clause(clauses, term.span, scope.module)?,
             (Include | IncludeCi, names) => self.included(names, special, scope.module)?,
             _ => return Err(special.malformed(term.span)),
         };

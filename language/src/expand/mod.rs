@@ -16,6 +16,7 @@ mod macros;
 mod modules;
 mod procedural;
 mod quasiquote;
+mod record_style;
 pub(crate) mod records;
 mod rules;
 mod scope;
@@ -35,7 +36,6 @@ use crate::symbol::Symbol;
 pub use files::{File, Files, NoFiles};
 use handles::ModuleId;
 pub use library::{DIALECTS, selector_path};
-pub use records::MARK as RECORD_MARK;
 use scope::{Mark, Module, Scope};
 use term::Terms;
 use tree::{Facts, Global, Item, ItemId, Local, Mention, Source, Tree, TreeId};
@@ -139,7 +139,7 @@ pub(crate) struct Expander<'a> {
     marks: Vec<Mark>,
     environments: Vec<Scope>,
     macros: Vec<macros::Macro<'a>>,
-    modules: Vec<Module>,
+    pub modules: Vec<Module>,
     built_ins: library::Cache,
     libraries: modules::Libraries<'a>,
     files: files::Reading<'a>,

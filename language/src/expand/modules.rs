@@ -30,6 +30,8 @@ pub struct Libraries<'a> {
     exported: FxHashMap<ModuleId, Vec<Term<'a>>>,
     /// The forms that would have supplied names, each with why it does not.
     pub missing: Vec<(String, Span)>,
+    /// The uses of refused macros that may have been definitions, each with the refusal.
+    pub refused: Vec<(Term<'a>, Diagnostic)>,
 }
 
 impl<'a> Expander<'a> {
@@ -220,6 +222,9 @@ impl<'a> Expander<'a> {
                     inner.into_iter().map(|(name, meaning)| (Symbol::new(&format!("{prefix}{name}")), meaning)),
                 );
             }
+            ("combine-out" | "protect-out", all) => {
+                all.iter().try_for_each(|it| self.nested(span, |this| this.export(it, module, exports)))?;
+            }
             ("for-syntax" | "for-meta", _) => {}
             _ => return Err(Diagnostic::input(span, format!("`{head}` is not supported in an export"))),
         }
@@ -227,13 +232,16 @@ impl<'a> Expander<'a> {
     }
 
     /// The forms of the first clause of a `cond-expand` whose requirement holds.
-    pub(super) fn chosen_clause(&mut self, clauses: &[Term<'a>], module: ModuleId) -> Result<Vec<Term<'a>>> {
+    pub(super) fn chosen_clause(&mut self, clauses: &[Term<'a>], span: Span, module: ModuleId) -> Result<Vec<Term<'a>>> {
         for clause in clauses {
             let (requirement, forms) = clause.pair().ok_or_else(|| Special::CondExpand.malformed(clause.span))?;
             if self.holds(requirement, module)? {
                 return Ok(forms.items().collect());
             }
         }
+        let advice = "no clause of this `cond-expand` holds; --dialect says which system to stand for";
+        self.libraries.missing.push((advice.into(), span));
+        self.warnings.push(Diagnostic::new(Severity::Warning, "skipped a `cond-expand`").label(span, advice));
         Ok(Vec::new())
     }
 
@@ -245,6 +253,7 @@ impl<'a> Expander<'a> {
             return Ok(name == "else"
                 || FEATURES.contains(&name)
                 || self.modules[module.index()].dialect == Some(name)
+                || ["r6rs", "guile", "racket"].contains(&name) && self.speaks(module, name)
                 || is_srfi());
         }
         let (head, operands) = requirement.headed().ok_or_else(|| Special::CondExpand.malformed(requirement.span))?;
@@ -266,6 +275,15 @@ impl<'a> Expander<'a> {
             ("not", [truth]) => Ok(!truth),
             _ => Err(Special::CondExpand.malformed(requirement.span)),
         }
+    }
+
+    /// The refusal of a macro whose use would probably have defined `name`, since it has a part of it.
+    pub fn refused_supplier(&self, name: Symbol) -> Option<&Diagnostic> {
+        let has_a_part = |form: &Term| {
+            let mut words = form.after(1).items().flat_map(|part| part.items().chain([part]));
+            words.any(|word| word.spelling().is_some_and(|word| name.as_str().contains(word)))
+        };
+        self.libraries.refused.iter().find(|(form, _)| has_a_part(form)).map(|(_, refusal)| refusal)
     }
 
     /// What to say, and where, about the forms that an unknown name may have been meant to come from.

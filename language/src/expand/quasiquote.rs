@@ -16,7 +16,10 @@ impl<'a> Expander<'a> {
         self.spend(1, span)?;
         deep(|| match &template.shape {
             Shape::Name(name) => Ok(self.constant(Value::Symbol(name.symbol), span)),
-            Shape::Atom(value) => Ok(self.constant(value.clone(), span)),
+            Shape::Atom(value) => {
+                value.walk().for_each(|part| self.note_features(&part, true));
+                Ok(self.constant(value.clone(), span))
+            }
             Shape::Vector(items) => {
                 let null = self.constant(Value::Null, span);
                 let list = self.elements(&items.items().collect::<Vec<_>>(), null, level, span, scope)?;
@@ -55,6 +58,21 @@ impl<'a> Expander<'a> {
         Some((special, rest.pair()?.0))
     }
 
+    /// `items`, with `(unquote a b)` as `,a ,b`, and the like for `unquote-splicing`.
+    fn one_by_one(&mut self, items: &[Term<'a>], level: usize, scope: &Scope) -> Vec<Term<'a>> {
+        let mut single = Vec::new();
+        for item in items {
+            let marks = [Special::Unquote, Special::UnquoteSplicing];
+            match item.pair().filter(|_| level == 1 && item.is_list() && item.length() > 2) {
+                Some((head, operands)) if marks.into_iter().any(|mark| self.is_special(head, mark, scope)) => {
+                    single.extend(operands.items().map(|operand| self.terms.list(&[head, operand], item.span)));
+                }
+                _ => single.push(*item),
+            }
+        }
+        single
+    }
+
     fn elements(
         &mut self,
         items: &[Term<'a>],
@@ -63,7 +81,7 @@ impl<'a> Expander<'a> {
         span: Span,
         scope: &Scope,
     ) -> Result<TreeId> {
-        for item in items.iter().rev() {
+        for item in self.one_by_one(items, level, scope).iter().rev() {
             rest = if let (Some((Special::UnquoteSplicing, spliced)), 1) = (self.marked(item, scope), level) {
                 let spliced = self.expression(spliced, scope);
                 match self.known(rest) {

@@ -1,11 +1,12 @@
 //! Record types, on which `define-record-type`, `struct` and their kin are built.
 //!
-//! A record is a vector of its type's tag, its fields and a mark, so it is partially static as any vector is, and
-//! residual programs need no record system. A type that extends another has that one's fields first.
+//! A record is a vector of its type's tag and its fields: see [`crate::record`]. A type that extends another has that
+//! one's fields first. One that is defined in a procedure is new at each call, so its records end in that call's seal.
 
 use rustc_hash::FxHashMap;
 
 use super::handles::{RecordId, RecordProcedure};
+use super::record_style::Style;
 use super::scope::{Meaning, Scope};
 use super::special::Special;
 use super::term::{Identifier, Term};
@@ -18,9 +19,6 @@ use crate::program::VariableId;
 use crate::symbol::Symbol;
 use crate::value::Value;
 
-/// What the last slot of each record holds.
-pub const MARK: &str = "%record";
-
 #[derive(Default)]
 pub struct Records {
     types: Vec<RecordType>,
@@ -32,6 +30,9 @@ pub struct Records {
 struct RecordType {
     name: Symbol,
     tag: Symbol,
+    style: Style,
+    /// The variable that holds its seal, if it has one.
+    seal: Option<VariableId>,
     fields: Vec<Symbol>,
     extensions: Vec<RecordId>,
     /// Whether it has a constructor. Only the extensions of one that has none have records.
@@ -45,6 +46,8 @@ pub struct RecordDefinition<'a> {
     pub record: RecordId,
     /// The type's own name, unless that is the constructor's too.
     pub name: Option<Identifier>,
+    /// The variable that must be bound to a new seal.
+    pub seal: Option<VariableId>,
     pub procedures: Vec<(Term<'a>, RecordProcedure)>,
 }
 
@@ -54,7 +57,11 @@ impl Records {
     }
 
     pub fn tags(&self) -> impl Iterator<Item = Symbol> {
-        self.types.iter().map(|it| it.tag)
+        self.types.iter().map(|it| Symbol::new(it.tag.as_str()))
+    }
+
+    pub fn seal(&self, record: RecordId) -> Option<VariableId> {
+        self.types[record.index()].seal
     }
 
     pub fn names(&self, record: RecordId) -> &[Symbol] {
@@ -66,7 +73,7 @@ impl Records {
         let (mut layouts, mut unvisited) = (Vec::new(), vec![record]);
         while let Some(next) = unvisited.pop() {
             let next = &self.types[next.index()];
-            layouts.extend(next.is_concrete.then_some((next.tag, next.fields.len() + 2)));
+            layouts.extend(next.is_concrete.then_some((next.tag, 1 + next.fields.len() + usize::from(next.seal.is_some()))));
             unvisited.extend(next.extensions.iter().rev());
         }
         layouts
@@ -74,7 +81,7 @@ impl Records {
 }
 
 impl<'a> Expander<'a> {
-    /// `(%define-record NAME PARENT CONSTRUCTOR PREDICATE (FIELD ACCESSOR MUTATOR) ...)`. What is not wanted is `#f`. A
+    /// `(%define-record (STYLE ...) NAME PARENT CONSTRUCTOR PREDICATE (FIELD ACCESSOR MUTATOR) ...)`. What is not wanted is `#f`. A
     /// NAME in parentheses is not bound. CONSTRUCTOR is a name, which takes all fields, or `(NAME FIELD ...)`.
     pub(super) fn record_definition(
         &mut self,
@@ -86,7 +93,7 @@ impl<'a> Expander<'a> {
             Diagnostic::input(span, "malformed definition of a record type")
                 .help("write (define-record-type NAME (CONSTRUCTOR FIELD ...) PREDICATE (FIELD ACCESSOR) ...)")
         };
-        let [name, parent, constructor, predicate, specifications @ ..] = operands else { return Err(malformed(span)) };
+        let [style, name, parent, constructor, predicate, specifications @ ..] = operands else { return Err(malformed(span)) };
         let parent = if parent.is_false() { None } else { Some(self.record_type(parent, scope)?) };
         let mut fields = parent.map_or_else(Vec::new, |parent| self.records.types[parent.index()].fields.clone());
         self.spend(fields.len(), span)?;
@@ -117,11 +124,19 @@ impl<'a> Expander<'a> {
 
         let (record, own_name) = (RecordId::new(self.records.types.len()), name.items().next().unwrap_or(name).name()?);
         let names = procedures.iter().map(|(name, _)| Ok(name.name()?.symbol)).chain([Ok(own_name.symbol)]);
-        let (names, tag) = (names.collect::<Result<_>>()?, self.records.tags.fresh(own_name.symbol));
+        let names = names.collect::<Result<_>>()?;
+        let words: Vec<_> = style.items().filter_map(|word| Some(word.identifier()?.symbol.as_str())).collect();
+        let inherited = parent.map(|parent| &self.records.types[parent.index()]).map(|it| (it.style, it.seal));
+        let style = Style::new(|name| self.speaks(scope.module, name), &words, inherited.map(|(style, _)| style));
+        let tag = style.tag(self.records.tags.fresh(own_name.symbol), own_name.symbol, &fields);
+        let old_seal = inherited.and_then(|(_, seal)| seal);
+        let seal = (old_seal.is_none() && style.is_generative && scope.depth > 0).then(|| self.temporary("seal", span));
         let is_concrete = !constructor.is_false();
         self.records.types.push(RecordType {
             name: own_name.symbol,
             tag,
+            style,
+            seal: old_seal.or(seal),
             fields,
             extensions: Vec::new(),
             is_concrete,
@@ -130,7 +145,7 @@ impl<'a> Expander<'a> {
         parent.into_iter().for_each(|parent| self.records.types[parent.index()].extensions.push(record));
         let name =
             name.identifier().filter(|name| procedures.iter().all(|(other, _)| other.identifier() != Some(*name)));
-        Ok(RecordDefinition { record, name, procedures })
+        Ok(RecordDefinition { record, name, seal, procedures })
     }
 
     /// Lets the constructor name the type, once the names of `definition` are bound in `scope`.
@@ -174,6 +189,10 @@ impl<'a> Expander<'a> {
                 let fields = slots.into_iter().map(slot).collect();
                 (parameters, self.construct(record, fields, span))
             }
+            RecordProcedure::Seal => {
+                let parts = [(); 2].map(|()| self.constant(false.into(), span));
+                return self.primitive(Primitive::Cons, &parts, span);
+            }
             RecordProcedure::Predicate => {
                 let variable = self.temporary("record", span);
                 (vec![variable], self.tree(Tree::IsRecord { record, variable, is_thorough: true }, span))
@@ -209,7 +228,15 @@ impl<'a> Expander<'a> {
             _ => Err(special.malformed(span)),
         };
         match (special, operands) {
-            (Special::RecordMark, []) => Ok(self.record_mark(span)),
+            (Special::RecordTag, [_, _, ..]) => {
+                let words: Option<Vec<_>> = operands.iter().map(|word| word.text()).collect();
+                let tag = Value::Symbol(Symbol::from_words(&words.ok_or_else(|| special.malformed(span))?));
+                // In a residual program, `vector?` and `equal?` already mean the primitives.
+                if self.is_built_in(scope.module) {
+                    self.note_features(&tag, false);
+                }
+                Ok(self.constant(tag, span))
+            }
             (Special::IsRecord, [name, parts, value]) => {
                 let (record, variable) = (self.record_type(name, scope)?, variable(self, value)?);
                 let RecordType { name, fields, .. } = &self.records.types[record.index()];
@@ -246,14 +273,11 @@ impl<'a> Expander<'a> {
         }
     }
 
-    fn record_mark(&mut self, span: Span) -> TreeId {
-        self.facts.makes_records = true;
-        self.constant(Value::symbol(MARK), span)
-    }
-
     fn construct(&mut self, record: RecordId, fields: Vec<TreeId>, span: Span) -> TreeId {
-        let tag = self.constant(Value::Symbol(self.records.tag(record)), span);
-        let slots: Vec<_> = [tag].into_iter().chain(fields).chain([self.record_mark(span)]).collect();
+        let tag = Value::Symbol(self.records.tag(record));
+        self.note_features(&tag, false);
+        let seal = self.records.seal(record).map(|seal| self.tree(Tree::Variable(seal), span));
+        let slots: Vec<_> = [self.constant(tag, span)].into_iter().chain(fields).chain(seal).collect();
         self.primitive(Primitive::Vector, &slots, span)
     }
 
@@ -265,7 +289,8 @@ impl<'a> Expander<'a> {
     /// `then`, if `variable` holds a record of the type, and else an error.
     fn checked(&mut self, record: RecordId, variable: VariableId, then: TreeId, span: Span) -> TreeId {
         let test = self.tree(Tree::IsRecord { record, variable, is_thorough: false }, span);
-        let words = [Value::string("expected a record of type".chars()), Value::Symbol(self.records.tag(record))];
+        let name = Value::Symbol(self.records.types[record.index()].name);
+        let words = [Value::symbol("%type"), Value::string("expected a record of type".chars()), name];
         let words = words.map(|word| self.constant(word, span));
         let failure = self.primitive(Primitive::Error, &words, span);
         self.tree(Tree::If([test, then, failure]), span)

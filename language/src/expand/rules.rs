@@ -15,7 +15,9 @@ use crate::symbol::Symbol;
 /// A macro's rules.
 pub struct Rules<'a> {
     rules: Vec<Rule<'a>>,
-    environment: EnvironmentId,
+    pub environment: EnvironmentId,
+    /// Whether its patterns take the keyword too, as those of `syntax-case` do.
+    sees_keyword: bool,
     /// The library's macros take a literal by its spelling, as `match` takes `list`, and may use `%join`.
     is_built_in: bool,
     span: Span,
@@ -48,6 +50,8 @@ enum Template<'a> {
     Mention(usize),
     Name(Identifier, Span),
     Datum(Term<'a>),
+    /// `%use`: the macro's keyword, as it stands in the use.
+    Keyword,
     List(Vec<Self>, Box<Self>),
     Vector(Box<Self>),
     /// An element of a list with an ellipsis after it, and the mentions that this ellipsis steps through.
@@ -79,7 +83,7 @@ impl<'a> Match<'a> {
 
 /// One rule while it is compiled.
 struct Compiler<'r> {
-    ellipsis: Option<Symbol>,
+    ellipsis: Option<Identifier>,
     literals: &'r [Identifier],
     is_built_in: bool,
     /// Each pattern variable's number, and the number of ellipses around it.
@@ -91,7 +95,9 @@ struct Compiler<'r> {
 
 impl Compiler<'_> {
     fn is_ellipsis(&self, term: Term) -> bool {
-        term.identifier().is_some_and(|name| Some(name.symbol) == self.ellipsis && !self.literals.contains(&name))
+        // An ellipsis of the macro's own choice is a binding, so it must not capture a name that was passed in.
+        let is_it = |name: Identifier, it: Identifier| name == it || name.symbol == it.symbol && it.symbol.as_str() == "...";
+        term.identifier().zip(self.ellipsis).is_some_and(|(name, it)| is_it(name, it) && !self.literals.contains(&name))
     }
 
     fn spend(&mut self, term: Term) -> Result<()> {
@@ -140,6 +146,7 @@ impl Compiler<'_> {
                     self.mentions.push((variable, depth, term.span));
                     Template::Mention(self.mentions.len() - 1)
                 }
+                None if self.is_built_in && name.symbol.as_str() == "%use" => Template::Keyword,
                 None => Template::Name(*name, term.span),
             }),
             Shape::Atom(_) => Ok(Template::Datum(term)),
@@ -179,7 +186,7 @@ impl Compiler<'_> {
 struct Use<'a, 'r> {
     rules: &'r Rules<'a>,
     span: Span,
-    keyword: Span,
+    keyword: Term<'a>,
     /// What each mention stands for at this point.
     mentions: Vec<Match<'a>>,
     /// The new mark for each mark in the template.
@@ -188,12 +195,12 @@ struct Use<'a, 'r> {
 
 impl<'a> Expander<'a> {
     /// Compiles `(syntax-rules ...)`.
-    pub(super) fn rules(&mut self, term: Term<'a>, environment: EnvironmentId) -> Result<Rules<'a>> {
+    pub(super) fn rules(&mut self, term: Term<'a>, environment: EnvironmentId, sees_keyword: bool) -> Result<Rules<'a>> {
         let malformed = |span| Special::SyntaxRules.malformed(span);
         let parts = term.list().ok_or_else(|| malformed(term.span))?;
         let (ellipsis, literals, rules) = match &parts[1..] {
-            [name, literals, rules @ ..] if name.identifier().is_some() => (name.name()?.symbol, literals, rules),
-            [literals, rules @ ..] => (Symbol::new("..."), literals, rules),
+            [name, literals, rules @ ..] if name.identifier().is_some() => (name.name()?, literals, rules),
+            [literals, rules @ ..] => (Identifier::plain(Symbol::new("...")), literals, rules),
             [] => return Err(malformed(term.span)),
         };
         let literals = literals.list().ok_or_else(|| malformed(literals.span))?;
@@ -202,7 +209,7 @@ impl<'a> Expander<'a> {
         // Guile allows a string that documents the macro.
         let rules = rules.iter().filter(|rule| rule.text().is_none()).map(|rule| {
             let (pattern, template) = match rule.list().as_deref() {
-                Some([pattern, template]) if pattern.pair().is_some() => (pattern.after(1), *template),
+                Some([pattern, template]) if pattern.pair().is_some() => (pattern.after(usize::from(!sees_keyword)), *template),
                 _ => return Err(malformed(rule.span)),
             };
             let (variables, mentions, room) = (FxHashMap::default(), Vec::new(), &mut self.room);
@@ -215,18 +222,18 @@ impl<'a> Expander<'a> {
             let mentions = compiler.mentions.iter().map(|(variable, ..)| *variable).collect();
             Ok(Rule { pattern, variables: compiler.variables.len(), template, mentions })
         });
-        Ok(Rules { rules: rules.collect::<Result<_>>()?, environment, is_built_in, span: term.span })
+        Ok(Rules { rules: rules.collect::<Result<_>>()?, environment, sees_keyword, is_built_in, span: term.span })
     }
 
     /// What the use `term` of a macro stands for.
     pub(super) fn rewrite(&mut self, rules: &Rules<'a>, term: Term<'a>, scope: &Scope) -> Result<Term<'a>> {
         let (keyword, operands) = term.pair().unwrap_or((term, term));
-        let mut matches = Vec::new();
+        let (operands, mut matches) = (if rules.sees_keyword { term } else { operands }, Vec::new());
         for rule in &rules.rules {
             matches.resize(rule.variables, Match::Nothing);
             if self.matches(&rule.pattern, operands, &mut matches, (rules, scope))? {
                 let mentions = rule.mentions.iter().map(|variable| matches[*variable].clone()).collect();
-                let mut usage = Use { rules, span: term.span, keyword: keyword.span, mentions, marks: SmallVec::new() };
+                let mut usage = Use { rules, span: term.span, keyword, mentions, marks: SmallVec::new() };
                 return self.fill(&rule.template, &mut usage);
             }
         }
@@ -312,6 +319,7 @@ impl<'a> Expander<'a> {
                 Match::One(term) => term,
                 _ => unreachable!("each mention has as many ellipses as its variable"),
             },
+            Template::Keyword => usage.keyword,
             Template::Name(name, span) => {
                 let known = usage.marks.iter().find(|(below, _)| *below == name.mark).map(|(_, mark)| *mark);
                 let mark = known.unwrap_or_else(|| {
@@ -319,7 +327,7 @@ impl<'a> Expander<'a> {
                     usage.marks.push((name.mark, mark));
                     mark
                 });
-                self.terms.name(Identifier { mark, ..*name }, span.or(usage.keyword))
+                self.terms.name(Identifier { mark, ..*name }, span.or(usage.keyword.span))
             }
             Template::Datum(term) => match &term.shape {
                 Shape::Atom(value) => self.terms.make(Shape::Atom(value.clone()), usage.span),

@@ -65,6 +65,8 @@ pub struct Module {
     pub opened: Vec<(String, ModuleId)>,
     /// The built-in module of its dialect, if anything has told that.
     pub dialect: Option<&'static str>,
+    /// Whether a script prints the value of each of its expressions, as under `#lang racket`.
+    pub prints_results: bool,
 }
 
 impl<'a> Expander<'a> {
@@ -121,6 +123,24 @@ impl<'a> Expander<'a> {
 
     pub fn is_built_in(&self, module: ModuleId) -> bool {
         self.modules[module.index()].library.is_some()
+    }
+
+    /// Whether `module` sees the built-in module `dialect`.
+    pub fn speaks(&self, module: ModuleId, dialect: &str) -> bool {
+        let library = |module: &ModuleId| self.modules[module.index()].library;
+        self.modules[module.index()].opened.iter().any(|(_, it)| library(it).is_some_and(|it| it.name == dialect))
+    }
+
+    /// The built-in that `term` names, unless the program has given that name a meaning of its own.
+    pub fn built_in_meaning(&mut self, term: Term<'a>, scope: &Scope) -> Option<BuiltIn> {
+        let named = match self.meaning(term, scope)? {
+            Meaning::Named(Named::Global(it)) if self.globals[it.index()].definitions.is_empty() => {
+                self.earlier_meaning(it)?
+            }
+            Meaning::Named(named) => named,
+            _ => return None,
+        };
+        if let Named::BuiltIn(built_in) = named { Some(built_in) } else { None }
     }
 
     pub fn global(&mut self, identifier: Identifier, module: ModuleId) -> GlobalId {

@@ -49,6 +49,7 @@ specials! {
     LetValues "let-values" "(((NAME ...) VALUES) ...) BODY ...";
     LetStarValues "let*-values" "(((NAME ...) VALUES) ...) BODY ...";
     Letrec "letrec" "((NAME VALUE) ...) BODY ...";
+    LetrecStar "letrec*" "((NAME VALUE) ...) BODY ...";
     Define "define" "(NAME PARAMETER ...) BODY ...) or (define NAME VALUE";
     DefineValues "define-values" "(NAME ...) VALUES";
 
@@ -76,12 +77,16 @@ specials! {
     Transformer "%transformer" "PROCEDURE";
     IfName "%if-name" "TERM THEN ELSE";
     IfAmong "%if-among" "NAME (NAME ...) THEN ELSE";
+    IfStandard "%if-standard" "TERM THEN ELSE";
+    IfMentions "%if-mentions" "NAME TERM THEN ELSE";
+    IfRepeat "%if-repeat" "TERM (MACRO OPERAND ...) ELSE";
     IfRecord "%if-record" "NAME THEN ELSE";
-    DefineRecord "%define-record" "NAME PARENT CONSTRUCTOR PREDICATE (FIELD ACCESSOR MUTATOR) ...";
+    DefineRecord "%define-record" "(STYLE ...) NAME PARENT CONSTRUCTOR PREDICATE (FIELD ACCESSOR MUTATOR) ...";
     IsRecord "%record?" "TYPE (FIELD ...) VALUE";
     RecordField "%record-field" "(EARLIER ...) VALUE";
     RecordCopy "%record-copy" "TYPE RECORD (FIELD VALUE) ...";
-    RecordMark "%record-mark" "";
+    RecordTag "%record-tag" "NAME KIND PIECE ...";
+    ParameterCount "%parameter-count" "TERM";
     Spread "%spread" "PRIMITIVE LIST";
 }
 

@@ -13,7 +13,7 @@ use crate::print::is_prelude;
 use crate::reader::Syntax;
 
 /// No form of a prelude is longer.
-const MOST_PRELUDE_BYTES: usize = 10_000;
+const MOST_PRELUDE_BYTES: usize = 20_000;
 
 impl<'a> Expander<'a> {
     /// Reads the first file and all that it names, and expands them. Gives the entry, unless the program is a script.
@@ -125,6 +125,10 @@ impl<'a> Expander<'a> {
                     let error = self.complaint(head, format!("`{}` is unknown", head.spelling().unwrap_or_default()));
                     self.not_understood(term, error, module)?;
                 }
+                _ if self.options.is_script && self.modules[module.index()].prints_results => {
+                    let printed = self.terms.list(&[self.standard("%print-results", span), term], span);
+                    self.add_item(None, Source::Term(printed), span, module);
+                }
                 _ => _ = self.add_item(None, Source::Term(term), span, module),
             },
             Form::Begin(_) | Form::Values(..) => unreachable!("the caller splices these"),
@@ -162,25 +166,27 @@ impl<'a> Expander<'a> {
         let head = term.pair().and_then(|(head, _)| self.meaning(head, &Scope::top(module)));
         let is_refused =
             matches!(head, Some(Meaning::Macro(id)) if matches!(self.macros[id.index()], Macro::Refused(_)));
-        if let Some((head, _)) = term.pair()
-            && head.spelling().is_some_and(|name| name.contains("-define"))
-        {
-            self.libraries.missing.push((format!("this may define it, but {}", error.message), head.span));
+        let is_users = matches!(head, Some(Meaning::Macro(id))
+            if matches!(&self.macros[id.index()], Macro::Refused(reason) if !reason.labels.iter().all(|it| it.0 == Span::NONE)));
+        if is_users || term.pair().and_then(|(head, _)| head.spelling()).is_some_and(|name| name.contains("define")) {
+            self.libraries.refused.push((term, error.clone()));
         }
         let item = self.add_item(None, Source::Fault(error), term.span, module);
         self.tree_of(item);
-        self.items[item.index()].facts.may_hide_a_change = !is_refused && self.names_a_writer(term)?;
+        self.items[item.index()].facts.may_hide_a_change =
+            (is_users || !is_refused) && self.mentions_a_name(term, |name| name.ends_with('!'))?;
         Ok(())
     }
 
-    fn names_a_writer(&mut self, term: Term<'a>) -> Result<bool> {
+    /// Whether `term` has a name that `is_wanted`, outside quotations.
+    pub(super) fn mentions_a_name(&mut self, term: Term<'a>, is_wanted: impl Fn(&str) -> bool) -> Result<bool> {
         let mut pending = vec![term];
         while let Some(part) = pending.pop() {
             self.spend(1, term.span)?;
             match part.pair() {
                 Some((head, _)) if head.spelling() == Some("quote") => {}
                 Some(_) => pending.extend(part.items()),
-                None if part.spelling().is_some_and(|name| name.ends_with('!')) => return Ok(true),
+                None if part.spelling().is_some_and(&is_wanted) => return Ok(true),
                 None => {}
             }
         }

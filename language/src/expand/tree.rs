@@ -178,7 +178,8 @@ pub struct Facts {
     pub locals: Range<usize>,
     /// Whether it is a form that could not be expanded, with a name in it such as `set!`.
     pub may_hide_a_change: bool,
-    pub makes_records: bool,
+    /// What it has that calls for variants of built-ins: `%records`, `%identities`, `%keywords`, `%flonums`, `%fractions`.
+    pub features: Vec<&'static str>,
     pub assigns_locals: bool,
     /// Whether a procedure assigns a variable from outside itself, which may outlive the call.
     pub assigns_captured: bool,

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::layout::plain;
 use super::lower::{Lowerer, Place};
 use super::reach::Target;
-use crate::diagnostic::{Diagnostic, Span, counted};
+use crate::diagnostic::{Diagnostic, Severity, Span, counted};
 use crate::expand::handles::BuiltIn;
 use crate::expand::library::{Callee, selector_path};
 use crate::expand::tree::{Formals, GlobalId, ItemId, MentionId, Named, Tree, TreeId};
@@ -18,8 +18,8 @@ use crate::value::Value;
 enum Location {
     Cell(GlobalId),
     Fixed(Target),
-    /// Nowhere, because nothing defines it. Only a trial run gets this far with such a name.
-    Unknown,
+    /// Nowhere, because nothing defines it.
+    Unknown(MentionId),
 }
 
 impl Lowerer<'_, '_> {
@@ -29,7 +29,7 @@ impl Lowerer<'_, '_> {
         {
             return Location::Cell(global);
         }
-        self.reach.targets.get(&id).map_or(Location::Unknown, |target| self.location_of(*target))
+        self.reach.targets.get(&id).map_or(Location::Unknown(id), |target| self.location_of(*target))
     }
 
     fn location_of(&self, target: Target) -> Location {
@@ -38,12 +38,7 @@ impl Lowerer<'_, '_> {
                 Some(global) if self.cells.contains_key(&global) => Location::Cell(global),
                 _ => Location::Fixed(target),
             },
-            Target::BuiltIn(built_in) => match (built_in.primitive(), self.reach.plain_vector_test) {
-                (Some(Primitive::IsVector), Some(test)) if !self.place.is_in_library => {
-                    Location::Fixed(Target::Item(test))
-                }
-                _ => Location::Fixed(target),
-            },
+            Target::BuiltIn(_) => Location::Fixed(target),
         }
     }
 
@@ -62,7 +57,7 @@ impl Lowerer<'_, '_> {
                 let cell = self.cell(global, span);
                 return self.draft.primitive(Primitive::CellRef, &[cell], span);
             }
-            Location::Unknown => return self.untriable(span),
+            Location::Unknown(id) => return self.unbound(id, span),
             Location::Fixed(Target::Item(item)) => item,
             Location::Fixed(Target::BuiltIn(built_in)) => self.expander.as_value(built_in),
         };
@@ -73,12 +68,27 @@ impl Lowerer<'_, '_> {
         }
     }
 
+    /// The failure of a name that nothing defines. If the program's own system may have it, no handler must hide that.
+    fn unbound(&mut self, id: MentionId, span: Span) -> ExprId {
+        let Named::Global(global) = self.expander.mentions[id.index()].named else { return self.untriable(span) };
+        let (name, module) = (self.expander.globals[global.index()].name, self.expander.globals[global.index()].module);
+        let has_many_more = ["racket", "guile", "mit"].iter().any(|dialect| self.expander.speaks(module, dialect));
+        let text = Value::string(format!("unknown name `{name}`").chars());
+        let (primitive, words) = match has_many_more || crate::print::is_taken_by_a_host(name) {
+            _ if self.is_trial => return self.untriable(span),
+            true => (Primitive::Unsupported, vec![text]),
+            false => (Primitive::Error, vec![Value::symbol("%unbound"), text]),
+        };
+        let operands: Vec<_> = words.into_iter().map(|word| self.draft.constant(word, span)).collect();
+        self.draft.primitive(primitive, &operands, span)
+    }
+
     pub fn cell(&mut self, global: GlobalId, span: Span) -> ExprId {
         self.draft.node(Expr::Call(self.cells[&global], Operands::new()), span)
     }
 
     pub fn assignment(&mut self, id: MentionId, value: TreeId, span: Span) -> ExprId {
-        let Location::Cell(global) = self.location(id) else { return self.untriable(span) };
+        let Location::Cell(global) = self.location(id) else { return self.unbound(id, span) };
         let operands = [self.cell(global, span), self.expression(value)];
         self.draft.primitive(Primitive::CellSet, &operands, span)
     }
@@ -112,6 +122,7 @@ impl Lowerer<'_, '_> {
     }
 
     fn apply(&mut self, callee: TreeId, operands: &[ExprId], span: Span) -> ExprId {
+        let complaints = self.wrong_calls.len();
         let direct = match self.tree(callee).clone() {
             Tree::Variable(variable) => {
                 self.local_functions.get(&variable).copied().and_then(|(function, is_strict)| {
@@ -126,8 +137,8 @@ impl Lowerer<'_, '_> {
             Tree::Global(id) => match self.location(id) {
                 Location::Fixed(Target::Item(item)) => self.call_item(item, operands, span),
                 Location::Fixed(Target::BuiltIn(built_in)) => self.call_built_in(built_in, operands, span),
-                Location::Unknown if self.is_like_a_test(id, operands) => Some(self.list(operands, span)),
-                Location::Cell(_) | Location::Unknown => None,
+                Location::Unknown(_) if self.is_trial && self.is_like_a_test(id, operands) => Some(self.list(operands, span)),
+                Location::Cell(_) | Location::Unknown(_) => None,
             },
             Tree::Lambda(lambda) if !lambda.formals.rest && lambda.formals.variables.len() == operands.len() => {
                 let pairs = lambda.formals.variables.iter().zip(operands);
@@ -146,6 +157,11 @@ impl Lowerer<'_, '_> {
             _ => None,
         };
         direct.unwrap_or_else(|| {
+            if let [.., wrong] = &mut self.wrong_calls[complaints..]
+                && !self.reach.certain.trees.contains(&callee)
+            {
+                wrong.severity = Severity::Warning;
+            }
             let operands = [self.expression(callee)].into_iter().chain(operands.iter().copied()).collect();
             self.draft.node(Expr::Apply { operands, spread: false }, span)
         })

@@ -124,6 +124,7 @@ fn skipped(expander: &mut Expander, graph: &Graph, reach: &Reach) -> Vec<Diagnos
         let reason = match item.facts.errors.first() {
             Some(error) => &error.message,
             None if graph.has(id, Traits::READS_INPUT) => "it reads standard input",
+            None if graph.has(id, Traits::FAULT) => "it needs something that is unknown or not supported",
             None => "it changes nothing that the entry sees",
         };
         warnings

@@ -9,21 +9,27 @@ use crate::expand::{Expander, library};
 use crate::reader::MOST_ERRORS;
 use crate::symbol::Symbol;
 
-/// Gives the errors, or else a warning for each standard name that anchormix lacks.
+/// Gives the errors, or else a warning for each name that is unknown but may never be reached, or that anchormix lacks.
 pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
     let mut items: Vec<_> = reach.items_from(0).collect();
     items.sort_unstable();
     let (mut errors, mut unknown, mut lacking) = (Vec::new(), IndexMap::new(), IndexMap::new());
+    let mut is_reached = false;
     for item in items {
         let facts = &expander.items[item.index()].facts;
         errors.extend(facts.errors.iter().cloned());
         let mut mentions: Vec<_> =
-            facts.mentions.iter().map(|id| (reach.targets.get(id), expander.mentions[id.index()])).collect();
+            facts.mentions.iter().map(|id| (id, expander.mentions[id.index()])).collect();
         mentions.sort_by_key(|(_, mention)| mention.span);
-        for (target, mention) in mentions {
-            match (target, mention.named) {
+        for (id, mention) in mentions {
+            match (reach.targets.get(id), mention.named) {
                 (None, Named::Global(global)) => {
-                    _ = unknown.entry(expander.globals[global.index()].name).or_insert((mention, item))
+                    let name = expander.globals[global.index()].name;
+                    match expander.refused_supplier(name) {
+                        Some(refusal) => errors.push(refusal.clone()),
+                        None => _ = unknown.entry(name).or_insert((mention, item)),
+                    }
+                    is_reached |= reach.certain.mentions.contains(id);
                 }
                 (Some(Target::BuiltIn(it)), _) if expander.is_lacking(*it) => {
                     _ = lacking.entry(super::layout::plain(it.name)).or_insert(mention.span)
@@ -36,6 +42,7 @@ pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, 
     errors.sort_by_key(|error| error.labels.first().map(|(span, _)| *span));
     errors.dedup();
     errors.truncate(MOST_ERRORS);
+    let is_refused = is_reached || !errors.is_empty();
     errors.extend(unknown.into_iter().map(|(name, (mention, item))| unknown_name(expander, name, mention, item)));
     if !further.is_empty() {
         let names: Vec<_> = further.keys().map(|name| name.as_str()).collect();
@@ -45,7 +52,11 @@ pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, 
         Diagnostic::new(Severity::Warning, format!("anchormix lacks `{name}`"))
             .label(span, "it stays in the residual program, and `run` fails if it is called")
     };
-    if errors.is_empty() { Ok(lacking.into_iter().map(warning).collect()) } else { Err(errors) }
+    if is_refused {
+        return Err(errors);
+    }
+    let doubts = errors.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error });
+    Ok(doubts.chain(lacking.into_iter().map(warning)).collect())
 }
 
 fn unknown_name(expander: &Expander, name: Symbol, mention: Mention, item: ItemId) -> Diagnostic {

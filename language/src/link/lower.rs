@@ -9,7 +9,6 @@ use crate::deep;
 use crate::diagnostic::{Diagnostic, Severity, Span};
 use crate::expand::Expander;
 use crate::expand::handles::RecordId;
-use crate::expand::records::MARK;
 use crate::expand::tree::{Binding, Formals, GlobalId, ItemId, Lambda, Tree, TreeId};
 use crate::names::Names;
 use crate::primitive::Primitive;
@@ -52,15 +51,16 @@ pub fn program(
         cells: FxHashMap::default(),
         place: Place { owner: Symbol::new("top"), is_in_library: false, counts: true },
         wrong_calls: Vec::new(),
+        is_trial: purpose == Purpose::Trial,
     };
     let start = lowerer.top_level(purpose).map_err(|error| vec![error])?;
-    let Lowerer { mut draft, mut names, mut wrong_calls, functions, cells, .. } = lowerer;
-    wrong_calls.truncate(MOST_ERRORS);
-    if matches!(purpose, Purpose::Entry(_)) && !wrong_calls.is_empty() {
-        return Err(wrong_calls);
+    let Lowerer { mut draft, mut names, wrong_calls, functions, cells, .. } = lowerer;
+    let (mut refusals, doubts): (Vec<_>, Vec<_>) = wrong_calls.into_iter().partition(|it| it.severity != Severity::Warning);
+    if !refusals.is_empty() {
+        refusals.truncate(MOST_ERRORS);
+        return Err(refusals);
     }
-    // A script may be a test that expects them to fail.
-    warnings.extend(wrong_calls.into_iter().map(|error| Diagnostic { severity: Severity::Warning, ..error }));
+    warnings.extend(doubts.into_iter().take(MOST_ERRORS));
     let mut free = free::variables(&mut draft, true);
     let keeps_identity = purpose == Purpose::Trial || expander.keeps_identity();
     if keeps_identity && identity::name_closures(&mut draft, &free) {
@@ -91,6 +91,7 @@ pub struct Lowerer<'e, 'a> {
     pub cells: FxHashMap<GlobalId, FunctionId>,
     pub place: Place,
     pub wrong_calls: Vec<Diagnostic>,
+    pub is_trial: bool,
 }
 
 /// Where an expression is.
@@ -153,7 +154,7 @@ impl Lowerer<'_, '_> {
         })
     }
 
-    /// What stops a trial run. No other program has a fault or an unknown name in it.
+    /// What stops a trial run. No other program has a fault in it.
     pub fn untriable(&mut self, span: Span) -> ExprId {
         let operands = [Value::symbol("unknown"), Value::Null].map(|value| self.draft.constant(value, span));
         self.draft.primitive(Primitive::CallHost, &operands, span)
@@ -322,12 +323,9 @@ impl Lowerer<'_, '_> {
     }
 
     fn record_test(&mut self, record: RecordId, variable: VariableId, is_thorough: bool, span: Span) -> ExprId {
-        let slot_is = |this: &mut Self, index: usize, symbol| {
+        let slot_is = |this: &mut Self, index: usize, wanted| {
             let operands = [this.read(variable, span), this.draft.constant(index.into(), span)];
-            let operands = [
-                this.draft.primitive(Primitive::VectorRef, &operands, span),
-                this.draft.constant(Value::Symbol(symbol), span),
-            ];
+            let operands = [this.draft.primitive(Primitive::VectorRef, &operands, span), wanted];
             this.draft.primitive(Primitive::Eq, &operands, span)
         };
         let both = |this: &mut Self, first, second| {
@@ -336,18 +334,20 @@ impl Lowerer<'_, '_> {
         };
         let mut tests = Vec::new();
         for (tag, length) in self.expander.records.layouts(record) {
+            let tag = self.draft.constant(Value::Symbol(tag), span);
             let mut test = slot_is(self, 0, tag);
+            if let Some(seal) = self.expander.records.seal(record) {
+                let seal = self.read(seal, span);
+                let is_sealed = slot_is(self, length - 1, seal);
+                test = both(self, test, is_sealed);
+            }
             if is_thorough {
                 let whole = self.read(variable, span);
                 let lengths = [
                     self.draft.primitive(Primitive::VectorLength, &[whole], span),
                     self.draft.constant(length.into(), span),
                 ];
-                let (fits, is_marked) = (
-                    self.draft.primitive(Primitive::NumberEqual, &lengths, span),
-                    slot_is(self, length - 1, Symbol::new(MARK)),
-                );
-                test = both(self, test, is_marked);
+                let fits = self.draft.primitive(Primitive::NumberEqual, &lengths, span);
                 test = both(self, fits, test);
             }
             tests.push(test);

@@ -6,6 +6,7 @@
 
 mod blocks;
 mod calls;
+mod certain;
 mod constants;
 mod demonstrations;
 mod draft;
@@ -18,12 +19,14 @@ mod lift;
 mod lower;
 mod reach;
 mod trial;
+mod variants;
 mod work;
 
 use crate::diagnostic::Diagnostic;
 use crate::expand::tree::ItemId;
 use crate::expand::{Expander, Loaded};
 use crate::program::Program;
+use certain::Certain;
 use graph::Graph;
 use lower::Purpose;
 use reach::Reach;
@@ -39,6 +42,7 @@ pub(crate) fn program(expander: &mut Expander, entry: Option<ItemId>) -> Result<
         None => demonstrations::keep_script(expander, &graph, &mut reach),
     };
     reach.settle(expander);
+    reach.certain = Certain::of(expander, &reach, entry);
     warnings.extend(faults::check(expander, &reach)?);
     if entry.is_some() {
         reach.add_harmless_functions(expander, &graph);
@@ -54,6 +58,7 @@ pub(crate) fn transformer(expander: &mut Expander, entry: ItemId) -> Result<Prog
     let mut reach = Reach::new(expander);
     reach.keep(expander, entry);
     reach.settle(expander);
+    reach.certain = Certain::of(expander, &reach, Some(entry));
     faults::check(expander, &reach)?;
     Ok(lower::program(expander, &reach, Purpose::Entry(entry), &mut Vec::new())?.program)
 }
@@ -64,9 +69,9 @@ pub(crate) fn faults_of_all_items(expander: &mut Expander) -> Vec<Diagnostic> {
     let mut reach = Reach::new(expander);
     (0..expander.items.len()).for_each(|item| reach.keep(expander, ItemId::new(item)));
     reach.settle(expander);
-    let mut faults = Vec::new();
-    let lowered =
-        faults::check(expander, &reach).and_then(|_| lower::program(expander, &reach, Purpose::Script, &mut faults));
+    let (Ok(mut faults) | Err(mut faults)) = faults::check(expander, &reach);
+    faults.retain(|fault| !fault.message.contains("lacks"));
+    let lowered = lower::program(expander, &reach, Purpose::Script, &mut faults);
     faults.extend(lowered.err().into_iter().flatten());
     faults
 }

@@ -7,7 +7,9 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::certain::Certain;
 use super::graph::{self, Graph, Traits};
+use super::variants::Variants;
 use crate::expand::Expander;
 use crate::expand::handles::BuiltIn;
 use crate::expand::library::Callee;
@@ -36,8 +38,7 @@ pub struct Reach {
     pub cells: IndexMap<GlobalId, Target, FxBuildHasher>,
     /// The items that are there only for the reports.
     pub unreached: FxHashSet<ItemId>,
-    /// What the user's `vector?` means, if there are records.
-    pub plain_vector_test: Option<ItemId>,
+    pub certain: Certain,
 }
 
 impl Reach {
@@ -55,7 +56,7 @@ impl Reach {
             targets: FxHashMap::default(),
             cells: IndexMap::default(),
             unreached: FxHashSet::default(),
-            plain_vector_test: None,
+            certain: Certain::default(),
         }
     }
 
@@ -83,10 +84,6 @@ impl Reach {
             }
             self.starts.insert(item, time);
             expander.tree_of(item);
-            if expander.items[item.index()].facts.makes_records && self.plain_vector_test.is_none() {
-                let test = expander.as_value(BuiltIn { module: BuiltIn::BASE, name: "%plain-vector?".into() });
-                pending.push((*self.plain_vector_test.insert(test), LAST));
-            }
             for id in expander.items[item.index()].facts.mentions.clone() {
                 let mention = expander.mentions[id.index()];
                 for (target, from) in targets(expander, mention, item, time) {
@@ -107,12 +104,17 @@ impl Reach {
     /// Decides what each mention means, and which variables are cells.
     pub fn settle(&mut self, expander: &mut Expander) {
         let (mut firsts, mut cells, mut settled) = (FxHashMap::default(), Vec::new(), 0);
+        let variants = Variants::of(expander, self);
         while let Some((&item, &time)) = self.starts.get_index(settled) {
             settled += 1;
             for id in expander.items[item.index()].facts.mentions.clone() {
                 let mention = expander.mentions[id.index()];
                 let targets = targets(expander, mention, item, time);
-                let Some(&(first, from)) = targets.first() else { continue };
+                let Some(&(plain, from)) = targets.first() else { continue };
+                let first = variants.apply(expander, plain, item);
+                if first != plain {
+                    needed_item(expander, first, mention.usage).into_iter().for_each(|it| self.keep(expander, it));
+                }
                 self.targets.insert(id, first);
                 let Named::Global(global) = expander.origin(mention.named) else { continue };
                 let earliest = firsts.entry(global).or_insert((from, first));
@@ -128,7 +130,7 @@ impl Reach {
         for first in self.cells.values().copied().collect::<Vec<_>>() {
             needed_item(expander, first, Usage::Value).into_iter().for_each(|value| self.keep(expander, value));
         }
-        if self.count() > count {
+        if self.count() > count || Variants::of(expander, self) != variants {
             self.settle(expander);
         }
     }

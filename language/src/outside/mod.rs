@@ -20,6 +20,10 @@ pub trait System {
     fn open(&self, path: &str) -> io::Result<Box<dyn Read>>;
     /// Makes an empty file, in place of any other.
     fn create(&self, path: &str) -> io::Result<Box<dyn Write>>;
+    /// Opens a file for writing at its end, and makes it if there is none.
+    fn append(&self, path: &str) -> io::Result<Box<dyn Write>>;
+    /// Whether standard input can be read without waiting.
+    fn is_input_ready(&self) -> bool;
     /// Whether there is such a file.
     fn exists(&self, path: &str) -> bool;
     /// Deletes a file.
@@ -123,6 +127,12 @@ impl World {
         let mut files = self.files.borrow_mut();
         files.retain(|file| file.is_open() && Rc::strong_count(file) > 1);
         files.push(port.clone());
+    }
+
+    pub(crate) fn would_wait_for(&self, port: &Rc<Port>) -> bool {
+        Rc::ptr_eq(port, &self.standard[Stream::Input as usize])
+            && port.must_fetch()
+            && self.system.as_ref().is_some_and(|system| !system.is_input_ready())
     }
 
     /// Shows a prompt before `port` is waited for, and keeps messages in order with the output.

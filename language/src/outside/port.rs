@@ -116,6 +116,10 @@ impl Port {
         }
     }
 
+    pub(super) fn must_fetch(&self) -> bool {
+        matches!(&*self.channel.borrow(), Channel::Input(fetched, Some(_)) if fetched.is_empty())
+    }
+
     /// Whether a word has been fetched and not yet taken.
     pub(super) fn has_more_than_blanks(&self) -> bool {
         matches!(&*self.channel.borrow(), Channel::Input(fetched, _) if !fetched.iter().all(u8::is_ascii_whitespace))

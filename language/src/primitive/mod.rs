@@ -91,7 +91,7 @@ impl Primitive {
     /// Whether it can tell two equal objects apart.
     pub fn compares_identities(self) -> bool {
         use Primitive::*;
-        matches!(self, Eq | Eqv | Memq | Memv | Assq | Assv | MakeEqvTable | WriteShared | CallHost)
+        matches!(self, Eq | Eqv | Memq | Memv | Assq | Assv | RecordEqual | MakeEqvTable | WriteShared | CallHost)
     }
 
     /// The primitive called `name`.
@@ -145,12 +145,16 @@ impl Primitive {
         if !self.definition().arity.contains(&arguments.len()) {
             return Err(Fault::Raised(format!("{}: wrong number of arguments", self.name())));
         }
-        meaning(arguments, heap).map_err(|fault| self.named_in(fault))
+        meaning(arguments, heap).map_err(|fault| self.named_in(fault, heap.meter()))
     }
 
     #[cold]
-    fn named_in(self, fault: Fault) -> Fault {
+    fn named_in(self, fault: Fault, meter: &Meter) -> Fault {
         match fault {
+            // Ahead of time it is left to the host, which has such numbers. In a real run a handler may deal with it.
+            Fault::Unsupported(ref text) if fault == arithmetic::complex() && ports::system(meter).is_ok() => {
+                Fault::Raised(format!("{}: {text}", self.name()))
+            }
             Fault::Raised(text) if self.definition().size != SizeRule::Never => {
                 Fault::Raised(format!("{}: {text}", self.name()))
             }

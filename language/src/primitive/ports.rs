@@ -7,6 +7,7 @@ use num_bigint::BigInt;
 use num_traits::Signed;
 
 use super::{Fault, MANY, Meter, Outcome, bytes, expected, index, text};
+use crate::notation::Notation;
 use crate::number;
 use crate::object::{Heap, Object};
 use crate::outside::{Port, Stream, System, World, unavailable};
@@ -130,8 +131,31 @@ impl fmt::Write for Paying<'_> {
 }
 
 pub fn put(value: &Value, port: Option<&Value>, manner: Manner, meter: &mut Meter) -> Outcome {
+    put_in(Notation::Guile, manner, value, port, meter)
+}
+
+pub fn put_as(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    let manner = match text::name(&arguments[1])? {
+        "display" => Manner::Display,
+        "print" => Manner::Print,
+        _ => Manner::Write,
+    };
+    put_in(Notation::named(text::name(&arguments[0])?), manner, &arguments[2], arguments.get(3), meter)
+}
+
+fn put_in(notation: Notation, manner: Manner, value: &Value, port: Option<&Value>, meter: &mut Meter) -> Outcome {
     let mut out = Paying { port: &*output(port, meter)?, meter, outcome: Ok(()) };
-    write::write(value, manner, &mut out).map_or(out.outcome, Ok).map(Value::from)
+    match write::write(value, notation, manner, &mut out) {
+        Ok(None) => Ok(Value::Unspecified),
+        Ok(Some(tag)) => Err(Fault::Unsupported(format!("`{tag}` has a printer of its own, which is not supported"))),
+        Err(_) => out.outcome.map(Value::from),
+    }
+}
+
+pub fn is_ready(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    let port = input(arguments.first(), meter)?;
+    let would_wait = meter.world.as_ref().is_some_and(|world| world.would_wait_for(&port));
+    Ok((!would_wait && port.peek_byte(0).map(|_| true)?).into())
 }
 
 #[inline]
@@ -172,6 +196,12 @@ pub fn open(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
 
 pub fn create(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
     let port = Port::writing(on_file(name, meter, |system, path| system.create(path))?, is_binary);
+    world(meter)?.remember_file(&port);
+    Ok(Value::Port(port))
+}
+
+pub fn append(name: &Value, meter: &mut Meter) -> Outcome {
+    let port = Port::writing(on_file(name, meter, |system, path| system.append(path))?, false);
     world(meter)?.remember_file(&port);
     Ok(Value::Port(port))
 }

@@ -12,12 +12,13 @@ use num_rational::BigRational;
 
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
 use super::{
-    Definition, Fault, MANY, Meaning, Meter, Outcome, Store, Type, arithmetic as num, bytes, lists, ports, text,
+    Definition, Fault, MANY, Meaning, Meter, Outcome, Store, Type, arithmetic as num, bytes, expected, lists, ports, text,
 };
 use crate::condition;
 use crate::hashtable::equal_hash;
 use crate::object::{Heap, Object, Tables};
 use crate::outside::{Port, Stream};
+use crate::symbol::Symbol;
 use crate::value::Value;
 use crate::write::{Manner, brief};
 
@@ -84,11 +85,16 @@ fn by_the_machine(_: &[Value], _: &mut Meter) -> Outcome {
 primitives! {
     Error "error" 1..=MANY, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::text(a)));
     Raise "raise" 1..=1, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Raised(condition::unhandled(&a[0])));
+    Unsupported "%unsupported" 1..=1, () -> Any, Never, [fails reads(DATA)], |a, _| Err(Fault::Unsupported(condition::text(a)));
     Values "values" 0..=MANY, () -> Any, Grows, [], lists::values, anywhere;
     Not "not" 1..=1, () -> Boolean, Finite, [], is!(Value::Boolean(false));
     Eq "eq?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into()), anywhere;
     Eqv "eqv?" 2..=2, () -> Boolean, Finite, [], |a, _| Ok(a[0].eqv(&a[1]).into()), anywhere;
     Equal "equal?" 2..=2, () -> Boolean, Finite, [reads(DATA)], |a, m| lists::equal(&a[0], &a[1], m).map(Into::into), anywhere;
+    // What `equal?` comes to in a program whose records are not all compared slot by slot.
+    RecordEqual "%equal?" 2..=2, () -> Boolean, Finite, [reads(DATA)], |a, m| lists::equal(&a[0], &a[1], m).map(Into::into), anywhere;
+    IsTag "%tag?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(a[0].as_tag().is_some().into());
+    TagKind "%tag-kind" 1..=1, (Symbol) -> Symbol, NewAtom, [fails], |a, _| a[0].as_tag().and_then(Symbol::kind).map(Value::symbol).ok_or_else(|| expected("a tag", &a[0]));
     Same "%same" 2..=2, () -> Any, Within(0), [], |a, _| Ok(a[1].clone());
 
     Cell "%cell" 1..=1, () -> Cell, Grows, [allocates], |a, _| Ok(Value::cell(a[0].clone()));
@@ -181,6 +187,7 @@ primitives! {
     IsNan "nan?" 1..=1, (Number) -> Boolean, Finite, [checks], |a, _| num::real(&a[0]).map(|x| x.is_nan().into());
     IsFinite "finite?" 1..=1, (Number) -> Boolean, Finite, [checks], |a, _| num::real(&a[0]).map(|_| num::is_rational(&a[0]).into());
     NumberToString "number->string" 1..=2, (Number) -> String, NewAtom, [fails allocates], text::number_to_string;
+    Numeral "%numeral" 2..=2, (Symbol Number) -> String, NewAtom, [checks allocates], text::numeral;
     StringToNumber "string->number" 1..=2, (String Number) -> Any, NewAtom, [fails reads(STRINGS)], text::string_to_number;
 
     CharEqual "char=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_eq);
@@ -262,9 +269,10 @@ primitives! {
     Exit "exit" 0..=1, () -> Any, Never, [fails port controls], by_the_machine;
     EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(ports::exit(&a[0]));
     IsErrorObject "%error-object?" 1..=1, () -> Boolean, Finite, [], is!(Value::Condition(_));
-    ErrorMessage "%error-object-message" 1..=1, (Condition) -> Any, Grows, [checks], |a, _| Ok(lists::condition(&a[0])?.words[0].clone());
-    ErrorIrritants "%error-object-irritants" 1..=1, (Condition) -> Any, Grows, [checks allocates], |a, _| Ok(Value::list(lists::condition(&a[0])?.words[1..].iter().cloned()));
-    IsFileError "%file-error?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(lists::condition(&a[0]).is_ok_and(|it| it.is_about_a_file()).into());
+    ErrorMessage "%error-object-message" 1..=1, (Condition) -> Any, Grows, [checks], |a, _| Ok(lists::condition(&a[0])?.visible()[0].clone());
+    ErrorIrritants "%error-object-irritants" 1..=1, (Condition) -> Any, Grows, [checks allocates], |a, _| Ok(Value::list(lists::condition(&a[0])?.visible()[1..].iter().cloned()));
+    ErrorKind "%error-kind" 1..=1, (Condition) -> Symbol, NewAtom, [checks], |a, _| Ok(Value::symbol(lists::condition(&a[0])?.kind()));
+    IsFileError "%file-error?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(lists::condition(&a[0]).is_ok_and(|it| it.kind() == "%file").into());
     IsReadError "%read-error?" 1..=1, () -> Boolean, Finite, [], |a, _| Ok(lists::condition(&a[0]).is_ok_and(|it| it.source == Some(Primitive::Read)).into());
     // A standard procedure that only hosts have, by its name and with a list of arguments. It may do anything.
     CallHost "%call-host" 2..=2, () -> Any, Grows, [fails allocates reads(Store::ALL) writes(Store::ALL) port controls], |a, _| {
@@ -296,14 +304,14 @@ primitives! {
     OpenBinaryInputFile "%open-binary-input-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::open(&a[0], true, m);
     OpenOutputFile "%open-output-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::create(&a[0], false, m);
     OpenBinaryOutputFile "%open-binary-output-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::create(&a[0], true, m);
+    OpenAppendFile "%open-append-file" 1..=1, (String) -> Port, Grows, [fails allocates reads(STRINGS) port], |a, m| ports::append(&a[0], m);
     FileExists "file-exists?" 1..=1, (String) -> Boolean, Finite, [checks reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| Ok(it.exists(path).into()));
     DeleteFile "delete-file" 1..=1, (String) -> Any, Finite, [fails reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| it.delete(path)).map(Value::from);
 
     Read "read" 0..=1, (Port) -> Any, Grows, [fails allocates port], ports::read;
     ReadChar "read-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::get_character(a.first(), m, Port::take), anywhere;
     PeekChar "peek-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::get_character(a.first(), m, Port::peek), anywhere;
-    // There is no portable way to ask a stream, so this waits for it.
-    IsCharReady "char-ready?" 0..=1, (Port) -> Boolean, Finite, [fails port], |a, m| ports::input(a.first(), m)?.peek_byte(0).map(|_| true.into());
+    IsCharReady "char-ready?" 0..=1, (Port) -> Boolean, Finite, [fails port], ports::is_ready;
     GetLine "get-line" 1..=1, (Port) -> Any, NewAtom, [fails allocates port], ports::get_line;
     GetString "get-string-n" 2..=2, (Port Number) -> Any, NewAtom, [fails allocates port], ports::get_string;
     GetByte "get-u8" 1..=1, (Port) -> Any, NewAtom, [fails port], |a, m| ports::input(a.first(), m)?.take_byte().map(ports::byte_or_end);
@@ -311,6 +319,8 @@ primitives! {
     Display "display" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Display, m);
     Write "write" 1..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Write, m);
     WriteShared "%write-shared" 2..=2, (Any Port) -> Any, Finite, [fails reads(DATA) port], |a, m| ports::put(&a[0], a.get(1), Manner::Shared, m);
+    // The notation and the manner come first: `(%put 'racket 'write x)`.
+    Put "%put" 3..=4, (Symbol Symbol Any Port) -> Any, Finite, [fails reads(DATA, TABLES) port], ports::put_as;
     WriteChar "write-char" 1..=2, (Character Port) -> Any, Finite, [fails port], |a, m| ports::put_character(&a[0], a.get(1), m), anywhere;
     Newline "newline" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::put_character(&'\n'.into(), a.first(), m), anywhere;
     PutByte "put-u8" 2..=2, (Port Number) -> Any, Finite, [fails port], ports::put_byte;

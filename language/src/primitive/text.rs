@@ -145,14 +145,21 @@ pub fn radix(value: Option<&Value>) -> Result<u32, Fault> {
 
 pub fn string_to_number(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let (digits, radix) = (owned(&arguments[0], meter)?, radix(arguments.get(1))?);
-    let exponent = digits.rsplit_once(['e', 'E']).and_then(|(_, exponent)| exponent.parse::<i64>().ok());
     match number::parse(&digits, radix) {
-        Some(Value::Flonum(_)) if exponent.is_some_and(|it| !(-324..=308).contains(&it)) => {
-            Err(expected("an exponent that a flonum can have", &arguments[0]))
-        }
         None if number::looks_numeric(&digits) => Err(arithmetic::complex()),
         parsed => Ok(parsed.unwrap_or(false.into())),
     }
+}
+
+/// A number in the notation that the first argument names.
+pub fn numeral(arguments: &[Value], meter: &mut Meter) -> Outcome {
+    arithmetic::real(&arguments[1])?;
+    arithmetic::pay_for_division(&arguments[1..], meter)?;
+    Ok(Value::string(crate::notation::Notation::named(name(&arguments[0])?).numeral(&arguments[1]).chars()))
+}
+
+pub fn name(value: &Value) -> Result<&'static str, Fault> {
+    if let Value::Symbol(name) = value { Ok(name.as_str()) } else { Err(expected("a symbol", value)) }
 }
 
 pub fn number_to_string(arguments: &[Value], meter: &mut Meter) -> Outcome {

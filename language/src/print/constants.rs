@@ -33,6 +33,8 @@ const LONG_RUN: usize = 32;
 pub struct Constants {
     /// By address. Parts come before their wholes, unless they close a cycle.
     objects: IndexMap<usize, Object, FxBuildHasher>,
+    /// The tags of record types, each with the name of its variable once that has been chosen.
+    tags: IndexMap<Symbol, Symbol, FxBuildHasher>,
 }
 
 struct Object {
@@ -62,10 +64,15 @@ impl Constants {
                 Expr::Constant(value) if value.is_compound() && !repeatable.contains(&id) => {
                     self.mention(value.clone(), &mut held);
                 }
+                Expr::Constant(atom) => self.note_atom(atom),
                 _ => {}
             }
         }
         held
+    }
+
+    fn note_atom(&mut self, value: &Value) {
+        self.tags.extend(value.as_tag().map(|tag| (tag, tag)));
     }
 
     fn mention(&mut self, root: Value, held: &mut Vec<FunctionId>) {
@@ -77,6 +84,7 @@ impl Constants {
             if let Value::Closure(closure) = &value {
                 held.push(closure.0);
             }
+            self.note_atom(&value);
             let Some(at) = address(&value) else { continue };
             if has_its_parts {
                 open.remove(&at);
@@ -96,6 +104,10 @@ impl Constants {
 
     /// Decides what is built and what is named. The program changes objects of the kinds `written`.
     pub fn plan(&mut self, written: Store, keeps_equal_objects_apart: bool, names: &mut Names) {
+        for (tag, name) in &mut self.tags {
+            let stem = tag.as_str().trim_matches(['<', '>', '%']);
+            *name = names.fresh(super::portable(Symbol::new(&format!("{stem}-tag")), "tag"));
+        }
         let (mut quoted, mut hashes, mut runs) = (FxHashSet::default(), Vec::new(), Vec::new());
         for index in 0..self.objects.len() {
             let value = self.objects[index].value.clone();
@@ -143,6 +155,9 @@ impl Constants {
     /// The top-level forms that make the named objects.
     pub fn definitions(&self, functions: FunctionNames) -> Vec<Doc> {
         let (mut definitions, mut repairs, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+        for (tag, own) in &self.tags {
+            definitions.push(Doc::form(Style::Body, "define", [name(*own), literals::expression(&Value::Symbol(*tag))]));
+        }
         for (index, object) in self.objects.values().enumerate() {
             let Some(own) = object.name else { continue };
             let writer = Writer { constants: self, functions, defined: index };
@@ -258,6 +273,7 @@ impl Writer<'_> {
             (Some(_), _) if self.is_missing(value) => Doc::text("#f"),
             (Some(Object { name: Some(own), .. }), _) => name(*own),
             (Some(object), _) => deep(|| self.object(object)),
+            (None, Value::Symbol(tag)) if let Some(own) = self.constants.tags.get(tag) => name(*own),
             (None, Value::Closure(closure)) => (self.functions)(closure.0),
             (None, Value::Values(_)) => Doc::form(Style::Call, "values", value.parts().map(|it| self.value(&it))),
             (None, _) => literals::expression(value),

@@ -13,7 +13,7 @@ pub fn expression(value: &Value) -> Doc {
 /// Whether `value` itself has a portable spelling, whatever its parts have.
 pub fn is_quotable(value: &Value) -> bool {
     match value {
-        Value::Symbol(name) => is_portable_symbol(name.as_str()),
+        Value::Symbol(name) => name.kind().is_none() && is_portable_symbol(name.as_str()),
         Value::String(text) => !text.borrow().iter().copied().any(needs_hex_escape),
         Value::Null | Value::Boolean(_) | Value::Character(_) | Value::Pair(_) | Value::Vector(_) => true,
         _ => value.is_number(),
@@ -46,6 +46,9 @@ fn built(value: &Value) -> Option<Doc> {
     match value {
         Value::Unspecified => call("if", vec![Doc::text("#f"), Doc::text("#f")]),
         Value::Eof => call("eof-object", Vec::new()),
+        Value::Symbol(tag) if tag.kind().is_some() => {
+            call(crate::record::TAG_FORM, tag.words().map(|word| Doc::quoted(&Value::string(word.chars()))).collect())
+        }
         Value::Symbol(name) if !is_quotable(value) => {
             call("string->symbol", vec![expression(&Value::string(name.as_str().chars()))])
         }

@@ -133,7 +133,7 @@ fn is_reserved(name: Symbol) -> bool {
 }
 
 /// Whether Guile or Chez would take a call of `name` for their own, if it comes before the definition.
-fn is_taken_by_a_host(name: Symbol) -> bool {
+pub(crate) fn is_taken_by_a_host(name: Symbol) -> bool {
     static NAMES: LazyLock<FxHashSet<&str>> =
         LazyLock::new(|| include_str!("host-names.txt").lines().skip(1).flat_map(str::split_whitespace).collect());
     NAMES.contains(name.as_str())

@@ -232,6 +232,7 @@ impl Nester<'_> {
         while let Some(open) = self.open.pop_if(|open| open.opener != Token::Open) {
             let span = Span { start: open.span.start, end: syntax.span.end };
             let form = match open.opener {
+                Token::Prefix("#&") => Form::Atom(crate::record::box_literal(syntax.datum())),
                 Token::Prefix(name) => {
                     Form::List([Syntax { span: open.span, form: Form::Atom(Value::symbol(name)) }, syntax].into())
                 }
@@ -282,7 +283,7 @@ impl Nester<'_> {
             (Some(_), _) => Form::Dotted(items.into()),
             (None, _) if is_list => Form::List(items.into()),
             (None, _) if opening.len() == 2 => Form::Vector(items.into()),
-            (None, _) if opening.starts_with("#hash") => return self.atom(table(opening != "#hash(", &items), span),
+            (None, _) if opening.starts_with("#hash") => return self.atom(table(opening, &items), span),
             (None, _) => return self.atom(bytevector(&items), span),
         };
         self.complete(Syntax { span, form });
@@ -315,13 +316,12 @@ fn splice(tail: Box<[Syntax]>, mut items: Vec<Syntax>) -> Box<[Syntax]> {
     items.into()
 }
 
-/// Racket's immutable table, as the library's `%hash` lays it out.
-fn table(is_by_identity: bool, rows: &[Syntax]) -> Result<Value, String> {
+fn table(opening: &str, rows: &[Syntax]) -> Result<Value, String> {
     let rows: Vec<_> = rows.iter().map(Syntax::datum).collect();
     if rows.iter().any(|row| row.as_pair().is_none()) {
         return Err("a table holds pairs of a key and a value".into());
     }
-    Ok(Value::vector(vec![Value::symbol("%hash"), is_by_identity.into(), Value::list(rows), Value::symbol("%record")]))
+    Ok(crate::record::table_literal(opening.trim_matches(['#', '(']), rows))
 }
 
 fn bytevector(items: &[Syntax]) -> Result<Value, String> {

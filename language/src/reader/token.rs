@@ -32,7 +32,7 @@ pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
     let header = choice((just("#!/"), just("#! "), just("#lang "))).then(rest_of_line).ignored();
     let blank = any().filter(|c: &char| is_blank(*c)).repeated().at_least(1);
     let gaps = choice((blank, just(';').then(rest_of_line).ignored(), header)).repeated();
-    let word = any().filter(|c| !is_delimiter(*c)).repeated();
+    let word = just("\\|").ignored().or(any().filter(|c| !is_delimiter(*c)).ignored()).repeated();
     let quoted = |quote: char, what| {
         let inside = choice((just('\\').then(any().or_not()).ignored(), any().filter(move |c| *c != quote).ignored()));
         let closed = just(quote).or_not().map(move |end| end.map_or(Token::Unfinished(what), |_| Token::Atom));
@@ -43,6 +43,8 @@ pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
         choice((just("("), just("["), just("u8("), just("U8("), just("vu8("))).to(Token::Open),
         choice((just("hash("), just("hasheq("), just("hasheqv("))).to(Token::Open),
         just(';').to(Token::DatumComment),
+        just('&').to(Token::Prefix("#&")),
+        quoted('"', "string"),
         just('\\').then(any()).then(word).to(Token::Atom),
         digits.then(just('=')).to(Token::Label),
         digits.then(just('#')).to(Token::Reference),
@@ -109,6 +111,10 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
         return character(name).map(Value::Character).ok_or_else(|| format!("unknown character name `{text}`"));
     }
     match text.as_bytes()[0] {
+        b'#' if text.starts_with("#\"") => {
+            let bytes = unescape(&text[2..text.len() - 1])?.chars().map(u8::try_from).collect::<Result<_, _>>();
+            return bytes.map(Value::bytevector).map_err(|_| "a byte string holds only codes up to 255".into());
+        }
         b'"' => return Ok(Value::string(unescape(&text[1..text.len() - 1])?.chars())),
         b'|' => return Ok(Value::symbol(&unescape(&text[1..text.len() - 1])?)),
         b'#' | b'0'..=b'9' | b'+' | b'-' | b'.' => match number::parse(text, 10) {
@@ -131,6 +137,7 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
         Some(c) if c.is_control() => Err(format!("control character U+{:04X} outside a string", u32::from(c))),
         Some(c) => Err(format!("typographic quote {c}: type a plain ' or \" instead")),
         None if fold_case => Ok(Value::symbol(&text.to_lowercase())),
+        None if text.contains('|') => Ok(Value::symbol(&text.replace("\\|", "|"))),
         None => Ok(Value::symbol(text)),
     }
 }
@@ -193,7 +200,11 @@ fn unescape(text: &str) -> Result<String, String> {
             't' => '\t',
             'v' => '\x0b',
             'e' => '\x1b',
-            '0' if !rest.starts_with(|c: char| c.is_ascii_digit()) => '\0',
+            '0'..='7' => {
+                let length = escaped.bytes().take(3).take_while(|it| (b'0'..b'8').contains(it)).count();
+                rest = &escaped[length..];
+                u8::from_str_radix(&escaped[..length], 8).map_err(|_| "an octal escape goes up to 377")?.into()
+            }
             '"' | '\\' | '|' | '\'' => letter,
             'u' => {
                 let length = rest.bytes().take(4).take_while(u8::is_ascii_hexdigit).count();
@@ -203,6 +214,8 @@ fn unescape(text: &str) -> Result<String, String> {
             }
             'x' | 'X' => {
                 let code = rest.split_once(';').and_then(|(hex, after)| Some((scalar(hex)?, after)));
+                // Racket and Guile take two digits, with no semicolon.
+                let code = code.or_else(|| Some((scalar(rest.get(..2)?)?, &rest[2..])));
                 let (c, after) = code.ok_or("`\\x` needs a character's code in hex, then `;`")?;
                 rest = after;
                 c

@@ -30,6 +30,11 @@ impl Builder<'_> {
                 self.leave_unless(word, tested, arms.1);
                 self.jump(arms.0, &[]);
             }
+            (IsTag, &[only]) => {
+                let word = self.word(only);
+                self.leave_unless(word, Type::SYMBOL, arms.1);
+                self.branch_if(IntCC::UnsignedGreaterThanOrEqual, word, 1 << crate::heap::word::RECORD_TAG_SHIFT, arms);
+            }
             (IsExact, &[only]) => {
                 self.checked(only, Type::FIXNUM, &mut miss);
                 self.jump(arms.0, &[]);

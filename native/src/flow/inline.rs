@@ -21,7 +21,7 @@ pub fn tested_type(test: Primitive) -> Option<Type> {
 /// Whether a call with `count` operands is a branch.
 pub fn is_test(primitive: Primitive, count: usize) -> bool {
     match primitive {
-        IsInteger | IsExact | IsZero | IsPositive | IsNegative | IsEven | IsOdd => count == 1,
+        IsTag | IsInteger | IsExact | IsZero | IsPositive | IsNegative | IsEven | IsOdd => count == 1,
         Eq | Eqv | Equal | StringEqual => count == 2,
         NumberEqual | Less | Greater | AtMost | AtLeast => count >= 2,
         CharEqual | CharLess | CharGreater | CharAtMost | CharAtLeast => count >= 2,
@@ -69,8 +69,8 @@ pub fn is_supported(primitive: Primitive) -> bool {
     let needs_originals = row.writes.intersects(Store::PAIRS | Store::VECTORS)
         || (row.writes | row.reads).intersects(Store::CELLS | Store::TABLES)
         || row.result == primitive::Type::Table;
-    // A call of the host only fails.
-    primitive == CallHost
+    // A call of the host only fails, and a copy of a table prints as well as the table.
+    matches!(primitive, CallHost | Put)
         || super::control::is_needed_by(primitive)
         || primitive.meaning_on::<Heap>().is_some()
         || !(needs_originals || row.controls)

@@ -15,7 +15,8 @@ use anchormix_language::value::{Items, Value};
 use rustc_hash::FxHashMap;
 
 use super::Heap;
-use super::word::{CHARACTER, Header, Kind, SYMBOL, Tag, Word};
+use super::tables;
+use super::word::{CHARACTER, Header, Kind, RECORD_TAG_SHIFT, SYMBOL, Tag, Word};
 
 /// A message shows fewer parts of a value than this.
 pub const PARTS_IN_A_MESSAGE: usize = 200;
@@ -32,7 +33,7 @@ impl Heap {
         }
         Some(match word {
             _ if word.0 & 0xff == CHARACTER => Value::Character(word.as_character()?),
-            _ if word.0 & 0xff == SYMBOL => Value::Symbol(self.symbols[word.0 >> 8]),
+            _ if word.0 & 0xff == SYMBOL => Value::Symbol(self.symbols[(word.0 % (1 << RECORD_TAG_SHIFT)) >> 8]),
             Word::FALSE | Word::TRUE => Value::Boolean(word == Word::TRUE),
             Word::NULL => Value::Null,
             Word::EOF => Value::Eof,
@@ -47,7 +48,10 @@ impl Heap {
             Value::Fixnum(n) if let Some(word) = Word::fixnum(n) => word,
             Value::Flonum(x) => self.flonum(x),
             Value::Character(c) => c.into(),
-            Value::Symbol(name) => Word(self.symbols.insert_full(name).0 << 8 | SYMBOL),
+            Value::Symbol(name) => {
+                let kind = name.kind().map_or(0, |_| 1 + name.comparison() as usize);
+                Word(kind << RECORD_TAG_SHIFT | self.symbols.insert_full(name).0 << 8 | SYMBOL)
+            }
             Value::Boolean(truth) => truth.into(),
             Value::Null => Word::NULL,
             Value::Eof => Word::EOF,
@@ -77,10 +81,12 @@ pub struct Export {
     /// The parts that are still missing, the next in written order last: the copy, an index, and what goes there.
     pending: Vec<(Value, usize, Word)>,
     parts_left: usize,
+    /// The tables that are still empty, each with its original.
+    tables: Vec<(Rc<Table>, Word)>,
 }
 
 impl Export {
-    /// A copy of `word` with its first `most_parts` parts. Procedures, cells and tables are left empty.
+    /// A copy of `word` with its first `most_parts` parts. Procedures and cells are left empty.
     pub fn value(&mut self, heap: &Heap, word: Word, most_parts: usize) -> Value {
         if let Some(atom) = heap.atom(word) {
             return atom;
@@ -94,6 +100,13 @@ impl Export {
             whole.set_part(index, self.shell(heap, part));
         }
         self.pending.clear();
+        // A key must be complete before it is hashed.
+        for (copy, table) in std::mem::take(&mut self.tables).into_iter().filter(|_| most_parts == usize::MAX) {
+            for entry in tables::entries(table).chunks(2) {
+                let [key, value] = [entry[0], entry[1]].map(|part| deep(|| self.value(heap, part, most_parts)));
+                copy.set(&key, &value);
+            }
+        }
         value
     }
 
@@ -113,7 +126,11 @@ impl Export {
             Layout::Several(_) => (Value::Values(items(word.fields()).into()), 0),
             Layout::Cell => (Value::cell(Value::Null), 0),
             _ if let Some(text) = word.copy_of_text() => (text, 0),
-            _ if word.is_boxed(Kind::Table) => (Value::Table(Table::new(false).into()), 0),
+            _ if word.is_boxed(Kind::Table) => {
+                let copy = Rc::new(Table::new(word.field(tables::IS_STRUCTURAL) != Word::FALSE));
+                self.tables.push((copy.clone(), word));
+                (Value::Table(copy), 0)
+            }
             _ if word.is_boxed(Kind::Condition) => {
                 let source = word.field(0).as_fixnum().map(|number| Primitive::ALL[number as usize]);
                 (Value::Condition(Condition { source, words: items(&word.fields()[1..]) }.into()), 0)

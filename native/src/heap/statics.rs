@@ -64,12 +64,12 @@ impl Heap {
             })
         };
         let contents = owners.iter().map(content).collect::<Result<_, _>>()?;
-        Ok(Statics { words, contents, symbols: self.symbols.iter().map(|name| name.as_str().into()).collect() })
+        Ok(Statics { words, contents, symbols: self.symbols.iter().map(|name| name.words().map(String::from).collect()).collect() })
     }
 
     /// Puts `statics` in the context of a new heap.
     pub fn load(&mut self, statics: &Statics) {
-        self.symbols = statics.symbols.iter().map(|name| Symbol::new(name)).collect();
+        self.symbols = statics.symbols.iter().map(|words| Symbol::from_words(words)).collect();
         let start = self.context + self.areas.statics;
         (0..).zip(&statics.words).for_each(|(index, word)| start.after(index).set(Word(*word)));
         let owners = walk(start, self.context + self.areas.end, |slot| slot.set(self.absolute(slot.get().0)));

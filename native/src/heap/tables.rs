@@ -13,7 +13,7 @@ use super::word::{Header, Kind, Word};
 pub const ENTRIES: usize = 0;
 pub const USED: usize = 1;
 pub const INDEX: usize = 2;
-const IS_STRUCTURAL: usize = 3;
+pub const IS_STRUCTURAL: usize = 3;
 pub const FIELDS: usize = 4;
 
 /// The words of a new table's vector. Those that are not used are [`Word::UNSET`].
@@ -25,7 +25,7 @@ fn used(table: Word) -> usize {
     table.field(USED).as_fixnum().expect("it is a count") as usize
 }
 
-fn entries<'a>(table: Word) -> &'a [Word] {
+pub fn entries<'a>(table: Word) -> &'a [Word] {
     &table.field(ENTRIES).fields()[..used(table)]
 }
 

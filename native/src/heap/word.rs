@@ -8,6 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use anchormix_language::object::{Layout, Object};
+use anchormix_language::record::Comparison;
 use anchormix_language::value::Value;
 
 use super::address::Address;
@@ -42,6 +43,8 @@ pub const IS_NOT_PLAIN: usize = 3;
 /// The low bytes of characters and symbols. Above it is the character's code, or the symbol's number.
 pub const CHARACTER: usize = 0x34;
 pub const SYMBOL: usize = 0x3c;
+/// From this bit on, the word of a record's tag has 1 more than the number of its [`Comparison`].
+pub const RECORD_TAG_SHIFT: usize = 48;
 
 /// A flonum needs no box if adding this and rotating gives it its tag. That is so for zero, infinity, and magnitudes
 /// from about 1e-19 to 1e19, whose exponents have three bits in common after the addition.
@@ -317,6 +320,12 @@ impl Object for Word {
     #[inline]
     fn is_table(&self) -> bool {
         self.is_boxed(Kind::Table)
+    }
+
+    #[inline]
+    fn comparison(&self) -> Comparison {
+        let all = [Comparison::Slots, Comparison::Slots, Comparison::Identity, Comparison::Entries];
+        if self.0 & 0xff == SYMBOL { all[self.0 >> RECORD_TAG_SHIFT] } else { Comparison::Slots }
     }
 
     #[inline]

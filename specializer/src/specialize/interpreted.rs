@@ -3,7 +3,6 @@
 //! It does if the static program decides a dispatch of the interpreter's, in code that a run may come to again and again.
 //! A dispatch is a call of one of several handlers, or a choice among several keywords that the program has.
 
-use anchormix_language::expand::RECORD_MARK;
 use anchormix_language::primitive::Type;
 use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -37,7 +36,6 @@ impl Vocabulary {
 
     fn has(&self, frozen: &Frozen, keyword: Constant) -> bool {
         let spelling = match &frozen[keyword] {
-            Value::Symbol(name) if name.as_str() == RECORD_MARK => return false,
             Value::Symbol(name) => name.to_string(),
             Value::String(text) => String::from_iter(&*text.borrow()),
             Value::Character(it) => it.to_string(),

@@ -2,11 +2,14 @@
 
 use anchormix_language::deep;
 use anchormix_language::diagnostic::Diagnostic;
+use anchormix_language::object::Object;
 use anchormix_language::primitive::{Meter, Primitive};
 use anchormix_language::print::layout::{Doc, Style};
 use anchormix_language::print::literals;
 use anchormix_language::program::{Expr, Function};
 use anchormix_language::reader::{Form, Syntax};
+use anchormix_language::record::TAG_FORM;
+use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -51,7 +54,9 @@ impl Shared {
     }
 
     pub fn expression(&self, value: &Value) -> Doc {
-        self.named(value).unwrap_or_else(|| plain(value))
+        let holds_a_record = value.is_compound() && value.walk().any(|part| part.as_tag().is_some());
+        let whole = |value| if holds_a_record { Doc::form(Style::Call, "constant", [value]) } else { value };
+        whole(self.named(value).unwrap_or_else(|| plain(value)))
     }
 
     /// An expression for `value`, if it or a part of it has a name.
@@ -73,7 +78,7 @@ impl Shared {
 }
 
 fn plain(value: &Value) -> Doc {
-    let is_quotable = value.walk().all(|part| !matches!(part, Value::Unspecified));
+    let is_quotable = value.walk().all(|part| !matches!(part, Value::Unspecified) && part.as_tag().is_none());
     if is_quotable { Doc::quoted(value) } else { literals::expression(value) }
 }
 
@@ -103,7 +108,12 @@ impl Defined {
             ("constant", [Syntax { form: Form::Atom(Value::Fixnum(it)), .. }]) => {
                 self.0.get(it).cloned().ok_or_else(malformed)
             }
+            ("constant", [inner]) => deep(|| self.value(inner)),
             ("if", [_, _]) => Ok(Value::Unspecified),
+            (TAG_FORM, [_, _, ..]) => {
+                let word = |part: &Value| part.as_text().map(|text| String::from_iter(&*text)).ok_or_else(malformed);
+                Ok(Value::Symbol(Symbol::from_words(&parts()?.iter().map(word).collect::<Result<Vec<_>, _>>()?)))
+            }
             ("list", _) => parts().map(Value::list),
             ("cons" | "append", [_, _]) | ("vector" | "string", _) | ("string->symbol", [_]) => {
                 let primitive = Primitive::named(head.as_str()).ok_or_else(malformed)?;

@@ -1,6 +1,6 @@
 //! What stands before a program: the imports and definitions that give each primitive its meaning in a host.
 //!
-//! Each target has a file of these forms, from which only what a program needs is taken:
+//! Each target has a file of these forms, and `common.scm`, from which only what a program needs is taken:
 //!
 //! - `(library LIBRARY NAME ...)`: these names must be imported.
 //! - A definition. In it, `host:NAME` is the host's own `NAME`, from the library that lists it or else from the first.
@@ -35,8 +35,8 @@ pub(super) struct Prelude {
     /// For each name that must be imported, its place in `libraries`.
     imported: FxHashMap<&'static str, usize>,
     definitions: Vec<Definition>,
-    /// For each name that is defined, its place in `definitions`.
-    defined: FxHashMap<&'static str, usize>,
+    /// For each name that is defined, its places in `definitions`. The last one that counts holds.
+    defined: FxHashMap<&'static str, Vec<usize>>,
 }
 
 struct Definition {
@@ -60,7 +60,7 @@ pub fn is_prelude(form: &Value) -> bool {
         Some("define" | "define-record-type") => [Target::R6rs, Target::R7rs].into_iter().any(|target| {
             let (prelude, name) = (Prelude::of(target), word(&items[1].part(0).unwrap_or_else(|| items[1].clone())));
             name.and_then(|name| prelude.defined.get(name))
-                .is_some_and(|at| prelude.definitions[*at].written == form.to_string())
+                .is_some_and(|places| places.iter().any(|at| prelude.definitions[*at].written == form.to_string()))
         }),
         _ => false,
     }
@@ -68,8 +68,8 @@ pub fn is_prelude(form: &Value) -> bool {
 
 impl Prelude {
     pub(super) fn of(target: Target) -> &'static Prelude {
-        static R6RS: LazyLock<Prelude> = LazyLock::new(|| Prelude::read(include_str!("r6rs.scm")));
-        static R7RS: LazyLock<Prelude> = LazyLock::new(|| Prelude::read(include_str!("r7rs.scm")));
+        static R6RS: LazyLock<Prelude> = LazyLock::new(|| Prelude::read(concat!(include_str!("r6rs.scm"), include_str!("common.scm"))));
+        static R7RS: LazyLock<Prelude> = LazyLock::new(|| Prelude::read(concat!(include_str!("r7rs.scm"), include_str!("common.scm"))));
         if target == Target::R6rs { &R6RS } else { &R7RS }
     }
 
@@ -102,7 +102,7 @@ impl Prelude {
             let procedures = fields.iter().flat_map(|field| field.pairs().skip(1)).map(|pair| pair.car());
             names.extend([first(constructor), predicate.clone()].into_iter().chain(procedures));
         }
-        self.defined.extend(names.iter().filter_map(word).map(|name| (name, self.definitions.len())));
+        names.iter().filter_map(word).for_each(|name| self.defined.entry(name).or_default().push(self.definitions.len()));
         let identifiers = datum.walk().filter_map(|part| word(&part)).collect();
         self.definitions.push(Definition {
             text: &text[form.span.range()],
@@ -123,7 +123,7 @@ impl Prelude {
         let mut pending: Vec<_> = used.iter().copied().collect();
         while let Some(name) = pending.pop() {
             let counts = |at: &usize| self.definitions[*at].needs_use_of.is_none_or(|name| used.contains(name));
-            match self.defined.get(name).copied().filter(counts) {
+            match self.defined.get(name).and_then(|places| places.iter().copied().rfind(counts)) {
                 Some(at) if definitions.insert(at) => pending.extend(&self.definitions[at].identifiers),
                 Some(_) => {}
                 None => drop(names.insert(name)),

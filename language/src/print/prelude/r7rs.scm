@@ -3,7 +3,7 @@
 (library (scheme base)
   * + - / < <= = > >= abs and append apply assoc assq assv begin binary-port? boolean? bytevector bytevector-length
   bytevector-u8-ref bytevector-u8-set! bytevector? caar cadr call-with-current-continuation call-with-values car cdar cddr
-  cdr ceiling char->integer char-ready? char<=? char<? char=? char>=? char>? char? close-port cond cons current-error-port
+  cdr ceiling => char->integer char-ready? char<=? char<? char=? char>=? char>? char? close-port cond cons current-error-port
   current-input-port current-output-port define define-record-type denominator do dynamic-wind else eof-object eof-object?
   eq? equal? eqv? error error-object-irritants error-object-message error-object? even? exact exact? expt features
   file-error? floor floor-quotient flush-output-port for-each gcd get-output-bytevector get-output-string if inexact
@@ -72,6 +72,16 @@
   (modulo (%hash key (if (%table-structural? table) 8 0)) (vector-length (%table-buckets table))))
 (define (%entry table key)
   ((if (%table-structural? table) assoc assv) key (vector-ref (%table-buckets table) (%bucket table key))))
+(when-used %record-tag
+  (define (equal-hash x) (%record-hash x))
+  (define (%bucket table key)
+    (modulo (if (%table-structural? table) (%record-hash key) (%hash key 0)) (vector-length (%table-buckets table))))
+  (define (%entry table key)
+    (assoc key (vector-ref (%table-buckets table) (%bucket table key)) (if (%table-structural? table) %equal? eqv?))))
+(define (%structural? table) (%table-structural? table))
+(define (%new-symbol name) (string->symbol (string-append name " record " (number->string (length %tags)))))
+(define (%atom-hash x) (%hash x 1))
+(define (%identity-hash x) 0)
 (define (%entries table) (apply append (vector->list (%table-buckets table))))
 (define (%add-entry! table entry)
   (let ((buckets (%table-buckets table)) (index (%bucket table (car entry))))
@@ -102,9 +112,10 @@
     copy))
 
 (define (%error-object? x) (error-object? x))
-(define (%error-object-message e) (error-object-message e))
-(define (%error-object-irritants e) (list-copy (or (error-object-irritants e) '())))
-(define (%file-error? x) (file-error? x))
+(define (%error-words e) (cons (error-object-message e) (list-copy (or (error-object-irritants e) '()))))
+(define (%file-error? x) (or (file-error? x) (and (error-object? x) (eq? (%marked-kind x) '%file))))
+(define (%error-kind e) (cond ((%marked-kind e)) ((file-error? e) '%file) ((read-error? e) '%read) (else '%error)))
+(define (%unsupported text) (display text (current-error-port)) (newline (current-error-port)) (exit 2))
 (define (%read-error? x) (read-error? x))
 (define (%emergency-exit status) (emergency-exit status))
 (define (%call-host name arguments) (apply (eval name (interaction-environment)) arguments))
@@ -137,6 +148,12 @@
 (define (%get-output-bytevector port) (get-output-bytevector port))
 (define (%get-output-string port) (get-output-string port))
 (define (%open-output-file name) (open-output-file name))
+(define (%open-append-file name)
+  (let* ((old (if (file-exists? name) (open-input-file name) (open-input-string "")))
+         (pieces (let more () (let ((piece (read-string 65536 old))) (if (eof-object? piece) '() (cons piece (more))))))
+         (port (begin (close-port old) (open-output-file name))))
+    (for-each (lambda (piece) (display piece port)) pieces)
+    port))
 (define (%open-binary-input-file name) (open-binary-input-file name))
 (define (%open-binary-output-file name) (open-binary-output-file name))
 (define (get-line port) (read-line port))

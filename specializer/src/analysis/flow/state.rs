@@ -93,6 +93,7 @@ pub fn port_operand(primitive: Primitive, count: usize) -> Option<usize> {
         (ReadChar | PeekChar | IsCharReady | GetLine | Read | Newline | GetOutputString | Flush, 1) => Some(0),
         (ClosePort | IsClosed, 1) | (GetString, 2) => Some(0),
         (Display | Write | WriteChar, 2) => Some(1),
+        (Put, 4) => Some(3),
         _ => None,
     }
 }

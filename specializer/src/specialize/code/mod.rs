@@ -196,7 +196,7 @@ impl<'a> Code<'a> {
         Code {
             may_come_back: has(&[CallWithContinuation, RaiseContinuable, CallHost]),
             raises_continuably: has(&[RaiseContinuable]),
-            reads_irritants: has(&[ErrorIrritants, ErrorMessage, CallHost]),
+            reads_irritants: has(&[ErrorIrritants, ErrorMessage, ErrorKind, CallHost]),
             sets_ports: has(&[SetCurrentInput, SetCurrentOutput, SetCurrentError, ClosePort]),
             writes: two_level.code.writes(),
             two_level,

@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 
+use anchormix_language::components::Components;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::value::Value;
 use indexmap::IndexMap;
@@ -11,8 +12,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::Links;
 use super::liveness::Fields;
 use crate::residual::{Atom, Operator};
-use crate::specialize::graph::{BlockId, End, Field, Graph, Kind, Op};
-use crate::specialize::heap::{Heap, Key};
+use crate::specialize::graph::{Block, BlockId, End, Field, Graph, Kind, Op};
+use crate::specialize::heap::{Heap, Key, Node};
 use crate::specialize::lattice::Item;
 
 /// A set of registers, one bit each.
@@ -156,14 +157,57 @@ pub(super) fn remove_dead_stores(graph: &mut Graph, links: &Links, heap: &mut He
     dead.into_iter().for_each(|(id, index)| _ = graph[id].ops.remove(index));
 }
 
+/// Those of `cells` that are still to be used wherever a loop writes to the heap. A constant is never freed, so any other
+/// cell could keep alive a structure that goes on growing, such as a stream.
+fn outlast_all_loops(graph: &Graph, order: &[BlockId], loops: &Components, cells: &[Node]) -> Live {
+    let bit = |atom: &Atom| cells.iter().position(|cell| *atom == Atom::Variable(*cell)).map_or(0, |at| 1 << at);
+    let mentions = |block: &Block| block.clone().atoms_mut().fold(0, |all: Live, atom| all | bit(atom));
+    let own: FxHashMap<_, _> = order.iter().map(|id| (*id, mentions(&graph[*id]))).collect();
+    // What is used from a block on, and what is used once a routine has returned.
+    let (mut ahead, mut after) = (own.clone(), vec![0; graph.routines.len()]);
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        for &id in order.iter().rev() {
+            let (block, mut raise) = (&graph[id], |old: &mut Live, new| has_changed |= std::mem::replace(old, *old | new) != *old);
+            let next = |exit: usize| ahead.get(&block.exits[exit].0).copied().unwrap_or(0);
+            let mut later = block.end.exits().into_iter().fold(0, |all, exit| all | next(exit));
+            if let End::TailCall(exit) = block.end {
+                let outer = after[block.routine.index()];
+                raise(&mut after[graph.callee(id, exit).index()], outer);
+            }
+            for op in block.ops.iter().rev() {
+                if let Kind::Call(exit) = op.kind {
+                    let outer = later | after[block.routine.index()];
+                    raise(&mut after[graph.callee(id, exit).index()], outer);
+                    later |= next(exit);
+                }
+                later |= op.operands.iter().fold(0, |all, atom| all | bit(atom));
+            }
+            raise(ahead.entry(id).or_default(), later);
+        }
+    }
+    let writes = |op: &Op| matches!(op.kind, Kind::Plain(Operator::Primitive(it), _) if !it.definition().writes.is_empty());
+    let goes_round = |id: BlockId| graph[id].exits.iter().any(|exit| loops.of[exit.0.index()] == loops.of[id.index()]);
+    let growing = order.iter().filter(|id| goes_round(**id) && graph[**id].ops.iter().any(writes));
+    growing.fold(Live::MAX, |all, id| all & (ahead[id] | after[graph[*id].routine.index()]))
+}
+
 /// Where the entry is called once, makes a constant of each cell that is made once. Nothing need pass it along then.
 pub(super) fn make_cells_constant(graph: &mut Graph, heap: &mut Heap) {
-    let (order, mut cells) = (graph.used(), FxHashMap::default());
+    let (order, mut single) = (graph.used(), Vec::new());
     for op in order.iter().flat_map(|id| &graph[*id].ops).take_while(|_| heap.is_entered_once).collect::<Vec<_>>() {
         if let Kind::Plain(Operator::Primitive(Primitive::Cell), _) = op.kind
             && heap.set(op.targets[0]).only().is_some_and(|site| site.site().is_some() && heap.is_single(site))
         {
-            cells.insert(Atom::Variable(op.targets[0]), Atom::Constant(heap.frozen.intern(&Value::cell(false.into()))));
+            single.push(op.targets[0]);
+        }
+    }
+    let edges = order.iter().flat_map(|id| graph[*id].exits.iter().map(|exit| (id.index(), exit.0.index())));
+    let (loops, mut cells) = (Components::new(graph.blocks.len(), edges), FxHashMap::default());
+    for chunk in single.chunks(Live::BITS as usize) {
+        let lasting = outlast_all_loops(graph, &order, &loops, chunk);
+        for (_, cell) in chunk.iter().enumerate().filter(|(at, _)| lasting >> at & 1 == 1) {
+            cells.insert(Atom::Variable(*cell), Atom::Constant(heap.frozen.intern(&Value::cell(false.into()))));
         }
     }
     for id in order.into_iter().take_while(|_| !cells.is_empty()) {

@@ -28,8 +28,12 @@ pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Se
     let is_fixnum = |item: Item| item.constant().is_some_and(|it| matches!(heap.frozen[it], Value::Fixnum(_)));
     Some(match (test, other.map(|constant| heap.frozen.item(constant))) {
         (Not, None) => is(Item::FALSE),
-        (IsReal, None) => [set.with_type(Type::Number), set.without_type(Type::Number)],
-        (IsInteger | IsRational, None) => [set.with_type(Type::Number), set.filter(|_| true, |it| !is_fixnum(it))],
+        (IsTag, None) => {
+            let is_tag = |item: Item| item.constant().is_some_and(|it| heap.frozen[it].as_tag().is_some());
+            [set.with_type(Type::Symbol).filter(|_| true, is_tag), set.filter(|_| true, |it| !is_tag(it))]
+        }
+        // In a host a number may be complex.
+        (IsInteger | IsRational | IsReal, None) => [set.with_type(Type::Number), set.filter(|_| true, |it| !is_fixnum(it))],
         (_, None) => test.tested_type().map(|kind| [set.with_type(kind), set.without_type(kind)])?,
         (Eq | Eqv | CharEqual, Some(item)) => is(item),
         (Equal, Some(item)) if !item.is_compound() => is(item),

@@ -282,11 +282,12 @@ impl<'a> Walk<'_, 'a> {
         Ended
     }
 
-    /// Ends the block with an error that the source would get from its host.
+    /// Ends the block with the error that the source would get for a wrong number of arguments or values.
     pub fn complain(&mut self, message: &str) -> Ended {
         let who = self.atom(Value::Symbol(self.code.program[self.function()].name));
         let message = self.atom(Value::string(message.chars()));
-        self.fail(Operator::Primitive(Primitive::Error), &[who, message])
+        let kind = self.atom(Value::symbol("%arity"));
+        self.fail(Operator::Primitive(Primitive::Error), &[kind, who, message])
     }
 
     /// Adds an edge with `state` to the block that has this name.

@@ -1,0 +1,156 @@
+//! A name means what it means in the user's own system, or is refused. The judge is that system.
+
+use std::process::Command;
+
+use crate::hosts::Host;
+use crate::{Folder, has};
+
+const GUILE_HEADER: &str = "(use-modules (ice-9 match) (ice-9 format) (ice-9 rdelim) (srfi srfi-1) (srfi srfi-9) (srfi srfi-26))";
+
+/// Holds each way to run the `expressions`, one a line, against the host that `command` starts.
+fn agree(command: &[&str], dialect: &str, header: &str, expressions: &str) {
+    if !has(command[0]) {
+        return;
+    }
+    let forms: String = expressions.lines().map(|line| format!("(write {line})(newline)\n")).collect();
+    let folder = Folder::with(format!("{header}\n{forms}"));
+    let judge = folder.finish(Command::new(command[0]).args(&command[1..]).arg("p.scm"));
+    assert_eq!((judge.status, judge.out.lines().count()), (0, expressions.lines().count()), "{}", judge.err);
+    let compare = |way: &str, printed: &str| {
+        let rows = expressions.lines().zip(judge.out.lines()).zip(printed.lines().chain(std::iter::repeat("")));
+        let wrong = rows.filter(|((_, wanted), got)| wanted != got);
+        let wrong: String = wrong.map(|((line, wanted), got)| format!("{line}\n  {wanted}\n  {got}\n")).collect();
+        assert!(wrong.is_empty(), "{way}:\n{wrong}");
+    };
+    let ours = |words: &[&str]| folder.ok(&[words, &["--script", "--dialect", dialect]].concat());
+    compare("run", &ours(&["run", "p.scm"]));
+    // With --classic most is left for run time, so this tries the preludes and the machine code.
+    for mode in [&[][..], &["--classic"]] {
+        let residual = ours(&[&["specialize", "p.scm"], mode].concat());
+        for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
+            compare(&format!("{host:?} {mode:?}"), &host.run(&residual));
+        }
+        folder.write("r.scm", residual);
+        compare("read back", &folder.ok(&["run", "--script", "r.scm"]));
+    }
+    ours(&["build", "p.scm", "--classic", "-o", "built"]);
+    compare("built", &folder.shell("./built").out);
+}
+
+#[test]
+fn racket_agrees() {
+    agree(&["racket"], "racket", "#lang racket", include_str!("expressions/racket.txt"));
+}
+
+#[test]
+fn guile_agrees() {
+    agree(&["guile", "--no-auto-compile"], "guile", GUILE_HEADER, include_str!("expressions/guile.txt"));
+}
+
+#[test]
+fn chez_agrees() {
+    agree(&["chezscheme", "--script"], "chez", "", include_str!("expressions/chez.txt"));
+}
+
+#[test]
+fn what_is_not_honored_is_refused_by_name() {
+    for (form, name) in [
+        ("(~r 1.5 #:notation 'exponential)", "#:notation"),
+        ("(list 1 #:key 2)", "#:key"),
+        ("(struct s (a) #:property prop:procedure car)", "prop:procedure"),
+        ("(match '(1 1) [(list a a ...) a])", "ellipsis"),
+        ("(define-syntax (make-it form) (datum->syntax form 1)) (make-it point) (point-x 1)", "`make-it`"),
+    ] {
+        let message = Folder::with(format!("#lang racket\n(display 1) {form}")).fails(2, &["run", "--script", "p.scm"]);
+        assert!(message.contains(name) && !message.contains("unknown name"), "{message}");
+    }
+}
+
+#[test]
+fn a_fault_that_may_never_be_reached_gets_a_warning() {
+    for fault in ["(missing x)", "(one x x)"] {
+        let folder = Folder::with(format!("(define (main x) (if x (one x) {fault})) (define (one x) x)"));
+        let finished = folder.run(&["run", "p.scm", "1"]);
+        assert!(finished.out == "1\n" && finished.err.starts_with("warning:"), "{finished:?}");
+        folder.fails(1, &["run", "p.scm", "#f"]);
+        folder.write("p.scm", format!("(define (main x) (one (two x))) (define (one x) x) (define (two x) {fault})"));
+        folder.fails(2, &["run", "p.scm", "1"]);
+    }
+}
+
+#[test]
+fn no_handler_hides_that_a_name_of_the_host_is_missing() {
+    let folder = Folder::with("#lang racket\n(define (main x) (with-handlers ([void void]) (string-titlecase x)))");
+    assert!(folder.fails(2, &["run", "p.scm", "\"a\""]).contains("error: unknown name `string-titlecase`"));
+}
+
+#[test]
+fn a_racket_script_prints_the_values_of_its_expressions() {
+    assert_eq!(Folder::with("#lang racket\n(list 1 'a) (void) (values 1 2)").ok(&["run", "--script", "p.scm"]), "'(1 a)\n1\n2\n");
+}
+
+#[test]
+fn a_cond_expand_with_no_clause_for_us_names_the_flag() {
+    let folder = Folder::with("(cond-expand (guile (define (f) 1))) (define (main) (f))");
+    assert!(folder.fails(2, &["run", "p.scm"]).contains("--dialect"));
+    assert_eq!(folder.ok(&["run", "p.scm", "--dialect", "guile"]), "1\n");
+}
+
+#[test]
+fn asking_for_input_does_not_wait_for_it() {
+    let folder = Folder::with("(write (char-ready?))");
+    assert_eq!(folder.shell("mkfifo pipe; anchormix run --script p.scm 0<>pipe").out, "#f");
+    assert_eq!(folder.shell("anchormix run --script p.scm <p.scm").out, "#t");
+}
+
+#[test]
+fn bytes_go_to_the_standard_output_of_each_host() {
+    let folder = Folder::with("(display 1) (for-each write-u8 '(65 206 187)) (display 2)");
+    let residual = folder.ok(&["specialize", "--script", "p.scm"]);
+    for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
+        assert_eq!(host.run(&residual), "1Aλ2");
+    }
+}
+
+/// Each of these is done 2,000 times on a whole of 20,000 items. At the cost of the whole, that takes 40 million steps.
+#[test]
+fn a_part_costs_no_more_than_its_size() {
+    for (whole, work) in [
+        ("(make-vector n 0)", "(vector-copy x i (+ i 2))"),
+        ("(make-bytevector n 65)", "(utf8->string x i (+ i 2))"),
+        ("(make-string n #\\a)", "(string-index x #\\a i)"),
+        ("(iota n)", "(any = x x)"),
+        ("(make-vector n 0)", "(for/first ((item x)) item)"),
+        ("(for/hash ((k n)) (values k k))", "(hash-count (hash-set x i (hash-ref x i)))"),
+    ] {
+        let program = format!("(define (main n) (let ((x {whole})) (do ((i 0 (+ i 1))) ((= i 2000) i) {work})))");
+        assert_eq!(Folder::with(program).ok(&["run", "p.scm", "20000", "--max-steps", "15000000"]), "2000\n");
+    }
+}
+
+const CALCULATOR: &str = r##"#lang eopl
+(define lexicon '((blank (whitespace) skip) (note ("#" (arbno (not #\newline))) skip)
+                  (name (letter (arbno (or letter digit))) symbol) (count (digit (arbno digit)) number)))
+(define grammar '((term (count) literal) (term (name) variable)
+                  (term ("sum" "(" (separated-list term ",") ")") total)
+                  (term ("with" (arbno name "=" term) "in" term) binding)))
+(sllgen:make-define-datatypes lexicon grammar)
+(define parse (sllgen:make-string-parser lexicon grammar))
+(define (value e env)
+  (cases term e
+    (literal (n) n)
+    (variable (x) (cdr (assq x env)))
+    (total (all) (apply + (map (lambda (e) (value e env)) all)))
+    (binding (names terms body) (value body (append (map (lambda (x e) (cons x (value e env))) names terms) env)))))
+(define (main text input) (value (parse text) (list (cons 'input input))))
+"##;
+
+#[test]
+fn an_interpreter_with_a_generated_parser_compiles_from_text() {
+    let (folder, text) = (Folder::with(CALCULATOR), "\"with within = sum() b = sum(input, 2) # two\n in sum(b, b, within)\"");
+    assert_eq!(folder.ok(&["run", "p.scm", "--entry", "main", text, "5"]), "14\n");
+    let residual = folder.ok(&["specialize", "p.scm", "--entry", "main", &format!("text={text}"), "-o", "r.scm"]);
+    assert_eq!((&*residual, &*folder.ok(&["run", "r.scm", "5"])), ("", "14\n"));
+    assert!(folder.read("r.scm").lines().count() < 6, "{}", folder.read("r.scm"));
+    assert!(folder.fails(1, &["run", "p.scm", "--entry", "main", "\"sum(1 2)\"", "5"]).contains("at line 1"));
+}
