@@ -36,19 +36,20 @@
                   (vector (- (vector-ref entries 0) 1)
                           (%change-leaf table (vector-ref entries 1) (%key-hash table key) 1 (lambda (rows) (%without-row table rows key)))))))))
 
-;; A node is a leaf or a vector of four. The digit of the hash whose weight is SCALE chooses among them.
-(define (%leaf node hash) (if (%raw-vector? node) (%leaf (vector-ref node (remainder hash 4)) (quotient hash 4)) node))
-(define (%leaves node rest) (if (%raw-vector? node) (fold-right %leaves rest (vector->list node)) (append node rest)))
-(define (%node part) (vector (part 0) (part 1) (part 2) (part 3)))
+;; A node is a leaf, or a vector of four nodes and a scale. The digit of the hash that has this weight chooses among them.
+(define (%leaf node hash) (if (%raw-vector? node) (%leaf (vector-ref node (%digit hash (vector-ref node 4))) hash) node))
+(define (%leaves node rest) (if (%raw-vector? node) (fold-right %leaves rest (vector->list node 0 4)) (append node rest)))
+(define (%node scale part) (vector (part 0) (part 1) (part 2) (part 3) scale))
 (define (%digit hash scale) (remainder (quotient hash scale) 4))
 (define (%branch table rows scale)
   (if (or (<= (length rows) 4) (> scale 16777216))
       rows
       (let ((marked (map (lambda (row) (cons (%digit (%key-hash table (car row)) scale) row)) rows)))
-        (%node (lambda (i) (%branch table (map cdr (filter (lambda (it) (= (car it) i)) marked)) (* 4 scale)))))))
+        (%node scale (lambda (i) (%branch table (map cdr (filter (lambda (it) (= (car it) i)) marked)) (* 4 scale)))))))
 (define (%change-leaf table node hash scale change)
   (if (%raw-vector? node)
-      (%node (lambda (i) (if (= i (%digit hash scale)) (%change-leaf table (vector-ref node i) hash (* 4 scale) change) (vector-ref node i))))
+      (let* ((scale (vector-ref node 4)) (at (%digit hash scale)) (new (%change-leaf table (vector-ref node at) hash (* 4 scale) change)))
+        (%node scale (lambda (i) (if (= i at) new (vector-ref node i)))))
       (%branch table (change node) scale)))
 ;; A table may be built ahead of time and used in any host, so its hash cannot be a host's.
 (define (%key-hash table key) (%portable-hash key (if (vector-ref table 2) 0 6)))

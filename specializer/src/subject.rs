@@ -69,7 +69,7 @@ impl Subject {
             let expand::Loaded { program, warnings } = ocaml::load(text, options)?;
             return Ok(Subject { program, warnings, declarations: None, headers: Vec::new() });
         }
-        let forms = reader::read(text)?;
+        let forms = reader::read_with(text, reader::Rules { allows_cycles: true, ..Default::default() })?;
         if !two_level::is_two_level(&forms) {
             let expand::Loaded { program, warnings } = expand::expand(text, &forms, options, files)?;
             let headers = forms.iter().filter_map(header).collect();

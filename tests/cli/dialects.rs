@@ -12,29 +12,30 @@ fn agree(command: &[&str], dialect: &str, header: &str, expressions: &str) {
     if !has(command[0]) {
         return;
     }
-    let forms: String = expressions.lines().map(|line| format!("(write {line})(newline)\n")).collect();
-    let folder = Folder::with(format!("{header}\n{forms}"));
-    let judge = folder.finish(Command::new(command[0]).args(&command[1..]).arg("p.scm"));
-    assert_eq!((judge.status, judge.out.lines().count()), (0, expressions.lines().count()), "{}", judge.err);
-    let compare = |way: &str, printed: &str| {
-        let rows = expressions.lines().zip(judge.out.lines()).zip(printed.lines().chain(std::iter::repeat("")));
-        let wrong = rows.filter(|((_, wanted), got)| wanted != got);
-        let wrong: String = wrong.map(|((line, wanted), got)| format!("{line}\n  {wanted}\n  {got}\n")).collect();
-        assert!(wrong.is_empty(), "{way}:\n{wrong}");
-    };
-    let ours = |words: &[&str]| folder.ok(&[words, &["--script", "--dialect", dialect]].concat());
-    compare("run", &ours(&["run", "p.scm"]));
-    // With --classic most is left for run time, so this tries the preludes and the machine code.
-    for mode in [&[][..], &["--classic"]] {
-        let residual = ours(&[&["specialize", "p.scm"], mode].concat());
+    let lines: Vec<_> = expressions.lines().collect();
+    // With --classic most is left for run time, which tries the preludes and the machine code. Its residuals are large.
+    for (mode, lines) in [(&[][..], &lines[..]), (&["--classic"], &lines[..lines.len().min(20)])] {
+        let forms: String = lines.iter().map(|line| format!("(write {line})(newline)\n")).collect();
+        let folder = Folder::with(format!("{header}\n{forms}"));
+        let judge = folder.finish(Command::new(command[0]).args(&command[1..]).arg("p.scm"));
+        assert_eq!((judge.status, judge.out.lines().count()), (0, lines.len()), "{}", judge.err);
+        let compare = |way: &str, printed: &str| {
+            let rows = lines.iter().zip(judge.out.lines()).zip(printed.lines().chain(std::iter::repeat("")));
+            let wrong = rows.filter(|((_, wanted), got)| wanted != got);
+            let wrong: String = wrong.map(|((line, wanted), got)| format!("{line}\n  {wanted}\n  {got}\n")).collect();
+            assert!(wrong.is_empty(), "{way} {mode:?}:\n{wrong}");
+        };
+        let ours = |words: &[&str], mode| folder.ok(&[words, &["p.scm", "--script", "--dialect", dialect], mode].concat());
+        compare("run", &ours(&["run"], &[]));
+        let residual = ours(&["specialize"], mode);
         for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
-            compare(&format!("{host:?} {mode:?}"), &host.run(&residual));
+            compare(&format!("{host:?}"), &host.run(&residual));
         }
         folder.write("r.scm", residual);
         compare("read back", &folder.ok(&["run", "--script", "r.scm"]));
+        ours(&["build", "-o", "built"], mode);
+        compare("built", &folder.shell("./built").out);
     }
-    ours(&["build", "p.scm", "--classic", "-o", "built"]);
-    compare("built", &folder.shell("./built").out);
 }
 
 #[test]
@@ -82,6 +83,25 @@ fn a_fault_that_may_never_be_reached_gets_a_warning() {
 fn no_handler_hides_that_a_name_of_the_host_is_missing() {
     let folder = Folder::with("#lang racket\n(define (main x) (with-handlers ([void void]) (string-titlecase x)))");
     assert!(folder.fails(2, &["run", "p.scm", "\"a\""]).contains("error: unknown name `string-titlecase`"));
+}
+
+#[test]
+fn a_macro_may_take_the_place_of_if() {
+    let folder = Folder::with(
+        "(define (choose test yes no) (if (eq? test 'nil) (no) (yes)))
+         (define-syntax if (syntax-rules () ((_ test yes no) (choose test (lambda () yes) (lambda () no)))))
+         (write (if 'nil 1 2))",
+    );
+    assert_eq!(folder.ok(&["run", "--script", "p.scm"]), "2");
+}
+
+#[test]
+fn a_literal_may_contain_itself() {
+    let folder = Folder::with("(define ring '#0=(a #(#0#) . #0#)) (define (main n) (eq? ring (list-tail ring n)))
+        (define (last-of items) (if (pair? (cdr items)) (last-of (cdr items)) items)) (define (endless) (last-of ring))");
+    assert_eq!([folder.ok(&["run", "p.scm", "4"]), folder.ok(&["run", "p.scm", "3"])], ["#t\n", "#f\n"]);
+    assert_ne!(folder.run(&["check", "p.scm", "--entry", "endless"]).status, 0);
+    assert!(Folder::with("(define (main) '#0=(a . #0#))").fails(2, &["run", "p.scm"]).contains("at top level"));
 }
 
 #[test]

@@ -82,7 +82,7 @@ fn faults_around_macros() {
         "(define-syntax two (syntax-rules () ((_ a b) a)))\n(define (f x)\n  (two x))",
         "(define-syntax show (syntax-rules () ((_ a) (dispaly a))))\n(define (f x)\n  (show x))",
         "(define-syntax all (syntax-rules () ((_ a ...) a)))\n(define (f x)\n  (all x))",
-        "(define-syntax m (lambda (s) (syntax-case s () (_ #'1))))\n(define (f x)\n  (m x))",
+        "(define-syntax m (lambda (s) (syntax-case s () (_ (+ 1)))))\n(define (f x)\n  (m x))",
         "(define-class point ())\n(define (f x) (point (regexp-match #rx\"a\" x)))",
         "(define-macro (m x) (car x))\n(define (f x)\n  (m 1))",
         "(define (f x)\n  (define-macro (m) (f 1))\n  (m))",

@@ -111,6 +111,17 @@ fn a_compiler_takes_its_values_in_the_order_of_the_flag() {
 }
 
 #[test]
+fn a_cell_that_is_made_once_does_not_keep_a_stream_alive() {
+    let folder = Folder::with(
+        "(define (main n) (+ 1 (skip (blocks 0) n)))
+         (define (blocks i) (cons (make-vector 10000 i) (delay (blocks (+ i 1)))))
+         (define (skip s n) (if (= n 0) (vector-ref (car s) 0) (skip (force (cdr s)) (- n 1))))",
+    );
+    folder.ok(&["build", "p.scm", "-o", "built"]);
+    assert_eq!(folder.shell("ulimit -v 1000000; ./built 20000").out, "20001\n");
+}
+
+#[test]
 fn a_long_run_ends_as_it_does_in_the_portable_evaluator() {
     let programs = [
         (1, "(define (main n) (if (= n 0) (map car (list n)) (main (- n 1))))"),
@@ -119,7 +130,7 @@ fn a_long_run_ends_as_it_does_in_the_portable_evaluator() {
             0,
             "(define (main n) (let ((count '(0))) (do () ((= (car count) n) count) (set-car! count (+ (car count) 1)) (set! n n))))",
         ),
-        (2, "(define (main n) (if (= n 0) (sqrt (- n 1)) (main (- n 1))))"),
+        (1, "(define (main n) (if (= n 0) (sqrt (- n 1)) (main (- n 1))))"),
     ];
     for (status, program) in programs {
         let folder = Folder::with(program);

@@ -50,7 +50,7 @@ impl<'a> Expander<'a> {
             (Shape::Atom(Value::Null), _) => {
                 Err(Diagnostic::input(span, "`()` is not an expression").help("write '() for the empty list"))
             }
-            (Shape::Atom(_) | Shape::Vector(_), _) => self.quotation(term, false, span),
+            (Shape::Atom(_) | Shape::Vector(_), _) => self.quotation(term, false, span, scope),
             (Shape::Pair { is_list: false, .. }, Some(special)) => Err(special.malformed(span)),
             (Shape::Pair { is_list: false, .. }, None) => {
                 Err(Diagnostic::input(span, "a call cannot have a dot in it"))
@@ -70,7 +70,7 @@ impl<'a> Expander<'a> {
     fn special_form(&mut self, special: Special, operands: &[Term<'a>], span: Span, scope: &Scope) -> Result<TreeId> {
         use Special::*;
         match (special, operands) {
-            (Quote, [datum]) => self.quotation(datum, true, span),
+            (Quote, [datum]) => self.quotation(datum, true, span, scope),
             (Quasiquote, [template]) => self.quasiquote(template, 1, scope),
             (If, [_, _] | [_, _, _]) => Ok(self.conditional(operands, span, scope)),
             (Set, [name, value]) => self.assignment(name, value, span, scope),
@@ -114,10 +114,10 @@ impl<'a> Expander<'a> {
         }
     }
 
-    fn quotation(&mut self, term: Term<'a>, is_quoted: bool, span: Span) -> Result<TreeId> {
+    pub(super) fn quotation(&mut self, term: Term<'a>, is_quoted: bool, span: Span, scope: &Scope) -> Result<TreeId> {
         let value = self.datum(term)?;
         value.walk().for_each(|part| self.note_features(&part, is_quoted));
-        Ok(self.constant(value, span))
+        if value.is_circular() { self.circular_literal(&value, scope.depth == 0, span) } else { Ok(self.constant(value, span)) }
     }
 
     /// Notes what the program can tell if it has `atom`. A keyword that is not quoted only names an option.

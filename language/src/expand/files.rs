@@ -93,7 +93,7 @@ impl<'a> Expander<'a> {
         if self.files.known.contains_key(&start) {
             self.spend(text.len() + 100, place)?;
         }
-        match reader::read_with(&text, reader::Rules { folds_case, ..reader::Rules::default() }) {
+        match reader::read_with(&text, reader::Rules { folds_case, allows_cycles: true }) {
             Ok(forms) => Ok(Some(self.contents(&name, start, &text, &forms))),
             Err(mut errors) => {
                 errors.iter_mut().flat_map(|error| &mut error.labels).for_each(|(span, _)| *span = span.shifted(start));

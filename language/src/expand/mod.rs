@@ -7,6 +7,7 @@
 mod binding;
 mod body;
 mod conditionals;
+mod cycles;
 mod expression;
 mod files;
 pub(crate) mod handles;

@@ -16,10 +16,7 @@ impl<'a> Expander<'a> {
         self.spend(1, span)?;
         deep(|| match &template.shape {
             Shape::Name(name) => Ok(self.constant(Value::Symbol(name.symbol), span)),
-            Shape::Atom(value) => {
-                value.walk().for_each(|part| self.note_features(&part, true));
-                Ok(self.constant(value.clone(), span))
-            }
+            Shape::Atom(_) => self.quotation(template, true, span, scope),
             Shape::Vector(items) => {
                 let null = self.constant(Value::Null, span);
                 let list = self.elements(&items.items().collect::<Vec<_>>(), null, level, span, scope)?;

@@ -209,7 +209,7 @@ impl<'a> Expander<'a> {
         // Guile allows a string that documents the macro.
         let rules = rules.iter().filter(|rule| rule.text().is_none()).map(|rule| {
             let (pattern, template) = match rule.list().as_deref() {
-                Some([pattern, template]) if pattern.pair().is_some() => (pattern.after(usize::from(!sees_keyword)), *template),
+                Some([pattern, template]) if sees_keyword || pattern.pair().is_some() => (pattern.after(usize::from(!sees_keyword)), *template),
                 _ => return Err(malformed(rule.span)),
             };
             let (variables, mentions, room) = (FxHashMap::default(), Vec::new(), &mut self.room);

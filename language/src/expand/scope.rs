@@ -98,6 +98,11 @@ impl<'a> Expander<'a> {
     fn defined(&self, identifier: Identifier, module: ModuleId) -> Option<Meaning> {
         let meanings = self.modules[module.index()].defined.get(&identifier)?;
         let in_force = meanings.partition_point(|(first, _)| *first <= self.position);
+        // A macro that takes the place of `if` may be made of functions above it, which use the real one.
+        let hides_a_special = matches!(meanings[0].1, Meaning::Macro(_)) && Special::named(identifier.symbol.as_str()).is_some();
+        if in_force == 0 && hides_a_special && !self.speaks(module, "racket") {
+            return None;
+        }
         Some(meanings[in_force.saturating_sub(1)].1)
     }
 

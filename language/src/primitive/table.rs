@@ -187,7 +187,7 @@ primitives! {
     IsNan "nan?" 1..=1, (Number) -> Boolean, Finite, [checks], |a, _| num::real(&a[0]).map(|x| x.is_nan().into());
     IsFinite "finite?" 1..=1, (Number) -> Boolean, Finite, [checks], |a, _| num::real(&a[0]).map(|_| num::is_rational(&a[0]).into());
     NumberToString "number->string" 1..=2, (Number) -> String, NewAtom, [fails allocates], text::number_to_string;
-    Numeral "%numeral" 2..=2, (Symbol Number) -> String, NewAtom, [checks allocates], text::numeral;
+    Numeral "%numeral" 2..=2, (Any Number) -> String, NewAtom, [checks allocates], text::numeral;
     StringToNumber "string->number" 1..=2, (String Number) -> Any, NewAtom, [fails reads(STRINGS)], text::string_to_number;
 
     CharEqual "char=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_eq);

@@ -7,6 +7,7 @@ use std::ops::Deref;
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
 
 use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index, lists};
+use crate::notation::Notation;
 use crate::number;
 use crate::object::{Heap, Object};
 use crate::value::Value;
@@ -145,17 +146,23 @@ pub fn radix(value: Option<&Value>) -> Result<u32, Fault> {
 
 pub fn string_to_number(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let (digits, radix) = (owned(&arguments[0], meter)?, radix(arguments.get(1))?);
+    let exponent = digits.rsplit_once(['e', 'E']).and_then(|(_, exponent)| exponent.parse::<i64>().ok());
     match number::parse(&digits, radix) {
+        // Guile fails, and the others give an infinity or zero.
+        Some(Value::Flonum(_)) if exponent.is_some_and(|it| !(-324..=308).contains(&it)) => {
+            Err(Fault::Unsupported("an exponent that no flonum can have is not supported".into()))
+        }
         None if number::looks_numeric(&digits) => Err(arithmetic::complex()),
         parsed => Ok(parsed.unwrap_or(false.into())),
     }
 }
 
-/// A number in the notation that the first argument names.
+/// A number as Racket writes it if the first argument says so, and else as Chez does.
 pub fn numeral(arguments: &[Value], meter: &mut Meter) -> Outcome {
     arithmetic::real(&arguments[1])?;
     arithmetic::pay_for_division(&arguments[1..], meter)?;
-    Ok(Value::string(crate::notation::Notation::named(name(&arguments[0])?).numeral(&arguments[1]).chars()))
+    let notation = if name(&arguments[0]) == Ok("racket") { Notation::Racket } else { Notation::Chez };
+    Ok(Value::string(notation.numeral(&arguments[1]).chars()))
 }
 
 pub fn name(value: &Value) -> Result<&'static str, Fault> {

@@ -54,7 +54,8 @@ fn vocabularies(solver: &mut Solver, code: &Code) -> [Vocabulary; 2] {
         let (heap, Some(maker)) = (&solver.heap, solver.heap.frozen.maker(object)) else { continue };
         if heap.is_program(object) || is_classic && code.program.is_script {
             let has_escaped = heap.exposure(heap.frozen.item(object)) & ESCAPED == ESCAPED;
-            if is_classic || has_escaped || solver.is_thawed(maker) && !heap.is_computed(object) {
+            let is_whole_program = !heap.is_computed(object) || heap.makers.is_large(maker);
+            if is_classic || has_escaped || solver.is_thawed(maker) && is_whole_program {
                 lost.add(&mut solver.heap.frozen, object);
             }
             whole.add(&mut solver.heap.frozen, object);

@@ -99,12 +99,12 @@ impl Defined {
     pub fn value(&self, syntax: &Syntax) -> Result<Value, Diagnostic> {
         let malformed = || expected("a quotation, an earlier constant, or a structure built from those", syntax);
         let (head, operands) = match &syntax.form {
-            Form::Atom(value) if syntax.symbol().is_none() => return Ok(value.clone()),
+            Form::Atom(value) if syntax.symbol().is_none() && !value.is_circular() => return Ok(value.clone()),
             _ => syntax.headed().ok_or_else(malformed)?,
         };
         let parts = || deep(|| operands.iter().map(|operand| self.value(operand)).collect::<Result<Vec<_>, _>>());
         match (head.as_str(), operands) {
-            ("quote", [datum]) => Ok(datum.datum()),
+            ("quote", [datum]) => Some(datum.datum()).filter(|it| !it.is_circular()).ok_or_else(malformed),
             ("constant", [Syntax { form: Form::Atom(Value::Fixnum(it)), .. }]) => {
                 self.0.get(it).cloned().ok_or_else(malformed)
             }
