@@ -103,7 +103,14 @@ impl Condition {
         use Primitive::*;
         matches!(
             self.source,
-            Some(OpenInputFile | OpenOutputFile | OpenBinaryInputFile | OpenBinaryOutputFile | OpenAppendFile | DeleteFile)
+            Some(
+                OpenInputFile
+                    | OpenOutputFile
+                    | OpenBinaryInputFile
+                    | OpenBinaryOutputFile
+                    | OpenAppendFile
+                    | DeleteFile
+            )
         )
     }
 }

@@ -162,7 +162,8 @@ impl<O: Object> Table<O> {
     /// Files the key at `index` anew, if it goes by its identity and that has changed.
     pub fn rehash(&self, index: usize) {
         let mut entries = self.entries.borrow_mut();
-        if let Some((old, _)) = entries.get_index(index).filter(|(key, _)| !self.is_structural || is_only_itself(&key.value))
+        if let Some((old, _)) =
+            entries.get_index(index).filter(|(key, _)| !self.is_structural || is_only_itself(&key.value))
             && let new = self.key(&old.value)
             && new.hash != old.hash
         {

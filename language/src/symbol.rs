@@ -44,7 +44,8 @@ impl Symbol {
             return Symbol::new(name);
         }
         let key = [name].into_iter().chain(words.clone()).map(String::from).collect();
-        let new = || Symbol(Box::leak(Box::new(Entry { text: leaked(name), description: words.map(leaked).collect() })));
+        let new =
+            || Symbol(Box::leak(Box::new(Entry { text: leaked(name), description: words.map(leaked).collect() })));
         *TAGS.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(new)
     }
 

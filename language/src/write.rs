@@ -82,7 +82,11 @@ fn shown(value: &Value) -> SmallVec<[Value; 2]> {
         }
         (_, Some(tag)) if record::comparison(value) == Comparison::Entries => {
             let entries = record::entries(value).into_iter();
-            if tag.kind() == Some(record::KEYS) { entries.filter_map(|it| it.part(0)).collect() } else { entries.collect() }
+            if tag.kind() == Some(record::KEYS) {
+                entries.filter_map(|it| it.part(0)).collect()
+            } else {
+                entries.collect()
+            }
         }
         (_, Some(tag)) => value.parts().take(tag.pieces().len()).skip(1).collect(),
         _ => value.parts().collect(),
@@ -291,7 +295,9 @@ fn write_atom(value: &Value, out: &mut dyn Write) -> fmt::Result {
             None => write!(out, "#\\x{:x}", u32::from(*c)),
         },
         Value::Symbol(name) if name.kind().is_some() => write!(out, "#<record-type {name}>"),
-        Value::Symbol(name) if is_plain_symbol(name.as_str().strip_prefix("#:").unwrap_or(name.as_str())) => out.write_str(name.as_str()),
+        Value::Symbol(name) if is_plain_symbol(name.as_str().strip_prefix("#:").unwrap_or(name.as_str())) => {
+            out.write_str(name.as_str())
+        }
         Value::Symbol(name) => write_quoted(name.as_str().chars(), '|', out),
         Value::String(text) => write_quoted(text.borrow().iter().copied(), '"', out),
         Value::Eof => out.write_str("#<eof>"),

@@ -5,7 +5,8 @@ use std::process::Command;
 use crate::hosts::Host;
 use crate::{Folder, has};
 
-const GUILE_HEADER: &str = "(use-modules (ice-9 match) (ice-9 format) (ice-9 rdelim) (srfi srfi-1) (srfi srfi-9) (srfi srfi-26))";
+const GUILE_HEADER: &str =
+    "(use-modules (ice-9 match) (ice-9 format) (ice-9 rdelim) (srfi srfi-1) (srfi srfi-9) (srfi srfi-26))";
 
 /// Holds each way to run the `expressions`, one a line, against the host that `command` starts.
 fn agree(command: &[&str], dialect: &str, header: &str, expressions: &str) {
@@ -25,7 +26,8 @@ fn agree(command: &[&str], dialect: &str, header: &str, expressions: &str) {
             let wrong: String = wrong.map(|((line, wanted), got)| format!("{line}\n  {wanted}\n  {got}\n")).collect();
             assert!(wrong.is_empty(), "{way} {mode:?}:\n{wrong}");
         };
-        let ours = |words: &[&str], mode| folder.ok(&[words, &["p.scm", "--script", "--dialect", dialect], mode].concat());
+        let ours =
+            |words: &[&str], mode| folder.ok(&[words, &["p.scm", "--script", "--dialect", dialect], mode].concat());
         compare("run", &ours(&["run"], &[]));
         let residual = ours(&["specialize"], mode);
         for host in [Host::Guile, Host::Chez].into_iter().filter(|host| host.is_there()) {
@@ -100,13 +102,16 @@ fn a_literal_may_contain_itself() {
     let folder = Folder::with("(define ring '#0=(a #(#0#) . #0#)) (define (main n) (eq? ring (list-tail ring n)))
         (define (last-of items) (if (pair? (cdr items)) (last-of (cdr items)) items)) (define (endless) (last-of ring))");
     assert_eq!([folder.ok(&["run", "p.scm", "4"]), folder.ok(&["run", "p.scm", "3"])], ["#t\n", "#f\n"]);
-    assert_ne!(folder.run(&["check", "p.scm", "--entry", "endless"]).status, 0);
+    assert!(folder.ok(&["check", "p.scm", "--entry", "endless"]).starts_with("unknown"));
     assert!(Folder::with("(define (main) '#0=(a . #0#))").fails(2, &["run", "p.scm"]).contains("at top level"));
 }
 
 #[test]
 fn a_racket_script_prints_the_values_of_its_expressions() {
-    assert_eq!(Folder::with("#lang racket\n(list 1 'a) (void) (values 1 2)").ok(&["run", "--script", "p.scm"]), "'(1 a)\n1\n2\n");
+    assert_eq!(
+        Folder::with("#lang racket\n(list 1 'a) (void) (values 1 2)").ok(&["run", "--script", "p.scm"]),
+        "'(1 a)\n1\n2\n"
+    );
 }
 
 #[test]
@@ -167,7 +172,8 @@ const CALCULATOR: &str = r##"#lang eopl
 
 #[test]
 fn an_interpreter_with_a_generated_parser_compiles_from_text() {
-    let (folder, text) = (Folder::with(CALCULATOR), "\"with within = sum() b = sum(input, 2) # two\n in sum(b, b, within)\"");
+    let (folder, text) =
+        (Folder::with(CALCULATOR), "\"with within = sum() b = sum(input, 2) # two\n in sum(b, b, within)\"");
     assert_eq!(folder.ok(&["run", "p.scm", "--entry", "main", text, "5"]), "14\n");
     let residual = folder.ok(&["specialize", "p.scm", "--entry", "main", &format!("text={text}"), "-o", "r.scm"]);
     assert_eq!((&*residual, &*folder.ok(&["run", "r.scm", "5"])), ("", "14\n"));

@@ -25,7 +25,8 @@ impl Expander<'_> {
         for (variable, whole) in wholes.values() {
             let blanks: Vec<_> = whole.parts().map(|_| self.constant(false.into(), span)).collect();
             let maker = if whole.as_pair().is_some() { Primitive::Cons } else { Primitive::Vector };
-            bindings.push(Binding { formals: Some(Formals::one(*variable)), value: self.primitive(maker, &blanks, span) });
+            bindings
+                .push(Binding { formals: Some(Formals::one(*variable)), value: self.primitive(maker, &blanks, span) });
         }
         for (_, whole) in wholes.values() {
             for (index, part) in whole.parts().enumerate() {

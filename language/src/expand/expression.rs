@@ -117,7 +117,11 @@ impl<'a> Expander<'a> {
     pub(super) fn quotation(&mut self, term: Term<'a>, is_quoted: bool, span: Span, scope: &Scope) -> Result<TreeId> {
         let value = self.datum(term)?;
         value.walk().for_each(|part| self.note_features(&part, is_quoted));
-        if value.is_circular() { self.circular_literal(&value, scope.depth == 0, span) } else { Ok(self.constant(value, span)) }
+        if value.is_circular() {
+            self.circular_literal(&value, scope.depth == 0, span)
+        } else {
+            Ok(self.constant(value, span))
+        }
     }
 
     /// Notes what the program can tell if it has `atom`. A keyword that is not quoted only names an option.

@@ -8,19 +8,18 @@ use std::sync::OnceLock;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::Expander;
 use super::body::Form;
 use super::handles::{BuiltIn, ModuleId};
 use super::macros::Macro;
 use super::scope::{Meaning, Module, Scope};
 use super::special::Special;
-use super::term::{Shape, Term};
+use super::term::Term;
 use super::tree::{ItemId, Named, Source};
-use super::{Expander, Result};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::primitive::Primitive;
 use crate::reader::read_datum;
 use crate::symbol::Symbol;
-use crate::value::Value;
 
 /// What `--dialect` takes.
 pub const DIALECTS: [&str; 5] = ["racket", "guile", "chez", "mit", "r7rs"];
@@ -208,48 +207,9 @@ impl<'a> Expander<'a> {
         &self.index(module).variants
     }
 
-    /// Refuses a keyword among the `operands` of a built-in that would take it for data, or drop it.
-    pub(super) fn check_options(&mut self, head: Term<'a>, operands: &[Term<'a>], scope: &Scope) -> Result<()> {
-        let keyword = |term: &Term<'a>| match term.shape {
-            Shape::Atom(Value::Symbol(name)) if name.is_keyword() => Some((*term, name.as_str())),
-            _ => None,
-        };
-        let keywords: Vec<_> = operands.iter().filter_map(keyword).collect();
-        let Some(callee) = keywords.first().and_then(|_| self.built_in_meaning(head, scope)) else { return Ok(()) };
-        let text = if let Some(Entry::Value(text)) = self.entry(callee) { text } else { "" };
-        let options: Vec<_> = text.split([' ', '\n', '(', ')']).filter(|word| word.starts_with("#:")).collect();
-        // Outside Racket a keyword is a value too. And `apply` hands its keywords on.
-        let is_data = options.is_empty() && !self.speaks(scope.module, "racket");
-        let is_exempt = is_data || callee.name.as_str() == "apply" || !head.identifier().is_some_and(|it| !it.symbol.as_str().starts_with('%'));
-        match keywords.into_iter().find(|(_, name)| !is_exempt && !options.contains(name)) {
-            Some((term, name)) => {
-                let callee = head.spelling().unwrap_or_default();
-                Err(Diagnostic::input(term.span, format!("the option `{name}` of `{callee}` is not supported")))
-            }
-            None => Ok(()),
-        }
-    }
-
-    /// How many arguments the procedure `term` takes, if its text or its definition shows one number.
-    pub(super) fn parameter_count(&mut self, term: Term<'a>, scope: &Scope) -> Option<usize> {
-        let (lambda, scope) = match (self.built_in_meaning(term, scope), self.meaning(term, scope)) {
-            (Some(built_in), _) if !matches!(self.entry(built_in), Some(Entry::Value(_))) => {
-                return Some(self.counts(built_in)).filter(|it| it.start() == it.end()).map(|it| *it.end());
-            }
-            (_, Some(Meaning::Named(named))) => {
-                let item = match (self.built_in_meaning(term, scope), named) {
-                    (Some(built_in), _) => self.as_value(built_in),
-                    (_, Named::Global(global)) => *self.globals[global.index()].definitions.last()?,
-                    _ => return None,
-                };
-                let Source::Term(value) = self.items[item.index()].source else { return None };
-                (value, Scope::top(self.items[item.index()].module))
-            }
-            _ => (term, scope.clone()),
-        };
-        let (head, formals) = (lambda.items().next()?, lambda.items().nth(1)?.list()?);
-        let is_plain = formals.iter().all(|it| it.identifier().is_some());
-        (is_plain && self.is_special(head, Special::Lambda, &scope)).then_some(formals.len())
+    /// The text that defines it for any number of arguments, if there is one.
+    pub(super) fn text_of(&self, built_in: BuiltIn) -> Option<&'static str> {
+        if let Some(Entry::Value(text)) = self.entry(built_in) { Some(text) } else { None }
     }
 
     /// Whether only the host of a residual program has it.
@@ -313,7 +273,7 @@ impl<'a> Expander<'a> {
     }
 
     /// The numbers of arguments that a built-in takes, if it has no definition for all of them.
-    fn counts(&self, built_in: BuiltIn) -> RangeInclusive<usize> {
+    pub(super) fn counts(&self, built_in: BuiltIn) -> RangeInclusive<usize> {
         let written = self.index(built_in.module).counts.get(built_in.name.as_str()).into_iter().flatten().copied();
         let primitive = built_in.primitive().map(|it| [*it.definition().arity.start(), *it.definition().arity.end()]);
         let counts = written.chain(primitive.into_iter().flatten());

@@ -86,14 +86,17 @@ impl<'a> Expander<'a> {
         let (&[parameter], ("syntax-case", operands)) = (&parameters.list()?[..], body.headed()?) else { return None };
         let [subject, literals, clauses @ ..] = &operands[..] else { return None };
         (subject.identifier()? == parameter.identifier()?).then(|| {
-            let rule = |clause: &Term<'a>| match (clause.items().next(), clause.items().nth(1).and_then(|it| it.headed())) {
-                (Some(pattern), Some((form @ ("syntax" | "syntax/loc"), parts)))
-                    if clause.length() == 2 && parts.len() == 1 + usize::from(form != "syntax") =>
-                {
-                    Ok(self.terms.list(&[pattern, parts[parts.len() - 1]], clause.span))
-                }
-                _ => Err(Diagnostic::input(clause.span, "this clause of `syntax-case` computes").help(HOW_TO_WRITE)),
-            };
+            let rule =
+                |clause: &Term<'a>| match (clause.items().next(), clause.items().nth(1).and_then(|it| it.headed())) {
+                    (Some(pattern), Some((form @ ("syntax" | "syntax/loc"), parts)))
+                        if clause.length() == 2 && parts.len() == 1 + usize::from(form != "syntax") =>
+                    {
+                        Ok(self.terms.list(&[pattern, parts[parts.len() - 1]], clause.span))
+                    }
+                    _ => {
+                        Err(Diagnostic::input(clause.span, "this clause of `syntax-case` computes").help(HOW_TO_WRITE))
+                    }
+                };
             let parts = [Ok(head), Ok(*literals)].into_iter().chain(clauses.iter().map(rule));
             Ok(self.terms.list(&parts.collect::<Result<Vec<_>>>()?, body.span))
         })

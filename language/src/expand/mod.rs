@@ -21,6 +21,7 @@ mod record_style;
 pub(crate) mod records;
 mod rules;
 mod scope;
+mod signatures;
 mod special;
 mod term;
 mod top_level;

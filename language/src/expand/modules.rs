@@ -232,7 +232,12 @@ impl<'a> Expander<'a> {
     }
 
     /// The forms of the first clause of a `cond-expand` whose requirement holds.
-    pub(super) fn chosen_clause(&mut self, clauses: &[Term<'a>], span: Span, module: ModuleId) -> Result<Vec<Term<'a>>> {
+    pub(super) fn chosen_clause(
+        &mut self,
+        clauses: &[Term<'a>],
+        span: Span,
+        module: ModuleId,
+    ) -> Result<Vec<Term<'a>>> {
         for clause in clauses {
             let (requirement, forms) = clause.pair().ok_or_else(|| Special::CondExpand.malformed(clause.span))?;
             if self.holds(requirement, module)? {

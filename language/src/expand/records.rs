@@ -73,7 +73,9 @@ impl Records {
         let (mut layouts, mut unvisited) = (Vec::new(), vec![record]);
         while let Some(next) = unvisited.pop() {
             let next = &self.types[next.index()];
-            layouts.extend(next.is_concrete.then_some((next.tag, 1 + next.fields.len() + usize::from(next.seal.is_some()))));
+            layouts.extend(
+                next.is_concrete.then_some((next.tag, 1 + next.fields.len() + usize::from(next.seal.is_some()))),
+            );
             unvisited.extend(next.extensions.iter().rev());
         }
         layouts
@@ -93,7 +95,9 @@ impl<'a> Expander<'a> {
             Diagnostic::input(span, "malformed definition of a record type")
                 .help("write (define-record-type NAME (CONSTRUCTOR FIELD ...) PREDICATE (FIELD ACCESSOR) ...)")
         };
-        let [style, name, parent, constructor, predicate, specifications @ ..] = operands else { return Err(malformed(span)) };
+        let [style, name, parent, constructor, predicate, specifications @ ..] = operands else {
+            return Err(malformed(span));
+        };
         let parent = if parent.is_false() { None } else { Some(self.record_type(parent, scope)?) };
         let mut fields = parent.map_or_else(Vec::new, |parent| self.records.types[parent.index()].fields.clone());
         self.spend(fields.len(), span)?;

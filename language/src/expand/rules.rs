@@ -96,7 +96,8 @@ struct Compiler<'r> {
 impl Compiler<'_> {
     fn is_ellipsis(&self, term: Term) -> bool {
         // An ellipsis of the macro's own choice is a binding, so it must not capture a name that was passed in.
-        let is_it = |name: Identifier, it: Identifier| name == it || name.symbol == it.symbol && it.symbol.as_str() == "...";
+        let is_it =
+            |name: Identifier, it: Identifier| name == it || name.symbol == it.symbol && it.symbol.as_str() == "...";
         term.identifier().zip(self.ellipsis).is_some_and(|(name, it)| is_it(name, it) && !self.literals.contains(&name))
     }
 
@@ -195,7 +196,12 @@ struct Use<'a, 'r> {
 
 impl<'a> Expander<'a> {
     /// Compiles `(syntax-rules ...)`.
-    pub(super) fn rules(&mut self, term: Term<'a>, environment: EnvironmentId, sees_keyword: bool) -> Result<Rules<'a>> {
+    pub(super) fn rules(
+        &mut self,
+        term: Term<'a>,
+        environment: EnvironmentId,
+        sees_keyword: bool,
+    ) -> Result<Rules<'a>> {
         let malformed = |span| Special::SyntaxRules.malformed(span);
         let parts = term.list().ok_or_else(|| malformed(term.span))?;
         let (ellipsis, literals, rules) = match &parts[1..] {
@@ -209,7 +215,9 @@ impl<'a> Expander<'a> {
         // Guile allows a string that documents the macro.
         let rules = rules.iter().filter(|rule| rule.text().is_none()).map(|rule| {
             let (pattern, template) = match rule.list().as_deref() {
-                Some([pattern, template]) if sees_keyword || pattern.pair().is_some() => (pattern.after(usize::from(!sees_keyword)), *template),
+                Some([pattern, template]) if sees_keyword || pattern.pair().is_some() => {
+                    (pattern.after(usize::from(!sees_keyword)), *template)
+                }
                 _ => return Err(malformed(rule.span)),
             };
             let (variables, mentions, room) = (FxHashMap::default(), Vec::new(), &mut self.room);

@@ -99,7 +99,8 @@ impl<'a> Expander<'a> {
         let meanings = self.modules[module.index()].defined.get(&identifier)?;
         let in_force = meanings.partition_point(|(first, _)| *first <= self.position);
         // A macro that takes the place of `if` may be made of functions above it, which use the real one.
-        let hides_a_special = matches!(meanings[0].1, Meaning::Macro(_)) && Special::named(identifier.symbol.as_str()).is_some();
+        let hides_a_special =
+            matches!(meanings[0].1, Meaning::Macro(_)) && Special::named(identifier.symbol.as_str()).is_some();
         if in_force == 0 && hides_a_special && !self.speaks(module, "racket") {
             return None;
         }

@@ -137,7 +137,9 @@ impl Lowerer<'_, '_> {
             Tree::Global(id) => match self.location(id) {
                 Location::Fixed(Target::Item(item)) => self.call_item(item, operands, span),
                 Location::Fixed(Target::BuiltIn(built_in)) => self.call_built_in(built_in, operands, span),
-                Location::Unknown(_) if self.is_trial && self.is_like_a_test(id, operands) => Some(self.list(operands, span)),
+                Location::Unknown(_) if self.is_trial && self.is_like_a_test(id, operands) => {
+                    Some(self.list(operands, span))
+                }
                 Location::Cell(_) | Location::Unknown(_) => None,
             },
             Tree::Lambda(lambda) if !lambda.formals.rest && lambda.formals.variables.len() == operands.len() => {

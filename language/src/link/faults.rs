@@ -18,8 +18,7 @@ pub fn check(expander: &mut Expander, reach: &Reach) -> Result<Vec<Diagnostic>, 
     for item in items {
         let facts = &expander.items[item.index()].facts;
         errors.extend(facts.errors.iter().cloned());
-        let mut mentions: Vec<_> =
-            facts.mentions.iter().map(|id| (id, expander.mentions[id.index()])).collect();
+        let mut mentions: Vec<_> = facts.mentions.iter().map(|id| (id, expander.mentions[id.index()])).collect();
         mentions.sort_by_key(|(_, mention)| mention.span);
         for (id, mention) in mentions {
             match (reach.targets.get(id), mention.named) {

@@ -55,7 +55,8 @@ pub fn program(
     };
     let start = lowerer.top_level(purpose).map_err(|error| vec![error])?;
     let Lowerer { mut draft, mut names, wrong_calls, functions, cells, .. } = lowerer;
-    let (mut refusals, doubts): (Vec<_>, Vec<_>) = wrong_calls.into_iter().partition(|it| it.severity != Severity::Warning);
+    let (mut refusals, doubts): (Vec<_>, Vec<_>) =
+        wrong_calls.into_iter().partition(|it| it.severity != Severity::Warning);
     if !refusals.is_empty() {
         refusals.truncate(MOST_ERRORS);
         return Err(refusals);

@@ -12,7 +12,8 @@ use num_rational::BigRational;
 
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
 use super::{
-    Definition, Fault, MANY, Meaning, Meter, Outcome, Store, Type, arithmetic as num, bytes, expected, lists, ports, text,
+    Definition, Fault, MANY, Meaning, Meter, Outcome, Store, Type, arithmetic as num, bytes, expected, lists, ports,
+    text,
 };
 use crate::condition;
 use crate::hashtable::equal_hash;

@@ -156,7 +156,11 @@ impl Constants {
     pub fn definitions(&self, functions: FunctionNames) -> Vec<Doc> {
         let (mut definitions, mut repairs, mut entries) = (Vec::new(), Vec::new(), Vec::new());
         for (tag, own) in &self.tags {
-            definitions.push(Doc::form(Style::Body, "define", [name(*own), literals::expression(&Value::Symbol(*tag))]));
+            definitions.push(Doc::form(
+                Style::Body,
+                "define",
+                [name(*own), literals::expression(&Value::Symbol(*tag))],
+            ));
         }
         for (index, object) in self.objects.values().enumerate() {
             let Some(own) = object.name else { continue };

@@ -64,7 +64,11 @@ impl Heap {
             })
         };
         let contents = owners.iter().map(content).collect::<Result<_, _>>()?;
-        Ok(Statics { words, contents, symbols: self.symbols.iter().map(|name| name.words().map(String::from).collect()).collect() })
+        Ok(Statics {
+            words,
+            contents,
+            symbols: self.symbols.iter().map(|name| name.words().map(String::from).collect()).collect(),
+        })
     }
 
     /// Puts `statics` in the context of a new heap.

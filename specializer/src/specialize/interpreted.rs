@@ -54,8 +54,7 @@ fn vocabularies(solver: &mut Solver, code: &Code) -> [Vocabulary; 2] {
         let (heap, Some(maker)) = (&solver.heap, solver.heap.frozen.maker(object)) else { continue };
         if heap.is_program(object) || is_classic && code.program.is_script {
             let has_escaped = heap.exposure(heap.frozen.item(object)) & ESCAPED == ESCAPED;
-            let is_whole_program = !heap.is_computed(object) || heap.makers.is_large(maker);
-            if is_classic || has_escaped || solver.is_thawed(maker) && is_whole_program {
+            if is_classic || has_escaped || solver.is_thawed(maker) && !heap.is_computed(object) {
                 lost.add(&mut solver.heap.frozen, object);
             }
             whole.add(&mut solver.heap.frozen, object);
@@ -72,7 +71,9 @@ pub fn find(graph: &Graph, solver: &mut Solver, code: &Code) -> Option<Interpret
     let dispatch = choices.into_iter().find_map(|choice| {
         let Some(keyword) = choice.keyword else { return Some(choice) };
         let (kind, words) = (Type::of(&frozen[keyword]), if choice.subject == Subject::Other { &lost } else { &whole });
-        (asked.insert((keyword, choice.subject)) && words.has(frozen, keyword)).then_some(())?;
+        // Without contexts nothing has been run, so the words of a parsed program have not been seen.
+        let is_among_them = words.has(frozen, keyword) || !solver.task.has_contexts && !whole.texts.is_empty();
+        (asked.insert((keyword, choice.subject)) && is_among_them).then_some(())?;
         let (first, keywords) = by_type.entry(kind).or_insert((choice, FxHashSet::default()));
         keywords.insert(keyword);
         // One keyword is a flag, and arithmetic tests for 0 and 1.

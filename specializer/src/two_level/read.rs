@@ -263,7 +263,9 @@ impl Reader<'_> {
                 self.declarations.stored.insert((self.id, id), times);
                 return Ok(id);
             }
-            ("quote" | "constant", [_]) | (anchormix_language::record::TAG_FORM, _) => Expr::Constant(self.constants.value(syntax)?),
+            ("quote" | "constant", [_]) | (anchormix_language::record::TAG_FORM, _) => {
+                Expr::Constant(self.constants.value(syntax)?)
+            }
             ("if", [Syntax { form: Form::Atom(Value::Boolean(false)), .. }, _]) => Expr::Constant(Value::Unspecified),
             ("if", [test, then, otherwise]) => {
                 Expr::If([self.expression(test)?, self.expression(then)?, self.expression(otherwise)?])

@@ -68,8 +68,10 @@ pub fn is_prelude(form: &Value) -> bool {
 
 impl Prelude {
     pub(super) fn of(target: Target) -> &'static Prelude {
-        static R6RS: LazyLock<Prelude> = LazyLock::new(|| Prelude::read(concat!(include_str!("r6rs.scm"), include_str!("common.scm"))));
-        static R7RS: LazyLock<Prelude> = LazyLock::new(|| Prelude::read(concat!(include_str!("r7rs.scm"), include_str!("common.scm"))));
+        static R6RS: LazyLock<Prelude> =
+            LazyLock::new(|| Prelude::read(concat!(include_str!("r6rs.scm"), include_str!("common.scm"))));
+        static R7RS: LazyLock<Prelude> =
+            LazyLock::new(|| Prelude::read(concat!(include_str!("r7rs.scm"), include_str!("common.scm"))));
         if target == Target::R6rs { &R6RS } else { &R7RS }
     }
 
@@ -102,7 +104,10 @@ impl Prelude {
             let procedures = fields.iter().flat_map(|field| field.pairs().skip(1)).map(|pair| pair.car());
             names.extend([first(constructor), predicate.clone()].into_iter().chain(procedures));
         }
-        names.iter().filter_map(word).for_each(|name| self.defined.entry(name).or_default().push(self.definitions.len()));
+        names
+            .iter()
+            .filter_map(word)
+            .for_each(|name| self.defined.entry(name).or_default().push(self.definitions.len()));
         let identifiers = datum.walk().filter_map(|part| word(&part)).collect();
         self.definitions.push(Definition {
             text: &text[form.span.range()],

@@ -168,7 +168,8 @@ fn outlast_all_loops(graph: &Graph, order: &[BlockId], loops: &Components, cells
     let mut has_changed = true;
     while std::mem::take(&mut has_changed) {
         for &id in order.iter().rev() {
-            let (block, mut raise) = (&graph[id], |old: &mut Live, new| has_changed |= std::mem::replace(old, *old | new) != *old);
+            let (block, mut raise) =
+                (&graph[id], |old: &mut Live, new| has_changed |= std::mem::replace(old, *old | new) != *old);
             let next = |exit: usize| ahead.get(&block.exits[exit].0).copied().unwrap_or(0);
             let mut later = block.end.exits().into_iter().fold(0, |all, exit| all | next(exit));
             if let End::TailCall(exit) = block.end {
@@ -186,7 +187,8 @@ fn outlast_all_loops(graph: &Graph, order: &[BlockId], loops: &Components, cells
             raise(ahead.entry(id).or_default(), later);
         }
     }
-    let writes = |op: &Op| matches!(op.kind, Kind::Plain(Operator::Primitive(it), _) if !it.definition().writes.is_empty());
+    let writes =
+        |op: &Op| matches!(op.kind, Kind::Plain(Operator::Primitive(it), _) if !it.definition().writes.is_empty());
     let goes_round = |id: BlockId| graph[id].exits.iter().any(|exit| loops.of[exit.0.index()] == loops.of[id.index()]);
     let growing = order.iter().filter(|id| goes_round(**id) && graph[**id].ops.iter().any(writes));
     growing.fold(Live::MAX, |all, id| all & (ahead[id] | after[graph[*id].routine.index()]))

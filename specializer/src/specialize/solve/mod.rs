@@ -102,7 +102,7 @@ struct Counts {
 }
 
 pub struct Solver<'a> {
-    task: Task<'a>,
+    pub task: Task<'a>,
     pub heap: Heap,
     variables: Variables,
     worklist: Worklist,

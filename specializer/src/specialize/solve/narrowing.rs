@@ -33,7 +33,9 @@ pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Se
             [set.with_type(Type::Symbol).filter(|_| true, is_tag), set.filter(|_| true, |it| !is_tag(it))]
         }
         // In a host a number may be complex.
-        (IsInteger | IsRational | IsReal, None) => [set.with_type(Type::Number), set.filter(|_| true, |it| !is_fixnum(it))],
+        (IsInteger | IsRational | IsReal, None) => {
+            [set.with_type(Type::Number), set.filter(|_| true, |it| !is_fixnum(it))]
+        }
         (_, None) => test.tested_type().map(|kind| [set.with_type(kind), set.without_type(kind)])?,
         (Eq | Eqv | CharEqual, Some(item)) => is(item),
         (Equal, Some(item)) if !item.is_compound() => is(item),
