@@ -111,6 +111,22 @@ fn a_compiler_takes_its_values_in_the_order_of_the_flag() {
 }
 
 #[test]
+fn keys_that_go_by_identity_are_found_after_they_have_moved() {
+    let folder = Folder::with(
+        "#lang racket
+         (struct key (n))
+         (define (main n)
+           (define table (make-hash))
+           (define keys (for/list ([i (in-range n)]) (if (even? i) (key i) (lambda () i))))
+           (for ([k (in-list keys)]) (hash-set! table k 1))
+           (for ([i (in-range (* n 500))]) (hash-set! table 'waste (make-vector 20 i)))
+           (list (for/sum ([k (in-list keys)]) (hash-ref table k 0)) (hash-ref table (key 0) 'none)))",
+    );
+    folder.ok(&["build", "p.scm", "-o", "built"]);
+    assert_eq!(folder.shell("./built 2000").out, "(2000 none)\n");
+}
+
+#[test]
 fn a_cell_that_is_made_once_does_not_keep_a_stream_alive() {
     let folder = Folder::with(
         "(define (main n) (+ 1 (skip (blocks 0) n)))

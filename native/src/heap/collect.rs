@@ -191,9 +191,7 @@ impl<'r> Copier<'r> {
         let Some(table) = owner.as_index() else { return };
         let indices = indices.start..indices.end.min(table.size());
         indices.clone().for_each(|index| table.relocate(index, |word| self.moved(*word)));
-        if !table.is_structural() {
-            self.moved_entries.push((owner, indices));
-        }
+        self.moved_entries.push((owner, indices));
     }
 
     /// Updates the word at `next`, or the whole object if its fields are raw, and gives the address after that.
