@@ -1,6 +1,6 @@
 ;; Racket's tables. A mutable one is a primitive table. An immutable one is a record of its entries, and of whether its
-;; keys go by identity. A few entries are an association list, so an environment that is kept in one specializes as well
-;; as a list does. More are a count and a trie, whose leaves are such lists.
+;; keys go by identity. A few entries are an association list, and so are any number whose keys are symbols: the specializer
+;; follows an environment through a list, and not through a trie. Others are a count and a trie, whose leaves are such lists.
 
 (define (hash . items) (%set-all (vector (%record-tag "%hash" "rows" "#hash(" ")") '() #f) items))
 (define (hasheq . items) (%set-all (vector (%record-tag "%hasheq" "rows" "#hasheq(" ")") '() #t) items))
@@ -26,7 +26,7 @@
       (cond ((%raw-vector? entries)
              (vector (+ (vector-ref entries 0) (if (%row table key) 0 1))
                      (%change-leaf table (vector-ref entries 1) (%key-hash table key) 1 (lambda (rows) (%with-row table rows key value)))))
-            ((< (length entries) 64) (%with-row table entries key value))
+            ((or (%raw-symbol? key) (< (length entries) 64)) (%with-row table entries key value))
             (else (let ((rows (%with-row table entries key value))) (vector (length rows) (%branch table rows 1))))))))
 (define (hash-remove table key)
   (let ((entries (vector-ref table 1)))

@@ -153,6 +153,23 @@ fn a_part_costs_no_more_than_its_size() {
     }
 }
 
+#[test]
+fn a_large_environment_in_an_immutable_table_is_specialized_away() {
+    let folder = Folder::with(
+        "#lang racket
+         (define (main e input) (value e (hash 'v0 input)))
+         (define (value e env)
+           (match e
+             [(? symbol?) (hash-ref env e)]
+             [(list x a b body) (value body (hash-set env x (+ (hash-ref env a) (hash-ref env b))))]))",
+    );
+    let program = (1..301).rfold("v300".into(), |body: String, i| format!("(v{i} v{} v0 {body})", i - 1));
+    let residual = folder.ok(&["specialize", "p.scm", &format!("e={program}")]);
+    assert!(!residual.contains("'v") && !residual.contains("vector"), "{residual}");
+    folder.write("r.scm", residual);
+    assert_eq!(folder.ok(&["run", "r.scm", "2"]), "602\n");
+}
+
 const CALCULATOR: &str = r##"#lang eopl
 (define lexicon '((blank (whitespace) skip) (note ("#" (arbno (not #\newline))) skip)
                   (name (letter (arbno (or letter digit))) symbol) (count (digit (arbno digit)) number)))
