@@ -83,8 +83,7 @@ impl Condition {
 
     /// What went wrong: one of [`KINDS`], `%zero`, `%read`, or `%error` if the program raised it by `error`.
     pub(crate) fn kind(&self) -> &'static str {
-        let message = text(&self.words);
-        let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+        let says = |phrase| text(&self.words).contains(phrase);
         match self.source {
             Some(Primitive::Error) => match &self.words[0] {
                 Value::Symbol(kind) if self.visible().len() < self.words.len() => kind.as_str(),
@@ -92,9 +91,9 @@ impl Condition {
             },
             Some(Primitive::Read) => "%read",
             _ if self.is_about_a_file() => "%file",
-            _ if says(&[": division by zero"]) => "%zero",
-            _ if says(&[": expected an index"]) => "%range",
-            None if says(&["argument"]) => "%arity",
+            _ if says(": division by zero") => "%zero",
+            _ if says(": expected an index") => "%range",
+            None if says("argument") => "%arity",
             _ => "%type",
         }
     }

@@ -43,8 +43,8 @@ impl Style {
                 "prefab" => style = Style { kind: FIELDS, look: Look::Brackets("#s(", ")"), is_generative: false },
                 "vector" => style = Style { kind: FIELDS, look: Look::Brackets("#(", ")"), is_generative: false },
                 "nongenerative" => style.is_generative = false,
-                "custom" => {}
-                exception => style.kind = exception,
+                // The others override the parent too.
+                _ => {}
             }
         }
         match parent {
@@ -62,20 +62,14 @@ impl Style {
 
     /// The tag of the type `name`, which is told from the program's other types by `unique`.
     pub fn tag(self, unique: Symbol, name: Symbol, fields: &[Symbol]) -> Symbol {
-        let (mut pieces, closer): (Vec<_>, _) = match self.look {
+        let (opener, mut pieces, closer) = match self.look {
             Look::Custom => return Symbol::from_words(&[unique.as_str(), self.kind]),
-            Look::Name => (vec![format!("#<{name}")], ">"),
-            Look::Labels => (fields.iter().map(|field| format!(" {field}: ")).collect(), ">"),
-            Look::Brackets(_, closer) => (vec![" ".into(); fields.len()], closer),
+            Look::Name => ("#<", Vec::new(), ">"),
+            Look::Labels => ("#<", fields.iter().map(|field| format!(" {field}: ")).collect(), ">"),
+            Look::Brackets(opener, closer) => (opener, vec![String::from(" "); fields.len()], closer),
         };
-        match self.look {
-            Look::Name => pieces[0] += closer,
-            _ => {
-                let opener = if let Look::Brackets(opener, _) = self.look { opener } else { "#<" };
-                pieces.push(closer.into());
-                pieces[0].insert_str(0, &format!("{opener}{name}"));
-            }
-        }
+        pieces.push(closer.into());
+        pieces[0].insert_str(0, &format!("{opener}{name}"));
         Symbol::from_words(&[vec![unique.to_string(), self.kind.into()], pieces].concat())
     }
 }

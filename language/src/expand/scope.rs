@@ -139,14 +139,17 @@ impl<'a> Expander<'a> {
 
     /// The built-in that `term` names, unless the program has given that name a meaning of its own.
     pub fn built_in_meaning(&mut self, term: Term<'a>, scope: &Scope) -> Option<BuiltIn> {
-        let named = match self.meaning(term, scope)? {
-            Meaning::Named(Named::Global(it)) if self.globals[it.index()].definitions.is_empty() => {
-                self.earlier_meaning(it)?
-            }
-            Meaning::Named(named) => named,
-            _ => return None,
-        };
-        if let Named::BuiltIn(built_in) = named { Some(built_in) } else { None }
+        match self.meaning(term, scope)? {
+            Meaning::Named(Named::Global(it)) if !self.globals[it.index()].definitions.is_empty() => None,
+            Meaning::Named(named) => self.first_built_in(named),
+            _ => None,
+        }
+    }
+
+    /// The built-in that `named` stands for before any definition of the program's has run.
+    pub fn first_built_in(&mut self, named: Named) -> Option<BuiltIn> {
+        let first = if let Named::Global(global) = named { self.earlier_meaning(global)? } else { named };
+        if let Named::BuiltIn(built_in) = first { Some(built_in) } else { None }
     }
 
     pub fn global(&mut self, identifier: Identifier, module: ModuleId) -> GlobalId {

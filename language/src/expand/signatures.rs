@@ -35,23 +35,21 @@ impl<'a> Expander<'a> {
 
     /// How many arguments the procedure `term` takes, if its text or its definition shows one number.
     pub(super) fn parameter_count(&mut self, term: Term<'a>, scope: &Scope) -> Option<usize> {
-        let (lambda, scope) = match (self.built_in_meaning(term, scope), self.meaning(term, scope)) {
+        let item = match (self.built_in_meaning(term, scope), self.meaning(term, scope)) {
             (Some(built_in), _) if self.text_of(built_in).is_none() => {
                 return Some(self.counts(built_in)).filter(|it| it.start() == it.end()).map(|it| *it.end());
             }
-            (_, Some(Meaning::Named(named))) => {
-                let item = match (self.built_in_meaning(term, scope), named) {
-                    (Some(built_in), _) => self.as_value(built_in),
-                    (_, Named::Global(global)) => *self.globals[global.index()].definitions.last()?,
-                    _ => return None,
-                };
-                let Source::Term(value) = self.items[item.index()].source else { return None };
-                (value, Scope::top(self.items[item.index()].module))
-            }
-            _ => (term, scope.clone()),
+            (Some(built_in), _) => self.as_value(built_in),
+            (_, Some(Meaning::Named(Named::Global(global)))) => *self.globals[global.index()].definitions.last()?,
+            _ => return self.count_in_lambda(term, scope),
         };
+        let Source::Term(value) = self.items[item.index()].source else { return None };
+        self.count_in_lambda(value, &Scope::top(self.items[item.index()].module))
+    }
+
+    fn count_in_lambda(&mut self, lambda: Term<'a>, scope: &Scope) -> Option<usize> {
         let (head, formals) = (lambda.items().next()?, lambda.items().nth(1)?.list()?);
         let is_plain = formals.iter().all(|it| it.identifier().is_some());
-        (is_plain && self.is_special(head, Special::Lambda, &scope)).then_some(formals.len())
+        (is_plain && self.is_special(head, Special::Lambda, scope)).then_some(formals.len())
     }
 }

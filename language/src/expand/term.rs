@@ -156,7 +156,7 @@ impl<'a> Terms<'a> {
     /// The term for a value without parts. A symbol gets `mark`.
     pub fn atom(self, value: Value, mark: MarkId, span: Span) -> Term<'a> {
         match value {
-            Value::Symbol(symbol) if !symbol.as_str().starts_with("#:") => self.name(Identifier { symbol, mark }, span),
+            Value::Symbol(symbol) if !symbol.is_keyword() => self.name(Identifier { symbol, mark }, span),
             other => self.make(Shape::Atom(other), span),
         }
     }

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::reach::{Reach, Target};
 use crate::expand::Expander;
 use crate::expand::handles::{BuiltIn, ModuleId};
-use crate::expand::tree::{ItemId, Named};
+use crate::expand::tree::ItemId;
 
 /// For each built-in that has a variant in force, the modules that define one. A later one hides an earlier one.
 #[derive(Default, PartialEq)]
@@ -25,13 +25,8 @@ impl Variants {
             }
             used.extend(&expander.items[item.index()].facts.features);
             for id in expander.items[item.index()].facts.mentions.clone() {
-                let built_in = match expander.origin(expander.mentions[id.index()].named) {
-                    Named::Global(global) => expander.earlier_meaning(global),
-                    other => Some(other),
-                };
-                if let Some(Named::BuiltIn(built_in)) = built_in {
-                    used.insert(built_in.name.as_str());
-                }
+                let named = expander.origin(expander.mentions[id.index()].named);
+                used.extend(expander.first_built_in(named).map(|built_in| built_in.name.as_str()));
             }
         }
         let mut variants = Variants::default();
