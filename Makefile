@@ -1,4 +1,4 @@
-.PHONY: build test properties valgrind lint bench fuzz install
+.PHONY: build test properties valgrind lint bench fuzz install licenses
 
 build:
 	cargo build --release
@@ -33,3 +33,7 @@ fuzz:
 
 install:
 	cargo install --path . --locked
+
+# The notices that `--licenses` prints, after a change of the lock file.
+licenses:
+	ANCHORMIX_RENEW_LICENSES=1 cargo test --test cli the_notices

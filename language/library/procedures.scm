@@ -175,6 +175,4 @@
 (define (truncate/ a b) (values (quotient a b) (remainder a b)))
 (define (exact-integer-sqrt n)
   (unless (and (exact-integer? n) (>= n 0)) (error "exact-integer-sqrt: expected a count, got" n))
-  ;; Newton's method, from a power of two that is at most four times the root.
-  (let refine ((root (expt 4 (string-length (number->string n 16)))))
-    (if (<= (* root root) n) (values root (- n (* root root))) (refine (quotient (+ root (quotient n root)) 2)))))
+  (let ((root (%integer-sqrt n))) (values root (- n (* root root)))))

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// A range of bytes in the source text, which is all files of the program, one after another.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub struct Span {
     /// The first byte.
     pub start: u32,
@@ -12,7 +12,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// The place of code that is in no file: library functions and residual programs.
+    /// The place of code that is in no file, such as that of the library.
     pub const NONE: Span = Span { start: 0, end: 0 };
 
     /// The span of `range`. The reader's limit on file size keeps offsets within 32 bits.

@@ -19,6 +19,7 @@ pub mod number;
 pub mod object;
 pub mod ocaml;
 pub mod outside;
+pub mod packed;
 pub mod primitive;
 pub mod print;
 pub mod program;

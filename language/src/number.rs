@@ -3,43 +3,57 @@
 use std::cmp::Ordering;
 use std::rc::Rc;
 
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{Num, Pow, ToPrimitive, Zero};
+use dashu_base::BitTest;
+use dashu_int::{IBig, UBig};
+use dashu_ratio::RBig;
 
 use crate::value::Value;
 
 /// An exact literal may scale by ten to at most this power.
 const MOST_EXACT_EXPONENT: u32 = 10_000;
 
-impl From<BigInt> for Value {
-    fn from(n: BigInt) -> Value {
-        n.to_i64().map_or_else(|| Value::Bignum(Rc::new(n)), Value::Fixnum)
+impl From<IBig> for Value {
+    fn from(n: IBig) -> Value {
+        i64::try_from(&n).map_or_else(|_| Value::Bignum(Rc::new(n)), Value::Fixnum)
     }
 }
 
-impl From<BigRational> for Value {
-    fn from(q: BigRational) -> Value {
-        if q.is_integer() { q.into_raw().0.into() } else { Value::Ratio(Rc::new(q)) }
+impl From<RBig> for Value {
+    fn from(q: RBig) -> Value {
+        if q.is_int() { q.into_parts().0.into() } else { Value::Ratio(Rc::new(q)) }
+    }
+}
+
+/// The value of one of Rust's integers.
+pub fn of_integer<T: Copy + TryInto<i64> + Into<IBig>>(n: T) -> Value {
+    n.try_into().map_or_else(|_| n.into().into(), Value::Fixnum)
+}
+
+/// An exact integer as one of Rust's, if it fits.
+pub fn to_integer<T: TryFrom<i64> + for<'a> TryFrom<&'a IBig>>(value: &Value) -> Option<T> {
+    match value {
+        Value::Fixnum(n) => T::try_from(*n).ok(),
+        Value::Bignum(n) => T::try_from(&**n).ok(),
+        _ => None,
     }
 }
 
 /// The value of an integer, exact or not.
-pub fn integer(value: &Value) -> Option<BigInt> {
+pub fn integer(value: &Value) -> Option<IBig> {
     match value {
         Value::Fixnum(n) => Some((*n).into()),
         Value::Bignum(n) => Some((**n).clone()),
-        Value::Flonum(x) if x.fract() == 0.0 => rational(value).map(|q| q.into_raw().0),
+        Value::Flonum(x) if x.fract() == 0.0 => rational(value).map(|q| q.into_parts().0),
         _ => None,
     }
 }
 
 /// The exact value of a finite number.
-pub fn rational(value: &Value) -> Option<BigRational> {
+pub fn rational(value: &Value) -> Option<RBig> {
     match value {
         Value::Ratio(q) => Some((**q).clone()),
-        Value::Flonum(x) => BigRational::from_float(*x),
-        _ => integer(value).map(BigRational::from_integer),
+        Value::Flonum(x) => RBig::try_from(*x).ok(),
+        _ => integer(value).map(RBig::from),
     }
 }
 
@@ -48,21 +62,26 @@ pub fn flonum(value: &Value) -> Option<f64> {
     match value {
         Value::Fixnum(n) => Some(*n as f64),
         Value::Flonum(x) => Some(*x),
-        Value::Bignum(n) => n.to_f64(),
-        Value::Ratio(q) => q.to_f64(),
+        Value::Bignum(n) => Some(n.to_f64().value()),
+        Value::Ratio(q) => Some(q.to_f64().value()),
         _ => None,
     }
+}
+
+/// The binary digits of an integer's magnitude.
+pub fn bits(n: &impl BitTest) -> usize {
+    n.bit_len()
 }
 
 /// About how many decimal digits a number has.
 pub fn digits(value: &Value) -> usize {
     let bits = match value {
-        Value::Fixnum(n) => u64::from(64 - n.unsigned_abs().leading_zeros()),
-        Value::Bignum(n) => n.bits(),
-        Value::Ratio(q) => q.numer().bits() + q.denom().bits(),
+        Value::Fixnum(n) => 64 - n.unsigned_abs().leading_zeros() as usize,
+        Value::Bignum(n) => bits(&**n),
+        Value::Ratio(q) => bits(q.numerator()) + bits(q.denominator()),
         _ => 0,
     };
-    (bits * 3 / 10) as usize + 1
+    bits * 3 / 10 + 1
 }
 
 /// The order of two numbers, compared exactly. A NaN has none.
@@ -71,17 +90,14 @@ pub fn compare(a: &Value, b: &Value) -> Option<Ordering> {
         (Value::Fixnum(a), Value::Fixnum(b)) => Some(a.cmp(b)),
         (Value::Flonum(a), Value::Flonum(b)) => a.partial_cmp(b),
         (Value::Bignum(a), Value::Bignum(b)) => Some(a.cmp(b)),
-        (Value::Bignum(a), Value::Fixnum(_)) => Some((**a).cmp(&BigInt::ZERO)),
-        (Value::Fixnum(_), Value::Bignum(b)) => Some(BigInt::ZERO.cmp(b)),
+        (Value::Bignum(a), Value::Fixnum(_)) => Some((**a).cmp(&IBig::ZERO)),
+        (Value::Fixnum(_), Value::Bignum(b)) => Some(IBig::ZERO.cmp(b)),
         // A flonum holds any such integer exactly.
         (Value::Flonum(x), Value::Fixnum(n)) if let Ok(n) = i32::try_from(*n) => x.partial_cmp(&n.into()),
         (Value::Fixnum(_), Value::Flonum(_)) => compare(b, a).map(Ordering::reverse),
         (Value::Flonum(x), _) if !x.is_finite() => x.partial_cmp(&0.0),
         (_, Value::Flonum(x)) if !x.is_finite() => 0.0.partial_cmp(x),
-        _ => {
-            let (a, b) = (rational(a)?, rational(b)?);
-            Some((a.numer() * b.denom()).cmp(&(b.numer() * a.denom())))
-        }
+        _ => Some(rational(a)?.cmp(&rational(b)?)),
     }
 }
 
@@ -102,8 +118,9 @@ pub fn format(value: &Value, radix: u32) -> String {
                 pointed(&x.to_string())
             }
         }
-        Value::Ratio(q) => format!("{}/{}", q.numer().to_str_radix(radix), q.denom().to_str_radix(radix)),
-        _ => integer(value).unwrap_or_default().to_str_radix(radix),
+        Value::Ratio(q) => format!("{}/{}", q.numerator().in_radix(radix as u8), q.denominator().in_radix(radix as u8)),
+        Value::Fixnum(n) if radix == 10 => n.to_string(),
+        _ => integer(value).unwrap_or_default().in_radix(radix as u8).to_string(),
     }
 }
 
@@ -150,7 +167,7 @@ pub fn parse(mut text: &str, radix: u32) -> Option<Value> {
     let value = match text.split_once('/') {
         Some((above, below)) if !below.starts_with(['+', '-']) => {
             let below = parse_integer(below, radix).filter(|n| !n.is_zero())?;
-            BigRational::new(parse_integer(above, radix)?, below).into()
+            RBig::from_parts_signed(parse_integer(above, radix)?, below).into()
         }
         Some(_) => return None,
         None => match parse_integer(text, radix) {
@@ -166,20 +183,9 @@ pub fn parse(mut text: &str, radix: u32) -> Option<Value> {
     })
 }
 
-fn parse_integer(text: &str, radix: u32) -> Option<BigInt> {
-    /// Longer runs of digits are read by halves, because reading them in one go is quadratic.
-    const DIRECT_DIGITS: usize = 4000;
+fn parse_integer(text: &str, radix: u32) -> Option<IBig> {
     let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
-    if digits.is_empty() || !digits.chars().all(|c| c.is_digit(radix)) {
-        return None;
-    }
-    let magnitude = if digits.len() <= DIRECT_DIGITS {
-        BigInt::from_str_radix(digits, radix).ok()?
-    } else {
-        let (high, low) = digits.split_at(digits.len() / 2);
-        parse_integer(high, radix)? * Pow::pow(BigInt::from(radix), low.len()) + parse_integer(low, radix)?
-    };
-    Some(if text.starts_with('-') { -magnitude } else { magnitude })
+    digits.chars().all(|c| c.is_digit(radix)).then(|| IBig::from_str_radix(text, radix).ok())?
 }
 
 fn parse_decimal(text: &str, exact: bool) -> Option<Value> {
@@ -199,7 +205,7 @@ fn parse_decimal(text: &str, exact: bool) -> Option<Value> {
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let decimals = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len());
     let scale = exponent.parse::<i32>().ok()?.checked_sub(decimals.try_into().ok()?)?;
-    let whole = BigRational::from_integer(parse_integer(&mantissa.replace('.', ""), 10)?);
+    let whole = RBig::from(parse_integer(&mantissa.replace('.', ""), 10)?);
     (scale.unsigned_abs() <= MOST_EXACT_EXPONENT)
-        .then(|| (whole * BigRational::from_integer(10.into()).pow(scale)).into())
+        .then(|| (whole * RBig::from(UBig::from(10u8)).pow(scale as isize)).into())
 }

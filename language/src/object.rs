@@ -14,6 +14,7 @@ use smallvec::SmallVec;
 use crate::deep;
 use crate::primitive::{Fault, Meter};
 use crate::record::{self, Comparison};
+use crate::symbol::Symbol;
 use crate::value::{Items, Value};
 
 /// A value in some representation.
@@ -58,6 +59,10 @@ pub trait Heap: Tables<Self::Object> {
     fn value(&self, object: &Self::Object) -> Value;
     /// The object for an atom or a string.
     fn object(&mut self, value: Value) -> Self::Object;
+    /// The object for a value that has just been made, with all its parts.
+    fn adopt(&mut self, value: Value) -> Self::Object;
+    /// The symbol that is spelled `text`.
+    fn symbol(&mut self, text: &str) -> Symbol;
     /// A new pair.
     fn cons(&mut self, car: Self::Object, cdr: Self::Object) -> Self::Object;
     /// A new list of the first `count` of `items`, which ends in `tail`.
@@ -320,6 +325,14 @@ impl Heap for Meter {
 
     fn object(&mut self, value: Value) -> Value {
         value
+    }
+
+    fn adopt(&mut self, value: Value) -> Value {
+        value
+    }
+
+    fn symbol(&mut self, text: &str) -> Symbol {
+        Symbol::new(text)
     }
 
     fn cons(&mut self, car: Value, cdr: Value) -> Value {

@@ -2,6 +2,7 @@
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::diagnostic::Span;
@@ -35,22 +36,25 @@ macro_rules! index_type {
 
 index_type! {
     /// A function of a [`Program`].
+    #[derive(Serialize, Deserialize)]
     FunctionId
 }
 index_type! {
     /// An expression of a [`Function`].
+    #[derive(Serialize, Deserialize)]
     ExprId
 }
 index_type! {
     /// A variable of a [`Function`]. The parameters come first.
+    #[derive(Serialize, Deserialize)]
     VariableId
 }
 
 /// The operands of an expression, evaluated left to right.
 pub type Operands = SmallVec<[ExprId; 4]>;
 
-/// A whole program.
-#[derive(Clone, Debug)]
+/// A whole program. Its serialized form lacks its values: see [`crate::packed`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Program {
     /// Its functions, lifted local ones included.
     pub functions: Vec<Function>,
@@ -59,11 +63,12 @@ pub struct Program {
     /// Whether the top level is the program. The entry then has no parameters, and is its last form.
     pub is_script: bool,
     /// The objects among its constants that are no literals, so that a caller may change them.
+    #[serde(skip)]
     pub computed: Vec<Value>,
 }
 
 /// A function and its body.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Function {
     /// Its name, unique in a source program.
     pub name: Symbol,
@@ -85,7 +90,7 @@ pub struct Function {
 }
 
 /// How a function came to be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Kind {
     /// A named function, top-level or local.
     Defined,
@@ -98,7 +103,7 @@ pub enum Kind {
 }
 
 /// A parameter or local variable.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Variable {
     /// Its name, which need not be unique.
     pub name: Symbol,
@@ -107,7 +112,7 @@ pub struct Variable {
 }
 
 /// An expression with its place.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Node {
     /// What it is.
     pub expr: Expr,
@@ -116,10 +121,10 @@ pub struct Node {
 }
 
 /// A core expression.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Expr {
     /// A first-order constant.
-    Constant(Value),
+    Constant(#[serde(skip)] Value),
     /// A variable's value.
     Variable(VariableId),
     /// Test, consequent and alternative.
@@ -144,7 +149,7 @@ pub enum Expr {
 }
 
 /// The left-hand side of a `let`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Binder {
     /// Takes one value.
     One(VariableId),

@@ -6,13 +6,15 @@ use std::hash::{Hash, Hasher};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
-/// A Scheme symbol or an identifier. Its text lives as long as the process.
+/// A Scheme symbol or an identifier. Its text lives as long as the process, unless it is [`Symbol::uninterned`].
 #[derive(Clone, Copy)]
 pub struct Symbol(&'static Entry);
 
-struct Entry {
-    text: &'static str,
+/// What a symbol points to.
+pub struct Entry {
+    text: Box<str>,
     /// Only a record's tag has one. See [`crate::record`].
     description: Vec<&'static str>,
 }
@@ -24,14 +26,26 @@ fn leaked(text: &str) -> &'static str {
     Box::leak(text.into())
 }
 
+impl Entry {
+    /// An entry that is in no table.
+    pub fn new(text: &str) -> Box<Entry> {
+        Box::new(Entry { text: text.into(), description: Vec::new() })
+    }
+}
+
 impl Symbol {
+    /// A symbol that is equal to no other. The heap of a compiled program makes these, so that it can free them.
+    pub fn uninterned(entry: &'static Entry) -> Symbol {
+        Symbol(entry)
+    }
+
     /// The one symbol that is spelled `text`.
     pub fn new(text: &str) -> Symbol {
         let mut table = TABLE.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&symbol) = table.get(text) {
             return symbol;
         }
-        let symbol = Symbol(Box::leak(Box::new(Entry { text: leaked(text), description: Vec::new() })));
+        let symbol = Symbol(Box::leak(Entry::new(text)));
         table.insert(symbol.as_str(), symbol);
         symbol
     }
@@ -44,19 +58,18 @@ impl Symbol {
             return Symbol::new(name);
         }
         let key = [name].into_iter().chain(words.clone()).map(String::from).collect();
-        let new =
-            || Symbol(Box::leak(Box::new(Entry { text: leaked(name), description: words.map(leaked).collect() })));
+        let new = || Symbol(Box::leak(Box::new(Entry { text: name.into(), description: words.map(leaked).collect() })));
         *TAGS.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert_with(new)
     }
 
     /// Its spelling, and then its description if it is a tag.
     pub fn words(self) -> impl Iterator<Item = &'static str> {
-        [self.0.text].into_iter().chain(self.description().iter().copied())
+        [self.as_str()].into_iter().chain(self.description().iter().copied())
     }
 
     /// Its spelling.
     pub fn as_str(self) -> &'static str {
-        self.0.text
+        &self.0.text
     }
 
     /// Whether it stands for a keyword, such as `#:key`.
@@ -72,6 +85,18 @@ impl Symbol {
 impl From<&str> for Symbol {
     fn from(text: &str) -> Symbol {
         Symbol::new(text)
+    }
+}
+
+impl Serialize for Symbol {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        Vec::from_iter(self.words()).serialize(out)
+    }
+}
+
+impl<'de> Deserialize<'de> for Symbol {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Symbol, D::Error> {
+        Vec::<String>::deserialize(input).map(|words| Symbol::from_words(&words))
     }
 }
 

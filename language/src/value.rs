@@ -7,8 +7,8 @@ use std::hash::{Hash, Hasher};
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
-use num_bigint::BigInt;
-use num_rational::BigRational;
+use dashu_int::IBig;
+use dashu_ratio::RBig;
 use rustc_hash::FxHashSet;
 
 use crate::condition::Condition;
@@ -44,9 +44,9 @@ pub enum Value {
     /// A symbol.
     Symbol(Symbol),
     /// An exact integer that is no [`Value::Fixnum`].
-    Bignum(Rc<BigInt>),
+    Bignum(Rc<IBig>),
     /// An exact rational that is no integer.
-    Ratio(Rc<BigRational>),
+    Ratio(Rc<RBig>),
     /// A string.
     String(Rc<RefCell<Vec<char>>>),
     /// A bytevector.
@@ -195,6 +195,11 @@ impl Value {
         !matches!(self, Value::Boolean(false))
     }
 
+    /// The status with which `exit` ends the process, if it is given this.
+    pub fn as_status(&self) -> u8 {
+        if let Value::Fixnum(n) = self { *n as u8 } else { u8::from(!self.is_true()) }
+    }
+
     /// Whether it is a number.
     pub fn is_number(&self) -> bool {
         matches!(self, Value::Fixnum(_) | Value::Flonum(_) | Value::Bignum(_) | Value::Ratio(_))
@@ -293,7 +298,7 @@ impl Value {
             Value::Character(c) => c.hash(state),
             Value::Symbol(name) => name.hash(state),
             Value::Bignum(n) => n.hash(state),
-            Value::Ratio(ratio) => (ratio.numer(), ratio.denom()).hash(state),
+            Value::Ratio(ratio) => (ratio.numerator(), ratio.denominator()).hash(state),
             Value::String(text) => text.borrow().hash(state),
             Value::Bytevector(bytes) => bytes.borrow().hash(state),
             Value::Hole(hole) => _ = hole.see(),

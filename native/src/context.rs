@@ -26,6 +26,8 @@ pub enum Field {
     StackLimit,
     /// Not zero while a collection is due.
     IsDue,
+    /// The calls and turns of loops that are left, in code that counts them.
+    Steps,
     /// The start of the nursery. All other objects are below it.
     Young,
     Request,
@@ -98,6 +100,8 @@ impl Areas {
 pub enum Service {
     /// Applies a primitive.
     Apply,
+    /// The same, if it has a meaning on words and takes that many arguments.
+    Quick,
     /// Applies a primitive to the elements of a list.
     Spread,
     /// Makes the arguments of a closure fit its parameters.
@@ -125,7 +129,7 @@ pub enum Service {
     Mismatch,
     /// Fails because the constant with this name has no value yet.
     Unset,
-    /// Ends a run that has failed.
+    /// Ends a run that has failed, or has no steps left.
     Abort,
 }
 
@@ -139,15 +143,16 @@ impl Request {
     }
 
     pub fn on(service: Service, primitive: Primitive, count: usize) -> Request {
-        const { assert!(Primitive::ALL.len() <= 1 << 12) };
-        Request(Request::new(service, count).0 | (primitive as usize) << 4)
+        const { assert!(Primitive::ALL.len() <= 1 << 11) };
+        Request(Request::new(service, count).0 | (primitive as usize) << 5)
     }
 
     #[inline]
     pub fn service(self) -> Service {
         use Service::*;
-        static ALL: [Service; 16] = [
+        static ALL: [Service; 17] = [
             Apply,
+            Quick,
             Spread,
             Arrange,
             ArrangeSpread,
@@ -164,18 +169,23 @@ impl Request {
             Unset,
             Abort,
         ];
-        debug_assert!(self.is_for(ALL[self.0 & 15]));
-        ALL[self.0 & 15]
+        debug_assert!(self.is_for(ALL[self.0 & 31]));
+        ALL[self.0 & 31]
     }
 
     #[inline]
     pub fn is_for(self, service: Service) -> bool {
-        self.0 & 15 == service as usize
+        self.0 & 31 == service as usize
     }
 
     #[inline]
     pub fn primitive(self) -> Primitive {
-        Primitive::ALL[self.0 >> 4 & 0xfff]
+        Primitive::ALL[self.primitive_number()]
+    }
+
+    #[inline]
+    pub fn primitive_number(self) -> usize {
+        self.0 >> 5 & 0x7ff
     }
 
     #[inline]

@@ -1,5 +1,7 @@
 //! A compiled program as plain data, with no address in it. Only the build of anchormix that made it can run it.
 
+use anchormix_language::diagnostic::Span;
+use anchormix_language::symbol::Symbol;
 use serde::{Deserialize, Serialize};
 
 /// A program's machine code, with its constants and the tables that the collector needs.
@@ -36,7 +38,7 @@ pub(crate) struct Outline {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Site {
     pub return_offset: u32,
-    pub span: (u32, u32),
+    pub span: Span,
     pub map: u32,
 }
 
@@ -73,7 +75,7 @@ pub(crate) struct Statics {
     pub words: Vec<usize>,
     /// What each object that owns memory outside the heap holds, in their order.
     pub contents: Vec<Content>,
-    pub symbols: Vec<Vec<String>>,
+    pub symbols: Vec<Symbol>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -48,23 +48,53 @@ pub struct Settings {
     pub is_stressed: bool,
 }
 
+/// A program that has been loaded, with its heap. What one call of its entry changes, the next one finds.
+pub struct Instance {
+    #[cfg(has_back_end)]
+    runtime: runtime::Runtime,
+}
+
 impl Image {
-    /// Compiles `program` for the kind of processor that this is.
+    /// Compiles `program` for the kind of processor that this is. Its calls and loops take no steps.
     pub fn compile(program: &Program) -> Result<Image, Refusal> {
-        #[cfg(has_back_end)]
-        return flow::Module::of(program).and_then(emit::image);
-        #[cfg(not(has_back_end))]
-        Err((program, absence()).1)
+        Image::compile_with(program, false)
     }
 
-    /// Runs the program, from its constants to the result of its entry, with one argument for each parameter.
-    ///
-    /// Steps are not counted. A procedure, cell or table in the result comes back as an empty one.
+    /// As [`Image::compile`]. If it `counts_steps`, each call and each turn of a loop takes one.
+    pub fn compile_with(program: &Program, counts_steps: bool) -> Result<Image, Refusal> {
+        #[cfg(has_back_end)]
+        return flow::Module::of(program, counts_steps).and_then(emit::image);
+        #[cfg(not(has_back_end))]
+        Err((program, counts_steps, absence()).2)
+    }
+
+    /// Loads the program. None of it runs yet.
+    pub fn load(&self, settings: Settings) -> Result<Instance, Failure> {
+        #[cfg(has_back_end)]
+        return runtime::Runtime::new(self, settings).map(|runtime| Instance { runtime });
+        #[cfg(not(has_back_end))]
+        Err(Failure::Refused((settings, absence()).1))
+    }
+
+    /// Loads the program, and makes one [`Instance::call`].
     pub fn run(&self, arguments: &[Value], meter: &Meter, settings: Settings) -> Result<Value, Failure> {
         #[cfg(has_back_end)]
-        return runtime::run(self, arguments, meter, settings);
+        return self.load(settings)?.runtime.call_once(arguments, meter);
         #[cfg(not(has_back_end))]
-        Err(Failure::Refused((arguments, meter, settings, absence()).3))
+        self.load(settings)?.call(arguments, meter)
+    }
+}
+
+impl Instance {
+    /// Computes the constants that have no value yet, and calls the entry with one argument for each parameter.
+    ///
+    /// The primitives may take the `meter`'s steps, and so may the code if it counts its own. The arguments and the
+    /// result are copied. A procedure or a cell in the result comes back as an empty one.
+    pub fn call(&mut self, arguments: &[Value], meter: &Meter) -> Result<Value, Failure> {
+        #[cfg(has_back_end)]
+        return self.runtime.call(arguments, meter);
+        #[cfg(not(has_back_end))]
+        Err(Failure::Refused((arguments, meter, absence()).2))
     }
 }
 

@@ -6,6 +6,7 @@
 pub mod analysis;
 mod constants;
 pub mod explain;
+pub mod rehearsal;
 mod residual;
 pub mod specialize;
 pub mod subject;

@@ -57,6 +57,25 @@ fn header(form: &Syntax) -> Option<Vec<Symbol>> {
     Some([name].into_iter().chain(parameters.iter().filter_map(Syntax::symbol)).collect())
 }
 
+/// One value for each parameter of `entry`, from the arguments of a call.
+pub fn arguments_for(entry: &Function, mut values: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
+    if entry.captured > 0 || !entry.accepts(values.len()) {
+        let wanted = anchormix_language::diagnostic::counted(entry.arity - usize::from(entry.rest), "argument");
+        let message = format!(
+            "`{}` takes {}{wanted}, but is given {}",
+            entry.name,
+            if entry.rest { "at least " } else { "" },
+            values.len()
+        );
+        return Err(Diagnostic::input(entry.span, message));
+    }
+    if entry.rest {
+        let further = Value::list(values.split_off(entry.arity - 1));
+        values.push(further);
+    }
+    Ok(values)
+}
+
 impl Subject {
     /// Reads either kind of program, if it is one text.
     pub fn load(text: &str, entry: Option<&str>) -> Result<Subject, Vec<Diagnostic>> {
@@ -214,24 +233,9 @@ impl Subject {
         program
     }
 
-    /// One value for each parameter of the entry, from the arguments of a call.
-    pub fn arguments(&self, mut values: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
-        let entry = &self.program[self.program.entry];
-        if entry.captured > 0 || !entry.accepts(values.len()) {
-            let wanted = anchormix_language::diagnostic::counted(entry.arity - usize::from(entry.rest), "argument");
-            let message = format!(
-                "`{}` takes {}{wanted}, but is given {}",
-                entry.name,
-                if entry.rest { "at least " } else { "" },
-                values.len()
-            );
-            return Err(Diagnostic::input(entry.span, message));
-        }
-        if entry.rest {
-            let further = Value::list(values.split_off(entry.arity - 1));
-            values.push(further);
-        }
-        Ok(values)
+    /// [`arguments_for`] its entry.
+    pub fn arguments(&self, values: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
+        arguments_for(&self.program[self.program.entry], values)
     }
 
     /// The functions that reports list, each with its variants: the user's, and the built-in ones that are used.

@@ -9,9 +9,10 @@ use anchormix_specializer::two_level::{self, TwoLevel};
 use serde_json::json;
 
 use super::arguments::{Annotate, Division};
+use super::reasons;
 use super::size::StaticSizes;
 use super::source::Source;
-use super::{Outcome, input, output, report};
+use super::{Outcome, input, output, progress, report};
 
 pub fn main(arguments: &Annotate) -> Outcome {
     let (source, subject) = input::program(&arguments.program)?;
@@ -39,7 +40,8 @@ pub fn main(arguments: &Annotate) -> Outcome {
 
 /// Analyzes, and says so if the analysis had to give the safe answer somewhere.
 pub fn analyze(source: &Source, subject: &Subject, names: Option<&[&str]>, division: &Division) -> Outcome<Analysis> {
-    let analysis = subject.analyze(names, division.mode(), &division.dynamic).map_err(|error| source.fault(error))?;
+    let analysis = progress::during("analyzing", |_| subject.analyze(names, division.mode(), &division.dynamic));
+    let analysis = analysis.map_err(|error| source.fault(error))?;
     if let Some(function) = analysis.gave_up().map(|id| &analysis.program[id]) {
         let message = format!(
             "the loops through `{}` are too many to examine, so more may be dynamic or memoized than need be",
@@ -65,7 +67,7 @@ pub fn state(source: &Source, analysis: &Analysis) -> Vec<serde_json::Value> {
             "stored": it.is_stored,
             "time": it.time.name(),
             "escapes": it.escape.map(place),
-            "reason": report::explanation_json(source, &it.explanation),
+            "reason": reasons::json(source, &it.explanation),
         })
     };
     Explainer::new(analysis).mutables().into_iter().map(describe).collect()

@@ -3,20 +3,28 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use anchormix_host::execute::ValueUse;
 use anchormix_language::expand::DIALECTS;
 use anchormix_language::print::Target;
+use anchormix_language::program::Program;
 use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::explain::graphs::Kind;
 use anchormix_specializer::specialize::Limits;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::{ContextKind, ContextValue};
 use clap::{Args, Parser, Subcommand};
+use serde::{Deserialize, Serialize};
+
+use super::failure::Failure;
+use super::{Outcome, licenses};
 
 /// An off-line partial evaluator for Scheme that always stops.
 #[derive(Parser)]
 #[command(
     name = "anchormix",
     version,
+    arg_required_else_help = true,
+    args_conflicts_with_subcommands = true,
     after_help = "\
 Examples:
   anchormix specialize power.scm n=5                    compute all that depends only on n
@@ -31,7 +39,16 @@ Status: 0 done, 1 the program raised an error or a test failed, 2 bad usage or i
 )]
 pub struct Arguments {
     #[command(subcommand)]
-    pub command: Command,
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub licenses: Licenses,
+}
+
+#[derive(Args)]
+pub struct Licenses {
+    /// Print the notices of other people's code
+    #[arg(long = "licenses", value_name = "PART", num_args = 0..=1, default_missing_value = "all")]
+    pub part: Option<licenses::Part>,
 }
 
 impl Arguments {
@@ -67,14 +84,16 @@ Examples:
     #[command(after_help = "\
 Examples:
   anchormix build interpreter.scm program=@fib.sexp -o fib && ./fib 30
+  anchormix build interpreter.scm --text source=fib.lang --value ignore -o fib
   anchormix build --script hello.scm -o hello")]
     Build(Build),
     /// Turn an interpreter into a stand-alone compiler for its language
     #[command(after_help = "\
-Example:
+Examples:
+  anchormix compiler interpreter.scm --text source --value status -o langc
+  ./langc fib.lang -o fib      write an executable
   anchormix compiler interpreter.scm --static program -o langc
-  ./langc @fib.sexp            print Scheme
-  ./langc @fib.sexp -o fib     write an executable")]
+  ./langc @fib.sexp            print Scheme")]
     Compiler(MakeCompiler),
     /// Print the two-level program, which `specialize` reads too
     #[command(after_help = "Example:\n  anchormix annotate interpreter.scm --static program -o interpreter.2l")]
@@ -129,7 +148,7 @@ pub struct ProgramFile {
     pub dialect: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Serialize, Deserialize)]
 pub struct Division {
     /// Use the thesis's analysis, with no refinement
     #[arg(long)]
@@ -181,12 +200,49 @@ impl StaticNames {
 }
 
 #[derive(Args)]
-pub struct Specialize {
-    #[command(flatten)]
-    pub program: ProgramFile,
+pub struct StaticValues {
     /// The static inputs
     #[arg(value_name = "NAME=DATUM|NAME=@FILE")]
     pub values: Vec<String>,
+    /// A static input that is the text of a file, as a string
+    #[arg(long = "text", value_name = "NAME=FILE")]
+    pub texts: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct ValueFlag {
+    /// What becomes of the entry's value. As a status it counts as in `exit` [default: print]
+    #[arg(long = "value", value_name = "USE", value_parser = value_uses())]
+    pub given: Option<ValueUse>,
+}
+
+fn value_uses() -> impl TypedValueParser<Value = ValueUse> {
+    PossibleValuesParser::new(["print", "ignore", "status"]).map(|name| match &*name {
+        "print" => ValueUse::Print,
+        "ignore" => ValueUse::Ignore,
+        _ => ValueUse::Status,
+    })
+}
+
+impl ValueFlag {
+    /// What it means for `program`.
+    pub fn of(&self, program: &Program) -> Outcome<ValueUse> {
+        match (self.given, program.is_script) {
+            (Some(ValueUse::Status), true) => {
+                Err(Failure::usage("a script has no value; it sets its status by `exit`"))
+            }
+            (_, true) => Ok(ValueUse::Ignore),
+            (given, false) => Ok(given.unwrap_or(ValueUse::Print)),
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Specialize {
+    #[command(flatten)]
+    pub program: ProgramFile,
+    #[command(flatten)]
+    pub values: StaticValues,
     /// Write the result here; the file is replaced only on success
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
@@ -216,9 +272,8 @@ fn targets() -> impl TypedValueParser<Value = Target> {
 pub struct Build {
     #[command(flatten)]
     pub program: ProgramFile,
-    /// The static inputs
-    #[arg(value_name = "NAME=DATUM|NAME=@FILE")]
-    pub values: Vec<String>,
+    #[command(flatten)]
+    pub values: StaticValues,
     /// The executable; the file is replaced only on success
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
@@ -229,6 +284,8 @@ pub struct Build {
     /// Make no machine code: the executable uses the portable evaluator
     #[arg(long)]
     pub portable: bool,
+    #[command(flatten)]
+    pub value: ValueFlag,
 }
 
 #[derive(Args)]
@@ -237,6 +294,11 @@ pub struct MakeCompiler {
     pub program: ProgramFile,
     #[command(flatten)]
     pub inputs: StaticNames,
+    /// A static parameter whose value the compiler takes as the text of a file
+    #[arg(long = "text", value_name = "NAME", value_delimiter = ',')]
+    pub texts: Vec<String>,
+    #[command(flatten)]
+    pub value: ValueFlag,
     /// The compiler; the file is replaced only on success
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
@@ -260,6 +322,10 @@ pub struct Compile {
     /// The standard whose libraries the Scheme imports, if it needs any
     #[arg(long, value_name = "STANDARD", default_value = "r6rs", value_parser = targets(), conflicts_with = "output")]
     pub target: Target,
+    #[command(flatten)]
+    pub value: ValueFlag,
+    #[command(flatten)]
+    pub licenses: Licenses,
     #[command(flatten)]
     pub limits: LimitFlags,
 }
@@ -311,8 +377,10 @@ pub struct Run {
     /// Make no machine code, and use the portable evaluator
     #[arg(long)]
     pub portable: bool,
+    #[command(flatten)]
+    pub value: ValueFlag,
     /// Print the result as JSON
-    #[arg(long)]
+    #[arg(long, conflicts_with = "given")]
     pub json: bool,
 }
 
@@ -326,6 +394,9 @@ pub struct Explain {
     /// Static values, to see which guards run out; and the parameters to explain, if not all
     #[arg(value_name = "NAME=DATUM|NAME=@FILE|FUNCTION.PARAMETER")]
     pub items: Vec<String>,
+    /// A static input that is the text of a file, as a string
+    #[arg(long = "text", value_name = "NAME=FILE")]
+    pub texts: Vec<String>,
     #[command(flatten)]
     pub division: Division,
     #[command(flatten)]

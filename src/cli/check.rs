@@ -6,6 +6,7 @@ use anchormix_specializer::explain;
 use serde_json::json;
 
 use super::arguments::Check;
+use super::reasons;
 use super::{Outcome, input, output, report};
 
 /// More reasons than these would bury the first.
@@ -28,7 +29,7 @@ pub fn main(arguments: &Check) -> Outcome {
         let reasons: String = first
             .iter()
             .chain(shown)
-            .map(|reason| "\n".to_owned() + &report::explanation(&source, reason, is_colored))
+            .map(|reason| "\n".to_owned() + &reasons::text(&source, reason, is_colored))
             .collect();
         let more = if hidden.is_empty() { String::new() } else { format!("\nand {} more\n", hidden.len()) };
         let confirmed = termination.measures.iter().filter(|it| it.fault.is_none());
@@ -42,7 +43,7 @@ pub fn main(arguments: &Check) -> Outcome {
         let bounded: Vec<_> = it.bounded.iter().map(|index| function.variables[*index].name.as_str()).collect();
         json!({ "name": function.name.as_str(), "bounded": bounded, "may_loop": it.may_loop })
     });
-    let reason = |explanation: Option<_>| explanation.map(|it| report::explanation_json(&source, &it));
+    let reason = |explanation: Option<_>| explanation.map(|it| reasons::json(&source, &it));
     let measures = termination.measures.iter().map(|it @ Measured { function, expression, fault }| {
         let (function, reason) = (subject.program[*function].name.as_str(), reason(unconfirmed(it)));
         json!({ "function": function, "measure": expression.to_string(), "confirmed": fault.is_none(), "reason": reason })
@@ -58,6 +59,6 @@ pub fn main(arguments: &Check) -> Outcome {
         "measures": measures.collect::<Vec<_>>(),
         "conditions": conditions.collect::<Vec<_>>(),
         "witness": witness.map(|it| json!({ "arguments": it.arguments, "loop": reason(endless) })),
-        "reasons": shown.iter().map(|reason| report::explanation_json(&source, reason)).collect::<Vec<_>>(),
+        "reasons": shown.iter().map(|reason| reasons::json(&source, reason)).collect::<Vec<_>>(),
     })))
 }

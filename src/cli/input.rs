@@ -1,42 +1,20 @@
-//! Programs, and values as users type them.
+//! The program and the static values that a command line names.
 
 use std::path::Path;
 
+use anchormix_host::data;
+use anchormix_host::files::Resolver;
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
 use anchormix_language::expand::Options;
-use anchormix_language::program::{FunctionId, Program};
-use anchormix_language::reader::{Syntax, read_datum};
+use anchormix_language::program::{FunctionId, Program, Variable};
 use anchormix_language::value::Value;
 use anchormix_specializer::subject::Subject;
 
-use super::arguments::ProgramFile;
+use super::arguments::{ProgramFile, StaticValues};
 use super::failure::Failure;
-use super::files::Resolver;
 use super::report::{self};
 use super::source::Source;
-use super::{Outcome, habits};
-
-impl Source {
-    /// The one datum that it holds, with a warning if that looks like another language's.
-    pub fn datum(&self) -> Outcome<Value> {
-        let named = |mut errors: Vec<Diagnostic>| {
-            for error in &mut errors {
-                if error.labels.is_empty() {
-                    error.message += &format!(" in {}", self.name);
-                }
-                error.help = habits::help(&self.text).map(String::from).or(error.help.take());
-            }
-            self.faults(errors)
-        };
-        read_datum(&self.text).map(|syntax| self.value_of(&syntax)).map_err(named)
-    }
-
-    /// The value of a datum in it, with such a warning.
-    pub fn value_of(&self, syntax: &Syntax) -> Value {
-        habits::warnings(&self.text, syntax).iter().for_each(|warning| report::warn(self, warning));
-        syntax.datum()
-    }
-}
+use super::{Outcome, progress};
 
 /// Reads a program, and reports what was skipped in it.
 pub fn program(file: &ProgramFile) -> Outcome<(Source, Subject)> {
@@ -59,16 +37,24 @@ pub fn subject_quietly(source: &mut Source, file: &ProgramFile) -> Outcome<Subje
     read_subject(source, file, false)
 }
 
+impl ProgramFile {
+    /// How to read it, if its first file is called `name`.
+    pub fn options<'a>(&'a self, name: &'a str) -> Options<'a> {
+        let (entry, dialect) = (self.entry.as_deref(), self.dialect.as_deref());
+        Options { entry, is_script: self.script, dialect, name, is_for_bounds: false }
+    }
+}
+
 fn warn(source: &Source, subject: &Subject) {
     subject.warnings.iter().for_each(|warning| report::warn(source, warning));
 }
 
 fn read_subject(source: &mut Source, file: &ProgramFile, is_for_bounds: bool) -> Outcome<Subject> {
     let (name, text) = (source.name.clone(), source.text.clone());
-    let (entry, dialect) = (file.entry.as_deref(), file.dialect.as_deref());
-    let options = Options { entry, is_script: file.script, dialect, name: &name, is_for_bounds };
-    let mut subject = Subject::read(&text, &options, &mut Resolver::new(source, &file.file, &file.folders));
-    if let (Ok(subject), None) = (&mut subject, entry) {
+    let (options, mut files) =
+        (Options { is_for_bounds, ..file.options(&name) }, Resolver::new(source, &file.file, &file.folders));
+    let mut subject = progress::during("reading", |_| Subject::read(&text, &options, &mut files));
+    if let (Ok(subject), None) = (&mut subject, options.entry) {
         subject.warnings.extend(unused_main(&text, &subject.program));
     }
     subject.map_err(|errors| match anchormix_bounds::rewriting::read(&text) {
@@ -88,54 +74,53 @@ fn unused_main(text: &str, program: &Program) -> Option<Diagnostic> {
     })
 }
 
-/// A value written as `DATUM` or `@FILE`, where files are looked for from `folder`.
-pub fn value(text: &str, name: &str, folder: &Path) -> Outcome<Value> {
-    if let Some(path) = text.strip_prefix('@') {
-        return Source::read(&if path == "-" { path.into() } else { folder.join(path) })?.datum();
+impl StaticValues {
+    /// The files that they come from.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let texts = self.texts.iter().filter_map(|text| text.split_once('='));
+        self.values.iter().filter_map(|value| value.split_once("=@")).chain(texts).map(|(_, path)| Path::new(path))
     }
-    // A value is data already. Some shells also leave the closing quote of '...' in place.
-    let unquoted = text
-        .trim()
-        .strip_prefix('\'')
-        .map(|rest| rest.strip_suffix('\'').filter(|it| !it.ends_with("#\\")).unwrap_or(rest));
-    let value = Source::new(name, unquoted.unwrap_or(text).into()).datum()?;
-    if matches!(value, Value::Symbol(_)) && text.contains(['.', '/']) && folder.join(text).is_file() {
-        let warning =
-            Diagnostic::new(Severity::Warning, format!("{name} is the symbol {text}, not what is in that file"));
-        report::warn(&Source::default(), &warning.help(format!("write @{text} to read the file")));
-    } else if unquoted.is_some() {
-        let warning = Diagnostic::new(Severity::Warning, format!("{name} needs no quote mark, and is read without it"));
-        report::warn(&Source::default(), &warning.help("write (quote DATUM) if the quotation is part of the value"));
-    }
-    Ok(value)
-}
 
-/// The files that arguments of the form `NAME=@FILE` name.
-pub fn data_files(arguments: &[String]) -> impl Iterator<Item = &Path> {
-    arguments.iter().filter_map(|value| value.split_once("=@")).map(|(_, path)| Path::new(path))
-}
-
-/// Values written as `NAME=DATUM` or `NAME=@FILE`.
-pub fn named_values<'a>(
-    arguments: impl IntoIterator<Item = &'a String>,
-    subject: &Subject,
-) -> Outcome<Vec<(&'a str, Value)>> {
-    let parameters = subject.program[subject.program.entry].parameters();
-    let named = |argument: &'a String| {
-        // A name may have = in it.
-        let splits = || argument.match_indices('=').map(|(index, _)| (&argument[..index], &argument[index + 1..]));
-        let known = splits().find(|(name, _)| parameters.iter().any(|parameter| parameter.name.as_str() == *name));
-        let Some((name, text)) = known.or_else(|| splits().next()) else {
-            let error = Diagnostic::input(Span::NONE, format!("expected NAME=DATUM or NAME=@FILE, found `{argument}`"));
-            let help = match parameters.first() {
-                Some(first) if argument.starts_with(['@', '(']) => {
-                    format!("say which parameter gets it, as in '{}={argument}'", first.name)
-                }
-                _ => "if a value has spaces, quote it for the shell: 'xs=(1 2 3)'".into(),
-            };
-            return Err(error.help(help).into());
+    /// Each with the name of its parameter.
+    pub fn read(&self, subject: &Subject) -> Outcome<Vec<(&str, Value)>> {
+        let parameters = subject.program[subject.program.entry].parameters();
+        let datum = |argument| {
+            let (name, text) = split(argument, parameters).ok_or_else(|| nameless(argument, parameters))?;
+            Ok((name, data::value(text, &format!("the value of {name}"), Path::new(""))?))
         };
-        Ok((name, value(text, &format!("the value of {name}"), Path::new(""))?))
-    };
-    arguments.into_iter().map(named).collect()
+        let text = |argument| {
+            let wrong = || Failure::usage(format!("expected --text NAME=FILE, found `{argument}`"));
+            split(argument, parameters)
+                .ok_or_else(wrong)
+                .and_then(|(name, path)| Ok((name, data::text(path.as_ref())?)))
+        };
+        self.values
+            .iter()
+            .map(String::as_str)
+            .map(datum)
+            .chain(self.texts.iter().map(String::as_str).map(text))
+            .collect()
+    }
+}
+
+/// The two sides of `NAME=VALUE`. A name may have `=` in it.
+fn split<'a>(argument: &'a str, parameters: &[Variable]) -> Option<(&'a str, &'a str)> {
+    let splits = || argument.match_indices('=').map(|(index, _)| (&argument[..index], &argument[index + 1..]));
+    splits().find(|(name, _)| parameters.iter().any(|it| it.name.as_str() == *name)).or_else(|| splits().next())
+}
+
+fn nameless(argument: &str, parameters: &[Variable]) -> Diagnostic {
+    let error = Diagnostic::input(Span::NONE, format!("expected NAME=DATUM or NAME=@FILE, found `{argument}`"));
+    error.help(match parameters.first() {
+        Some(first) if argument.starts_with(['@', '(']) => {
+            format!("say which parameter gets it, as in '{}={argument}'", first.name)
+        }
+        Some(first) if Path::new(argument).is_file() => {
+            format!(
+                "write {0}=@{argument} for the datum in that file, or --text {0}={argument} for its text",
+                first.name
+            )
+        }
+        _ => "if a value has spaces, quote it for the shell: 'xs=(1 2 3)'".into(),
+    })
 }

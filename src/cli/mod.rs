@@ -1,54 +1,50 @@
-//! The command line: the only floor that touches files, terminals, JSON or HTML.
+//! The command line.
 
 mod annotate;
 mod arguments;
 mod build;
 mod check;
+mod compiler;
 mod cost;
-mod excerpt;
-mod execute;
 mod explain;
-mod failure;
-mod files;
-mod habits;
 mod input;
-mod memory;
+mod licenses;
 mod output;
-mod payload;
-mod process;
+mod places;
+mod progress;
+mod reasons;
 mod regression;
-mod report;
 mod run;
 mod size;
-mod source;
 mod specialize;
-mod standalone;
-mod text;
 mod trace;
 
 use std::process::ExitCode;
 
+use anchormix_host::payload::Payload;
+use anchormix_host::{Outcome, failure, report, source};
 use clap::CommandFactory;
 
 use arguments::{Arguments, Command};
 use failure::Failure;
-use payload::Payload;
-
-/// What a command gives: nothing more to say, or why it failed.
-type Outcome<T = ()> = Result<T, Failure>;
 
 pub fn main() -> ExitCode {
     trace::start();
-    memory::report_exhaustion();
-    let outcome = Payload::own().and_then(|payload| payload.as_ref().map_or_else(command, standalone::main));
+    let outcome = Payload::own().and_then(|payload| match payload {
+        None => command(),
+        Some(Payload::Program(executable)) => executable.main(),
+        Some(Payload::Compiler(compiler)) => compiler::main(&compiler),
+    });
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }
 
 fn command() -> Outcome {
-    match Arguments::read().command {
+    let Arguments { command, licenses } = Arguments::read();
+    let Some(command) = command else { return licenses::print(licenses.part.unwrap_or(licenses::Part::All)) };
+    match command {
         Command::Specialize(arguments) => specialize::main(&arguments),
         Command::Build(arguments) => build::main(&arguments),
-        Command::Compiler(arguments) => build::compiler(&arguments),
+        Command::Compiler(arguments) => compiler::make(&arguments),
         Command::Annotate(arguments) => annotate::main(&arguments),
         Command::Check(arguments) => check::main(&arguments),
         Command::Run(arguments) => run::main(&arguments),

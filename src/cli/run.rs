@@ -1,10 +1,11 @@
 //! `anchormix run`.
 
+use anchormix_host::data;
+use anchormix_host::execute::Execution;
 use anchormix_language::diagnostic::Diagnostic;
 use serde_json::json;
 
 use super::arguments::Run;
-use super::execute::{self, Execution};
 use super::size::classes;
 use super::source::Source;
 use super::{Outcome, input, output};
@@ -18,9 +19,10 @@ pub fn main(arguments: &Run) -> Outcome {
     let parameters: Vec<_> =
         subject.program[subject.program.entry].parameters().iter().map(|it| it.name.as_str()).collect();
     let program = &subject.program;
+    let value_use = arguments.value.of(program)?;
     // A script finds its arguments in `command-line`.
-    let data = if program.is_script { &[] } else { &arguments.values[..] };
-    let values = subject.arguments(execute::data(data, &parameters)?).map_err(|error| source.fault(error))?;
+    let words = if program.is_script { &[] } else { &arguments.values[..] };
+    let values = subject.arguments(data::in_order(words, &parameters)?).map_err(|error| source.fault(error))?;
     if let Some((effect, span)) = program.first_effect().filter(|_| arguments.memoize) {
         let message = format!("--memoize would skip calls, but `{}` has an effect", effect.name());
         return Err(source.fault(Diagnostic::input(span, message)));
@@ -33,9 +35,8 @@ pub fn main(arguments: &Run) -> Outcome {
         false => execution.in_the_faster_way(program),
     };
     let result = execution.conclude(ending, &source)?;
-    match arguments.json {
-        _ if program.is_script => Ok(()),
+    match arguments.json && !program.is_script {
         true => output::print(output::json(&json!({ "value": result.to_string() }))),
-        false => output::print(format_args!("{result}\n")),
+        false => value_use.apply(&result),
     }
 }

@@ -4,43 +4,39 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anchormix_bounds::cost::program::Language;
+use anchormix_host::execute::ValueUse;
 use anchormix_language::diagnostic::{Diagnostic, Severity};
-use anchormix_language::primitive::Primitive;
-use anchormix_language::program::{Expr, ExprId, Program};
 use anchormix_language::value::Value;
-use anchormix_language::write::brief;
 use anchormix_language::{ocaml, print};
 use anchormix_specializer::analysis::Analysis;
 use anchormix_specializer::explain;
+use anchormix_specializer::rehearsal::sure_failure;
 use anchormix_specializer::specialize::{Limits, Specialized, specialize};
 use anchormix_specializer::subject::Subject;
-use indicatif::ProgressBar;
 use serde_json::json;
 
 use super::arguments::{SearchFlags, Specialize};
+use super::reasons;
 use super::size::StaticSizes;
 use super::source::Source;
-use super::{Outcome, annotate, cost, input, output, report};
-
-/// Shorter work shows no progress line.
-const PATIENCE: Duration = Duration::from_secs(1);
+use super::{Outcome, annotate, cost, input, output, progress, report};
 
 pub fn main(arguments: &Specialize) -> Outcome {
     let mut phases = Phases { last: Instant::now(), times: Vec::new() };
     let (source, subject) = input::program(&arguments.program)?;
-    let values = input::named_values(&arguments.values, &subject)?;
+    let values = arguments.values.read(&subject)?;
     phases.end("reading");
     let names: Vec<_> = values.iter().map(|value| value.0).collect();
     let analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
     phases.end("analysis");
-    let residual = with_progress(&source, &subject, &analysis, &values, &arguments.limits.limits())?;
+    let residual = with_warnings(&source, &subject, &analysis, &values, &arguments.limits.limits(), ValueUse::Print)?;
     phases.end("specialization");
     phases.split_off("clean-up", residual.clean_up_time);
-    let text = print::program_for(&residual.program, arguments.target);
+    let text = progress::during("printing", |_| print::program_for(&residual.program, arguments.target));
     phases.end("printing");
 
     let statistics = Statistics::new(&subject, &analysis, &residual, phases.times);
-    let inputs = input::data_files(&arguments.values).chain(source.paths(&arguments.program.file));
+    let inputs = arguments.values.files().chain(source.paths(&arguments.program.file));
     if arguments.stats {
         output::note(statistics.text());
     }
@@ -56,52 +52,33 @@ pub fn main(arguments: &Specialize) -> Outcome {
     if let Some([before, after]) = costs.as_ref().map(|both| both.each_ref().map(cost::Finding::summary)) {
         output::note(format_args!("cost before: {before}\ncost after: {after}\n"));
     }
-    let warnings = residual.warnings.iter().map(|warning| report::warning_json(&source, warning)).collect();
+    let warnings = residual.warnings.iter().map(|warning| reasons::warning_json(&source, warning)).collect();
     let text = if arguments.json { output::json(&statistics.json(text, costs, warnings)) } else { text };
     output::deliver(arguments.output.as_deref(), &text, inputs)
 }
 
-/// Specializes, with a progress line if standard error is a terminal and it takes long.
-pub fn with_progress(
+/// Specializes, and reports the warnings.
+pub fn with_warnings(
     source: &Source,
     subject: &Subject,
     analysis: &Analysis,
     values: &[(&str, Value)],
     limits: &Limits,
+    value_use: ValueUse,
 ) -> Outcome<Specialized> {
-    let bar = ProgressBar::new_spinner();
-    let progress = |atoms| {
-        if bar.elapsed() > PATIENCE {
-            bar.enable_steady_tick(Duration::from_millis(100));
-            bar.set_message(format!("specializing: {atoms} atoms of residual code"));
+    let outcome = progress::during("specializing", |say| {
+        let mut residual =
+            specialize(analysis, &subject.inputs(values), limits, &|count| say(format!("{count} blocks")))?;
+        if !values.is_empty() {
+            residual.warnings.extend(sure_failure(&residual.program, value_use == ValueUse::Status));
         }
-    };
-    let mut outcome = specialize(analysis, &subject.inputs(values), limits, &progress);
-    outcome.iter_mut().for_each(|it| it.warnings.extend(sure_failure(&it.program)));
-    bar.finish_and_clear();
+        Ok::<_, Diagnostic>(residual)
+    });
     outcome.iter().flat_map(|it| &it.warnings).for_each(|warning| report::warn(source, warning));
     outcome.map_err(|error| match (error.severity == Severity::Limit).then(|| StaticSizes::of(analysis)) {
         Some(StaticSizes::NoBoundFound(span, text)) => source.fault(error.label(span, text)),
         _ => source.fault(error),
     })
-}
-
-/// The warning that a residual program comes to an error before any test, as after a typo in the static program.
-fn sure_failure(program: &Program) -> Option<Diagnostic> {
-    if program.is_script {
-        return None;
-    }
-    let entry = &program[program.entry];
-    let mut last = entry.body();
-    while let Expr::Let(_, [_, body]) = entry[last] {
-        last = body;
-    }
-    let Expr::Primitive(Primitive::Error, operands) = &entry[last] else { return None };
-    let word = |operand: &ExprId| if let Expr::Constant(value) = &entry[*operand] { brief(value) } else { "_".into() };
-    let words = operands.iter().map(word).collect::<Vec<_>>().join(" ");
-    let warning =
-        Diagnostic::new(Severity::Warning, format!("the residual program cannot return: it ends in (error {words})"));
-    Some(warning.help("look for a mistake in the static inputs"))
 }
 
 struct Phases {

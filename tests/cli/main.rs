@@ -17,6 +17,7 @@ mod hosts;
 mod identity;
 mod integers;
 mod language;
+mod licenses;
 mod machines;
 mod mixed;
 mod native;
@@ -26,6 +27,8 @@ mod programs;
 mod regression;
 mod residuals;
 mod sharper;
+#[cfg(target_os = "linux")]
+mod shipping;
 mod size;
 mod state;
 mod two_level;

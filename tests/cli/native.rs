@@ -5,12 +5,12 @@ use crate::Folder;
 const POWER: &str = "(define (power x n) (if (= n 0) 1 (* x (power x (- n 1)))))";
 
 /// The status, the output and the messages of a shell command.
-fn outcome(folder: &Folder, script: &str) -> (i32, String, String) {
+pub fn outcome(folder: &Folder, script: &str) -> (i32, String, String) {
     let finished = folder.shell(script);
     (finished.status, finished.out, finished.err)
 }
 
-fn prints(folder: &Folder, script: &str, expected: &str) {
+pub fn prints(folder: &Folder, script: &str, expected: &str) {
     assert_eq!(outcome(folder, script), (0, expected.into(), String::new()), "{script}");
 }
 
@@ -22,7 +22,13 @@ fn an_executable_needs_nothing_else() {
         prints(&folder, "env -i ./cube -5; ./cube -- 10000000000; ./cube @half", &format!("-125\n1{:030}\n1/8\n", 0));
         assert!(folder.shell("./cube --help").out.contains("Usage: cube X\n"));
         let failed = |status, message: &str| (status, String::new(), message.into());
-        assert_eq!(outcome(&folder, "./cube a"), failed(1, "error: *: expected a number, got a\n"));
+        assert_eq!(
+            outcome(&folder, "./cube a"),
+            failed(
+                1,
+                "error: *: expected a number, got a\n  at p.scm:1:35, in `power`\n  called from p.scm:1:40, in `power`\n"
+            )
+        );
         assert_eq!(
             outcome(&folder, "./cube"),
             failed(2, "error: `cube` takes 1 argument, but is given 0\nhelp: usage: cube X\n")

@@ -1,6 +1,7 @@
 //! The sizes of terms, as expressions in the sizes of parts of parameters.
 
 use anchormix_language::deep;
+use anchormix_language::number::bits;
 use anchormix_language::primitive::{Primitive, SizeRule};
 use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
@@ -49,8 +50,8 @@ impl Measure {
                 (Some(constructor), _) => self.weights(constructor, count, 0).0,
                 _ if self != Measure::Memory => 0,
                 (_, Value::Fixnum(n)) => (64 - n.unsigned_abs().leading_zeros()).into(),
-                (_, Value::Bignum(n)) => n.bits() as i64,
-                (_, Value::Ratio(ratio)) => ratio.numer().bits().max(ratio.denom().bits()) as i64,
+                (_, Value::Bignum(n)) => bits(&**n) as i64,
+                (_, Value::Ratio(ratio)) => bits(ratio.numerator()).max(bits(ratio.denominator())) as i64,
                 (_, Value::String(text)) => text.borrow().len() as i64,
                 (_, Value::Bytevector(bytes)) => bytes.borrow().len() as i64,
                 _ => 0,

@@ -33,6 +33,8 @@ pub struct Stop {
     pub fault: Fault,
     /// Where, in the user's code.
     pub span: Span,
+    /// The calls that were waiting, innermost first, each once.
+    pub callers: Vec<Span>,
     /// The functions that had not returned, innermost first, each once.
     pub active: Vec<FunctionId>,
 }

@@ -368,9 +368,10 @@ fn arrange_throw(
 #[cold]
 fn stop(fault: Fault, after: impl Iterator<Item = usize>, code: &Code) -> Stop {
     let addresses: IndexSet<usize, rustc_hash::FxBuildHasher> = after.map(|address| address - 1).collect();
-    let span = addresses.iter().fold(Span::NONE, |span, &address| span.or(code.spans[address]));
+    let places: IndexSet<_> = addresses.iter().map(|it| code.spans[*it]).filter(|it| *it != Span::NONE).collect();
+    let (span, callers) = (places.first().copied().unwrap_or(Span::NONE), places.into_iter().skip(1).collect());
     let owner = |&address: &usize| code.routines.partition_point(|routine| routine.start as usize <= address) - 1;
     let active: IndexSet<_> =
         addresses.iter().map(owner).filter(|it| *it < code.function_count).map(FunctionId::new).collect();
-    Stop { fault, span, active: active.into_iter().collect() }
+    Stop { fault, span, callers, active: active.into_iter().collect() }
 }

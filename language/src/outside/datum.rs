@@ -7,12 +7,12 @@ use crate::value::Value;
 
 impl Port {
     /// The next datum, or the end of file; and the number of bytes that it took.
-    pub(crate) fn read_datum(&self) -> Result<(Value, usize), Fault> {
+    pub(crate) fn read_datum(&self, intern: reader::Intern) -> Result<(Value, usize), Fault> {
         let rules = reader::Rules { folds_case: self.folds_case.get(), allows_cycles: true };
-        let mut scanner = Scanner { port: self, text: String::new() };
+        let mut scanner = Scanner { port: self, text: String::with_capacity(64) };
         scanner.datum()?;
-        let data =
-            reader::read_with(&scanner.text, rules).map_err(|errors| Fault::Raised(errors[0].message.clone()))?;
+        let data = reader::read_interning(&scanner.text, rules, intern)
+            .map_err(|errors| Fault::Raised(errors[0].message.clone()))?;
         Ok((data.first().map_or(Value::Eof, reader::Syntax::datum), scanner.text.len()))
     }
 }
@@ -36,6 +36,7 @@ impl Scanner<'_> {
         // Each `#;` outside all brackets asks for one datum more.
         let (mut depth, mut wanted) = (0usize, 1);
         while wanted > 0 {
+            self.port.take_ascii(&mut self.text, reader::is_blank);
             let start = self.text.len();
             let Some(first) = self.take()? else { break };
             let is_complete = match first {
@@ -73,6 +74,7 @@ impl Scanner<'_> {
                 return Ok(false);
             }
         }
+        self.port.take_ascii(&mut self.text, |c| !reader::is_delimiter(c));
         while self.take_if(|c| !reader::is_delimiter(c))? {}
         Ok(match &self.text[start..] {
             directive @ ("#!fold-case" | "#!no-fold-case") => {
@@ -94,6 +96,7 @@ impl Scanner<'_> {
     }
 
     fn rest_of_line(&mut self) -> Result<(), Fault> {
+        self.port.take_ascii(&mut self.text, |c| c != '\n' && c != '\r');
         while self.take()?.is_some_and(|c| c != '\n' && c != '\r') {}
         Ok(())
     }

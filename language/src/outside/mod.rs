@@ -63,17 +63,14 @@ pub(crate) fn unavailable(what: &str) -> Fault {
 }
 
 impl World {
-    /// The real world.
-    pub fn real(
-        system: Box<dyn System>,
+    /// A world with these standard streams. Without a `system` it has no files and no clock.
+    pub fn open(
+        system: Option<Box<dyn System>>,
         input: Box<dyn Read>,
         output: Box<dyn Write>,
         error: Box<dyn Write>,
     ) -> Rc<World> {
-        World::new(
-            [Port::reading(input, false), Port::writing(output, false), Port::writing(error, false)],
-            Some(system),
-        )
+        World::new([Port::reading(input, false), Port::writing(output, false), Port::writing(error, false)], system)
     }
 
     /// A world with no system, whose output is kept in memory. With no `input`, reading it stops the run.

@@ -14,6 +14,8 @@ pub struct Port {
     is_binary: bool,
     /// Whether `read` has met `#!fold-case`.
     pub(super) folds_case: Cell<bool>,
+    /// How many bytes have come from its source.
+    received: Cell<usize>,
     channel: RefCell<Channel>,
 }
 
@@ -30,8 +32,7 @@ enum Channel {
 }
 
 fn failure(error: io::Error) -> Fault {
-    // Whoever reads the output has seen all that they want.
-    if error.kind() == ErrorKind::BrokenPipe { Fault::Exit(0) } else { Fault::Raised(error.to_string()) }
+    Fault::Raised(error.to_string())
 }
 
 fn closed() -> Fault {
@@ -41,7 +42,13 @@ fn closed() -> Fault {
 impl Port {
     fn new(channel: Channel, is_binary: bool) -> Rc<Port> {
         let is_input = matches!(channel, Channel::Input(..) | Channel::Forbidden);
-        Rc::new(Port { is_input, is_binary, folds_case: Cell::new(false), channel: RefCell::new(channel) })
+        Rc::new(Port {
+            is_input,
+            is_binary,
+            folds_case: Cell::new(false),
+            received: Cell::new(0),
+            channel: RefCell::new(channel),
+        })
     }
 
     pub(crate) fn reading(source: Box<dyn Read>, is_binary: bool) -> Rc<Port> {
@@ -79,6 +86,7 @@ impl Port {
         (!self.folds_case.get()).then(|| fetched.iter().filter(|byte| byte.leading_ones() != 1).count())
     }
 
+    #[inline]
     pub(crate) fn is_input(&self) -> bool {
         self.is_input
     }
@@ -129,11 +137,18 @@ impl Port {
     pub(crate) fn peek_byte(&self, skipped: usize) -> Result<Option<u8>, Fault> {
         match &mut *self.channel.borrow_mut() {
             Channel::Input(fetched, source) => {
-                fetch(fetched, source, skipped + 1).map(|()| fetched.get(skipped).copied())
+                let before = fetched.len();
+                let outcome = fetch(fetched, source, skipped + 1);
+                self.received.update(|count| count + fetched.len() - before);
+                outcome.map(|()| fetched.get(skipped).copied())
             }
             Channel::Forbidden => Err(unavailable("standard input")),
             _ => Err(closed()),
         }
+    }
+
+    fn is_at_start_of_source(&self) -> bool {
+        matches!(&*self.channel.borrow(), Channel::Input(fetched, _) if fetched.len() == self.received.get())
     }
 
     fn skip(&self, count: usize) {
@@ -154,6 +169,11 @@ impl Port {
             *byte = self.peek_byte(index)?.unwrap_or(0);
         }
         let decoded = str::from_utf8(&bytes[..length]).ok().and_then(|text| text.chars().next());
+        // A byte-order mark is no part of the text.
+        if decoded == Some('\u{feff}') && self.is_at_start_of_source() {
+            self.skip(length);
+            return self.next_character();
+        }
         Ok(Some(decoded.map_or((char::REPLACEMENT_CHARACTER, 1), |c| (c, length))))
     }
 
@@ -166,6 +186,15 @@ impl Port {
             fetched.pop_front();
         }
         Some(next.into())
+    }
+
+    /// Takes the ASCII characters that have been fetched, for as long as they are `wanted`.
+    pub(super) fn take_ascii(&self, text: &mut String, wanted: impl Fn(char) -> bool) {
+        if let Channel::Input(fetched, _) = &mut *self.channel.borrow_mut() {
+            while let Some(next) = fetched.pop_front_if(|it| it.is_ascii() && wanted((*it).into())) {
+                text.push(next.into());
+            }
+        }
     }
 
     #[inline]

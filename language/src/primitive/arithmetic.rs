@@ -3,33 +3,39 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use num_bigint::BigInt;
-use num_integer::Integer;
-use num_rational::BigRational;
-use num_traits::{Pow, Signed, ToPrimitive, Zero};
+use dashu_base::{Abs, BitTest, Gcd, SquareRoot};
+use dashu_int::{IBig, UBig};
+use dashu_ratio::RBig;
 
 use super::{Fault, Meter, Outcome, chain, expected};
-use crate::number::{self, digits};
+use crate::number::{self, bits, digits};
 use crate::value::Value;
 
 /// One operation on fixnums, integers, rationals and flonums.
 #[derive(Clone, Copy)]
 pub struct Operation(
     pub fn(i64, i64) -> Option<i64>,
-    pub fn(&BigInt, &BigInt) -> BigInt,
-    pub fn(BigRational, BigRational) -> BigRational,
+    pub fn(&IBig, &IBig) -> IBig,
+    pub fn(&RBig, &RBig) -> RBig,
     pub fn(f64, f64) -> f64,
 );
+
+fn check(value: &Value) -> Result<(), Fault> {
+    if value.is_number() { Ok(()) } else { Err(expected("a number", value)) }
+}
 
 pub fn real(value: &Value) -> Result<f64, Fault> {
     number::flonum(value).ok_or_else(|| expected("a number", value))
 }
 
-pub fn exact(value: &Value) -> Result<BigRational, Fault> {
-    number::rational(value).ok_or_else(|| expected("a finite number", value))
+pub fn exact(value: &Value) -> Result<Cow<'_, RBig>, Fault> {
+    match value {
+        Value::Ratio(q) => Ok(Cow::Borrowed(q)),
+        _ => number::rational(value).map(Cow::Owned).ok_or_else(|| expected("a finite number", value)),
+    }
 }
 
-fn integer(value: &Value) -> Result<Cow<'_, BigInt>, Fault> {
+fn integer(value: &Value) -> Result<Cow<'_, IBig>, Fault> {
     match value {
         Value::Bignum(n) => Ok(Cow::Borrowed(n)),
         _ => number::integer(value).map(Cow::Owned).ok_or_else(|| expected("an integer", value)),
@@ -54,7 +60,7 @@ pub fn is_integer(value: &Value) -> bool {
 }
 
 pub fn is_even(value: &Value) -> Result<bool, Fault> {
-    if let Value::Fixnum(n) = value { Ok(n % 2 == 0) } else { integer(value).map(|n| n.is_even()) }
+    if let Value::Fixnum(n) = value { Ok(n % 2 == 0) } else { integer(value).map(|n| !n.bit(0)) }
 }
 
 /// Digits in a machine word.
@@ -76,9 +82,9 @@ fn combine(a: &Value, b: &Value, meter: &mut Meter, operation: Operation) -> Out
         }
         (Value::Flonum(_), _) | (_, Value::Flonum(_)) => Ok(Value::Flonum(operation.3(real(a)?, real(b)?))),
         _ => {
-            real(a).and(real(b))?;
+            check(a).and(check(b))?;
             pay_for_division(&[a.clone(), b.clone()], meter)?;
-            within_size(operation.2(exact(a)?, exact(b)?).into(), meter)
+            within_size(operation.2(&*exact(a)?, &*exact(b)?).into(), meter)
         }
     }
 }
@@ -90,7 +96,7 @@ fn within_size(value: Value, meter: &Meter) -> Outcome {
 pub fn fold(arguments: &[Value], meter: &mut Meter, unit: i64, operation: Operation) -> Outcome {
     match arguments {
         [] => Ok(Value::Fixnum(unit)),
-        [only] => real(only).map(|_| only.clone()),
+        [only] => check(only).map(|()| only.clone()),
         [first, rest @ ..] => rest.iter().try_fold(first.clone(), |sum, next| combine(&sum, next, meter, operation)),
     }
 }
@@ -115,12 +121,12 @@ pub fn divide(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let (first, divisors) =
         if arguments.len() == 1 { (&Value::Fixnum(1), arguments) } else { (&arguments[0], &arguments[1..]) };
     divisors.iter().try_fold(first.clone(), |dividend, divisor| {
-        let approximate = real(&dividend)? / real(divisor)?;
+        check(&dividend).and(check(divisor))?;
         let both = [dividend, divisor.clone()];
         match divisor {
             Value::Fixnum(0) => Err(division_by_zero()),
-            _ if any_inexact(&both) => Ok(Value::Flonum(approximate)),
-            _ => pay_for_division(&both, meter).and_then(|()| Ok((exact(&both[0])? / exact(divisor)?).into())),
+            _ if any_inexact(&both) => Ok(Value::Flonum(real(&both[0])? / real(divisor)?)),
+            _ => pay_for_division(&both, meter).and_then(|()| Ok((&*exact(&both[0])? / &*exact(divisor)?).into())),
         }
     })
 }
@@ -129,11 +135,24 @@ pub fn modulo(a: i64, b: i64) -> Option<i64> {
     a.checked_rem(b).map(|rest| if rest != 0 && (rest < 0) != (b < 0) { rest + b } else { rest })
 }
 
+pub fn large_modulo(a: &IBig, b: &IBig) -> IBig {
+    let rest = a % b;
+    if !rest.is_zero() && rest.sign() != b.sign() { rest + b } else { rest }
+}
+
+pub fn gcd(a: &IBig, b: &IBig) -> IBig {
+    if a.is_zero() { b.abs() } else { a.gcd(b).into() }
+}
+
+pub fn lcm(a: &IBig, b: &IBig) -> IBig {
+    if a.is_zero() { IBig::ZERO } else { (a / gcd(a, b) * b).abs() }
+}
+
 pub fn integer_division(
     arguments: &[Value],
     meter: &mut Meter,
     small: fn(i64, i64) -> Option<i64>,
-    large: fn(&BigInt, &BigInt) -> BigInt,
+    large: fn(&IBig, &IBig) -> IBig,
     roughly: fn(f64, f64) -> f64,
 ) -> Outcome {
     if let [Value::Fixnum(a), Value::Fixnum(b)] = arguments
@@ -152,36 +171,35 @@ pub fn integer_division(
     Ok(large(&dividend, &divisor).into())
 }
 
-pub fn fold_integers(
-    arguments: &[Value],
-    meter: &mut Meter,
-    unit: i64,
-    step: fn(&BigInt, &BigInt) -> BigInt,
-) -> Outcome {
+pub fn fold_integers(arguments: &[Value], meter: &mut Meter, unit: i64, step: fn(&IBig, &IBig) -> IBig) -> Outcome {
     pay_for_division(arguments, meter)?;
-    let result = arguments.iter().try_fold(BigInt::from(unit), |so_far, next| Ok(step(&so_far, &*integer(next)?)))?;
+    let result = arguments.iter().try_fold(IBig::from(unit), |so_far, next| Ok(step(&so_far, &*integer(next)?)))?;
     as_exact_as(arguments, result.into())
 }
 
-pub fn unary(
+pub fn unary<T: Into<Value>>(
     value: &Value,
     meter: &mut Meter,
-    exactly: fn(&BigRational) -> BigRational,
+    exactly: fn(&RBig) -> T,
     roughly: fn(f64) -> f64,
 ) -> Outcome {
     match value {
         Value::Flonum(x) => Ok(Value::Flonum(roughly(*x))),
-        _ => pay_for_division(std::slice::from_ref(value), meter).and_then(|()| Ok(exactly(&exact(value)?).into())),
+        _ => pay_for_division(std::slice::from_ref(value), meter).and_then(|()| Ok(exactly(&*exact(value)?).into())),
     }
 }
 
-pub fn round_to_even(q: &BigRational) -> BigRational {
-    let away = q.round();
-    if *q.denom() == BigInt::from(2) && away.numer().is_odd() { q.trunc() } else { away }
+pub fn magnitude(q: &RBig) -> RBig {
+    q.clone().abs()
 }
 
-pub fn fraction_part(value: &Value, part: fn(&BigRational) -> &BigInt) -> Outcome {
-    match (value, part(&exact(value)?)) {
+pub fn round_to_even(q: &RBig) -> IBig {
+    let away = q.round();
+    if *q.denominator() == UBig::from(2u8) && away.bit(0) { q.trunc() } else { away }
+}
+
+pub fn fraction_part(value: &Value, part: fn(&RBig) -> &IBig) -> Outcome {
+    match (value, part(&*exact(value)?)) {
         // Zero keeps its sign.
         (Value::Flonum(_), n) if n.is_zero() => Ok(value.clone()),
         (_, n) => as_exact_as(std::slice::from_ref(value), n.clone().into()),
@@ -190,8 +208,7 @@ pub fn fraction_part(value: &Value, part: fn(&BigRational) -> &BigInt) -> Outcom
 
 pub fn ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Outcome {
     meter.spend(digits(&arguments[0]) / WORD)?;
-    let checked = |value| if Value::is_number(value) { Ok(value) } else { Err(expected("a number", value)) };
-    chain(arguments, checked, |a, b| number::compare(a, b).is_some_and(holds))
+    chain(arguments, |value| check(value).map(|()| value), |a, b| number::compare(a, b).is_some_and(holds))
 }
 
 pub fn extreme(arguments: &[Value], better: Ordering) -> Outcome {
@@ -223,9 +240,9 @@ pub fn expt(arguments: &[Value], meter: &mut Meter) -> Outcome {
         [Value::Flonum(_), Value::Fixnum(n)] => Ok(Value::Flonum(by_squaring(base, *n))),
         [Value::Fixnum(_) | Value::Bignum(_) | Value::Ratio(_), Value::Fixnum(_) | Value::Bignum(_)] => {
             let base = exact(&arguments[0])?;
-            let bits = (base.numer().bits() + base.denom().bits() - 2).max(1);
-            meter.build((bits as f64 * power.abs() * 0.3) as usize)?;
-            Ok(Pow::pow(&base, &*integer(&arguments[1])?).into())
+            let width = (bits(base.numerator()) + bits(base.denominator()) - 2).max(1);
+            meter.build((width as f64 * power.abs() * 0.3) as usize)?;
+            Ok(base.pow(power as isize).into())
         }
         [_, exponent] if sign == Some(Ordering::Less) && !is_integer(exponent) => Err(complex()),
         _ => Ok(Value::Flonum(base.powf(power))),
@@ -250,19 +267,26 @@ pub fn sqrt(value: &Value, meter: &mut Meter) -> Outcome {
         return if x < 0.0 { Err(complex()) } else { Ok(Value::Flonum(x.sqrt())) };
     }
     let q = exact(value)?;
-    if q.is_negative() {
-        return Err(complex());
-    }
+    let Some(above) = q.numerator().as_ubig() else { return Err(complex()) };
     pay_for_division(std::slice::from_ref(value), meter)?;
-    let root = BigRational::new(q.numer().sqrt(), q.denom().sqrt());
-    match &root * &root == q {
+    let (below, root) = (q.denominator(), RBig::from_parts(above.sqrt().into(), q.denominator().sqrt()));
+    match root.sqr() == *q {
         true => Ok(root.into()),
         false if x.is_normal() => Ok(Value::Flonum(x.sqrt())),
+        // The root may be in the range of flonums, though its square is not.
         false => {
-            // The root may be in the range of flonums, though its square is not.
-            let scaled = ((q.numer() * q.denom()) << 256u32).sqrt();
-            real(&BigRational::new(scaled, q.denom() << 128u32).into()).map(Value::Flonum)
+            real(&RBig::from_parts(((above * below) << 256).sqrt().into(), below << 128).into()).map(Value::Flonum)
         }
+    }
+}
+
+pub fn integer_sqrt(value: &Value, meter: &mut Meter) -> Outcome {
+    match value {
+        Value::Fixnum(n @ 0..) => Ok(Value::Fixnum(n.isqrt())),
+        Value::Bignum(n) if let Some(n) = n.as_ubig() => {
+            pay_for_division(std::slice::from_ref(value), meter).map(|()| IBig::from(n.sqrt()).into())
+        }
+        _ => Err(expected("a count", value)),
     }
 }
 
@@ -281,12 +305,12 @@ pub fn inverse_function(value: &Value, exact_point: (i64, i64), function: fn(f64
 
 /// Takes Guile's steps, which decide the last digit.
 pub fn log(value: &Value) -> Outcome {
-    let of_integer = |n: &BigInt| match n.to_i64().filter(|_| n.bits() <= 61) {
+    let of_integer = |n: &IBig| match i64::try_from(n).ok().filter(|_| bits(n) <= 61) {
         Some(small) => (small as f64).ln(),
         None => {
-            let fraction = BigRational::new_raw(n.clone(), BigInt::from(1) << n.bits()).to_f64().unwrap_or(1.0);
+            let fraction = RBig::from_parts(n.clone(), UBig::ONE << bits(n)).to_f64().value();
             // Rounding may have carried into a further bit.
-            let (fraction, exponent) = if fraction == 1.0 { (0.5, n.bits() + 1) } else { (fraction, n.bits()) };
+            let (fraction, exponent) = if fraction == 1.0 { (0.5, bits(n) + 1) } else { (fraction, bits(n)) };
             fraction.ln() + exponent as f64 * std::f64::consts::LN_2
         }
     };
@@ -295,10 +319,10 @@ pub fn log(value: &Value) -> Outcome {
         Value::Fixnum(0) => return Err(expected("a number other than 0", value)),
         _ if x.is_sign_negative() && !x.is_nan() => return Err(complex()),
         Value::Flonum(_) => x.ln(),
-        Value::Ratio(q) if q.numer().bits().abs_diff(q.denom().bits()) > 1 => {
-            of_integer(q.numer()) - of_integer(q.denom())
+        Value::Ratio(q) if bits(q.numerator()).abs_diff(bits(q.denominator())) > 1 => {
+            of_integer(q.numerator()) - of_integer(q.denominator().as_ibig())
         }
-        Value::Ratio(q) => real(&(&**q - BigInt::from(1)).into())?.ln_1p(),
+        Value::Ratio(q) => real(&(&**q - IBig::ONE).into())?.ln_1p(),
         _ => of_integer(&*integer(value)?),
     }))
 }

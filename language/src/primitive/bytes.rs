@@ -2,8 +2,8 @@
 
 use std::cell::RefCell;
 
-use num_bigint::BigInt;
-use num_traits::{Signed, ToPrimitive, Zero};
+use dashu_base::UnsignedAbs;
+use dashu_int::IBig;
 
 use super::{Fault, MANY, Meter, Outcome, expected, index, lists};
 use crate::number;
@@ -51,7 +51,7 @@ pub fn to_string(value: &Value, meter: &mut Meter) -> Outcome {
     Ok(Value::string(text.chars()))
 }
 
-fn bits(value: &Value, meter: &mut Meter) -> Result<BigInt, Fault> {
+fn bits(value: &Value, meter: &mut Meter) -> Result<IBig, Fault> {
     meter.spend(number::digits(value) / 16)?;
     number::integer(value)
         .filter(|_| !matches!(value, Value::Flonum(_)))
@@ -63,7 +63,7 @@ pub fn fold_bits(
     meter: &mut Meter,
     unit: i64,
     small: fn(i64, i64) -> i64,
-    large: fn(BigInt, BigInt) -> BigInt,
+    large: fn(IBig, IBig) -> IBig,
 ) -> Outcome {
     arguments.iter().try_fold(Value::Fixnum(unit), |so_far, next| match (&so_far, next) {
         (Value::Fixnum(a), Value::Fixnum(b)) => Ok(Value::Fixnum(small(*a, *b))),
@@ -77,9 +77,9 @@ pub fn not(value: &Value, meter: &mut Meter) -> Outcome {
 
 pub fn shift(arguments: &[Value], meter: &mut Meter) -> Outcome {
     let (n, count) = (bits(&arguments[0], meter)?, bits(&arguments[1], meter)?);
-    let places = count.magnitude().to_usize().unwrap_or(usize::MAX);
-    if count.is_negative() || n.is_zero() {
-        return Ok((&n >> places.min(n.bits() as usize)).into());
+    let places = usize::try_from((&count).unsigned_abs()).unwrap_or(usize::MAX);
+    if count < IBig::ZERO || n.is_zero() {
+        return Ok((&n >> places.min(number::bits(&n))).into());
     }
     meter.build(places / 3).map(|()| (n << places).into())
 }

@@ -2,12 +2,12 @@
 
 use std::iter::repeat;
 
-use super::{Fault, MANY, expected, index, text};
+use super::{Fault, MANY, expected, index};
 use crate::condition::Condition;
 use crate::object::{Heap, Layout, Object, Spine, equal_counting};
 use crate::value::Value;
 
-type Made<H> = Result<<H as Heap>::Object, Fault>;
+pub type Made<H> = Result<<H as Heap>::Object, Fault>;
 
 /// The error for an argument of the wrong kind.
 #[cold]
@@ -188,26 +188,6 @@ pub fn vector_to_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H>
 
 pub fn list_to_vector<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
     length(&arguments[0], heap).map(|count| heap.vector(count, items(&arguments[0])))
-}
-
-pub fn string_to_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
-    let string = heap.value(&arguments[0]);
-    let characters = text::string(&string)?;
-    heap.spend(characters.len())?;
-    Ok(characters.iter().rfold(H::Object::NULL, |rest, character| {
-        let item = heap.object(Value::Character(*character));
-        heap.cons(item, rest)
-    }))
-}
-
-pub fn list_to_string<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
-    let count = length(&arguments[0], heap)?;
-    heap.spend(count)?;
-    let mut characters = Vec::with_capacity(count);
-    for item in items(&arguments[0]) {
-        characters.push(text::character(&heap.value(&item))?);
-    }
-    Ok(heap.object(Value::string(characters)))
 }
 
 pub fn table_keys<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {

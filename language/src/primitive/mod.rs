@@ -87,6 +87,19 @@ impl Meter {
 /// The arity of a primitive that takes any number of arguments.
 pub const MANY: usize = usize::MAX;
 
+impl serde::Serialize for Primitive {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_u16(*self as u16)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Primitive {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Primitive, D::Error> {
+        let found = Primitive::ALL.get(usize::from(u16::deserialize(input)?));
+        found.copied().ok_or_else(|| serde::de::Error::custom("no such primitive"))
+    }
+}
+
 impl Primitive {
     /// Whether it can tell two equal objects apart.
     pub fn compares_identities(self) -> bool {
@@ -148,8 +161,9 @@ impl Primitive {
         meaning(arguments, heap).map_err(|fault| self.named_in(fault, heap.meter()))
     }
 
+    /// The `fault` of its meaning, with its name in the message.
     #[cold]
-    fn named_in(self, fault: Fault, meter: &Meter) -> Fault {
+    pub fn named_in(self, fault: Fault, meter: &Meter) -> Fault {
         match fault {
             // Ahead of time it is left to the host, which has such numbers. In a real run a handler may deal with it.
             Fault::Unsupported(ref text) if fault == arithmetic::complex() && ports::system(meter).is_ok() => {

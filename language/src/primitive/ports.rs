@@ -3,8 +3,7 @@
 use std::fmt;
 use std::rc::Rc;
 
-use num_bigint::BigInt;
-use num_traits::Signed;
+use dashu_int::IBig;
 
 use super::{Fault, MANY, Meter, Outcome, bytes, expected, index, text};
 use crate::notation::Notation;
@@ -88,9 +87,10 @@ pub fn byte_or_end(found: Option<u8>) -> Value {
     found.map_or(Value::Eof, |byte| usize::from(byte).into())
 }
 
-pub fn read(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    let (datum, length) = input(arguments.first(), meter)?.read_datum()?;
-    meter.spend(length).map(|()| datum)
+pub fn read<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Result<H::Object, Fault> {
+    let port = on_directed(arguments.first(), Stream::Input, heap, |port| Ok(port.clone()))?;
+    let (datum, length) = port.read_datum(&mut |name| heap.symbol(name))?;
+    heap.spend(length).map(|()| heap.adopt(datum))
 }
 
 /// At most `most` characters, as far as `end`, which is dropped.
@@ -160,7 +160,7 @@ pub fn is_ready(arguments: &[Value], meter: &mut Meter) -> Outcome {
 
 #[inline]
 pub fn put_character<H: Heap>(object: &H::Object, port: Option<&H::Object>, heap: &mut H) -> Result<H::Object, Fault> {
-    let character = object.as_character().ok_or_else(|| expected("a character", &heap.value(object)))?;
+    let character = text::character_of(object, heap)?;
     heap.spend(1)?;
     on_directed(port, Stream::Output, heap, |port| port.write(character.encode_utf8(&mut [0; 4]).as_bytes()))
         .map(H::Object::from)
@@ -187,9 +187,9 @@ pub fn on_file<T>(
 
 pub fn open(name: &Value, is_binary: bool, meter: &mut Meter) -> Outcome {
     let port = Port::reading(on_file(name, meter, |system, path| system.open(path))?, is_binary);
-    // A byte-order mark is no part of the text.
-    if !is_binary && port.peek()? == Some('\u{feff}') {
-        port.take()?;
+    // A folder opens like a file, and fails only when it is read.
+    if !is_binary {
+        port.peek()?;
     }
     Ok(Value::Port(port))
 }
@@ -217,18 +217,11 @@ pub fn random(limit: &Value, meter: &mut Meter) -> Outcome {
         (Value::Flonum(x), _) if *x > 0.0 => {
             Ok(Value::Flonum((system.random() >> 11) as f64 / (1u64 << 53) as f64 * x))
         }
-        (_, Some(limit)) if limit.is_positive() => {
+        (_, Some(limit)) if limit > IBig::ZERO => {
             // One word more than it needs makes the bias too small to see.
-            let bits = (0..limit.bits() / 64 + 2).fold(BigInt::ZERO, |bits, _| (bits << 64) + system.random());
+            let bits = (0..number::bits(&limit) / 64 + 2).fold(IBig::ZERO, |bits, _| (bits << 64) + system.random());
             Ok((bits % limit).into())
         }
         _ => Err(expected("a positive integer or flonum", limit)),
     }
-}
-
-pub fn exit(status: &Value) -> Fault {
-    Fault::Exit(match status {
-        Value::Fixnum(n) => *n as u8,
-        other => u8::from(!other.is_true()),
-    })
 }

@@ -7,8 +7,7 @@
 use std::cmp::Ordering;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Mul, Sub};
 
-use num_integer::Integer;
-use num_rational::BigRational;
+use dashu_ratio::RBig;
 
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
 use super::{
@@ -143,26 +142,27 @@ primitives! {
     VectorToList "vector->list" 1..=1, (Vector) -> Any, Grows, [checks allocates reads(VECTORS)], lists::vector_to_list, anywhere;
     ListToVector "list->vector" 1..=1, () -> Vector, Grows, [fails allocates reads(PAIRS)], lists::list_to_vector, anywhere;
 
-    Add "+" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 0, num::Operation(i64::checked_add, |a, b| a + b, Add::add, Add::add));
-    Subtract "-" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::subtract(a, m, num::Operation(i64::checked_sub, |a, b| a - b, Sub::sub, Sub::sub));
-    Multiply "*" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 1, num::Operation(i64::checked_mul, |a, b| a * b, Mul::mul, Mul::mul));
+    Add "+" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 0, num::Operation(i64::checked_add, |a, b| a + b, |a, b| a + b, Add::add));
+    Subtract "-" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::subtract(a, m, num::Operation(i64::checked_sub, |a, b| a - b, |a, b| a - b, Sub::sub));
+    Multiply "*" 0..=MANY, (Number) -> Number, NewAtom, [checks], |a, m| num::fold(a, m, 1, num::Operation(i64::checked_mul, |a, b| a * b, |a, b| a * b, Mul::mul));
     Divide "/" 1..=MANY, (Number) -> Number, NewAtom, [fails], num::divide;
     Quotient "quotient" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_div, |a, b| a / b, |x, y| (x / y).trunc());
     Remainder "remainder" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, i64::checked_rem, |a, b| a % b, |x, y| x - y * (x / y).trunc());
-    Modulo "modulo" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, num::modulo, Integer::mod_floor, |x, y| x - y * (x / y).floor());
-    Gcd "gcd" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| num::fold_integers(a, m, 0, Integer::gcd);
-    Lcm "lcm" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| num::fold_integers(a, m, 1, Integer::lcm);
-    Abs "abs" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, num_traits::Signed::abs, f64::abs);
-    Floor "floor" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, BigRational::floor, f64::floor);
-    Ceiling "ceiling" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, BigRational::ceil, f64::ceil);
-    Truncate "truncate" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, BigRational::trunc, f64::trunc);
+    Modulo "modulo" 2..=2, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_division(a, m, num::modulo, num::large_modulo, |x, y| x - y * (x / y).floor());
+    Gcd "gcd" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| num::fold_integers(a, m, 0, num::gcd);
+    Lcm "lcm" 0..=MANY, (Number) -> Number, NewAtom, [fails], |a, m| num::fold_integers(a, m, 1, num::lcm);
+    Abs "abs" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, num::magnitude, f64::abs);
+    Floor "floor" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, RBig::floor, f64::floor);
+    Ceiling "ceiling" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, RBig::ceil, f64::ceil);
+    Truncate "truncate" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, RBig::trunc, f64::trunc);
     Round "round" 1..=1, (Number) -> Number, NewAtom, [checks], |a, m| num::unary(&a[0], m, num::round_to_even, f64::round_ties_even);
-    Numerator "numerator" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::fraction_part(&a[0], BigRational::numer);
-    Denominator "denominator" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::fraction_part(&a[0], BigRational::denom);
+    Numerator "numerator" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::fraction_part(&a[0], RBig::numerator);
+    Denominator "denominator" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::fraction_part(&a[0], |q| q.denominator().as_ibig());
     Min "min" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, _| num::extreme(a, Ordering::Less);
     Max "max" 1..=MANY, (Number) -> Number, NewAtom, [checks], |a, _| num::extreme(a, Ordering::Greater);
     Expt "expt" 2..=2, (Number) -> Number, NewAtom, [fails], num::expt;
     Sqrt "sqrt" 1..=1, (Number) -> Number, NewAtom, [fails], |a, m| num::sqrt(&a[0], m);
+    IntegerSqrt "%integer-sqrt" 1..=1, (Number) -> Number, NewAtom, [fails], |a, m| num::integer_sqrt(&a[0], m);
     Exp "exp" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real_function(&a[0], None, f64::exp);
     Log "log" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::log(&a[0]);
     Sin "sin" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real_function(&a[0], Some((0, 0)), f64::sin);
@@ -172,7 +172,7 @@ primitives! {
     Acos "acos" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::inverse_function(&a[0], (1, 0), f64::acos);
     Atan "atan" 1..=2, (Number) -> Number, NewAtom, [fails], |a, _| num::atan(a);
     Inexact "exact->inexact" 1..=1, (Number) -> Number, NewAtom, [checks], |a, _| num::real(&a[0]).map(Value::Flonum);
-    Exact "inexact->exact" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::exact(&a[0]).map(Value::from);
+    Exact "inexact->exact" 1..=1, (Number) -> Number, NewAtom, [fails], |a, _| num::exact(&a[0]).map(|q| q.into_owned().into());
     NumberEqual "=" 1..=MANY, (Number) -> Boolean, Finite, [checks], |a, m| num::ordered(a, m, Ordering::is_eq);
     Less "<" 1..=MANY, (Number) -> Boolean, Finite, [checks], |a, m| num::ordered(a, m, Ordering::is_lt);
     Greater ">" 1..=MANY, (Number) -> Boolean, Finite, [checks], |a, m| num::ordered(a, m, Ordering::is_gt);
@@ -196,36 +196,36 @@ primitives! {
     CharGreater "char>?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_gt);
     CharAtMost "char<=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_le);
     CharAtLeast "char>=?" 1..=MANY, (Character) -> Boolean, Finite, [checks], |a, _| text::characters_ordered(a, Ordering::is_ge);
-    IsAlphabetic "char-alphabetic?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_letter(text::character(&a[0])?).into());
-    IsNumeric "char-numeric?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_digit(text::character(&a[0])?).into());
-    IsWhitespace "char-whitespace?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| text::character(&a[0]).map(|c| (c.is_whitespace() && c != '\u{85}').into());
-    IsUpperCase "char-upper-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_capital(text::character(&a[0])?).into());
-    IsLowerCase "char-lower-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, _| Ok(text::is_small(text::character(&a[0])?).into());
-    CharUpcase "char-upcase" 1..=1, (Character) -> Character, Finite, [checks], |a, _| text::character(&a[0]).map(text::upcase).map(Value::Character);
-    CharDowncase "char-downcase" 1..=1, (Character) -> Character, Finite, [checks], |a, _| text::character(&a[0]).map(text::downcase).map(Value::Character);
+    IsAlphabetic "char-alphabetic?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, m| Ok(text::is_letter(text::character_of(&a[0], m)?).into()), anywhere;
+    IsNumeric "char-numeric?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, m| Ok(text::is_digit(text::character_of(&a[0], m)?).into()), anywhere;
+    IsWhitespace "char-whitespace?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, m| Ok(text::is_space(text::character_of(&a[0], m)?).into()), anywhere;
+    IsUpperCase "char-upper-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, m| Ok(text::is_capital(text::character_of(&a[0], m)?).into()), anywhere;
+    IsLowerCase "char-lower-case?" 1..=1, (Character) -> Boolean, Finite, [checks], |a, m| Ok(text::is_small(text::character_of(&a[0], m)?).into()), anywhere;
+    CharUpcase "char-upcase" 1..=1, (Character) -> Character, Finite, [checks], |a, m| Ok(text::upcase(text::character_of(&a[0], m)?).into()), anywhere;
+    CharDowncase "char-downcase" 1..=1, (Character) -> Character, Finite, [checks], |a, m| Ok(text::downcase(text::character_of(&a[0], m)?).into()), anywhere;
     CharFoldcase "char-foldcase" 1..=1, (Character) -> Character, Finite, [checks], |a, _| text::character(&a[0]).map(text::foldcase).map(Value::Character);
     CharToInteger "char->integer" 1..=1, (Character) -> Number, NewAtom, [checks], |a, _| Ok((text::character(&a[0])? as usize).into());
     IntegerToChar "integer->char" 1..=1, (Number) -> Character, Finite, [fails], |a, _| text::integer_to_character(&a[0]);
 
-    String "string" 0..=MANY, (Character) -> String, NewAtom, [checks allocates], text::of_characters;
-    MakeString "make-string" 2..=2, (Number Character) -> String, NewAtom, [fails allocates], text::make;
+    String "string" 0..=MANY, (Character) -> String, NewAtom, [checks allocates], text::of_characters, anywhere;
+    MakeString "make-string" 2..=2, (Number Character) -> String, NewAtom, [fails allocates], text::make, anywhere;
     StringLength "string-length" 1..=1, (String) -> Number, NewAtom, [checks], |a, _| Ok(text::string(&a[0])?.len().into());
     StringRef "string-ref" 2..=2, (String Number) -> Character, Finite, [fails reads(STRINGS)], |a, _| text::string_ref(a);
     StringSet "string-set!" 3..=3, (String Number Character) -> Any, Finite, [fails writes(STRINGS)], |a, _| text::string_set(a);
-    Substring "substring" 3..=3, (String Number) -> String, NewAtom, [fails allocates reads(STRINGS)], text::substring;
+    Substring "substring" 3..=3, (String Number) -> String, NewAtom, [fails allocates reads(STRINGS)], text::substring, anywhere;
     StringAppend "string-append" 0..=MANY, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], text::append, anywhere;
     StringUpcase "string-upcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, str::to_uppercase);
     StringDowncase "string-downcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, str::to_lowercase);
     StringFoldcase "string-foldcase" 1..=1, (String) -> String, NewAtom, [checks allocates reads(STRINGS)], |a, m| text::recased(&a[0], m, caseless::default_case_fold_str);
     StringEqual "string=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], text::are_equal, anywhere;
-    StringLess "string<?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_lt);
-    StringGreater "string>?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_gt);
-    StringAtMost "string<=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_le);
-    StringAtLeast "string>=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_ge);
-    StringToList "string->list" 1..=1, (String) -> Any, Grows, [checks allocates reads(STRINGS)], lists::string_to_list, anywhere;
-    ListToString "list->string" 1..=1, () -> String, NewAtom, [fails allocates reads(PAIRS)], lists::list_to_string, anywhere;
-    StringToSymbol "string->symbol" 1..=1, (String) -> Symbol, NewAtom, [checks reads(STRINGS)], |a, m| Ok(Value::symbol(&text::owned(&a[0], m)?));
-    SymbolToString "symbol->string" 1..=1, (Symbol) -> String, NewAtom, [checks allocates], |a, m| text::symbol_to_string(&a[0], m);
+    StringLess "string<?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_lt), anywhere;
+    StringGreater "string>?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_gt), anywhere;
+    StringAtMost "string<=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_le), anywhere;
+    StringAtLeast "string>=?" 1..=MANY, (String) -> Boolean, Finite, [checks reads(STRINGS)], |a, m| text::strings_ordered(a, m, Ordering::is_ge), anywhere;
+    StringToList "string->list" 1..=1, (String) -> Any, Grows, [checks allocates reads(STRINGS)], text::to_list, anywhere;
+    ListToString "list->string" 1..=1, () -> String, NewAtom, [fails allocates reads(PAIRS)], text::of_list, anywhere;
+    StringToSymbol "string->symbol" 1..=1, (String) -> Symbol, NewAtom, [checks reads(STRINGS)], text::to_symbol, anywhere;
+    SymbolToString "symbol->string" 1..=1, (Symbol) -> String, NewAtom, [checks allocates], text::of_symbol, anywhere;
 
     IsBytevector "bytevector?" 1..=1, () -> Boolean, Finite, [], is!(Value::Bytevector(_));
     MakeBytevector "make-bytevector" 2..=2, (Number) -> Bytevector, NewAtom, [fails allocates], bytes::make;
@@ -268,7 +268,7 @@ primitives! {
     TestsInPlace "%tests-in-place?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
     Try "%try" 2..=2, (Procedure) -> Any, Grows, [fails], by_the_machine;
     Exit "exit" 0..=1, () -> Any, Never, [fails port controls], by_the_machine;
-    EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(ports::exit(&a[0]));
+    EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(Fault::Exit(a[0].as_status()));
     IsErrorObject "%error-object?" 1..=1, () -> Boolean, Finite, [], is!(Value::Condition(_));
     ErrorMessage "%error-object-message" 1..=1, (Condition) -> Any, Grows, [checks], |a, _| Ok(lists::condition(&a[0])?.visible()[0].clone());
     ErrorIrritants "%error-object-irritants" 1..=1, (Condition) -> Any, Grows, [checks allocates], |a, _| Ok(Value::list(lists::condition(&a[0])?.visible()[1..].iter().cloned()));
@@ -309,7 +309,7 @@ primitives! {
     FileExists "file-exists?" 1..=1, (String) -> Boolean, Finite, [checks reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| Ok(it.exists(path).into()));
     DeleteFile "delete-file" 1..=1, (String) -> Any, Finite, [fails reads(STRINGS) port], |a, m| ports::on_file(&a[0], m, |it, path| it.delete(path)).map(Value::from);
 
-    Read "read" 0..=1, (Port) -> Any, Grows, [fails allocates port], ports::read;
+    Read "read" 0..=1, (Port) -> Any, Grows, [fails allocates port], ports::read, anywhere;
     ReadChar "read-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::get_character(a.first(), m, Port::take), anywhere;
     PeekChar "peek-char" 0..=1, (Port) -> Any, Finite, [fails port], |a, m| ports::get_character(a.first(), m, Port::peek), anywhere;
     IsCharReady "char-ready?" 0..=1, (Port) -> Boolean, Finite, [fails port], ports::is_ready;

@@ -2,18 +2,26 @@
 
 use std::cell::Ref;
 use std::cmp::Ordering;
+use std::iter::once;
 use std::ops::Deref;
 
+use smallvec::SmallVec;
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup, UnicodeGeneralCategory};
 
+use super::lists::Made;
 use super::{Fault, Meter, Outcome, arithmetic, chain, expected, index, lists};
 use crate::notation::Notation;
 use crate::number;
-use crate::object::{Heap, Object};
+use crate::object::{Heap, Object, Spine};
 use crate::value::Value;
 
 pub fn character(value: &Value) -> Result<char, Fault> {
     if let Value::Character(c) = value { Ok(*c) } else { Err(expected("a character", value)) }
+}
+
+#[inline]
+pub fn character_of<H: Heap>(object: &H::Object, heap: &H) -> Result<char, Fault> {
+    object.as_character().ok_or_else(|| expected("a character", &heap.value(object)))
 }
 
 pub fn string(value: &Value) -> Result<Ref<'_, Vec<char>>, Fault> {
@@ -29,13 +37,23 @@ pub fn characters_ordered(arguments: &[Value], holds: fn(Ordering) -> bool) -> O
     chain(arguments, character, |a, b| holds(a.cmp(b)))
 }
 
-pub fn strings_ordered(arguments: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Outcome {
-    meter.spend(string(&arguments[0])?.len() / 16)?;
-    chain(arguments, string, |a, b| holds(a.cmp(b)))
+pub fn strings_ordered<H: Heap>(arguments: &[H::Object], heap: &mut H, holds: fn(Ordering) -> bool) -> Made<H> {
+    let (mut last, mut all) = (characters(&arguments[0], heap)?, true);
+    heap.spend(last.len() / 16)?;
+    for next in &arguments[1..] {
+        let next = characters(next, heap)?;
+        all &= holds(last.cmp(&next));
+        last = next;
+    }
+    Ok(all.into())
 }
 
 pub fn is_digit(c: char) -> bool {
-    c.general_category() == GeneralCategory::DecimalNumber
+    if c.is_ascii() { c.is_ascii_digit() } else { c.general_category() == GeneralCategory::DecimalNumber }
+}
+
+pub fn is_space(c: char) -> bool {
+    c.is_whitespace() && c != '\u{85}'
 }
 
 /// The iota under a Greek letter counts too.
@@ -83,14 +101,31 @@ pub fn integer_to_character(value: &Value) -> Outcome {
     char::from_u32(code).map(Value::Character).ok_or_else(|| expected("a character's code", value))
 }
 
-pub fn of_characters(characters: &[Value], meter: &mut Meter) -> Outcome {
-    meter.spend(characters.len())?;
-    Ok(Value::string(characters.iter().map(character).collect::<Result<Vec<_>, _>>()?))
+/// Room for most strings, without an allocation.
+type Characters = SmallVec<[char; 64]>;
+
+fn new<H: Heap>(characters: &[char], heap: &mut H) -> Made<H> {
+    heap.spend(characters.len()).map(|()| heap.text(characters.len(), once(characters)))
 }
 
-pub fn make(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    let (fill, count) = (character(&arguments[1])?, lists::size(&arguments[0], meter)?);
-    meter.spend(count).map(|()| Value::string(vec![fill; count]))
+pub fn of_characters<H: Heap>(objects: &[H::Object], heap: &mut H) -> Made<H> {
+    new(&objects.iter().map(|it| character_of(it, heap)).collect::<Result<Characters, _>>()?, heap)
+}
+
+pub fn of_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let mut all = Characters::with_capacity(lists::length(&arguments[0], heap)?);
+    Spine::of(&arguments[0]).try_for_each(|pair| character_of(&pair.field(0), heap).map(|it| all.push(it)))?;
+    new(&all, heap)
+}
+
+pub fn to_list<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let text = characters(&arguments[0], heap)?;
+    heap.spend(text.len()).map(|()| heap.list(text.len(), text.iter().map(|it| (*it).into()), H::Object::NULL))
+}
+
+pub fn make<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let (fill, count) = (character_of(&arguments[1], heap)?, lists::size(&arguments[0], heap)?);
+    heap.spend(count).map(|()| heap.adopt(Value::string(vec![fill; count])))
 }
 
 pub fn string_ref(arguments: &[Value]) -> Outcome {
@@ -105,35 +140,41 @@ pub fn string_set(arguments: &[Value]) -> Outcome {
     Ok(Value::Unspecified)
 }
 
-pub fn substring(arguments: &[Value], meter: &mut Meter) -> Outcome {
-    let text = string(&arguments[0])?;
-    let end = index(&arguments[2], text.len() + 1)?;
-    let part = &text[index(&arguments[1], end + 1)?..end];
-    meter.spend(part.len()).map(|()| Value::string(part.iter().copied()))
+pub fn substring<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let text = characters(&arguments[0], heap)?;
+    let end = index(&heap.value(&arguments[2]), text.len() + 1)?;
+    new(&text[index(&heap.value(&arguments[1]), end + 1)?..end], heap)
 }
 
 fn characters<'o, H: Heap>(object: &'o H::Object, heap: &H) -> Result<impl Deref<Target = [char]> + use<'o, H>, Fault> {
     object.as_text().ok_or_else(|| expected("a string", &heap.value(object)))
 }
 
-pub fn append<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Result<H::Object, Fault> {
+pub fn append<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
     let length = arguments.iter().try_fold(0, |sum, part| Ok(sum + characters(part, heap)?.len()))?;
     heap.build(length)?;
     Ok(heap.text(length, arguments.iter().filter_map(Object::as_text)))
 }
 
-pub fn are_equal<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Result<H::Object, Fault> {
+pub fn are_equal<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
     let first = characters(&arguments[0], heap)?;
     heap.spend(first.len() / 16)?;
     arguments[1..].iter().try_fold(true, |all, other| Ok(all & (*characters(other, heap)? == *first))).map(Into::into)
 }
 
-pub fn symbol_to_string(value: &Value, meter: &mut Meter) -> Outcome {
-    let Value::Symbol(name) = value else { return Err(expected("a symbol", value)) };
-    meter.spend(name.as_str().len())?;
-    let mut characters = Vec::with_capacity(name.as_str().len());
-    name.as_str().chars().for_each(|character| characters.push(character));
-    Ok(Value::string(characters))
+pub fn of_symbol<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let (name, mut short) = (name(&heap.value(&arguments[0]))?, ['\0'; 32]);
+    if name.len() > short.len() || !name.is_ascii() {
+        return new(&Vec::from_iter(name.chars()), heap);
+    }
+    short.iter_mut().zip(name.bytes()).for_each(|(place, byte)| *place = byte.into());
+    new(&short[..name.len()], heap)
+}
+
+pub fn to_symbol<H: Heap>(arguments: &[H::Object], heap: &mut H) -> Made<H> {
+    let text = String::from_iter(&*characters(&arguments[0], heap)?);
+    let symbol = heap.spend(text.len()).map(|()| heap.symbol(&text))?;
+    Ok(heap.object(Value::Symbol(symbol)))
 }
 
 pub fn radix(value: Option<&Value>) -> Result<u32, Fault> {

@@ -99,6 +99,18 @@ pub fn read(text: &str) -> Result<Vec<Syntax>, Vec<Diagnostic>> {
 
 /// As [`read`], under other rules.
 pub fn read_with(text: &str, rules: Rules) -> Result<Vec<Syntax>, Vec<Diagnostic>> {
+    read_interning(text, rules, &mut Symbol::new)
+}
+
+/// What gives the symbol for a spelling.
+pub(crate) type Intern<'a> = &'a mut dyn FnMut(&str) -> Symbol;
+
+/// As [`read_with`], for whoever keeps a table of symbols.
+pub(crate) fn read_interning<'a>(
+    text: &'a str,
+    rules: Rules,
+    intern: Intern<'a>,
+) -> Result<Vec<Syntax>, Vec<Diagnostic>> {
     if text.len() > MOST_BYTES {
         return Err(vec![Diagnostic::input(Span::NONE, format!("the text is over {} MiB long", MOST_BYTES >> 20))]);
     }
@@ -109,6 +121,7 @@ pub fn read_with(text: &str, rules: Rules) -> Result<Vec<Syntax>, Vec<Diagnostic
         errors: Vec::new(),
         labels: Labels::default(),
         rules,
+        intern,
         is_racket: text.contains("#lang "),
     };
     let start = script_header(text);
@@ -162,6 +175,7 @@ struct Nester<'a> {
     errors: Vec<Diagnostic>,
     labels: Labels,
     rules: Rules,
+    intern: Intern<'a>,
     is_racket: bool,
 }
 
@@ -215,7 +229,10 @@ impl Nester<'_> {
                 "#!r6rs" | "#!r7rs" | "#!chezscheme" => {}
                 _ => self.errors.push(Diagnostic::input(span, format!("unknown directive `{text}`"))),
             },
-            Token::Atom => self.atom(token::atom(text, self.rules.folds_case), span),
+            Token::Atom => {
+                let value = token::atom(text, self.rules.folds_case, self.intern);
+                self.atom(value, span);
+            }
         }
         self.errors.len() < MOST_ERRORS
     }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use chumsky::prelude::*;
 
+use super::Intern;
 use crate::diagnostic::Span;
 use crate::number;
 use crate::value::Value;
@@ -31,7 +32,8 @@ pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
     let rest_of_line = any().filter(|c| !matches!(c, '\n' | '\r')).repeated();
     let header = choice((just("#!/"), just("#! "), just("#lang "))).then(rest_of_line).ignored();
     let blank = any().filter(|c: &char| is_blank(*c)).repeated().at_least(1);
-    let gaps = choice((blank, just(';').then(rest_of_line).ignored(), header)).repeated();
+    let gap = choice((blank, just(';').then(rest_of_line).ignored(), header));
+    let gaps = any().filter(|c| is_blank(*c) || matches!(c, ';' | '#')).rewind().then(gap).repeated();
     let word = just("\\|").ignored().or(any().filter(|c| !is_delimiter(*c)).ignored()).repeated();
     let quoted = |quote: char, what| {
         let inside = choice((just('\\').then(any().or_not()).ignored(), any().filter(move |c| *c != quote).ignored()));
@@ -54,7 +56,10 @@ pub fn scan(text: &str, accept: impl FnMut(Token, Span) -> bool) {
         just(',').to(Token::Prefix("unsyntax")),
         just("rx").or(just("px")).then(just('"').rewind()).to(Token::Prefix("regexp")),
     ));
+    // Most tokens are plain words, and these need no further choice.
+    let is_plain = |c: &char| c.is_ascii_graphic() && !is_delimiter(*c) && !matches!(c, '#' | '\\');
     let token = choice((
+        any().filter(is_plain).repeated().at_least(1).then(word).to(Token::Atom),
         one_of("([{").to(Token::Open),
         one_of(")]}").to(Token::Close),
         just('#').ignore_then(after_hash),
@@ -92,10 +97,12 @@ fn block_comment<'a>() -> impl Parser<'a, &'a str, Option<Token>> + Clone {
 }
 
 /// Besides white space, the marks that editors leave behind: a byte-order mark, a zero-width space, Ctrl-Z.
+#[inline]
 pub(crate) fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
 
+#[inline]
 pub(crate) fn is_delimiter(c: char) -> bool {
     matches!(c, '(' | ')' | '[' | ']' | '{' | '}' | '"' | ';' | '\'' | '`' | ',' | '|') || is_blank(c)
 }
@@ -106,7 +113,8 @@ pub fn is_typographic_quote(c: char) -> bool {
 }
 
 /// The value of a [`Token::Atom`].
-pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
+pub fn atom(text: &str, fold_case: bool, intern: Intern) -> Result<Value, String> {
+    let mut symbol = |name: &str| Ok(Value::Symbol(intern(name)));
     if let Some(name) = text.strip_prefix("#\\") {
         return character(name).map(Value::Character).ok_or_else(|| format!("unknown character name `{text}`"));
     }
@@ -116,7 +124,7 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
             return bytes.map(Value::bytevector).map_err(|_| "a byte string holds only codes up to 255".into());
         }
         b'"' => return Ok(Value::string(unescape(&text[1..text.len() - 1])?.chars())),
-        b'|' => return Ok(Value::symbol(&unescape(&text[1..text.len() - 1])?)),
+        b'|' => return symbol(&unescape(&text[1..text.len() - 1])?),
         b'#' | b'0'..=b'9' | b'+' | b'-' | b'.' => match number::parse(text, 10) {
             Some(number) => return Ok(number),
             None if number::looks_numeric(text) => return Err("complex numbers are not supported".into()),
@@ -128,7 +136,7 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
         return match name.to_ascii_lowercase().as_str() {
             "t" | "true" => Ok(true.into()),
             "f" | "false" => Ok(false.into()),
-            _ if name.starts_with([':', '%']) => Ok(Value::symbol(text)),
+            _ if name.starts_with([':', '%']) => symbol(text),
             _ => marker(text).ok_or_else(|| format!("unknown syntax `#{}`", name.escape_debug())),
         };
     }
@@ -136,9 +144,9 @@ pub fn atom(text: &str, fold_case: bool) -> Result<Value, String> {
         Some('\u{2212}') => Err("typographic minus sign \u{2212}: type a plain - instead".into()),
         Some(c) if c.is_control() => Err(format!("control character U+{:04X} outside a string", u32::from(c))),
         Some(c) => Err(format!("typographic quote {c}: type a plain ' or \" instead")),
-        None if fold_case => Ok(Value::symbol(&text.to_lowercase())),
-        None if text.contains('|') => Ok(Value::symbol(&text.replace("\\|", "|"))),
-        None => Ok(Value::symbol(text)),
+        None if fold_case => symbol(&text.to_lowercase()),
+        None if text.contains('|') => symbol(&text.replace("\\|", "|")),
+        None => symbol(text),
     }
 }
 

@@ -81,7 +81,7 @@ pub fn image(module: Module) -> Result<Image, Refusal> {
                 maps.extend([slots.len() as u32].iter().chain(slots));
                 (maps.len() - slots.len() - 1) as u32
             });
-            sites.push(Site { return_offset: start as u32 + offset, span: (span.start, span.end), map });
+            sites.push(Site { return_offset: start as u32 + offset, span: *span, map });
         }
         starts.push(start as u32);
     }

@@ -28,9 +28,11 @@ impl Builder<'_> {
                 self.operation(primitive, operands)
             }
             Operation::Primitive(primitive) => {
-                let is_quick = primitive.meaning_on::<Heap>().is_some();
-                let request = Request::on(Service::Apply, primitive, operands.len());
-                self.served(if is_quick { Stub::Direct } else { Stub::Keeping }, request, operands)
+                let is_quick =
+                    primitive.meaning_on::<Heap>().is_some() && primitive.definition().arity.contains(&operands.len());
+                let (service, stub) =
+                    if is_quick { (Service::Quick, Stub::Direct) } else { (Service::Apply, Stub::Keeping) };
+                self.served(stub, Request::on(service, primitive, operands.len()), operands)
             }
             Operation::Spread(primitive) => {
                 self.served(Stub::Keeping, Request::on(Service::Spread, primitive, 1), operands)

@@ -21,6 +21,10 @@ use crate::flow::types::{self, Type};
 use crate::flow::{Block, BlockId, Callee, Exit, Operand, Operation, Routine, Source, Variable, Way};
 use crate::heap::word::{IRREGULAR, Tag};
 
+/// A value goes to the frame at once if it waits for more steps than this, or beside more values. The time to allocate
+/// registers is quadratic in the values that want one.
+const MOST_WAITING: usize = 64;
+
 pub fn emit(builder: &mut Builder, routine: &Routine) {
     let steps = routine.blocks.iter().flat_map(|block| &block.steps);
     let mut operands =
@@ -80,7 +84,12 @@ impl Emitter<'_, '_> {
             return;
         }
         self.builder.unfilled = (block.steps.iter().map(allocated_by).sum(), None);
-        for step in &block.steps {
+        let mut first_uses = FxHashMap::default();
+        for (index, step) in block.steps.iter().enumerate().rev().filter(|_| block.steps.len() > MOST_WAITING) {
+            first_uses.extend(step.operands.iter().filter_map(Operand::variable).map(|it| (it, index)));
+        }
+        let mut free_slot = self.homes.values().filter_map(|home| home.slot).max().map_or(0, |last| last + 1);
+        for (index, step) in block.steps.iter().enumerate() {
             let kind = self.kind(step.to);
             // No closure of this function is ever made, or this constant never gets a value.
             if kind.is_empty() && !matches!(step.operation, Operation::Primitive(_)) {
@@ -93,9 +102,32 @@ impl Emitter<'_, '_> {
                 return self.builder.unreachable();
             }
             self.homes.insert(step.to, in_register(result));
+            if first_uses.get(&step.to).is_some_and(|first| first - index > MOST_WAITING) {
+                self.spill(step.to, &mut free_slot);
+            }
+        }
+        let waiting = block.exit.way.successors().map(|next| &self.routine.blocks[next.index()].live);
+        for variable in waiting.filter(|live| live.len() > MOST_WAITING).flatten() {
+            self.spill(*variable, &mut free_slot);
         }
         self.builder.span = block.exit.span;
         self.exit(&block.exit);
+    }
+
+    /// Takes `variable` out of its register, and puts it in the `free_slot` unless it has one.
+    fn spill(&mut self, variable: Variable, free_slot: &mut usize) {
+        let home = self.homes.get_mut(&variable).expect("a live variable is somewhere");
+        if let (Some(value), None) = (home.register.take(), home.slot) {
+            home.slot = Some(*free_slot);
+            self.put_in_frame(value, *free_slot);
+            *free_slot += 1;
+        }
+    }
+
+    fn put_in_frame(&mut self, value: Value, slot: usize) {
+        let size = &mut self.builder.cursor.func.sized_stack_slots[self.frame].size;
+        *size = (*size).max(((slot + 1) * WORD) as u32);
+        self.builder.ins().stack_store(I64, value, self.frame, (slot * WORD) as i32);
     }
 
     fn head(&mut self, id: BlockId) -> ir::Block {
@@ -114,6 +146,7 @@ impl Emitter<'_, '_> {
         let values = self.builder.cursor.func.dfg.block_params(head);
         self.homes.extend(block.parameters.iter().copied().zip(values.iter().copied().map(in_register)));
         if block.polls {
+            self.take_step();
             self.poll(id == BlockId(0), &block.parameters, |it| {
                 let values = Vec::from_iter(block.parameters.iter().map(|parameter| it.value(*parameter)));
                 it.builder.jump(head, &values);
@@ -206,10 +239,7 @@ impl Emitter<'_, '_> {
         let mut free = (0..).filter(|slot| taken.binary_search(slot).is_err());
         for home in &mut homes {
             if let (Some(value), None) = (home.register.take(), home.slot) {
-                let slot = *home.slot.insert(free.next().expect("slots do not run out"));
-                let size = &mut self.builder.cursor.func.sized_stack_slots[self.frame].size;
-                *size = (*size).max(((slot + 1) * WORD) as u32);
-                self.builder.ins().stack_store(I64, value, self.frame, (slot * WORD) as i32);
+                self.put_in_frame(value, *home.slot.insert(free.next().expect("slots do not run out")));
             }
         }
         let call = call(self.builder);
@@ -223,6 +253,18 @@ impl Emitter<'_, '_> {
             self.homes.insert(*variable, home);
         }
         call
+    }
+
+    /// Ends the run if the code counts steps, and none is left.
+    fn take_step(&mut self) {
+        if self.builder.module.counts_steps {
+            let steps = self.builder.get(Field::Steps);
+            let left = self.builder.ins().iadd_imm_s(steps, -1);
+            self.builder.set(Field::Steps, left);
+            let is_over = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, left, 0);
+            self.builder.span = Span::NONE;
+            self.builder.rarely(is_over, |it| _ = it.ask(Stub::Keeping, Request::new(Service::Abort, 0), &[]));
+        }
     }
 
     /// Goes on, unless a collection is due or the stack is full. Then that is seen to, and `after` ends the block.

@@ -1,4 +1,4 @@
-//! Type inference over the whole program, and then the places that must poll.
+//! Type inference over the whole program, and the places that must poll.
 //!
 //! Types only grow, from nothing. A block is visited again when a type that it reads has grown: of a variable that
 //! comes in, of a routine's results, or of what a closure holds. What comes from data or from a closure's caller can
@@ -39,9 +39,7 @@ pub fn types(routines: &mut [Routine], plan: &Plan, constant: &[FunctionId]) -> 
     while let Some((routine, position)) = inference.pending.pop_first() {
         inference.visit((routine, position));
     }
-    let stores_flonums = inference.stores_flonums;
-    routines.iter_mut().for_each(place_polls);
-    stores_flonums
+    inference.stores_flonums
 }
 
 fn positions(routine: &Routine) -> Vec<usize> {
@@ -212,7 +210,7 @@ impl Inference<'_> {
 ///
 /// A routine polls when it starts, and so does each loop if the routine may allocate. That leaves the returns from a
 /// deep recursion: a frame that allocates after a call polls before it returns.
-fn place_polls(routine: &mut Routine) {
+pub fn place_polls(routine: &mut Routine, in_each_loop: bool) {
     let allocates = |step: &Step| match step.operation {
         Operation::Primitive(primitive) => inline::may_allocate(primitive),
         Operation::Spread(_) | Operation::Closure(_) | Operation::Gather => true,
@@ -224,7 +222,7 @@ fn place_polls(routine: &mut Routine) {
     routine.blocks[0].polls = true;
     for (position, id) in routine.order.iter().enumerate() {
         if let Way::Jump(head) = routine.blocks[id.index()].exit.way {
-            routine.blocks[head.index()].polls |= may_allocate && positions[head.index()] <= position;
+            routine.blocks[head.index()].polls |= (in_each_loop || may_allocate) && positions[head.index()] <= position;
         }
     }
     // For each block: 1 if a call may have returned since the last poll, and 2 if something was allocated after that.

@@ -51,6 +51,8 @@ pub struct Module {
     pub outline: Outline,
     /// Whether flonums are known to be kept in data, so that any arithmetic may well meet them.
     pub stores_flonums: bool,
+    /// Whether each call and each turn of a loop polls, and takes a step.
+    pub counts_steps: bool,
 }
 
 /// What becomes one function of machine code.
@@ -198,12 +200,12 @@ impl From<Variable> for Operand {
 }
 
 impl Module {
-    pub fn of(program: &Program) -> Result<Module, Refusal> {
-        heap::within_memory(|| Module::lowered(program))
+    pub fn of(program: &Program, counts_steps: bool) -> Result<Module, Refusal> {
+        heap::within_memory(|| Module::lowered(program, counts_steps))
             .unwrap_or_else(|| Err(Refusal("its constants do not fit in memory".into())))
     }
 
-    fn lowered(program: &Program) -> Result<Module, Refusal> {
+    fn lowered(program: &Program, counts_steps: bool) -> Result<Module, Refusal> {
         let nodes = program.functions.iter().flat_map(|function| &function.nodes);
         let primitives = Vec::from_iter(nodes.filter_map(|node| node.expr.primitive()));
         if let Some(primitive) = primitives.iter().find(|primitive| !inline::is_supported(**primitive)) {
@@ -228,6 +230,7 @@ impl Module {
             abandon: constants.closure(control.abandon).0,
         });
         let stores_flonums = infer::types(&mut routines, &plan, constants.functions()) || constants.has_flonums_in_data;
+        routines.iter_mut().for_each(|routine| infer::place_polls(routine, counts_steps));
 
         let widths = routines.iter().flat_map(|routine| &routine.blocks).flat_map(|block| {
             block
@@ -239,6 +242,6 @@ impl Module {
         let most_arguments = widths.max().unwrap_or(0);
         let (signatures, statics) = constants.finish()?;
         let outline = Outline { signatures, most_arguments, goals, control, statics };
-        Ok(Module { routines, entries: plan.entries(), outline, stores_flonums })
+        Ok(Module { routines, entries: plan.entries(), outline, stores_flonums, counts_steps })
     }
 }

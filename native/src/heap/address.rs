@@ -1,7 +1,7 @@
 //! Reads and writes of the memory that machine code shares. Nothing else in this crate follows a pointer into it.
 //!
 //! All that is `unsafe` here rests on one invariant. *An `Address` is aligned, and lies in the context, in an object of
-//! the running program's heap or on its stack.* It holds because addresses are made only from a heap's own regions,
+//! the running program's heap, in one of its symbols or on its stack.* It holds because addresses are made only from a heap's own regions,
 //! from words whose tag has been looked at, and from frame pointers; and because objects move only at a poll, where
 //! every live word is a root and no Rust code holds one.
 #![allow(unsafe_code)]
@@ -93,6 +93,12 @@ impl Address {
     pub fn disown<T>(self) {
         // SAFETY: The object is dead and owns a `T`. It is in one list of owners, once, and is being taken out.
         unsafe { self.pointer::<T>().drop_in_place() }
+    }
+
+    /// Frees the box that this address was taken from.
+    pub fn unbox<T>(self) {
+        // SAFETY: Only the table of symbols does this, once for each box, at a poll and when no word needs it.
+        drop(unsafe { Box::from_raw(self.pointer::<T>()) })
     }
 }
 

@@ -20,7 +20,7 @@ const STRESSED_MAJORS: usize = 8;
 
 /// What is alive, besides the context.
 pub struct Roots<'r> {
-    pub sites: &'r Sites<'r>,
+    pub sites: &'r Sites,
     /// The newest record on the stack, and the bottom one.
     pub stack: Range<Address>,
     /// The segment below the stack.
@@ -39,6 +39,7 @@ impl Heap {
         {
             self.major(&mut roots);
         }
+        self.sweep_symbols(&roots);
         if survived > self.nursery_size / 16 {
             self.nursery_size = self.most_nursery().min(2 * self.nursery_size);
         } else if survived < self.nursery_size / 256 {
@@ -48,6 +49,15 @@ impl Heap {
         self.set(Field::Free, self.young.start.0);
         self.set(Field::Limit, 0);
         self.set(Field::IsDue, 0);
+    }
+
+    /// Stack maps leave symbols out, so each word that is in use is taken for one if it looks like one.
+    fn sweep_symbols(&mut self, roots: &Roots) {
+        let in_use = [self.context..self.context + self.areas.end, self.old.start..self.old.top, roots.stack.clone()];
+        let in_use = in_use.map(|part| part.start.words((part.end - part.start) / WORD));
+        if self.settings.is_stressed || self.symbols.is_sweep_due(in_use.iter().map(|words| words.len()).sum()) {
+            self.symbols.sweep(in_use.into_iter().flatten().copied());
+        }
     }
 
     /// The most that the old generation may have, so that it can still take in a nursery and then be copied.
@@ -128,7 +138,7 @@ struct Copier<'r> {
     from_start: usize,
     from_size: usize,
     top: Address,
-    sites: &'r Sites<'r>,
+    sites: &'r Sites,
     /// The entries of tables whose keys may have moved.
     moved_entries: Vec<(Word, Range<usize>)>,
 }
@@ -184,7 +194,8 @@ impl<'r> Copier<'r> {
     }
 
     fn update_record(&mut self, record: Address) {
-        self.sites.slots(record).for_each(|slot| self.update(slot));
+        let sites = self.sites;
+        sites.slots(record).for_each(|slot| self.update(slot));
     }
 
     fn update_entries(&mut self, owner: Word, indices: Range<usize>) {

@@ -3,6 +3,7 @@
 //! An atom is converted at once, and a long string or a large number is the same `Value` on both sides. All else is
 //! copied, with its sharing and cycles, and only as deep as it will be looked at. A copy that comes back is recognized.
 
+use std::iter::once;
 use std::rc::Rc;
 
 use anchormix_language::condition::Condition;
@@ -15,8 +16,9 @@ use anchormix_language::value::{Items, Value};
 use rustc_hash::FxHashMap;
 
 use super::Heap;
+use super::symbols::Symbols;
 use super::tables;
-use super::word::{CHARACTER, Header, Kind, RECORD_TAG_SHIFT, SYMBOL, Tag, Word};
+use super::word::{CHARACTER, Header, Kind, SYMBOL, Tag, Word};
 
 /// A message shows fewer parts of a value than this.
 pub const PARTS_IN_A_MESSAGE: usize = 200;
@@ -33,7 +35,7 @@ impl Heap {
         }
         Some(match word {
             _ if word.0 & 0xff == CHARACTER => Value::Character(word.as_character()?),
-            _ if word.0 & 0xff == SYMBOL => Value::Symbol(self.symbols[(word.0 % (1 << RECORD_TAG_SHIFT)) >> 8]),
+            _ if word.0 & 0xff == SYMBOL => Value::Symbol(self.symbols.of_word(word)),
             Word::FALSE | Word::TRUE => Value::Boolean(word == Word::TRUE),
             Word::NULL => Value::Null,
             Word::EOF => Value::Eof,
@@ -48,10 +50,7 @@ impl Heap {
             Value::Fixnum(n) if let Some(word) = Word::fixnum(n) => word,
             Value::Flonum(x) => self.flonum(x),
             Value::Character(c) => c.into(),
-            Value::Symbol(name) => {
-                let kind = name.kind().map_or(0, |_| 1 + name.comparison() as usize);
-                Word(kind << RECORD_TAG_SHIFT | self.symbols.insert_full(name).0 << 8 | SYMBOL)
-            }
+            Value::Symbol(name) => self.symbols.word(name),
             Value::Boolean(truth) => truth.into(),
             Value::Null => Word::NULL,
             Value::Eof => Word::EOF,
@@ -83,12 +82,28 @@ pub struct Export {
     parts_left: usize,
     /// The tables that are still empty, each with its original.
     tables: Vec<(Rc<Table>, Word)>,
+    /// Whether the copies are kept while the program goes on, or after it.
+    is_lasting: bool,
 }
 
 impl Export {
+    /// A whole copy of `word` that shares nothing with the heap.
+    pub fn lasting(heap: &Heap, word: Word) -> Value {
+        Export { is_lasting: true, ..Export::default() }.value(heap, word, usize::MAX)
+    }
+
+    #[inline]
+    fn atom(&self, heap: &Heap, word: Word) -> Option<Value> {
+        match heap.atom(word)? {
+            Value::Symbol(name) if self.is_lasting => Some(Value::Symbol(Symbols::lasting(name))),
+            Value::String(_) | Value::Bytevector(_) if self.is_lasting => None,
+            atom => Some(atom),
+        }
+    }
+
     /// A copy of `word` with its first `most_parts` parts. Procedures and cells are left empty.
     pub fn value(&mut self, heap: &Heap, word: Word, most_parts: usize) -> Value {
-        if let Some(atom) = heap.atom(word) {
+        if let Some(atom) = self.atom(heap, word) {
             return atom;
         }
         self.parts_left = most_parts;
@@ -111,7 +126,7 @@ impl Export {
     }
 
     fn shell(&mut self, heap: &Heap, word: Word) -> Value {
-        if let Some(known) = heap.atom(word).or_else(|| self.made.get(&word).cloned()) {
+        if let Some(known) = self.atom(heap, word).or_else(|| self.made.get(&word).cloned()) {
             return known;
         }
         // What cannot be changed is made from its parts. A cycle always passes through something that can.
@@ -126,6 +141,7 @@ impl Export {
             Layout::Several(_) => (Value::Values(items(word.fields()).into()), 0),
             Layout::Cell => (Value::cell(Value::Null), 0),
             _ if let Some(text) = word.copy_of_text() => (text, 0),
+            _ if let Some(Value::Bytevector(bytes)) = word.as_value() => (Value::bytevector(bytes.borrow().clone()), 0),
             _ if word.is_boxed(Kind::Table) => {
                 let copy = Rc::new(Table::new(word.field(tables::IS_STRUCTURAL) != Word::FALSE));
                 self.tables.push((copy.clone(), word));
@@ -165,9 +181,16 @@ pub struct Import {
     pub functions: Vec<FunctionId>,
     /// Whether it has met a continuation of the portable evaluator, which has no counterpart.
     pub is_incomplete: bool,
+    /// Whether strings and bytevectors are copied too, so that the program cannot change their originals.
+    copies_all: bool,
 }
 
 impl Import {
+    /// One for values that their owner goes on using.
+    pub fn copying() -> Import {
+        Import { copies_all: true, ..Import::default() }
+    }
+
     pub fn word(&mut self, heap: &mut Heap, value: &Value) -> Word {
         let word = self.shell(heap, value.clone(), true);
         let mut tables = Vec::new();
@@ -212,6 +235,8 @@ impl Import {
                 self.is_incomplete = true;
                 Word::FALSE
             }
+            Value::String(text) if self.copies_all => heap.text(text.borrow().len(), once(&text.borrow()[..])),
+            Value::Bytevector(bytes) if self.copies_all => heap.word_of_atom(Value::bytevector(bytes.borrow().clone())),
             _ => heap.word_of_atom(value.clone()),
         };
         if is_shared {

@@ -9,6 +9,7 @@ pub mod convert;
 pub mod region;
 pub mod sites;
 mod statics;
+mod symbols;
 pub mod tables;
 pub mod word;
 
@@ -20,14 +21,13 @@ use anchormix_language::object::{self, Object};
 use anchormix_language::primitive::{Fault, Meter};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
 
 use crate::Settings;
 use crate::context::{Areas, Field, WORD};
 use crate::image::Signature;
 use address::Address;
-use region::{Access, GRAIN, Region};
+use region::{GRAIN, Region};
+use symbols::Symbols;
 use word::{DATA, Header, Kind, LENGTH, OWNED, OWNER_SIZE, Tag, Word};
 
 /// The nursery starts small enough for the processor's caches, and grows while much of it survives.
@@ -39,6 +39,9 @@ const BUFFERED_SLOTS: usize = 4096;
 
 /// The most characters of a string that holds them itself. Most primitives need a copy of those.
 const SHORT_TEXT: usize = 128;
+
+/// About how many bytes a symbol takes besides its spelling.
+const OF_A_SYMBOL: usize = 128;
 
 /// What a heap unwinds with when memory is used up. It can still be dropped.
 struct Exhausted;
@@ -77,8 +80,7 @@ pub struct Heap {
     changed_entries: Vec<(Word, usize)>,
     young_owners: Owners,
     old_owners: Owners,
-    /// Each symbol, at its number.
-    symbols: IndexSet<Symbol, FxBuildHasher>,
+    symbols: Symbols,
     pub signatures: Vec<Signature>,
     pub meter: Meter,
 }
@@ -115,7 +117,7 @@ impl Heap {
         })?;
         settings.most_memory = settings.most_memory.min(memory).min(2 * size);
         let context = region.start();
-        region.commit(context..context + context_size, Access::Data).then_some(())?;
+        region.commit(context..context + context_size).then_some(())?;
         let [old, spare, young] = [0, 1, 2].map(|index| {
             let start = context + context_size + index * size;
             Space { start, top: start, committed: start, end: start + size }
@@ -136,7 +138,7 @@ impl Heap {
             changed_entries: Vec::new(),
             young_owners: Owners::default(),
             old_owners: Owners::default(),
-            symbols: IndexSet::default(),
+            symbols: Symbols::default(),
             signatures,
             meter,
         };
@@ -193,7 +195,7 @@ impl Heap {
         let wanted = in_spaces + (committed - space.committed) + self.young_owners.weight + self.old_owners.weight;
         if committed > space.end
             || wanted > self.settings.most_memory
-            || !self.region.commit(space.committed..committed, Access::Data)
+            || !self.region.commit(space.committed..committed)
         {
             exhausted();
         }
@@ -344,13 +346,13 @@ impl object::Heap for Heap {
     }
 
     #[inline]
-    fn spend(&mut self, _: usize) -> Result<(), Fault> {
-        Ok(())
+    fn spend(&mut self, steps: usize) -> Result<(), Fault> {
+        self.meter.spend(steps)
     }
 
     #[inline]
     fn build(&mut self, size: usize) -> Result<(), Fault> {
-        if size > self.meter.most_size { Err(Fault::Size) } else { Ok(()) }
+        self.meter.build(size)
     }
 
     #[inline]
@@ -361,6 +363,23 @@ impl object::Heap for Heap {
     #[inline]
     fn object(&mut self, value: Value) -> Word {
         self.word_of_atom(value)
+    }
+
+    fn adopt(&mut self, value: Value) -> Word {
+        match &value {
+            Value::String(text) if text.borrow().len() <= SHORT_TEXT => {
+                let characters = text.borrow();
+                self.text(characters.len(), std::iter::once(&characters[..]))
+            }
+            _ if convert::is_structure(&value) => convert::Import::default().word(self, &value),
+            _ => self.word_of_atom(value),
+        }
+    }
+
+    fn symbol(&mut self, text: &str) -> Symbol {
+        let (symbol, is_new) = self.symbols.spelled(text);
+        self.note_weight(usize::from(is_new) * (OF_A_SYMBOL + text.len()));
+        symbol
     }
 
     #[inline]

@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use wasmtime_internal_jit_icache_coherence as icache;
+
 use super::address::Address;
 
 /// The size of a huge page. Memory is committed in multiples of it.
@@ -10,12 +12,6 @@ pub const GRAIN: usize = 2 << 20;
 
 pub struct Region {
     whole: Range<Address>,
-}
-
-#[derive(Clone, Copy)]
-pub enum Access {
-    Data,
-    Code,
 }
 
 impl Region {
@@ -36,11 +32,24 @@ impl Region {
         (part.start.pointer(), part.end - part.start)
     }
 
-    /// Makes `part` usable, and says whether the system agreed.
+    /// Makes `part` usable for data, and says whether the system agreed.
     #[must_use]
-    pub fn commit(&self, part: Range<Address>, access: Access) -> bool {
+    pub fn commit(&self, part: Range<Address>) -> bool {
+        self.protect(part, libc::PROT_WRITE)
+    }
+
+    /// Makes what has been written to `part` usable as code, and says whether the system agreed.
+    #[must_use]
+    pub fn publish(&self, part: Range<Address>) -> bool {
+        let (start, size) = self.checked(part.clone());
+        // On AArch64, neither the instruction cache nor another core's pipeline sees a write by itself.
+        // SAFETY: The pages are this region's own, and are committed.
+        let is_clean = unsafe { icache::clear_cache(start, size) }.is_ok();
+        is_clean && self.protect(part, libc::PROT_EXEC) && icache::pipeline_flush_mt().is_ok()
+    }
+
+    fn protect(&self, part: Range<Address>, right: libc::c_int) -> bool {
         let (start, size) = self.checked(part);
-        let right = if matches!(access, Access::Code) { libc::PROT_EXEC } else { libc::PROT_WRITE };
         // SAFETY: The pages are this region's own, and no Rust value lives in them.
         unsafe { libc::mprotect(start, size, libc::PROT_READ | right) == 0 }
     }

@@ -19,17 +19,18 @@ pub const RECORDS: usize = 2;
 
 const CACHED: usize = 512;
 
-pub struct Sites<'a> {
+pub struct Sites {
     code: Address,
-    sites: &'a [Site],
-    maps: &'a [u32],
+    sites: Box<[Site]>,
+    maps: Box<[u32]>,
     /// A deep stack has few different return addresses. This has the latest ones, each with its map.
     recent: Box<[Cell<(usize, u32)>; CACHED]>,
 }
 
-impl<'a> Sites<'a> {
-    pub fn new(image: &'a Image, code: Address) -> Sites<'a> {
-        Sites { code, sites: &image.sites, maps: &image.maps, recent: Box::new([const { Cell::new((0, 0)) }; CACHED]) }
+impl Sites {
+    pub fn new(image: &Image, code: Address) -> Sites {
+        let recent = Box::new([const { Cell::new((0, 0)) }; CACHED]);
+        Sites { code, sites: image.sites[..].into(), maps: image.maps[..].into(), recent }
     }
 
     fn find(&self, record: Address) -> Option<usize> {
@@ -43,13 +44,12 @@ impl<'a> Sites<'a> {
     }
 
     pub fn span(&self, site: usize) -> Span {
-        let (start, end) = self.sites[site].span;
-        Span { start, end }
+        self.sites[site].span
     }
 
     /// The slots of `record` that hold values.
     #[inline]
-    pub fn slots(&self, record: Address) -> impl Iterator<Item = Address> + use<'a> {
+    pub fn slots(&self, record: Address) -> impl Iterator<Item = Address> {
         let return_address = record.after(1).get().0;
         let recent = &self.recent[return_address % CACHED];
         if recent.get().0 != return_address {
@@ -61,17 +61,20 @@ impl<'a> Sites<'a> {
 }
 
 /// The records on the stack, from `newest` up to and without `bottom`.
+#[inline]
 pub fn on_stack(newest: Address, bottom: Address) -> impl Iterator<Item = Address> {
     let linked = move |record: Address| Some(record).filter(|record| *record != bottom);
     std::iter::successors(linked(newest), move |record| linked(Address(record.get().0)))
 }
 
 /// The bytes of all records of `segment`.
+#[inline]
 pub fn records_size(segment: Word) -> usize {
     (segment.header().size() - RECORDS) * WORD
 }
 
 /// The records of `segment` after the first `used` bytes.
+#[inline]
 pub fn in_segment(segment: Word, used: usize) -> impl Iterator<Item = Address> {
     let end = segment.slot(RECORDS) + records_size(segment);
     let inside = move |record: Address| Some(record).filter(|record| *record < end);

@@ -3,7 +3,6 @@
 use anchormix_language::hashtable::Table;
 use anchormix_language::number;
 use anchormix_language::object::Object;
-use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 
 use super::address::Address;
@@ -64,16 +63,12 @@ impl Heap {
             })
         };
         let contents = owners.iter().map(content).collect::<Result<_, _>>()?;
-        Ok(Statics {
-            words,
-            contents,
-            symbols: self.symbols.iter().map(|name| name.words().map(String::from).collect()).collect(),
-        })
+        Ok(Statics { words, contents, symbols: self.symbols.all() })
     }
 
     /// Puts `statics` in the context of a new heap.
     pub fn load(&mut self, statics: &Statics) {
-        self.symbols = statics.symbols.iter().map(|words| Symbol::from_words(words)).collect();
+        statics.symbols.iter().for_each(|symbol| _ = self.symbols.word(*symbol));
         let start = self.context + self.areas.statics;
         (0..).zip(&statics.words).for_each(|(index, word)| start.after(index).set(Word(*word)));
         let owners = walk(start, self.context + self.areas.end, |slot| slot.set(self.absolute(slot.get().0)));

@@ -356,6 +356,7 @@ impl From<bool> for Word {
 }
 
 impl From<()> for Word {
+    #[inline]
     fn from((): ()) -> Word {
         Word::UNSPECIFIED
     }

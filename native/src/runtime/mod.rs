@@ -8,17 +8,20 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use anchormix_language::eval::Stop;
+use anchormix_language::object::Object;
 use anchormix_language::primitive::{Meaning, Meter, Primitive};
 use anchormix_language::value::Value;
 
 use crate::context::{Areas, Field};
+use crate::flow::control::{HANDLERS, WINDS};
 use crate::heap::convert::{Export, Import};
-use crate::heap::region::{Access, GRAIN, Region};
+use crate::heap::region::{GRAIN, Region};
 use crate::heap::sites::Sites;
 use crate::heap::word::Word;
 use crate::heap::{Heap, within_memory};
 use crate::image::{Control, Image};
 use crate::{Failure, Refusal, Settings};
+use services::Words;
 use stack::{Below, End};
 use switch::Transfer;
 
@@ -27,18 +30,8 @@ const STACK: usize = 8 << 20;
 const STRESSED_STACK: usize = 256;
 /// The bytes of stack for the services. Whatever recurses in them gets more by itself.
 const SERVICE_STACK: usize = 1 << 20;
-
-pub fn run(image: &Image, arguments: &[Value], meter: &Meter, settings: Settings) -> Result<Value, Failure> {
-    let mut runtime = Runtime::new(image, meter, settings)?;
-    // A routine polls when its frame is there already.
-    let room = runtime.stack_size + image.largest_frame as usize + SERVICE_STACK;
-    let reach_goals = || match stacker::grow(room, || runtime.reach_goals(image, arguments)) {
-        Ok(value) => Ok(value),
-        Err(Ending::Stopped(stop)) => Err(Failure::Stopped(stop)),
-        Err(Ending::Unwound(payload)) => resume_unwind(payload),
-    };
-    within_memory(reach_goals).unwrap_or(Err(Failure::OutOfMemory))
-}
+/// A caller that has less stack than this to spare for frames is given a new one.
+const LEAST_STACK: usize = 256 << 10;
 
 /// Why a goal was not reached.
 enum Ending {
@@ -47,13 +40,21 @@ enum Ending {
     Unwound(Box<dyn Any + Send>),
 }
 
-struct Runtime<'i> {
+pub struct Runtime {
     heap: Heap,
     _code: Region,
-    sites: Sites<'i>,
+    sites: Sites,
     control: Option<Control>,
     /// For each primitive, its meaning on words.
-    meanings: Vec<Option<Meaning<Heap>>>,
+    meanings: [Option<Meaning<Heap>>; Primitive::ALL.len()],
+    /// The closures that compute the top-level constants, and then the entry's.
+    goals: Vec<usize>,
+    /// How many of them have been reached.
+    reached: usize,
+    largest_frame: usize,
+    is_stressed: bool,
+    /// Whether memory has run out, which leaves the heap in no state to go on.
+    is_exhausted: bool,
     stack_size: usize,
     below: Below,
     /// The frames that are on their way back to the stack.
@@ -64,20 +65,20 @@ struct Runtime<'i> {
     outcome: Option<Result<(usize, Word), Ending>>,
 }
 
-impl<'i> Runtime<'i> {
-    fn new(image: &'i Image, meter: &Meter, settings: Settings) -> Result<Runtime<'i>, Failure> {
+impl Runtime {
+    pub fn new(image: &Image, settings: Settings) -> Result<Runtime, Failure> {
         let code = Region::reserve(image.code.len()).ok_or(Failure::OutOfMemory)?;
         let pages = code.start()..code.start() + image.code.len().next_multiple_of(GRAIN);
-        code.commit(pages.clone(), Access::Data).then_some(()).ok_or(Failure::OutOfMemory)?;
+        code.commit(pages.clone()).then_some(()).ok_or(Failure::OutOfMemory)?;
         code.prefer_huge_pages(pages.start..pages.start + image.code.len() / GRAIN * GRAIN);
         code.start().fill_bytes(&image.code);
-        if !code.commit(pages, Access::Code) {
+        if !code.publish(pages.start..pages.start + image.code.len()) {
             return Err(Failure::Refused(Refusal("the system does not let memory be executed".into())));
         }
 
         let (outline, areas) = (&image.outline, Areas::of(&image.outline));
-        let meter = Meter { steps: i64::MAX, ..meter.clone() };
-        let mut heap = Heap::new(areas, outline.signatures.clone(), meter, settings).ok_or(Failure::OutOfMemory)?;
+        let heap = Heap::new(areas, outline.signatures.clone(), Meter::unlimited(), settings);
+        let mut heap = heap.ok_or(Failure::OutOfMemory)?;
         heap.load(&outline.statics);
         heap.set(Field::Arranged, code.start().0 + image.arranged as usize);
         for (function, offset) in &image.entries {
@@ -89,8 +90,13 @@ impl<'i> Runtime<'i> {
             sites: Sites::new(image, code.start()),
             _code: code,
             control: outline.control,
-            meanings: Primitive::ALL.iter().map(|primitive| primitive.meaning_on()).collect(),
-            stack_size: if settings.is_stressed { STRESSED_STACK } else { STACK } + 2 * image.largest_frame as usize,
+            meanings: std::array::from_fn(|number| Primitive::ALL[number].meaning_on()),
+            goals: outline.goals.clone(),
+            reached: 0,
+            largest_frame: image.largest_frame as usize,
+            is_stressed: settings.is_stressed,
+            is_exhausted: false,
+            stack_size: 0,
             below: End::Goal(0).into(),
             frames: Vec::new(),
             unhandled: None,
@@ -98,25 +104,59 @@ impl<'i> Runtime<'i> {
         })
     }
 
-    fn reach_goals(&mut self, image: &Image, arguments: &[Value]) -> Result<Value, Ending> {
-        let (entry, constants) = image.outline.goals.split_last().expect("the entry is a goal");
-        for (goal, closure) in constants.iter().enumerate() {
-            // It may end in the continuation of an earlier one.
-            let (reached, value) = self.reach(goal, *closure, &[])?;
-            self.heap.store((self.heap.context + self.heap.areas.globals).after(reached), value);
-        }
-        let wanted = self.heap.signatures[self.heap.absolute(*entry).header().function()].parameters as usize;
-        assert_eq!(arguments.len(), wanted, "the entry needs one argument for each parameter");
-        let mut import = Import::default();
-        let arguments: Vec<_> = arguments.iter().map(|value| import.word(&mut self.heap, value)).collect();
-        assert!(import.functions.is_empty() && !import.is_incomplete, "a procedure means nothing in another run");
-        let (_, result) = self.reach(constants.len(), *entry, &arguments)?;
-        Ok(Export::default().value(&self.heap, result, usize::MAX))
+    /// The bytes of stack that a call needs besides those for frames. A routine polls when its frame is there already.
+    fn stack_overhead(&self) -> usize {
+        3 * self.largest_frame + SERVICE_STACK
     }
 
-    fn reach(&mut self, goal: usize, closure: usize, arguments: &[Word]) -> Result<(usize, Word), Ending> {
+    /// As `call`, on a stack of its own, which has room for the most frames.
+    pub fn call_once(&mut self, arguments: &[Value], meter: &Meter) -> Result<Value, Failure> {
+        stacker::grow(STACK + self.stack_overhead(), || self.call(arguments, meter))
+    }
+
+    pub fn call(&mut self, arguments: &[Value], meter: &Meter) -> Result<Value, Failure> {
+        let room = stacker::remaining_stack().unwrap_or(0).saturating_sub(self.stack_overhead());
+        if self.is_exhausted {
+            return Err(Failure::OutOfMemory);
+        } else if room < LEAST_STACK {
+            return self.call_once(arguments, meter);
+        }
+        self.stack_size = if self.is_stressed { STRESSED_STACK } else { room.min(STACK) } + 2 * self.largest_frame;
+        self.heap.meter.clone_from(meter);
+        self.heap.set(Field::Steps, meter.steps as usize);
+        let outcome = within_memory(|| match self.reach_goals(arguments) {
+            Ok(value) => Ok(value),
+            Err(Ending::Stopped(stop)) => Err(Failure::Stopped(stop)),
+            Err(Ending::Unwound(payload)) => resume_unwind(payload),
+        });
+        self.is_exhausted = outcome.is_none();
+        outcome.unwrap_or(Err(Failure::OutOfMemory))
+    }
+
+    fn reach_goals(&mut self, arguments: &[Value]) -> Result<Value, Ending> {
+        // The last call may have been stopped inside a handler or a wind.
+        if let Some(control) = self.control {
+            [HANDLERS, WINDS].into_iter().for_each(|it| self.heap.absolute(control.state).slot(it).set(Word::NULL));
+        }
+        while self.reached + 1 < self.goals.len() {
+            // It may end in the continuation of an earlier one.
+            let (goal, value) = self.reach(self.reached, &[])?;
+            self.heap.store((self.heap.context + self.heap.areas.globals).after(goal), value);
+            self.reached += 1;
+        }
+        let entry = self.heap.absolute(self.goals[self.reached]);
+        let wanted = self.heap.signatures[entry.header().function()].parameters as usize;
+        assert_eq!(arguments.len(), wanted, "the entry needs one argument for each parameter");
+        let mut import = Import::copying();
+        let arguments: Words = arguments.iter().map(|value| import.word(&mut self.heap, value)).collect();
+        assert!(import.functions.is_empty() && !import.is_incomplete, "a procedure means nothing in another run");
+        let (_, result) = self.reach(self.reached, &arguments)?;
+        Ok(Export::lasting(&self.heap, result))
+    }
+
+    fn reach(&mut self, goal: usize, arguments: &[Word]) -> Result<(usize, Word), Ending> {
         self.below = End::Goal(goal).into();
-        self.launch(self.heap.absolute(closure), arguments);
+        self.launch(self.heap.absolute(self.goals[goal]), arguments);
         // The first routine polls, and so has the limit set once the base of the stack is known.
         self.heap.set(Field::StackLimit, usize::MAX);
         self.enter();

@@ -16,28 +16,41 @@ use super::{Ending, Runtime};
 use crate::context::{self, Field, Request, Service};
 use crate::flow::control::{HANDLERS, WINDS};
 use crate::heap::address::Address;
-use crate::heap::convert::{Export, Import, PARTS_IN_A_MESSAGE, is_structure};
+use crate::heap::convert::{Export, PARTS_IN_A_MESSAGE, is_structure};
 use crate::heap::word::{OWNED, Tag, Word};
 use crate::image::Last;
 
-type Words = SmallVec<[Word; 8]>;
+/// A failure names so many places at most: its own, and those of waiting calls.
+const MOST_PLACES: usize = 20;
 
-impl Runtime<'_> {
+pub type Words = SmallVec<[Word; 8]>;
+
+impl Runtime {
     /// Does what the context's request says, and gives where control goes if it does not return.
     #[inline]
-    pub(super) fn serve(&mut self) -> Option<Transfer> {
-        let request = Request(self.heap.get(Field::Request));
-        if request.is_for(Service::Apply) {
-            return self.apply(request.primitive(), self.arguments(request.count()));
+    pub(super) fn serve(&mut self, context: Address) -> Option<Transfer> {
+        let request = Request((context + Field::Request.offset()).get().0);
+        let (true, Some(meaning)) = (request.is_for(Service::Quick), self.meanings[request.primitive_number()]) else {
+            return self.serve_other(request);
+        };
+        match meaning((context + context::argument(0)).words(request.count()), &mut self.heap) {
+            Ok(result) => (context + Field::Result.offset()).set(result),
+            Err(fault) => return Some(self.fail_quickly(fault, request)),
         }
-        self.serve_other(request)
+        None
+    }
+
+    #[cold]
+    fn fail_quickly(&mut self, fault: Fault, request: Request) -> Transfer {
+        let fault = request.primitive().named_in(fault, &self.heap.meter);
+        self.fail(fault, Some(request.primitive()), self.arguments(request.count()))
     }
 
     #[inline(never)]
     fn serve_other(&mut self, request: Request) -> Option<Transfer> {
         let (first, second) = (self.arguments(2)[0], self.arguments(2)[1]);
         let result = match request.service() {
-            Service::Apply => unreachable!("`serve` does this"),
+            Service::Apply | Service::Quick => return self.apply(request.primitive(), self.arguments(request.count())),
             Service::Spread => match self.elements(first) {
                 Ok(arguments) => return self.apply(request.primitive(), &arguments),
                 Err(fault) => Err(fault),
@@ -74,6 +87,7 @@ impl Runtime<'_> {
                 Err(Fault::Raised(format!("`{name}` is needed before it has a value")))
             }
             Service::Unset => unreachable!("a constant has a name"),
+            Service::Abort if (self.heap.get(Field::Steps) as i64) < 0 => Err(Fault::Steps),
             Service::Abort => {
                 let stop = self.unhandled.clone().expect("only an error that nothing handles abandons a run");
                 return Some(self.leave(Err(Ending::Stopped(stop))));
@@ -120,10 +134,9 @@ impl Runtime<'_> {
             [a, b] if let (Some(a), Some(b)) = (value(a), value(b)) => primitive.apply(&[a, b], &mut self.heap.meter),
             _ => return self.apply_to_copies(primitive, arguments),
         };
-        match outcome? {
-            value if is_structure(&value) => Ok(Import::default().word(&mut self.heap, &value)),
-            value => Ok(self.heap.word_of_atom(value)),
-        }
+        outcome.map(|value| {
+            if row.allocates || is_structure(&value) { self.heap.adopt(value) } else { self.heap.word_of_atom(value) }
+        })
     }
 
     #[inline(never)]
@@ -196,12 +209,15 @@ impl Runtime<'_> {
     /// Goes on after a fault: in a handler, in the thunks of `dynamic-wind`, or not at all.
     #[cold]
     fn fail(&mut self, fault: Fault, by: Option<Primitive>, on: &[Word]) -> Transfer {
-        let place = self.place();
+        let is_handled = matches!(fault, Fault::Raised(_)) && self.state(HANDLERS) != Word::NULL;
+        let places = self.places(if is_handled { 1 } else { MOST_PLACES });
         // No caller is ever returned to, so only their place is kept.
-        self.below = End::Failure(place).into();
-        let stop = Stop { fault, span: place.map_or(Span::NONE, |site| self.sites.span(site)), active: Vec::new() };
+        self.below = End::Failure(places.first().copied()).into();
+        let mut spans = places.into_iter().map(|site| self.sites.span(site));
+        let stop =
+            Stop { fault, span: spans.next().unwrap_or(Span::NONE), callers: spans.collect(), active: Vec::new() };
         match (&stop.fault, self.control) {
-            (Fault::Raised(text), Some(control)) if self.state(HANDLERS) != Word::NULL => {
+            (Fault::Raised(text), Some(control)) if is_handled => {
                 let mut export = Export::default();
                 let values: Vec<_> = on.iter().map(|word| export.value(&self.heap, *word, 0)).collect();
                 let raised = export.word(&mut self.heap, condition::raised_by(by, &values, text));

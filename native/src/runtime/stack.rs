@@ -7,6 +7,7 @@
 //! This works because no value stays in a register across a call: a frame holds all that it needs.
 
 use anchormix_language::object::Object;
+use rustc_hash::FxHashSet;
 
 use super::Runtime;
 use super::switch::Transfer;
@@ -20,6 +21,9 @@ use crate::heap::word::{Header, Kind, Word};
 const APPETITE: std::ops::Range<usize> = 64..16 << 10;
 /// A deeper stack is moved to the heap before a collection, so that the next one need not scan it again.
 const MOST_SCANNED: usize = 256 << 10;
+
+/// So many waiting calls are searched for the places that a failure names.
+const MOST_SEARCHED: usize = 1 << 20;
 
 /// The callers that are not on the stack.
 #[derive(Clone, Copy)]
@@ -55,6 +59,7 @@ impl Below {
         Below { newest, used, appetite: APPETITE.start }
     }
 
+    #[inline]
     fn end(&self) -> Option<End> {
         let number = self.newest.as_fixnum()? as usize;
         Some(if number.is_multiple_of(2) { End::Goal(number / 2) } else { End::Failure((number / 2).checked_sub(1)) })
@@ -66,6 +71,7 @@ impl Below {
     }
 
     /// Goes past a segment that has no frames left.
+    #[inline]
     fn settle(&mut self) {
         if self.end().is_none() && self.used == sites::records_size(self.newest) {
             *self = self.under();
@@ -73,7 +79,7 @@ impl Below {
     }
 }
 
-impl Runtime<'_> {
+impl Runtime {
     /// The record of the routine that has asked for a service.
     pub(super) fn newest(&self) -> Address {
         Address(self.heap.get(Field::Frame))
@@ -83,6 +89,7 @@ impl Runtime<'_> {
         Address(self.heap.get(Field::Base) - 2 * WORD)
     }
 
+    #[inline]
     fn segment(&mut self, records: &[Word], below: &Below) -> Word {
         let segment = self.heap.object_with(Header::new(Kind::Segment, RECORDS + records.len()));
         segment.slot(BELOW).set(below.newest);
@@ -173,19 +180,15 @@ impl Runtime<'_> {
         }
     }
 
-    /// The newest waiting call that has a place in the source.
-    pub(super) fn place(&self) -> Option<usize> {
-        let mut on_stack = sites::on_stack(self.newest(), self.bottom());
-        on_stack.find_map(|record| self.sites.with_place(record)).or_else(|| {
-            let mut below = self.below;
-            while below.end().is_none() {
-                let found = sites::in_segment(below.newest, below.used).find_map(|it| self.sites.with_place(it));
-                if found.is_some() {
-                    return found;
-                }
-                below = below.under();
-            }
-            if let Some(End::Failure(site)) = below.end() { site } else { None }
-        })
+    /// The sites of the `most` newest waiting calls that have different places in the source.
+    pub(super) fn places(&self, most: usize) -> Vec<usize> {
+        let layers = || std::iter::successors(Some(self.below), |it| it.end().is_none().then(|| it.under()));
+        let segments = layers().take_while(|it| it.end().is_none());
+        let in_heap = segments.flat_map(|it| sites::in_segment(it.newest, it.used));
+        let waiting = sites::on_stack(self.newest(), self.bottom()).chain(in_heap);
+        let earlier = layers().filter_map(|it| if let End::Failure(site) = it.end()? { site } else { None });
+        let mut seen = FxHashSet::default();
+        let sites = waiting.filter_map(|record| self.sites.with_place(record)).chain(earlier);
+        sites.take(MOST_SEARCHED).filter(|site| seen.insert(self.sites.span(*site))).take(most).collect()
     }
 }

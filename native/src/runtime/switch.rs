@@ -24,7 +24,7 @@ pub enum Transfer {
     Resume,
 }
 
-impl Runtime<'_> {
+impl Runtime {
     /// Calls the closure that is the first of the context's arguments, and comes back at the first `Transfer::Leave`.
     pub(super) fn enter(&mut self) {
         let context = self.heap.context;
@@ -35,13 +35,13 @@ impl Runtime<'_> {
         self.heap.set(Field::Transfer, Transfer::Launch as usize);
         (context + Field::Runtime.offset()).own(&raw mut *self);
         // SAFETY: The context is that of an image of this very build, whose code checks each type and bound before it
-        // relies on one, and polls before its stack has less room than `Runtime::new` has left. `self` is not used
+        // relies on one, and polls before its stack has less room than `Runtime::call` has left. `self` is not used
         // until this returns, and `enter` restores the registers that C's convention has a callee keep.
         unsafe { enter(context.0) }
     }
 }
 
-fn runtime<'a>(context: usize) -> &'a mut Runtime<'a> {
+fn runtime<'a>(context: usize) -> &'a mut Runtime {
     // SAFETY: Only machine code calls the two functions below, with the context that `Runtime::enter` has filled. That
     // waits meanwhile, and the calls do not nest, so this is the only reference.
     unsafe { &mut **(Address(context) + Field::Runtime.offset()).owned::<*mut Runtime>() }
@@ -49,7 +49,7 @@ fn runtime<'a>(context: usize) -> &'a mut Runtime<'a> {
 
 /// Does what the context's request says. If the result is not zero, the caller must go to `switch`.
 extern "C" fn serve(context: usize) -> usize {
-    runtime(context).guarded(Runtime::serve).into()
+    runtime(context).guarded(|runtime| runtime.serve(Address(context))).into()
 }
 
 /// Is called when the oldest frame on the stack has returned the context's result.

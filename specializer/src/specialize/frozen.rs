@@ -129,6 +129,12 @@ impl Frozen {
         self.entry(whole).is_some_and(|entry| (whole.0..=entry.last).contains(&part.0))
     }
 
+    /// The objects that were not reached through another one, in order.
+    pub fn wholes(&self) -> Vec<Constant> {
+        let next = |from: u32| (from..self.entries.len() as u32).map(Constant).find(|it| self.entry(*it).is_some());
+        std::iter::successors(next(0), |whole| next(self.entry(*whole)?.last.max(whole.0) + 1)).collect()
+    }
+
     /// Whether to go from `from` to `to` is to go down. An older object may be a part of any newer one.
     pub fn descends(&self, from: Constant, to: Constant) -> bool {
         from != to && (self.contains(from, to) || self.maker(to) < self.maker(from))

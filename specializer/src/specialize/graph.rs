@@ -71,6 +71,7 @@ pub struct Op {
     pub operands: Atoms,
     /// Whether it cannot fail, and has no effect but that of its kind.
     pub is_safe: bool,
+    /// See [`super::origins`].
     pub span: Span,
 }
 
@@ -117,6 +118,8 @@ pub struct Block {
     pub parameters: Vec<Node>,
     pub ops: Vec<Op>,
     pub end: End,
+    /// The mark of the dispatch that it ends in.
+    pub dispatch: Span,
     /// Where each exit leads, with a value for each parameter there.
     pub exits: SmallVec<[(BlockId, Atoms); 2]>,
     pub choices: Vec<Choice>,

@@ -55,6 +55,10 @@ pub const REMEMBERED_UNIONS: usize = 1 << 16;
 /// The integers that a set keeps apart. They may be addresses in the static program; larger ones are just numbers.
 pub const ADDRESSES: std::ops::Range<i64> = 0..1 << 20;
 
+/// The steps of the fixed point that each part of a static program is worth, and the readings and joins for each step.
+const STEPS_PER_PART: usize = 3_000;
+const WORK_PER_STEP: usize = 2;
+
 /// How much specialization may do. Each is a hard limit if it is not the default, and under `--classic`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
@@ -114,6 +118,9 @@ pub struct Allowances {
     /// The steps of the whole fixed point, and its readings and joins of sets. Past either, no call gets a context.
     pub steps: usize,
     pub work: usize,
+    /// Without a static input there may be nothing to compile. Then those two start low, and rise with each place in a
+    /// literal that a recursion turns out to be on, up to so many places.
+    pub places: usize,
 }
 
 impl Allowances {
@@ -123,6 +130,10 @@ impl Allowances {
         let magnitude = |value: &Value| if let Value::Fixnum(n) = value { n.unsigned_abs() as usize } else { 0 };
         let up_to = |most| inputs.iter().flatten().map(magnitude).filter(|it| *it <= most).max().unwrap_or(0);
         let (largest, entries) = (up_to(10_000), up_to(Limits::default().value_size as usize));
+        let (steps, places) = match inputs.iter().any(Option::is_some) {
+            true => (3_000_000 + STEPS_PER_PART * (size + largest) + 200 * expressions, 0),
+            false => (200_000 + 10 * expressions, size),
+        };
         Allowances {
             calls: 256 + 10 * size + 10 * largest,
             addresses: COPIES + size,
@@ -130,8 +141,19 @@ impl Allowances {
             run_steps: 2_000_000 + 500 * size + 50 * entries,
             built: 10_000 + 20 * size + 2 * largest,
             tabulated: 10_000 + 20 * size + 4 * entries,
-            steps: 3_000_000 + 3_000 * (size + largest) + 200 * expressions,
-            work: 6_000_000 + 5_000 * (size + largest) + 200 * expressions,
+            steps,
+            work: WORK_PER_STEP * steps,
+            places,
+        }
+    }
+
+    /// Notes that a function of so many `instructions` has come to a new place in frozen data. One that only walks
+    /// along a list earns little.
+    pub fn earn(&mut self, instructions: usize) {
+        if let Some(left) = self.places.checked_sub(1) {
+            let steps = STEPS_PER_PART.min(10 * instructions);
+            (self.places, self.steps) = (left, self.steps.saturating_add(steps));
+            self.work = self.work.saturating_add(WORK_PER_STEP * steps);
         }
     }
 }
@@ -141,7 +163,7 @@ pub fn size_of(value: &Value) -> usize {
     match value {
         Value::String(text) => 1 + text.borrow().len(),
         Value::Bytevector(bytes) => 1 + bytes.borrow().len(),
-        Value::Bignum(n) => 1 + n.bits() as usize / 24,
+        Value::Bignum(n) => 1 + anchormix_language::number::bits(&**n) / 24,
         Value::Pair(_) => 1,
         _ => 1 + value.parts().len(),
     }

@@ -11,6 +11,7 @@ mod heap;
 mod interpreted;
 mod lattice;
 mod limits;
+pub mod origins;
 mod overrun;
 mod solve;
 #[cfg(test)]
@@ -35,6 +36,7 @@ use frozen::{Frozen, Maker};
 use heap::Heap;
 pub use limits::Limits;
 use limits::{Allowances, Limit};
+use origins::{Origins, Tracer};
 use solve::{Overrun, Solver, Task};
 
 /// A residual program, and how it came about.
@@ -43,6 +45,8 @@ pub struct Specialized {
     pub program: Program,
     /// For each of its functions, the variant that it comes from.
     pub origins: Vec<FunctionId>,
+    /// Where its expressions come from.
+    pub traces: Origins,
     /// The guards that ran out, in order.
     pub exhausted: Vec<Rc<Exhaustion>>,
     /// Whether no call has a context, because the contexts were too many.
@@ -97,19 +101,20 @@ fn with_contexts(
     let mut frozen = Frozen::default();
     let code = Code::new(two_level, &mut frozen);
     let mut solver = solver(&code, frozen, inputs, limits, progress, has_contexts);
-    let (mut routines, interpreted, start) = loop {
+    let (mut routines, interpreted, widths, start) = loop {
         solver.solve().map_err(Failure::Overrun)?;
         let (start, graph) = (Instant::now(), solver.graph());
         log::trace!("the fixed point:\n{}", text::fixed_point(&graph, &solver.heap));
-        let interpreted = interpreted::find(&graph, &mut solver, &code);
+        let (interpreted, widths) = (interpreted::find(&graph, &mut solver, &code), origins::widths(&graph));
         match emit::routines(graph, &mut solver.heap) {
-            Ok(routines) => break (routines, interpreted, start),
+            Ok(routines) => break (routines, interpreted, widths, start),
             Err(probes) => probes.into_iter().for_each(|probe| solver.fail_probe(probe)),
         }
     };
     let (exhausted, busiest) = (solver.exhausted(), solver.busiest());
     let clobbered: Vec<_> = solver.heap.clobbered().collect();
     let foreign_writes = clobbered.iter().fold(Store::NONE, |all, item| all | Store::of_type(item.kind));
+    let tracer = Tracer::new(&code, solve::unfoldings(&solver), widths, &solver.heap.frozen);
     let mut constants = std::mem::take(&mut solver.heap.frozen.constants);
     let table_size = if two_level.mode == Mode::Classic { 0 } else { solver.allowances().tabulated };
     drop(solver);
@@ -129,11 +134,13 @@ fn with_contexts(
     }
     let mut program = residual::into_program(&routines, &constants, foreign_writes, two_level.code.is_script);
     program.computed = clobbered.iter().filter_map(|item| Some(constants[item.constant()?].clone())).collect();
+    let traces = tracer.finish(&mut program);
     let origins = routines.iter().map(|routine| routine.origin).collect();
     let warnings = interpreted.map(|it| it.warning(analysis)).into_iter().collect();
     Ok(Specialized {
         program,
         origins,
+        traces,
         exhausted,
         dropped_guards: !has_contexts,
         warnings,

@@ -15,11 +15,13 @@ use anchormix_specializer::subject::Subject;
 use indexmap::IndexMap;
 use serde_json::json;
 
-use super::arguments::Explain;
+use super::arguments::{Explain, StaticValues};
 use super::failure::Failure;
+use super::reasons;
 use super::report::{self};
 use super::size::StaticSizes;
 use super::{Outcome, annotate, input, output, specialize};
+use anchormix_host::execute::ValueUse;
 
 /// What an explanation is about: a function's name, and a parameter's unless it is about the function itself.
 type Topic = (&'static str, Option<&'static str>);
@@ -28,8 +30,9 @@ pub fn main(arguments: &Explain) -> Outcome {
     let (source, subject) = input::program(&arguments.program)?;
     let is_value = |item: &&String| item.contains('=') && subject.parameter(item).is_err();
     let listed = arguments.static_inputs.iter().filter(|item| !item.contains('=')).flat_map(|item| item.split(','));
-    let values =
-        input::named_values(arguments.static_inputs.iter().chain(&arguments.items).filter(is_value), &subject)?;
+    let data = arguments.static_inputs.iter().chain(&arguments.items).filter(is_value).cloned().collect();
+    let given = StaticValues { values: data, texts: arguments.texts.clone() };
+    let values = given.read(&subject)?;
     let mut names: Vec<_> =
         listed.map(str::trim).filter(|name| !name.is_empty() && values.iter().all(|it| it.0 != *name)).collect();
     if let (Some(name), false) = (names.first(), values.is_empty()) {
@@ -40,8 +43,9 @@ pub fn main(arguments: &Explain) -> Outcome {
     let wanted = wanted.collect::<Result<Vec<_>, _>>().map_err(|error| source.fault(error))?;
     let names = (!names.is_empty() || !arguments.static_inputs.is_empty()).then_some(&names[..]);
     let mut analysis = annotate::analyze(&source, &subject, names, &arguments.division)?;
-    let residual = (!values.is_empty())
-        .then(|| specialize::with_progress(&source, &subject, &analysis, &values, &arguments.limits.limits()));
+    let residual = (!values.is_empty()).then(|| {
+        specialize::with_warnings(&source, &subject, &analysis, &values, &arguments.limits.limits(), ValueUse::Print)
+    });
     let residual = residual.transpose()?;
     if let Some(residual) = &residual {
         analysis.note_exhausted(&residual.exhausted);
@@ -51,14 +55,14 @@ pub fn main(arguments: &Explain) -> Outcome {
     if let Some(path) = &arguments.html {
         let residual = residual.map(|residual| print::with_origins(&residual.program));
         let page = page::render(&source, &analysis, residual.as_ref(), guards.as_deref().unwrap_or_default());
-        output::deliver(Some(path), &page, source.paths(&arguments.program.file))?;
+        output::deliver(Some(path), &page, given.files().chain(source.paths(&arguments.program.file)))?;
     }
     if let Some(kind) = arguments.dot {
         return output::print(drawing::dot(&Graph::new(&analysis, kind), kind));
     }
     if arguments.json {
         let explanations = explanations(&subject, &analysis, &wanted, false);
-        let describe = |((function, parameter), explanation): &(Topic, Explanation)| json!({ "function": function, "parameter": parameter, "reason": report::explanation_json(&source, explanation) });
+        let describe = |((function, parameter), explanation): &(Topic, Explanation)| json!({ "function": function, "parameter": parameter, "reason": reasons::json(&source, explanation) });
         output::print(output::json(&json!({
             "functions": annotate::functions(&subject, &analysis),
             "explanations": explanations.iter().map(describe).collect::<Vec<_>>(),
@@ -71,14 +75,12 @@ pub fn main(arguments: &Explain) -> Outcome {
     } else {
         let is_colored = report::has_color(&std::io::stdout());
         let explanations = explanations(&subject, &analysis, &wanted, true);
-        let mut parts: Vec<_> = explanations.iter().map(|it| report::explanation(&source, &it.1, is_colored)).collect();
+        let mut parts: Vec<_> = explanations.iter().map(|it| reasons::text(&source, &it.1, is_colored)).collect();
         let mutables = if wanted.is_empty() { Explainer::new(&analysis).mutables() } else { Vec::new() };
-        parts.extend(mutables.iter().map(|it| report::explanation(&source, &it.explanation, is_colored)));
+        parts.extend(mutables.iter().map(|it| reasons::text(&source, &it.explanation, is_colored)));
         parts.extend(parts.is_empty().then(|| "Every parameter is static, and there is no loop.\n".to_owned()));
         parts.extend(
-            wanted
-                .is_empty()
-                .then(|| report::explanation(&source, &StaticSizes::of(&analysis).explanation(), is_colored)),
+            wanted.is_empty().then(|| reasons::text(&source, &StaticSizes::of(&analysis).explanation(), is_colored)),
         );
         parts.extend(guards.map(|guards| match guards.is_empty() {
             true => "No guard ran out.\n".to_owned(),

@@ -14,7 +14,6 @@ use fastrand::Rng;
 use super::file::Case;
 use super::runner::{Ending, Runner};
 use crate::cli::Outcome;
-use crate::cli::input::{self};
 use crate::cli::source::Source;
 
 const DEFAULT_GENERATED: usize = 50;
@@ -118,7 +117,7 @@ impl<'a> Comparison<'a> {
                 .map(|name| name.as_str())
                 .filter(|name| name.starts_with('@'))
             {
-                Some(file) => input::value(file, &source.name, folder),
+                Some(file) => anchormix_host::data::value(file, &source.name, folder),
                 None => Ok(source.value_of(syntax)),
             };
             let values = reader::read(&source.text)

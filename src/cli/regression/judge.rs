@@ -18,11 +18,12 @@ use anchormix_specializer::subject::{Subject, Summary};
 
 use super::file::{self, Case};
 use super::inputs::{Comparison, Tally};
+use crate::cli::Outcome;
 use crate::cli::arguments::ProgramFile;
 use crate::cli::explain::explanations;
 use crate::cli::input::{self};
+use crate::cli::reasons;
 use crate::cli::source::Source;
-use crate::cli::{Outcome, report};
 
 /// What `--bless` records, and how much was compared.
 pub struct Results {
@@ -48,10 +49,9 @@ pub fn case(case: &Case, folder: &Path, is_blessing: bool) -> Outcome<(Vec<Strin
     };
     let mut source = Source::read(&program.file)?;
     let subject = input::subject_quietly(&mut source, &program)?;
-    let values = case
-        .values
-        .iter()
-        .map(|(name, text)| Ok((name.as_str(), input::value(&text.0, &format!("the value of {name}"), folder)?)));
+    let values = case.values.iter().map(|(name, text)| {
+        Ok((name.as_str(), anchormix_host::data::value(&text.0, &format!("the value of {name}"), folder)?))
+    });
     let values = values.collect::<Outcome<Vec<_>>>()?;
     let (names, inputs): (Vec<_>, _) = (values.iter().map(|value| value.0).collect(), subject.inputs(&values));
     let mut analysis = subject
@@ -121,9 +121,8 @@ struct Judge<'a> {
 
 impl Judge<'_> {
     fn complain(&mut self, complaint: String, reason: Option<Explanation>) {
-        self.complaints.push(
-            complaint + "\n" + &reason.map(|it| report::explanation(self.source, &it, false)).unwrap_or_default(),
-        );
+        self.complaints
+            .push(complaint + "\n" + &reason.map(|it| reasons::text(self.source, &it, false)).unwrap_or_default());
     }
 
     fn results(&self, verdict: Verdict, residual: &str) -> Results {

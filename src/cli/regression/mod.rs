@@ -119,7 +119,7 @@ pub fn main(arguments: &Test) -> Outcome {
     let lines: String = trials.iter().map(|trial| trial.lines(arguments)).collect();
     let inconclusive = if inconclusive > 0 { format!(", {inconclusive} inconclusive") } else { String::new() };
     output::print(format_args!("{lines}{passed} passed, {failed} failed{inconclusive}\n"))?;
-    if failed > 0 { Err(Failure::Tests) } else { Ok(()) }
+    if failed > 0 { Err(Failure::Status(1)) } else { Ok(()) }
 }
 
 /// The test files under `folder`, in the order of their paths.

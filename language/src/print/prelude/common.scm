@@ -185,3 +185,5 @@
           (say ")"))))
   (if (circular? x (cons 1 #f) 1) (find-cycles x '() '()))
   (if (eq? manner 'print) (print x) (put x)))
+
+(define (%integer-sqrt n) (call-with-values (lambda () (host:exact-integer-sqrt n)) (lambda (root rest) root)))

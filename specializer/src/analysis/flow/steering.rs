@@ -176,14 +176,22 @@ impl Flow {
             _ => self.successor(edge),
         });
         // A parameter or a register that is an index as it stands is a program counter, whatever else may get there.
+        let is_index: BitVec =
+            self.points().map(|it| self.containers(it).any(|whole| !self.is_opaque(whole))).collect();
+        let indexes_from = |read: Point| self.computed(read).chain([read]).filter(|it| is_index[it.index()]);
+        let gives_index: BitVec = self.points().map(|read| indexes_from(read).next().is_some()).collect();
+        // What is read from it may be the result of a function that does nothing else, and may be off by one.
+        let passed_on = |read: Point| self.copies(read).chain([read]).filter(|it| gives_index[it.index()]);
+        let leads_to_index: BitVec = self.points().map(|read| passed_on(read).next().is_some()).collect();
+        let mut reads = FxHashSet::default();
         for register in self.sites.iter().filter(|it| it.is_mutable && !it.uniform).flat_map(|it| &it.fields) {
-            // What is read from it may be the result of a function that does nothing else, and may be off by one.
-            let reads = self.copies(*register).flat_map(|read| self.copies(read).chain([read]));
-            for (read, index) in reads.flat_map(|read| self.computed(read).chain([read]).map(move |it| (read, it))) {
-                if self.containers(index).any(|container| !self.is_opaque(container)) {
-                    [*register, read, index].into_iter().for_each(|point| is_data.set(point.index(), false));
-                }
+            for read in self.copies(*register).filter(|it| leads_to_index[it.index()]) {
+                is_data.set(register.index(), false);
+                reads.insert(read);
             }
+        }
+        for read in FxHashSet::from_iter(reads.into_iter().flat_map(passed_on)) {
+            indexes_from(read).chain([read]).for_each(|point| is_data.set(point.index(), false));
         }
         let indexes = self.indexes(|it| self.is_mixed(it) && self.containers(it).any(|whole| !self.is_dynamic(whole)));
         indexes.into_iter().for_each(|point| is_data.set(point.index(), false));

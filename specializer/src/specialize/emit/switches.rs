@@ -1,6 +1,5 @@
 //! Makes tests of a dispatch: a binary search on integers, and else one comparison after the other.
 
-use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
 use anchormix_language::value::Value;
 
@@ -49,7 +48,7 @@ impl Tests<'_> {
         let operands = [self.subject].into_iter().chain(constant.map(Atom::Constant)).collect();
         let (kind, targets) =
             (Kind::Plain(Operator::Primitive(primitive), Receive::Results), [outcome].into_iter().collect());
-        let ops = vec![Op { kind, targets, operands, is_safe: true, span: Span::NONE }];
+        let ops = vec![Op { kind, targets, operands, is_safe: true, span: from.dispatch }];
         let (end, exits) = (End::Branch(Atom::Variable(outcome), [0, 1]), arms.map(|it| (it, Atoms::new())).into());
         self.graph.add(Block { routine: from.routine, function: from.function, ops, end, exits, ..Block::default() })
     }

@@ -131,8 +131,10 @@ fn invoke(walk: &mut Walk, procedure: Atom, callee: Callee, own: Vec<Atom>, furt
 /// Calls `function`, which is the value of a closure if it `is_applied`.
 pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to: Target, is_applied: bool) -> Step {
     let body = &walk.code[function];
+    let is_short = body.is_leaf && body.instructions.len() <= PARTS;
     for (index, argument) in arguments.iter_mut().enumerate() {
-        if walk.code.parameter_role(function, index) == Role::Unknown {
+        // Without contexts, all sets would meet everywhere.
+        if walk.code.parameter_role(function, index) == Role::Unknown || !(walk.solver.task.has_contexts || is_short) {
             *argument = generalize(walk, *argument)?;
         }
     }
@@ -141,7 +143,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     {
         return running::conclude(walk, outcome, to);
     }
-    if body.is_leaf && body.instructions.len() <= PARTS {
+    if is_short {
         return unfold(walk, function, arguments, to, None);
     }
     let (plain, owner) = (ContextId(function.0), walk.activation().owner);

@@ -52,7 +52,11 @@ pub fn count(walk: &mut Walk, id: ContextId, turn: u32) -> Step {
     let place = (context.function, place(walk, context).address());
     let copying = &mut walk.solver.counts.copying;
     let places = copying.places.entry(component).or_default();
-    let is_copy = copying.turns.insert((id, turn)) & !places.insert(place);
+    let is_new_place = places.insert(place);
+    let is_copy = copying.turns.insert((id, turn)) && !is_new_place;
+    if is_new_place {
+        walk.solver.task.allowances.earn(walk.code[context.function].instructions.len());
+    }
     let allowance = COPYING_STEPS + COPYING_STEPS_PER_PLACE * places.len();
     if let Some((payer, then)) = std::mem::replace(&mut copying.current, is_copy.then_some((component, now))) {
         walk.solver.accounts.spend(Flag::Coarse(payer), 0, now - then);

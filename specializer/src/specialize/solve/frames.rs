@@ -21,6 +21,7 @@ use crate::specialize::code::Want;
 use crate::specialize::graph::{BlockId, RoutineId};
 use crate::specialize::heap::Node;
 use crate::specialize::lattice::{Set, Site};
+use crate::specialize::origins::Mark;
 
 index_type! {
     /// One unfolding of a function.
@@ -45,6 +46,12 @@ pub struct Place {
     pub activation: ActivationId,
     pub variant: Variant,
     pub pc: u32,
+}
+
+impl Place {
+    pub fn mark(self) -> Mark {
+        Mark { activation: self.activation.0, pc: self.pc, is_dispatch: false }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -202,6 +209,19 @@ impl Frames {
         self.activations.push(activation);
         self.names.insert(name, id);
         id
+    }
+
+    /// Each activation in order, with the call that it is sure to have come from. A turn of a loop has many tail calls.
+    pub fn with_calls(&self) -> impl Iterator<Item = (&Activation, Option<Place>)> {
+        let mut calls = vec![None; self.activations.len()];
+        for (name, id) in &self.names {
+            calls[id.index()] = match *name {
+                ActivationName::Call(place, ..) => Some(place),
+                ActivationName::Recursive { next, .. } => next.map(|it| self[it].place),
+                ActivationName::Routine(_) => None,
+            };
+        }
+        self.activations.iter().zip(calls)
     }
 
     /// The function of each activation.

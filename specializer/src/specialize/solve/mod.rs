@@ -68,6 +68,7 @@ use context::{Contexts, Parts};
 use flags::{Flag, Flags};
 use frames::{Frames, Place, Trace};
 use guards::Guards;
+pub use provenance::unfoldings;
 use routines::Routines;
 use running::Runs;
 use worklist::Worklist;
@@ -184,6 +185,7 @@ impl<'a> Solver<'a> {
             routines::seed(self);
             std::mem::take(&mut self.heap.woken).into_iter().for_each(|block| self.worklist.wake(block));
             if let Some(overrun) = self.overrun.take() {
+                log::debug!("gave up after {} steps, {} readings and joins", self.steps, self.heap.work);
                 return Err(overrun);
             }
             match self.worklist.next(&mut self.heap, &self.variables) {

@@ -17,6 +17,7 @@ use crate::specialize::graph::{Definition, End, Exit, Kind};
 use crate::specialize::heap::{Contents, Heap};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::COPIES;
+use crate::specialize::origins::Mark;
 
 /// The values of `set` for which a test may pass, and those for which it may fail. `other` is its second operand.
 pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Set) -> Option<[Set; 2]> {
@@ -185,6 +186,7 @@ pub fn dispatch_for(walk: &mut Walk, payer: Option<FunctionId>, subject: Atom, g
         rest = group.items().fold(rest, |rest, item| rest.without(item));
     }
     let otherwise = (!rest.is_empty()).then(|| arm(walk, subject, rest, None));
+    walk.block.dispatch = Mark { is_dispatch: true, ..walk.mark() }.as_span();
     walk.end(End::Switch(subject, cases, otherwise))
 }
 

@@ -1,16 +1,20 @@
 //! Follows what run-time code reads from the static program, and notes the tests and calls that it decides.
 //!
-//! Only [`crate::specialize::interpreted`] looks at the outcome. No code depends on it.
+//! Only reports look at the outcome. No code depends on it.
 
 use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::value::Value;
 
-use super::frames::Regime;
+use super::Solver;
+use super::context::{ContextId, Part};
+use super::frames::{Activation, Place, Regime};
 use super::walk::Walk;
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::frozen::Maker;
 use crate::specialize::graph::{Choice, Subject};
 use crate::specialize::lattice::Set;
+use crate::specialize::origins::Unfolding;
 
 /// The types of keywords and opcodes.
 const LEAVES: [Type; 4] = [Type::Symbol, Type::String, Type::Character, Type::Number];
@@ -73,4 +77,27 @@ fn note(walk: &mut Walk, subject: Subject, keyword: Option<Constant>) {
         let at = (walk.function(), walk.instruction.at);
         walk.block.choices.push(Choice { at, keyword, subject });
     }
+}
+
+/// What is to be kept of each activation, for telling where residual code comes from.
+pub fn unfoldings(solver: &Solver) -> Vec<Unfolding> {
+    let code_in = |context: ContextId| {
+        let parts = || solver.contexts[context].parts.iter().map(|part| part.1);
+        let is_program = |it: &Constant| solver.heap.is_program(*it);
+        let direct = parts().filter(|part| matches!(part, Part::Code(_)));
+        let code = direct.chain(parts()).filter_map(Part::code).find(is_program)?;
+        let address = |part| match part {
+            Part::Atom(it) | Part::Place(it) if let Value::Fixnum(n) = solver.heap.frozen[it] => n.try_into().ok(),
+            _ => None,
+        };
+        let is_machine = solver.task.code[solver.contexts[context].function].is_iterative;
+        let has_addresses = is_machine && matches!(solver.heap.frozen[code], Value::Vector(_));
+        Some((code, parts().find_map(address).filter(|_| has_addresses)))
+    };
+    let unfolding = |(activation, call): (&Activation, Option<Place>)| Unfolding {
+        function: activation.function,
+        call: call.map(Place::mark),
+        code: activation.context.and_then(code_in).or_else(|| activation.owner.and_then(code_in)),
+    };
+    solver.frames.with_calls().map(unfolding).collect()
 }

@@ -21,7 +21,7 @@ use crate::specialize::code::Want;
 use crate::specialize::graph::{Block, Definition, End, Exit, Graph, Kind, Routine, RoutineId};
 use crate::specialize::heap::{Key, Node, exposure};
 use crate::specialize::lattice::Item;
-use crate::specialize::limits::PARAMETERS;
+use crate::specialize::limits::{PARAMETERS, PARTS};
 
 /// What a call may do, with all that it calls in turn.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -258,7 +258,8 @@ pub fn begin(walk: &mut Walk) -> Step {
 
 fn note_register(walk: &mut Walk, location: Location, value: Constant) {
     walk.state.store.cache.insert(location, Atom::Constant(value));
-    if matches!(location.owner, Owner::Single(item) if walk.solver.heap.role(item, location.key).is_counter()) {
+    let is_counter = |item| walk.solver.heap.role(item, location.key).is_counter();
+    if matches!(location.owner, Owner::Single(item) if is_counter(item)) && walk.state.store.steering.len() < PARTS {
         walk.state.store.steering.insert(location);
     }
 }

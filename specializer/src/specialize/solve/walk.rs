@@ -22,6 +22,7 @@ use crate::specialize::graph::{Block, BlockId, Definition, End, Exit, Field, Kin
 use crate::specialize::heap::{Key, Node, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::Limit;
+use crate::specialize::origins::Mark;
 use crate::two_level::Use;
 
 /// Progress is reported after each so many steps.
@@ -172,8 +173,11 @@ impl<'a> Walk<'_, 'a> {
         self.code.usage(self.function(), self.instruction.at)
     }
 
-    /// The innermost place in the user's code.
-    pub fn span(&self) -> Span {
+    pub fn mark(&self) -> Mark {
+        self.state.place.mark()
+    }
+
+    fn span(&self) -> Span {
         self.code.program[self.function()].span_of(self.instruction.at)
     }
 
@@ -256,7 +260,13 @@ impl<'a> Walk<'_, 'a> {
     pub fn push(&mut self, kind: Kind, target: Node, operands: &[Atom], is_safe: bool) -> Step {
         let operands = operands.iter().map(|it| self.state.store.resolve(&mut self.solver.heap, *it)).collect();
         self.solver.counts.unrolling.computations += usize::from(!is_safe || matches!(kind, Kind::Plain(..)));
-        self.block.ops.push(Op { kind, targets: [target].into_iter().collect(), operands, is_safe, span: self.span() });
+        self.block.ops.push(Op {
+            kind,
+            targets: [target].into_iter().collect(),
+            operands,
+            is_safe,
+            span: self.mark().as_span(),
+        });
         if is_safe { Ok(()) } else { control::note_exit(self, false) }
     }
 

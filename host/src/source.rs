@@ -13,8 +13,15 @@ pub struct Source {
     pub text: Arc<String>,
     /// The files after the first, each with where it begins.
     pub others: Vec<(u32, PathBuf)>,
-    /// Where each line of `text` begins. It is worked out when a place is first asked for.
-    pub line_starts: Arc<OnceLock<Vec<u32>>>,
+    /// It is worked out when a place is first asked for.
+    pub index: Arc<OnceLock<Index>>,
+}
+
+/// What turns an offset into a line and a column, however long the line is.
+pub struct Index {
+    line_starts: Vec<u32>,
+    /// The offsets of the bytes that start no character.
+    continuations: Vec<u32>,
 }
 
 /// One file of a [`Source`].
@@ -43,9 +50,16 @@ impl Source {
         Part { name, start, text: &self.text[start as usize..end] }
     }
 
-    fn line_starts(&self) -> &[u32] {
+    fn index(&self) -> &Index {
         let after_ends = || self.text.match_indices('\n').map(|(index, _)| index as u32 + 1);
-        self.line_starts.get_or_init(|| [0].into_iter().chain(after_ends()).collect())
+        self.index.get_or_init(|| Index {
+            line_starts: [0].into_iter().chain(after_ends()).collect(),
+            continuations: (0..self.text.len() as u32).filter(|it| !self.text.is_char_boundary(*it as usize)).collect(),
+        })
+    }
+
+    fn line_starts(&self) -> &[u32] {
+        &self.index().line_starts
     }
 
     /// The index, among the lines of all files, of the one in which `span` starts.
@@ -67,8 +81,23 @@ impl Source {
 
     /// That line, and the column.
     pub fn position(&self, span: Span) -> (usize, usize) {
-        let before = self.text.get(self.line(self.line_index(span)).0..span.start as usize);
-        (self.line_number(span), before.unwrap_or_default().chars().count() + 1)
+        let line_start = self.line(self.line_index(span)).0;
+        (self.line_number(span), self.characters_before(span.start as usize) - self.characters_before(line_start) + 1)
+    }
+
+    fn characters_before(&self, offset: usize) -> usize {
+        offset - self.index().continuations.partition_point(|it| (*it as usize) < offset)
+    }
+
+    /// That place as `FILE:LINE:COLUMN`.
+    pub fn place(&self, span: Span) -> String {
+        let (line, column) = self.position(span);
+        format!("{}:{line}:{column}", self.part(span).name)
+    }
+
+    /// The text of `span`, if it is one word.
+    pub fn word(&self, span: Span) -> Option<&str> {
+        self.text.get(span.range()).filter(|it| !it.is_empty() && !it.contains(|c: char| c.is_whitespace() || c == '('))
     }
 
     /// Its files, in order.

@@ -2,13 +2,13 @@
 
 use anchormix_language::diagnostic::{Diagnostic, Severity};
 
-use super::source::Source;
+use crate::source::Source;
 
 /// Why a command did not succeed.
 pub enum Failure {
     Reported(Source, Vec<Diagnostic>),
-    /// Tests failed, and the output says which.
-    Tests,
+    /// All has been said, and the process is to end with this status.
+    Status(u8),
 }
 
 impl From<Diagnostic> for Failure {
@@ -20,6 +20,14 @@ impl From<Diagnostic> for Failure {
 impl Failure {
     pub fn usage(message: impl Into<String>) -> Failure {
         Diagnostic::new(Severity::Input, message).into()
+    }
+
+    /// The same, with `more` at the end of its message.
+    pub fn followed_by(mut self, more: &str) -> Failure {
+        if let Failure::Reported(_, diagnostics) = &mut self {
+            diagnostics.iter_mut().for_each(|diagnostic| diagnostic.message += more);
+        }
+        self
     }
 }
 

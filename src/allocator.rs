@@ -1,22 +1,16 @@
-//! Running out of memory is a limit like any other: a message and status 3, not an abort.
+//! The allocator of both binaries. It reports a lack of memory, where Rust would abort.
 
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout};
-use std::io::Write;
 
+use anchormix_host::process::out_of_memory;
 use mimalloc::MiMalloc;
 
 struct Reporting;
 
 #[global_allocator]
 static ALLOCATOR: Reporting = Reporting;
-
-#[cold]
-fn out_of_memory() -> ! {
-    let _ = std::io::stderr().write_all(b"error: out of memory\n");
-    std::process::exit(3)
-}
 
 fn checked(block: *mut u8) -> *mut u8 {
     if block.is_null() { out_of_memory() } else { block }
@@ -58,17 +52,6 @@ static RESERVE_SPARINGLY: extern "C" fn() = {
     }
     reserve_sparingly
 };
-
-/// The bytes that a compiled program's heap may take. Linux promises more than it has, and then kills without a word.
-pub fn available() -> usize {
-    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
-    let kilobytes = |line: &str| line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<usize>().ok();
-    let in_the_machine = read("/proc/meminfo").lines().find_map(kilobytes).map(|count| count.saturating_mul(1024));
-    // The limit of a container, in the two versions of control groups.
-    let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-    let least = limits.into_iter().flat_map(|path| read(path).trim().parse::<usize>()).chain(in_the_machine).min();
-    least.map_or(usize::MAX, |bytes| bytes / 8 * 7)
-}
 
 /// Stack segments do not come from the allocator, and `stacker` panics when it gets none.
 pub fn report_exhaustion() {

@@ -6,27 +6,28 @@ use std::path::Path;
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::reader::MOST_BYTES;
 
-use super::Outcome;
-use super::failure::Failure;
-use super::source::Source;
+use crate::Outcome;
+use crate::failure::Failure;
+use crate::source::Source;
 
 impl Source {
     /// Reads a file, or standard input for `-`.
     pub fn read(path: &Path) -> Outcome<Source> {
-        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
-        let too_long = || Failure::usage(format!("{name} is over {} MiB long, which is the limit", MOST_BYTES >> 20));
-        if path.metadata().is_ok_and(|file| file.len() > MOST_BYTES as u64) {
-            return Err(too_long());
+        match path == Path::new("-") {
+            true => Source::read_from("standard input".into(), Ok(std::io::stdin())),
+            false => Source::read_file(path),
         }
+    }
+
+    pub fn read_file(path: &Path) -> Outcome<Source> {
+        Source::read_from(path.display().to_string(), std::fs::File::open(path))
+    }
+
+    fn read_from(name: String, input: std::io::Result<impl Read>) -> Outcome<Source> {
         let mut bytes = Vec::new();
-        let mut take = |input: &mut dyn Read| input.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
-        let count = if path == Path::new("-") {
-            take(&mut std::io::stdin())
-        } else {
-            std::fs::File::open(path).and_then(|mut file| take(&mut file))
-        };
+        let count = input.and_then(|input| input.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes));
         if count.map_err(|error| Failure::usage(format!("cannot read {name}: {error}")))? > MOST_BYTES {
-            return Err(too_long());
+            return Err(Failure::usage(format!("{name} is over {} MiB long, which is the limit", MOST_BYTES >> 20)));
         }
         match decode(bytes) {
             Ok(text) => Ok(Source::new(name, text)),

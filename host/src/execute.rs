@@ -1,6 +1,6 @@
 //! Running a program in this process, as machine code or in the portable evaluator. `run` and executables share this.
 
-use std::path::Path;
+use std::io::Write;
 use std::rc::Rc;
 
 use anchormix_language::diagnostic::{Diagnostic, Severity};
@@ -10,11 +10,11 @@ use anchormix_language::primitive::{Fault, Meter, Store};
 use anchormix_language::program::{Expr, Program};
 use anchormix_language::value::Value;
 use anchormix_native::{Failure as NativeFailure, Image, Settings};
+use serde::{Deserialize, Serialize};
 
-use super::failure::Failure;
-use super::input::{self};
-use super::source::Source;
-use super::{Outcome, memory, process, report};
+use crate::failure::Failure;
+use crate::source::Source;
+use crate::{Outcome, process};
 
 /// A program is tried in the portable evaluator for this many steps, and this many more for each expression. That takes
 /// a fraction of the time that compiling it would.
@@ -29,19 +29,30 @@ pub struct Execution {
 
 type Ending = Result<Value, NativeFailure>;
 
-/// The values that `texts` stand for, each a `DATUM` or an `@FILE`. They are meant for `parameters`, in order.
-pub fn data(texts: &[String], parameters: &[impl AsRef<str>]) -> Outcome<Vec<Value>> {
-    for (name, value) in texts.iter().filter_map(|text| text.split_once('=')) {
-        if parameters.iter().any(|it| it.as_ref() == name) {
-            let warning = Diagnostic::new(Severity::Warning, format!("`{name}={value}` is read as a datum"));
-            report::warn(
-                &Source::default(),
-                &warning.help(format!("write {value}: these arguments go in order, with no names")),
-            );
+/// An error names so many of the calls that led to it.
+pub const MOST_CALLERS: usize = 8;
+
+/// What becomes of the entry's value.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ValueUse {
+    Print,
+    Ignore,
+    /// It is taken as `exit` takes its argument.
+    Status,
+}
+
+impl ValueUse {
+    pub fn apply(self, value: &Value) -> Outcome {
+        match self {
+            ValueUse::Print => {
+                let mut out = process::standard_output();
+                let written = writeln!(out, "{value}").and_then(|()| out.flush());
+                written.map_err(|error| Failure::usage(format!("cannot write the result: {error}")))
+            }
+            ValueUse::Status if let status @ 1.. = value.as_status() => Err(Failure::Status(status)),
+            _ => Ok(()),
         }
     }
-    let value = |(index, text): (usize, &String)| input::value(text, &format!("argument {}", index + 1), Path::new(""));
-    texts.iter().enumerate().map(value).collect()
 }
 
 impl Execution {
@@ -60,7 +71,11 @@ impl Execution {
     }
 
     pub fn compiled(&self, image: &Image) -> Ending {
-        image.run(&self.arguments, &self.meter, Settings { most_memory: memory::available(), is_stressed: false })
+        image.run(
+            &self.arguments,
+            &self.meter,
+            Settings { most_memory: process::available_memory(), is_stressed: false },
+        )
     }
 
     /// Compiles `program`, unless it is over before that would pay, or cannot be compiled.
@@ -99,9 +114,12 @@ impl Execution {
         }
         ending.map_err(|failure| match failure {
             NativeFailure::Stopped(stop) => match stop.fault {
-                Fault::Exit(status) => std::process::exit(status.into()),
+                Fault::Exit(status) => Failure::Status(status),
                 Fault::Steps => source.fault(stop.diagnostic().help("raise --max-steps")),
-                _ => source.fault(stop.diagnostic()),
+                _ => {
+                    let callers = stop.callers.iter().take(MOST_CALLERS);
+                    source.fault(callers.fold(stop.diagnostic(), |error, span| error.label(*span, "called from here")))
+                }
             },
             NativeFailure::OutOfMemory => Diagnostic::new(Severity::Limit, "out of memory").into(),
             NativeFailure::Refused(refusal) => {

@@ -5,14 +5,12 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use anchormix_language::diagnostic::{Diagnostic, Severity, Span};
-use anchormix_specializer::explain::Explanation;
 use ariadne::{Color, Config, IndexType, Label, Report, ReportKind};
-use serde_json::json;
 
-use super::excerpt::Excerpts;
-use super::failure::Failure;
-use super::output;
-use super::source::Source;
+use crate::excerpt::Excerpts;
+use crate::failure::Failure;
+use crate::output;
+use crate::source::Source;
 
 impl Failure {
     pub fn text(&self, is_colored: bool) -> String {
@@ -22,7 +20,10 @@ impl Failure {
 
     pub fn report(self) -> ExitCode {
         output::note(self.text(has_color(&std::io::stderr())));
-        let Failure::Reported(_, diagnostics) = self else { return ExitCode::from(1) };
+        let diagnostics = match self {
+            Failure::Reported(_, diagnostics) => diagnostics,
+            Failure::Status(status) => return ExitCode::from(status),
+        };
         ExitCode::from(match diagnostics.first().map(|diagnostic| diagnostic.severity) {
             Some(Severity::Raised) => 1,
             Some(Severity::Limit) => 3,
@@ -46,28 +47,9 @@ fn render(source: &Source, diagnostic: &Diagnostic, is_colored: bool) -> String 
     heading.above(source, &diagnostic.labels, is_colored)
 }
 
-/// An explanation, its steps numbered.
-pub fn explanation(source: &Source, explanation: &Explanation, is_colored: bool) -> String {
-    let number = |index| if explanation.steps.len() > 1 { format!("{}. ", index + 1) } else { String::new() };
-    let steps: Vec<_> =
-        explanation.steps.iter().enumerate().map(|(index, (span, text))| (*span, number(index) + text)).collect();
-    let heading =
-        Heading { kind: "note", color: Color::Cyan, message: &explanation.headline, help: explanation.hint.as_deref() };
-    heading.above(source, &steps, is_colored)
-}
-
-pub fn explanation_json(source: &Source, explanation: &Explanation) -> serde_json::Value {
-    let step = |(span, text): &(Span, String)| {
-        let (line, column) = source.position(*span);
-        json!({ "file": source.part(*span).name, "line": line, "column": column, "text": text })
-    };
-    json!({ "headline": explanation.headline, "steps": explanation.steps.iter().map(step).collect::<Vec<_>>(), "hint": explanation.hint })
-}
-
-/// A warning, in the form of an explanation.
-pub fn warning_json(source: &Source, warning: &Diagnostic) -> serde_json::Value {
-    let Diagnostic { message, labels, help, .. } = warning.clone();
-    explanation_json(source, &Explanation { headline: message, steps: labels, hint: help })
+/// What is neither an error nor a warning, in their form.
+pub fn note(source: &Source, message: &str, labels: &[(Span, String)], help: Option<&str>, is_colored: bool) -> String {
+    Heading { kind: "note", color: Color::Cyan, message, help }.above(source, labels, is_colored)
 }
 
 struct Heading<'a> {
@@ -123,6 +105,6 @@ impl Heading<'_> {
 }
 
 /// `text` without the control characters that a terminal would act on.
-fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', " ")
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use anchormix_language::diagnostic::Span;
 
-use super::source::Source;
+use crate::source::Source;
 
 /// Of a longer line, only a part is shown.
 const MOST_LINE_BYTES: usize = 240;

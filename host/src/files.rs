@@ -1,6 +1,6 @@
 //! The files that a program loads, includes and imports.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,8 +8,10 @@ use anchormix_language::diagnostic::Span;
 use anchormix_language::expand::{File, Files};
 use anchormix_language::reader::MOST_BYTES;
 
-use super::failure::Failure;
-use super::source::Source;
+use serde::{Deserialize, Serialize};
+
+use crate::failure::Failure;
+use crate::source::Source;
 
 /// Finds them, and adds each to the program's source.
 pub struct Resolver<'a> {
@@ -30,7 +32,7 @@ impl<'a> Resolver<'a> {
     fn add(&mut self, path: PathBuf) -> Result<u32, String> {
         let file = Source::read(&path).map_err(|failure| match failure {
             Failure::Reported(_, errors) => errors.into_iter().map(|error| error.message).collect(),
-            Failure::Tests => String::new(),
+            Failure::Status(_) => String::new(),
         })?;
         if self.source.text.len() + file.text.len() > 2 * MOST_BYTES {
             return Err(format!("the program's files are over {} MiB long together", (2 * MOST_BYTES) >> 20));
@@ -40,7 +42,7 @@ impl<'a> Resolver<'a> {
         let start = text.len() as u32;
         text.push_str(&file.text);
         self.source.others.push((start, path));
-        self.source.line_starts = Arc::default();
+        self.source.index = Arc::default();
         Ok(start)
     }
 }
@@ -63,5 +65,39 @@ impl Files for Resolver<'_> {
         self.starts.insert(identity, start);
         let part = self.source.part(Span { start, end: start });
         Ok(Some(File { name: part.name, start, text: part.text.into() }))
+    }
+}
+
+/// The answers that a resolver has given, for reading the same program where its files are not.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Replay(BTreeMap<(String, Span), Answer>);
+
+/// A file's name, start and text.
+type Answer = Result<Option<(String, u32, String)>, String>;
+
+/// A resolver that notes its answers.
+pub struct Recorder<F> {
+    files: F,
+    pub replay: Replay,
+}
+
+impl<F> Recorder<F> {
+    pub fn new(files: F) -> Recorder<F> {
+        Recorder { files, replay: Replay::default() }
+    }
+}
+
+impl<F: Files> Files for Recorder<F> {
+    fn open(&mut self, name: &str, from: Span) -> Result<Option<File>, String> {
+        let answer = self.files.open(name, from).map(|found| found.map(|file| (file.name, file.start, file.text)));
+        self.replay.0.insert((name.into(), from), answer);
+        self.replay.open(name, from)
+    }
+}
+
+impl Files for Replay {
+    fn open(&mut self, name: &str, from: Span) -> Result<Option<File>, String> {
+        let answer = self.0.get(&(name.into(), from)).cloned().unwrap_or(Ok(None));
+        answer.map(|found| found.map(|(name, start, text)| File { name, start, text }))
     }
 }
