@@ -137,15 +137,17 @@ fn executable_speed(folder: &Path) {
 /// Builds the samples that have a scanner, with their programs and without.
 fn language_speed(folder: &Path) {
     println!("| sample | `build` | interpreted | compiled |\n{}", "| --- ".repeat(4) + "|");
-    for (sample, parameter, argument) in [("objects", "text", "3000"), ("basic", "source", "1000")] {
-        let [interpreter, text] = ["interpreter.scm", "program.sexp"].map(|it| format!("{ROOT}/samples/{sample}/{it}"));
+    let samples = [("objects", "text", "warehouse.txt", "3000"), ("basic", "source", "jobs.bas", "1000")];
+    for (sample, parameter, program, argument) in samples {
+        let [interpreter, text] = ["interpreter.scm", program].map(|it| format!("{ROOT}/samples/{sample}/{it}"));
         let build =
             |rest: &[&str]| seconds(Command::new(BINARY).args(["build", &interpreter]).args(rest).current_dir(folder));
-        let time = build(&[&format!("{parameter}=@{text}"), "-o", "compiled"]);
+        let time = build(&["--text", &format!("{parameter}={text}"), "-o", "compiled"]);
         build(&["-o", "interpreter"]);
         let [mut compiled, mut interpreted] = ["compiled", "interpreter"].map(|it| Command::new(folder.join(it)));
         compiled.arg(argument);
-        interpreted.args([&format!("@{text}"), argument]);
+        let quoted = std::fs::read_to_string(&text).unwrap().replace('\\', "\\\\").replace('"', "\\\"");
+        interpreted.args([&format!("\"{quoted}\""), argument]);
         assert_eq!(output(&mut compiled), output(&mut interpreted));
         let [compiled, interpreted] = [compiled, interpreted].map(|mut it| seconds(&mut it) * 1e3);
         println!("| {sample} | {:.0} ms | {interpreted:.0} ms | {compiled:.1} ms |", time * 1e3);

@@ -102,7 +102,7 @@ impl Subject {
     }
 
     /// Which parameters of the entry `names` are.
-    fn static_parameters(&self, names: &[&str]) -> Result<Vec<bool>, Diagnostic> {
+    pub fn static_parameters(&self, names: &[&str]) -> Result<Vec<bool>, Diagnostic> {
         let entry = &self.program[self.program.entry];
         let known = || entry.parameters().iter().map(|parameter| parameter.name.as_str());
         let mut is_static = vec![false; entry.arity];

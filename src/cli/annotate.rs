@@ -54,10 +54,7 @@ pub fn analyze(source: &Source, subject: &Subject, names: Option<&[&str]>, divis
 
 /// The mutable objects, by where they are made.
 pub fn state(source: &Source, analysis: &Analysis) -> Vec<serde_json::Value> {
-    let place = |span| {
-        let (line, column) = source.position(span);
-        json!({ "file": source.part(span).name, "line": line, "column": column })
-    };
+    let place = |span| super::places::json(source, span);
     let describe = |it: Mutable| {
         json!({
             "function": analysis.program[it.function].name.as_str(),

@@ -7,9 +7,12 @@ use anchormix_host::execute::ValueUse;
 use anchormix_language::expand::DIALECTS;
 use anchormix_language::print::Target;
 use anchormix_language::program::Program;
+use anchormix_language::value::Value;
+use anchormix_specializer::advice::Job;
 use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::explain::graphs::Kind;
 use anchormix_specializer::specialize::Limits;
+use anchormix_specializer::subject::Subject;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::{ContextKind, ContextValue};
 use clap::{Args, Parser, Subcommand};
@@ -106,9 +109,10 @@ Examples:
     /// Run a program, and print its result
     #[command(after_help = "Example:\n  anchormix run interpreter.scm @fib.sexp 10")]
     Run(Run),
-    /// Say why each parameter has its binding time, and why each specialization point is needed
+    /// Say what is left for run time and why; or, with no values, why each parameter has its binding time
     #[command(after_help = "\
 Examples:
+  anchormix explain interpreter.scm --text source=fib.lang
   anchormix explain interpreter.scm --static program
   anchormix explain interpreter.scm --static program exec.store
   anchormix explain interpreter.scm program=@fib.sexp --html page.html
@@ -164,6 +168,11 @@ pub struct Division {
 impl Division {
     pub fn mode(&self) -> Mode {
         Mode::new(self.classic, self.proved_only)
+    }
+
+    pub fn job<'a>(&'a self, subject: &'a Subject, values: &'a [(&str, Value)], value_use: ValueUse) -> Job<'a> {
+        let value_is_status = value_use == ValueUse::Status;
+        Job { subject, values, dynamic: &self.dynamic, value_is_status, is_thorough: false }
     }
 }
 
@@ -253,7 +262,7 @@ pub struct Specialize {
     /// The standard whose libraries the result imports, if it needs any
     #[arg(long, value_name = "STANDARD", default_value = "r6rs", value_parser = targets())]
     pub target: Target,
-    /// Report residual functions, guards that ran out and time, on standard error
+    /// Report residual functions, what is left for run time, and the time taken, on standard error
     #[arg(long)]
     pub stats: bool,
     /// Report bounds on running time before and after, on standard error
@@ -368,6 +377,9 @@ pub struct Run {
     /// The arguments of the entry
     #[arg(value_name = "DATUM|@FILE", allow_negative_numbers = true)]
     pub values: Vec<String>,
+    /// An argument that is the text of a file, as a string. The others fill the other parameters
+    #[arg(long = "text", value_name = "NAME=FILE")]
+    pub texts: Vec<String>,
     /// Keep the result of each call, and make no call twice
     #[arg(long)]
     pub memoize: bool,
@@ -391,7 +403,7 @@ pub struct Explain {
     /// The static parameters of the entry, or one of them with its value
     #[arg(long = "static", value_name = "NAME,NAME|NAME=DATUM")]
     pub static_inputs: Vec<String>,
-    /// Static values, to see which guards run out; and the parameters to explain, if not all
+    /// Static values, to see what is left for run time; and the parameters to explain, if not all
     #[arg(value_name = "NAME=DATUM|NAME=@FILE|FUNCTION.PARAMETER")]
     pub items: Vec<String>,
     /// A static input that is the text of a file, as a string
@@ -401,6 +413,15 @@ pub struct Explain {
     pub division: Division,
     #[command(flatten)]
     pub limits: LimitFlags,
+    /// Specialize as `build` does, for an entry that is called once
+    #[arg(long)]
+    pub build: bool,
+    /// List all that is left for run time, and the reason for each binding time
+    #[arg(long, conflicts_with = "stats")]
+    pub all: bool,
+    /// Only count what is left for run time
+    #[arg(long, conflicts_with_all = ["json", "dot"])]
+    pub stats: bool,
     /// Print the reasons as JSON
     #[arg(long, conflicts_with = "dot")]
     pub json: bool,
@@ -427,6 +448,9 @@ pub struct Test {
     /// Record today's results as the expected ones
     #[arg(long)]
     pub bless: bool,
+    /// Record the binding time of every parameter, and not only of those that steer
+    #[arg(long, requires = "bless")]
+    pub all: bool,
     /// Count a case as failed if it compared no values
     #[arg(long)]
     pub strict: bool,

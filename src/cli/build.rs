@@ -26,8 +26,8 @@ pub fn main(arguments: &Build) -> Outcome {
     let names: Vec<_> = values.iter().map(|value| value.0).collect();
     let mut analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
     analysis.is_entered_once = true;
-    let limits = arguments.limits.limits();
-    let residual = specialize::with_warnings(&source, &subject, &analysis, &values, &limits, value_use)?;
+    let job = arguments.division.job(&subject, &values, value_use);
+    let residual = specialize::with_warnings(&source, &job, &analysis, &arguments.limits.limits())?;
     let built = Built { source: &source, original: &subject.program, value_use, is_portable: arguments.portable };
     let inputs = arguments.values.files().chain(source.paths(&arguments.program.file));
     built.write(residual, runtime(), &arguments.output, inputs)

@@ -99,7 +99,8 @@ pub fn main(payload: &[u8]) -> Outcome {
     let mut analysis = annotate::analyze(&source, &subject, Some(&names), &compiler.division)?;
     analysis.is_entered_once = arguments.output.is_some();
     let (limits, value_use) = (arguments.limits.limits(), arguments.value.given.unwrap_or(compiler.value_use));
-    let residual = specialize::with_warnings(&source, &subject, &analysis, &values, &limits, value_use)?;
+    let residual =
+        specialize::with_warnings(&source, &compiler.division.job(&subject, &values, value_use), &analysis, &limits)?;
     let Some(path) = &arguments.output else {
         return output::print(print::program_for(&residual.program, arguments.target));
     };

@@ -11,6 +11,7 @@ use anchormix_language::value::Value;
 use anchormix_specializer::subject::Subject;
 
 use super::arguments::{ProgramFile, StaticValues};
+use super::explain::pieces::{Given, Pieces};
 use super::failure::Failure;
 use super::report::{self};
 use super::source::Source;
@@ -79,6 +80,25 @@ impl StaticValues {
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let texts = self.texts.iter().filter_map(|text| text.split_once('='));
         self.values.iter().filter_map(|value| value.split_once("=@")).chain(texts).map(|(_, path)| Path::new(path))
+    }
+
+    /// The text in which each of the `values` was given that [`StaticValues::read`] has read, if it has parts.
+    pub fn pieces(&self, values: &[(&str, Value)]) -> Pieces {
+        let mut pieces = Pieces::default();
+        let words = self.values.iter().map(|it| (it, false)).chain(self.texts.iter().map(|it| (it, true)));
+        for ((word, is_text), (name, value)) in words.zip(values).filter(|it| it.1.1.is_compound()) {
+            let typed = &word[name.len() + 1..];
+            let path =
+                if is_text { Some(typed) } else { typed.strip_prefix('@') }.map(Path::new).filter(|it| it.is_file());
+            let file = path.and_then(|path| Source::read_file(path).ok());
+            let is_file = file.is_some();
+            let source = file.unwrap_or_else(|| match value {
+                Value::String(text) => Source::new(*name, text.borrow().iter().collect()),
+                _ => Source::new(*name, value.to_string()),
+            });
+            pieces.add(Given { source, is_file }, value, matches!(value, Value::String(_)));
+        }
+        pieces
     }
 
     /// Each with the name of its parameter.

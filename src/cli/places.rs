@@ -26,3 +26,8 @@ impl<'a> SourcePlaces<'a> {
         self.source.place(span) + &self.owners.get(&span).map(|name| format!(", in `{name}`")).unwrap_or_default()
     }
 }
+
+pub fn json(source: &Source, span: Span) -> serde_json::Value {
+    let (line, column) = source.position(span);
+    serde_json::json!({ "file": source.part(span).name, "line": line, "column": column })
+}

@@ -2,6 +2,7 @@
 
 use std::io::IsTerminal;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
@@ -12,11 +13,13 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+static IS_SHOWN: AtomicBool = AtomicBool::new(false);
 
 /// Does `work`, which must print nothing. It may say more than the name of its `phase` through what it is given.
-pub fn during<T>(phase: &'static str, work: impl FnOnce(&dyn Fn(String)) -> T) -> T {
+pub fn during<T>(phase: &'static str, work: impl FnOnce(&(dyn Fn(String) + Sync)) -> T) -> T {
     LazyLock::force(&START);
-    if !std::io::stderr().is_terminal() {
+    // The threads of `test` work inside one phase.
+    if !std::io::stderr().is_terminal() || IS_SHOWN.swap(true, Ordering::Relaxed) {
         return work(&drop);
     }
     let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden());
@@ -33,6 +36,7 @@ pub fn during<T>(phase: &'static str, work: impl FnOnce(&dyn Fn(String)) -> T) -
                 bar.tick();
             }
             bar.finish_and_clear();
+            IS_SHOWN.store(false, Ordering::Relaxed);
         });
         let _working = working;
         work(&|detail| bar.set_message(format!("{phase}: {detail}")))

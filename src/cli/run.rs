@@ -5,7 +5,7 @@ use anchormix_host::execute::Execution;
 use anchormix_language::diagnostic::Diagnostic;
 use serde_json::json;
 
-use super::arguments::Run;
+use super::arguments::{Run, StaticValues};
 use super::size::classes;
 use super::source::Source;
 use super::{Outcome, input, output};
@@ -22,7 +22,14 @@ pub fn main(arguments: &Run) -> Outcome {
     let value_use = arguments.value.of(program)?;
     // A script finds its arguments in `command-line`.
     let words = if program.is_script { &[] } else { &arguments.values[..] };
-    let values = subject.arguments(data::in_order(words, &parameters)?).map_err(|error| source.fault(error))?;
+    let (mut data, texts) =
+        (data::in_order(words, &parameters)?, StaticValues { values: Vec::new(), texts: arguments.texts.clone() });
+    let texts = texts.read(&subject)?;
+    subject.static_parameters(&Vec::from_iter(texts.iter().map(|it| it.0))).map_err(|error| source.fault(error))?;
+    for (index, text) in subject.inputs(&texts).into_iter().enumerate().filter_map(|(index, it)| Some((index, it?))) {
+        data.insert(index.min(data.len()), text);
+    }
+    let values = subject.arguments(data).map_err(|error| source.fault(error))?;
     if let Some((effect, span)) = program.first_effect().filter(|_| arguments.memoize) {
         let message = format!("--memoize would skip calls, but `{}` has an effect", effect.name());
         return Err(source.fault(Diagnostic::input(span, message)));

@@ -6,16 +6,17 @@ use std::time::{Duration, Instant};
 use anchormix_bounds::cost::program::Language;
 use anchormix_host::execute::ValueUse;
 use anchormix_language::diagnostic::{Diagnostic, Severity};
-use anchormix_language::value::Value;
 use anchormix_language::{ocaml, print};
+use anchormix_specializer::advice::Job;
 use anchormix_specializer::analysis::Analysis;
 use anchormix_specializer::explain;
-use anchormix_specializer::rehearsal::sure_failure;
+use anchormix_specializer::leftovers::{self, Leftover};
 use anchormix_specializer::specialize::{Limits, Specialized, specialize};
 use anchormix_specializer::subject::Subject;
 use serde_json::json;
 
 use super::arguments::{SearchFlags, Specialize};
+use super::explain::summary;
 use super::reasons;
 use super::size::StaticSizes;
 use super::source::Source;
@@ -29,13 +30,15 @@ pub fn main(arguments: &Specialize) -> Outcome {
     let names: Vec<_> = values.iter().map(|value| value.0).collect();
     let analysis = annotate::analyze(&source, &subject, Some(&names), &arguments.division)?;
     phases.end("analysis");
-    let residual = with_warnings(&source, &subject, &analysis, &values, &arguments.limits.limits(), ValueUse::Print)?;
+    let job = arguments.division.job(&subject, &values, ValueUse::Print);
+    let residual = with_warnings(&source, &job, &analysis, &arguments.limits.limits())?;
     phases.end("specialization");
     phases.split_off("clean-up", residual.clean_up_time);
     let text = progress::during("printing", |_| print::program_for(&residual.program, arguments.target));
     phases.end("printing");
 
-    let statistics = Statistics::new(&subject, &analysis, &residual, phases.times);
+    let left = if arguments.stats || arguments.json { leftovers::find(&analysis, &residual) } else { Vec::new() };
+    let statistics = Statistics::new(&subject, &analysis, &residual, left, phases.times);
     let inputs = arguments.values.files().chain(source.paths(&arguments.program.file));
     if arguments.stats {
         output::note(statistics.text());
@@ -58,23 +61,20 @@ pub fn main(arguments: &Specialize) -> Outcome {
 }
 
 /// Specializes, and reports the warnings.
-pub fn with_warnings(
-    source: &Source,
-    subject: &Subject,
-    analysis: &Analysis,
-    values: &[(&str, Value)],
-    limits: &Limits,
-    value_use: ValueUse,
-) -> Outcome<Specialized> {
+pub fn with_warnings(source: &Source, job: &Job, analysis: &Analysis, limits: &Limits) -> Outcome<Specialized> {
+    let residual = quietly(source, job, analysis, limits)?;
+    residual.warnings.iter().for_each(|warning| report::warn(source, warning));
+    Ok(residual)
+}
+
+pub fn quietly(source: &Source, job: &Job, analysis: &Analysis, limits: &Limits) -> Outcome<Specialized> {
     let outcome = progress::during("specializing", |say| {
-        let mut residual =
-            specialize(analysis, &subject.inputs(values), limits, &|count| say(format!("{count} blocks")))?;
-        if !values.is_empty() {
-            residual.warnings.extend(sure_failure(&residual.program, value_use == ValueUse::Status));
-        }
+        let inputs = job.subject.inputs(job.values);
+        let mut residual = specialize(analysis, &inputs, limits, &|count| say(format!("{count} blocks")))?;
+        say("looking for hints".into());
+        job.advise(analysis, &mut residual);
         Ok::<_, Diagnostic>(residual)
     });
-    outcome.iter().flat_map(|it| &it.warnings).for_each(|warning| report::warn(source, warning));
     outcome.map_err(|error| match (error.severity == Severity::Limit).then(|| StaticSizes::of(analysis)) {
         Some(StaticSizes::NoBoundFound(span, text)) => source.fault(error.label(span, text)),
         _ => source.fault(error),
@@ -101,6 +101,7 @@ impl Phases {
 struct Statistics {
     functions: Vec<(&'static str, usize)>,
     guards: Vec<String>,
+    left: Vec<Leftover>,
     times: Vec<(&'static str, Duration)>,
 }
 
@@ -109,12 +110,13 @@ impl Statistics {
         subject: &Subject,
         analysis: &Analysis,
         residual: &Specialized,
+        left: Vec<Leftover>,
         times: Vec<(&'static str, Duration)>,
     ) -> Statistics {
         let mut counts = BTreeMap::<_, usize>::new();
         residual.origins.iter().for_each(|variant| *counts.entry(analysis.origins[variant.index()]).or_default() += 1);
         let functions = counts.into_iter().map(|(id, count)| (subject.program[id].name.as_str(), count)).collect();
-        Statistics { functions, guards: guards(analysis, residual), times }
+        Statistics { functions, guards: guards(analysis, residual), left, times }
     }
 
     fn text(&self) -> String {
@@ -122,7 +124,9 @@ impl Statistics {
         let guards: String = self.guards.iter().map(|guard| format!("  {guard}\n")).collect();
         let times: String =
             self.times.iter().map(|(phase, time)| format!("  {phase}: {:.1} ms\n", time.as_secs_f64() * 1e3)).collect();
-        format!("residual functions:\n{functions}guards that ran out: {}\n{guards}time:\n{times}", self.guards.len())
+        let (left, count) = (summary::counts(&self.left), self.guards.len());
+        let left = left.lines().take_while(|it| !it.contains("guards")).map(|it| format!("{it}\n")).collect::<String>();
+        format!("residual functions:\n{functions}{left}guards that ran out: {count}\n{guards}time:\n{times}")
     }
 
     fn json(
@@ -139,7 +143,7 @@ impl Statistics {
             let also_counts = json!({ "before": before.also_counted(), "after": after.also_counted() });
             json!({ "before": before.degree, "after": after.degree, "also_counts": also_counts })
         });
-        json!({ "residual": residual, "cost": cost, "functions": functions, "guards": self.guards, "warnings": warnings, "seconds": seconds })
+        json!({ "residual": residual, "cost": cost, "functions": functions, "guards": self.guards, "counts": summary::counts_json(&self.left), "warnings": warnings, "seconds": seconds })
     }
 }
 

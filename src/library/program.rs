@@ -10,9 +10,9 @@ use anchormix_language::diagnostic::Diagnostic;
 use anchormix_language::eval::Machine;
 use anchormix_language::primitive::Meter;
 use anchormix_language::{expand, print, program};
+use anchormix_specializer::advice::Job;
 use anchormix_specializer::analysis::Mode;
 use anchormix_specializer::analysis::verdict::{self, Termination};
-use anchormix_specializer::rehearsal::sure_failure;
 use anchormix_specializer::specialize::{Limits, specialize};
 use anchormix_specializer::subject::Subject;
 use anchormix_specializer::two_level::{self, TwoLevel};
@@ -127,12 +127,12 @@ impl Program {
             value_size: options.max_value_size,
             output_size: options.max_output_size,
         };
-        let analysis = self.subject.analyze(Some(&names), options.mode(), &options.dynamic);
-        let residual =
-            analysis.and_then(|analysis| specialize(&analysis, &self.subject.inputs(&values), &limits, &|_| {}));
-        let residual = residual.map_err(|error| Error::new(&error, &self.source))?;
-        let failure = (!values.is_empty()).then(|| sure_failure(&residual.program, false)).flatten();
-        let warnings = residual.warnings.iter().chain(&failure).map(|it| Warning::new(it, &self.source)).collect();
+        let (subject, dynamic, error) = (&self.subject, &options.dynamic, |it| Error::new(&it, &self.source));
+        let analysis = subject.analyze(Some(&names), options.mode(), dynamic).map_err(error)?;
+        let mut residual = specialize(&analysis, &subject.inputs(&values), &limits, &|_| {}).map_err(error)?;
+        let job = Job { subject, values: &values, dynamic, value_is_status: false, is_thorough: false };
+        job.advise(&analysis, &mut residual);
+        let warnings = residual.warnings.iter().map(|it| Warning::new(it, &self.source)).collect();
         Ok(Residual {
             source: self.source.clone(),
             program: residual.program,

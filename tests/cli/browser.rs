@@ -138,3 +138,30 @@ fn the_source_and_the_residual_program_show_each_other() {
     browser.click("aside:target a", "line 1");
     assert_eq!(browser.all("#residual a:target").len(), 1);
 }
+
+#[test]
+fn a_line_of_the_static_program_shows_its_parts_in_the_other_two() {
+    if !has("chromedriver") {
+        return;
+    }
+    let folder = Folder::with_samples();
+    let text = "--text=source=samples/tutorial/tests/digits.tick";
+    folder.ok(&["explain", "samples/tutorial/tick.scm", text, "--html", "page.html"]);
+    let browser = Browser::open(&folder);
+    browser.click("#program a", "digit = number % 10");
+    assert!(
+        browser.marked("#residual a").contains(&"modulo".into())
+            && browser.marked("#source a[id]").contains(&"modulo".into())
+    );
+    assert!(!browser.marked("#residual a").contains(&"quotient".into()));
+    browser.click("#residual a", "quotient");
+    assert_eq!(browser.marked("#program a"), ["number = number / 10"]);
+    browser.click("#source a", "hash-table-set!");
+    assert!(browser.marked("#program a").contains(&"seen[digit] = seen[digit] + 1".into()));
+    browser.click("#program a.costly", "seen[digit]");
+    assert!(
+        browser
+            .text(&browser.all("aside:target")[0])
+            .contains("a table is searched for a key that is not known, in a loop")
+    );
+}

@@ -112,9 +112,9 @@ fn an_interpreter_on_a_simulated_machine_loses_both_levels() {
 #[test]
 fn a_language_that_is_compiled_for_a_register_machine_loses_its_instructions() {
     let (folder, interpreter) = (Folder::with_samples(), "samples/basic/interpreter.scm");
-    let finished = folder.run(&["specialize", interpreter, "source=@samples/basic/program.sexp", "-o", "r.scm"]);
+    let finished = folder.run(&["specialize", interpreter, "--text=source=samples/basic/jobs.bas", "-o", "r.scm"]);
     assert_eq!((finished.status, &*finished.err), (0, ""));
-    let expected = folder.ok(&["run", interpreter, "@samples/basic/program.sexp", "5"]);
+    let expected = folder.ok(&["run", interpreter, "--text=source=samples/basic/jobs.bas", "5"]);
     assert!(expected.ends_with("all jobs finished\n0\n"), "{expected}");
     assert_eq!(folder.ok(&["run", "r.scm", "5"]), expected);
 }

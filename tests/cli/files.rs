@@ -87,8 +87,8 @@ fn output_replaces_a_file_only_on_success() {
 }
 
 #[test]
-fn a_closed_pipe_is_no_error() {
+fn a_closed_pipe_ends_a_run_without_a_message() {
     let finished =
         Folder::with("(define (f) (make-list 500000 0))").shell("{ anchormix run p.scm; echo $? >&2; } | head -c 3");
-    assert_eq!([finished.out, finished.err], ["(0 ", "0\n"]);
+    assert_eq!([finished.out, finished.err], ["(0 ", "141\n"]);
 }

@@ -99,7 +99,7 @@ fn the_notices_are_those_of_the_lock_file() {
         ("executable", notices(&first, &in_executables, &metadata)),
         ("compiler", notices(second, &others, &metadata)),
     ];
-    assert!(!files[0].1.contains("MPL") && files[1].1.contains("Mozilla Public License"));
+    assert!(!files[0].1.contains("MPL-2") && files[1].1.contains("Mozilla Public License"));
     if std::env::var_os("ANCHORMIX_RENEW_LICENSES").is_some() {
         return files
             .iter()

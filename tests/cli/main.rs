@@ -17,6 +17,7 @@ mod hosts;
 mod identity;
 mod integers;
 mod language;
+mod leftovers;
 mod licenses;
 mod machines;
 mod mixed;
@@ -31,6 +32,7 @@ mod sharper;
 mod shipping;
 mod size;
 mod state;
+mod suites;
 mod two_level;
 
 use std::path::{Path, PathBuf};

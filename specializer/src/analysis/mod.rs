@@ -210,6 +210,14 @@ impl Analysis {
         }
     }
 
+    /// Whether a parameter of a recursive function is taken apart or decides a test while it is known.
+    pub fn steers(&self, function: FunctionId, index: usize) -> bool {
+        let Division { flow, graph, steering, .. } = &self.division;
+        let is_recursive = graph.within(graph.components.of[function.index()]).any(|it| !it.1.is_capture);
+        let is_own = index >= self.program[function].captured;
+        is_recursive && is_own && steering.is_inspected(flow.parameters(function)[index])
+    }
+
     /// Leaves more for run time because the user says so.
     pub fn request(&mut self, retreats: &[Retreat]) {
         let before = self.division.flow.clone();

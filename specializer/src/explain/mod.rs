@@ -4,7 +4,6 @@
 mod causes;
 pub mod facts;
 pub mod graphs;
-mod interpreted;
 mod loops;
 mod shortcuts;
 mod state;
@@ -23,7 +22,6 @@ use crate::analysis::flow::Point;
 use crate::analysis::memo_points::Memoized;
 use crate::analysis::{Analysis, Time};
 pub use causes::exhaustion;
-pub use interpreted::Interpreted;
 use loops::Loops;
 use shortcuts::Shortcuts;
 pub use state::Mutable;

@@ -6,7 +6,7 @@
 use anchormix_language::diagnostic::Span;
 use anchormix_language::index_type;
 use anchormix_language::primitive::{Primitive, Type};
-use anchormix_language::program::{ExprId, FunctionId};
+use anchormix_language::program::FunctionId;
 use anchormix_language::symbol::Symbol;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -93,7 +93,7 @@ pub enum End {
 /// A test or a call that the static program may decide, and that a run may make again and again.
 #[derive(Clone, Copy)]
 pub struct Choice {
-    pub at: (FunctionId, ExprId),
+    pub mark: Span,
     /// The constant of the interpreter's that a value is compared with. A call of a handler has none.
     pub keyword: Option<Constant>,
     pub subject: Subject,

@@ -3,18 +3,18 @@
 //! It does if the static program decides a dispatch of the interpreter's, in code that a run may come to again and again.
 //! A dispatch is a call of one of several handlers, or a choice among several keywords that the program has.
 
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Type;
 use anchormix_language::value::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::code::Code;
 use super::frozen::Frozen;
-use super::graph::{Choice, Graph, Subject};
+use super::graph::{Graph, Subject};
 use super::heap::exposure::ESCAPED;
 use super::solve::Solver;
 use crate::analysis::Mode;
 use crate::constants::Constant;
-use crate::explain::Interpreted;
 
 /// The leaves of some frozen objects, whether these are a tree, a text or what a run has made of one.
 #[derive(Default)]
@@ -63,22 +63,21 @@ fn vocabularies(solver: &mut Solver, code: &Code) -> [Vocabulary; 2] {
     [whole, lost]
 }
 
-pub fn find(graph: &Graph, solver: &mut Solver, code: &Code) -> Option<Interpreted> {
-    let choices: Vec<_> = graph.reachable().into_iter().flat_map(|block| &graph[block].choices).collect();
-    let [whole, lost] = (!choices.is_empty()).then(|| vocabularies(solver, code))?;
-    let (frozen, mut asked) = (&solver.heap.frozen, FxHashSet::default());
-    let mut by_type = FxHashMap::<Type, (&Choice, FxHashSet<Constant>)>::default();
-    let dispatch = choices.into_iter().find_map(|choice| {
-        let Some(keyword) = choice.keyword else { return Some(choice) };
-        let (kind, words) = (Type::of(&frozen[keyword]), if choice.subject == Subject::Other { &lost } else { &whole });
-        // Without contexts nothing has been run, so the words of a parsed program have not been seen.
-        let is_among_them = words.has(frozen, keyword) || !solver.task.has_contexts && !whole.texts.is_empty();
-        (asked.insert((keyword, choice.subject)) && is_among_them).then_some(())?;
-        let (first, keywords) = by_type.entry(kind).or_insert((choice, FxHashSet::default()));
-        keywords.insert(keyword);
-        // One keyword is a flag, and arithmetic tests for 0 and 1.
-        (keywords.len() > if kind == Type::Number { 2 } else { 1 }).then_some(*first)
-    })?;
-    let (is_unknown, has_lasting_state) = (dispatch.subject != Subject::Program, solver.heap.has_lasting_state());
-    Some(Interpreted { site: dispatch.at, is_unknown, has_lasting_state })
+/// The marks of the tests and the calls that make up such dispatches.
+pub fn find(graph: &Graph, solver: &mut Solver, code: &Code) -> Vec<Span> {
+    let mut choices: Vec<_> = graph.reachable().into_iter().flat_map(|block| &graph[block].choices).collect();
+    let Some([whole, lost]) = (!choices.is_empty()).then(|| vocabularies(solver, code)) else { return Vec::new() };
+    let (frozen, mut answers) = (&solver.heap.frozen, FxHashMap::default());
+    let mut by_type = FxHashMap::<Type, FxHashSet<Constant>>::default();
+    choices.retain(|choice| {
+        let Some(keyword) = choice.keyword else { return true };
+        let words = if choice.subject == Subject::Other { &lost } else { &whole };
+        let is_among_them = *answers.entry((keyword, choice.subject)).or_insert_with(|| words.has(frozen, keyword));
+        by_type.entry(Type::of(&frozen[keyword])).or_default().extend(is_among_them.then_some(keyword));
+        is_among_them
+    });
+    // One keyword is a flag, and arithmetic tests for 0 and 1.
+    let is_dispatch = |kind: Type| by_type[&kind].len() > if kind == Type::Number { 2 } else { 1 };
+    choices.retain(|choice| choice.keyword.is_none_or(|keyword| is_dispatch(Type::of(&frozen[keyword]))));
+    choices.into_iter().map(|choice| choice.mark).collect()
 }

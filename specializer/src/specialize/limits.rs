@@ -59,6 +59,9 @@ pub const ADDRESSES: std::ops::Range<i64> = 0..1 << 20;
 const STEPS_PER_PART: usize = 3_000;
 const WORK_PER_STEP: usize = 2;
 
+/// The steps that the trial of a hint may take, unless the user has asked for an explanation. That is about a second.
+pub const TRIAL_STEPS: usize = 1_000_000;
+
 /// How much specialization may do. Each is a hard limit if it is not the default, and under `--classic`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
@@ -145,6 +148,11 @@ impl Allowances {
             work: WORK_PER_STEP * steps,
             places,
         }
+    }
+
+    /// Allows no more than `steps`.
+    pub fn shorten(&mut self, steps: usize) {
+        (self.steps, self.work) = (self.steps.min(steps), self.work.min(WORK_PER_STEP * steps));
     }
 
     /// Notes that a function of so many `instructions` has come to a new place in frozen data. One that only walks

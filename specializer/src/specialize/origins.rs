@@ -3,6 +3,8 @@
 //!
 //! Until the program is finished, the span of an operation is a [`Mark`] in disguise. No pass looks into a span.
 
+use std::rc::Rc;
+
 use anchormix_language::diagnostic::Span;
 use anchormix_language::index_type;
 use anchormix_language::program::{ExprId, FunctionId, Program};
@@ -10,8 +12,9 @@ use anchormix_language::value::Value;
 use rustc_hash::FxHashMap;
 
 use super::code::Code;
-use super::frozen::Frozen;
-use super::graph::{End, Graph};
+use super::graph::{Block, End, Graph};
+use super::heap::Heap;
+use super::limits::COPIES;
 use crate::constants::Constant;
 
 /// An instruction of one unfolding of a function.
@@ -56,8 +59,16 @@ pub struct Origin {
     pub caller: Option<OriginId>,
     /// What it works on.
     pub piece: Option<Piece>,
-    /// If it is a dispatch, the number of its arms. Otherwise 0.
+    /// The dispatch that it is, if it is one.
+    pub dispatch: Option<Rc<Dispatch>>,
+}
+
+/// A run-time test of which piece of code a value is or holds.
+pub struct Dispatch {
+    /// The number of its arms.
     pub width: usize,
+    /// The first of them that are for pieces of the static program.
+    pub arms: Vec<Piece>,
 }
 
 /// A piece of the static program.
@@ -99,7 +110,7 @@ impl Origins {
 }
 
 impl OriginId {
-    /// A span that is no place, for whoever only hands spans on. It ends at the origin's number plus one.
+    /// A span that is no place, for whoever only hands spans on. It starts at 0, and ends at the number plus one.
     pub fn as_span(self) -> Span {
         Span { start: 0, end: self.0 + 1 }
     }
@@ -123,30 +134,37 @@ pub(super) struct Tracer<'a> {
     code: &'a Code<'a>,
     unfoldings: Vec<Unfolding>,
     pieces: FxHashMap<Constant, [Value; 2]>,
-    widths: FxHashMap<Span, usize>,
+    dispatches: Dispatches,
     known: FxHashMap<Mark, Option<OriginId>>,
     origins: Origins,
 }
 
-/// The number of arms of each dispatch of the fixed point, by its mark.
-pub(super) fn widths(graph: &Graph) -> FxHashMap<Span, usize> {
-    let dispatches = graph.blocks.iter().filter(|block| matches!(block.end, End::Switch(..)));
-    dispatches.map(|block| (block.dispatch, block.end.exits().len())).collect()
+/// By its mark, the number of arms of each dispatch, and the first pieces of the static program among them.
+pub(super) type Dispatches = FxHashMap<Span, (usize, Vec<Constant>)>;
+
+pub(super) fn dispatches(graph: &Graph, heap: &Heap) -> Dispatches {
+    let dispatch = |block: &Block| {
+        let End::Switch(_, cases, _) = &block.end else { return None };
+        let pieces = cases.iter().map(|case| case.0).filter(|it| heap.is_program(*it) && heap.frozen.is_code(*it));
+        Some((block.dispatch, (block.end.exits().len(), pieces.take(COPIES).collect())))
+    };
+    graph.blocks.iter().filter_map(dispatch).collect()
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(
-        code: &'a Code<'a>,
-        unfoldings: Vec<Unfolding>,
-        widths: FxHashMap<Span, usize>,
-        frozen: &Frozen,
-    ) -> Self {
-        let (wholes, mut pieces) = (frozen.wholes(), FxHashMap::default());
-        for (piece, _) in unfoldings.iter().filter_map(|it| it.code) {
+    pub fn new(code: &'a Code<'a>, unfoldings: Vec<Unfolding>, dispatches: Dispatches, heap: &Heap) -> Tracer<'a> {
+        let (frozen, wholes, mut pieces) = (&heap.frozen, heap.frozen.wholes(), FxHashMap::default());
+        let arms = dispatches.values().flat_map(|it| &it.1).copied();
+        for piece in unfoldings.iter().filter_map(|it| Some(it.code?.0)).chain(arms) {
             let whole = || wholes[wholes.partition_point(|it| *it <= piece) - 1];
             pieces.entry(piece).or_insert_with(|| [frozen[piece].clone(), frozen[whole()].clone()]);
         }
-        Tracer { code, unfoldings, pieces, widths, known: FxHashMap::default(), origins: Origins::default() }
+        Tracer { code, unfoldings, pieces, dispatches, known: FxHashMap::default(), origins: Origins::default() }
+    }
+
+    fn piece(&self, constant: Constant, address: Option<usize>) -> Piece {
+        let [code, whole] = self.pieces[&constant].clone();
+        Piece { code, address, whole }
     }
 
     /// The origin of the operation whose span is `marked`. In the library, that is the user's call that led there.
@@ -164,15 +182,13 @@ impl<'a> Tracer<'a> {
     fn add(&mut self, mark: Mark, caller: Option<OriginId>) -> Option<OriginId> {
         let Unfolding { function, code, .. } = self.unfoldings[mark.activation as usize];
         let span = self.code.program[function].span_of(self.code[function].instructions[mark.pc as usize].at);
-        let (outer, width) =
-            (caller.map(|it| &self.origins[it]), self.widths.get(&mark.as_span()).copied().unwrap_or(0));
-        let own = code.map(|(piece, address)| {
-            let [code, whole] = self.pieces[&piece].clone();
-            Piece { code, address, whole }
+        let (outer, own) = (caller.map(|it| &self.origins[it]), code.map(|(code, address)| self.piece(code, address)));
+        let dispatch = self.dispatches.get(&mark.as_span()).map(|(width, arms)| {
+            Rc::new(Dispatch { width: *width, arms: arms.iter().map(|arm| self.piece(*arm, None)).collect() })
         });
         let origin = match outer {
-            _ if span != Span::NONE => Origin { span, caller, piece: own.or_else(|| outer?.piece.clone()), width },
-            Some(outer) if width > 0 => Origin { width, ..outer.clone() },
+            _ if span != Span::NONE => Origin { span, caller, piece: own.or_else(|| outer?.piece.clone()), dispatch },
+            Some(outer) if dispatch.is_some() => Origin { dispatch, ..outer.clone() },
             _ => return caller,
         };
         self.origins.all.push(origin);

@@ -1,27 +1,33 @@
 //! `anchormix explain`.
 
 mod drawing;
+mod markup;
 mod page;
+pub mod pieces;
+pub mod summary;
 mod tokens;
 
 use std::collections::HashSet;
 
-use anchormix_language::print;
+use anchormix_specializer::advice::Job;
 use anchormix_specializer::analysis::bounded::Parameter;
 use anchormix_specializer::analysis::{Analysis, Time};
 use anchormix_specializer::explain::graphs::Graph;
 use anchormix_specializer::explain::{Explainer, Explanation};
+use anchormix_specializer::leftovers;
 use anchormix_specializer::subject::Subject;
 use indexmap::IndexMap;
 use serde_json::json;
 
 use super::arguments::{Explain, StaticValues};
 use super::failure::Failure;
+use super::places::SourcePlaces;
 use super::reasons;
 use super::report::{self};
 use super::size::StaticSizes;
 use super::{Outcome, annotate, input, output, specialize};
 use anchormix_host::execute::ValueUse;
+use summary::Summary;
 
 /// What an explanation is about: a function's name, and a parameter's unless it is about the function itself.
 type Topic = (&'static str, Option<&'static str>);
@@ -43,20 +49,29 @@ pub fn main(arguments: &Explain) -> Outcome {
     let wanted = wanted.collect::<Result<Vec<_>, _>>().map_err(|error| source.fault(error))?;
     let names = (!names.is_empty() || !arguments.static_inputs.is_empty()).then_some(&names[..]);
     let mut analysis = annotate::analyze(&source, &subject, names, &arguments.division)?;
-    let residual = (!values.is_empty()).then(|| {
-        specialize::with_warnings(&source, &subject, &analysis, &values, &arguments.limits.limits(), ValueUse::Print)
-    });
+    analysis.is_entered_once = arguments.build;
+    let job = Job { is_thorough: true, ..arguments.division.job(&subject, &values, ValueUse::Print) };
+    let is_specialized = !values.is_empty() || arguments.stats || arguments.build;
+    let residual = is_specialized.then(|| specialize::quietly(&source, &job, &analysis, &arguments.limits.limits()));
     let residual = residual.transpose()?;
+    let (mut left, mut pieces) = (Vec::new(), given.pieces(&values));
+    let has_summary = residual.is_some() && wanted.is_empty();
     if let Some(residual) = &residual {
+        // The summary tells what is still interpreted.
+        let is_told = has_summary && residual.is_interpreted() && arguments.html.is_none() && arguments.dot.is_none();
+        residual.warnings.iter().skip(is_told.into()).for_each(|warning| report::warn(&source, warning));
+        left = leftovers::find(&analysis, residual);
         analysis.note_exhausted(&residual.exhausted);
     }
     let guards = residual.as_ref().map(|residual| specialize::guards(&analysis, residual));
+    let hint = residual.as_ref().filter(|it| it.is_interpreted()).and_then(|it| it.warnings[0].help.as_deref());
 
     if let Some(path) = &arguments.html {
-        let residual = residual.map(|residual| print::with_origins(&residual.program));
-        let page = page::render(&source, &analysis, residual.as_ref(), guards.as_deref().unwrap_or_default());
+        let page = page::render(&source, &analysis, residual.as_ref().map(|it| (it, &left[..])), &mut pieces);
         output::deliver(Some(path), &page, given.files().chain(source.paths(&arguments.program.file)))?;
     }
+    let mut summary =
+        Summary { source: &source, places: SourcePlaces::new(&source, &subject.program), pieces: &mut pieces };
     if let Some(kind) = arguments.dot {
         return output::print(drawing::dot(&Graph::new(&analysis, kind), kind));
     }
@@ -68,11 +83,19 @@ pub fn main(arguments: &Explain) -> Outcome {
             "explanations": explanations.iter().map(describe).collect::<Vec<_>>(),
             "state": annotate::state(&source, &analysis),
             "guards": guards,
+            "left": residual.as_ref().map(|_| Vec::from_iter(left.iter().map(|it| summary.json(it)))),
+            "counts": residual.as_ref().map(|_| summary::counts_json(&left)),
+            "hint": hint,
             "static_sizes": StaticSizes::of(&analysis).name(),
         })))
+    } else if arguments.stats {
+        output::print(summary::counts(&left))
     } else if arguments.html.is_some() {
         Ok(())
+    } else if has_summary && !arguments.all {
+        output::print(summary.text(&left, hint, false))
     } else {
+        let first = if has_summary { summary.text(&left, hint, true) + "\n" } else { String::new() };
         let is_colored = report::has_color(&std::io::stdout());
         let explanations = explanations(&subject, &analysis, &wanted, true);
         let mut parts: Vec<_> = explanations.iter().map(|it| reasons::text(&source, &it.1, is_colored)).collect();
@@ -82,13 +105,9 @@ pub fn main(arguments: &Explain) -> Outcome {
         parts.extend(
             wanted.is_empty().then(|| reasons::text(&source, &StaticSizes::of(&analysis).explanation(), is_colored)),
         );
-        parts.extend(guards.map(|guards| match guards.is_empty() {
-            true => "No guard ran out.\n".to_owned(),
-            false => {
-                guards.iter().fold("Guards that ran out:\n".to_owned(), |text, guard| format!("{text}  {guard}\n"))
-            }
-        }));
-        output::print(parts.join("\n"))
+        parts
+            .extend(guards.filter(|_| !has_summary).into_iter().flatten().map(|it| format!("A guard ran out: {it}\n")));
+        output::print(first + &parts.join("\n"))
     }
 }
 

@@ -1,115 +1,238 @@
-//! The HTML page. It has no script: each name links to its reason, and the style sheet shows the one that is the target.
+//! The HTML page. It has no script: each name links to a panel, and the style sheet shows the one that is the target.
 //!
-//! An operation of the source and all that it has become in the residual program link to one reason, and the style
-//! sheet marks them all while that is shown.
+//! There is a panel for each operation of the source, and one for each line of the static program. All that belongs to a
+//! panel, in any of the three programs, has its class, and the style sheet marks that while the panel is shown.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anchormix_language::diagnostic::Span;
-use anchormix_language::print::layout::Origins;
+use anchormix_language::print;
 use anchormix_specializer::analysis::{Analysis, Time};
 use anchormix_specializer::explain::graphs::{Graph, Kind};
 use anchormix_specializer::explain::{Explainer, Explanation};
+use anchormix_specializer::leftovers::Leftover;
+use anchormix_specializer::specialize::Specialized;
+use anchormix_specializer::specialize::origins::OriginId;
 use indexmap::IndexMap;
 
 use super::drawing;
+use super::markup::{listing, panels, prose, quotation};
+use super::pieces::Pieces;
 use super::tokens::{self, Meaning};
 use crate::cli::output::escape;
-use crate::cli::source::{Part, Source};
+use crate::cli::source::Source;
 
-/// How much of a program a reason quotes at one place.
-const MOST_QUOTED: usize = 60;
-/// A reason links to so many places in the residual program.
+/// A panel links to so many places in another program.
 const MOST_LINKS: usize = 8;
+
+/// One of the given texts, and the index of a line in it.
+type Line = (usize, usize);
 
 /// A word of the source that can be selected.
 #[derive(Default)]
 struct Word {
     meaning: Option<Meaning>,
-    /// What it has become in the residual program.
+    /// What it has become in the residual program, and the lines of the static program for which it has.
     parts: Vec<Span>,
+    lines: BTreeSet<Line>,
 }
 
-/// Words with one name and one meaning share a reason, unless they have become something.
+/// What a line of the static program has become, by which words of the source, and what of that is worth telling.
+#[derive(Default)]
+struct Compiled<'a> {
+    parts: Vec<Span>,
+    words: BTreeSet<Span>,
+    leftovers: Vec<&'a Leftover>,
+}
+
+/// Words with one name and one meaning share a panel, unless they have become something.
 type Topic<'a> = (Option<Meaning>, &'a str, Option<Span>);
 
-pub fn render(source: &Source, analysis: &Analysis, residual: Option<&(String, Origins)>, guards: &[String]) -> String {
-    let word = |(span, meaning)| (span, Word { meaning: Some(meaning), parts: Vec::new() });
+struct Page<'a> {
+    source: &'a Source,
+    residual: Source,
+    pieces: &'a Pieces,
+    words: BTreeMap<Span, Word>,
+    lines: BTreeMap<Line, Compiled<'a>>,
+    /// Each operator of the residual program, with its word and its line.
+    parts: Vec<(Span, Span, Option<Line>)>,
+}
+
+pub fn render(
+    source: &Source,
+    analysis: &Analysis,
+    residual: Option<(&Specialized, &[Leftover])>,
+    pieces: &mut Pieces,
+) -> String {
+    let word = |(span, meaning)| (span, Word { meaning: Some(meaning), ..Word::default() });
     let mut words: BTreeMap<_, _> = tokens::find(&source.text, analysis).into_iter().map(word).collect();
-    for (part, origin) in residual.iter().flat_map(|it| &it.1) {
-        tokens::handle(&source.text, *origin).into_iter().for_each(|it| words.entry(it).or_default().parts.push(*part));
+    let (mut lines, mut parts, mut text) = (BTreeMap::<Line, Compiled>::new(), Vec::new(), String::new());
+    if let Some((residual, leftovers)) = residual {
+        let mut line_of =
+            |piece| pieces.locate(piece).map(|it| (it.given, pieces.given[it.given].source.line_index(it.span)));
+        let mut program = residual.program.clone();
+        residual.traces.mark(&mut program);
+        let origins;
+        (text, origins) = print::with_origins(&program);
+        for (part, marked) in origins {
+            // The name of a function has kept its own span.
+            let origin = OriginId::of_span(marked).filter(|_| marked.start == 0).map(|it| &residual.traces[it]);
+            let Some(word) = tokens::handle(&source.text, origin.map_or(marked, |it| it.span)) else { continue };
+            let (line, entry) = (origin.and_then(|it| line_of(it.piece.as_ref()?)), words.entry(word).or_default());
+            entry.parts.push(part);
+            entry.lines.extend(line);
+            if let Some(compiled) = line.map(|line| lines.entry(line).or_default()) {
+                compiled.parts.push(part);
+                compiled.words.insert(word);
+            }
+            parts.push((part, word, line));
+        }
+        for leftover in leftovers {
+            let line = leftover.piece.as_ref().and_then(&mut line_of);
+            line.into_iter().for_each(|line| lines.entry(line).or_default().leftovers.push(leftover));
+        }
     }
     // An operation that never returns has no unknown result, but it is not done beforehand.
     for word in words.values_mut().filter(|word| !word.parts.is_empty()) {
         word.meaning.take_if(|it| matches!(it, Meaning::Operation(Time::Static, _)));
     }
-    let compiled = Source::new("the residual program", residual.map(|it| it.0.clone()).unwrap_or_default());
-    let (mut topics, mut source_links, mut residual_links, mut rules) =
-        (IndexMap::<Topic, _>::new(), Vec::new(), Vec::new(), String::new());
-    for (&span, word) in &words {
-        let own = Some(span).filter(|_| !word.parts.is_empty());
-        let index = topics.insert_full((word.meaning, &source.text[span.range()], own), word).0;
-        let class = word.meaning.map_or("dynamic", Meaning::class);
-        let link = |id: String, class| {
-            format!("<a {id}class=\"{class} r{index}\" title=\"{class}\" href=\"#reason-{index}\">")
+    parts.sort();
+    let guards = residual.iter().flat_map(|it| it.1).filter(|it| it.piece.is_none() && it.causes.is_empty());
+    let notes = residual.map(|_| guards.map(|it| format!("<li>{}</li>", prose(&it.headline))).collect());
+    Page { source, residual: Source::new("the residual program", text), pieces, words, lines, parts }
+        .html(analysis, notes)
+}
+
+fn line_class((given, index): Line) -> String {
+    format!("p{given}-{index}")
+}
+
+impl Page<'_> {
+    /// There are `notes` if there is a residual program.
+    fn html(&self, analysis: &Analysis, notes: Option<String>) -> String {
+        let mut topics = IndexMap::<Topic, &Word>::new();
+        let mut class_of = |(span, word): (&Span, &'_ Word)| {
+            let topic = (word.meaning, &self.source.text[span.range()], Some(*span).filter(|_| !word.parts.is_empty()));
+            (*span, format!("r{}", topics.insert_full(topic, &self.words[span]).0))
         };
-        source_links
-            .push((span, link(own.map(|it| format!("id=\"source-{}\" ", it.start)).unwrap_or_default(), class)));
-        residual_links.extend(
-            word.parts.iter().map(|part| (*part, link(format!("id=\"residual-{}\" ", part.start), "residual"))),
-        );
-        rules.extend(
-            own.map(|_| format!("#reason-{index}:target ~ main .r{index} {{ background: var(--selected); }}\n")),
-        );
+        let classes: BTreeMap<_, _> = self.words.iter().map(&mut class_of).collect();
+        let source_link = |(span, word): (&Span, &Word)| {
+            let (kind, own) = (word.meaning.map_or("dynamic", Meaning::class), &classes[span]);
+            let id = if word.parts.is_empty() { String::new() } else { format!("id=\"source-{}\" ", span.start) };
+            let lines: String = word.lines.iter().map(|line| format!(" {}", line_class(*line))).collect();
+            (*span, format!("<a {id}class=\"{kind} {own}{lines}\" title=\"{kind}\" href=\"#{own}\">"))
+        };
+        let residual_link = |(part, word, line): &(Span, Span, Option<Line>)| {
+            let (own, line) = (&classes[word], line.map(line_class));
+            let (also, target) = (line.as_deref().unwrap_or_default(), line.as_ref().unwrap_or(own));
+            (*part, format!("<a id=\"residual-{}\" class=\"residual {own} {also}\" href=\"#{target}\">", part.start))
+        };
+        let residual = notes.map(|notes| {
+            let code = listing(&self.residual, &Vec::from_iter(self.parts.iter().map(residual_link)));
+            format!("<section id=\"residual\"><h2>Residual program</h2><ul>{notes}</ul>{code}</section>")
+        });
+        let explainer = Explainer::new(analysis);
+        let of_words = topics.iter().enumerate().map(|(index, (topic, word))| {
+            (format!("r{index}"), topic.2.is_some(), self.word_panel(&explainer, topic, word))
+        });
+        let of_lines = self.lines.iter().map(|(line, it)| (line_class(*line), true, self.line_panel(*line, it)));
+        let (reasons, rules) = panels(of_words.chain(of_lines));
+        format!(
+            include_str!("page.html"),
+            name = escape(&self.source.name),
+            style = include_str!("page.css").to_owned() + &rules,
+            program = self.static_program(&classes),
+            code = listing(self.source, &Vec::from_iter(self.words.iter().map(source_link))),
+            residual = residual.unwrap_or_default(),
+            graphs = Kind::ALL.map(|kind| graph(analysis, kind)).concat(),
+            reasons = reasons,
+        )
     }
-    residual_links.sort();
-    let explainer = Explainer::new(analysis);
-    let reason = |(index, (&(meaning, name, own), word)): (usize, (&Topic, &&Word))| {
+
+    fn line_span(&self, (given, index): Line) -> Span {
+        let (start, text) = self.pieces.given[given].source.line(index);
+        Span::new(start + text.len() - text.trim_start().len()..start + text.len())
+    }
+
+    fn static_program(&self, classes: &BTreeMap<Span, String>) -> String {
+        let pane = |(given, source): (usize, &Source)| {
+            let link = |(line, compiled): (&Line, &Compiled)| {
+                let words: String = compiled.words.iter().map(|word| format!(" {}", classes[word])).collect();
+                let is_costly = compiled.leftovers.iter().any(|it| it.loops > 0);
+                let (own, kind) = (line_class(*line), if is_costly { "costly" } else { "compiled" });
+                (self.line_span(*line), format!("<a id=\"line-{own}\" class=\"{kind} {own}{words}\" href=\"#{own}\">"))
+            };
+            let links = Vec::from_iter(self.lines.range((given, 0)..(given + 1, 0)).map(link));
+            format!("<h2>Static program: {}</h2>{}", escape(&source.name), listing(source, &links))
+        };
+        let panes: String = self.pieces.given.iter().map(|it| &it.source).enumerate().map(pane).collect();
+        if self.lines.is_empty() { String::new() } else { format!("<section id=\"program\">{panes}</section>") }
+    }
+
+    fn word_panel(&self, explainer: &Explainer, &(meaning, name, own): &Topic, word: &Word) -> String {
         let explanation = meaning.map(|meaning| match meaning {
             Meaning::Variable(_, point) => explainer.point(point, &format!("`{name}`")),
             Meaning::Operation(_, point) => explainer.point(point, &format!("this `{name}`")),
             Meaning::Function(_, function) => explainer.function(function),
         });
-        let (headline, why) = explanation.map_or(("this is left for run time".into(), String::new()), |it| {
-            (prose(&it.headline), steps(&it, source))
-        });
-        let places = own.map(|span| places(source, span, &compiled, &word.parts)).unwrap_or_default();
-        format!("<aside class=\"reason\" id=\"reason-{index}\"><h3>{headline}</h3>{places}{why}</aside>\n")
-    };
-    let guards: String = guards.iter().map(|guard| format!("<li>A guard ran out: {}</li>", prose(guard))).collect();
-    let residual = residual.map(|_| {
-        format!(
-            "<section id=\"residual\"><h2>Residual program</h2><ul>{guards}</ul>{}</section>",
-            listing(&compiled, &residual_links)
-        )
-    });
-    format!(
-        include_str!("page.html"),
-        name = escape(&source.name),
-        style = include_str!("page.css").to_owned() + &rules,
-        code = listing(source, &source_links),
-        residual = residual.unwrap_or_default(),
-        graphs = Kind::ALL.map(|kind| graph(analysis, kind)).concat(),
-        reasons = topics.iter().enumerate().map(reason).collect::<String>(),
-    )
-}
+        let (headline, why) = explanation
+            .map_or(("this is left for run time".into(), String::new()), |it| (prose(&it.headline), self.steps(&it)));
+        let places = own.map(|span| self.places(&[span], &word.parts, &Vec::from_iter(word.lines.iter().copied())));
+        format!("<h3>{headline}</h3>{}{why}", places.unwrap_or_default())
+    }
 
-/// The files of `source`, with an opening tag for each of some words, which are in order.
-fn listing(source: &Source, links: &[(Span, String)]) -> String {
-    let mut links = links.iter().peekable();
-    let file = |part: Part| {
-        let (mut code, mut written, end) = (String::new(), part.start as usize, part.start as usize + part.text.len());
-        while let Some((span, tag)) = links.next_if(|(span, _)| span.end as usize <= end) {
-            let Some(before) = source.text.get(written..span.start as usize) else { continue };
-            code += &format!("{}{tag}{}</a>", escape(before), escape(&source.text[span.range()]));
-            written = span.end as usize;
+    fn line_panel(&self, line: Line, compiled: &Compiled) -> String {
+        let item = |it: &&Leftover| {
+            let cause = |it: &anchormix_specializer::leftovers::Cause| format!("; {}", self.step(it.span, &it.text));
+            let headline = it.headline.clone() + if it.loops > 0 { ", in a loop" } else { "" };
+            format!("<li>{}{}</li>", self.step(it.span, &headline), it.causes.iter().map(cause).collect::<String>())
+        };
+        let headline = match compiled.leftovers.is_empty() {
+            true => "this line is compiled to plain operations",
+            false => "this line leaves work for run time",
+        };
+        let places = self.places(&Vec::from_iter(compiled.words.iter().copied()), &compiled.parts, &[line]);
+        format!(
+            "<h3>{headline}</h3>{places}<ul>{}</ul>",
+            compiled.leftovers.iter().take(MOST_LINKS).map(item).collect::<String>()
+        )
+    }
+
+    fn step(&self, span: Span, text: &str) -> String {
+        format!("{} <small>{}</small>", prose(text), quotation(self.source, span))
+    }
+
+    fn steps(&self, explanation: &Explanation) -> String {
+        let steps: String =
+            explanation.steps.iter().map(|(span, text)| format!("<li>{}</li>", self.step(*span, text))).collect();
+        format!(
+            "<ol>{steps}</ol>{}",
+            explanation.hint.as_ref().map(|it| format!("<p>Hint: {}</p>", prose(it))).unwrap_or_default()
+        )
+    }
+
+    /// Links to some `words` of the source, `parts` of the residual program and `lines` of the static program.
+    fn places(&self, words: &[Span], parts: &[Span], lines: &[Line]) -> String {
+        fn row<T: Copy>(name: &str, all: &[T], link: impl Fn(T) -> (String, String)) -> Option<String> {
+            let links = all
+                .iter()
+                .take(MOST_LINKS)
+                .map(|it| link(*it))
+                .map(|(id, text)| format!("<a href=\"#{id}\">{text}</a>"));
+            let more =
+                all.get(MOST_LINKS).map(|_| format!(", and {} more", all.len() - MOST_LINKS)).unwrap_or_default();
+            all.first().map(|_| format!("In the {name}, {}{more}", Vec::from_iter(links).join("; ")))
         }
-        code += &escape(&source.text[written..end]);
-        let lines: String = code.lines().map(|line| format!("<span class=\"line\">{line}</span>\n")).collect();
-        let heading = if source.others.is_empty() { String::new() } else { format!("<h3>{}</h3>", escape(&part.name)) };
-        format!("{heading}<pre>{lines}</pre>")
-    };
-    format!("<div class=\"listing\" tabindex=\"0\">{}</div>", source.parts().map(file).collect::<String>())
+        let of_line = |line: Line| {
+            (format!("line-{}", line_class(line)), quotation(&self.pieces.given[line.0].source, self.line_span(line)))
+        };
+        let rows = [
+            row("source", words, |it| (format!("source-{}", it.start), quotation(self.source, it))),
+            row("static program", lines, of_line),
+            row("residual program", parts, |it| (format!("residual-{}", it.start), quotation(&self.residual, it))),
+        ];
+        format!("<p class=\"places\">{}</p>", Vec::from_iter(rows.into_iter().flatten()).join("<br>"))
+    }
 }
 
 fn graph(analysis: &Analysis, kind: Kind) -> String {
@@ -120,33 +243,4 @@ fn graph(analysis: &Analysis, kind: Kind) -> String {
     };
     let picture = drawing::svg(&graph, kind).map_or_else(missing, |svg| format!("<div class=\"graph\">{svg}</div>"));
     format!("<h2>{}</h2>{picture}", kind.caption())
-}
-
-/// A sentence, with what it has between backquotes as code.
-fn prose(text: &str) -> String {
-    let part = |(index, part)| if index % 2 == 1 { format!("<code>{}</code>", escape(part)) } else { escape(part) };
-    text.split('`').enumerate().map(part).collect()
-}
-
-/// The line of `span`, and the start of its text.
-fn quotation(source: &Source, span: Span) -> String {
-    let quoted: String = source.text[span.range()].chars().take_while(|c| *c != '\n').take(MOST_QUOTED).collect();
-    let file = if source.others.is_empty() { String::new() } else { escape(&source.part(span).name) + ", " };
-    format!("{file}line {}: <code>{}</code>", source.line_number(span), escape(&quoted))
-}
-
-fn steps(explanation: &Explanation, source: &Source) -> String {
-    let step =
-        |(span, text): &(Span, String)| format!("<li>{} <small>{}</small></li>", prose(text), quotation(source, *span));
-    let hint = explanation.hint.as_ref().map(|hint| format!("<p>Hint: {}</p>", prose(hint))).unwrap_or_default();
-    format!("<ol>{}</ol>{hint}", explanation.steps.iter().map(step).collect::<String>())
-}
-
-/// Links to a word of the source, and to the `parts` of the residual program that come from it.
-fn places(source: &Source, word: Span, residual: &Source, parts: &[Span]) -> String {
-    let link = |part: &Span| format!("<a href=\"#residual-{}\">{}</a>", part.start, quotation(residual, *part));
-    let links: Vec<_> = parts.iter().take(MOST_LINKS).map(link).collect();
-    let more = parts.get(MOST_LINKS).map(|_| format!(", and {} more", parts.len() - MOST_LINKS)).unwrap_or_default();
-    let own = format!("<a href=\"#source-{}\">{}</a>", word.start, quotation(source, word));
-    format!("<p class=\"places\">In the source, {own}<br>In the residual program, {}{more}</p>", links.join("; "))
 }

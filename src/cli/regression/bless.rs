@@ -14,9 +14,13 @@ pub fn record(file: &TestFile, trials: &[Trial]) -> Outcome {
     let mut document: DocumentMut =
         file.source.text.parse().map_err(|error| Failure::usage(format!("{}: {error}", file.source.name)))?;
     let mut taken: Vec<_> = file.cases.iter().filter_map(|case| case.snapshot.clone()).collect();
+    let sound = || trials.iter().filter(|trial| std::ptr::eq(trial.file, file) && trial.complaints.is_empty());
+    for (path, text) in sound().filter_map(|trial| trial.results.as_ref()?.output.as_ref()) {
+        output::deliver(Some(path), text, sound().filter_map(|trial| Some(&*trial.member.as_ref()?.path)))?;
+    }
     for (index, case) in file.cases.iter().enumerate() {
         // A residual program that is wrong must not become the expected one.
-        let trial = trials.iter().find(|trial| std::ptr::eq(trial.case, case) && trial.complaints.is_empty());
+        let trial = sound().find(|trial| std::ptr::eq(trial.case, case) && trial.member.is_none());
         let (Some(results), Some(table)) =
             (trial.and_then(|it| it.results.as_ref()), document["case"][index].as_table_like_mut())
         else {
@@ -69,7 +73,7 @@ fn expectations(table: &mut dyn TableLike, case: &Case, results: &Results, is_ne
     if is_new {
         table.insert(
             "times",
-            Item::Table(results.times.iter().map(|(path, time)| (path, time.name())).collect::<Table>()),
+            Item::Table(results.recorded.iter().map(|path| (path, results.times[path].name())).collect::<Table>()),
         );
     }
     let Some(times) = table.get_mut("times").and_then(Item::as_table_like_mut) else { return };

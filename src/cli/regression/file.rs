@@ -37,6 +37,12 @@ pub struct Case {
     #[serde(default, rename = "static")]
     pub values: BTreeMap<String, Datum>,
     #[serde(default)]
+    pub text: BTreeMap<String, String>,
+    #[serde(default)]
+    pub exclude: Texts,
+    #[serde(default)]
+    pub build: bool,
+    #[serde(default)]
     pub dynamic: Vec<String>,
     #[serde(default)]
     pub classic: bool,
@@ -52,15 +58,35 @@ pub struct Case {
     pub max_size: Option<usize>,
     #[serde(default)]
     pub absent: Vec<String>,
+    pub compiled: Option<bool>,
+    #[serde(default)]
+    pub no_guards: bool,
 
     #[serde(default)]
     pub inputs: Vec<Datum>,
     #[serde(default)]
     pub stdin: String,
+    #[serde(default)]
+    pub stdin_prefix: Texts,
+    pub stdin_ending: Option<String>,
+    pub value: Option<Values>,
+    pub output: Option<String>,
+    #[serde(default)]
+    pub output_prefix: Texts,
+    pub output_ending: Option<String>,
+    #[serde(default)]
+    pub output_ignore: Texts,
     pub generated: Option<usize>,
     #[serde(default)]
     pub seed: u64,
     pub steps: Option<u32>,
+}
+
+impl Case {
+    /// Whether each of its programs brings the output that it must print.
+    pub fn has_streams(&self) -> bool {
+        !self.output_prefix.0.is_empty() || self.output_ending.is_some()
+    }
 }
 
 /// The text of Scheme data. A TOML integer stands for itself.
@@ -73,6 +99,33 @@ impl<'de> Deserialize<'de> for Datum {
             serde_json::Value::Number(number) => Ok(Datum(number.to_string())),
             _ => Err(D::Error::custom("expected Scheme data in a string, such as \"(1 2)\"")),
         }
+    }
+}
+
+/// One string, or a list of them.
+#[derive(Default)]
+pub struct Texts(pub Vec<String>);
+
+/// One datum for all inputs, or a list with one for each.
+pub struct Values(pub Vec<Datum>);
+
+fn one_or_more<'de, T: DeserializeOwned, D: serde::Deserializer<'de>>(input: D) -> Result<Vec<T>, D::Error> {
+    let items = match serde_json::Value::deserialize(input)? {
+        serde_json::Value::Array(items) => items,
+        only => vec![only],
+    };
+    items.into_iter().map(|item| T::deserialize(item).map_err(D::Error::custom)).collect()
+}
+
+impl<'de> Deserialize<'de> for Texts {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Texts, D::Error> {
+        one_or_more(input).map(Texts)
+    }
+}
+
+impl<'de> Deserialize<'de> for Values {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Values, D::Error> {
+        one_or_more(input).map(Values)
     }
 }
 

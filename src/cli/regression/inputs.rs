@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anchormix_language::deep;
 use anchormix_language::diagnostic::counted;
+use anchormix_language::program::Program;
 use anchormix_language::reader::{self, Syntax};
 use anchormix_language::value::Value;
 use anchormix_language::write::brief;
@@ -12,7 +13,7 @@ use anchormix_specializer::subject::Subject;
 use fastrand::Rng;
 
 use super::file::Case;
-use super::runner::{Ending, Runner};
+use super::runner::{Ending, Observation, Runner};
 use crate::cli::Outcome;
 use crate::cli::source::Source;
 
@@ -35,15 +36,17 @@ impl Tally {
     pub fn doubt(self, case: &Case) -> Option<&'static str> {
         match self {
             Tally { values: 1.., .. } => None,
+            Tally { errors: 1.., .. } if case.output.is_some() || case.has_streams() => None,
             Tally { errors: 1.., .. } => {
                 Some("each run that ended has failed on both sides; add an input that gives a value")
             }
             Tally { unfinished: 1.., .. } => {
                 Some("no run of the source ended; it needs more `steps`, or a file or a clock")
             }
-            _ => {
-                case.generated.filter(|count| *count > 0).map(|_| "`generated` needs `inputs` to take their shape from")
+            _ if case.generated.is_some_and(|count| count > 0) => {
+                Some("`generated` needs `inputs` to take their shape from")
             }
+            _ => Some("nothing was run; add `inputs`"),
         }
     }
 }
@@ -58,6 +61,8 @@ impl std::fmt::Display for Tally {
 
 pub struct Comparison<'a> {
     pub tally: Tally,
+    /// What the source has done on each of the given inputs.
+    pub observed: Vec<Observation>,
     source: Runner<'a>,
     residual: Runner<'a>,
     specialized: &'a Subject,
@@ -76,6 +81,7 @@ impl<'a> Comparison<'a> {
         let [source, residual] = [source, specialized].map(|subject| Runner::new(&subject.program, input));
         Comparison {
             tally: Tally::default(),
+            observed: Vec::new(),
             source,
             residual,
             specialized,
@@ -84,11 +90,20 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    /// How the two programs differ on `dynamic`, if they do. A source that takes too long proves nothing.
-    fn difference(&mut self, dynamic: &[Value]) -> Option<String> {
+    /// Has `residual` run as machine code, in place of the text that was read again.
+    pub fn compiled(self, residual: &'a Program, input: &'a str) -> Comparison<'a> {
+        Comparison { residual: Runner::new(residual, input).compiled(), ..self }
+    }
+
+    fn observe(&mut self, dynamic: &[Value]) -> Observation {
         let mut rest = dynamic.iter().cloned();
         let all: Vec<_> = self.static_inputs.iter().filter_map(|input| input.clone().or_else(|| rest.next())).collect();
-        let expected = self.source.run(&all, self.steps);
+        self.source.run(&all, self.steps)
+    }
+
+    /// How the two programs differ on `dynamic`, if they do. A source that takes too long proves nothing.
+    fn difference(&mut self, dynamic: &[Value]) -> Option<String> {
+        let expected = self.observe(dynamic);
         *match expected.ending {
             Ending::Value(_) | Ending::Exit(_) => &mut self.tally.values,
             Ending::Error(_) => &mut self.tally.errors,
@@ -130,7 +145,12 @@ impl<'a> Comparison<'a> {
                 Source::default().fault(error.help(format!("{} needs a datum for each dynamic parameter", source.name)))
             })?);
         }
-        if self.specialized.program[self.specialized.program.entry].arity == 0 {
+        let takes_nothing = self.specialized.program[self.specialized.program.entry].arity == 0;
+        if case.value.is_some() || case.output.is_some() || case.has_streams() {
+            let runs = if takes_nothing { &[Vec::new()] } else { &given[..] };
+            self.observed = runs.iter().map(|input| self.observe(input)).collect();
+        }
+        if takes_nothing {
             return Ok(self.difference(&[]));
         }
         Ok(self.search(&given, case.generated.unwrap_or(DEFAULT_GENERATED), case.seed))

@@ -23,7 +23,7 @@ fn case(trial: &Trial, is_strict: bool) -> String {
         Status::Error => format!("<error message=\"{first}\">{details}</error>"),
     };
     let tally = trial.tally().map(|tally| format!("<system-out>{tally}</system-out>")).unwrap_or_default();
-    let (name, file, seconds) = (escape(&trial.case.name), escape(&trial.file.source.name), trial.time.as_secs_f64());
+    let (name, file, seconds) = (escape(&trial.name()), escape(&trial.file.source.name), trial.time.as_secs_f64());
     format!("    <testcase name=\"{name}\" classname=\"{file}\" time=\"{seconds:.3}\">{outcome}{tally}</testcase>\n")
 }
 

@@ -1,30 +1,36 @@
 //! `anchormix test`: regression tests for specialization.
 
+mod absent;
 mod bless;
+mod expectations;
 mod file;
 mod inputs;
 mod judge;
 mod junit;
 mod runner;
+mod suite;
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::arguments::Test;
 use super::failure::Failure;
-use super::{Outcome, output};
+use super::{Outcome, output, progress};
 use file::{Case, TestFile};
 use inputs::Tally;
-use judge::Results;
+use judge::{Prepared, Results};
+use suite::Member;
 
 /// What the name of a test file ends in.
 const ENDING: &str = "anchormix.toml";
 
-/// How one case went.
+/// How one case went, or one program of a suite.
 struct Trial<'a> {
     file: &'a TestFile,
     case: &'a Case,
+    /// The program that it is about, if the case is a suite.
+    member: Option<Member>,
     complaints: Vec<String>,
     /// There are none if the case could not be run.
     results: Option<Results>,
@@ -41,6 +47,10 @@ enum Status {
 }
 
 impl Trial<'_> {
+    fn name(&self) -> String {
+        self.case.name.clone() + &self.member.as_ref().map(|it| format!(": {}", it.name)).unwrap_or_default()
+    }
+
     fn status(&self, is_strict: bool) -> Status {
         match &self.results {
             None => Status::Error,
@@ -84,25 +94,36 @@ impl Trial<'_> {
         let tally = self.tally().map(|tally| format!(" ({tally})")).unwrap_or_default();
         let details: String =
             self.details().lines().map(|line| format!("    {line}").trim_end().to_owned() + "\n").collect();
-        let warnings: String =
-            self.results.iter().flat_map(|it| &it.warnings).map(|it| format!("    warning: {it}\n")).collect();
-        format!("{status} {}{tally}\n{details}{warnings}", self.case.name)
+        let warnings: String = self
+            .results
+            .iter()
+            .flat_map(|it| &it.warnings)
+            .map(|it| format!("    warning: {}\n", it.replace('\n', "\n    ")))
+            .collect();
+        format!("{status} {}{tally}\n{details}{warnings}", self.name())
     }
 }
 
 pub fn main(arguments: &Test) -> Outcome {
     let paths = if arguments.path.is_dir() { find(&arguments.path)? } else { vec![arguments.path.clone()] };
     let files = paths.into_iter().map(TestFile::read).collect::<Outcome<Vec<_>>>()?;
-    let all = files.iter().flat_map(|file| file.cases.iter().map(move |case| (file, case)));
-    let cases: Vec<_> =
-        all.filter(|(_, case)| arguments.filter.as_ref().is_none_or(|part| case.name.contains(part))).collect();
-    if cases.is_empty() {
+    let mut trials = Vec::new();
+    for (file, case) in files.iter().flat_map(|file| file.cases.iter().map(move |case| (file, case))) {
+        let trial = |member, complaints| Trial { file, case, member, complaints, results: None, time: Duration::ZERO };
+        match suite::members(case, file.folder()) {
+            Ok(Some(members)) => trials.extend(members.into_iter().map(|member| trial(Some(member), Vec::new()))),
+            Ok(None) => trials.push(trial(None, Vec::new())),
+            Err(failure) => trials.push(trial(None, vec![failure.text(false)])),
+        }
+    }
+    trials.retain(|trial| arguments.filter.as_ref().is_none_or(|part| trial.name().contains(part)));
+    if trials.is_empty() {
         return Err(Failure::usage(match &arguments.filter {
             Some(part) if !files.is_empty() => format!("no case has `{part}` in its name"),
             _ => format!("{} has no case; test files are called {ENDING} or NAME.{ENDING}", arguments.path.display()),
         }));
     }
-    let trials = in_parallel(&cases, arguments.bless);
+    progress::during("testing", |say| in_parallel(&mut trials, arguments, say));
     if arguments.bless {
         files.iter().try_for_each(|file| bless::record(file, &trials))?;
     }
@@ -141,29 +162,27 @@ fn find(folder: &Path) -> Outcome<Vec<PathBuf>> {
     Ok(found)
 }
 
-fn in_parallel<'a>(cases: &[(&'a TestFile, &'a Case)], is_blessing: bool) -> Vec<Trial<'a>> {
-    let next = AtomicUsize::new(0);
+/// Fills in the `trials` that have no complaint yet.
+fn in_parallel(trials: &mut [Trial], arguments: &Test, say: &(dyn Fn(String) + Sync)) {
+    let count = trials.len();
+    let waiting = Mutex::new(trials.iter_mut().enumerate().filter(|it| it.1.complaints.is_empty()));
     let work = || {
-        let indices =
-            std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|index| *index < cases.len());
-        let trial = |index: usize| {
-            let ((file, case), start) = (cases[index], Instant::now());
-            let (complaints, results) = match judge::case(case, file.folder(), is_blessing) {
-                Ok((complaints, results)) => (complaints, Some(results)),
-                Err(failure) => (vec![failure.text(false)], None),
+        // The programs of a suite come in a row, so each thread analyzes its interpreter once.
+        let mut prepared: Option<(&Case, Outcome<Prepared>)> = None;
+        while let Some((index, trial)) = waiting.lock().ok().and_then(|mut rest| rest.next()) {
+            say(format!("{index} of {count}"));
+            let (start, case, folder) = (Instant::now(), trial.case, trial.file.folder());
+            prepared.take_if(|it| !std::ptr::eq(it.0, case));
+            let outcome = match &mut prepared.get_or_insert_with(|| (case, Prepared::new(case, folder))).1 {
+                Ok(ready) => {
+                    judge::case(case, folder, trial.member.as_ref(), ready, arguments).map_err(|it| it.text(false))
+                }
+                Err(failure) => Err(failure.text(false)),
             };
-            (index, Trial { file, case, complaints, results, time: start.elapsed() })
-        };
-        indices.map(trial).collect::<Vec<_>>()
+            (trial.complaints, trial.results) = outcome.map_or_else(|text| (vec![text], None), |it| (it.0, Some(it.1)));
+            trial.time = start.elapsed();
+        }
     };
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(cases.len());
-    let mut trials: Vec<_> = std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
-        workers
-            .into_iter()
-            .flat_map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
-    });
-    trials.sort_by_key(|(index, _)| *index);
-    trials.into_iter().map(|(_, trial)| trial).collect()
+    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(count);
+    std::thread::scope(|scope| (0..threads).for_each(|_| _ = scope.spawn(work)));
 }

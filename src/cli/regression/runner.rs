@@ -1,14 +1,16 @@
 //! One run of a program under test, in a world of its own and on data of its own.
 
-use std::collections::HashMap;
-
-use anchormix_language::deep;
-use anchormix_language::eval::Machine;
+use anchormix_language::eval::{Machine, Stop};
 use anchormix_language::outside::World;
+use anchormix_language::packed::{PackedProgram, PackedValues};
 use anchormix_language::primitive::{Fault, Meter};
-use anchormix_language::program::{Expr, Program};
+use anchormix_language::program::Program;
 use anchormix_language::value::Value;
 use anchormix_language::write::brief;
+use anchormix_native::{Failure, Image, Settings};
+
+/// The heap of one run of machine code.
+const SETTINGS: Settings = Settings { most_memory: 1 << 31, is_stressed: false };
 
 pub enum Ending {
     Value(Value),
@@ -42,56 +44,48 @@ impl std::fmt::Display for Observation {
 pub struct Runner<'a> {
     program: &'a Program,
     machine: Machine,
+    image: Option<Image>,
     /// What the program reads.
     input: &'a str,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(program: &'a Program, input: &'a str) -> Runner<'a> {
-        Runner { program, machine: Machine::new(program), input }
+        Runner { program, machine: Machine::new(program), image: None, input }
+    }
+
+    /// The same as machine code, where there is a back end.
+    pub fn compiled(self) -> Runner<'a> {
+        Runner { image: Image::compile_with(self.program, true).ok(), ..self }
+    }
+
+    fn outcome(&mut self, arguments: &[Value], meter: &mut Meter) -> Result<Value, Fault> {
+        match self.image.as_ref().map(|image| image.run(arguments, meter, SETTINGS)) {
+            Some(Ok(value)) => return Ok(value),
+            Some(Err(Failure::Stopped(stop))) => return Err(stop.fault),
+            Some(Err(Failure::OutOfMemory)) => return Err(Fault::Size),
+            Some(Err(Failure::Refused(_))) | None => {}
+        }
+        // A run may change its arguments and its literals, and the next must not see that.
+        let mut arguments = arguments.to_vec();
+        if !self.program.writes().is_empty() {
+            PackedProgram::of(self.program).into_iter().for_each(|copy| self.machine = Machine::new(&copy.unpack()));
+            let copy = |value: Value| PackedValues::of([value.clone()]).map_or(value, |it| it.unpack().remove(0));
+            arguments = arguments.into_iter().map(copy).collect();
+        }
+        self.machine.run_program(self.program, &arguments, meter).map_err(|stop: Stop| stop.fault)
     }
 
     pub fn run(&mut self, arguments: &[Value], steps: i64) -> Observation {
-        let mut arguments = arguments.to_vec();
-        // A run may change its arguments and its literals, and the next must not see that.
-        if !self.program.writes().is_empty() {
-            let (mut program, mut copies) = (self.program.clone(), HashMap::new());
-            for node in program.functions.iter_mut().flat_map(|function| &mut function.nodes) {
-                if let Expr::Constant(value) = &mut node.expr {
-                    *value = copy(value, &mut copies);
-                }
-            }
-            self.machine = Machine::new(&program);
-            arguments = arguments.iter().map(|value| copy(value, &mut HashMap::new())).collect();
-        }
         let world = World::sealed(Some(self.input));
         let mut meter = Meter { world: Some(world.clone()), ..Meter::new(steps, steps as usize) };
-        let ending = match self.machine.run_program(self.program, &arguments, &mut meter) {
+        let ending = match self.outcome(arguments, &mut meter) {
             Ok(_) if self.program.is_script => Ending::Value(Value::Unspecified),
             Ok(value) => Ending::Value(value),
-            Err(stop) => match stop.fault {
-                Fault::Steps | Fault::Size | Fault::Unsupported(_) => Ending::Unfinished,
-                Fault::Exit(status) => Ending::Exit(status),
-                _ => Ending::Error(stop.diagnostic().message),
-            },
+            Err(Fault::Steps | Fault::Size | Fault::Unsupported(_)) => Ending::Unfinished,
+            Err(Fault::Exit(status)) => Ending::Exit(status),
+            Err(Fault::Raised(message)) => Ending::Error(message),
         };
         Observation { ending, output: world.output() }
     }
-}
-
-/// A datum like `value`, which shares its parts as that does. `copies` has those that are made, by address.
-fn copy(value: &Value, copies: &mut HashMap<usize, Value>) -> Value {
-    let Some(address) = value.address() else { return value.clone() };
-    if let Some(known) = copies.get(&address) {
-        return known.clone();
-    }
-    let mut parts: Vec<_> = deep(|| value.parts().map(|part| copy(&part, copies)).collect());
-    let new = match value {
-        Value::Pair(_) => Value::cons(parts.remove(0), parts.remove(0)),
-        Value::Vector(_) => Value::vector(parts),
-        Value::String(text) => Value::string(text.borrow().iter().copied()),
-        Value::Bytevector(bytes) => Value::bytevector(bytes.borrow().clone()),
-        other => other.clone(),
-    };
-    copies.entry(address).or_insert(new).clone()
 }

@@ -1,7 +1,6 @@
 //! Where the static inputs go.
 
 use bitvec::vec::BitVec;
-use indexmap::IndexMap;
 
 use super::{Flow, Point, Use};
 
@@ -29,20 +28,5 @@ impl Flow {
             Use::Field(site) => Some(self.site(site).home),
             _ => None,
         }
-    }
-
-    /// A shortest way by which a part of the value at `start` may get to `goal`, from there backward.
-    pub fn way_back(&self, goal: Point, start: Point) -> Option<Vec<Point>> {
-        let mut sources = IndexMap::from([(start, None)]);
-        for index in 0.. {
-            let (&point, _) = sources.get_index(index)?;
-            if point == goal {
-                break;
-            }
-            for next in self.states[point.index()].uses.iter().filter_map(|edge| self.carrier(edge)) {
-                sources.entry(next).or_insert(Some(point));
-            }
-        }
-        Some(std::iter::successors(Some(goal), |point| sources[point]).collect())
     }
 }

@@ -129,12 +129,6 @@ impl Heap {
         }
     }
 
-    /// Whether one call of the entry may leave something in the top level for the next.
-    pub fn has_lasting_state(&self) -> bool {
-        let is_top_level = |item: Item| item.constant().and_then(|it| self.frozen.maker(it)) == Some(Maker::TOP_LEVEL);
-        !self.is_entered_once && self.changed.iter().any(|location| is_top_level(location.0))
-    }
-
     /// The objects that unknown code may write.
     pub fn clobbered(&self) -> impl Iterator<Item = Item> {
         self.outside.iter().copied().filter(|item| self.object(*item).is_some_and(|it| it.is_clobbered))

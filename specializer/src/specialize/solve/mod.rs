@@ -88,6 +88,8 @@ pub struct Task<'a> {
     pub allowances: Allowances,
     /// Whether calls have contexts. Without them there is one routine for each function.
     pub has_contexts: bool,
+    /// For a trial only: the dynamic inputs are taken to be numbers.
+    pub has_numeric_inputs: bool,
     pub progress: &'a dyn Fn(usize),
 }
 

@@ -74,8 +74,7 @@ pub fn note_call(walk: &mut Walk, procedures: &Set) {
 fn note(walk: &mut Walk, subject: Subject, keyword: Option<Constant>) {
     // No run is seen to get to a spare copy.
     if !walk.state.is_once && walk.activation().regime != Regime::Spare && !walk.code.is_prelude(walk.function()) {
-        let at = (walk.function(), walk.instruction.at);
-        walk.block.choices.push(Choice { at, keyword, subject });
+        walk.block.choices.push(Choice { mark: walk.mark().as_span(), keyword, subject });
     }
 }
 
@@ -96,7 +95,8 @@ pub fn unfoldings(solver: &Solver) -> Vec<Unfolding> {
     };
     let unfolding = |(activation, call): (&Activation, Option<Place>)| Unfolding {
         function: activation.function,
-        call: call.map(Place::mark),
+        // The entry is called from an activation that stands for its caller.
+        call: call.filter(|it| it.activation != solver.routines.activation(solver.routines.entry())).map(Place::mark),
         code: activation.context.and_then(code_in).or_else(|| activation.owner.and_then(code_in)),
     };
     solver.frames.with_calls().map(unfolding).collect()

@@ -20,7 +20,7 @@ use crate::residual::{Atom, Operator, Receive, Role};
 use crate::specialize::code::Want;
 use crate::specialize::graph::{Block, Definition, End, Exit, Graph, Kind, Routine, RoutineId};
 use crate::specialize::heap::{Key, Node, exposure};
-use crate::specialize::lattice::Item;
+use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::{PARAMETERS, PARTS};
 
 /// What a call may do, with all that it calls in turn.
@@ -103,6 +103,10 @@ impl Routines {
 
     pub fn activation(&self, id: RoutineId) -> ActivationId {
         self.all[id.index()].activation
+    }
+
+    pub fn entry(&self) -> RoutineId {
+        *self.starts.last().expect("there is an entry")
     }
 
     pub fn is_top_level(&self, id: RoutineId) -> bool {
@@ -196,7 +200,12 @@ pub fn start(solver: &mut Solver, inputs: Vec<Option<Constant>>) {
         solver.heap.expose_node(solver.routines[id].result, exposure::LASTING);
         solver.routines.starts.push(id);
     }
-    let stack: Vec<_> = inputs.iter().map(|it| it.map_or(Atom::Variable(solver.unknown), Atom::Constant)).collect();
+    let mut dynamic = solver.unknown;
+    if solver.task.has_numeric_inputs {
+        dynamic = solver.heap.node();
+        solver.heap.add(dynamic, &Set::of_type(Type::Number));
+    }
+    let stack: Vec<_> = inputs.iter().map(|it| it.map_or(Atom::Variable(dynamic), Atom::Constant)).collect();
     let entry = add_root(solver, RoutineName::Entry, Want::Caller, code.program.entry, stack);
     solver.routines.starts.push(entry);
 }
@@ -460,6 +469,6 @@ pub fn for_operand(walk: &mut Walk, nth: u32, count: usize, want: Want) -> Routi
 
 /// A closure for the host, of the routine that `exit` leads to.
 pub fn host_closure(walk: &mut Walk, exit: Exit) -> Step<Atom> {
-    let procedure = crate::specialize::lattice::Set::of_type(Type::Procedure);
+    let procedure = Set::of_type(Type::Procedure);
     walk.emit(Kind::Closure(exit), &[], true, &procedure, Definition::Opaque)
 }

@@ -1,4 +1,4 @@
-"' A day's batch jobs for a small trading company. The variable n sets how much data each job gets.
+' A day's batch jobs for a small trading company. The variable n sets how much data each job gets.
 
 dim seed = 20240611
 
@@ -62,15 +62,15 @@ sub orders_job(count)
   dim sorted = merge_sort(orders)
   dim checksum = 0
   for i = count - 1 to 1 step -1
-    if sorted[i - 1] > sorted[i] then throw \"orders are not sorted\"
+    if sorted[i - 1] > sorted[i] then throw "orders are not sorted"
     checksum = (checksum * 31 + sorted[i]) mod 1000003
   end for
-  print \"orders: \", count, \" sorted, median \", sorted[count / 2], \", checksum \", checksum
+  print "orders: ", count, " sorted, median ", sorted[count / 2], ", checksum ", checksum
   dim found = 0
   for i = 1 to count / 2
     if search(sorted, random(count * 4), 0, count - 1) <> nil then found = found + 1
   end for
-  print \"lookups: \", found, \" of \", count / 2, \" found\"
+  print "lookups: ", found, " of ", count / 2, " found"
 end sub
 
 ' ---- Deliveries: shortest routes ----
@@ -111,7 +111,7 @@ sub routes_job(towns)
   for town = 1 to towns
     dim leaving = []
     for i = 1 to 3
-      push(leaving, {\"town\": random(towns), \"miles\": 1 + random(60)})
+      push(leaving, {"town": random(towns), "miles": 1 + random(60)})
     end for
     push(roads, leaving)
   end for
@@ -132,60 +132,60 @@ sub routes_job(towns)
       end if
     end for
   end while
-  print \"routes: \", len(distance), \" of \", towns, \" towns reached, farthest \", distance[farthest], \" miles\"
-  print \"longest route: \", join(stops(previous, farthest), \" > \")
+  print "routes: ", len(distance), " of ", towns, " towns reached, farthest ", distance[farthest], " miles"
+  print "longest route: ", join(stops(previous, farthest), " > ")
 end sub
 
 ' ---- Mail: word counts ----
 
 sub count_words(text, counts)
-  dim word = \"\"
-  for each letter in lower(text) & \" \"
+  dim word = ""
+  for each letter in lower(text) & " "
     select case letter
-      case \"a\" to \"z\"
+      case "a" to "z"
         word = word & letter
       case else
-        if word <> \"\" then tally(counts, word)
-        word = \"\"
+        if word <> "" then tally(counts, word)
+        word = ""
     end select
   end for
 end sub
 
 sub mail_job(letters)
-  dim openings = [\"Please send\", \"We received\", \"Where is\", \"Thanks for\", \"Do not ship\"]
-  dim goods = [\"the blue paint\", \"a box of nails\", \"our new ladder\", \"the oak boards\", \"a spare key\", \"the rope\"]
-  dim endings = [\" today.\", \", as agreed.\", \" by Friday!\", \" for the shop?\"]
+  dim openings = ["Please send", "We received", "Where is", "Thanks for", "Do not ship"]
+  dim goods = ["the blue paint", "a box of nails", "our new ladder", "the oak boards", "a spare key", "the rope"]
+  dim endings = [" today.", ", as agreed.", " by Friday!", " for the shop?"]
   dim counts = {}
   for i = 1 to letters
-    count_words(pick(openings) & \" \" & pick(goods) & pick(endings), counts)
+    count_words(pick(openings) & " " & pick(goods) & pick(endings), counts)
   end for
-  print \"mail: \", len(counts), \" different words, starting \", slice(merge_sort(keys(counts)), 0, 4)
+  print "mail: ", len(counts), " different words, starting ", slice(merge_sort(keys(counts)), 0, 4)
   dim common = []
   for place = 1 to 4
     dim best = nil
     for each word in counts
       if best = nil or counts[word] > counts[best] then best = word
     end for
-    push(common, upper(best) & \" \" & counts[best])
+    push(common, upper(best) & " " & counts[best])
     remove(counts, best)
   end for
-  print \"most common: \", join(common, \", \")
+  print "most common: ", join(common, ", ")
 end sub
 
 ' ---- Bank: transfers that can fail ----
 
 sub withdraw(account, amount)
-  if amount > account.balance then throw {\"reason\": \"funds\", \"short\": amount - account.balance}
+  if amount > account.balance then throw {"reason": "funds", "short": amount - account.balance}
   account.balance = account.balance - amount
 end sub
 
 sub deposit(account, amount)
-  if account.frozen then throw {\"reason\": \"frozen\"}
+  if account.frozen then throw {"reason": "frozen"}
   account.balance = account.balance + amount
 end sub
 
 sub transfer(accounts, request)
-  dim fields = split(request, \";\")
+  dim fields = split(request, ";")
   dim amount = val(fields[2])
   withdraw(accounts[fields[0]], amount)
   try
@@ -200,28 +200,28 @@ end sub
 sub bank_job(requests)
   dim accounts = {}
   for i = 0 to 39
-    accounts[\"AC\" & i] = {\"balance\": 1000, \"frozen\": i mod 20 = 7}
+    accounts["AC" & i] = {"balance": 1000, "frozen": i mod 20 = 7}
   end for
   dim outcomes = {}
   dim audited = 0
   for i = 1 to requests
-    dim request = \"AC\" & random(40) & \";AC\" & random(42)
+    dim request = "AC" & random(40) & ";AC" & random(42)
     select case random(50)
       case 0
-        request = request & \";ten\"
+        request = request & ";ten"
       case 1, 2
-        request = request & \":20\"
+        request = request & ":20"
       case else
-        request = request & \";\" & 1 + random(400)
+        request = request & ";" & 1 + random(400)
     end select
     try
       transfer(accounts, request)
-      tally(outcomes, \"done\")
+      tally(outcomes, "done")
     catch problem
-      if type(problem) = \"dictionary\" then
+      if type(problem) = "dictionary" then
         tally(outcomes, problem.reason)
       else
-        tally(outcomes, \"malformed\")
+        tally(outcomes, "malformed")
       end if
     finally
       audited = audited + 1
@@ -231,28 +231,28 @@ sub bank_job(requests)
   for each name in accounts
     total = total + accounts[name].balance
   end for
-  print \"bank: \", audited, \" requests audited, \", total, \" still on deposit\"
-  print \"outcomes: \", outcomes
+  print "bank: ", audited, " requests audited, ", total, " still on deposit"
+  print "outcomes: ", outcomes
 end sub
 
 ' ---- Pricing: formulas in prefix notation ----
 
 sub make_formula(depth)
   if depth = 0 or random(6) = 0 then return str(random(12))
-  return pick([\"+\", \"+\", \"-\", \"*\", \"/\"]) & \" \" & make_formula(depth - 1) & \" \" & make_formula(depth - 1)
+  return pick(["+", "+", "-", "*", "/"]) & " " & make_formula(depth - 1) & " " & make_formula(depth - 1)
 end sub
 
 sub evaluate(reader)
   dim token = reader.tokens[reader.position]
   reader.position = reader.position + 1
   select case token
-    case \"+\"
+    case "+"
       return evaluate(reader) + evaluate(reader)
-    case \"-\"
+    case "-"
       return evaluate(reader) - evaluate(reader)
-    case \"*\"
+    case "*"
       return evaluate(reader) * evaluate(reader)
-    case \"/\"
+    case "/"
       return evaluate(reader) / evaluate(reader)
     case else
       return val(token)
@@ -264,13 +264,13 @@ sub pricing_job(formulas)
   dim errors = {}
   for i = 1 to formulas
     try
-      total = total + abs(evaluate({\"tokens\": split(make_formula(4), \" \"), \"position\": 0}))
+      total = total + abs(evaluate({"tokens": split(make_formula(4), " "), "position": 0}))
     catch problem
       tally(errors, problem)
     end try
   end for
-  print \"pricing: \", formulas, \" formulas, total \", total
-  print \"pricing errors: \", errors
+  print "pricing: ", formulas, " formulas, total ", total
+  print "pricing errors: ", errors
 end sub
 
 ' ---- Loading: the most valuable cargo that fits on the truck ----
@@ -284,12 +284,12 @@ sub loading_job(crates, capacity)
       if best[room - weight] + worth > best[room] then best[room] = best[room - weight] + worth
     end for
   end for
-  print \"loading: \", crates, \" crates, best load worth \", best[capacity]
-  print \"half a truck: worth \", best[capacity / 2]
+  print "loading: ", crates, " crates, best load worth ", best[capacity]
+  print "half a truck: worth ", best[capacity / 2]
 end sub
 
-print \"batch of size \", n
-if n < 1 then throw \"n must be at least 1\"
+print "batch of size ", n
+if n < 1 then throw "n must be at least 1"
 try
   orders_job(n * 20)
   routes_job(n * 8)
@@ -298,7 +298,6 @@ try
   pricing_job(n * 2)
   loading_job(n * 2, 200)
 finally
-  print \"last seed: \", seed
+  print "last seed: ", seed
 end try
-print \"all jobs finished\"
-"
+print "all jobs finished"
