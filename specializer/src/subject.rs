@@ -9,7 +9,7 @@ use anchormix_language::value::Value;
 use anchormix_language::{ocaml, reader};
 
 use crate::analysis::bounded::Parameter;
-use crate::analysis::verdict::Termination;
+use crate::analysis::verdict::{Termination, Verdict};
 use crate::analysis::{Analysis, Mode, Request, Retreat, Time};
 use crate::two_level::{self, Declarations};
 
@@ -270,12 +270,13 @@ impl Subject {
 
     /// What is bounded in its functions.
     pub fn boundedness(&self, termination: &Termination) -> Vec<Boundedness> {
+        let is_open = termination.is_threaded && termination.verdict != Verdict::Terminates;
         let boundedness = |(function, variants): (FunctionId, Vec<FunctionId>)| Boundedness {
             function,
             bounded: (0..self.program[function].arity)
-                .filter(|it| variants.iter().all(|variant| termination.bounded.contains((*variant, *it))))
+                .filter(|it| !is_open && variants.iter().all(|variant| termination.bounded.contains((*variant, *it))))
                 .collect(),
-            may_loop: variants.iter().any(|variant| termination.may_loop[variant.index()]),
+            may_loop: is_open && variants.is_empty() || variants.iter().any(|variant| termination.may_loop[variant.index()]),
         };
         self.listed(&termination.origins).map(boundedness).collect()
     }

@@ -9,7 +9,7 @@ use anchormix_bounds::rewriting::{self, Counted, Read};
 use anchormix_bounds::search::{Effort, Scope};
 use anchormix_language::ocaml;
 use anchormix_language::program::Program;
-use anchormix_specializer::analysis::view::Whole;
+use anchormix_specializer::analysis::view::{Whole, without_state};
 use serde_json::json;
 
 use super::arguments::{Cost, SearchFlags};
@@ -102,7 +102,8 @@ pub fn main(arguments: &Cost) -> Outcome {
     }
 }
 
-fn view(program: &Program) -> Whole {
+fn view(source: &Program) -> Whole {
+    let program = &*without_state(source);
     // Variants are made of what the entry reaches, and an effect may stand in a top-level form that it does not.
     if program.first_effect().is_none() { Whole::polyvariant(program) } else { Whole::new(program.clone(), true) }
 }

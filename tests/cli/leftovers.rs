@@ -8,8 +8,8 @@ const OBJECTS: &str = "samples/objects/interpreter.scm";
 fn with_slow_spots() -> (Folder, String) {
     let folder = Folder::with_samples();
     let classes: String =
-        (0..9).map(|n| format!("class Shape{n}\n  init() end\n  area() return {n} + argument end\nend\n")).collect();
-    let pushes: String = (0..9).map(|n| format!("shapes = new Link(new Shape{n}(), shapes)\n")).collect();
+        ('a'..='i').zip(0..).map(|(it, n)| format!("class Shape{it}\n  init() end\n  area() return {n} + argument end\nend\n")).collect();
+    let pushes: String = ('a'..='i').map(|n| format!("shapes = new Link(new Shape{n}(), shapes)\n")).collect();
     let sample = folder.read("samples/objects/warehouse.txt");
     let (definitions, last) = sample.trim_end().rsplit_once('\n').unwrap();
     let text = format!(
@@ -49,14 +49,14 @@ fn counts_of(folder: &Folder) -> String {
 fn a_piece_of_a_datum_has_its_exact_place_or_is_quoted() {
     let folder = Folder::with(
         "(define (run program xs) (if (null? xs) '() (cons (value program (car xs)) (run program (cdr xs)))))
-         (define (value e x) (case (car e) ((find) (assq x (cadr e))) ((first) (car (value (cadr e) x))) (else (error \"no\" (list x)))))",
+         (define (value e x) (case (car e) ((find) (assq (cadr e) x)) ((first) (car (value (cadr e) x))) (else (error \"no\" (list x)))))",
     );
-    folder.write("a.sexp", "(first\n  (find ((a . 1))))");
+    folder.write("a.sexp", "(first\n  (find a))");
     let screen = folder.ok(&["explain", "p.scm", "program=@a.sexp"]);
-    let entry = "a list is searched for a key that is not known, in a loop: p.scm:2:52, in `value`\n  \
-                 for a.sexp:2:3: (find ((a . 1)))\n  because it is read from a run-time object: p.scm:1:66";
+    let entry = "a list is searched for the key a, in a loop: p.scm:2:52, in `value`\n  \
+                 for a.sexp:2:3: (find a)\n  because it is read from a run-time object: p.scm:1:66";
     assert!(screen.contains(entry) && screen.contains("and it comes from the input `xs`: p.scm:1:22"), "{screen}");
-    assert!(folder.ok(&["explain", "p.scm", "program=(find ((a . 1)))"]).contains("\n  for (find ((a . 1)))\n"));
+    assert!(folder.ok(&["explain", "p.scm", "program=(find a)"]).contains("\n  for (find a)\n"));
     assert!(
         folder
             .run(&["specialize", "p.scm", "program=@a.sexp", "--stats"])

@@ -152,7 +152,7 @@ fn a_blessed_case_does_not_depend_on_names_that_macros_make() {
     let program = "(define (main s d) (match s ((a) 0) ((a b) (map (lambda (x) (+ x d)) '(1)))))";
     let folder = Folder::with(program);
     folder.write("anchormix.toml", CASE);
-    folder.ok(&["test", "--bless"]);
+    folder.ok(&["test", "--bless", "--all"]);
     folder.write("p.scm", program.replace("((a) 0)", "(() 1) ((a) 0)"));
     folder.ok(&["test"]);
     folder.write("p.scm", program.replace("(main s d)", "(main s e)").replace("x d", "x e"));

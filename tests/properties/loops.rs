@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use anchormix_language::reader::read_datum;
 use anchormix_language::value::Value;
+use anchormix_specializer::analysis::threading::threaded;
 use anchormix_specializer::analysis::verdict::{Termination, Verdict};
 use anchormix_specializer::analysis::{Mode, witness};
 use anchormix_specializer::specialize::{Limits, specialize};
@@ -58,6 +59,37 @@ const LOOPS: &[&str] = &[
                (else (loop (+ i 1))))))",
     "(do ((gap (quotient n 2) (quotient gap 2))) (([=|<] gap 0) 0) (let down ((j n)) (if (>= j gap) (down (- j [gap|(- gap 1)])) j)))",
     "(let loop ((i 0)) (let-values (((next done?) (advance i n [1|0|m]))) (if done? i (loop next))))",
+    "(let loop ((todo xs) (seen '()))
+       (cond ((null? todo) seen)
+             (([memv|memq|member] (car todo) [seen|'()|ys]) (loop (cdr todo) seen))
+             (([memv|member] (car todo) [ys|todo]) (loop (append [ys|(list (+ (car todo) 1))] (cdr todo)) [(cons (car todo) seen)|seen|(cons n seen)]))
+             (else (loop (cdr todo) seen))))",
+    "(let loop ((i 0)) (if (< i n) (loop (+ i (vector-ref '#(1 2 [3|0|-1|1.5]) (modulo i 3)))) i))",
+    "(let loop ((i 0)) (if (< i n) (loop (+ i (cdr (assv (modulo i 2) '((0 . 1) (1 . [2|0])))))) i))",
+];
+
+/// The same with state, jumps and handlers.
+const IMPERATIVE: &[&str] = &[
+    "(let ((count 0)) (do () ((null? xs) count) (set! xs [(cdr xs)|xs|(reverse xs)|ys]) (set! count (+ count 1))))",
+    "(let ((i START)) (define (step!) (set! i (+ i [1|0|m]))) (let loop () (when ([<|<=] i n) (step!) [i|(set! i (- i 1))] (loop))) i)",
+    "(let ((a (vector 0)) (b (vector 0)))
+       (define (move! up down) (vector-set! up 0 (+ (vector-ref up 0) 1)) (vector-set! down 0 (- (vector-ref down 0) 1)))
+       (let loop () (if (< (vector-ref a 0) n) (begin (move! a [b|a|(if (odd? m) a b)]) (loop)) (vector-ref b 0))))",
+    "(let* ((p (cons n xs)) (q [(cons 0 0)|p|(car (list p))]))
+       (let loop () (when (> (car p) 0) (set-car! p (- (car p) 1)) (set-car! q m) (loop))) (car q))",
+    "(let ((i 0)) (call/cc (lambda (break) (let loop () (when ([>=|=|<] i n) [(break i)|i]) (set! i (+ i [1|2])) (loop)))))",
+    "(let ((i 0))
+       (call/cc (lambda (break)
+         (do () (#f)
+           (call/cc (lambda (continue) (when (>= i n) (break i)) [(set! i (+ i 1))|0] (for-each (lambda (y) (when (odd? y) (continue y))) ys) (set! i (+ i 1))))))))",
+    "(let ((i 0) (again #f)) (call/cc (lambda (k) (set! again k))) (set! i (+ i [1|0])) (if (< i n) (again #f) i))",
+    "(let loop ((l xs)) (guard (e ((symbol? e) (loop [(cdr l)|l])) (else [0|(loop l)])) (if (odd? (car l)) (raise 'odd) (car l))))",
+    "(let ((i 0)) (let loop () (when (< i n) (guard (e (#t #f)) [(set! m 0)|(set! i (- i 1))] (car i) [0|(set! i (+ i 1))]) (set! i (+ i 1)) (loop))) i)",
+    "(let loop ((l xs)) (if (null? l) 0 (call/cc (lambda (k) (with-exception-handler (lambda (e) (k (loop [(cdr l)|l]))) (lambda () (car (car l))))))))",
+    "(let loop ((l xs)) (guard (e ((procedure? e) (e))) (if (null? l) 0 (raise (lambda () (loop [(cdr l)|l]))))))",
+    "(let ((i 0)) (for-each (lambda (x) (set! total (+ total x))) xs) (do () ((>= [i|total] n) total) (set! i (+ i 1)) (set! total [(- total 1)|(+ total 1)])))",
+    "(let ((s (new-cursor xs)) (t (new-cursor ys))) (do () ((null? (cursor-rest s)) (cursor-rest t)) (pop! [s|t]) [0|(set-cursor-rest! s xs)]))",
+    "(let ((i 0)) (define (repeat f) (when (< i n) (f) (repeat [f|(lambda () (f) (set! i (- i 1)))]))) (repeat (lambda () (set! i (+ i 1)))) i)",
 ];
 
 const ENTRIES: &[&str] = &[
@@ -76,13 +108,17 @@ const HELPERS: &str = "
 (define (back l k) (if (or (null? l) (= k 0)) l (back (cdr l) (- k 1))))
 (define (past-evens l) (if (and (pair? l) (even? (car l))) (past-evens (cdr l)) l))
 (define (next-odd v i) (if (and (< i (vector-length v)) (even? (vector-ref v i))) (next-odd v (+ i 1)) i))
-(define (advance i n step) (values (+ i step) (>= i n)))";
+(define (advance i n step) (values (+ i step) (>= i n)))
+(define total 0)
+(define-record-type cursor (make-cursor rest) cursor? (rest cursor-rest set-cursor-rest!))
+(define (new-cursor l) (make-cursor l))
+(define (pop! c) (when (pair? (cursor-rest c)) (set-cursor-rest! c (cdr (cursor-rest c)))))";
 
 const LISTS: [&str; 5] = ["()", "(1)", "(2 1)", "(0 3 1)", "(4 0 2 2 1 3)"];
 const NUMBERS: [&str; 10] = ["0", "1", "2", "3", "6", "-1", "-4", "1/2", "1e300", "+inf.0"];
 
-fn program(tape: &mut Tape) -> String {
-    let mut text = tape.pick(ENTRIES).replace("LOOP", tape.pick(LOOPS)).replace("START", tape.pick(&["0", "m", "1"]));
+fn program(tape: &mut Tape, loops: &[&'static str]) -> String {
+    let mut text = tape.pick(ENTRIES).replace("LOOP", tape.pick(loops)).replace("START", tape.pick(&["0", "m", "1"]));
     while let Some((start, end)) = text.find('[').zip(text.find(']')) {
         let choices: Vec<_> = text[start + 1..end].split('|').collect();
         let chosen = if tape.below(3) > 0 { choices[0] } else { tape.pick(&choices) }.to_owned();
@@ -106,9 +142,37 @@ fn runs_on(subject: &Subject, inputs: &[impl AsRef<str>]) -> bool {
 
 #[test]
 fn verdicts_conditions_and_witnesses_agree_with_runs() {
+    let shares = shares_of_verdicts(LOOPS);
+    assert!(shares[0] >= 35 && shares[1] >= 5 && shares[2] >= 20, "{shares:?}");
+}
+
+#[test]
+fn so_do_those_on_imperative_loops() {
+    let shares = shares_of_verdicts(IMPERATIVE);
+    assert!(shares[0] >= 30 && shares[1] >= 2, "{shares:?}");
+}
+
+#[test]
+fn a_program_does_the_same_with_its_state_as_parameters() {
+    let compared = Cell::new(0);
+    let cases = for_all(300, tapes(), |mut tape| {
+        let text = program(&mut tape, IMPERATIVE);
+        let (source, inputs) = (Subject::load(&text, None).unwrap().program, inputs(&mut tape));
+        let expected = run(&source, &data(&inputs), STEPS);
+        if let (Ending::Value(_), Some(threaded)) = (&expected, threaded(&source).filter(|it| it.is_exact)) {
+            prop_assert_eq!(run(&threaded.program, &data(&inputs), 10 * STEPS), expected, "{}", text);
+            count(&compared, threaded.program.first_effect().is_none());
+        }
+        Ok(())
+    });
+    assert!(compared.get() * 4 >= cases, "{compared:?}");
+}
+
+/// Holds what is said of `loops` against runs. Gives the percentages of proofs, of conditions and of witnesses.
+fn shares_of_verdicts(loops: &[&'static str]) -> [u32; 3] {
     let [proved, conditional, refuted] = [(); 3].map(|()| Cell::new(0));
     let cases = for_all(400, tapes(), |mut tape| {
-        let text = program(&mut tape);
+        let text = program(&mut tape, loops);
         let subject = Subject::load(&text, None).unwrap();
         let termination = Termination::new(&subject.program, false);
         let entry = termination.program.entry;
@@ -148,14 +212,13 @@ fn verdicts_conditions_and_witnesses_agree_with_runs() {
         count(&refuted, found.is_some());
         Ok(())
     });
-    let shares = [&proved, &conditional, &refuted].map(|it| it.get() * 100 / cases);
-    assert!(shares[0] >= 35 && shares[1] >= 5 && shares[2] >= 20, "{shares:?}");
+    [&proved, &conditional, &refuted].map(|it| it.get() * 100 / cases)
 }
 
 #[test]
 fn what_proofs_unroll_is_still_right() {
     for_all(200, tapes(), |mut tape| {
-        let text = program(&mut tape);
+        let text = program(&mut tape, LOOPS);
         let (subject, inputs) = (Subject::load(&text, None).unwrap(), data(&inputs(&mut tape)));
         let is_static = [(); 4].map(|()| tape.below(3) > 0);
         let named = ["xs", "ys", "n", "m"].into_iter().zip(inputs.iter().cloned()).zip(is_static);

@@ -6,10 +6,11 @@
 use std::rc::Rc;
 
 use anchormix_language::deep;
-use anchormix_language::primitive::{Meter, Primitive};
+use anchormix_language::primitive::{Meter, Primitive, Type};
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId};
 use anchormix_language::value::Value;
 
+use super::slice::Slice;
 use super::{Clause, Comparison, Constructor, Operation, Origin, Reading, Slot, Step, Term, View, repetition};
 
 /// A larger term, or a path with more variables, is given up.
@@ -30,8 +31,10 @@ pub fn function(
     id: FunctionId,
     reading: Reading,
     is_inlined: &dyn Fn(FunctionId) -> bool,
+    wanted: Option<&dyn Fn(FunctionId) -> bool>,
 ) -> Option<Vec<Clause>> {
     let function = &view.program()[id];
+    let slice = wanted.map(|wanted| Slice::new(function, wanted));
     let clause =
         Clause { arity: function.arity, steps: Vec::new(), result: None, slots: Vec::new(), comparisons: Vec::new() };
     let mut path = Path { clause, variables: vec![Term::Hidden; function.variables.len()] };
@@ -43,6 +46,7 @@ pub fn function(
         id,
         reading,
         is_inlined,
+        slice: slice.as_ref(),
         inside: Vec::new(),
         site: None,
         failed: Vec::new(),
@@ -133,6 +137,7 @@ struct Executor<'a> {
     id: FunctionId,
     reading: Reading,
     is_inlined: &'a dyn Fn(FunctionId) -> bool,
+    slice: Option<&'a Slice>,
     /// The functions being unfolded.
     inside: Vec<FunctionId>,
     /// The call being unfolded, in the function whose clauses these are.
@@ -169,9 +174,10 @@ impl Executor<'_> {
         } else {
             expr.parts()
         };
+        let slice = self.slice.filter(|it| it.ends_before(id) && !matches!(expr, Expr::If(_) | Expr::Let(..)));
         let mut outcomes = deep(|| {
             let mut evaluated = vec![(path, Vec::new())];
-            for &operand in operands {
+            for &operand in operands.iter().filter(|it| slice.is_none_or(|slice| slice.keeps(**it))) {
                 evaluated = self.each(evaluated, |this, path, earlier| {
                     Some(
                         if matches!(expr, Expr::If(_)) {
@@ -185,7 +191,7 @@ impl Executor<'_> {
                     )
                 })?;
             }
-            self.each(evaluated, |this, path, terms| this.complete(path, id, terms))
+            self.each(evaluated, |this, path, terms| if slice.is_some() { this.fail(path) } else { this.complete(path, id, terms) })
         })?;
         if !self.view.is_known(self.id, id) {
             outcomes.iter_mut().for_each(|outcome| outcome.1 = Term::Hidden);
@@ -272,7 +278,7 @@ impl Executor<'_> {
         if first_test.is_some() || ((self.is_inlined)(callee) && !self.inside.contains(&callee)) {
             let reading = Reading { unfoldings: self.reading.unfoldings.saturating_sub(1), ..self.reading };
             let (inside, site) = ([&self.inside[..], &[callee]].concat(), self.site.or(Some(id)));
-            let mut inner = Executor { id: callee, reading, inside, site, failed: Vec::new(), ..*self };
+            let mut inner = Executor { id: callee, reading, inside, site, slice: None, failed: Vec::new(), ..*self };
             let mut entered = Path { clause: path.clause.clone(), variables: arguments.clone() };
             entered.variables.resize(function.variables.len(), Term::Hidden);
             let is_unfolded = match first_test {
@@ -384,9 +390,7 @@ impl Executor<'_> {
                 return Some(self.compare(path, primitive, a, b));
             }
             (Less | Greater, [a, b]) if path.clause.is_same(a, b, path.clause.steps.len()) => truth(false),
-            (_, [Term::Constant(value)]) if primitive.is_type_test() => {
-                Term::Constant(primitive.apply(std::slice::from_ref(value), &mut Meter::unlimited()).ok()?)
-            }
+            _ if let Some(outcome) = known_test(primitive, &now) => Term::Constant(outcome),
             _ => self.step(&mut path, id, Operation::Primitive(primitive), terms),
         };
         Some(vec![(path, term)])
@@ -438,6 +442,17 @@ impl Executor<'_> {
         }
         vec![(equal, truth(true)), (path, truth(false))]
     }
+}
+
+/// The outcome of a test of a constant's type, or of a test on characters that are all known.
+fn known_test(test: Primitive, operands: &[Term]) -> Option<Value> {
+    let constant = |term: &Term| match term {
+        Term::Constant(value) if test.is_type_test() || matches!(value, Value::Character(_)) => Some(value.clone()),
+        _ => None,
+    };
+    let operands = operands.iter().map(constant).collect::<Option<Vec<_>>>()?;
+    (test.definition().result == Type::Boolean && !test.has_effect() && !operands.is_empty()).then_some(())?;
+    test.apply(&operands, &mut Meter::unlimited()).ok()
 }
 
 /// The outcomes of testing `term`.

@@ -6,6 +6,7 @@
 mod execute;
 mod measure;
 mod repetition;
+mod slice;
 #[cfg(test)]
 mod tests;
 
@@ -168,7 +169,7 @@ pub fn obstructing_effect(view: &dyn View) -> Option<(FunctionId, ExprId)> {
 /// Why [`obstructing_effect`] is in the way.
 pub fn describe_effect(program: &Program, function: FunctionId, at: ExprId) -> String {
     match program[function][at].primitive() {
-        Some(Primitive::CellSet) => "a variable is assigned, and what it holds is not followed".into(),
+        Some(Primitive::CellSet) => "a variable is assigned that a kept closure shares, and what it holds is not followed".into(),
         Some(it) if !it.definition().controls => {
             format!("`{}` changes an object, which may then grow or become circular", it.name())
         }
@@ -178,17 +179,19 @@ pub fn describe_effect(program: &Program, function: FunctionId, at: ExprId) -> S
 
 /// The clauses of `function`, unless it is too large or calls what is not known.
 pub fn of(view: &dyn View, function: FunctionId, reading: Reading) -> Option<Vec<Clause>> {
-    with_inlining(view, function, reading, &|_| false)
+    with_inlining(view, function, reading, &|_| false, None)
 }
 
 /// The same, with the calls of those functions unfolded that `is_inlined`. A call of one from within itself stays a call.
+/// If only the calls of some functions are `wanted`, a path may end after the last of those.
 pub fn with_inlining(
     view: &dyn View,
     function: FunctionId,
     reading: Reading,
     is_inlined: &dyn Fn(FunctionId) -> bool,
+    wanted: Option<&dyn Fn(FunctionId) -> bool>,
 ) -> Option<Vec<Clause>> {
-    execute::function(view, function, reading, is_inlined)
+    execute::function(view, function, reading, is_inlined, wanted)
 }
 
 impl Clause {

@@ -25,6 +25,7 @@ impl Path<'_> {
         }
         if self.signature.detail == Detail::Outcomes {
             self.ask_for_members();
+            self.ask_for_unseen();
         }
     }
 

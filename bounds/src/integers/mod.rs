@@ -13,7 +13,7 @@
 //! | file | job |
 //! | --- | --- |
 //! | `quantity` | The numbers that a value is seen through |
-//! | `path`, `numbers`, `sizes`, `membership` | What one path says about them |
+//! | `path`, `numbers`, `sizes`, `membership`, `visited`, `tables` | What one path says about them |
 //! | `candidates`, `signature`, `model` | Which of them matter, and the rules for calls and results |
 //! | `transition`, `ranking`, `search` | The checker of measures, and the search that proposes them |
 //! | `measure` | Measures that the user offers |
@@ -32,7 +32,9 @@ mod ranking;
 mod search;
 mod signature;
 mod sizes;
+mod tables;
 mod transition;
+mod visited;
 
 use anchormix_language::primitive::Store;
 use anchormix_language::program::FunctionId;

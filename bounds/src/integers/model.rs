@@ -30,6 +30,16 @@ const SMALL_HELPER: usize = 30;
 /// Each is tried if those before it have not been enough.
 const STAGES: [Detail; 4] = [Detail::Plain, Detail::Elements, Detail::Outcomes, Detail::FirstTurns];
 
+/// How much of a function is read.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Extent {
+    /// What leads to its calls of this one.
+    Toward(FunctionId),
+    Whole,
+    /// The first turns of its recursive helpers too.
+    FirstTurns,
+}
+
 type Rules = IndexSet<Rule, FxBuildHasher>;
 
 pub struct Model<'a> {
@@ -37,8 +47,7 @@ pub struct Model<'a> {
     pub goal: Goal<'a>,
     pub work: &'a Work,
     pub signature: Signature,
-    /// For each function, without and with the first turns of its helpers.
-    clauses: FxHashMap<(FunctionId, bool), Option<Rc<[Clause]>>>,
+    clauses: FxHashMap<(FunctionId, Extent), Option<Rc<[Clause]>>>,
     rules: Vec<Rule>,
     /// The rules for the calls of the goal, each with the index of its call.
     loops: IndexSet<(usize, Rule), FxBuildHasher>,
@@ -74,8 +83,8 @@ impl<'a> Model<'a> {
     fn read(&mut self, detail: Detail) -> Option<()> {
         let (setting, goal) = (self.setting, self.goal);
         // An element of a vector that may be changed is not the same from one moment to the next.
-        let is_steady = |(Quantity::Of(part, _) | Quantity::Among(part, _)): &&Quantity| {
-            setting.follows_vectors() || part.selectors.iter().all(|it| it.0 != Constructor::Vector)
+        let is_steady = |quantity: &&Quantity| {
+            setting.follows_vectors() || quantity.part().selectors.iter().all(|it| it.0 != Constructor::Vector)
         };
         self.signature = Signature::new(detail);
         for offer in goal.offers.iter().filter(|offer| goal.has(offer.function)) {
@@ -127,7 +136,7 @@ impl<'a> Model<'a> {
     fn calls_helper(&mut self) -> bool {
         let (setting, goal) = (self.setting, self.goal);
         let is_helper = |callee| (setting.is_recursive)(callee) && !goal.has(callee);
-        let mut clauses = goal.calls.iter().filter_map(|call| self.clauses(call.site.0, false));
+        let mut clauses = goal.calls.iter().filter_map(|call| self.clauses(call.site.0, Extent::Whole));
         clauses.any(|all| all.iter().flat_map(Clause::calls).any(|call| is_helper(call.1)))
     }
 
@@ -186,7 +195,8 @@ impl<'a> Model<'a> {
         &self.signature.functions[&function].of_calls
     }
 
-    fn clauses(&mut self, function: FunctionId, has_first_turns: bool) -> Option<Rc<[Clause]>> {
+    fn clauses(&mut self, function: FunctionId, extent: Extent) -> Option<Rc<[Clause]>> {
+        let has_first_turns = extent == Extent::FirstTurns;
         let (Setting { view, is_recursive, changed, .. }, goal, work) = (self.setting, self.goal, self.work);
         let read = |(joins, most_nodes): (bool, usize)| {
             let reading = Reading {
@@ -201,12 +211,14 @@ impl<'a> Model<'a> {
                 (!is_recursive(callee) || (has_first_turns && !goal.has(callee)))
                     && view.program()[callee].nodes.len() <= most_nodes
             };
-            let found = clauses::with_inlining(view, function, reading, &is_inlined);
+            let leads_there = |callee| extent == Extent::Toward(callee) || is_inlined(callee);
+            let wanted = matches!(extent, Extent::Toward(_)).then_some(&leads_there as &dyn Fn(FunctionId) -> bool);
+            let found = clauses::with_inlining(view, function, reading, &is_inlined, wanted);
             work.spend(found.as_ref().map_or(2000, |all| all.iter().map(|it| 10 + 2 * it.steps.len()).sum()))?;
             found.map(Rc::from)
         };
         let ways = [(false, usize::MAX), (true, SMALL_HELPER), (true, 0)];
-        self.clauses.entry((function, has_first_turns)).or_insert_with(|| ways.into_iter().find_map(read)).clone()
+        self.clauses.entry((function, extent)).or_insert_with(|| ways.into_iter().find_map(read)).clone()
     }
 
     /// Makes all rules anew. Tells whether the signature has changed on the way, so that they are out of date.
@@ -214,8 +226,9 @@ impl<'a> Model<'a> {
         let (changes, mut rules) = (self.signature.changes, Rules::default());
         self.signature.trusted.clear();
         self.loops.clear();
+        let extent = if self.signature.detail == Detail::FirstTurns { Extent::FirstTurns } else { Extent::Whole };
         for (index, call) in self.goal.calls.iter().enumerate() {
-            for clause in self.clauses(call.site.0, self.signature.detail == Detail::FirstTurns)?.iter() {
+            for clause in self.clauses(call.site.0, extent)?.iter() {
                 let is_it = |(_, callee, step): &(usize, FunctionId, &clauses::Step)| {
                     (*callee, step.place) == (call.callee, call.site)
                 };
@@ -285,7 +298,7 @@ impl<'a> Model<'a> {
         }
         for caller in self.callers(function)? {
             let is_outside = !self.goal.has(caller);
-            for clause in self.clauses(caller, false)?.iter() {
+            for clause in self.clauses(caller, if is_outside { Extent::Toward(function) } else { Extent::Whole })?.iter() {
                 for (time, _, step) in clause.calls().filter(|call| call.1 == function) {
                     let mut path = self.path(caller, clause, time)?;
                     for claim in path.signature.believed(function, arity, false) {
@@ -329,7 +342,7 @@ impl<'a> Model<'a> {
     fn read_returns(&mut self, function: FunctionId, rules: &mut Rules) -> Option<()> {
         let is_tested = self.signature.entry(function).is_tested;
         let outcomes = if is_tested { &[Some(false), Some(true)][..] } else { &[None] };
-        for clause in self.clauses(function, false)?.iter() {
+        for clause in self.clauses(function, Extent::Whole)?.iter() {
             let Some(result) = &clause.result else { continue };
             for &outcome in outcomes {
                 let mut path = self.path(function, clause, clause.steps.len())?;

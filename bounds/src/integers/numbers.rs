@@ -121,6 +121,9 @@ impl<'a> Path<'a> {
     }
 
     fn is_claimed_integer(&mut self, variable: usize, selectors: &[Selector]) -> bool {
+        if self.table_range(variable, selectors).is_some() {
+            return true;
+        }
         let (root, selectors) = self.root(variable, selectors);
         let (owner, slot) = match root {
             _ if self.followed(root, &selectors)[0] < selectors.len() => return false,
@@ -159,7 +162,7 @@ impl<'a> Path<'a> {
                 | BitwiseOr | BitwiseXor | BitwiseNot | Shift,
                 operands,
             )) => self.are_integers(operands),
-            Some(_) => false,
+            Some(_) => self.table_range(variable, &[]).is_some(),
         });
         self.integers.insert(variable, is_integer);
         is_integer
@@ -200,8 +203,8 @@ impl<'a> Path<'a> {
     /// The value of `variable` as an integer.
     pub fn integer(&mut self, variable: usize) -> Linear {
         let computed = self.computation(&Term::Variable(variable));
-        computed
-            .and_then(|(primitive, operands)| deep(|| self.computed(variable, primitive, operands)))
+        self.table_entry(variable, &[])
+            .or_else(|| computed.and_then(|(primitive, operands)| deep(|| self.computed(variable, primitive, operands))))
             .unwrap_or_else(|| self.fresh())
     }
 
@@ -277,7 +280,7 @@ impl<'a> Path<'a> {
         if cases.len() == 1 { self.constraints.append(&mut cases[0]) } else { self.alternatives.push(cases) }
     }
 
-    fn between(&mut self, low: &Linear, high: &Linear) -> Linear {
+    pub fn between(&mut self, low: &Linear, high: &Linear) -> Linear {
         self.defined(|it| vec![vec![it - low, high - it]])
     }
 

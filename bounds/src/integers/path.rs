@@ -51,10 +51,12 @@ pub struct Path<'a> {
     /// The relations that get the quantities of parameters that are asked for.
     pub askers: &'a [Relation],
     /// Whether quantities are only looked up, and not asked for.
-    is_silent: bool,
+    pub is_silent: bool,
     pub norms: IndexMap<(usize, Selectors, Norm), Linear, FxBuildHasher>,
     /// For an item and a list, whether the one is in the other.
     pub memberships: FxHashMap<[(usize, Selectors); 2], Linear>,
+    /// For the keys that have been seen, a list and a search, how many entries are left.
+    pub unseen: FxHashMap<((usize, Selectors), usize, Primitive), Linear>,
     pub quotients: FxHashMap<(Primitive, Linear, i128), Linear>,
     /// Whether each variable is an exact integer, as far as that has been asked.
     pub integers: FxHashMap<usize, bool>,
@@ -89,6 +91,7 @@ impl<'a> Path<'a> {
             is_silent,
             norms,
             memberships,
+            unseen: FxHashMap::default(),
             quotients,
             integers,
             related,
@@ -263,6 +266,7 @@ impl<'a> Path<'a> {
             self.is_silent = !asks(quantity.slots()[0]);
             let value = match quantity {
                 Quantity::Of(part, norm) => self.norm(self.part(slots, &part), norm),
+                Quantity::Unseen(part, list, search) => self.unseen(self.part(slots, &part), &slots[list], search),
                 Quantity::Among(part, list) => {
                     let item = self.part(slots, &part);
                     let flag = self.among(item.clone(), self.operand(&slots[list]));

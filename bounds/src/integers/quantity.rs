@@ -1,6 +1,6 @@
 //! The numbers that a value is seen through. Each is defined for every value, and is zero where it does not apply.
 
-use anchormix_language::primitive::Type;
+use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::{Function, Program};
 use anchormix_language::symbol::Symbol;
 use smallvec::SmallVec;
@@ -45,6 +45,8 @@ pub enum Quantity {
     Of(Part, Norm),
     /// One if the part is the very value of an element of the list in this slot.
     Among(Part, usize),
+    /// How many entries of the list in this slot the search can find by a key that is not in the part, a list too.
+    Unseen(Part, usize, Primitive),
 }
 
 impl Part {
@@ -68,17 +70,21 @@ impl Part {
 }
 
 impl Quantity {
+    pub fn part(&self) -> &Part {
+        let (Quantity::Of(part, _) | Quantity::Among(part, _) | Quantity::Unseen(part, ..)) = self;
+        part
+    }
+
     /// The slots that it speaks of.
     pub fn slots(&self) -> [usize; 2] {
         match self {
             Quantity::Of(part, _) => [part.slot; 2],
-            Quantity::Among(part, list) => [part.slot, *list],
+            Quantity::Among(part, list) | Quantity::Unseen(part, list, _) => [part.slot, *list],
         }
     }
 
     fn show(&self, program: &Program, function: &Function) -> String {
-        let (Quantity::Of(part, _) | Quantity::Among(part, _)) = self;
-        let part = part.show(program, function);
+        let part = self.part().show(program, function);
         match self {
             Quantity::Of(_, Norm::Integer) => part,
             Quantity::Of(_, Norm::Magnitude) => format!("(abs {part})"),
@@ -90,6 +96,7 @@ impl Quantity {
             Quantity::Of(_, Norm::Is(None)) => format!("(if {part} 0 1)"),
             Quantity::Of(_, Norm::Is(Some(symbol))) => format!("(if (eq? {part} '{symbol}) 1 0)"),
             Quantity::Among(_, list) => format!("(if (memv {part} {}) 1 0)", function.variables[*list].name),
+            Quantity::Unseen(_, list, _) => format!("(count-not-in {part} {})", function.variables[*list].name),
         }
     }
 }

@@ -23,7 +23,7 @@ pub enum Bounded {
 fn cost(quantity: &Quantity) -> f64 {
     match quantity {
         Quantity::Of(part, norm) => (if *norm == Norm::Cells { 1.2 } else { 1.0 }) + 0.1 * part.selectors.len() as f64,
-        Quantity::Among(..) => 2.0,
+        Quantity::Among(..) | Quantity::Unseen(..) => 2.0,
     }
 }
 

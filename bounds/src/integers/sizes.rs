@@ -18,7 +18,7 @@ fn width(value: &Value) -> usize {
 }
 
 impl Path<'_> {
-    fn natural(&mut self) -> Linear {
+    pub fn natural(&mut self) -> Linear {
         let size = self.fresh();
         self.constraints.push(size.clone());
         size
@@ -70,6 +70,7 @@ impl Path<'_> {
     pub fn unknown_size(&mut self, variable: usize, selectors: &[Selector], norm: Norm) -> Linear {
         let is_whole = selectors.is_empty();
         match norm {
+            Norm::Integer if let Some(entry) = self.table_entry(variable, selectors) => entry,
             Norm::Integer | Norm::Magnitude => self.fresh(),
             Norm::Length if is_whole && self.clause.is_no_pair_at(variable, self.time) => Linear::default(),
             Norm::Is(None) if is_whole && let Some(is_true) = self.truth(variable) => i128::from(!is_true).into(),

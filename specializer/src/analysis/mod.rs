@@ -7,7 +7,6 @@ pub mod bounded;
 pub mod calls;
 pub mod cause;
 pub mod division;
-mod exactness;
 pub mod flow;
 mod integers;
 pub mod loops;
@@ -18,6 +17,7 @@ pub mod size;
 pub mod size_change;
 #[cfg(test)]
 mod tests;
+pub mod threading;
 pub mod verdict;
 pub mod view;
 pub mod witness;

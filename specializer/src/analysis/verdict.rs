@@ -7,7 +7,7 @@ use anchormix_bounds::arithmetic::Work;
 use anchormix_bounds::clauses::View;
 pub use anchormix_bounds::integers::Fault;
 use anchormix_bounds::integers::{Condition, Offer};
-use anchormix_bounds::linear::{Counting, Fact};
+use anchormix_bounds::linear::Fact;
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::primitive::{Primitive, Store};
 use anchormix_language::program::{FunctionId, Program};
@@ -15,12 +15,12 @@ use anchormix_language::value::Value;
 
 use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
 use super::calls::CallGraph;
-use super::exactness::Exactness;
 use super::flow::objects::Objects;
 use super::integers::{Ambition, Failures, Integers};
 use super::loops::{Loop, Prover, Step};
 use super::polyvariance;
 use super::sharper::Ledger;
+use super::threading::threaded;
 use super::view::{Divided, Whole};
 
 /// What is known about all runs of a program.
@@ -65,6 +65,8 @@ pub struct Termination {
     pub facts: Vec<Fact>,
     /// Whether a function is called that the analysis lost track of.
     pub has_unknown_calls: bool,
+    /// Whether state has been turned into parameters. A function that is reached may then have no variant.
+    pub is_threaded: bool,
     /// An effect that keeps anything more from being proved.
     pub effect: Option<Effect>,
 }
@@ -102,7 +104,11 @@ impl Termination {
         classic: bool,
         measures: &[(FunctionId, Value)],
     ) -> Result<Termination, Diagnostic> {
-        let (program, origins, objects) = polyvariance::variants(source, !classic);
+        let threaded = (!classic).then(|| threaded(source)).flatten();
+        let (program, mut origins, objects) = polyvariance::variants(threaded.as_ref().map_or(source, |it| &it.program), !classic);
+        if let Some(threaded) = &threaded {
+            origins.iter_mut().for_each(|copy| *copy = threaded.origins[copy.index()]);
+        }
         let whole = Whole::with_objects(program, !classic, Some(&objects));
         let offers = offers(source, &origins, measures)?;
         let (program, flow) = (&whole.program, &whole.flow);
@@ -115,8 +121,8 @@ impl Termination {
         let view: &dyn View = if has_state { &divided } else { &whole };
         let has_size = |(function, index): Parameter| !has_state || !flow.is_dynamic(flow.parameters(function)[index]);
         let graph = CallGraph::new(program, &whole.flow, classic, false);
-        let exactness = std::cell::LazyCell::new(|| Exactness::new(program));
-        let may_count = |it: Counting| exactness.has_exact_operands(program, it.counter.0, it.test);
+        // Only the prover for integers knows which numbers are exact.
+        let may_count = |_| false;
         // An integer, or the length of a vector, does not change with the object that it was read from.
         let changed = objects.written.values().fold(Store::NONE, |all, (kinds, _)| all | *kinds);
         // What is read may be circular.
@@ -185,7 +191,7 @@ impl Termination {
             parameters().for_each(|parameter| bounded.set(parameter, true));
 
             Verdict::Terminates
-        } else if !is_hopeless && !has_state && parameters().all(|parameter| bounded.contains(parameter)) {
+        } else if threaded.is_none() && !is_hopeless && !has_state && parameters().all(|parameter| bounded.contains(parameter)) {
             Verdict::QuasiTerminates
         } else {
             Verdict::Unknown
@@ -202,7 +208,9 @@ impl Termination {
             loops,
             growths,
             has_unknown_calls,
-            effect: effect.filter(|_| verdict == Verdict::Unknown),
+            is_threaded: threaded.is_some(),
+            // A handler reads its state from nowhere in the source.
+            effect: effect.filter(|it| verdict == Verdict::Unknown && !matches!(it, Effect::State(Primitive::Read, Span::NONE))),
         })
     }
 }

@@ -1,11 +1,14 @@
 //! What the analysis knows about a program, as the bounds on sizes and costs need it.
 
+use std::borrow::Cow;
+
 use anchormix_bounds::clauses::View;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 
 use super::flow::objects::Objects;
 use super::flow::{Detail, Flow};
 use super::polyvariance;
+use super::threading::threaded;
 
 /// A program under a division. Only what is known has a size.
 pub struct Divided<'a> {
@@ -59,6 +62,11 @@ impl Whole {
     pub fn polyvariant(source: &Program) -> Whole {
         Whole::new(polyvariance::variants(source, true).0, true)
     }
+}
+
+/// `source` with its state as parameters and results, if that does just the same.
+pub fn without_state(source: &Program) -> Cow<'_, Program> {
+    threaded(source).filter(|it| it.is_exact).map_or(Cow::Borrowed(source), |it| Cow::Owned(it.program))
 }
 
 impl View for Whole {

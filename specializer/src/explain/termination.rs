@@ -85,7 +85,7 @@ pub fn unproved(termination: &Termination) -> Vec<Explanation> {
             }
             Effect::Walk(it, span) => ("a structure that the program changes may be circular", it, span, "may walk it"),
             Effect::State(it, span) => {
-                ("proofs know nothing about assigned variables, changed objects or input", it, span, "has an effect")
+                ("proofs know nothing about input, or about state that may have aliases", it, span, "has an effect")
             }
         };
         let mut explanation = Explanation::new(headline.into());

@@ -110,7 +110,8 @@ pub fn find(analysis: &Analysis, residual: &Specialized) -> Vec<Leftover> {
         let limit = plain(Kind::Interpretation, GAVE_UP.into(), analysis.program[analysis.program.entry].span);
         all.push(Leftover { loops: usize::from(residual.is_interpreted()), ..limit });
     }
-    all.sort_by_key(|it| (it.loops == 0, it.kind, std::cmp::Reverse((it.headline == GAVE_UP, it.loops, it.width))));
+    let weight = |it: &Leftover| (it.headline == GAVE_UP, it.loops * it.width.max(1), it.width);
+    all.sort_by_key(|it| (it.loops == 0, it.kind, std::cmp::Reverse(weight(it))));
     all
 }
 

@@ -5,14 +5,14 @@ use anchormix_bounds::lists::{self, Lengths, POSITION, Range};
 use anchormix_bounds::polynomial::MaxPolynomial;
 use anchormix_bounds::search::Scope;
 use anchormix_language::program::{Function, Program};
-use anchormix_specializer::analysis::view::Whole;
+use anchormix_specializer::analysis::view::{Whole, without_state};
 use serde_json::{Value, json};
 
 use super::describe;
 use crate::cli::source::Source;
 
 pub fn bounds(source: &Source, program: Program, scope: &Scope) -> (String, Value) {
-    let whole = Whole::new(program, true);
+    let whole = Whole::new(without_state(&program).into_owned(), true);
     let lengths = lists::Report::new(&whole, &Scope { effort: scope.effort.share(3), ..*scope });
     let sizes = friendly::Report::new(&whole, scope, true);
     let program = &whole.program;

@@ -75,7 +75,7 @@ fn read(view: &dyn View) -> Option<IndexMap<FunctionId, Vec<Clause>>> {
     let (mut reached, mut all, mut steps_left) = (IndexSet::from([program.entry]), IndexMap::new(), MOST_STEPS);
     while let Some(&function) = reached.get_index(all.len()) {
         let brief = clauses::Reading { most_paths: 100, ..READING };
-        let own = clauses::with_inlining(view, function, brief, &is_inlined)
+        let own = clauses::with_inlining(view, function, brief, &is_inlined, None)
             .or_else(|| clauses::of(view, function, READING))?;
         reached.extend(own.iter().flat_map(Clause::calls).map(|call| call.1));
         steps_left = steps_left.checked_sub(own.iter().map(|clause| 1 + clause.steps.len()).sum())?;

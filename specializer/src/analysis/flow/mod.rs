@@ -155,7 +155,7 @@ struct State {
     /// How many of them have gone along its edges.
     passed: usize,
     /// The same as `sites`, once they are many.
-    members: Option<Box<fixedbitset::FixedBitSet>>,
+    members: Option<Box<bitvec::vec::BitVec>>,
     uses: SmallVec<[Use; 1]>,
 }
 

@@ -179,7 +179,7 @@ impl Flow {
         self.each_use(point, |flow, edge| match *edge {
             Use::Flow(to) => {
                 for site in &new {
-                    if !flow.states[to.index()].members.as_ref().is_some_and(|it| it.contains(site.index())) {
+                    if !flow.states[to.index()].members.as_ref().is_some_and(|it| it.get(site.index()).is_some_and(|it| *it)) {
                         flow.arrive(to, *site);
                     }
                 }
@@ -201,13 +201,14 @@ impl Flow {
             return;
         }
         if state.sites.len() == FEW_SITES && state.members.is_none() {
-            state.members = Some(Box::new(state.sites.iter().map(|known| known.index()).collect()));
+            let members = state.members.insert(Box::new(bitvec::bitvec![0; self.sites.len()]));
+            state.sites.iter().for_each(|known| members.set(known.index(), true));
         }
         let was_there = match &mut state.members {
             None => state.sites.contains(&site),
             Some(members) => {
-                members.grow(self.sites.len());
-                members.put(site.index())
+                members.resize(self.sites.len(), false);
+                members.replace(site.index(), true)
             }
         };
         if !was_there {

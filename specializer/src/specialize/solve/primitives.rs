@@ -39,6 +39,7 @@ pub fn apply_to(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Ste
         (Cons | Vector | Cell, _) => objects::construct(walk, primitive, operands, roles)?,
         (MakeEqvTable | MakeEqualTable, _) => make_table(walk, primitive == MakeEqualTable)?,
         _ if walk.instruction.is_requested && primitive.definition().writes.is_empty() => {
+            provenance::note_kept(walk, primitive, operands);
             leave(walk, Operator::Kept(primitive), primitive, operands)?
         }
         (Add | Multiply, [first, rest @ ..]) if rest.len() > 1 && has_new_constant(walk, operands) => {

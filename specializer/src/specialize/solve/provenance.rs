@@ -64,6 +64,17 @@ pub fn note_test(walk: &mut Walk, test: Primitive, subject: &Set, keyword: Const
     note(walk, subject, Some(keyword));
 }
 
+/// The same for an operation that the user has left for run time, and that is thus never taken for a test.
+pub fn note_kept(walk: &mut Walk, test: Primitive, operands: &[Atom]) {
+    let (&[subject, Atom::Constant(other)] | &[Atom::Constant(other), subject]) = operands else { return };
+    let (subject, other) = (walk.set_of(subject), walk.solver.heap.frozen[other].clone());
+    let is_search = matches!(test, Primitive::Memq | Primitive::Memv | Primitive::Member);
+    for keyword in if is_search { other.elements().unwrap_or_default() } else { vec![other] } {
+        let keyword = walk.solver.constant(keyword);
+        note_test(walk, test, &subject, keyword);
+    }
+}
+
 /// Notes that one of several `procedures` is called at run time.
 pub fn note_call(walk: &mut Walk, procedures: &Set) {
     if procedures.is_syntax() && procedures.only().is_none() {

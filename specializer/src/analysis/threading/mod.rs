@@ -1,0 +1,166 @@
+//! Turns state into parameters and results, and jumps into returns, so that the proofs for pure programs apply.
+//!
+//! ```text
+//! (let ((i 0))                                     (define (loop i) (if (< i 9) (loop (next! i)) i))
+//!   (define (next!) (set! i (+ i 1)))              (define (next! i) (+ i 1))
+//!   (let loop () (when (< i 9) (next!) (loop))))
+//! ```
+//!
+//! A closure, a continuation or an object that is written is *virtual* while it is only passed down: it is never built,
+//! and each function is copied for the shapes of its virtual arguments. So every alias is known. A copy takes the fields
+//! that it reads, and returns those that it writes, with the continuation by which it leaves. What is stored, returned
+//! from a recursion or looked at in any other way is *real*, and stays as it was. The decisions only grow, and the
+//! program is translated again until they stand.
+
+mod blocks;
+mod body;
+mod shapes;
+
+use std::collections::BTreeSet;
+
+use anchormix_language::deep;
+use anchormix_language::primitive::{Primitive, Store};
+use anchormix_language::program::{Expr, ExprId, Function, FunctionId, Kind, Program};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use super::flow::Origin;
+use super::flow::objects::Objects;
+use body::Body;
+use shapes::{Key, Role, Site};
+
+/// The expressions that may be translated in all rounds together, for each one of the source and beyond that.
+const WORK_PER_EXPRESSION: usize = 200;
+const FREE_WORK: usize = 100_000;
+
+/// A program with less state than its source.
+pub struct Threaded {
+    /// Each parameter of a source function has its place in each copy. An assigned variable there is its value.
+    pub program: Program,
+    /// The source function of each copy.
+    pub origins: Vec<FunctionId>,
+    /// Whether it does just what the source does. A handler is instead taken to run, or not, after its body, on a state
+    /// that is not known. That keeps each endless run, but no value.
+    pub is_exact: bool,
+}
+
+/// `source` with its state and its jumps made explicit, if it has any and none of its continuations is kept.
+pub fn threaded(source: &Program) -> Option<Threaded> {
+    let is_imperative = |it: Primitive| it.definition().controls || it.definition().writes != Store::NONE;
+    source.primitives().any(|it| is_imperative(it.0)).then_some(())?;
+    let mut translator = Translator::new(source);
+    while std::mem::take(&mut translator.has_changed) {
+        translator.round()?;
+    }
+    let (origins, functions) = translator.copies.into_iter().map(|(key, copy)| (key.function, copy)).unzip::<_, _, _, Vec<_>>();
+    let functions = functions.into_iter().collect::<Option<_>>()?;
+    let program = Program { functions, entry: FunctionId(0), is_script: source.is_script, computed: source.computed.clone() };
+    let expressions = || program.functions.iter().flat_map(Function::expressions).map(|it| it.1);
+    // A handler could be given any closure that is real, and a continuation that is kept would see an old state.
+    let may_call_unseen = !translator.is_exact && expressions().any(|it| matches!(it, Expr::Apply { .. }));
+    let has_control = expressions().any(|it| it.primitive().is_some_and(|it| it.definition().controls));
+    (!may_call_unseen && !has_control).then_some(Threaded { program, origins, is_exact: translator.is_exact })
+}
+
+/// What a copy does, in the numbers that its key gives to fields and continuations.
+#[derive(Clone, Default, PartialEq, Eq)]
+struct Summary {
+    reads: BTreeSet<usize>,
+    writes: BTreeSet<usize>,
+    /// The continuations by which it may leave. `None` is a return.
+    exits: BTreeSet<Option<usize>>,
+}
+
+struct Translator<'a> {
+    source: &'a Program,
+    objects: Objects,
+    /// The sites that have turned out to be real.
+    real: FxHashSet<Site>,
+    /// The functions that return something virtual, and are thus put in the place of their calls.
+    inlined: FxHashSet<FunctionId>,
+    /// The virtual fields that something writes.
+    written: FxHashSet<(Site, usize)>,
+    summaries: FxHashMap<Key, Summary>,
+    /// The top-level constants that are virtual objects. They are the first objects of every copy.
+    globals: Vec<FunctionId>,
+    /// A copy is missing while it is being made.
+    copies: IndexMap<Key, Option<Function>, FxBuildHasher>,
+    /// The copies whose summaries were used before they were finished.
+    assumed: FxHashSet<FunctionId>,
+    is_exact: bool,
+    has_changed: bool,
+    work_left: usize,
+}
+
+impl<'a> Translator<'a> {
+    fn new(source: &'a Program) -> Translator<'a> {
+        let (real, inlined, written, summaries, globals, copies, assumed) = Default::default();
+        let (objects, work_left) = (Objects::new(source), FREE_WORK + WORK_PER_EXPRESSION * source.size());
+        let (is_exact, has_changed) = (true, true);
+        Translator { source, objects, real, inlined, written, summaries, globals, copies, assumed, is_exact, has_changed, work_left }
+    }
+
+    fn round(&mut self) -> Option<()> {
+        let (source, real_before) = (self.source, self.real.len());
+        let constants = source.iter().filter(|it| it.1.kind == Kind::Constant).map(|it| it.0);
+        let (globals, others): (Vec<_>, Vec<_>) = constants.partition(|it| self.is_global(*it));
+        (self.globals, self.is_exact) = (globals, true);
+        self.copies.clear();
+        self.assumed.clear();
+        self.copy(Key::plain(source, source.entry, Role::Entry))?;
+        for constant in others.into_iter().filter(|it| *it != source.entry) {
+            self.copy(Key::plain(source, constant, Role::Real))?;
+        }
+        // The other decisions were made for shapes that are now gone.
+        if self.real.len() > real_before {
+            self.inlined.clear();
+            self.summaries.clear();
+        }
+        Some(())
+    }
+
+    /// Whether the expression makes an object that is written, and that may still be virtual.
+    fn is_virtual(&self, site: Site) -> bool {
+        let (function, at) = site.place;
+        let is_written = match self.source[function][at] {
+            Expr::Primitive(Primitive::Cell, _) => true,
+            Expr::Primitive(Primitive::Cons | Primitive::Vector, _) => {
+                self.objects.written.contains_key(&Origin::Expression(function, at))
+            }
+            _ => false,
+        };
+        is_written && !self.real.contains(&site)
+    }
+
+    fn is_global(&self, constant: FunctionId) -> bool {
+        let function = &self.source[constant];
+        let is_literal = |at: &ExprId| matches!(function[*at], Expr::Constant(_));
+        constant != self.source.entry
+            && self.is_virtual(Site::of_global(self.source, constant))
+            && function[function.body()].parts().iter().all(is_literal)
+    }
+
+    fn make_real(&mut self, site: Site) {
+        self.has_changed |= self.real.insert(site);
+    }
+
+    fn spend(&mut self, work: usize) -> Option<()> {
+        self.work_left = self.work_left.checked_sub(work)?;
+        Some(())
+    }
+
+    /// The copy for `key`, and what it is known to do so far.
+    fn copy(&mut self, key: Key) -> Option<(FunctionId, Summary)> {
+        if let Some((index, _, copy)) = self.copies.get_full(&key) {
+            self.assumed.extend(copy.is_none().then_some(FunctionId::new(index)));
+            return Some((FunctionId::new(index), self.summaries.get(&key).cloned().unwrap_or_default()));
+        }
+        let index = self.copies.insert_full(key.clone(), None).0;
+        let before = self.summaries.get(&key).cloned().unwrap_or_default();
+        let (function, summary) = deep(|| Body::translate(self, &key, before.clone()))?;
+        self.has_changed |= summary != before && self.assumed.contains(&FunctionId::new(index));
+        self.copies[index] = Some(function);
+        self.summaries.insert(key, summary.clone());
+        Some((FunctionId::new(index), summary))
+    }
+}
