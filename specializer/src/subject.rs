@@ -276,7 +276,8 @@ impl Subject {
             bounded: (0..self.program[function].arity)
                 .filter(|it| !is_open && variants.iter().all(|variant| termination.bounded.contains((*variant, *it))))
                 .collect(),
-            may_loop: is_open && variants.is_empty() || variants.iter().any(|variant| termination.may_loop[variant.index()]),
+            may_loop: is_open && variants.is_empty()
+                || variants.iter().any(|variant| termination.may_loop[variant.index()]),
         };
         self.listed(&termination.origins).map(boundedness).collect()
     }

@@ -7,8 +7,10 @@ const OBJECTS: &str = "samples/objects/interpreter.scm";
 /// The sample's program, and after it a call on many classes and a closure that is made in each turn.
 fn with_slow_spots() -> (Folder, String) {
     let folder = Folder::with_samples();
-    let classes: String =
-        ('a'..='i').zip(0..).map(|(it, n)| format!("class Shape{it}\n  init() end\n  area() return {n} + argument end\nend\n")).collect();
+    let classes: String = ('a'..='i')
+        .zip(0..)
+        .map(|(it, n)| format!("class Shape{it}\n  init() end\n  area() return {n} + argument end\nend\n"))
+        .collect();
     let pushes: String = ('a'..='i').map(|n| format!("shapes = new Link(new Shape{n}(), shapes)\n")).collect();
     let sample = folder.read("samples/objects/warehouse.txt");
     let (definitions, last) = sample.trim_end().rsplit_once('\n').unwrap();

@@ -15,6 +15,7 @@ mod guile;
 mod habits;
 mod hosts;
 mod identity;
+mod imperative;
 mod integers;
 mod language;
 mod leftovers;

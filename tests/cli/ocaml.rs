@@ -250,3 +250,25 @@ fn an_int_is_exact_and_a_float_is_not() {
     let floats = "let rec down x y = if x <= y then y else down (x -. float 1) y let main x = down x (float 0)";
     assert!(folder(floats).json(&["cost", "p.ml", "--timeout", "0.5"])["degree"].is_null());
 }
+
+#[test]
+fn floats_in_lists_are_compared_as_in_ocaml() {
+    let text = "let main () = let nan = 0. /. 0. in
+        ([0.] = [-0.], [nan] = [nan], [nan] < [1.], [nan] >= [1.], compare [nan] [1.], compare nan nan, List.mem nan [nan])";
+    assert_eq!(folder(text).ok(&["run", "p.ml", "()"]), "(#t #f #f #f -1 0 #t)\n");
+}
+
+#[test]
+fn a_witness_has_the_type_of_its_parameter() {
+    let witness = |text: &str| folder(text).json(&["check", "p.ml"])["witness"]["arguments"].to_string();
+    assert_eq!(witness("let rec main n = if n <= 0 then 0 else main (n - 1)"), "null");
+    assert_eq!(witness("let rec main n = if n = 0 then 0 else main (n - 1)"), r#"["-1"]"#);
+    assert_eq!(witness("let rec main x = if x <= 0. then 0 else main (x -. 1.)"), r#"["+inf.0"]"#);
+}
+
+#[test]
+fn a_lazy_value_that_forces_itself_raises() {
+    let folder = folder("let main () = let rec x = lazy (Lazy.force x + 1) in Lazy.force x");
+    assert!(folder.fails(1, &["run", "p.ml", "()"]).contains("forced from within itself"));
+    assert!(folder.json(&["check", "p.ml"])["witness"].is_null());
+}

@@ -13,6 +13,12 @@ fn the_samples_pass() {
 }
 
 #[test]
+fn a_suite_of_version_1_still_runs() {
+    let printed = Folder::with("").ok(&["test", &format!("{ROOT}/tests/fixtures/suite")]);
+    assert!(printed.ends_with("\n3 passed, 0 failed\n"), "{printed}");
+}
+
+#[test]
 fn version_1_still_runs() {
     let printed = Folder::with("").ok(&["test", &format!("{ROOT}/tests/fixtures/version-1")]);
     assert!(printed.starts_with("ok every key (") && printed.ends_with("\n1 passed, 0 failed\n"), "{printed}");

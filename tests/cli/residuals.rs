@@ -106,7 +106,8 @@ fn statistics_name_functions_and_guards() {
     assert!(report["seconds"]["analysis"].is_f64());
     let finished = Folder::with(POWER).run(&["specialise", "p.scm", "n=2", "--stats"]);
     assert!(
-        finished.err.starts_with("residual functions:\n  power: 1\n") && finished.err.contains("guards that ran out: 0\ntime:\n"),
+        finished.err.starts_with("residual functions:\n  power: 1\n")
+            && finished.err.contains("guards that ran out: 0\ntime:\n"),
         "{finished:?}"
     );
 }

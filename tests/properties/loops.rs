@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use anchormix_bounds::cost::program::Language;
 use anchormix_language::reader::read_datum;
 use anchormix_language::value::Value;
 use anchormix_specializer::analysis::threading::threaded;
@@ -191,7 +192,7 @@ fn shares_of_verdicts(loops: &[&'static str]) -> [u32; 3] {
                 "{text}\ndoes not end on {inputs:?}, under {conditions:?}"
             );
         }
-        let found = witness::find(&subject.program);
+        let found = witness::find(&subject.program, Language::Scheme);
         if let Some(witness) = &found {
             prop_assert_ne!(
                 termination.verdict,

@@ -191,7 +191,10 @@ impl Executor<'_> {
                     )
                 })?;
             }
-            self.each(evaluated, |this, path, terms| if slice.is_some() { this.fail(path) } else { this.complete(path, id, terms) })
+            self.each(
+                evaluated,
+                |this, path, terms| if slice.is_some() { this.fail(path) } else { this.complete(path, id, terms) },
+            )
         })?;
         if !self.view.is_known(self.id, id) {
             outcomes.iter_mut().for_each(|outcome| outcome.1 = Term::Hidden);

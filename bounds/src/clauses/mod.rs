@@ -169,7 +169,9 @@ pub fn obstructing_effect(view: &dyn View) -> Option<(FunctionId, ExprId)> {
 /// Why [`obstructing_effect`] is in the way.
 pub fn describe_effect(program: &Program, function: FunctionId, at: ExprId) -> String {
     match program[function][at].primitive() {
-        Some(Primitive::CellSet) => "a variable is assigned that a kept closure shares, and what it holds is not followed".into(),
+        Some(Primitive::CellSet) => {
+            "a variable is assigned that a kept closure shares, and what it holds is not followed".into()
+        }
         Some(it) if !it.definition().controls => {
             format!("`{}` changes an object, which may then grow or become circular", it.name())
         }

@@ -111,8 +111,7 @@ impl Parser<'_> {
     /// What the program's function `name` selects, if that is all that it does.
     fn accessor(&self, name: &str) -> Option<Selectors> {
         let (id, _) = self.program().iter().find(|(_, it)| it.name.as_str() == name && it.arity == 1)?;
-        let clauses =
-            clauses::of(self.view, id, Reading { opens_vectors: true, ..Reading::PLAIN })?;
+        let clauses = clauses::of(self.view, id, Reading { opens_vectors: true, ..Reading::PLAIN })?;
         let [clause] = clauses.iter().filter(|it| it.result.is_some()).collect::<Vec<_>>()[..] else { return None };
         let (Some(Term::Variable(mut variable)), mut selectors) = (clause.result.clone(), Selectors::new()) else {
             return None;

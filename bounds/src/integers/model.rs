@@ -298,7 +298,9 @@ impl<'a> Model<'a> {
         }
         for caller in self.callers(function)? {
             let is_outside = !self.goal.has(caller);
-            for clause in self.clauses(caller, if is_outside { Extent::Toward(function) } else { Extent::Whole })?.iter() {
+            for clause in
+                self.clauses(caller, if is_outside { Extent::Toward(function) } else { Extent::Whole })?.iter()
+            {
                 for (time, _, step) in clause.calls().filter(|call| call.1 == function) {
                     let mut path = self.path(caller, clause, time)?;
                     for claim in path.signature.believed(function, arity, false) {

@@ -204,7 +204,9 @@ impl<'a> Path<'a> {
     pub fn integer(&mut self, variable: usize) -> Linear {
         let computed = self.computation(&Term::Variable(variable));
         self.table_entry(variable, &[])
-            .or_else(|| computed.and_then(|(primitive, operands)| deep(|| self.computed(variable, primitive, operands))))
+            .or_else(|| {
+                computed.and_then(|(primitive, operands)| deep(|| self.computed(variable, primitive, operands)))
+            })
             .unwrap_or_else(|| self.fresh())
     }
 

@@ -25,7 +25,8 @@ impl Path<'_> {
             }
             _ => return None,
         };
-        let number = |entry| match way.iter().fold(Operand::Known(Term::Constant(entry)), |it, by| self.select(it, *by)) {
+        let number = |entry| match way.iter().fold(Operand::Known(Term::Constant(entry)), |it, by| self.select(it, *by))
+        {
             Operand::Known(Term::Constant(Value::Fixnum(n))) => i32::try_from(n).ok().map(i128::from),
             _ => None,
         };

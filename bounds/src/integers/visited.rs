@@ -60,7 +60,8 @@ impl<'a> Path<'a> {
                         && self.is_one_variable(&found.arguments[0], &parts[CAR.1])
                         && self.is_one_variable(&missed.arguments[1], &parts[CDR.1])
                 });
-                let (before, left) = (deep(|| self.unseen(self.select(seen.clone(), CDR), list, search)), self.natural());
+                let (before, left) =
+                    (deep(|| self.unseen(self.select(seen.clone(), CDR), list, search)), self.natural());
                 self.constraints.push(before - &left - i128::from(is_new));
                 left
             }

@@ -45,18 +45,18 @@ let rec partition keeps = function
 
 let rec for_all holds = function [] -> true | x :: rest -> holds x && for_all holds rest
 let rec exists holds = function [] -> false | x :: rest -> holds x || exists holds rest
-let rec mem wanted = function [] -> false | x :: rest -> x = wanted || mem wanted rest
+let rec mem wanted = function [] -> false | x :: rest -> alike' x wanted || mem wanted rest
 let rec find holds = function [] -> raise Not_found | x :: rest -> if holds x then x else find holds rest
 let rec find_opt holds = function [] -> None | x :: rest -> if holds x then Some x else find_opt holds rest
 let rec find_map f = function [] -> None | x :: rest -> (match f x with None -> find_map f rest | Some y -> Some y)
 
-let rec assoc key = function [] -> raise Not_found | (k, v) :: rest -> if k = key then v else assoc key rest
-let rec assoc_opt key = function [] -> None | (k, v) :: rest -> if k = key then Some v else assoc_opt key rest
-let rec mem_assoc key = function [] -> false | (k, _) :: rest -> k = key || mem_assoc key rest
+let rec assoc key = function [] -> raise Not_found | (k, v) :: rest -> if alike' k key then v else assoc key rest
+let rec assoc_opt key = function [] -> None | (k, v) :: rest -> if alike' k key then Some v else assoc_opt key rest
+let rec mem_assoc key = function [] -> false | (k, _) :: rest -> alike' k key || mem_assoc key rest
 
 let rec remove_assoc key = function
   | [] -> []
-  | ((k, _) as entry) :: rest -> if k = key then rest else entry :: remove_assoc key rest
+  | ((k, _) as entry) :: rest -> if alike' k key then rest else entry :: remove_assoc key rest
 
 let rec split = function [] -> ([], []) | (x, y) :: rest -> let xs, ys = split rest in (x :: xs, y :: ys)
 

@@ -40,18 +40,25 @@ let sqrt x = if Scheme.less x 0 then 0. /. 0. else Scheme.sqrt (float x)
 external floor : float -> float = "floor"
 external ceil : float -> float = "ceiling"
 
-external ( = ) : 'a -> 'a -> bool = "equal?"
 external ( == ) : 'a -> 'a -> bool = "eqv?"
 let ( <> ) a b = not (a = b)
 let ( != ) a b = not (a == b)
 
-(* What has no parts comes before what has. Constructors are in the order of their declaration. *)
-let rec compare a b =
+(* What has no parts comes before what has. Constructors are in the order of their declaration. In a total order `nan`
+   is least. In a partial one it gives 2, which is neither less, equal nor greater. *)
+let rec order' is_total a b =
   let open Scheme in
   if is_pair a then
-    if is_pair b then match compare (car a) (car b) with 0 -> compare (cdr a) (cdr b) | order -> order else 1
+    if is_pair b then match order' is_total (car a) (car b) with 0 -> order' is_total (cdr a) (cdr b) | first -> first else 1
   else if is_pair b then -1
-  else if is_number a then if less a b then -1 else if less b a then 1 else 0
+  else if is_number a then
+    if less a b then -1
+    else if less b a then 1
+    else if same_number a b then 0
+    else if not is_total then 2
+    else if same_number a a then 1
+    else if same_number b b then -1
+    else 0
   else if is_char a then if char_less a b then -1 else if char_less b a then 1 else 0
   else if is_string a then if string_less a b then -1 else if string_less b a then 1 else 0
   else if is_procedure a then invalid_arg "compare: functional value"
@@ -60,8 +67,9 @@ let rec compare a b =
   else if a then 1
   else -1
 
-let ( < ) a b = if Scheme.is_number a then Scheme.less a b else Scheme.less (compare a b) 0
-let ( <= ) a b = if Scheme.is_number a then Scheme.at_most a b else Scheme.at_most (compare a b) 0
+let compare a b = order' true a b
+let ( < ) a b = if Scheme.is_number a then Scheme.less a b else Scheme.less (order' false a b) 0
+let ( <= ) a b = if Scheme.is_number a then Scheme.at_most a b else Scheme.at_most (order' false a b) 0
 let ( > ) a b = b < a
 let ( >= ) a b = b <= a
 let min a b = if a <= b then a else b

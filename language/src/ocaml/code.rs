@@ -55,6 +55,15 @@ impl At {
         self.form(keyword, [self.list(bindings.into_iter().map(|(name, value)| self.list([name, value]))), body])
     }
 
+    /// A promise of `code` that fails if it is forced from within itself.
+    pub fn delayed(self, code: Syntax) -> Syntax {
+        let is_running = || self.name("running?");
+        let first_time = self.form("begin", [self.form("set!", [is_running(), self.atom(true.into())]), code]);
+        let once =
+            self.form("if", [is_running(), self.failure("a lazy value is forced from within itself"), first_time]);
+        self.bound("let", vec![(is_running(), self.atom(false.into()))], self.form("delay", [once]))
+    }
+
     /// `and` or `or` of `tests`.
     pub fn connected(self, connective: &str, mut tests: Vec<Syntax>) -> Syntax {
         if tests.len() == 1 { tests.remove(0) } else { self.form(connective, tests) }

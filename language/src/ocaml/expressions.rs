@@ -133,7 +133,7 @@ impl Translator {
             }
             ExprForm::Sequence(all) => at.form("begin", self.all(all, scope)?),
             ExprForm::Lazy(inner) if self.is_for_bounds => at.lambda(Vec::new(), self.expression(inner, scope)?),
-            ExprForm::Lazy(inner) => at.form("delay", [self.expression(inner, scope)?]),
+            ExprForm::Lazy(inner) => at.delayed(self.expression(inner, scope)?),
             ExprForm::Assert(test) => {
                 at.form("if", [self.expression(test, scope)?, at.null(), at.failure("this assertion fails")])
             }

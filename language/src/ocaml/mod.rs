@@ -31,9 +31,11 @@ use top_level::Definition;
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
-/// The modules of the library. The names of `Stdlib` need no prefix, and those of `Scheme` are only for the others.
-const MODULES: [(&str, &str); 8] = [
+/// The modules of the library. The names of `Stdlib` need no prefix, and those of `Scheme` are only for the others, as
+/// are those that end in a prime.
+const MODULES: [(&str, &str); 9] = [
     ("Scheme", include_str!("../../library/ocaml/scheme.ml")),
+    ("Stdlib", EQUALITY),
     ("Stdlib", include_str!("../../library/ocaml/stdlib.ml")),
     ("List", include_str!("../../library/ocaml/list.ml")),
     ("Option", include_str!("../../library/ocaml/option.ml")),
@@ -42,6 +44,11 @@ const MODULES: [(&str, &str); 8] = [
     ("Lazy", include_str!("../../library/ocaml/lazy.ml")),
     ("Fun", include_str!("../../library/ocaml/fun.ml")),
 ];
+
+const EQUALITY: &str = include_str!("../../library/ocaml/equality.ml");
+/// Bounds know what `equal?` costs, and take it to have either outcome on numbers.
+const EQUALITY_FOR_BOUNDS: &str = r#"external ( = ) : 'a -> 'a -> bool = "equal?"
+    external alike' : 'a -> 'a -> bool = "equal?""#;
 
 /// Whether the file called `name` is OCaml.
 pub fn is_named(name: &str) -> bool {
@@ -97,6 +104,7 @@ impl Translator {
         let mut all = Scope::default();
         all.variables.insert("Scheme.rank".into(), self.definitions[ranks].variable.clone());
         for (module, text) in MODULES {
+            let text = if self.is_for_bounds && text == EQUALITY { EQUALITY_FOR_BOUNDS } else { text };
             let mut inner = all.clone();
             let items = parse::items(text).expect("the library parses");
             self.items_of(&items, Some(module), &mut inner).expect("the library is in scope");
@@ -106,7 +114,7 @@ impl Translator {
                 }
             }
         }
-        all.variables.retain(|name, _| !name.starts_with("Scheme."));
+        all.variables.retain(|name, _| !name.starts_with("Scheme.") && !name.ends_with('\''));
         all
     }
 

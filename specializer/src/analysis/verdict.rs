@@ -105,7 +105,8 @@ impl Termination {
         measures: &[(FunctionId, Value)],
     ) -> Result<Termination, Diagnostic> {
         let threaded = (!classic).then(|| threaded(source)).flatten();
-        let (program, mut origins, objects) = polyvariance::variants(threaded.as_ref().map_or(source, |it| &it.program), !classic);
+        let (program, mut origins, objects) =
+            polyvariance::variants(threaded.as_ref().map_or(source, |it| &it.program), !classic);
         if let Some(threaded) = &threaded {
             origins.iter_mut().for_each(|copy| *copy = threaded.origins[copy.index()]);
         }
@@ -191,7 +192,11 @@ impl Termination {
             parameters().for_each(|parameter| bounded.set(parameter, true));
 
             Verdict::Terminates
-        } else if threaded.is_none() && !is_hopeless && !has_state && parameters().all(|parameter| bounded.contains(parameter)) {
+        } else if threaded.is_none()
+            && !is_hopeless
+            && !has_state
+            && parameters().all(|parameter| bounded.contains(parameter))
+        {
             Verdict::QuasiTerminates
         } else {
             Verdict::Unknown
@@ -210,7 +215,8 @@ impl Termination {
             has_unknown_calls,
             is_threaded: threaded.is_some(),
             // A handler reads its state from nowhere in the source.
-            effect: effect.filter(|it| verdict == Verdict::Unknown && !matches!(it, Effect::State(Primitive::Read, Span::NONE))),
+            effect: effect
+                .filter(|it| verdict == Verdict::Unknown && !matches!(it, Effect::State(Primitive::Read, Span::NONE))),
         })
     }
 }

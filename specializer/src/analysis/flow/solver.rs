@@ -179,7 +179,11 @@ impl Flow {
         self.each_use(point, |flow, edge| match *edge {
             Use::Flow(to) => {
                 for site in &new {
-                    if !flow.states[to.index()].members.as_ref().is_some_and(|it| it.get(site.index()).is_some_and(|it| *it)) {
+                    if !flow.states[to.index()]
+                        .members
+                        .as_ref()
+                        .is_some_and(|it| it.get(site.index()).is_some_and(|it| *it))
+                    {
                         flow.arrive(to, *site);
                     }
                 }

@@ -95,7 +95,9 @@ impl Writer<'_> {
             Operation::Atom(atom) => return self.atom(atom, span),
             Operation::Block(block) => return self.block(block),
             Operation::End(end) if let [only] = &self.ends[*end][..] => return self.atom(only, span),
-            Operation::End(end) => return self.operation(&Operation::primitive(Primitive::Values, self.ends[*end].clone()), span),
+            Operation::End(end) => {
+                return self.operation(&Operation::primitive(Primitive::Values, self.ends[*end].clone()), span);
+            }
             Operation::If(test, arms) => Expr::If([self.atom(test, span), self.block(&arms[0]), self.block(&arms[1])]),
             Operation::Apply(model, atoms) => {
                 let operands: Operands = atoms.iter().map(|atom| self.atom(atom, span)).collect();
@@ -113,7 +115,8 @@ impl Writer<'_> {
 
     /// Whether `block` only returns what its last statement binds.
     fn is_tail(&self, block: &Block) -> bool {
-        let (Some((Statement::Bind(binder, _), _)), Operation::End(end)) = (block.statements.last(), &block.last.0) else {
+        let (Some((Statement::Bind(binder, _), _)), Operation::End(end)) = (block.statements.last(), &block.last.0)
+        else {
             return false;
         };
         let (bound, returned) = (binder.variables(), &self.ends[*end]);
@@ -124,7 +127,9 @@ impl Writer<'_> {
 
     pub fn block(&mut self, block: &Block) -> ExprId {
         let (statements, last) = match block.statements.split_last() {
-            Some(((Statement::Bind(_, operation), span), before)) if self.is_tail(block) => (before, (operation, *span)),
+            Some(((Statement::Bind(_, operation), span), before)) if self.is_tail(block) => {
+                (before, (operation, *span))
+            }
             _ => (&block.statements[..], (&block.last.0, block.last.1)),
         };
         let mut open = |(statement, span): &(Statement, Span)| match statement {

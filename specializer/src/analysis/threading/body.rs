@@ -79,7 +79,8 @@ impl<'a> Body<'_, 'a> {
         let (source, globals) = (translator.source, translator.globals.clone());
         let (function, exits) = (&source[key.function], key.exits);
         let (variables, objects, state, statements, open_ends, ends, inlining, call) = Default::default();
-        let mut body = Body { translator, variables, objects, state, exits, statements, open_ends, ends, inlining, call };
+        let mut body =
+            Body { translator, variables, objects, state, exits, statements, open_ends, ends, inlining, call };
         let global_sites = globals.iter().map(|it| Site::of_global(source, *it));
         for site in global_sites.chain(key.sites.iter().skip(globals.len()).copied()) {
             let (maker, at) = (&source[site.place.0], site.place.1);
@@ -161,7 +162,11 @@ impl<'a> Body<'_, 'a> {
             Shape::Plain(()) => Shape::Plain(Atom::Variable(self.fresh(named))),
             Shape::Closure(site, function, ref captured) => {
                 let captured = captured.iter().zip(self.translator.source[function].parameters());
-                Shape::Closure(site, function, captured.map(|(it, named)| deep(|| self.parameter(it, *named))).collect())
+                Shape::Closure(
+                    site,
+                    function,
+                    captured.map(|(it, named)| deep(|| self.parameter(it, *named))).collect(),
+                )
             }
             Shape::Exit(exit) => Shape::Exit(exit),
             Shape::Object(object) => {
@@ -185,7 +190,9 @@ impl<'a> Body<'_, 'a> {
         let mut in_place = BTreeSet::new();
         let mut own = |argument: &Operand| match *argument {
             Shape::Plain(ref atom) => atom.clone(),
-            Shape::Object(it) if self.maker(it) == Some(Primitive::Cell) && in_place.insert(self.objects[it].1.start) => {
+            Shape::Object(it)
+                if self.maker(it) == Some(Primitive::Cell) && in_place.insert(self.objects[it].1.start) =>
+            {
                 self.state[self.objects[it].1.start].clone()
             }
             _ => Atom::NOTHING,
@@ -274,7 +281,13 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// Goes on after `operation`, which gives new values to `fields`. Each of `exits` has its number there and here.
-    fn receive(&mut self, operation: Operation, exits: Vec<(Option<usize>, Option<usize>)>, fields: Vec<usize>, span: Span) -> Step {
+    fn receive(
+        &mut self,
+        operation: Operation,
+        exits: Vec<(Option<usize>, Option<usize>)>,
+        fields: Vec<usize>,
+        span: Span,
+    ) -> Step {
         let Some((&(_, last), others)) = exits.split_first() else { return Err(Stop::Last(operation, span)) };
         let count = usize::from(!others.is_empty()) + 1 + fields.len();
         let variables: Vec<_> = (0..count).map(|_| self.temporary(span)).collect();
@@ -401,7 +414,9 @@ impl<'a> Body<'_, 'a> {
                 let fields = self.atoms(&operands)?;
                 return Ok(self.allocate(site, fields));
             }
-            Expr::Primitive(primitive, _) if let Some(done) = self.primitive(primitive, &operands, span) => return done,
+            Expr::Primitive(primitive, _) if let Some(done) = self.primitive(primitive, &operands, span) => {
+                return done;
+            }
             ref other => other.clone(),
         };
         let operation = Operation::Apply(model, self.atoms(&operands)?);
@@ -513,19 +528,29 @@ impl<'a> Body<'_, 'a> {
         Ok(self.translator.copy(key).ok_or(Stop::GiveUp)?.0)
     }
 
-    fn call(&mut self, callee: FunctionId, arguments: Vec<Operand>, place: Option<(FunctionId, ExprId)>, span: Span) -> Step {
+    fn call(
+        &mut self,
+        callee: FunctionId,
+        arguments: Vec<Operand>,
+        place: Option<(FunctionId, ExprId)>,
+        span: Span,
+    ) -> Step {
         let function = &self.translator.source[callee];
         if let Some(global) = self.translator.globals.iter().position(|it| *it == callee) {
             return Ok(Shape::Object(global));
         } else if function.kind == Kind::Constant {
             let call = Expr::Call(self.real_copy(callee)?, Operands::new());
             return Ok(Shape::Plain(self.emit(Operation::Apply(call, Vec::new()), span)));
-        } else if let [thunk, handler] = &arguments[..] && is_library(function, "catch") {
+        } else if let [thunk, handler] = &arguments[..]
+            && is_library(function, "catch")
+        {
             return self.handled(thunk, span, |body, condition| {
                 let value = body.apply(vec![handler.clone(), condition], None, span);
                 body.finish(value, Finish::Return, span)
             });
-        } else if let [thunk, Shape::Closure(_, choose, captured)] = &arguments[..] && is_library(function, "guard") {
+        } else if let [thunk, Shape::Closure(_, choose, captured)] = &arguments[..]
+            && is_library(function, "guard")
+        {
             return self.handled(thunk, span, |body, condition| {
                 body.run(*choose, &[&captured[..], &[condition]].concat(), Finish::RunClause)
             });
@@ -538,7 +563,8 @@ impl<'a> Body<'_, 'a> {
             self.call = outer;
             return value;
         }
-        let mut numbering = Numbering { objects: (0..self.translator.globals.len()).collect(), exits: Default::default() };
+        let mut numbering =
+            Numbering { objects: (0..self.translator.globals.len()).collect(), exits: Default::default() };
         self.spend(numbering.objects.len() + arguments.iter().flat_map(Shape::parts).count())?;
         let shapes = arguments.iter().map(|it| numbering.renumbered(it)).collect();
         let sites = numbering.objects.iter().map(|it| self.objects[*it].0).collect();

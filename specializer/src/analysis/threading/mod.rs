@@ -52,9 +52,11 @@ pub fn threaded(source: &Program) -> Option<Threaded> {
     while std::mem::take(&mut translator.has_changed) {
         translator.round()?;
     }
-    let (origins, functions) = translator.copies.into_iter().map(|(key, copy)| (key.function, copy)).unzip::<_, _, _, Vec<_>>();
+    let (origins, functions) =
+        translator.copies.into_iter().map(|(key, copy)| (key.function, copy)).unzip::<_, _, _, Vec<_>>();
     let functions = functions.into_iter().collect::<Option<_>>()?;
-    let program = Program { functions, entry: FunctionId(0), is_script: source.is_script, computed: source.computed.clone() };
+    let program =
+        Program { functions, entry: FunctionId(0), is_script: source.is_script, computed: source.computed.clone() };
     let expressions = || program.functions.iter().flat_map(Function::expressions).map(|it| it.1);
     // A handler could be given any closure that is real, and a continuation that is kept would see an old state.
     let may_call_unseen = !translator.is_exact && expressions().any(|it| matches!(it, Expr::Apply { .. }));
@@ -97,7 +99,20 @@ impl<'a> Translator<'a> {
         let (real, inlined, written, summaries, globals, copies, assumed) = Default::default();
         let (objects, work_left) = (Objects::new(source), FREE_WORK + WORK_PER_EXPRESSION * source.size());
         let (is_exact, has_changed) = (true, true);
-        Translator { source, objects, real, inlined, written, summaries, globals, copies, assumed, is_exact, has_changed, work_left }
+        Translator {
+            source,
+            objects,
+            real,
+            inlined,
+            written,
+            summaries,
+            globals,
+            copies,
+            assumed,
+            is_exact,
+            has_changed,
+            work_left,
+        }
     }
 
     fn round(&mut self) -> Option<()> {

@@ -14,6 +14,7 @@ mod inputs;
 mod run;
 mod vague;
 
+use anchormix_bounds::cost::program::Language;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 
@@ -41,9 +42,9 @@ pub struct Witness {
 }
 
 /// Searches with a fixed effort.
-pub fn find(program: &Program) -> Option<Witness> {
+pub fn find(program: &Program, language: Language) -> Option<Witness> {
     let (mut runner, mut steps_left) = (Runner::new(program), MOST_STEPS);
-    let choices = inputs::choices(program);
+    let choices = inputs::choices(program, language);
     for tuple in inputs::tuples(&choices) {
         let allowed = steps_left.min(STEPS_OF_A_RUN);
         let mut arguments: Vec<_> = tuple.iter().map(|it| inputs::copy(it)).collect();

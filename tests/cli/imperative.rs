@@ -1,0 +1,69 @@
+//! What `check`, `size` and `cost` make of programs with state, jumps and handlers.
+
+use crate::Folder;
+
+fn verdict(program: &str) -> String {
+    Folder::with(program).ok(&["check", "p.scm"]).lines().next().unwrap().into()
+}
+
+/// Holds that `program` is proved to end with `right` for its `HERE`, and is not with `wrong`.
+fn ends_only_with(program: &str, right: &str, wrong: &str) {
+    assert_eq!(verdict(&program.replace("HERE", right)), "terminates", "{program}");
+    assert_ne!(verdict(&program.replace("HERE", wrong)), "terminates", "{program}");
+}
+
+const POPS: &str = "(define turns 0)
+(define (main stack) (define (pop!) (set! turns (+ turns 1)) (set! stack HERE)) (do () ((null? stack) turns) (pop!)))";
+
+#[test]
+fn assigned_variables_are_followed() {
+    ends_only_with(POPS, "(cdr stack)", "(reverse stack)");
+}
+
+#[test]
+fn fields_are_followed_and_aliases_are_seen() {
+    let program = "(define-record-type cursor (make-cursor at) cursor? (at at set-at!))
+        (define (move! c by) (set-at! c (+ (at c) by)))
+        (define (main text)
+          (let* ((here (make-cursor 0)) (other HERE))
+            (do () ((>= (at here) (string-length text))) (move! here 1) (move! other -1))))";
+    ends_only_with(program, "(make-cursor 0)", "here");
+    ends_only_with(program, "(make-cursor 9)", "(car (list here))");
+}
+
+#[test]
+fn a_continuation_that_only_leaves_makes_no_loop() {
+    let program = "(define (main items)
+          (call/cc (lambda (done) (let more () (when (null? items) HERE) (set! items (if (pair? items) (cdr items) (done 0))) (more)))))";
+    assert_eq!(verdict(&program.replace("HERE", "(done 1)")), "terminates");
+    assert_eq!(verdict("(define (main) (let ((k (call/cc (lambda (k) k)))) (k k)))"), "unknown");
+}
+
+#[test]
+fn a_handler_may_run_after_any_step() {
+    ends_only_with("(define (main l) (guard (e (#t HERE)) (main (cdr l))))", "'end", "(main l)");
+    let program = "(define (main l) (let ((rest l)) (guard (e (#t (unless (null? rest) (main HERE)))) (set! rest (cons 0 l)) (car 0))))";
+    ends_only_with(program, "(cdr l)", "(cdr rest)");
+}
+
+#[test]
+fn bounds_follow_state_too() {
+    let folder = Folder::with(POPS.replace("HERE", "(cdr stack)"));
+    assert!(folder.ok(&["cost", "p.scm"]).starts_with("O(n^1)\n"));
+    assert!(folder.ok(&["size", "p.scm"]).starts_with("polynomially bounded"));
+}
+
+#[test]
+fn a_search_visits_each_node_once() {
+    let program = "(define (main edges from) (search edges from '()))
+        (define (search edges node seen)
+          (let ((entry (assv node edges)))
+            (if (and entry (not (member node seen))) (search edges (cadr entry) HERE) seen)))";
+    ends_only_with(program, "(cons node seen)", "(cons entry seen)");
+}
+
+#[test]
+fn a_step_from_a_constant_table_is_known() {
+    let program = "(define (main code) (let next ((pc 0)) (if (< pc (vector-length code)) (next (+ pc (vector-ref '#(1 HERE 3) (vector-ref code pc)))) pc)))";
+    ends_only_with(program, "2", "0");
+}
