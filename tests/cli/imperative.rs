@@ -23,10 +23,10 @@ fn assigned_variables_are_followed() {
 #[test]
 fn fields_are_followed_and_aliases_are_seen() {
     let program = "(define-record-type cursor (make-cursor at) cursor? (at at set-at!))
-        (define (move! c by) (set-at! c (+ (at c) by)))
         (define (main text)
           (let* ((here (make-cursor 0)) (other HERE))
-            (do () ((>= (at here) (string-length text))) (move! here 1) (move! other -1))))";
+            (do () ((>= (at here) (string-length text))) (move! here 1) (move! other -1))))
+        (define (move! c by) (set-at! c (+ (at c) by)))";
     ends_only_with(program, "(make-cursor 0)", "here");
     ends_only_with(program, "(make-cursor 9)", "(car (list here))");
 }

@@ -111,6 +111,14 @@ impl<'a> Body<'_, 'a> {
         let mentioned = body.write(&block, &[]).numbers;
         let is_read = |field: &usize| matches!(initial[*field], Atom::Variable(it) if mentioned[it.index()].is_some());
         summary.reads.extend((0..initial.len()).filter(is_read));
+        // A bound on a result says little of its fields, so a helper that calls nothing is better seen in place.
+        let calls = |expr: &Expr| match expr {
+            Expr::Call(callee, _) => source[*callee].is_users(),
+            other => matches!(other, Expr::Apply { .. } | Expr::Closure(..)),
+        };
+        if key.role == Role::Inner && !summary.writes.is_empty() && !function.expressions().any(|it| calls(it.1)) {
+            body.translator.has_changed |= body.translator.inlined.insert(key.function);
+        }
         let is_touched = |field: usize| summary.reads.contains(&field) || summary.writes.contains(&field);
         for (site, _) in objects.iter().filter(|it| key.role == Role::Real && it.1.clone().any(is_touched)) {
             body.translator.make_real(*site);

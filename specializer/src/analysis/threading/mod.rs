@@ -1,8 +1,8 @@
 //! Turns state into parameters and results, and jumps into returns, so that the proofs for pure programs apply.
 //!
 //! ```text
-//! (let ((i 0))                                     (define (loop i) (if (< i 9) (loop (next! i)) i))
-//!   (define (next!) (set! i (+ i 1)))              (define (next! i) (+ i 1))
+//! (let ((i 0))                                     (define (loop i) (if (< i 9) (loop (+ i 1)) i))
+//!   (define (next!) (set! i (+ i 1)))
 //!   (let loop () (when (< i 9) (next!) (loop))))
 //! ```
 //!
@@ -78,7 +78,7 @@ struct Translator<'a> {
     objects: Objects,
     /// The sites that have turned out to be real.
     real: FxHashSet<Site>,
-    /// The functions that return something virtual, and are thus put in the place of their calls.
+    /// The functions that are put in the place of their calls, as one must be that returns something virtual.
     inlined: FxHashSet<FunctionId>,
     /// The virtual fields that something writes.
     written: FxHashSet<(Site, usize)>,
