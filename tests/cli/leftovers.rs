@@ -33,6 +33,7 @@ fn the_first_screen_leads_to_the_line_of_a_program_that_was_parsed_from_text() {
     assert!(first.starts_with("a dispatch among 9 alternatives, in 3 loops: "), "{screen}");
     assert!(first.contains(&format!("for near slow.txt:{line}: surface = ")), "{screen}");
     assert!(screen.lines().count() <= 40 && screen.contains("is built, in "), "{screen}");
+    assert!(screen.contains("\nalso in loops, dispatches: slow.txt:"), "{screen}");
 
     let json = folder.json(&["explain", OBJECTS, "--text", "text=slow.txt"]);
     let (left, counts) = (json["left"].as_array().unwrap(), counts_of(&folder));

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use anchormix_language::diagnostic::{Span, counted};
 use anchormix_specializer::leftovers::{Cause, Kind, Leftover};
 use anchormix_specializer::specialize::origins::Piece;
+use indexmap::IndexMap;
 use serde_json::json;
 
 use super::pieces::Pieces;
@@ -16,6 +17,9 @@ const SCREEN: usize = 40;
 const MOST_ARMS: usize = 3;
 /// Of a longer chain it has the first causes and the root.
 const MOST_CAUSES: usize = 2;
+/// The last rows name the lines of what has found no room.
+const INDEX_ROWS: usize = 4;
+const LINES_IN_A_ROW: usize = 12;
 
 /// How many of `kind` there are, and how many of those are in loops.
 fn count(all: &[Leftover], kind: Kind) -> (usize, usize) {
@@ -66,18 +70,40 @@ impl Summary<'_> {
             }
         }
         candidates.sort_unstable();
-        let mut room = SCREEN - head.lines().count() - 2;
-        let mut shown = Vec::from_iter(candidates.into_iter().map_while(|(.., index)| {
+        let mut room = SCREEN - head.lines().count() - 2 - INDEX_ROWS;
+        let mut shown = Vec::from_iter(candidates.iter().map_while(|&(.., index)| {
             let entry = "\n".to_owned() + &self.entry(&all[index], MOST_CAUSES);
             room = room.checked_sub(entry.lines().count())?;
             Some((index, entry))
         }));
+        let index = self.index(candidates[shown.len()..].iter().map(|it| &all[it.2]));
         shown.sort_unstable();
         let more = match all.len() - shown.len() {
-            0 => "\n--all lists the binding times too.\n".into(),
-            count => format!("\n--all lists {count} more, and the binding times.\n"),
+            0 => "--all lists the binding times too.\n".into(),
+            count => format!("--all lists {count} more, and the binding times.\n"),
         };
-        head + &shown.into_iter().map(|it| it.1).collect::<String>() + &more
+        head + &shown.into_iter().map(|it| it.1).collect::<String>() + "\n" + &index + &more
+    }
+
+    /// For each kind of the `others` that are in loops, their lines in the static program, the worst first.
+    fn index<'l>(&mut self, others: impl Iterator<Item = &'l Leftover>) -> String {
+        let mut rows = IndexMap::<_, Vec<_>>::new();
+        for leftover in others.filter(|it| it.loops > 0) {
+            let location = leftover.piece.as_ref().and_then(|it| self.pieces.locate(it));
+            let Some(location) = location.filter(|it| self.pieces.given[it.given].is_file) else { continue };
+            let source = &self.pieces.given[location.given].source;
+            let what = if leftover.kind == Kind::Allocation { &leftover.headline } else { leftover.kind.plural() };
+            rows.entry((what, source.name.clone())).or_default().push(source.position(location.span).0.to_string());
+        }
+        let row = |((what, file), lines): ((&str, String), Vec<String>)| {
+            let (first, rest) = lines.split_at(lines.len().min(LINES_IN_A_ROW));
+            format!(
+                "also in loops, {what}: {file}:{}{}\n",
+                first.join(", "),
+                if rest.is_empty() { "" } else { ", ..." }
+            )
+        };
+        rows.into_iter().take(INDEX_ROWS).map(row).collect()
     }
 
     fn entry(&mut self, leftover: &Leftover, most_causes: usize) -> String {
