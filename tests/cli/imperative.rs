@@ -67,3 +67,12 @@ fn a_step_from_a_constant_table_is_known() {
     let program = "(define (main code) (let next ((pc 0)) (if (< pc (vector-length code)) (next (+ pc (vector-ref '#(1 HERE 3) (vector-ref code pc)))) pc)))";
     ends_only_with(program, "2", "0");
 }
+
+#[test]
+fn a_form_that_nothing_names_still_runs() {
+    for state in ["(set! i (+ i 1))", "i"] {
+        let folder = Folder::with(format!("(define unused (let ((i 0)) (let loop () {state} (loop)))) 1"));
+        assert!(!folder.ok(&["check", "--script", "p.scm"]).starts_with("terminates"), "{state}");
+        assert!(folder.ok(&["cost", "--script", "p.scm", "--timeout", "1"]).starts_with("no bound"), "{state}");
+    }
+}

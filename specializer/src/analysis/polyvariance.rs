@@ -61,9 +61,9 @@ fn copies(source: &Program, polyvariant: bool, single: &[bool]) -> (Program, Vec
         FunctionId::new(first + position(function))
     };
     let entry = mention(source.entry.index(), &mut copies);
-    // A constant may be there for its effect alone.
-    let has_effects = source.first_effect().is_some();
-    for (id, _) in source.iter().filter(|(id, it)| has_effects && it.kind == Kind::Constant && single[id.index()]) {
+    // A constant may be there for its effect alone, and a script runs each of its forms.
+    let are_run = source.is_script || source.first_effect().is_some();
+    for (id, _) in source.iter().filter(|(id, it)| are_run && it.kind == Kind::Constant && single[id.index()]) {
         mention(id.index(), &mut copies);
     }
     // The mentions of a local function in one place, such as those of the next clause of a `match`, share a copy.

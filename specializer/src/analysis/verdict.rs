@@ -10,7 +10,7 @@ use anchormix_bounds::integers::{Condition, Offer};
 use anchormix_bounds::linear::Fact;
 use anchormix_language::diagnostic::{Diagnostic, Span};
 use anchormix_language::primitive::{Primitive, Store};
-use anchormix_language::program::{FunctionId, Program};
+use anchormix_language::program::{FunctionId, Kind, Program};
 use anchormix_language::value::Value;
 
 use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
@@ -20,7 +20,7 @@ use super::integers::{Ambition, Failures, Integers};
 use super::loops::{Loop, Prover, Step};
 use super::polyvariance;
 use super::sharper::Ledger;
-use super::threading::threaded;
+use super::threading::{is_imperative, threaded};
 use super::view::{Divided, Whole};
 
 /// What is known about all runs of a program.
@@ -104,7 +104,7 @@ impl Termination {
         classic: bool,
         measures: &[(FunctionId, Value)],
     ) -> Result<Termination, Diagnostic> {
-        let threaded = (!classic).then(|| threaded(source)).flatten();
+        let threaded = (!classic && is_imperative(source)).then(|| threaded(source)).flatten();
         let (program, mut origins, objects) =
             polyvariance::variants(threaded.as_ref().map_or(source, |it| &it.program), !classic);
         if let Some(threaded) = &threaded {
@@ -185,7 +185,9 @@ impl Termination {
         let heads = loops.iter().map(|(witness, _)| graph.calls[witness.calls[0]].callee);
         let may_loop = if is_hopeless { vec![true; program.functions.len()] } else { graph.reaching(heads) };
         let parameters = || program.iter().flat_map(|(id, function)| (0..function.arity).map(move |index| (id, index)));
-        let ends = objects.globals.iter().chain([&program.entry]).all(|start| !may_loop[start.index()]);
+        let forms = program.iter().filter(|it| program.is_script && it.1.kind == Kind::Constant).map(|it| it.0);
+        let ends =
+            objects.globals.iter().copied().chain(forms).chain([program.entry]).all(|start| !may_loop[start.index()]);
         let growths =
             components.filter(|_| !ends).flat_map(|it| derive(it, integers, &mut ledger, &mut bounded)).collect();
         let verdict = if ends {

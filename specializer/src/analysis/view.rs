@@ -8,7 +8,7 @@ use anchormix_language::program::{ExprId, FunctionId, Program};
 use super::flow::objects::Objects;
 use super::flow::{Detail, Flow};
 use super::polyvariance;
-use super::threading::threaded;
+use super::threading::{is_imperative, threaded};
 
 /// A program under a division. Only what is known has a size.
 pub struct Divided<'a> {
@@ -64,9 +64,10 @@ impl Whole {
     }
 }
 
-/// `source` with its state as parameters and results, if that does just the same.
+/// `source` with its state as parameters and results, if that does just the same. The entry of a script then runs all its forms.
 pub fn without_state(source: &Program) -> Cow<'_, Program> {
-    threaded(source).filter(|it| it.is_exact).map_or(Cow::Borrowed(source), |it| Cow::Owned(it.program))
+    let threaded = (source.is_script || is_imperative(source)).then(|| threaded(source)).flatten();
+    threaded.filter(|it| it.is_exact).map_or(Cow::Borrowed(source), |it| Cow::Owned(it.program))
 }
 
 impl View for Whole {

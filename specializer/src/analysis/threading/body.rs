@@ -16,7 +16,7 @@ use anchormix_language::value::Value;
 
 use super::blocks::{Atom, Block, Operation, Statement, Writer};
 use super::shapes::{Key, Numbering, Role, Shape, Site};
-use super::{Summary, Translator};
+use super::{Summary, Translator, constants};
 
 type Operand = Shape<Atom>;
 
@@ -95,7 +95,16 @@ impl<'a> Body<'_, 'a> {
         let arguments = key.arguments.iter().zip(function.parameters());
         let arguments: Vec<_> = arguments.map(|(shape, named)| body.parameter(shape, *named)).collect();
         body.inlining.push(key.function);
-        let (block, ends) = body.region(|body| body.run(key.function, &arguments, Finish::Return)).ok()?;
+        // Once no effect is left, a form that nothing names would count for nothing, though it may never end.
+        let top_level = |body: &mut Body| {
+            let mut forms = constants(source).filter(|_| key.role == Role::Entry);
+            forms.try_for_each(|form| body.call(form, Vec::new(), None, source[form].span).map(drop))
+        };
+        let (block, ends) = body
+            .region(|body| {
+                top_level(body).map_or_else(|stop| stop, |()| body.run(key.function, &arguments, Finish::Return))
+            })
+            .ok()?;
 
         let returns_virtual = ends.iter().any(|end| end.exit.is_none() && end.value.plain().is_none());
         if returns_virtual && key.role == Role::Inner && body.translator.inlined.insert(key.function) {

@@ -44,10 +44,13 @@ pub struct Threaded {
     pub is_exact: bool,
 }
 
-/// `source` with its state and its jumps made explicit, if it has any and none of its continuations is kept.
+/// Whether `source` has state or jumps.
+pub fn is_imperative(source: &Program) -> bool {
+    source.primitives().any(|(it, _)| it.definition().controls || it.definition().writes != Store::NONE)
+}
+
+/// `source` with its state and its jumps made explicit, if none of its continuations is kept.
 pub fn threaded(source: &Program) -> Option<Threaded> {
-    let is_imperative = |it: Primitive| it.definition().controls || it.definition().writes != Store::NONE;
-    source.primitives().any(|it| is_imperative(it.0)).then_some(())?;
     let mut translator = Translator::new(source);
     while std::mem::take(&mut translator.has_changed) {
         translator.round()?;
@@ -62,6 +65,11 @@ pub fn threaded(source: &Program) -> Option<Threaded> {
     let may_call_unseen = !translator.is_exact && expressions().any(|it| matches!(it, Expr::Apply { .. }));
     let has_control = expressions().any(|it| it.primitive().is_some_and(|it| it.definition().controls));
     (!may_call_unseen && !has_control).then_some(Threaded { program, origins, is_exact: translator.is_exact })
+}
+
+/// The top-level forms that run before the entry.
+fn constants(source: &Program) -> impl Iterator<Item = FunctionId> {
+    source.iter().filter(|it| it.1.kind == Kind::Constant && it.0 != source.entry).map(|it| it.0)
 }
 
 /// What a copy does, in the numbers that its key gives to fields and continuations.
@@ -117,15 +125,10 @@ impl<'a> Translator<'a> {
 
     fn round(&mut self) -> Option<()> {
         let (source, real_before) = (self.source, self.real.len());
-        let constants = source.iter().filter(|it| it.1.kind == Kind::Constant).map(|it| it.0);
-        let (globals, others): (Vec<_>, Vec<_>) = constants.partition(|it| self.is_global(*it));
-        (self.globals, self.is_exact) = (globals, true);
+        (self.globals, self.is_exact) = (constants(source).filter(|it| self.is_global(*it)).collect(), true);
         self.copies.clear();
         self.assumed.clear();
         self.copy(Key::plain(source, source.entry, Role::Entry))?;
-        for constant in others.into_iter().filter(|it| *it != source.entry) {
-            self.copy(Key::plain(source, constant, Role::Real))?;
-        }
         // The other decisions were made for shapes that are now gone.
         if self.real.len() > real_before {
             self.inlined.clear();
@@ -150,8 +153,7 @@ impl<'a> Translator<'a> {
     fn is_global(&self, constant: FunctionId) -> bool {
         let function = &self.source[constant];
         let is_literal = |at: &ExprId| matches!(function[*at], Expr::Constant(_));
-        constant != self.source.entry
-            && self.is_virtual(Site::of_global(self.source, constant))
+        self.is_virtual(Site::of_global(self.source, constant))
             && function[function.body()].parts().iter().all(is_literal)
     }
 
