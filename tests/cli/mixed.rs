@@ -143,3 +143,37 @@ fn literals_and_tables_of_primitives_are_no_syntax() {
         Folder::with(interpreter).run(&["specialize", "p.scm", "--entry", "run", "program=(walk (a (b c) d))"]);
     assert_eq!((finished.status, &*finished.err), (0, ""));
 }
+
+#[test]
+fn a_language_with_one_keyword_or_one_opcode_is_warned_of() {
+    let lambda = "(define (run e x) (value e (list (cons 'x x))))
+      (define (value e env)
+        (cond ((symbol? e) (cdr (assq e env)))
+              ((eq? (car e) 'lambda) (cons e env))
+              (else (let ((f (value (car e) env)))
+                      (value (caddr (car f)) (cons (cons (cadr (car f)) (value (cadr e) env)) (cdr f)))))))";
+    let counter = "(define (run e x) (step e x))
+      (define (step e x) (cond ((null? e) x) ((= (car e) 0) (step (cdr e) (+ x 1))) (else (step (cdr e) (* x 2)))))";
+    for (interpreter, program, parameter) in
+        [(lambda, "e=((lambda y y) x)", "value.e"), (counter, "e=(0 1 0)", "step.e")]
+    {
+        let finished = Folder::with(interpreter).run(&["specialize", "p.scm", program, "--dynamic", parameter]);
+        assert!(finished.err.contains("still interpreted"), "{finished:?}");
+    }
+}
+
+#[test]
+fn data_that_the_program_walks_itself_is_no_syntax_whatever_it_has() {
+    let interpreter = "(define (run e n) (let loop ((data (cadr e)) (n (+ n 0))) (if (= n 0) (value (car e) data) (loop (value (caddr e) data) (- n 1)))))
+      (define (value e data)
+        (case (car e)
+          ((it) data)
+          ((head) (car (value (cadr e) data)))
+          ((tail) (cdr (value (cadr e) data)))
+          ((if) (if (memv (value (cadr e) data) '(nil false 0 1 2)) (value (cadddr e) data) (value (caddr e) data)))))";
+    let data = "nil false 0 1 2 a ".repeat(30);
+    let program = format!("e=((it) ({data}) (if (head (it)) (tail (it)) (tail (tail (it)))))");
+    let finished = Folder::with(interpreter).run(&["specialize", "p.scm", &program]);
+    assert_eq!((finished.status, &*finished.err), (0, ""));
+    assert!(finished.out.contains("nil"), "{finished:?}");
+}

@@ -257,3 +257,14 @@ fn a_list_that_apply_makes_longer_on_each_turn_is_not_followed_for_ever() {
     folder.write("p.scm", "(define (main xs n) (main (apply list 1 xs) (cons 'a (cdr n))))");
     folder.ok(&["specialize", "p.scm", "xs=(7)", "--max-steps", "200000"]);
 }
+
+#[test]
+fn a_predicate_that_may_fail_in_several_ways_does_not_copy_the_clauses_after_it() {
+    let clauses: String = (0..6).map(|it| format!("((tagged? x 'tag-{it}) (display \"clause {it}\"))")).collect();
+    let program = format!(
+        "(define (main x) (cond {clauses} (else (display \"none\"))))
+         (define (tagged? x tag) (and (pair? x) (list? (cdr x)) (eq? (car x) tag)))"
+    );
+    let residual = Folder::with(program).ok(&["specialize", "p.scm"]);
+    assert_eq!(residual.matches("tag-5").count(), 1, "{residual}");
+}

@@ -1,7 +1,8 @@
 //! Finds out from the fixed point whether the residual program still takes the static program apart.
 //!
-//! It does if the static program decides a dispatch of the interpreter's, in code that a run may come to again and again.
-//! A dispatch is a call of one of several handlers, or a choice among several keywords that the program has.
+//! It does if run-time code reads a part of the static program and decides on it, where a run may come again and again:
+//! it calls one of several handlers, or compares the part with a keyword. What one known piece of the program reads and
+//! another compares is that program's own data.
 
 use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Type;
@@ -10,11 +11,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::code::Code;
 use super::frozen::Frozen;
-use super::graph::{Graph, Subject};
+use super::graph::{Graph, Kind, Op, Subject};
+use super::heap::Heap;
 use super::heap::exposure::ESCAPED;
-use super::solve::Solver;
+use super::solve::{Solver, errand};
 use crate::analysis::Mode;
 use crate::constants::Constant;
+use crate::residual::Operator;
 
 /// The leaves of some frozen objects, whether these are a tree, a text or what a run has made of one.
 #[derive(Default)]
@@ -63,10 +66,29 @@ fn vocabularies(solver: &mut Solver, code: &Code) -> [Vocabulary; 2] {
     [whole, lost]
 }
 
+/// Whether `op` takes something out of an object of the static program.
+fn reads_program(op: &Op, heap: &Heap) -> bool {
+    let objects = match (&op.kind, op.operands.first()) {
+        (Kind::Load(field), _) => field.objects.with_type(field.kind),
+        (Kind::Access(primitive, objects), _) => objects.with_type(primitive.operand_type(0)),
+        (Kind::Plain(Operator::Primitive(it) | Operator::Kept(it), _), Some(whole))
+            if !it.is_predicate() && !it.definition().reads.is_empty() =>
+        {
+            heap.set_of(*whole)
+        }
+        _ => return false,
+    };
+    let is_lost = objects.is_syntax() && !objects.is_finite();
+    heap.set(op.targets[0]).is_syntax() && (is_lost || objects.frozen_objects().any(|it| heap.is_program(it)))
+}
+
 /// The marks of the tests and the calls that make up such dispatches.
 pub fn find(graph: &Graph, solver: &mut Solver, code: &Code) -> Vec<Span> {
-    let mut choices: Vec<_> = graph.reachable().into_iter().flat_map(|block| &graph[block].choices).collect();
+    let blocks: Vec<_> = graph.reachable().into_iter().map(|block| &graph[block]).collect();
+    let mut choices: Vec<_> = blocks.iter().flat_map(|block| &block.choices).collect();
     let Some([whole, lost]) = (!choices.is_empty()).then(|| vocabularies(solver, code)) else { return Vec::new() };
+    let readings = blocks.iter().flat_map(|block| &block.ops).filter(|op| reads_program(op, &solver.heap));
+    let readers: FxHashSet<_> = readings.map(|op| errand(solver, op.span)).collect();
     let (frozen, mut answers) = (&solver.heap.frozen, FxHashMap::default());
     let mut by_type = FxHashMap::<Type, FxHashSet<Constant>>::default();
     choices.retain(|choice| {
@@ -76,8 +98,12 @@ pub fn find(graph: &Graph, solver: &mut Solver, code: &Code) -> Vec<Span> {
         by_type.entry(Type::of(&frozen[keyword])).or_default().extend(is_among_them.then_some(keyword));
         is_among_them
     });
-    // One keyword is a flag, and arithmetic tests for 0 and 1.
-    let is_dispatch = |kind: Type| by_type[&kind].len() > if kind == Type::Number { 2 } else { 1 };
-    choices.retain(|choice| choice.keyword.is_none_or(|keyword| is_dispatch(Type::of(&frozen[keyword]))));
+    choices.retain(|choice| {
+        let Some(kind) = choice.keyword.map(|it| Type::of(&frozen[it])) else { return true };
+        let is_followed = choice.subject == Subject::Program;
+        // An unknown value may be just a flag, and a character may be the sign in a string that the program converts.
+        let is_syntax = is_followed && kind != Type::Character || by_type[&kind].len() > 1;
+        is_syntax && (!is_followed || readers.contains(&errand(solver, choice.mark)))
+    });
     choices.into_iter().map(|choice| choice.mark).collect()
 }

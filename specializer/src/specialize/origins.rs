@@ -31,7 +31,7 @@ impl Mark {
         Span { start: self.activation + 1, end: self.pc << 1 | u32::from(self.is_dispatch) }
     }
 
-    fn of(span: Span) -> Option<Mark> {
+    pub(super) fn of(span: Span) -> Option<Mark> {
         Some(Mark { activation: span.start.checked_sub(1)?, pc: span.end >> 1, is_dispatch: span.end & 1 == 1 })
     }
 }

@@ -17,7 +17,7 @@ use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive, Role};
 use crate::specialize::graph::{BlockId, End, Field, Graph, Kind, Op};
 use crate::specialize::heap::{Heap, Key, exposure};
-use crate::specialize::lattice::{Item, Set, Tree};
+use crate::specialize::lattice::{Item, Tree};
 use crate::specialize::limits::PARTS;
 
 #[derive(Clone, Default)]
@@ -120,10 +120,7 @@ impl Layouts {
         }
         let (mut tested, mut seen) = (Vec::new(), FxHashSet::default());
         for (atom, tells_forms) in identified {
-            let set = match atom {
-                Atom::Variable(variable) => heap.set(variable).clone(),
-                Atom::Constant(constant) => Set::of(heap.frozen.item(constant)),
-            };
+            let set = heap.set_of(atom);
             let is_compared = compared.contains(&atom);
             let objects = set.new_objects(|crowd| seen.insert((crowd.clone(), is_compared)));
             tested.extend(objects.map(|item| (item, is_compared)));

@@ -152,8 +152,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     } else if sharing::is_side_work(walk, function, &arguments) {
         let spare = walk.solver.contexts.intern(&Context { function, parts: vec![SPARE] });
         return routines::call(walk, spare, None, &arguments, to);
-    }
-    if let Some(part) = sharing::common_data(walk, function, &arguments) {
+    } else if let Some(part) = sharing::common_data(walk, function, &arguments) {
         return routine(walk, function, vec![part], None, &arguments, to);
     }
     if body.is_recursive || is_applied && !body.is_leaf {

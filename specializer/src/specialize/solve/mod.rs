@@ -68,7 +68,7 @@ use context::{Contexts, Parts};
 use flags::{Flag, Flags};
 use frames::{Frames, Place, Trace};
 use guards::Guards;
-pub use provenance::unfoldings;
+pub use provenance::{errand, unfoldings};
 use routines::Routines;
 use running::Runs;
 use worklist::Worklist;

@@ -83,28 +83,32 @@ pub fn narrow(walk: &mut Walk, mut atom: Atom, mut set: Set) {
     }
 }
 
-pub fn branch(walk: &mut Walk, targets: [u32; 2]) -> Step {
-    let test = walk.state.stack.pop().expect("a branch has its test");
+/// The values for which `test` is true, and those for which it is false. If it has no choice, says what it is sure to be.
+pub fn outcomes(walk: &mut Walk, test: Atom) -> Result<[Set; 2], Option<bool>> {
     let set = walk.set_of(test);
     let [no, yes] = partition(&walk.solver.heap, Primitive::Not, None, &set).expect("`not` is a test");
     match (yes.is_empty(), no.is_empty()) {
-        (true, true) => Err(Ended),
-        (false, false) => {
-            let (place, before) = (walk.state.place, walk.state.clone());
-            let mut arm = |passed: bool, set: Set| {
-                narrow(walk, test, set);
-                walk.state.place.pc = targets[usize::from(!passed)];
-                let state = std::mem::replace(&mut walk.state, before.clone());
-                walk.exit_to(place, Arrival::Arm(passed), state)
-            };
-            let exits = [arm(true, yes), arm(false, no)];
-            Err(walk.end(End::Branch(test, exits)))
-        }
-        (fails, _) => {
-            walk.state.place.pc = targets[usize::from(fails)];
-            Ok(())
-        }
+        (true, true) => Err(None),
+        (false, false) => Ok([yes, no]),
+        (fails, _) => Err(Some(!fails)),
     }
+}
+
+pub fn branch(walk: &mut Walk, targets: [u32; 2]) -> Step {
+    let test = walk.state.stack.pop().expect("a branch has its test");
+    let [yes, no] = match outcomes(walk, test) {
+        Ok(both) => both,
+        Err(truth) => return truth.map(|it| walk.state.place.pc = targets[usize::from(!it)]).ok_or(Ended),
+    };
+    let (place, before) = (walk.state.place, walk.state.clone());
+    let mut arm = |passed: bool, set: Set| {
+        narrow(walk, test, set);
+        walk.state.place.pc = targets[usize::from(!passed)];
+        let state = std::mem::replace(&mut walk.state, before.clone());
+        walk.tested_exit_to(place, Arrival::Arm(passed), state)
+    };
+    let exits = [arm(true, yes), arm(false, no)];
+    Err(walk.end(End::Branch(test, exits)))
 }
 
 /// An edge on which `subject` is among `set`, and the instruction is started again.
@@ -113,7 +117,7 @@ fn arm(walk: &mut Walk, subject: Atom, set: Set, name: Option<Constant>) -> Exit
     narrow(walk, subject, set);
     let place = Place { variant: walk.solver.frames.variant(VariantName::Arm(before.place, name)), ..before.place };
     let state = State { place, ..std::mem::replace(&mut walk.state, before) };
-    walk.exit_to(place, Arrival::Arm(true), state)
+    walk.tested_exit_to(place, Arrival::Arm(true), state)
 }
 
 /// Whether the function at hand still tells the alternatives of a value apart where it need not.

@@ -2,19 +2,22 @@
 //!
 //! Only reports look at the outcome. No code depends on it.
 
+use std::collections::BTreeSet;
+
+use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::value::Value;
 
 use super::Solver;
 use super::context::{ContextId, Part};
-use super::frames::{Activation, Place, Regime};
+use super::frames::{Activation, ActivationId, Place, Regime};
 use super::walk::Walk;
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::frozen::Maker;
 use crate::specialize::graph::{Choice, Subject};
 use crate::specialize::lattice::Set;
-use crate::specialize::origins::Unfolding;
+use crate::specialize::origins::{Mark, Unfolding};
 
 /// The types of keywords and opcodes.
 const LEAVES: [Type; 4] = [Type::Symbol, Type::String, Type::Character, Type::Number];
@@ -87,6 +90,13 @@ fn note(walk: &mut Walk, subject: Subject, keyword: Option<Constant>) {
     if !walk.state.is_once && walk.activation().regime != Regime::Spare && !walk.code.is_prelude(walk.function()) {
         walk.block.choices.push(Choice { mark: walk.mark().as_span(), keyword, subject });
     }
+}
+
+/// The known code and addresses that the operation with this `mark` works for.
+pub fn errand(solver: &Solver, mark: Span) -> BTreeSet<Constant> {
+    let owner = Mark::of(mark).and_then(|it| solver.frames[ActivationId(it.activation)].owner);
+    let parts = owner.into_iter().flat_map(|it| &solver.contexts[it].parts);
+    parts.filter_map(|part| part.1.constant()).collect()
 }
 
 /// What is to be kept of each activation, for telling where residual code comes from.

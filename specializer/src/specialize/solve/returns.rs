@@ -7,9 +7,10 @@ use anchormix_language::primitive::Primitive;
 
 use super::context::{Describer, Part, Parts, Source};
 use super::frames::{Continuation, ContinuationId, Extent, Place, Variant, VariantName};
+use super::state::State;
 use super::walk::{Ended, Step, Walk};
 use super::worklist::Arrival;
-use super::{objects, routines};
+use super::{narrowing, objects, routines};
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::code::{Position, Want};
@@ -166,6 +167,26 @@ fn join(walk: &mut Walk, original: Variant, producer: Option<u32>) -> Ended {
     for slot in body.dead_slots(place.pc, COPIES).filter(|slot| (*slot as usize) < height) {
         walk.state.stack[slot as usize] = Atom::Constant(Constant::UNSPECIFIED);
     }
+    let is_tested = producer.is_some() && body.tests_at_once(place.pc, height as u32);
+    let test = walk.state.stack.last().copied().filter(|_| is_tested);
+    let Some((test, outcomes)) = test.and_then(|it| Some((it, narrowing::outcomes(walk, it).ok()?))) else {
+        walk.state.place = copy_for(walk, place, producer);
+        return walk.jump(Arrival::Join);
+    };
+    // The test comes first. In a copy of its own it would have both its arms once more.
+    let before = walk.state.clone();
+    let exits = outcomes.map(|set| {
+        narrowing::narrow(walk, test, set);
+        walk.state.stack[height - 1] = walk.state.store.resolve(&mut walk.solver.heap, test);
+        let place = copy_for(walk, place, producer);
+        let state = State { place, ..std::mem::replace(&mut walk.state, before.clone()) };
+        walk.tested_exit_to(place, Arrival::Join, state)
+    });
+    walk.end(End::Branch(test, exits))
+}
+
+/// The copy of `place` that fits the state.
+fn copy_for(walk: &mut Walk, place: Place, producer: Option<u32>) -> Place {
     let mut parts = if walk.has_contexts() { describe(walk, producer) } else { Parts::new() };
     let (trace, counts) = (walk.activation().trace, &mut walk.solver.counts);
     let (copies, total) = (counts.copies.entry(place).or_default(), counts.copies_by_trace.entry((trace, place.pc)));
@@ -177,9 +198,11 @@ fn join(walk: &mut Walk, original: Variant, producer: Option<u32>) -> Ended {
         }
     }
     let index = copies.insert_full(parts).0;
-    let variant = if index == 0 { original } else { walk.solver.frames.variant(VariantName::Copy(place, index)) };
-    walk.state.place = Place { variant, ..place };
-    walk.jump(Arrival::Join)
+    if index == 0 {
+        place
+    } else {
+        Place { variant: walk.solver.frames.variant(VariantName::Copy(place, index)), ..place }
+    }
 }
 
 fn describe(walk: &mut Walk, producer: Option<u32>) -> Parts {

@@ -300,14 +300,23 @@ impl<'a> Walk<'_, 'a> {
         self.fail(Operator::Primitive(Primitive::Error), &[kind, who, message])
     }
 
+    fn block_at(&mut self, place: Place, arrival: Arrival) -> BlockId {
+        let Activation { routine, depth, .. } = self.solver.frames[place.activation];
+        self.solver.worklist.block(place, arrival, routine, depth)
+    }
+
     /// Adds an edge with `state` to the block that has this name.
     pub fn exit_to(&mut self, place: Place, arrival: Arrival, state: State) -> Exit {
-        let Activation { routine, depth, .. } = self.solver.frames[place.activation];
-        let (to, exit) = (self.solver.worklist.block(place, arrival, routine, depth), self.block.exits.len());
-        let branch = if let Arrival::Arm(_) = arrival { to } else { state.branch };
-        self.solver.worklist.send((self.id, exit), to, State { branch, ..state });
+        let (to, exit) = (self.block_at(place, arrival), self.block.exits.len());
+        self.solver.worklist.send((self.id, exit), to, state);
         self.block.exits.push((to, Atoms::new()));
         exit
+    }
+
+    /// The same for an edge that a run-time test has chosen.
+    pub fn tested_exit_to(&mut self, place: Place, arrival: Arrival, state: State) -> Exit {
+        let branch = self.block_at(place, arrival);
+        self.exit_to(place, arrival, State { branch, ..state })
     }
 
     /// Ends the block with a jump to where the state is.
