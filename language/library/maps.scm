@@ -1,6 +1,7 @@
 ;; Racket's tables. A mutable one is a primitive table. An immutable one is a record of its entries, and of whether its
-;; keys go by identity. A few entries are an association list, and so are any number whose keys are symbols: the specializer
-;; follows an environment through a list, and not through a trie. Others are a count and a trie, whose leaves are such lists.
+;; keys go by identity. A few entries are an association list, and so are any number whose keys are names that the specializer
+;; knows: it follows an environment through a list, and not through a trie. Others are two tries. Both forms keep the entries
+;; in the order in which their keys were added, so no program can tell them apart.
 
 (define (hash . items) (%set-all (vector (%record-tag "%hash" "rows" "#hash(" ")") '() #f) items))
 (define (hasheq . items) (%set-all (vector (%record-tag "%hasheq" "rows" "#hasheq(" ")") '() #t) items))
@@ -17,24 +18,53 @@
 
 (define (%row table key)
   (let ((entries (vector-ref table 1)))
-    (%row-among (if (%raw-vector? entries) (%leaf (vector-ref entries 1) (%key-hash table key)) entries) table key)))
+    (if (%raw-vector? entries) (let ((found (%numbered-row table entries key))) (and found (cddr found))) (%row-among entries table key))))
 (define (%rows table) (let ((entries (vector-ref table 1))) (if (%raw-vector? entries) (%leaves (vector-ref entries 1) '()) entries)))
 (define (%size table) (let ((entries (vector-ref table 1))) (if (%raw-vector? entries) (vector-ref entries 0) (length entries))))
 (define (hash-set table key value)
   (let ((entries (vector-ref table 1)))
     (%with-entries table
-      (cond ((%raw-vector? entries)
-             (vector (+ (vector-ref entries 0) (if (%row table key) 0 1))
-                     (%change-leaf table (vector-ref entries 1) (%key-hash table key) 1 (lambda (rows) (%with-row table rows key value)))))
-            ((or (%raw-symbol? key) (< (length entries) 64)) (%with-row table entries key value))
-            (else (let ((rows (%with-row table entries key value))) (vector (length rows) (%branch table rows 1))))))))
+      (cond ((%raw-vector? entries) (%tries-with table entries (cons key value)))
+            ((or (and (or (%raw-symbol? key) (string? key)) (%known? key)) (< (length entries) 64)) (%with-row table entries key value))
+            (else (fold (lambda (row tries) (%tries-with table tries row)) (vector 0 '() '() 0 1) (%with-row table entries key value)))))))
 (define (hash-remove table key)
   (let ((entries (vector-ref table 1)))
-    (cond ((not (%raw-vector? entries)) (%with-entries table (%without-row table entries key)))
-          ((not (%row table key)) table)
-          (else (%with-entries table
-                  (vector (- (vector-ref entries 0) 1)
-                          (%change-leaf table (vector-ref entries 1) (%key-hash table key) 1 (lambda (rows) (%without-row table rows key)))))))))
+    (%with-entries table (if (%raw-vector? entries) (%tries-without table entries key) (%without-row table entries key)))))
+
+;; The tries are #(COUNT BY-NUMBER BY-HASH NEXT-NUMBER SCALE). The first has the rows by their numbers, and its root has
+;; that scale. The second has a (KEY NUMBER . ROW) for each.
+(define (%numbered-row table tries key) (%row-among (%leaf (vector-ref tries 2) (%key-hash table key)) table key))
+(define (%tries-with table tries row)
+  (let* ((hash (%key-hash table (car row)))
+         (old (%row-among (%leaf (vector-ref tries 2) hash) table (car row)))
+         (number (if old (cadr old) (vector-ref tries 3)))
+         (added (if old 0 1))
+         (full? (= number (* 4 (vector-ref tries 4))))
+         (scale (if full? number (vector-ref tries 4)))
+         (root (if full? (vector (vector-ref tries 1) '() '() '() scale) (vector-ref tries 1))))
+    (vector (+ (vector-ref tries 0) added)
+            (%set-leaf root number scale (list row))
+            (%change-leaf table (vector-ref tries 2) hash 1 (lambda (rows) (%with-row table rows (car row) (cons number row))))
+            (+ (vector-ref tries 3) added)
+            scale)))
+(define (%tries-without table tries key)
+  (let ((old (%numbered-row table tries key)))
+    (if old
+        (vector (- (vector-ref tries 0) 1)
+                (%set-leaf (vector-ref tries 1) (cadr old) (vector-ref tries 4) '())
+                (%change-leaf table (vector-ref tries 2) (%key-hash table key) 1 (lambda (rows) (%without-row table rows key)))
+                (vector-ref tries 3)
+                (vector-ref tries 4))
+        tries)))
+;; A node that has become empty goes, so that the first row is found at once.
+(define (%set-leaf node number scale rows)
+  (if (= scale 0)
+      rows
+      (let* ((old (lambda (i) (if (null? node) '() (vector-ref node i))))
+             (at (%digit number scale))
+             (new (%set-leaf (old at) number (quotient scale 4) rows))
+             (part (lambda (i) (if (= i at) new (old i)))))
+        (if (and (null? new) (null? (part 0)) (null? (part 1)) (null? (part 2)) (null? (part 3))) '() (%node scale part)))))
 
 ;; A node is a leaf, or a vector of four nodes and a scale. The digit of the hash that has this weight chooses among them.
 (define (%leaf node hash) (if (%raw-vector? node) (%leaf (vector-ref node (%digit hash (vector-ref node 4))) hash) node))

@@ -73,9 +73,12 @@ pub fn comparison<O: Object>(object: &O) -> Comparison {
     }
 }
 
-/// The pairs of a key and a value in an immutable table. They stand in lists, and those in a tree of vectors.
+/// The pairs of a key and a value in an immutable table, in order. They stand in a list, or else in the leaves of the
+/// tree that comes after their count.
 pub fn entries<O: Object>(table: &O) -> Vec<O> {
-    let (mut found, mut pending) = (Vec::new(), vec![table.field(1)]);
+    let all = table.field(1);
+    let tree = if let Layout::Vector(2..) = all.layout() { all.field(1) } else { all };
+    let (mut found, mut pending) = (Vec::new(), vec![tree]);
     while let Some(node) = pending.pop() {
         match node.layout() {
             Layout::Vector(count) => pending.extend((0..count).rev().map(|index| node.field(index))),

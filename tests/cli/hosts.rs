@@ -192,6 +192,7 @@ fn rows() -> impl Iterator<Item = (Primitive, usize)> {
         let is_printed = !matches!(
             it,
             Primitive::IsForeseen
+                | Primitive::IsKnown
                 | Primitive::TestsInPlace
                 | Primitive::Try
                 | Primitive::Unsupported

@@ -266,6 +266,8 @@ primitives! {
     IsForeseen "%foreseen?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
     // Whether the specializer knows that a `guard` may test its clauses inside its handler.
     TestsInPlace "%tests-in-place?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
+    // Whether the specializer knows the value, or has asked for this run. The library then prefers what that can follow.
+    IsKnown "%known?" 1..=1, () -> Boolean, Finite, [], |_, m| Ok(m.journal.is_some().into());
     Try "%try" 2..=2, (Procedure) -> Any, Grows, [fails], by_the_machine;
     Exit "exit" 0..=1, () -> Any, Never, [fails port controls], by_the_machine;
     EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(Fault::Exit(a[0].as_status()));

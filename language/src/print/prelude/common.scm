@@ -17,8 +17,9 @@
 (define (%tag-kind tag) (string->symbol (caddr (assq tag %tags))))
 (define (%tag-of x) (and (vector? x) (> (vector-length x) 0) (symbol? (vector-ref x 0)) (assq (vector-ref x 0) %tags)))
 (define (%kind-of x) (let ((tag (%tag-of x))) (if tag (string->symbol (caddr tag)) 'fields)))
-(define (%rows node)
-  (cond ((vector? node) (apply append (map %rows (vector->list node)))) ((pair? node) node) (else '())))
+(define (%rows entries)
+  (let leaves ((node (if (vector? entries) (vector-ref entries 1) entries)))
+    (cond ((vector? node) (apply append (map leaves (vector->list node)))) ((pair? node) node) (else '()))))
 
 (define (%equal? a b)
   ;; After many steps it remembers what it has compared, so that a cycle ends.

@@ -131,6 +131,7 @@ impl Glider<'_, '_, '_> {
                 primitives::index(walk, at).and_then(|index| field(walk, vector, Type::Vector, Key::Index(index)))
             }
             (Eq | Eqv, &[Atom::Constant(a), Atom::Constant(b)]) if kind(walk, b) == Type::Symbol => answer(a == b),
+            (IsKnown, &[only]) => Some(primitives::is_known(walk, only)),
             (Not, &[only]) => self.truth(only).and_then(|truth| answer(!truth)),
             (_, &[only]) if let Some(kind) = primitive.tested_type() => match walk.set_of(only) {
                 set if set.is_empty() || set.may_be(kind) && !set.is_all(kind) => None,

@@ -35,6 +35,7 @@ pub fn apply_to(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Ste
             let is_foreseen = !walk.solver.holds(Flag::Unforeseen(walk.state.place.activation));
             Atom::Constant(Constant::of_truth(is_foreseen))
         }
+        (IsKnown, &[value]) => is_known(walk, value),
         (TestsInPlace, _) => Atom::Constant(Constant::of_truth(!walk.solver.holds(Flag::Unwinds))),
         (Cons | Vector | Cell, _) => objects::construct(walk, primitive, operands, roles)?,
         (MakeEqvTable | MakeEqualTable, _) => make_table(walk, primitive == MakeEqualTable)?,
@@ -69,6 +70,11 @@ fn has_new_constant(walk: &Walk, operands: &[Atom]) -> bool {
     let literals =
         function[walk.instruction.at].parts().iter().filter(|it| matches!(function[**it], Expr::Constant(_)));
     operands.iter().filter(|it| matches!(it, Atom::Constant(_))).count() > literals.count()
+}
+
+/// The value of `%known?`.
+pub fn is_known(walk: &mut Walk, value: Atom) -> Atom {
+    Atom::Constant(Constant::of_truth(walk.set_of(value).is_finite()))
 }
 
 fn make_table(walk: &mut Walk, is_structural: bool) -> Step<Atom> {
