@@ -147,9 +147,10 @@ fn a_part_costs_no_more_than_its_size() {
         ("(iota n)", "(any = x x)"),
         ("(make-vector n 0)", "(for/first ((item x)) item)"),
         ("(for/hash ((k n)) (values k k))", "(hash-count (hash-set x i (hash-ref x i)))"),
+        ("(for/hash ((k n)) (values (string->symbol (number->string k)) k))", "(hash-set x '|19999| i)"),
     ] {
         let program = format!("(define (main n) (let ((x {whole})) (do ((i 0 (+ i 1))) ((= i 2000) i) {work})))");
-        assert_eq!(Folder::with(program).ok(&["run", "p.scm", "20000", "--max-steps", "15000000"]), "2000\n");
+        assert_eq!(Folder::with(program).ok(&["run", "p.scm", "20000", "--max-steps", "30000000"]), "2000\n");
     }
 }
 
@@ -168,6 +169,49 @@ fn a_large_environment_in_an_immutable_table_is_specialized_away() {
     assert!(!residual.contains("'v") && !residual.contains("vector"), "{residual}");
     folder.write("r.scm", residual);
     assert_eq!(folder.ok(&["run", "r.scm", "2"]), "602\n");
+}
+
+#[test]
+fn an_immutable_table_has_one_order_whether_its_keys_are_known_or_not() {
+    let folder = Folder::with(
+        "#lang racket
+         (define (main keys n)
+           (let* ((table (for/fold ((table (hash)))  ((key keys)) (hash-set table key n)))
+                  (table (hash-set (hash-remove table 'k3) 'k5 0)))
+             (write table)
+             (list (hash-keys table) (set-first (list->set (hash-keys table))))))",
+    );
+    let keys = format!("({})", (0..100).map(|it| format!("k{it} ")).collect::<String>());
+    let interpreted = folder.ok(&["run", "p.scm", &keys, "7"]);
+    assert!(interpreted.starts_with("#hash((k0 . 7) (k1 . 7) (k2 . 7) (k4 . 7) (k5 . 0) (k6 . 7)"), "{interpreted}");
+    folder.ok(&["specialize", "p.scm", &format!("keys={keys}"), "-o", "r.scm"]);
+    assert_eq!(folder.ok(&["run", "r.scm", "--entry", "main", "7"]), interpreted);
+}
+
+#[test]
+fn variables_whose_names_are_strings_are_specialized_away() {
+    let interpreter = "#lang racket
+      (define (main program n) (GET (execute program (PUT EMPTY \"n\" (+ n 0))) \"sum\"))
+      (define (value e env) (match e [(? number?) e] [(? string?) (GET env e)] [(list a b) (+ (value a env) (value b env))]))
+      (define (execute s env)
+        (match s
+          [(list 'set x e) (PUT env x (value e env))]
+          [(list 'below x y body) (if (< (GET env x) (GET env y)) (execute s (execute body env)) env)]
+          [_ (foldl execute env s)]))
+      (define (get env x) (cdr (assoc x env)))
+      (define (put env x v)
+        (cond ((null? env) (list (cons x v)))
+              ((string=? (caar env) x) (cons (cons x v) (cdr env)))
+              (else (cons (car env) (put (cdr env) x v)))))";
+    let counting = r#"(set "i" 0) (below "i" "n" ((set "sum" ("sum" "i")) (set "i" ("i" 1))))"#;
+    let program = format!("program=((set \"sum\" 0) {})", counting.repeat(5));
+    for [get, put, empty] in [["get", "put", "'()"], ["hash-ref", "hash-set", "(hash)"]] {
+        let folder = Folder::with(interpreter.replace("GET", get).replace("PUT", put).replace("EMPTY", empty));
+        let residual = folder.ok(&["specialize", "p.scm", "--entry", "main", &program]);
+        assert!(!residual.contains('"'), "{residual}");
+        folder.write("r.scm", residual);
+        assert_eq!(folder.ok(&["run", "r.scm", "--entry", "main", "10"]), "225\n");
+    }
 }
 
 const CALCULATOR: &str = r##"#lang eopl

@@ -5,6 +5,7 @@
 
 use anchormix_language::index_type;
 use anchormix_language::value::Value;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::lattice::Item;
@@ -46,6 +47,9 @@ struct Entry {
 pub struct Frozen {
     pub constants: Constants,
     entries: Vec<Option<Entry>>,
+    /// One literal for each spelling of a string, and which that is for each string that has been asked about.
+    spellings: FxHashMap<Vec<char>, Constant>,
+    spelled: FxHashMap<Constant, Constant>,
     /// How often an object has been tainted.
     pub taints: usize,
 }
@@ -60,6 +64,7 @@ impl Frozen {
     /// Freezes the new parts of an object that a run has written.
     pub fn refreeze(&mut self, object: Constant, maker: Maker) {
         self.entries[object.index()].iter_mut().for_each(|entry| entry.parts = [None; 2]);
+        self.spelled.remove(&object);
         self.constants[object].clone().parts().for_each(|part| self.freeze_part(&part, Some(object), maker));
     }
 
@@ -108,6 +113,20 @@ impl Frozen {
         let Some(part) = entry.and_then(|entry| entry.parts.get_mut(index)) else { return number() };
         *part = part.or_else(number);
         *part
+    }
+
+    /// The literal that stands for all strings which are spelled as `string` is.
+    pub fn spelling(&mut self, string: Constant) -> Option<Constant> {
+        let Value::String(text) = &self[string] else { return None };
+        if let Some(known) = self.spelled.get(&string) {
+            return Some(*known);
+        }
+        let text = text.borrow().to_vec();
+        let known = self.spellings.get(&text).copied();
+        let literal = known.unwrap_or_else(|| self.freeze(&Value::string(text.iter().copied()), Maker::LITERALS));
+        self.spellings.insert(text, literal);
+        self.spelled.insert(string, literal);
+        Some(literal)
     }
 
     pub fn item(&self, constant: Constant) -> Item {

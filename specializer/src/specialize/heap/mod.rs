@@ -291,6 +291,15 @@ impl Heap {
         self.taint(constant) > Taint::None
     }
 
+    /// The spelling that all of `set` have, if they are known strings. A program's names may be such, and each mention
+    /// is then an object of its own.
+    pub fn spelling(&mut self, set: &Set) -> Option<Constant> {
+        let first = set.first().filter(|_| set.is_finite() && set.is_all(Type::String))?;
+        let mut of =
+            |item: Item| item.constant().filter(|it| !self.is_tainted(*it)).and_then(|it| self.frozen.spelling(it));
+        of(first).filter(|spelling| set.items().all(|item| of(item) == Some(*spelling)))
+    }
+
     /// Whether `constant` has been built by a run.
     pub fn is_computed(&self, constant: Constant) -> bool {
         self.frozen.maker(constant).is_some_and(|maker| maker.0 >= self.makers.inputs.end)

@@ -249,7 +249,7 @@ pub fn describe(
     for (index, argument) in arguments.iter().enumerate() {
         let role = code.parameter_role(function, index);
         let is_whole = is_deep || matches!(argument, Atom::Constant(_));
-        describer.value(Source::Slot(index), *argument, if is_whole { role } else { role.min(Role::Steering) });
+        describer.argument(Source::Slot(index), *argument, if is_whole { role } else { role.min(Role::Steering) });
     }
     describer
         .locations(Some(function), previous.map_or(&store.steering, |it| &solver.frames[it].entered.steering).iter());

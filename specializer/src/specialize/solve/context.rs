@@ -190,6 +190,15 @@ impl Describer<'_> {
         self.parts.push((source, part));
     }
 
+    /// The same for an argument of a call, which may be a name too.
+    pub fn argument(&mut self, source: Source, value: Atom, role: Role) {
+        let set = role.steers().then(|| self.store.set_of(self.heap, value));
+        match set.and_then(|it| self.name(&it)) {
+            Some(name) => self.parts.push((source, Part::Atom(name))),
+            None => self.value(source, value, role),
+        }
+    }
+
     /// Adds the parts of what the `locations` hold, as far as `function` may look at them.
     pub fn locations<'l>(&mut self, function: Option<FunctionId>, locations: impl Iterator<Item = &'l Location>) {
         let reads = function
@@ -240,7 +249,9 @@ impl Describer<'_> {
                 let Some(field) = (role != Role::Carried).then(|| self.field(&view, key)).flatten() else { continue };
                 let is_tail = first.kind == Type::Pair && index == 1;
                 let goes_on = is_tail && self.heap.object(first).is_some_and(|it| it.has_more_fields);
+                let name = self.name(&field.set).filter(|_| index == 0);
                 match field.set.constant() {
+                    _ if let Some(name) = name => self.parts.push((source, Part::Inner(name))),
                     Some(code) if self.heap.frozen.is_code(code) => {
                         if is_outermost && (!is_tail || is_tagged) {
                             self.parts.push((source, Part::Held(code)));
@@ -262,6 +273,12 @@ impl Describer<'_> {
                 }
             }
         }
+    }
+
+    /// The spelling of `set`, if it is a string of the static program. That counts as a symbol does.
+    fn name(&mut self, set: &Set) -> Option<Constant> {
+        set.first().filter(|it| it.kind == Type::String)?;
+        self.heap.spelling(set).filter(|_| set.frozen_objects().any(|it| self.heap.is_syntax(it)))
     }
 
     /// The function that all of `set` are closures of.

@@ -120,8 +120,6 @@ pub struct Solver<'a> {
     /// The variable of each operation with the block that last bound it, and the site of each allocation.
     results: FxHashMap<(Place, u32, Option<Key>), (Node, BlockId)>,
     sites: FxHashMap<objects::SiteName, Item>,
-    /// One string for each spelling that is the key of a table.
-    spellings: FxHashMap<String, Constant>,
     /// The variable that last asked whether a table has an entry.
     questions: FxHashMap<store::Location, Node>,
     /// The integers that the turns of a machine on some code, or on any, have put away.
@@ -144,7 +142,7 @@ impl<'a> Solver<'a> {
         heap.add(raised, &Set::of_type(Type::Condition));
         let (variables, worklist, flags, frames, guards) = Default::default();
         let contexts = Contexts::new(task.code.bodies.len());
-        let (routines, results, sites, spellings, questions, accounts, saved) = Default::default();
+        let (routines, results, sites, questions, accounts, saved) = Default::default();
         let (runs, counts) = (Runs::new(task.code, &heap), Counts { widest_dispatch: COPIES, ..Counts::default() });
         let mut solver = Solver {
             task,
@@ -160,7 +158,6 @@ impl<'a> Solver<'a> {
             counts,
             results,
             sites,
-            spellings,
             questions,
             accounts,
             saved,

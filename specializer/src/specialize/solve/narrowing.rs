@@ -13,6 +13,7 @@ use super::worklist::Arrival;
 use crate::analysis::cause::Allowance;
 use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
+use crate::specialize::frozen::Taint;
 use crate::specialize::graph::{Definition, End, Exit, Kind};
 use crate::specialize::heap::{Contents, Heap};
 use crate::specialize::lattice::{Item, Set};
@@ -40,6 +41,16 @@ pub fn partition(heap: &Heap, test: Primitive, other: Option<Constant>, set: &Se
         (_, None) => test.tested_type().map(|kind| [set.with_type(kind), set.without_type(kind)])?,
         (Eq | Eqv | CharEqual, Some(item)) => is(item),
         (Equal, Some(item)) if !item.is_compound() => is(item),
+        (Equal | StringEqual, Some(item)) if item.kind == Type::String => {
+            let unchanged = |it: Item| it.constant().filter(|it| heap.frozen.taint(*it) == Taint::None);
+            let text = &heap.frozen[unchanged(item)?];
+            let is_equal = |it: Item| unchanged(it).map(|it| heap.frozen[it].equal(text));
+            let strings = set.with_type(Type::String);
+            [
+                strings.filter(|_| true, |it| is_equal(it) != Some(false)),
+                set.filter(|_| true, |it| is_equal(it) != Some(true)),
+            ]
+        }
         (NumberEqual, Some(item)) if set.is_finite() && set.items().chain([item]).all(is_fixnum) => is(item),
         _ => return None,
     })

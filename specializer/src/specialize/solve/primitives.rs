@@ -12,12 +12,19 @@ use crate::constants::Constant;
 use crate::residual::{Atom, Operator, Receive};
 use crate::specialize::code::Action;
 use crate::specialize::graph::{Definition, Kind};
-use crate::specialize::heap::{Event, Key, Object, exposure};
+use crate::specialize::heap::{Event, Heap, Key, Object, exposure};
 use crate::specialize::lattice::{Item, Set};
 use crate::specialize::limits::PARTS;
 
 pub fn apply(walk: &mut Walk, primitive: Primitive) -> Step {
-    let operands = walk.operands();
+    let mut operands = walk.operands();
+    // These go by the characters of a string, so any of several equal ones will do.
+    if matches!(primitive, Primitive::Equal | Primitive::StringEqual) && !running::is_behind(walk) {
+        for operand in operands.iter_mut().filter(|it| matches!(it, Atom::Variable(_))) {
+            let set = walk.set_of(*operand);
+            *operand = walk.solver.heap.spelling(&set).map_or(*operand, Atom::Constant);
+        }
+    }
     apply_to(walk, primitive, &operands)
 }
 
@@ -196,27 +203,19 @@ fn fetch(walk: &mut Walk, primitive: Primitive, whole: Atom, at: Atom) -> Step {
 /// The field of `table` for the key `name`, if that is known.
 fn entry(walk: &mut Walk, table: Atom, name: Atom) -> Step<Option<Key>> {
     let (tables, names) = (walk.set_of(table).with_type(Type::Table), walk.set_of(name));
+    let heap = &mut walk.solver.heap;
+    let structural = |heap: &Heap| tables.items().filter(|item| heap.is_structural(*item)).count();
+    if let Some(spelling) = heap.spelling(&names).filter(|_| tables.is_finite() && structural(heap) == tables.len()) {
+        return Ok(Some(Key::Entry(spelling)));
+    }
     let Some(key) = names.constant() else {
         let is_choice = names.is_finite() && names.is_all(Type::Symbol) && tables.is_finite() && !names.is_empty();
         let is_worth_it = is_choice && narrowing::may_dispatch(walk);
         return if is_worth_it { Err(narrowing::dispatch(walk, name, names.items())) } else { Ok(None) };
     };
-    let heap = &mut walk.solver.heap;
-    if !names.has_objects() {
-        return Ok(Some(Key::Entry(key)));
-    }
-    let structural = tables.items().filter(|item| heap.is_structural(*item)).count();
-    Ok(match heap.frozen[key].clone() {
-        _ if !tables.is_finite() || heap.is_tainted(key) => None,
-        _ if structural == 0 => heap.is_made_once(key).then_some(Key::Entry(key)),
-        Value::String(text) if structural == tables.len() => {
-            let spelling = String::from_iter(&*text.borrow());
-            let literal =
-                || heap.frozen.freeze(&Value::string(spelling.chars()), crate::specialize::frozen::Maker::LITERALS);
-            Some(Key::Entry(*walk.solver.spellings.entry(spelling.clone()).or_insert_with(literal)))
-        }
-        _ => None,
-    })
+    let is_key = !names.has_objects()
+        || tables.is_finite() && !heap.is_tainted(key) && structural(heap) == 0 && heap.is_made_once(key);
+    Ok(is_key.then_some(Key::Entry(key)))
 }
 
 /// The entries of `table`, if they are all known.
@@ -297,6 +296,10 @@ pub fn test(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Op
     };
     let set = walk.set_of(Atom::Variable(subject));
     other.into_iter().for_each(|keyword| provenance::note_test(walk, primitive, &set, keyword));
+    let is_text = other.is_some_and(|it| matches!(walk.solver.heap.frozen[it], Value::String(_)));
+    if is_text && (other.is_some_and(|it| walk.solver.heap.is_tainted(it)) || running::is_behind(walk)) {
+        return Ok(None);
+    }
     let Some([yes, no]) = narrowing::partition(&walk.solver.heap, primitive, other, &set) else { return Ok(None) };
     let outcomes = [(yes, Item::TRUE), (no, Item::FALSE)].into_iter().filter(|it| !it.0.is_empty()).map(|it| it.1);
     let (outcomes, is_safe): (Set, _) = (outcomes.collect(), is_total(walk, primitive, operands));
