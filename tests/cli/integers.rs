@@ -54,6 +54,32 @@ fn each_kind_of_measure_is_found() {
 }
 
 #[test]
+fn a_product_may_be_a_bound() {
+    let rising = |step: &str| {
+        let turn = format!("(let f ((i 0) (n n)) (if (< i (* n n)) (f (+ i 1) {step}) i))");
+        check(&format!("(define (main n) (and (exact-integer? n) {turn}))"))["verdict"].take()
+    };
+    assert_eq!([rising("n"), rising("(+ n 1)")], ["terminates", "unknown"]);
+}
+
+#[test]
+fn order_is_a_measure_among_finitely_many_numbers() {
+    let climbing = |test: &str| {
+        let program = format!(
+            "(define (peak best xs) (climb best xs xs))
+             (define (climb best rest xs)
+               (cond ((null? rest) best) ({test} (climb (car rest) xs xs)) (else (climb best (cdr rest) xs))))"
+        );
+        check(&program)["verdict"].take()
+    };
+    assert_eq!(climbing("(< best (car rest))"), "terminates");
+    // The last one holds of a NaN.
+    for endless in ["(<= best (car rest))", "(not (= best (car rest)))", "(not (>= best (car rest)))"] {
+        assert_eq!(climbing(endless), "quasi-terminates", "{endless}");
+    }
+}
+
+#[test]
 fn taking_out_an_element_shrinks_a_list() {
     let program =
         "(define (sorted xs) (if (null? xs) '() (let ((x (least (car xs) (cdr xs)))) (cons x (sorted (others x xs))))))

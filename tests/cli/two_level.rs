@@ -15,9 +15,7 @@ fn annotations() {
 #[test]
 fn every_version_still_specializes() {
     let folder = Folder::with("");
-    for (version, mode) in
-        [1, 2, 3, 4, 5].into_iter().flat_map(|it| ["guarded", "proved-only", "classic"].map(|mode| (it, mode)))
-    {
+    for (version, mode) in (1..=6).flat_map(|it| ["guarded", "proved-only", "classic"].map(|mode| (it, mode))) {
         let file = format!("{ROOT}/tests/fixtures/version-{version}/{mode}.2l");
         folder.ok(&["specialize", &file, "names=(a b)", "table=((a . 1) (b . 20))", "-o", "r.scm"]);
         assert_eq!(folder.ok(&["run", "r.scm", "(4 -1)"]), "((4 23) (4 -1) 32 (a \"b\"))\n");
@@ -104,7 +102,7 @@ fn edits_that_are_not_are_refused_with_their_place() {
         ("(declare memoized ", "(declare "),
         ("(bounded s)", "(bounded t)"),
         ("(if (null? s)", "(_if (null? s)"),
-        ("(two-level 5", "(two-level 99"),
+        ("(two-level 6", "(two-level 99"),
     ];
     let refusal = |(old, new)| {
         folder.write(

@@ -35,8 +35,13 @@ pub struct Claim(BTreeMap<Option<u32>, BTreeMap<Unknown, f64>>);
 pub struct Solution(BTreeMap<Unknown, i128>);
 
 impl Claim {
+    /// `factor` times `unknown`.
+    pub fn of(factor: f64, unknown: Unknown) -> Claim {
+        Claim([(None, [(unknown, factor)].into())].into())
+    }
+
     /// Adds `factor` times `unknown` times `linear`.
-    pub fn add(&mut self, factor: f64, unknown: Unknown, linear: &Linear) {
+    fn add(&mut self, factor: f64, unknown: Unknown, linear: &Linear) {
         let terms = linear.terms.iter().map(|(variable, n)| (Some(*variable), n));
         for (key, n) in terms.chain([(None, &linear.constant)]) {
             *self.0.entry(key).or_default().entry(unknown).or_default() += factor * *n as f64;

@@ -127,7 +127,7 @@ fn solve_group(group: &[usize], rules: &[&Rule], invariants: &mut Invariants, wo
             } else if let Some(known) = known.as_ref().filter(|_| *rounds > EXACT_ROUNDS) {
                 work.spend(own().map(|(_, rule)| rule.cost(&rule.constraints)).sum::<usize>() + 4 * grown.size())?;
                 let tested = own().filter_map(|(_, rule)| rule.image(&rule.constraints)).flatten();
-                grown = known.widened(&grown, &tested.chain(orderings(arity as u32)).collect::<Vec<_>>());
+                grown = known.widened(&grown, &tested.chain(orderings(arity as u32, &grown)).collect::<Vec<_>>());
             }
             invariants[relation] = grown.constraints.iter().cloned().map(Linear::tightened).collect();
             *known = Some(grown);
@@ -139,11 +139,14 @@ fn solve_group(group: &[usize], rules: &[&Rule], invariants: &mut Invariants, wo
     Some(())
 }
 
-/// The signs of so many variables, and the order of each two.
-fn orderings(count: u32) -> impl Iterator<Item = Linear> {
-    let all = move || (0..count).map(Linear::variable).chain([Linear::default()]);
-    let differences = all().flat_map(move |a| all().map(move |b| &a - &b)).filter(|it| !it.terms.is_empty());
-    differences.flat_map(|it| [&it - 1, &it + 1, it])
+/// The signs of so many variables, and the order of each two. That may be strict just if a flag of the `points` is set.
+fn orderings(count: u32, points: &Polyhedron) -> Vec<Linear> {
+    let is_flag = |it: &Linear| points.satisfies(it) && points.satisfies(&(-it + 1));
+    let gaps: Vec<_> =
+        [1, -1, 0].map(Linear::from).into_iter().chain((0..count).map(Linear::variable).filter(is_flag)).collect();
+    let all = || (0..count).map(Linear::variable).chain([Linear::default()]);
+    let differences = all().flat_map(|a| all().map(move |b| &a - &b)).filter(|it| !it.terms.is_empty());
+    differences.flat_map(|it| gaps.iter().map(move |gap| &it - gap)).collect()
 }
 
 #[cfg(test)]

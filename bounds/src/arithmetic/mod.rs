@@ -6,7 +6,8 @@
 //! | `elimination` | Whether constraints have a solution, decided exactly | yes |
 //! | `cone`, `polyhedron` | Convex hulls and widening | no |
 //! | [`horn`] | Invariants of recursive rules. What the search finds is confirmed by elimination. | only that step |
-//! | [`farkas`] | The search for ranking functions, in floating point | no |
+//! | [`farkas`] | Linear programs for implications, in floating point | no |
+//! | [`ranking`] | Ranking functions. What the search finds is confirmed by elimination. | only that step |
 
 mod cone;
 mod elimination;
@@ -14,6 +15,7 @@ pub mod farkas;
 pub mod horn;
 mod linear;
 mod polyhedron;
+pub mod ranking;
 
 use std::cell::Cell;
 

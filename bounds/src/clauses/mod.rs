@@ -22,14 +22,16 @@ use anchormix_language::value::Value;
 use crate::search::Effort;
 
 pub use measure::{Measure, Sizer};
-pub(crate) use repetition::is_determined;
+pub(crate) use repetition::{is_determined, mentioned};
 
 /// A program, with what a flow analysis knows about it.
 pub trait View {
     /// The program.
     fn program(&self) -> &Program;
     /// Whether the value of an expression counts. One that does not has no size and tells nothing.
-    fn is_known(&self, function: FunctionId, id: ExprId) -> bool;
+    fn is_known(&self, _function: FunctionId, _id: ExprId) -> bool {
+        true
+    }
     /// The functions that an `Apply` may call, if they are all known.
     fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]>;
 }

@@ -27,15 +27,16 @@ pub fn is_determined(view: &dyn View, operation: Operation) -> bool {
     let mut next = 0;
     while let Some(&id) = functions.get_index(next) {
         next += 1;
-        for (at, expr) in view.program()[id].expressions() {
-            if let Expr::Apply { .. } = expr {
-                functions.extend(view.targets(id, at).unwrap_or_default());
-            }
-            functions.extend(expr.function());
-            primitives.extend(expr.primitive());
-        }
+        functions.extend(mentioned(view, id));
+        primitives.extend(view.program()[id].expressions().filter_map(|it| it.1.primitive()));
     }
     primitives.into_iter().all(is_steady)
+}
+
+/// The functions that `function` names, or may call through a closure.
+pub fn mentioned(view: &dyn View, function: FunctionId) -> impl Iterator<Item = FunctionId> {
+    let targets = move |at| view.targets(function, at).unwrap_or_default().iter().copied();
+    view.program()[function].expressions().flat_map(move |(at, expr)| targets(at).chain(expr.function()))
 }
 
 /// Whether the value of `primitive` depends on its operands alone. Clauses take the data that counts to be unchanged.

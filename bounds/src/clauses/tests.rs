@@ -9,10 +9,6 @@ impl View for AllKnown {
         &self.0
     }
 
-    fn is_known(&self, _: FunctionId, _: ExprId) -> bool {
-        true
-    }
-
     fn targets(&self, _: FunctionId, _: ExprId) -> Option<&[FunctionId]> {
         None
     }

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::proof::Tuple;
 use super::ranking::Relations;
+use crate::arithmetic::ranking::loops;
 use crate::rewriting::Term;
 use crate::rewriting::sorts::Sorted;
 use crate::rewriting::unify::{Rules, Unifier, apart, matches};
@@ -188,9 +189,8 @@ impl<'s> Tuples<'s> {
         let always_follows = |(from, to): &(usize, usize)| {
             self.tuple(*from).calls.iter().any(|call| matches(&self.tuple(*to).left, call, &mut FxHashMap::default()))
         };
-        let certain: Vec<_> = self.edges().filter(always_follows).collect();
-        let components = Components::new(self.nodes.len(), certain.iter().copied());
-        certain.iter().any(|(from, to)| components.of[*from] == components.of[*to] && self.is_counted(*from))
+        let certain = loops(self.edges().filter(always_follows), |edge| [edge.0, edge.1]);
+        certain.iter().flatten().any(|(from, _)| self.is_counted(*from))
     }
 
     /// What to pay for next: the first loop of unpaid tuples, or the first single one, that has a tuple that counts.

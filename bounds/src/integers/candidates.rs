@@ -10,6 +10,12 @@ use super::signature::{Detail, Relation};
 use crate::clauses::{Constructor, Term};
 
 impl Path<'_> {
+    fn ask_if_parameter(&mut self, variable: usize, norm: Norm) {
+        if let Root::Parameter(_) = self.root(variable, &[]).0 {
+            self.inform(variable, &[], norm);
+        }
+    }
+
     /// Asks for `norms` of the parameters that the path takes apart as lists.
     pub fn ask_for_structure(&mut self, norms: &[Norm]) {
         let is_pair = |variable: &usize| {
@@ -19,19 +25,22 @@ impl Path<'_> {
         let walked = self.primitives().filter(|it| is_walked(it.0)).flat_map(|(_, step)| step.arguments.first());
         let walked = walked.filter_map(|term| if let Term::Variable(variable) = term { Some(*variable) } else { None });
         for variable in (0..self.clause.variables()).filter(is_pair).chain(walked).collect::<Vec<_>>() {
-            if let Root::Parameter(_) = self.root(variable, &[]).0 {
-                norms.iter().for_each(|norm| self.inform(variable, &[], *norm));
-            }
+            norms.iter().for_each(|norm| self.ask_if_parameter(variable, *norm));
         }
-        if self.signature.detail == Detail::Outcomes {
-            self.ask_for_members();
-            self.ask_for_unseen();
+        match self.signature.detail {
+            Detail::Outcomes => {
+                self.ask_for_members();
+                self.ask_for_unseen();
+            }
+            Detail::Order => self.ask_for_seconds(),
+            _ => {}
         }
     }
 
     /// Asks for what a measure of a loop through this call may be made of, besides the integers that are compared.
     pub fn ask_for_measures(&mut self, callee: FunctionId, arguments: &[Term]) {
-        self.ask_for_structure(&[Norm::Length, Norm::Cells]);
+        let has_cells = self.signature.detail != Detail::Order;
+        self.ask_for_structure(if has_cells { &[Norm::Length, Norm::Cells] } else { &[Norm::Length] });
         for (primitive, step) in self.primitives() {
             let (operands, norm) = match primitive {
                 Primitive::VectorRef | Primitive::VectorToList if self.setting.follows_vectors() => {
@@ -46,9 +55,7 @@ impl Path<'_> {
             };
             for operand in operands {
                 let Term::Variable(variable) = *operand else { continue };
-                if let Root::Parameter(_) = self.root(variable, &[]).0 {
-                    self.inform(variable, &[], norm);
-                }
+                self.ask_if_parameter(variable, norm);
             }
         }
         for (slot, argument) in arguments.iter().enumerate() {

@@ -6,9 +6,9 @@ use anchormix_language::value::Value;
 use anchormix_language::write::brief;
 use indexmap::IndexSet;
 
+use super::Transition;
 use super::model::Model;
 use super::quantity::{CAR, CDR, Norm, Part, Quantity, Selectors};
-use super::transition::Transition;
 use crate::arithmetic::horn::{self, Atom, Rule};
 use crate::arithmetic::{Domain, Linear};
 use crate::clauses::{self, Constructor, Origin, Reading, Term, View};

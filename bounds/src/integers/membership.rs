@@ -81,8 +81,9 @@ impl Path<'_> {
     }
 
     fn is_told_apart(&self, a: &Operand, b: &Operand) -> bool {
-        self.clause.comparisons(self.time).filter(|it| !it.is_equal).any(|comparison| {
-            let [x, y] = comparison.operands.each_ref().map(|it| self.operand(it));
+        let unequal = self.clause.comparisons(self.time).filter(|it| !it.is_equal).map(|it| it.operands.each_ref());
+        unequal.chain(self.ascents()).any(|operands| {
+            let [x, y] = operands.map(|it| self.operand(it));
             (is_same(a, &x) && is_same(b, &y)) || (is_same(a, &y) && is_same(b, &x))
         })
     }
@@ -96,7 +97,7 @@ impl Path<'_> {
 
     /// Asks whether a parameter is in a list, if it is compared with an element of that.
     pub fn ask_for_members(&mut self) {
-        for [a, b] in self.clause.comparisons(self.time).map(|it| &it.operands) {
+        for [a, b] in self.clause.comparisons(self.time).map(|it| it.operands.each_ref()).chain(self.ascents()) {
             for (item, element) in [(a, b), (b, a)] {
                 let list = if let Term::Variable(it) = element { list_around(self.clause, *it, true) } else { None };
                 if let Some((part, list)) =

@@ -1,4 +1,4 @@
-//! Termination by integer reasoning.
+//! The prover for loops that count. It serves termination, binding times and cost.
 //!
 //! Values are seen through numbers: an exact integer as itself, a list by its length, a record by those of its fields.
 //! Each path through a function then becomes linear constraints, and a loop ends if it has a *measure*: a sum of such
@@ -13,27 +13,29 @@
 //! | file | job |
 //! | --- | --- |
 //! | `quantity` | The numbers that a value is seen through |
-//! | `path`, `numbers`, `sizes`, `membership`, `visited`, `tables` | What one path says about them |
+//! | `path`, `numbers`, `products`, `sizes`, `membership`, `visited`, `tables`, `order` | What one path says about them |
 //! | `candidates`, `signature`, `model` | Which of them matter, and the rules for calls and results |
-//! | `transition`, `ranking`, `search` | The checker of measures, and the search that proposes them |
-//! | `measure` | Measures that the user offers |
+//! | `ranking`, `search` | The checker of measures, and the search that proposes them |
+//! | `measure`, `counters` | Measures that the user offers, and those that bound a cost |
 //!
 //! A flonum or a fraction is seen as zero, and a test on it says nothing. Invariants and measures count only once exact
 //! elimination has confirmed them.
 
 mod candidates;
+mod counters;
 mod measure;
 mod membership;
 mod model;
 mod numbers;
+mod order;
 mod path;
+mod products;
 mod quantity;
 mod ranking;
 mod search;
 mod signature;
 mod sizes;
 mod tables;
-mod transition;
 mod visited;
 
 use anchormix_language::primitive::Store;
@@ -42,9 +44,14 @@ use anchormix_language::program::FunctionId;
 use crate::arithmetic::Work;
 use crate::clauses::View;
 use crate::linear::{Fact, Parameter, Site};
+pub(crate) use counters::{Counter, Numbers, Paths, Way, with_counters};
 pub use measure::{Fault, Offer};
 use model::Model;
+pub(crate) use quantity::Norm;
 use ranking::Ranker;
+
+type Transition = crate::arithmetic::ranking::Transition<FunctionId>;
+type Ranks = crate::arithmetic::ranking::Ranks<FunctionId>;
 
 /// A program, with what is known about its calls and its effects.
 #[derive(Clone, Copy)]
@@ -59,6 +66,10 @@ pub struct Setting<'a> {
     pub is_recursive: &'a dyn Fn(FunctionId) -> bool,
     /// The kinds of object that may be changed.
     pub changed: Store,
+    /// The paths through its functions, if the answers must be about just these.
+    pub paths: Option<&'a Paths>,
+    /// Whether types show that all its numbers are exact integers.
+    pub is_typed: bool,
 }
 
 impl Setting<'_> {
@@ -76,6 +87,14 @@ pub struct Call {
     pub callee: FunctionId,
     /// Whether it must not be made for ever.
     pub needs_anchor: bool,
+    /// If it is meant on one of the given paths only, the number of that and the steps before it.
+    pub way: Option<[usize; 2]>,
+}
+
+impl Call {
+    fn ends(&self) -> [FunctionId; 2] {
+        [self.site.0, self.callee]
+    }
 }
 
 /// That a parameter is an exact integer when its function is called from outside the loop.
@@ -100,6 +119,8 @@ pub struct Goal<'a> {
     pub trusts_comparisons: bool,
     /// A loop with a larger constant gets no proof.
     pub largest_constant: i128,
+    /// Whether each run is known to have finitely many values, so that no measure needs a bound.
+    pub is_finite: bool,
     /// The measures that the user offers.
     pub offers: &'a [Offer],
 }
@@ -113,6 +134,7 @@ impl<'a> Goal<'a> {
             conditions: &[],
             trusts_comparisons: false,
             largest_constant: i128::MAX,
+            is_finite: false,
             offers: &[],
         }
     }

@@ -14,10 +14,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::path::{Operand, Path};
 use super::quantity::{self, Norm, Part, Quantity};
 use super::signature::{Claim, Detail, Entry, Relation, Signature};
-use super::transition::Transition;
-use super::{Condition, Goal, Setting};
+use super::{Condition, Goal, Setting, Transition};
 use crate::arithmetic::horn::{self, Atom, Invariants, Rule};
-use crate::arithmetic::{Linear, Work, project};
+use crate::arithmetic::{Domain, Linear, Work, project};
 use crate::clauses::{self, Clause, Constructor, Reading, Term};
 use crate::linear::Parameter;
 
@@ -84,7 +83,8 @@ impl<'a> Model<'a> {
         let (setting, goal) = (self.setting, self.goal);
         // An element of a vector that may be changed is not the same from one moment to the next.
         let is_steady = |quantity: &&Quantity| {
-            setting.follows_vectors() || quantity.part().selectors.iter().all(|it| it.0 != Constructor::Vector)
+            let Quantity::Of(part, _) = quantity else { return true };
+            setting.follows_vectors() || part.selectors.iter().all(|it| it.0 != Constructor::Vector)
         };
         self.signature = Signature::new(detail);
         for offer in goal.offers.iter().filter(|offer| goal.has(offer.function)) {
@@ -114,7 +114,8 @@ impl<'a> Model<'a> {
         }
         let mut is_new = false;
         while !is_new {
-            let detail = *STAGES.get(self.tried.len())?;
+            let stages = if self.goal.is_finite { &[Detail::Order][..] } else { &STAGES };
+            let detail = *stages.get(self.tried.len())?;
             (detail != Detail::FirstTurns || self.calls_helper()).then_some(())?;
             self.read(detail)?;
             let digest = FxBuildHasher.hash_one((&self.rules, self.loops.as_slice()));
@@ -124,6 +125,48 @@ impl<'a> Model<'a> {
         self.invariants = vec![Vec::new(); Relation::ALL.len() * self.signature.functions.len()];
         self.may_improve = self.signature.functions.values().any(Entry::counts);
         self.solve()
+    }
+
+    /// Makes the plainest rules, and confirmed invariants for them.
+    pub fn settle(&mut self) -> Option<()> {
+        self.read(Detail::Plain)?;
+        self.find_invariants()
+    }
+
+    fn find_invariants(&mut self) -> Option<()> {
+        self.invariants = vec![Vec::new(); Relation::ALL.len() * self.signature.functions.len()];
+        let solved = self.solve().and_then(|()| horn::confirmed(&self.rules, self.invariants.clone(), self.work));
+        self.invariants = solved.unwrap_or_default();
+        (!self.invariants.is_empty()).then_some(())
+    }
+
+    /// The answer to a `question` about a path, once all that it has taken for granted has been checked.
+    pub fn ask<T>(
+        &mut self,
+        (function, clause, time): (FunctionId, &Clause, usize),
+        question: impl Fn(Path) -> T,
+    ) -> Option<T> {
+        loop {
+            let (changes, answer) = (self.signature.changes, question(self.path(function, clause, time)?));
+            if self.signature.changes == changes {
+                return Some(answer);
+            }
+            self.invariants.clear();
+            while self.read_all()? {}
+        }
+    }
+
+    /// Whether `term` is no negative integer on a path.
+    pub fn is_never_negative(&mut self, place: (FunctionId, &Clause, usize), term: &Term) -> Option<bool> {
+        let rules = self.ask(place, |mut path| {
+            let head = Atom { relation: 0, arguments: vec![path.norm_of(term, Norm::Integer)] };
+            path.into_rules(head)
+        })?;
+        if self.invariants.len() < Relation::ALL.len() * self.signature.functions.len() {
+            while self.read_all()? {}
+            self.find_invariants()?;
+        }
+        Some(rules.iter().all(|rule| Domain::Integers.entails(&rule.body(&self.invariants), &rule.head.arguments[0])))
     }
 
     /// The parameters of which some stage asks whether they are exact integers.
@@ -196,6 +239,9 @@ impl<'a> Model<'a> {
     }
 
     fn clauses(&mut self, function: FunctionId, extent: Extent) -> Option<Rc<[Clause]>> {
+        if let Some(paths) = self.setting.paths {
+            return paths.get(&function).cloned();
+        }
         let has_first_turns = extent == Extent::FirstTurns;
         let (Setting { view, is_recursive, changed, .. }, goal, work) = (self.setting, self.goal, self.work);
         let read = |(joins, most_nodes): (bool, usize)| {
@@ -228,13 +274,16 @@ impl<'a> Model<'a> {
         self.loops.clear();
         let extent = if self.signature.detail == Detail::FirstTurns { Extent::FirstTurns } else { Extent::Whole };
         for (index, call) in self.goal.calls.iter().enumerate() {
-            for clause in self.clauses(call.site.0, extent)?.iter() {
-                let is_it = |(_, callee, step): &(usize, FunctionId, &clauses::Step)| {
-                    (*callee, step.place) == (call.callee, call.site)
+            for (number, clause) in self.clauses(call.site.0, extent)?.iter().enumerate() {
+                let is_it = |(time, callee, step): &(usize, FunctionId, &clauses::Step)| {
+                    call.way.map_or((*callee, step.place) == (call.callee, call.site), |way| way == [number, *time])
                 };
                 for (time, callee, step) in clause.calls().filter(is_it) {
                     let mut path = self.path(call.site.0, clause, time)?;
-                    path.ask_for_measures(callee, &step.arguments);
+                    // A cost is bounded by structures with no help from here.
+                    if call.way.is_none() {
+                        path.ask_for_measures(callee, &step.arguments);
+                    }
                     let found = path.into_calls(callee, &step.arguments);
                     self.loops.extend(found.into_iter().map(|rule| (index, rule)));
                 }

@@ -63,11 +63,27 @@ impl<'a> Path<'a> {
             let shown = if is_tested { 0..1 } else { counts(primitive) };
             step.arguments.get(shown).into_iter().flatten().for_each(|term| self.take_for_integer(term));
         }
+        if self.setting.is_typed {
+            self.note_types();
+        }
         for (_, step) in self.primitives().filter(|(it, _)| trusts_comparisons && signs(*it).is_some()) {
             if step.arguments.iter().all(|it| self.may_be_counter(it)) && !self.are_integers(&step.arguments) {
                 self.signature.trusted.insert(step.place);
                 self.integers.retain(|_, is_integer| *is_integer);
                 step.arguments.iter().for_each(|term| self.take_for_integer(term));
+            }
+        }
+    }
+
+    /// What has served as a number is an exact integer, and so is what is compared with one.
+    fn note_types(&mut self) {
+        for (primitive, step) in self.primitives() {
+            let numbers = step.arguments.iter().enumerate().filter(|it| primitive.operand_type(it.0) == Type::Number);
+            numbers.for_each(|(_, term)| self.take_for_integer(term));
+        }
+        for [a, b] in self.clause.comparisons(self.time).map(|it| &it.operands) {
+            if [a, b].into_iter().any(|it| matches!(it, Term::Constant(Value::Fixnum(_))) || self.is_integer(it)) {
+                [a, b].into_iter().for_each(|it| self.take_for_integer(it));
             }
         }
     }
@@ -291,14 +307,16 @@ impl<'a> Path<'a> {
     }
 
     fn product(&mut self, a: &Linear, b: &Linear) -> Linear {
-        match (a.as_constant(), b.as_constant()) {
-            _ if !a.is_small() || !b.is_small() => self.fresh(),
-            (Some(factor), _) => b * factor,
-            (_, Some(factor)) => a * factor,
+        let Some(product) = self.expanded(a, b) else { return self.fresh() };
+        match a.as_constant().or(b.as_constant()) {
+            Some(_) => {}
             // A square lies above each line through two neighboring squares.
-            _ if a == b => self.defined(|square| vec![vec![square + a, square - a, square - &(a * 3) + 2]]),
-            _ => self.defined(|it| vec![vec![a - 1, b - 1, it - a - b + 1], vec![-a], vec![a - 1, -b, b - it]]),
+            None if a == b => self.constraints.extend([&product + a, &product - a, &product - &(a * 3) + 2]),
+            None => {
+                self.one_of(vec![vec![a - 1, b - 1, &product - a - b + 1], vec![-a], vec![a - 1, -b, b - &product]])
+            }
         }
+        product
     }
 
     /// The quotient that goes with `rest`, which is `remainder` or `modulo`.
@@ -363,6 +381,7 @@ impl<'a> Path<'a> {
         for pair in operands.windows(2).filter(|_| outcome || operands.len() == 2) {
             if self.are_integers(pair) {
                 let difference = self.norm_of(&pair[0], Norm::Integer) - &self.norm_of(&pair[1], Norm::Integer);
+                self.ask_for_products(&difference);
                 self.note_sign(&difference, signs.map(|it| it == outcome));
             }
         }

@@ -10,11 +10,12 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Setting;
-use super::quantity::{CDR, Norm, Part, Quantity, Selector, Selectors};
+use super::quantity::{CAR, CDR, Norm, Part, Quantity, Selector, Selectors};
 use super::signature::{Claim, Detail, Relation, Signature};
 use crate::arithmetic::horn::{Atom, Rule};
 use crate::arithmetic::{Domain, Linear};
 use crate::clauses::{Clause, Constructor, Operation, Origin, Step, Term};
+use crate::polynomial::Monomial;
 
 /// A path is split into at most so many rules. Further alternatives are ignored.
 const MOST_CASES: usize = 12;
@@ -57,6 +58,8 @@ pub struct Path<'a> {
     pub memberships: FxHashMap<[(usize, Selectors); 2], Linear>,
     /// For the keys that have been seen, a list and a search, how many entries are left.
     pub unseen: FxHashMap<((usize, Selectors), usize, Primitive), Linear>,
+    /// The variable for each product of other variables.
+    pub monomials: IndexMap<Monomial, Linear, FxBuildHasher>,
     pub quotients: FxHashMap<(Primitive, Linear, i128), Linear>,
     /// Whether each variable is an exact integer, as far as that has been asked.
     pub integers: FxHashMap<usize, bool>,
@@ -92,6 +95,7 @@ impl<'a> Path<'a> {
             norms,
             memberships,
             unseen: FxHashMap::default(),
+            monomials: IndexMap::default(),
             quotients,
             integers,
             related,
@@ -184,6 +188,10 @@ impl<'a> Path<'a> {
 
     /// The followed parts whose norms tell about `norm` at `selectors`.
     fn informants(&self, root: Root, selectors: &[Selector], norm: Norm) -> Vec<(Selectors, Norm)> {
+        if matches!(norm, Norm::Order | Norm::IsPair) {
+            let is_near = matches!((norm, selectors), (Norm::Order, [] | [CAR]) | (Norm::IsPair, [CDR]));
+            return Vec::from_iter(is_near.then(|| (selectors.into(), norm)));
+        }
         let informant = |depth: usize| {
             let norm = match (norm, &selectors[depth..]) {
                 (_, []) => norm,
@@ -267,6 +275,12 @@ impl<'a> Path<'a> {
             let value = match quantity {
                 Quantity::Of(part, norm) => self.norm(self.part(slots, &part), norm),
                 Quantity::Unseen(part, list, search) => self.unseen(self.part(slots, &part), &slots[list], search),
+                Quantity::Product(factors) => {
+                    let values: Vec<_> =
+                        factors.iter().map(|(slot, norm)| self.norm_of(&slots[*slot], *norm)).collect();
+                    let product = values.iter().try_fold(Linear::from(1), |all, it| self.expanded(&all, it));
+                    product.inspect(|it| self.ask_for_products(it)).unwrap_or_else(|| self.fresh())
+                }
                 Quantity::Among(part, list) => {
                     let item = self.part(slots, &part);
                     let flag = self.among(item.clone(), self.operand(&slots[list]));
@@ -319,10 +333,13 @@ impl<'a> Path<'a> {
     }
 
     /// The first premise of each is the call of the path's own function.
-    fn into_rules(mut self, head: Atom) -> Vec<Rule> {
+    pub fn into_rules(mut self, head: Atom) -> Vec<Rule> {
         self.note_arithmetic();
         self.note_comparisons();
-        if self.signature.detail == Detail::Outcomes {
+        if self.signature.detail == Detail::Order {
+            self.note_ascents();
+        }
+        if matches!(self.signature.detail, Detail::Outcomes | Detail::Order) {
             self.note_inspected_results();
         }
         let mut premises = Vec::new();

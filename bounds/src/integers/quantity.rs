@@ -3,7 +3,7 @@
 use anchormix_language::primitive::{Primitive, Type};
 use anchormix_language::program::{Function, Program};
 use anchormix_language::symbol::Symbol;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use crate::arithmetic::Linear;
 use crate::clauses::Constructor;
@@ -31,6 +31,10 @@ pub enum Norm {
     Cells,
     /// One for this symbol, or for `#f` if there is none.
     Is(Option<Symbol>),
+    /// One for a pair.
+    IsPair,
+    /// The place of a number among all that a run has. See [`super::order`].
+    Order,
 }
 
 /// A parameter, or a part of one. The slot after the parameters is the result.
@@ -47,6 +51,8 @@ pub enum Quantity {
     Among(Part, usize),
     /// How many entries of the list in this slot the search can find by a key that is not in the part, a list too.
     Unseen(Part, usize, Primitive),
+    /// The product of these norms of parameters.
+    Product(Vec<(usize, Norm)>),
 }
 
 impl Part {
@@ -70,33 +76,42 @@ impl Part {
 }
 
 impl Quantity {
-    pub fn part(&self) -> &Part {
-        let (Quantity::Of(part, _) | Quantity::Among(part, _) | Quantity::Unseen(part, ..)) = self;
-        part
-    }
-
     /// The slots that it speaks of.
-    pub fn slots(&self) -> [usize; 2] {
+    pub fn slots(&self) -> SmallVec<[usize; 4]> {
         match self {
-            Quantity::Of(part, _) => [part.slot; 2],
-            Quantity::Among(part, list) | Quantity::Unseen(part, list, _) => [part.slot, *list],
+            Quantity::Of(part, _) => smallvec![part.slot],
+            Quantity::Among(part, list) | Quantity::Unseen(part, list, _) => smallvec![part.slot, *list],
+            Quantity::Product(factors) => factors.iter().map(|it| it.0).collect(),
         }
     }
 
     fn show(&self, program: &Program, function: &Function) -> String {
-        let part = self.part().show(program, function);
+        let (text, name) = (|part: &Part| part.show(program, function), |slot: &usize| function.variables[*slot].name);
         match self {
-            Quantity::Of(_, Norm::Integer) => part,
-            Quantity::Of(_, Norm::Magnitude) => format!("(abs {part})"),
-            Quantity::Of(_, Norm::Length) => format!("(length {part})"),
-            Quantity::Of(_, Norm::Width(Type::Vector)) => format!("(vector-length {part})"),
-            Quantity::Of(_, Norm::Width(Type::String)) => format!("(string-length {part})"),
-            Quantity::Of(_, Norm::Width(_)) => format!("(bytevector-length {part})"),
-            Quantity::Of(_, Norm::Cells) => format!("(size {part})"),
-            Quantity::Of(_, Norm::Is(None)) => format!("(if {part} 0 1)"),
-            Quantity::Of(_, Norm::Is(Some(symbol))) => format!("(if (eq? {part} '{symbol}) 1 0)"),
-            Quantity::Among(_, list) => format!("(if (memv {part} {}) 1 0)", function.variables[*list].name),
-            Quantity::Unseen(_, list, _) => format!("(count-not-in {part} {})", function.variables[*list].name),
+            Quantity::Of(part, norm) => norm.show(&text(part)),
+            Quantity::Among(part, list) => format!("(if (memv {} {}) 1 0)", text(part), name(list)),
+            Quantity::Unseen(part, list, _) => format!("(count-not-in {} {})", text(part), name(list)),
+            Quantity::Product(factors) => {
+                let factors: Vec<_> = factors.iter().map(|(slot, norm)| norm.show(name(slot).as_str())).collect();
+                format!("(* {})", factors.join(" "))
+            }
+        }
+    }
+}
+
+impl Norm {
+    fn show(self, part: &str) -> String {
+        match self {
+            Norm::Integer | Norm::Order => part.into(),
+            Norm::IsPair => format!("(if (pair? {part}) 1 0)"),
+            Norm::Magnitude => format!("(abs {part})"),
+            Norm::Length => format!("(length {part})"),
+            Norm::Width(Type::Vector) => format!("(vector-length {part})"),
+            Norm::Width(Type::String) => format!("(string-length {part})"),
+            Norm::Width(_) => format!("(bytevector-length {part})"),
+            Norm::Cells => format!("(size {part})"),
+            Norm::Is(None) => format!("(if {part} 0 1)"),
+            Norm::Is(Some(symbol)) => format!("(if (eq? {part} '{symbol}) 1 0)"),
         }
     }
 }

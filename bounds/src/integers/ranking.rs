@@ -7,13 +7,14 @@
 
 use anchormix_language::components::Components;
 use anchormix_language::program::FunctionId;
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 
 use super::model::Model;
 use super::quantity;
 use super::search::{self, Bounded};
-use super::transition::{Ranks, Transition};
+use super::{Ranks, Transition};
 use crate::arithmetic::Linear;
+use crate::arithmetic::ranking::{Descent, loops};
 use crate::linear::Fact;
 
 const MOST_PHASES: usize = 3;
@@ -47,7 +48,8 @@ impl<'a> Ranker<'a> {
     fn left_of(&mut self, transitions: Vec<Transition>, phases: usize) -> Vec<Transition> {
         let (mut pending, mut left) = (self.loops(transitions), Vec::new());
         while let Some(set) = pending.pop() {
-            let rest = self.by_offer(&set).or_else(|| self.by_rank(&set, Bounded::Everywhere));
+            let bounded = if self.model.goal.is_finite { Bounded::Nowhere } else { Bounded::Everywhere };
+            let rest = self.by_offer(&set).or_else(|| self.by_rank(&set, bounded));
             if let Some(smaller) = rest.map(|rest| self.loops(rest)).or_else(|| self.by_succession(&set)) {
                 pending.extend(smaller);
                 continue;
@@ -68,24 +70,16 @@ impl<'a> Ranker<'a> {
 
     /// The strongly connected sets in which a call needs an anchor.
     fn loops(&self, transitions: Vec<Transition>) -> Vec<Vec<Transition>> {
-        let mut functions = IndexSet::new();
-        let ends = transitions.iter().map(|it| it.ends.each_ref().map(|end| functions.insert_full(end.0).0).into());
-        let ends: Vec<(usize, usize)> = ends.collect();
-        let mut sets =
-            Components::new(functions.len(), ends.iter().copied()).inner_edges(transitions.into_iter().zip(ends));
+        let mut sets = loops(transitions, |it| [it.ends[0].0, it.ends[1].0]);
         sets.retain(|set| set.iter().any(|it| self.model.goal.calls[it.call].needs_anchor));
         sets
     }
 
     /// Ranks that no transition raises, and for each transition whether it lowers them. One does.
     fn falling(&self, set: &[Transition], bounded: Bounded) -> Option<(Ranks, Vec<bool>)> {
-        let ranks = search::ranks(self.model, set, bounded).filter(|ranks| ranks.values().all(Linear::is_small))?;
-        let falls_by = |ranks: &Ranks, transition: &Transition| {
-            let [before, after] = transition.ranked(ranks)?;
-            let is_bounded = || bounded == Bounded::Nowhere || transition.entails(&before);
-            transition.entails(&(&before - &after)).then(|| transition.entails(&(&before - &after - 1)) && is_bounded())
-        };
-        let all_by = |ranks: &Ranks| set.iter().map(|it| falls_by(ranks, it)).collect::<Option<Vec<_>>>();
+        let ranks = search::ranks(self.model, set, bounded)?;
+        let least = if bounded == Bounded::Nowhere { Descent::Falls } else { Descent::CountsDown };
+        let all_by = |ranks: &Ranks| set.iter().map(|it| Some(it.descent(ranks)? >= least)).collect::<Option<Vec<_>>>();
         let falls = all_by(&ranks).filter(|falls| falls.contains(&true))?;
         // The search knows nothing of rounding, so a plainer sum often does as well.
         let signs = |rank: &Linear| Linear::new(rank.terms.iter().map(|(at, n)| (*at, n.signum())), rank.constant);

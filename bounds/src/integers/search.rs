@@ -1,12 +1,11 @@
 //! Proposes a linear rank for each function of a loop, such that as many transitions as possible lower it.
 
-use indexmap::IndexMap;
-
 use super::model::Model;
 use super::quantity::{Norm, Quantity};
-use super::transition::{Ranks, Transition};
+use super::{Ranks, Transition};
 use crate::arithmetic::Domain;
-use crate::arithmetic::farkas::{Claim, Search};
+use crate::arithmetic::farkas::Claim;
+use crate::arithmetic::ranking::RankSearch;
 
 /// What it is worth that one more transition falls, against the cost of coefficients.
 const REWARD: f64 = 1000.0;
@@ -23,33 +22,22 @@ pub enum Bounded {
 fn cost(quantity: &Quantity) -> f64 {
     match quantity {
         Quantity::Of(part, norm) => (if *norm == Norm::Cells { 1.2 } else { 1.0 }) + 0.1 * part.selectors.len() as f64,
-        Quantity::Among(..) | Quantity::Unseen(..) => 2.0,
+        Quantity::Among(..) | Quantity::Unseen(..) | Quantity::Product(_) => 2.0,
     }
 }
 
 pub fn ranks(model: &Model, set: &[Transition], bounded: Bounded) -> Option<Ranks> {
-    let (mut search, mut templates) = (Search::new(Domain::Integers), IndexMap::new());
+    let mut search = RankSearch::new(Domain::Integers);
     for &(function, _) in set.iter().flat_map(|it| &it.ends) {
         let may_rank =
             |quantity: &Quantity| quantity.slots().iter().all(|slot| (model.goal.may_rank)((function, *slot)));
-        let costs = model.quantities(function).iter().map(|it| may_rank(it).then(|| [cost(it); 2]));
-        templates.entry(function).or_insert_with(|| search.template(costs));
+        search.seek(function, model.quantities(function).iter().map(|it| may_rank(it).then(|| [cost(it); 2])));
     }
-    for (index, Transition { ends: [before, after], constraints, .. }) in set.iter().enumerate() {
-        let mut rank = Claim::default();
-        rank.add_template(1.0, &templates[&before.0], &before.1);
-        let mut drop = rank.clone();
-        drop.add_template(-1.0, &templates[&after.0], &after.1);
-        let is_chosen = bounded == Bounded::At(index);
-        if !matches!(bounded, Bounded::At(_)) {
-            drop.add(-1.0, search.unknown(-REWARD, 1.0), &1.into());
-        }
-        search.require(constraints, drop, is_chosen.into());
-        if is_chosen || bounded == Bounded::Everywhere {
-            search.require(constraints, rank, 0.0);
-        }
+    for (index, transition) in set.iter().enumerate() {
+        let (is_chosen, is_free) = (bounded == Bounded::At(index), !matches!(bounded, Bounded::At(_)));
+        let fall = is_free.then(|| Claim::of(-1.0, search.program.unknown(-REWARD, 1.0)));
+        search.require(transition, fall.unwrap_or_default(), is_chosen, is_chosen || bounded == Bounded::Everywhere);
     }
-    model.work.spend(search.cost())?;
-    let solution = search.solve()?;
-    Some(templates.iter().map(|(function, template)| (*function, solution.linear(template))).collect())
+    model.work.spend(search.program.cost())?;
+    Some(search.solve()?.0)
 }

@@ -29,6 +29,8 @@ pub enum Detail {
     /// The first turn of each recursive helper that the loop calls. A summary cannot say that `skip-digits` gets on
     /// if it starts at a digit.
     FirstTurns,
+    /// The order of numbers, also at the heads of lists.
+    Order,
 }
 
 /// What a relation is about.

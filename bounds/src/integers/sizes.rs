@@ -42,6 +42,8 @@ impl Path<'_> {
                 i128::from(*n).into()
             }
             (Term::Constant(Value::Fixnum(_) | Value::Bignum(_)), Norm::Integer) => self.fresh(),
+            (Term::Constant(value), Norm::Order) if value.is_number() => self.fresh(),
+            (Term::Constant(Value::Pair(_)) | Term::Built(Constructor::Pair, ..), Norm::IsPair) => count(1),
             (Term::Constant(Value::Boolean(false)), Norm::Is(None)) => count(1),
             (Term::Constant(Value::Symbol(own)), Norm::Is(Some(symbol))) => count((*own == symbol).into()),
             (Term::Constant(value), Norm::Length) => count(value.pairs().count()),
@@ -71,15 +73,17 @@ impl Path<'_> {
         let is_whole = selectors.is_empty();
         match norm {
             Norm::Integer if let Some(entry) = self.table_entry(variable, selectors) => entry,
-            Norm::Integer | Norm::Magnitude => self.fresh(),
-            Norm::Length if is_whole && self.clause.is_no_pair_at(variable, self.time) => Linear::default(),
+            Norm::Integer | Norm::Magnitude | Norm::Order => self.fresh(),
+            Norm::Length | Norm::IsPair if is_whole && self.clause.is_no_pair_at(variable, self.time) => {
+                Linear::default()
+            }
             Norm::Is(None) if is_whole && let Some(is_true) = self.truth(variable) => i128::from(!is_true).into(),
             Norm::Is(Some(symbol))
                 if is_whole && self.differs(&Term::Variable(variable), &Term::Constant(Value::Symbol(symbol))) =>
             {
                 Linear::default()
             }
-            Norm::Is(_) => self.flag(),
+            Norm::Is(_) | Norm::IsPair => self.flag(),
             Norm::Length | Norm::Width(_) => self.natural(),
             Norm::Cells => {
                 let size = self.natural();
@@ -98,7 +102,7 @@ impl Path<'_> {
     /// Says how `norm` of the result of `step` follows from its operands.
     pub fn relate(&mut self, primitive: Primitive, step: &Step, norm: Norm) {
         use Primitive::*;
-        if matches!(norm, Norm::Integer | Norm::Magnitude | Norm::Is(_)) || !self.related.insert((step.result, norm)) {
+        if !matches!(norm, Norm::Length | Norm::Cells | Norm::Width(_)) || !self.related.insert((step.result, norm)) {
             return;
         }
         let (operands, follows) = (&step.arguments[..], self.setting.follows_vectors());

@@ -46,25 +46,17 @@ pub fn sources<'t>(clause: &'t Clause, terms: impl IntoIterator<Item = &'t Term>
 impl Sizes<'_> {
     /// A bound on the size of the result of `function`, in the sizes of its parameters.
     pub fn result(&mut self, function: FunctionId, measure: Measure) -> Option<MaxPolynomial> {
-        let mut open = IndexSet::from([function]);
-        let mut edges = Vec::new();
-        for index in 0.. {
-            let Some(&caller) = open.get_index(index).filter(|_| !self.results.contains_key(&(function, measure)))
-            else {
-                break;
-            };
-            for callee in
-                self.result_sources(caller).into_iter().filter(|callee| !self.results.contains_key(&(*callee, measure)))
-            {
-                edges.push((index, open.insert_full(callee).0));
-            }
+        if let Some(known) = self.results.get(&(function, measure)) {
+            return known.clone();
+        }
+        let (mut open, mut edges, mut next) = (IndexSet::from([function]), Vec::new(), 0);
+        while let Some(&caller) = open.get_index(next) {
+            let new = self.result_sources(caller).into_iter().filter(|it| !self.results.contains_key(&(*it, measure)));
+            edges.extend(new.map(|callee| (next, open.insert_full(callee).0)));
+            next += 1;
         }
         for group in Components::new(open.len(), edges).members.iter().rev() {
-            let group: Vec<_> = group
-                .iter()
-                .map(|member| open[*member])
-                .filter(|it| !self.results.contains_key(&(*it, measure)))
-                .collect();
+            let group: Vec<_> = group.iter().map(|member| open[*member]).collect();
             let found = self.infer(&group, measure);
             self.results.extend(
                 group.iter().map(|it| ((*it, measure), found.as_ref().map(|all| all.0[&result_symbol(*it)].clone()))),

@@ -4,20 +4,18 @@
 //! parameters can be shown to shrink around a loop, or at least not to grow. All searches have a fixed small effort, so
 //! that the same program always gets the same answer.
 
-mod counters;
 mod facts;
+mod indexes;
 mod weights;
 
 use std::rc::Rc;
 
-use anchormix_language::components::Components;
 use anchormix_language::program::{ExprId, FunctionId};
-use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
+use crate::arithmetic::ranking;
 use crate::clauses::{self, Clause, Measure, Reading, Step, View};
 use crate::polynomial::MaxPolynomial;
-pub use counters::Counting;
 
 /// A parameter of a function.
 pub type Parameter = (FunctionId, usize);
@@ -33,8 +31,6 @@ pub enum Fact {
     Shrinks(FunctionId, Measure, MaxPolynomial),
     /// This weight of the function's parameters never grows.
     Stays(FunctionId, MaxPolynomial),
-    /// This parameter moves in whole steps toward the bound that this test or index sets.
-    Counts(Parameter, ExprId),
     /// This parameter is a valid index here, so it has finitely many values.
     Indexes(Parameter, ExprId),
     /// The loops through a function end by a measure of integers.
@@ -56,7 +52,7 @@ impl Fact {
         match *self {
             Fact::Result(function, ..) | Fact::Shrinks(function, ..) | Fact::Stays(function, _) => function,
             Fact::Measure { function, .. } | Fact::Exact(function, _) => function,
-            Fact::Counts((function, _), _) | Fact::Indexes((function, _), _) => function,
+            Fact::Indexes((function, _), _) => function,
         }
     }
 }
@@ -93,16 +89,6 @@ impl Transition {
     pub fn site(&self) -> Site {
         (self.caller, self.step().at)
     }
-}
-
-/// What a proof may rely on.
-pub struct Premises<'a> {
-    /// Whether a parameter's size or value may be an anchor.
-    pub may_anchor: &'a dyn Fn(Parameter) -> bool,
-    /// Whether a parameter takes finitely many values, so that it may be the bound of a counter.
-    pub is_bounded: &'a dyn Fn(Parameter) -> bool,
-    /// Whether a counter may be relied on. Flonums prove nothing, so this must rule them out.
-    pub may_count: &'a dyn Fn(Counting) -> bool,
 }
 
 /// A search with fewer obligations than these counts as one.
@@ -172,10 +158,14 @@ impl<'a> Sizes<'a> {
     }
 
     /// The transitions that are still on a loop with no anchor, after all lexicographic rankings that can be found.
-    pub fn unanchored(&mut self, transitions: Vec<Transition>, premises: &Premises) -> Vec<Transition> {
+    pub fn unanchored(
+        &mut self,
+        transitions: Vec<Transition>,
+        may_anchor: &dyn Fn(Parameter) -> bool,
+    ) -> Vec<Transition> {
         let (mut pending, mut left) = (loops(transitions), Vec::new());
         while let Some(transitions) = pending.pop() {
-            match self.by_counter(&transitions, premises).or_else(|| self.by_weight(&transitions, premises)) {
+            match self.by_weight(&transitions, may_anchor) {
                 Some(is_strict) => pending
                     .extend(loops(transitions.into_iter().zip(is_strict).filter(|it| !it.1).map(|it| it.0).collect())),
                 None => left.extend(transitions),
@@ -187,11 +177,7 @@ impl<'a> Sizes<'a> {
 
 /// The strongly connected sets of transitions in which one needs an anchor.
 fn loops(transitions: Vec<Transition>) -> Vec<Vec<Transition>> {
-    let mut functions = IndexSet::new();
-    let ends: Vec<_> =
-        transitions.iter().map(|it| (functions.insert_full(it.caller).0, functions.insert_full(it.callee).0)).collect();
-    let mut sets =
-        Components::new(functions.len(), ends.iter().copied()).inner_edges(transitions.into_iter().zip(ends));
+    let mut sets = ranking::loops(transitions, |it| [it.caller, it.callee]);
     sets.retain(|set| set.iter().any(|transition| transition.needs_anchor));
     sets
 }

@@ -7,7 +7,7 @@ use anchormix_language::program::FunctionId;
 use indexmap::IndexSet;
 
 use super::facts::{result_symbol, sources};
-use super::{Fact, Parameter, Premises, Sizes, Transition};
+use super::{Fact, Parameter, Sizes, Transition};
 use crate::clauses::{Measure, Sizer};
 use crate::interpretation::{Inequality, Interpretation, Size, Symbol};
 use crate::search::{Effort, Search, Template};
@@ -56,14 +56,18 @@ impl Sizes<'_> {
     }
 
     /// Which of `transitions` some weight shrinks on, if it grows on none.
-    pub(super) fn by_weight(&mut self, transitions: &[Transition], premises: &Premises) -> Option<Vec<bool>> {
+    pub(super) fn by_weight(
+        &mut self,
+        transitions: &[Transition],
+        may_anchor: &dyn Fn(Parameter) -> bool,
+    ) -> Option<Vec<bool>> {
         let greater_of_two = Template { alternatives: 2, bits: 1, constant_bits: 2, ..Template::LINEAR };
         let sums = [Measure::Cells, Measure::Length, Measure::LeftHeavy].map(|measure| (measure, Template::LINEAR));
         sums.into_iter().chain([(Measure::Length, greater_of_two)]).find_map(|(measure, template)| {
             let known = self.known_for(transitions, measure);
             self.may_search(transitions.len())?;
             let mut search = Search::new(Effort::SLIGHT, &known);
-            self.seek_weights(&mut search, transitions, template, premises.may_anchor);
+            self.seek_weights(&mut search, transitions, template, may_anchor);
             let obligations: Vec<_> = transitions.iter().map(|it| weighed(it, sides(it, &known, measure))).collect();
             let strictly: Vec<_> =
                 obligations.iter().collect::<IndexSet<_>>().into_iter().map(|it| search.demand(it)).collect();

@@ -19,10 +19,6 @@ impl View for Prepared {
         &self.program
     }
 
-    fn is_known(&self, _: FunctionId, _: ExprId) -> bool {
-        true
-    }
-
     fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]> {
         self.targets.get(&(function, id)).map(Vec::as_slice)
     }

@@ -11,12 +11,13 @@ use anchormix_language::value::Value;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
-use super::counting::Counting;
 use super::counting::numerals::{self, Demand, fuel};
+use super::counting::{self, Counting};
 use super::prepared::Prepared;
 use super::transform::{FAILED, TAG};
 use super::{Rule, System, Term, ari};
 use crate::clauses::{self, Clause, Constructor, Operation, Reading, Step, View};
+use crate::integers;
 use crate::interpretation::Symbol;
 use crate::search::Effort;
 use crate::tokens::{MOST_NESTING, Result};
@@ -58,14 +59,21 @@ pub fn translate_counting(view: &dyn View, is_typed: bool, effort: Effort) -> Op
         Expr::Constant(value) => matches!(value, Value::Flonum(_)),
         other => other.primitive() == Some(Primitive::Inexact),
     });
-    let (counting, mut demand) = (Counting::new(&prepared, is_typed && !has_floats, effort)?, Demand::default());
+    let paths = counting::paths(&prepared)?;
+    integers::with_counters(&prepared, &paths, is_typed && !has_floats, |counters, numbers| {
+        with_fuel(&prepared, Counting { paths: &paths, counters, numbers }, effort)
+    })
+}
+
+fn with_fuel(view: &dyn View, counting: Counting, effort: Effort) -> Option<(System, Counted)> {
+    let mut demand = Demand::default();
     loop {
         (!effort.is_over()).then_some(())?;
         let mut translator =
-            Translator { counting: Some(&counting), demand: demand.clone(), ..Translator::new(&prepared, true).ok()? };
+            Translator { counting: Some(counting), demand: demand.clone(), ..Translator::new(view, true).ok()? };
         let system = translator.all().ok()?;
         if std::mem::replace(&mut demand, translator.demand) == demand {
-            let integers = demand.all_integers || demand.parameters.iter().any(|it| it.0 == program.entry);
+            let integers = demand.all_integers || demand.parameters.iter().any(|it| it.0 == view.program().entry);
             return system
                 .symbols
                 .contains_key("%s")
@@ -101,7 +109,7 @@ pub(super) struct Translator<'a> {
     /// The function whose rules are being made.
     pub function: FunctionId,
     /// This and the rest are only for loops that count.
-    pub counting: Option<&'a Counting>,
+    pub counting: Option<Counting<'a>>,
     pub demand: Demand,
     /// For a function and the place of some fuel, the function that takes one off.
     pub turns: FxHashMap<(Symbol, usize), Symbol>,
@@ -150,7 +158,7 @@ impl<'a> Translator<'a> {
             };
             let clauses = match self.counting {
                 _ if is_closure => Vec::new(),
-                Some(counting) => counting.clauses[&function].clone(),
+                Some(counting) => counting.paths[&function].to_vec(),
                 None => clauses::of(view, function, READING).ok_or_else(too_much)?,
             };
             for (number, clause) in clauses.iter().enumerate() {

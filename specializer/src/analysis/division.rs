@@ -4,10 +4,9 @@
 use std::rc::Rc;
 
 use anchormix_bounds::arithmetic::Work;
-use anchormix_bounds::linear::{Counting, Fact};
+use anchormix_bounds::linear::Fact;
 use anchormix_language::primitive::Store;
-use anchormix_language::program::{Expr, FunctionId, Program};
-use anchormix_language::value::Value;
+use anchormix_language::program::{FunctionId, Program};
 
 use super::Mode;
 use super::bounded::{Growth, Parameter, ParameterSet, Sdg};
@@ -50,8 +49,6 @@ pub struct Division {
 struct Pass {
     /// The known parameters that are bounded, if those under guards are.
     bounded: ParameterSet,
-    /// Those that are bounded whatever the guarded parameters of their own component do.
-    unguarded: ParameterSet,
     ledger: Ledger,
     arithmetic: Arithmetic,
 }
@@ -134,7 +131,7 @@ impl Division {
                 work: Ambition::DIVISION.work(self.rounds),
                 failures: std::mem::take(&mut self.failures),
             };
-            let mut pass = Pass { bounded: sets.clone(), unguarded: sets, ledger: Ledger::default(), arithmetic };
+            let mut pass = Pass { bounded: sets, ledger: Ledger::default(), arithmetic };
             self.anchors.clear();
             for component in 0..graph.components.members.len() {
                 while self.generalize_growth(program, component, &steering, &mut pass) {
@@ -156,18 +153,11 @@ impl Division {
     fn insert_specialization_points(&mut self, program: &Program, component: usize, pass: &mut Pass) {
         let Division { flow, memoized, graph, mode, .. } = self;
         let mut prover = Prover::new(graph, *mode != Mode::Classic);
-        let may_count = |counting| is_worth_unrolling(program, graph, counting);
         let view = Divided { program, flow };
-        let endless: Vec<_> = pass.ledger.with(&view, pass.arithmetic.on(&view, graph), &may_count, |sharper| {
+        let endless: Vec<_> = pass.ledger.with(&view, pass.arithmetic.on(&view, graph), |sharper| {
             let is_known = |(function, index): Parameter| !flow.is_dynamic(flow.parameters(function)[index]);
-            // A guard is checked only at specialization points, so it bounds nothing in a loop that has none.
-            let is_bounded = |parameter| is_known(parameter) && pass.unguarded.contains(parameter);
             let sharpen = |steps| {
-                if *mode == Mode::Classic {
-                    steps
-                } else {
-                    sharper.unanchored(steps, &is_known, &is_bounded, &is_known)
-                }
+                if *mode == Mode::Classic { steps } else { sharper.unanchored(steps, &is_known, &is_known) }
             };
             memo_points::choose(graph, flow, component, &mut prover, memoized, sharpen);
             let functions = graph.components.members[component].iter().copied().map(FunctionId::new);
@@ -187,7 +177,7 @@ impl Division {
 
     /// Finds which known parameters of `component` are bounded or guarded. Tells whether it had to generalize others.
     fn generalize_growth(&mut self, program: &Program, component: usize, steering: &Steering, pass: &mut Pass) -> bool {
-        let Pass { bounded, unguarded, ledger, arithmetic } = pass;
+        let Pass { bounded, ledger, arithmetic } = pass;
         let (graph, flow) = (self.graph.clone(), &self.flow);
         let functions = graph.components.members[component].iter().copied().map(FunctionId::new);
         let point = |(function, index): Parameter| flow.parameters(function)[index];
@@ -196,7 +186,6 @@ impl Division {
         let is_trivial = graph.within(component).all(|(_, call)| call.edges.iter().all(|edge| !edge.grows()));
         for parameter in parameters.clone() {
             bounded.set(parameter, is_trivial);
-            unguarded.set(parameter, is_trivial);
         }
         if is_trivial {
             return false;
@@ -210,12 +199,10 @@ impl Division {
         };
         let mut sdg =
             Sdg::new(program, &graph, component, self.mode != Mode::Classic, |it| !flow.is_dynamic(point(it)));
-        let may_count = |counting| is_worth_unrolling(program, &graph, counting);
         let view = Divided { program, flow };
-        let mut growths = ledger.with(&view, arithmetic.on(&view, &graph), &may_count, |sharper| {
+        let mut growths = ledger.with(&view, arithmetic.on(&view, &graph), |sharper| {
             sdg.derive(bounded, Some(sharper).filter(|_| self.mode != Mode::Classic))
         });
-        parameters.for_each(|parameter| unguarded.set(parameter, bounded.contains(parameter)));
         loop {
             let guarded: Vec<_> = growths.iter().filter(deserves_guard).flat_map(|growth| &growth.parameters).collect();
             if guarded.is_empty() {
@@ -233,24 +220,6 @@ impl Division {
         }
         found
     }
-}
-
-/// Whether a counter may anchor a loop, which is then unrolled. The specializer checks that it is no flonum. A large
-/// literal in its test or among its starting values says that the loop is meant for run time.
-fn is_worth_unrolling(
-    program: &Program,
-    graph: &CallGraph,
-    Counting { counter: (function, index), test }: Counting,
-) -> bool {
-    const LARGEST_LITERAL: u64 = 1000;
-    let calls = graph.incoming[function.index()].iter().map(|&call| &graph.calls[call]);
-    let starts = calls.filter_map(|call| Some((call.caller, *program[call.caller][call.at].parts().get(index)?)));
-    program[function][test].parts().iter().map(|operand| (function, *operand)).chain(starts).all(|(owner, id)| {
-        match &program[owner][id] {
-            Expr::Constant(value) => matches!(value, Value::Fixnum(n) if n.unsigned_abs() <= LARGEST_LITERAL),
-            _ => true,
-        }
-    })
 }
 
 /// Spreads marks. A value that a dynamic test chooses stays known, and goes in `kept`, only if that pays for

@@ -94,7 +94,7 @@ impl Integers<'_> {
         .then_some(())?;
         let call = |step: &Step| {
             let Call { caller, callee, at, .. } = self.graph.calls[step.call];
-            integers::Call { site: (caller, at), callee, needs_anchor: step.needs_anchor }
+            integers::Call { site: (caller, at), callee, needs_anchor: step.needs_anchor, way: None }
         };
         let callers = |function| {
             let all: IndexSet<_> = self.incoming(function).filter(|it| !it.is_capture).map(|it| it.caller).collect();
@@ -109,6 +109,8 @@ impl Integers<'_> {
             is_open: &is_open,
             is_recursive: &is_recursive,
             changed: self.changed,
+            paths: None,
+            is_typed: false,
         };
         let goal = Goal { largest_constant: self.ambition.largest_constant, offers: self.offers, ..Goal::new(&calls) };
         let allowed = self.work.left().min(self.ambition.work_of_one);
@@ -137,6 +139,13 @@ impl Integers<'_> {
             self.failures.borrow_mut().entry(key).or_default().push(allowed);
         }
         is_progress.then_some(proof)
+    }
+
+    /// A proof that `steps` are on no endless loop, in a program that quasi-terminates.
+    pub fn prove_among_finitely_many(&self, steps: &[Step]) -> Option<Proof> {
+        let proof =
+            self.attempt(steps, |setting, goal, work| integers::prove(setting, Goal { is_finite: true, ..goal }, work));
+        proof.filter(Proof::is_complete)
     }
 
     /// What would have to hold of the entry's arguments, or else of the loop's own, for the loops of `steps` to end.

@@ -1,9 +1,9 @@
-//! Sharper proofs, from linear bounds on sizes and from counters. They cost more than the thesis's, so they are tried
+//! Sharper proofs, from linear bounds on sizes. They cost more than the thesis's, so they are tried
 //! only where those fail, and only on components that are small and call no closure. What they leave goes to [`Integers`].
 
 use anchormix_bounds::clauses::{Measure, View};
 use anchormix_bounds::integers::Proof;
-use anchormix_bounds::linear::{Counting, Fact, Parameter, Premises, Sizes, Transition};
+use anchormix_bounds::linear::{Fact, Parameter, Sizes, Transition};
 use anchormix_language::program::{Expr, FunctionId};
 use rustc_hash::FxHashMap;
 
@@ -21,7 +21,6 @@ pub struct Sharper<'a> {
     view: &'a dyn View,
     graph: &'a CallGraph,
     sizes: Sizes<'a>,
-    may_count: &'a dyn Fn(Counting) -> bool,
     integers: Integers<'a>,
 }
 
@@ -40,15 +39,9 @@ impl Default for Ledger {
 
 impl Ledger {
     /// Runs `work` with a sharper prover, and records what its proofs used.
-    pub fn with<T>(
-        &mut self,
-        view: &dyn View,
-        integers: Integers,
-        may_count: &dyn Fn(Counting) -> bool,
-        work: impl FnOnce(&mut Sharper) -> T,
-    ) -> T {
+    pub fn with<T>(&mut self, view: &dyn View, integers: Integers, work: impl FnOnce(&mut Sharper) -> T) -> T {
         let mut sharper =
-            Sharper { view, graph: integers.graph, sizes: Sizes::new(view, self.searches_left), may_count, integers };
+            Sharper { view, graph: integers.graph, sizes: Sizes::new(view, self.searches_left), integers };
         let outcome = work(&mut sharper);
         self.searches_left = sharper.sizes.searches_left();
         for fact in sharper.sizes.used {
@@ -89,10 +82,9 @@ impl<'a> Sharper<'a> {
         &mut self,
         steps: Vec<Step>,
         may_anchor: &dyn Fn(Parameter) -> bool,
-        is_bounded: &dyn Fn(Parameter) -> bool,
         may_rank: &dyn Fn(Parameter) -> bool,
     ) -> Vec<Step> {
-        let mut left = cycles(self.by_sizes(steps, may_anchor, is_bounded)).concat();
+        let mut left = cycles(self.by_sizes(steps, may_anchor)).concat();
         if let Some(proof) = self.integers.prove(&left, may_rank) {
             let mut is_left = proof.is_left.into_iter();
             left.retain(|_| is_left.next() == Some(true));
@@ -101,19 +93,13 @@ impl<'a> Sharper<'a> {
         left
     }
 
-    fn by_sizes(
-        &mut self,
-        steps: Vec<Step>,
-        may_anchor: &dyn Fn(Parameter) -> bool,
-        is_bounded: &dyn Fn(Parameter) -> bool,
-    ) -> Vec<Step> {
-        let (premises, function) =
-            (Premises { may_anchor, is_bounded, may_count: self.may_count }, FunctionId::new(steps[0].to));
+    fn by_sizes(&mut self, steps: Vec<Step>, may_anchor: &dyn Fn(Parameter) -> bool) -> Vec<Step> {
+        let function = FunctionId::new(steps[0].to);
         let mut left = steps.clone();
         self.attempt(|this| {
             let mut all = this.transitions(function, false)?;
             all.retain(|it| this.call_of(it).is_some_and(|call| steps.iter().any(|step| step.call == call.0)));
-            let rest = this.sizes.unanchored(all, &premises);
+            let rest = this.sizes.unanchored(all, may_anchor);
             let mut by_call = FxHashMap::<_, Vec<_>>::default();
             rest.into_iter().for_each(|it| by_call.entry(this.call_of(&it).map(|call| call.0)).or_default().push(it));
             left.retain(|step| by_call.contains_key(&Some(step.call)));
@@ -138,7 +124,7 @@ impl<'a> Sharper<'a> {
             && self.attempt(|this| {
                 // An unfolded call is no longer one step, so this proves all loops of the component or none.
                 let all = this.transitions(function, true).filter(|all| all.iter().any(Transition::is_unfolded))?;
-                Some(this.sizes.unanchored(all, &Premises { may_count: &|_| false, ..premises }).is_empty())
+                Some(this.sizes.unanchored(all, may_anchor).is_empty())
             });
         if is_proved { Vec::new() } else { left }
     }
@@ -151,7 +137,6 @@ impl<'a> Sharper<'a> {
             })
         };
         let may_anchor = |parameter| is_bounded(parameter) || group.contains(&parameter);
-        let premises = Premises { may_anchor: &may_anchor, is_bounded, may_count: self.may_count };
         let ends = self.attempt(|this| {
             let mut feeding = Vec::new();
             for mut transition in this.transitions(group[0].0, false)? {
@@ -161,7 +146,7 @@ impl<'a> Sharper<'a> {
                     feeding.push(transition);
                 }
             }
-            Some(this.sizes.unanchored(feeding, &premises).is_empty())
+            Some(this.sizes.unanchored(feeding, &may_anchor).is_empty())
         });
         // Finitely many sizes are finitely many values only if no new atoms go round the loop.
         let component = self.graph.components.of[group[0].0.index()];

@@ -122,8 +122,6 @@ impl Termination {
         let view: &dyn View = if has_state { &divided } else { &whole };
         let has_size = |(function, index): Parameter| !has_state || !flow.is_dynamic(flow.parameters(function)[index]);
         let graph = CallGraph::new(program, &whole.flow, classic, false);
-        // Only the prover for integers knows which numbers are exact.
-        let may_count = |_| false;
         // An integer, or the length of a vector, does not change with the object that it was read from.
         let changed = objects.written.values().fold(Store::NONE, |all, (kinds, _)| all | *kinds);
         // What is read may be circular.
@@ -154,7 +152,7 @@ impl Termination {
         let mut loops = Vec::new();
         let derive = |component, integers: Integers, ledger: &mut Ledger, bounded: &mut ParameterSet| {
             let mut sdg = Sdg::new(program, &graph, component, !classic, has_size);
-            ledger.with(view, integers, &may_count, |it| sdg.derive(bounded, Some(it).filter(|_| !classic)))
+            ledger.with(view, integers, |it| sdg.derive(bounded, Some(it).filter(|_| !classic)))
         };
         let components = (0..graph.components.members.len()).filter(|_| !is_hopeless);
         for component in components.clone() {
@@ -170,39 +168,46 @@ impl Termination {
                 let Some(mut witness) = prover.closure(&rest, &may_anchor) else { continue };
                 let mut left = Vec::new();
                 if !classic {
-                    left = ledger.with(view, integers, &may_count, |it| {
-                        it.unanchored(rest, &has_size, &|it| bounded.contains(it), &may_rank)
-                    });
+                    left = ledger.with(view, integers, |it| it.unanchored(rest, &has_size, &may_rank));
                     let Some(other) = prover.unanchored(left.clone(), &may_anchor) else { continue };
                     witness = other;
                 }
                 loops.push((witness, left));
             }
         }
-        // Conditions come last, so that no work is spent on them that a proof could have used.
-        let conditions = |left: Vec<Step>| left.first().and_then(|_| integers.conditions(&left)).unwrap_or_default();
-        let loops: Vec<_> = loops.into_iter().map(|(witness, left)| (witness, conditions(left))).collect();
-        let heads = loops.iter().map(|(witness, _)| graph.calls[witness.calls[0]].callee);
-        let may_loop = if is_hopeless { vec![true; program.functions.len()] } else { graph.reaching(heads) };
+        let may_loop = |loops: &[(Loop, Vec<Step>)]| match is_hopeless {
+            true => vec![true; program.functions.len()],
+            false => graph.reaching(loops.iter().map(|(witness, _)| graph.calls[witness.calls[0]].callee)),
+        };
         let parameters = || program.iter().flat_map(|(id, function)| (0..function.arity).map(move |index| (id, index)));
-        let forms = program.iter().filter(|it| program.is_script && it.1.kind == Kind::Constant).map(|it| it.0);
-        let ends =
-            objects.globals.iter().copied().chain(forms).chain([program.entry]).all(|start| !may_loop[start.index()]);
+        let ends = |may_loop: &[bool]| {
+            let forms = program.iter().filter(|it| program.is_script && it.1.kind == Kind::Constant).map(|it| it.0);
+            objects.globals.iter().copied().chain(forms).chain([program.entry]).all(|start| !may_loop[start.index()])
+        };
+        let is_proved = ends(&may_loop(&loops));
         let growths =
-            components.filter(|_| !ends).flat_map(|it| derive(it, integers, &mut ledger, &mut bounded)).collect();
-        let verdict = if ends {
-            parameters().for_each(|parameter| bounded.set(parameter, true));
-
-            Verdict::Terminates
-        } else if threaded.is_none()
+            components.filter(|_| !is_proved).flat_map(|it| derive(it, integers, &mut ledger, &mut bounded)).collect();
+        let is_finite = threaded.is_none()
             && !is_hopeless
             && !has_state
-            && parameters().all(|parameter| bounded.contains(parameter))
-        {
+            && parameters().all(|parameter| bounded.contains(parameter));
+        if is_finite && !classic {
+            loops.retain(|(_, left)| {
+                integers.prove_among_finitely_many(left).map(|it| ledger.facts.extend(it.facts)).is_none()
+            });
+        }
+        let may_loop = may_loop(&loops);
+        let verdict = if ends(&may_loop) {
+            parameters().for_each(|parameter| bounded.set(parameter, true));
+            Verdict::Terminates
+        } else if is_finite {
             Verdict::QuasiTerminates
         } else {
             Verdict::Unknown
         };
+        // Conditions come last, so that no work is spent on them that a proof could have used.
+        let conditions = |left: Vec<Step>| left.first().and_then(|_| integers.conditions(&left)).unwrap_or_default();
+        let loops = loops.into_iter().map(|(witness, left)| (witness, conditions(left))).collect();
         Ok(Termination {
             verdict,
             measures,

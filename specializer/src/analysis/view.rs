@@ -75,10 +75,6 @@ impl View for Whole {
         &self.program
     }
 
-    fn is_known(&self, _: FunctionId, _: ExprId) -> bool {
-        true
-    }
-
     fn targets(&self, function: FunctionId, id: ExprId) -> Option<&[FunctionId]> {
         self.flow
             .applied_at(function, id)

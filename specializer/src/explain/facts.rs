@@ -30,10 +30,6 @@ pub fn describe(program: &Program, fact: &Fact) -> (Span, String) {
         Fact::Stays(_, weight) => {
             (function.span, format!("{} never grows around the loops through `{}`", show(weight), function.name))
         }
-        Fact::Counts((_, index), at) => (
-            function.span_of(*at),
-            format!("`{}` moves in whole steps toward the bound set here", function.variables[*index].name),
-        ),
         Fact::Measure { parts, has_phases, .. } => {
             let measure = if let [only] = &parts[..] { only.clone() } else { format!("(list {})", parts.join(" ")) };
             let manner = if *has_phases { ", in phases" } else { "" };

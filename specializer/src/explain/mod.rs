@@ -202,9 +202,8 @@ impl<'a> Explainer<'a> {
     /// Whether `function` is unfolded although it is in a loop.
     pub fn is_anchored(&self, function: FunctionId) -> bool {
         let division = &self.analysis.division;
-        let is_ranked = |fact: &Fact| {
-            matches!(fact, Fact::Shrinks(..) | Fact::Counts(..) | Fact::Measure { .. }) && fact.function() == function
-        };
+        let is_ranked =
+            |fact: &Fact| matches!(fact, Fact::Shrinks(..) | Fact::Measure { .. }) && fact.function() == function;
         division.memoized[function.index()].is_none()
             && (self.anchors.contains_key(&function) || division.facts.iter().any(is_ranked))
     }

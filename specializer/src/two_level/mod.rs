@@ -30,7 +30,7 @@ pub use roles::{Role, Use};
 pub use verify::verify;
 
 /// The version of the format that is written. Every earlier one is still read.
-pub const VERSION: i64 = 5;
+pub const VERSION: i64 = 6;
 const HEADER: &str = "two-level";
 const STORED: &str = "stored";
 const CONTEXT: &str = "context";

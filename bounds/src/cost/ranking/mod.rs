@@ -8,11 +8,8 @@ mod paths;
 mod relations;
 mod search;
 
-use std::collections::BTreeSet;
-
 use super::proof::{Loop, Ranking};
 use super::tuples::Tuples;
-use crate::arithmetic::Linear;
 use crate::rewriting::Term;
 use paths::Path;
 pub(super) use relations::Relations;
@@ -22,11 +19,8 @@ const MOST_RULES: usize = 150;
 const MOST_TUPLES: usize = 60;
 const MOST_TRANSITIONS: usize = 500;
 
-struct Transition {
-    /// The first and the last tuple, each with the sizes of its variables.
-    ends: [(usize, Vec<Linear>); 2],
-    constraints: Vec<Linear>,
-}
+/// From one tuple to another, each with the sizes of its variables.
+type Transition = crate::arithmetic::ranking::Transition<usize>;
 
 impl Loop {
     /// The transitions between the tuples that lead to it. A derivation may also start at one that is passed.
@@ -63,6 +57,7 @@ impl Loop {
                         }
                         transitions.extend(path.cases(&tuples.rules, tuples.relations()).into_iter().map(|case| {
                             Transition {
+                                call,
                                 ends: [(first, case.sizes(before.arguments())), (to, case.sizes(after.arguments()))],
                                 constraints: case.constraints,
                             }
@@ -86,11 +81,5 @@ impl Loop {
             }
         }
         Some(degree)
-    }
-}
-
-impl Transition {
-    fn must_fall(&self, falling: &BTreeSet<usize>, target: &Loop) -> bool {
-        falling.contains(&self.ends[0].0) && target.members.contains(&self.ends[1].0)
     }
 }

@@ -1,12 +1,11 @@
-//! The search for ranks: a linear program, by Farkas's lemma.
+//! Where to cut a loop of tuples, and what its ranks must do.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anchormix_language::components::Components;
-
 use super::{Loop, Ranking, Transition};
 use crate::arithmetic::Domain;
-use crate::arithmetic::farkas::{Claim, Search};
+use crate::arithmetic::farkas::Claim;
+use crate::arithmetic::ranking::{RankSearch, loops};
 use crate::cost::tuples::Tuples;
 use crate::rewriting::Term;
 use crate::search::Effort;
@@ -35,9 +34,8 @@ fn cut(tuples: &Tuples, members: &[usize]) -> Loop {
     let mut passed = BTreeSet::new();
     for index in order {
         passed.insert(index);
-        let edges: Vec<_> = tuples.edges().filter(|(from, to)| passed.contains(from) && passed.contains(to)).collect();
-        let components = Components::new(tuples.all().count(), edges.iter().copied());
-        if edges.iter().any(|(from, to)| components.of[*from] == components.of[*to]) {
+        let edges = tuples.edges().filter(|(from, to)| passed.contains(from) && passed.contains(to));
+        if !loops(edges, |edge| [edge.0, edge.1]).is_empty() {
             passed.remove(&index);
         }
     }
@@ -47,31 +45,24 @@ fn cut(tuples: &Tuples, members: &[usize]) -> Loop {
 }
 
 fn solve(tuples: &Tuples, target: &Loop, transitions: &[Transition], falling: BTreeSet<usize>) -> Option<Ranking> {
-    let (mut search, mut ranks, mut rises) = (Search::new(Domain::Naturals), BTreeMap::new(), BTreeMap::new());
+    let (mut search, mut rises) = (RankSearch::new(Domain::Naturals), BTreeMap::new());
     // The costs favor a low degree.
     for (index, sizes) in transitions.iter().flat_map(|it| &it.ends) {
-        ranks.entry(*index).or_insert_with(|| search.template(sizes.iter().map(|_| Some([1.0, 0.01]))));
-        if let Some(degree) = tuples.degree(*index) {
-            rises.entry(*index).or_insert_with(|| search.unknown(10f64.powi(degree.min(6) as i32), f64::INFINITY));
+        search.seek(*index, sizes.iter().map(|_| Some([1.0, 0.01])));
+        if let Some(cost) = tuples.degree(*index).map(|degree| 10f64.powi(degree.min(6) as i32)) {
+            rises.entry(*index).or_insert_with(|| search.program.unknown(cost, f64::INFINITY));
         }
     }
-    for transition in transitions {
-        let Transition { ends: [first, last], constraints } = transition;
-        let (must_fall, mut before) = (transition.must_fall(&falling, target), Claim::default());
-        before.add_template(1.0, &ranks[&first.0], &first.1);
-        let mut drop = before.clone();
-        drop.add_template(-1.0, &ranks[&last.0], &last.1);
-        rises.get(&first.0).into_iter().for_each(|rise| drop.add(1.0, *rise, &1.into()));
-        search.require(constraints, drop, must_fall.into());
-        if must_fall {
-            search.require(constraints, before, 0.0);
-        }
+    for transition @ Transition { ends: [first, last], .. } in transitions {
+        let falls = falling.contains(&first.0) && target.members.contains(&last.0);
+        let rise = rises.get(&first.0).map(|rise| Claim::of(1.0, *rise));
+        search.require(transition, rise.unwrap_or_default(), falls, falls);
     }
-    let solution = search.solve()?;
+    let (ranks, solution) = search.solve()?;
     Some(Ranking {
         target: target.clone(),
         falling,
-        ranks: ranks.iter().map(|(index, template)| (*index, solution.linear(template))).collect(),
+        ranks: ranks.into_iter().collect(),
         rises: rises.iter().map(|(index, rise)| (*index, solution.value(*rise))).filter(|it| it.1 > 0).collect(),
     })
 }

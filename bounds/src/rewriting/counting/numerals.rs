@@ -11,10 +11,9 @@ use num_traits::{Signed, ToPrimitive};
 use rustc_hash::FxHashSet;
 
 use super::Counting;
-use super::counters::Site;
-use super::path::{Measure, Path};
-use crate::arithmetic::Domain;
+use super::polynomials::Polynomials;
 use crate::clauses::{self, Clause, Operation, Origin};
+use crate::integers::{Norm, Way};
 use crate::polynomial::{Exact, Polynomial, Rational};
 use crate::rewriting::scheme::Translator;
 use crate::rewriting::{Rule, Term};
@@ -23,6 +22,8 @@ use crate::rewriting::{Rule, Term};
 const LARGEST_UNARY: u64 = 3;
 /// The parts of the numerals in one rule, past which one is taken as unbounded.
 pub const MOST_PARTS: usize = 300;
+
+const STRING: Norm = Norm::Width(Type::String);
 
 /// The values that need numerals.
 #[derive(Clone, Default, PartialEq)]
@@ -34,13 +35,6 @@ pub struct Demand {
     pub all_strings: bool,
 }
 
-impl Counting {
-    /// The numbers of the counters of `function`.
-    pub fn counters_of(&self, function: FunctionId) -> impl Iterator<Item = usize> {
-        (0..self.counters.len()).filter(move |index| self.counters[*index].ranks.contains_key(&function))
-    }
-}
-
 /// The variable for the fuel of a counter.
 pub fn fuel(clause: &Clause, counter: usize) -> Term {
     Term::Variable((clause.variables() + counter) as u32)
@@ -50,13 +44,13 @@ impl Translator<'_> {
     /// The call at `site`, which has these `arguments`, with the fuel of its callee.
     pub(in crate::rewriting) fn fueled(
         &mut self,
-        site: Site,
+        site: Way,
         callee: FunctionId,
         mut arguments: Vec<Term>,
     ) -> Option<Term> {
         let mut symbol = self.symbol(callee, false);
         let Some(counting) = self.counting else { return Some(Term::Apply(symbol, arguments.into())) };
-        let clause = &counting.clauses[&site.0][site.1];
+        let clause = &counting.paths[&site.0][site.1];
         for counter in counting.counters_of(callee) {
             let falls = counting.counters[counter].calls.get(&site).copied();
             if falls == Some(true) {
@@ -87,25 +81,18 @@ impl Translator<'_> {
     }
 
     /// A numeral that is greater than the rank of `callee`.
-    fn full_fuel(&mut self, counting: &Counting, site: Site, callee: FunctionId, counter: usize) -> Option<Term> {
-        let (clause, rank) = (&counting.clauses[&site.0][site.1], &counting.counters[counter].ranks[&callee]);
-        let (mut path, number) = (counting.path(site.0, clause, site.2), |n: i128| Rational::from_integer(n.into()));
-        let mut bound = Polynomial::term(&mut Exact, &number(rank.constant + 1), &[]);
-        for (index, factor) in &rank.terms {
-            let quantity = &counting.quantities[counting.number(callee)][*index as usize];
-            let Some(value) = path.quantity(quantity, &clause.steps[site.2].arguments) else { return self.unbounded() };
-            let scaled = Polynomial::term(&mut Exact, &number(*factor), &[]).times(&mut Exact, &value);
-            bound = bound.plus(&mut Exact, &scaled);
+    fn full_fuel(&mut self, counting: Counting, site: Way, callee: FunctionId, counter: usize) -> Option<Term> {
+        let clause = &counting.paths[&site.0][site.1];
+        let (mut path, mut bound) =
+            (Polynomials::new(counting.numbers, (site.0, clause, site.2)), Polynomial::constant(1));
+        for (factor, product) in &counting.counters[counter].ranks[&callee] {
+            let factors = product.iter().map(|(slot, norm)| (*norm, &clause.steps[site.2].arguments[*slot]));
+            let Some(value) = path.product(factors) else { return self.unbounded() };
+            let factor = Polynomial::term(&mut Exact, &Rational::from_integer((*factor).into()), &[]);
+            bound = bound.plus(&mut Exact, &factor.times(&mut Exact, &value));
         }
         // A term that cannot be positive is left out.
-        let negated = |(monomial, n): (&crate::polynomial::Monomial, &Rational)| {
-            path.linear(&Polynomial::term(&mut Exact, &-n.signum(), monomial))
-        };
-        let mut claims = bound.0.iter().map(negated).collect::<Vec<_>>().into_iter();
-        let cases = counting.cases(&mut path);
-        bound.0.retain(|_, _| {
-            claims.next().is_some_and(|claim| !cases.iter().all(|case| Domain::Integers.entails(case, &claim)))
-        });
+        bound.0.retain(|monomial, factor| factor.is_positive() || !path.is_natural(monomial));
         self.magnitude(&mut path, &bound)
     }
 
@@ -139,14 +126,14 @@ impl Translator<'_> {
                 return Some(None);
             }
         };
-        let path = &mut counting.path(self.function, clause, time);
+        let path = &mut Polynomials::new(counting.numbers, (self.function, clause, time));
         match (row.result, row.size) {
             (Type::String, _) if self.demand.all_strings => {
                 let length = self.length_of_new(path, step)?;
                 self.named("%string", vec![length]).map(Some)
             }
             (Type::Number, _) | (Type::Any, SizeRule::NewAtom) if is_wanted => {
-                let value = path.measure(Measure::Integer, term);
+                let value = path.of(Norm::Integer, term);
                 self.magnitude(path, &value).map(Some)
             }
             (_, size) => {
@@ -171,14 +158,14 @@ impl Translator<'_> {
         }
     }
 
-    fn length_of_new(&mut self, path: &mut Path, step: &clauses::Step) -> Option<Term> {
+    fn length_of_new(&mut self, path: &mut Polynomials, step: &clauses::Step) -> Option<Term> {
         let length = match (step.operation, &step.arguments[..]) {
-            (Operation::Primitive(StringAppend), all) => all
-                .iter()
-                .fold(Polynomial::default(), |sum, it| sum.plus(&mut Exact, &path.measure(Measure::String, it))),
-            (Operation::Primitive(Substring), [whole, ..]) => path.measure(Measure::String, whole),
-            (Operation::Primitive(ListToString), [list]) => path.measure(Measure::List, list),
-            (Operation::Primitive(MakeString), [count, _]) => path.measure(Measure::Integer, count),
+            (Operation::Primitive(StringAppend), all) => {
+                all.iter().fold(Polynomial::default(), |sum, it| sum.plus(&mut Exact, &path.of(STRING, it)))
+            }
+            (Operation::Primitive(Substring), [whole, ..]) => path.of(STRING, whole),
+            (Operation::Primitive(ListToString), [list]) => path.of(Norm::Length, list),
+            (Operation::Primitive(MakeString), [count, _]) => path.of(Norm::Integer, count),
             (Operation::Primitive(String), all) => Polynomial::constant(all.len() as i64),
             _ => return self.unbounded(),
         };
@@ -186,7 +173,7 @@ impl Translator<'_> {
     }
 
     /// A numeral for the sum of the magnitudes of the terms of `value`.
-    fn magnitude(&mut self, path: &mut Path, value: &Polynomial) -> Option<Term> {
+    fn magnitude(&mut self, path: &mut Polynomials, value: &Polynomial) -> Option<Term> {
         let (mut terms, mut constant) = (Vec::new(), 0);
         for (monomial, coefficient) in &value.0 {
             let Some(count) = coefficient.abs().to_integer().to_u64() else { return self.unbounded() };
@@ -199,15 +186,15 @@ impl Translator<'_> {
         self.sum(terms, constant)
     }
 
-    fn unknown(&mut self, path: &mut Path, index: usize) -> Option<Term> {
-        let ((measure, term), clause, time) = (path.unknowns[index].clone(), path.clause, path.time);
+    fn unknown(&mut self, path: &mut Polynomials, index: usize) -> Option<Term> {
+        let ((measure, term), (_, clause, time)) = (path.unknowns[index].clone(), path.place);
         let Some(left) = self.numeral_parts.checked_sub(1) else { return self.unbounded() };
         self.numeral_parts = left;
         let counter = match measure {
-            Measure::List => "%count",
-            Measure::Vector => "%count-slots",
-            Measure::String => "%count-characters",
-            Measure::Integer => {
+            Norm::Length => "%count",
+            STRING => "%count-characters",
+            Norm::Width(_) => "%count-slots",
+            _ => {
                 let clauses::Term::Variable(variable) = clause.resolve(&term, time) else {
                     return self.term(clause, &term, time, true);
                 };
@@ -217,7 +204,7 @@ impl Translator<'_> {
                 return match (clause.steps[step].operation, &clause.steps[step].arguments[..]) {
                     (Operation::Primitive(it), operands) if it.definition().result == Type::Number => {
                         let bounding = match it {
-                            _ if !operands.iter().all(|it| path.is_integer(it)) => return self.unbounded(),
+                            _ if !path.are_integers(operands) => return self.unbounded(),
                             Quotient | Remainder => &operands[..1],
                             Modulo => &operands[1..],
                             Abs | Min | Max | Add | Subtract => operands,
@@ -236,7 +223,7 @@ impl Translator<'_> {
                 };
             }
         };
-        self.demand.all_strings |= measure == Measure::String;
+        self.demand.all_strings |= measure == STRING;
         let whole = self.term(clause, &term, time, false)?;
         self.named(counter, vec![whole])
     }
@@ -270,12 +257,12 @@ impl Translator<'_> {
     pub(in crate::rewriting) fn counted_structure(&mut self, clause: &Clause, time: usize) -> Option<Option<Term>> {
         let (Some(counting), step) = (self.counting, &clause.steps[time]) else { return Some(None) };
         let (measure, item) = match (step.operation, &step.arguments[..]) {
-            (Operation::Primitive(MakeList | MakeVector), [_, item]) => (Measure::Integer, item),
-            (Operation::Primitive(StringToList), [_]) => (Measure::String, &clauses::Term::Hidden),
+            (Operation::Primitive(MakeList | MakeVector), [_, item]) => (Norm::Integer, item),
+            (Operation::Primitive(StringToList), [_]) => (STRING, &clauses::Term::Hidden),
             _ => return Some(None),
         };
-        let path = &mut counting.path(self.function, clause, time);
-        let count = path.measure(measure, &step.arguments[0]);
+        let path = &mut Polynomials::new(counting.numbers, (self.function, clause, time));
+        let count = path.of(measure, &step.arguments[0]);
         let arguments = vec![self.magnitude(path, &count)?, self.term(clause, item, time, false)?];
         let list = self.named("%repeat", arguments)?;
         if step.operation == Operation::Primitive(MakeVector) {
