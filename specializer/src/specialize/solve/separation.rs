@@ -170,7 +170,5 @@ fn goes_with(walk: &mut Walk, item: Item, code: Constant, is_among_few: bool) ->
         return item.constant().is_none_or(|it| !walk.solver.heap.frozen.are_of_other_records(it, code));
     }
     let [here, anywhere] = [Some(code), None].map(|code| saved(walk, code));
-    let heap = &mut walk.solver.heap;
-    // What has been seen stays seen, so its arm need not be woken for other addresses.
-    heap.set(here).lists(item) || heap.read(here).lists(item) || is_among_few && !heap.read(anywhere).lists(item)
+    walk.solver.heap.read(here).lists(item) || is_among_few && !walk.solver.heap.read(anywhere).lists(item)
 }
