@@ -1,6 +1,5 @@
 //! `anchormix check`.
 
-use anchormix_bounds::cost::program::Language;
 use anchormix_language::ocaml;
 use anchormix_specializer::analysis::verdict::{Measured, Verdict};
 use anchormix_specializer::analysis::witness;
@@ -18,8 +17,8 @@ pub fn main(arguments: &Check) -> Outcome {
     let (source, subject) = input::program(&arguments.program)?;
     let termination = subject.check(arguments.classic, &arguments.measure).map_err(|error| source.fault(error))?;
     let may_not_end = termination.verdict != Verdict::Terminates && !arguments.classic;
-    let language = if ocaml::is_named(&source.name) { Language::Ocaml } else { Language::Scheme };
-    let witness = may_not_end.then(|| witness::find(&subject.program, language)).flatten();
+    let ocaml = ocaml::is_named(&source.name).then_some(source.text.as_str());
+    let witness = may_not_end.then(|| witness::find(&subject.program, ocaml)).flatten();
     let endless = witness.as_ref().map(|witness| explain::endless(&subject.program, witness));
     let unconfirmed = |measured| explain::unconfirmed(&termination, measured);
     let reasons = explain::unproved(&termination);

@@ -263,6 +263,11 @@ fn a_witness_has_the_type_of_its_parameter() {
     let witness = |text: &str| folder(text).json(&["check", "p.ml"])["witness"]["arguments"].to_string();
     assert_eq!(witness("let rec main n = if n <= 0 then 0 else main (n - 1)"), "null");
     assert_eq!(witness("let rec main n = if n = 0 then 0 else main (n - 1)"), r#"["-1"]"#);
+    assert_eq!(
+        witness("type t = A | B of t * bool let rec main = function B (_, true) as x -> main x | _ -> 0"),
+        r#"["(B A #t)"]"#
+    );
+    assert_eq!(witness("let rec main (x : float) y = if x < y then main x y else 0"), r#"["0.0","1.0"]"#);
     assert_eq!(witness("let rec main x = if x <= 0. then 0 else main (x -. 1.)"), r#"["+inf.0"]"#);
 }
 

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 
-use anchormix_bounds::cost::program::Language;
 use anchormix_language::reader::read_datum;
 use anchormix_language::value::Value;
 use anchormix_specializer::analysis::threading::threaded;
@@ -192,7 +191,7 @@ fn shares_of_verdicts(loops: &[&'static str]) -> [u32; 3] {
                 "{text}\ndoes not end on {inputs:?}, under {conditions:?}"
             );
         }
-        let found = witness::find(&subject.program, Language::Scheme);
+        let found = witness::find(&subject.program, None);
         if let Some(witness) = &found {
             prop_assert_ne!(
                 termination.verdict,

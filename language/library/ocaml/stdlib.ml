@@ -27,16 +27,16 @@ let abs n = if Scheme.less n 0 then -n else n
 let max_int = 4611686018427387903
 let min_int = -4611686018427387904
 
-(* A program that computes with floats shows it by `float`. Bounds on counting loops rely on that. *)
+(* A program that computes with floats shows it by `exact->inexact`. Bounds on counting loops rely on that. *)
 external float : int -> float = "exact->inexact"
 external float_of_int : int -> float = "exact->inexact"
-let int_of_float x = Scheme.exact (Scheme.truncate (float x))
-let ( +. ) x y = Scheme.add (float x) y
-let ( -. ) x y = Scheme.subtract (float x) y
-let ( *. ) x y = Scheme.multiply (float x) y
-let ( /. ) x y = Scheme.divide (float x) y
-let ( ~-. ) x = -(float x)
-let sqrt x = if Scheme.less x 0 then 0. /. 0. else Scheme.sqrt (float x)
+let int_of_float x = Scheme.exact (Scheme.truncate (Scheme.inexact x))
+let ( +. ) x y = Scheme.add (Scheme.inexact x) y
+let ( -. ) x y = Scheme.subtract (Scheme.inexact x) y
+let ( *. ) x y = Scheme.multiply (Scheme.inexact x) y
+let ( /. ) x y = Scheme.divide (Scheme.inexact x) y
+let ( ~-. ) x = Scheme.negative (Scheme.inexact x)
+let sqrt x = if Scheme.less x 0 then 0. /. 0. else Scheme.sqrt (Scheme.inexact x)
 external floor : float -> float = "floor"
 external ceil : float -> float = "ceiling"
 
@@ -46,7 +46,7 @@ let ( != ) a b = not (a == b)
 
 (* What has no parts comes before what has. Constructors are in the order of their declaration. In a total order `nan`
    is least. In a partial one it gives 2, which is neither less, equal nor greater. *)
-let rec order' is_total a b =
+let rec order' : 'a. bool -> 'a -> 'a -> int = fun is_total a b ->
   let open Scheme in
   if is_pair a then
     if is_pair b then match order' is_total (car a) (car b) with 0 -> order' is_total (cdr a) (cdr b) | first -> first else 1

@@ -1,6 +1,6 @@
 //! Pure OCaml, translated to the core language by way of Scheme's syntax.
 //!
-//! Types are not checked. A list, a tuple and a record are lists, a constructor is a symbol, and one with arguments is
+//! The translation needs no types. A list, a tuple and a record are lists, a constructor is a symbol, and one with arguments is
 //! a list that starts with that symbol. So `let head = function [] -> None | x :: _ -> Some x` becomes
 //!
 //! ```scheme
@@ -19,6 +19,7 @@ mod scope;
 mod syntax;
 mod token;
 mod top_level;
+mod types;
 
 use crate::diagnostic::{Diagnostic, Span, counted};
 use crate::expand::{self, Loaded, NoFiles, Options};
@@ -28,6 +29,7 @@ pub use parse::MOST_NESTING;
 use scope::{Scope, Spelling, Types};
 use syntax::Name;
 use top_level::Definition;
+pub use types::small_arguments;
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 

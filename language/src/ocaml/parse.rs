@@ -7,7 +7,10 @@ use chumsky::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::operators;
-use super::syntax::{Arm, Bindings, Declaration, Expr, ExprForm, Item, Name, Node, Pattern, PatternForm};
+use super::syntax::{
+    Arm, Bindings, Constructor, Declaration, Definition, Expr, ExprForm, Item, Name, Node, Pattern, PatternForm, Type,
+    TypeForm,
+};
 use super::token::{self, Kind, Token};
 use crate::deep;
 use crate::diagnostic::{Diagnostic, Span};
@@ -128,6 +131,22 @@ fn joined<'a, T: Default + 'a>(
     item.separated_by(optional(separator)).at_least(1).collect().map(one).boxed()
 }
 
+fn annotated<'a, T: Default + 'a>(node: Rule<'a, Node<T>>, annotation: &Rule<'a, Option<Type>>) -> Rule<'a, Node<T>> {
+    node.then(annotation.clone()).map(|(node, annotation)| node.annotated(annotation)).boxed()
+}
+
+fn tuple_type(mut parts: Vec<Type>) -> Type {
+    if parts.len() == 1 { parts.remove(0) } else { Type::named("*", parts) }
+}
+
+/// Types with `*` and `->` between them.
+fn compound_type<'a>(simple: Rule<'a, Type>) -> Rule<'a, Type> {
+    let product = simple.separated_by(optional("*")).at_least(1).collect().map(tuple_type);
+    let function = |result, argument| Type::named("->", vec![argument, result]);
+    let parts = product.separated_by(optional("->")).at_least(1).collect::<Vec<_>>();
+    parts.map(move |all| all.into_iter().rev().reduce(function).expect("there is one")).boxed()
+}
+
 #[derive(Clone, Copy)]
 struct Grammar<'a>(&'a Progress);
 
@@ -147,7 +166,7 @@ struct Progress {
 struct Patterns<'a> {
     whole: Rule<'a, Pattern>,
     simple: Rule<'a, Pattern>,
-    annotation: Rule<'a, ()>,
+    annotation: Rule<'a, Option<Type>>,
 }
 
 impl<'a> Grammar<'a> {
@@ -174,28 +193,32 @@ impl<'a> Grammar<'a> {
     }
 
     /// A type with no `*` or `->` outside parentheses.
-    fn simple_type(self) -> Rule<'a, ()> {
+    fn simple_type(self) -> Rule<'a, Type> {
         let rule = recursive(|simple| {
-            let connective = choice((optional("*"), optional("->"), optional(",")));
-            let inner = self.nested(simple.boxed()).separated_by(connective).at_least(1);
-            let named = qualified(of_kind(Kind::Lower)).ignored().boxed();
-            let variable = of_kind(Kind::TypeVariable).or(optional("_")).ignored();
-            let atom = choice((named.clone(), variable, inner.delimited_by(optional("("), word(")"))));
-            atom.labelled("a type").then(named.repeated()).ignored().boxed()
+            let inner = compound_type(self.nested(simple.boxed())).separated_by(optional(",")).at_least(1).collect();
+            let name = qualified(of_kind(Kind::Lower));
+            let variable = of_kind(Kind::TypeVariable).map(|it| TypeForm::Variable(it.text));
+            let leaf = choice((
+                name.clone().map(|it| TypeForm::Named(it.text, Vec::new())),
+                variable,
+                optional("_").map(|_| TypeForm::Any),
+            ));
+            let arguments = located(leaf.boxed()).map(|it| vec![it]).or(inner.delimited_by(optional("("), word(")")));
+            let applied =
+                arguments.labelled("a type").foldl(name.repeated(), |all, it| vec![Type::named(&it.text, all)]);
+            applied.map(tuple_type).boxed()
         });
         rule.boxed()
     }
 
-    /// A type, as the number of its arrows.
-    fn whole_type(self) -> Rule<'a, usize> {
-        let quantified = of_kind(Kind::TypeVariable).repeated().at_least(1).then(optional("."));
-        let product = self.simple_type().separated_by(optional("*")).at_least(1);
-        let parts = product.separated_by(optional("->")).at_least(1).count();
-        quantified.or_not().ignore_then(parts).map(|count| count - 1).boxed()
+    fn whole_type(self) -> Rule<'a, Type> {
+        let quantifier = of_kind(Kind::TypeVariable).repeated().at_least(1).then(optional("."));
+        let plain = compound_type(self.simple_type());
+        located(quantifier.ignore_then(plain.clone()).map(TypeForm::Polymorphic).boxed()).or(plain).boxed()
     }
 
     fn patterns(self) -> Patterns<'a> {
-        let annotation = optional(":").then(self.whole_type()).or_not().ignored().boxed();
+        let annotation = optional(":").ignore_then(self.whole_type()).or_not().boxed();
         let simple = |whole: Rule<'a, Pattern>| {
             let negative = optional("-").ignore_then(constant()).filter(Value::is_number);
             let constant = constant().or(negative.map(|it| token::negative(&it).unwrap_or_default())).boxed();
@@ -216,7 +239,7 @@ impl<'a> Grammar<'a> {
                 listed("[", whole.clone(), "]").map(PatternForm::List),
                 fields.map(|all| PatternForm::Record(all.into_iter().flatten().collect())),
             ));
-            let enclosed = whole.then_ignore(annotation.clone()).delimited_by(optional("("), word(")"));
+            let enclosed = annotated(whole, &annotation).delimited_by(optional("("), word(")"));
             located(form.boxed()).or(enclosed).boxed()
         };
         let whole = recursive(|whole| {
@@ -267,10 +290,13 @@ impl<'a> Grammar<'a> {
         let name = located(value_name().map(|name| PatternForm::Variable(name.text)).boxed());
         let function = name.then(patterns.simple.clone().repeated().at_least(1).collect::<Vec<_>>());
         let head = function.or(patterns.whole.clone().map(|pattern| (pattern, Vec::new())));
-        let binding = head.then_ignore(patterns.annotation.clone()).then_ignore(word("=")).then(body);
-        let binding = binding.map(|((pattern, parameters), body)| {
+        let binding = head.then(patterns.annotation.clone()).then_ignore(word("=")).then(body);
+        let binding = binding.map(|(((pattern, parameters), annotation), body)| {
             let span = Span { start: pattern.span.start, end: body.span.end };
-            (pattern, if parameters.is_empty() { body } else { Node::new(ExprForm::Lambda(parameters, body), span) })
+            match parameters.is_empty() {
+                true => (pattern.annotated(annotation), body),
+                false => (pattern, Node::new(ExprForm::Lambda(parameters, body.annotated(annotation)), span)),
+            }
         });
         let all = binding.separated_by(optional("and")).at_least(1).collect();
         optional("rec").or_not().then(all).map(|(rec, all)| Bindings { is_recursive: rec.is_some(), all }).boxed()
@@ -278,7 +304,7 @@ impl<'a> Grammar<'a> {
 
     /// An expression that can be an argument. `plain` has no `;` outside brackets, and `sequence` may.
     fn simple_expression(patterns: &Patterns<'a>, plain: Rule<'a, Expr>, sequence: Rule<'a, Expr>) -> Rule<'a, Expr> {
-        let inside = sequence.clone().then_ignore(patterns.annotation.clone());
+        let inside = annotated(sequence.clone(), &patterns.annotation);
         let unit = optional("(").then(optional(")")).or(optional("begin").then(optional("end")));
         let enclosed = inside.delimited_by(optional("("), word(")")).boxed();
         let field = qualified(lower()).then(optional("=").ignore_then(plain.clone()).or_not()).map(|(name, it)| {
@@ -366,27 +392,29 @@ impl<'a> Grammar<'a> {
         sequence_of(plain.boxed())
     }
 
-    fn constructor(self) -> Rule<'a, (Name, usize)> {
-        let arguments = self.simple_type().separated_by(optional("*")).at_least(1).count();
-        let arguments = optional("of").ignore_then(arguments).or_not().map(|count| count.unwrap_or(0));
+    fn constructor(self) -> Rule<'a, Constructor> {
+        let arguments = self.simple_type().separated_by(optional("*")).at_least(1).collect();
+        let arguments = optional("of").ignore_then(arguments).or_not().map(Option::unwrap_or_default);
         of_kind(Kind::Upper).labelled("a constructor").then(arguments).boxed()
     }
 
     /// What follows `type`.
     fn types(self) -> Rule<'a, Vec<Declaration>> {
         let variance = optional("+").or(optional("-")).or_not();
-        let parameter = variance.then(of_kind(Kind::TypeVariable).or(optional("_"))).ignored().boxed();
-        let several = parameter.clone().separated_by(optional(",")).delimited_by(optional("("), word(")"));
+        let parameter = variance.ignore_then(of_kind(Kind::TypeVariable).or(optional("_"))).map(|it| it.text).boxed();
+        let several = parameter.clone().separated_by(optional(",")).collect().delimited_by(optional("("), word(")"));
+        let parameters = parameter.map(|it| vec![it]).or(several).or_not().map(Option::unwrap_or_default);
         let constructors = self.constructor().separated_by(optional("|")).allow_leading().at_least(1).collect();
-        let field = lower().then_ignore(word(":")).then_ignore(self.whole_type()).boxed();
-        let body = choice((
-            self.whole_type().map(|_| None),
-            constructors.map(|all| Some(Declaration::Variant(all))),
-            listed("{", field, "}").map(|all| Some(Declaration::Record(all))),
+        let field = lower().then_ignore(word(":")).then(self.whole_type()).boxed();
+        let definition = choice((
+            self.whole_type().map(Definition::Alias),
+            constructors.map(Definition::Variant),
+            listed("{", field, "}").map(Definition::Record),
         ));
-        let one = parameter.or(several).or_not().then(lower()).ignore_then(optional("=").ignore_then(body).or_not());
-        let all = one.separated_by(optional("and")).at_least(1).collect::<Vec<_>>();
-        optional("nonrec").or_not().ignore_then(all).map(|all| all.into_iter().flatten().flatten().collect()).boxed()
+        let definition = optional("=").ignore_then(definition).or_not().map(|it| it.unwrap_or(Definition::Abstract));
+        let one = parameters.then(lower()).then(definition);
+        let one = one.map(|((parameters, name), definition)| Declaration { name: name.text, parameters, definition });
+        optional("nonrec").or_not().ignore_then(one.separated_by(optional("and")).at_least(1).collect()).boxed()
     }
 
     fn file(self) -> Rule<'a, Vec<Item>> {
@@ -398,11 +426,9 @@ impl<'a> Grammar<'a> {
         let definition = choice((
             optional("let").ignore_then(Self::bindings(&patterns, expression.clone())).map(Item::Let),
             optional("type").ignore_then(self.types()).map(Item::Types),
-            optional("exception")
-                .ignore_then(self.constructor())
-                .map(|it| Item::Types(vec![Declaration::Variant(vec![it])])),
+            optional("exception").ignore_then(self.constructor()).map(Item::Exception),
             optional("open").ignore_then(of_kind(Kind::Upper)).map(Item::Open),
-            optional("external").ignore_then(external).map(|((name, arity), it)| Item::External(name, arity, it)),
+            optional("external").ignore_then(external).map(|((name, kind), it)| Item::External(name, kind, it)),
         ));
         let is_start = |token: &Token| ["let", "type", "exception", "open", "external", ";;"].contains(&token.text);
         let boundary = token_if(is_start).ignored().or(end()).rewind().boxed();

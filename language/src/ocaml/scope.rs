@@ -4,7 +4,7 @@ use imbl::HashMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::refusal;
-use super::syntax::{Declaration, Name};
+use super::syntax::{Constructor, Definition, Name};
 use crate::diagnostic::Diagnostic;
 
 /// The Scheme names that translated code uses, and that OCaml could bind too.
@@ -139,19 +139,22 @@ pub struct Types {
 }
 
 impl Types {
-    pub fn declare(&mut self, declaration: &Declaration) {
-        match declaration {
-            Declaration::Variant(constructors) => {
-                for (rank, (name, arity)) in constructors.iter().enumerate() {
-                    self.arities.insert(name.text.clone(), *arity);
-                    let known = self.ranks.entry(name.text.clone()).or_insert(Some(rank));
-                    *known = known.filter(|known| *known == rank);
-                }
-            }
-            Declaration::Record(fields) => {
-                let record: std::rc::Rc<[String]> = fields.iter().map(|field| field.text.clone()).collect();
+    pub fn declare(&mut self, definition: &Definition) {
+        match definition {
+            Definition::Variant(constructors) => self.declare_constructors(constructors),
+            Definition::Record(fields) => {
+                let record: std::rc::Rc<[String]> = fields.iter().map(|field| field.0.text.clone()).collect();
                 record.iter().for_each(|field| self.records.entry(field.clone()).or_default().push(record.clone()));
             }
+            Definition::Abstract | Definition::Alias(_) => {}
+        }
+    }
+
+    pub fn declare_constructors(&mut self, constructors: &[Constructor]) {
+        for (rank, (name, arguments)) in constructors.iter().enumerate() {
+            self.arities.insert(name.text.clone(), arguments.len());
+            let known = self.ranks.entry(name.text.clone()).or_insert(Some(rank));
+            *known = known.filter(|known| *known == rank);
         }
     }
 
@@ -178,7 +181,7 @@ impl Types {
         let first = fitting.next().ok_or_else(|| Diagnostic::input(*span, "no record has exactly these fields"))?;
         if fitting.any(|other| other.1 != first.1 || (needs_size && other.0 != first.0)) {
             let error = Diagnostic::input(*span, format!("several records have the field `{text}`"));
-            return Err(error.help("types are not inferred, so give their fields different names"));
+            return Err(error.help("types are not used to tell them apart, so give their fields different names"));
         }
         Ok(first)
     }

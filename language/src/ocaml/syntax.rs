@@ -1,4 +1,4 @@
-//! OCaml as it is parsed. Of types, only the constructors and fields that they declare are kept.
+//! OCaml as it is parsed.
 
 use crate::deep;
 use crate::diagnostic::Span;
@@ -11,15 +11,22 @@ pub struct Name {
     pub span: Span,
 }
 
-/// An expression or a pattern with its place.
+/// An expression, a pattern or a type with its place.
 pub struct Node<T: Default> {
     pub span: Span,
     pub form: Box<T>,
+    /// The types that it is said to have.
+    pub annotations: Vec<Type>,
 }
 
 impl<T: Default> Node<T> {
     pub fn new(form: T, span: Span) -> Node<T> {
-        Node { span, form: Box::new(form) }
+        Node { span, form: Box::new(form), annotations: Vec::new() }
+    }
+
+    pub fn annotated(mut self, annotation: Option<Type>) -> Node<T> {
+        self.annotations.extend(annotation);
+        self
     }
 }
 
@@ -31,6 +38,34 @@ impl<T: Default> Drop for Node<T> {
 
 pub type Expr = Node<ExprForm>;
 pub type Pattern = Node<PatternForm>;
+pub type Type = Node<TypeForm>;
+
+#[derive(Default)]
+pub enum TypeForm {
+    #[default]
+    Any,
+    Variable(String),
+    /// A type with its arguments. That of tuples is called `*`, and that of functions `->`.
+    Named(String, Vec<Type>),
+    /// `'a. TYPE`
+    Polymorphic(Type),
+}
+
+impl Type {
+    pub fn named(name: &str, arguments: Vec<Type>) -> Type {
+        Node::new(TypeForm::Named(name.into(), arguments), Span::NONE)
+    }
+
+    /// The number of arguments that a function of this type takes.
+    pub fn arity(&self) -> usize {
+        std::iter::successors(Some(self), |it| match &*it.form {
+            TypeForm::Named(name, parts) if name == "->" => parts.last(),
+            _ => None,
+        })
+        .count()
+            - 1
+    }
+}
 
 #[derive(Default)]
 pub enum ExprForm {
@@ -89,19 +124,30 @@ pub struct Bindings {
     pub all: Vec<(Pattern, Expr)>,
 }
 
-/// What a type declares.
-pub enum Declaration {
-    /// Constructors, each with the number of its arguments.
-    Variant(Vec<(Name, usize)>),
-    Record(Vec<Name>),
+/// `type PARAMETERS NAME = DEFINITION`.
+pub struct Declaration {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub definition: Definition,
 }
+
+pub enum Definition {
+    Abstract,
+    Alias(Type),
+    Variant(Vec<Constructor>),
+    Record(Vec<(Name, Type)>),
+}
+
+/// A constructor, with the types of its arguments.
+pub type Constructor = (Name, Vec<Type>);
 
 /// What stands at top level.
 pub enum Item {
     Let(Bindings),
     Types(Vec<Declaration>),
+    Exception(Constructor),
     Open(Name),
-    /// A name for a Scheme procedure that takes so many arguments.
-    External(Name, usize, String),
+    /// A name for a Scheme procedure.
+    External(Name, Type, String),
     Expression(Span),
 }

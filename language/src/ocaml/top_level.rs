@@ -26,14 +26,15 @@ impl Translator {
         for item in items {
             match item {
                 Item::Let(bindings) => self.top_level_let(bindings, module, scope)?,
-                Item::Types(all) => all.iter().for_each(|declaration| self.types.declare(declaration)),
+                Item::Types(all) => all.iter().for_each(|it| self.types.declare(&it.definition)),
+                Item::Exception(constructor) => self.types.declare_constructors(std::slice::from_ref(constructor)),
                 Item::Open(module) => *scope = scope.opening(module),
                 Item::External(name, ..) if module.is_none() => {
                     return Err(refusal(name.span, "external", "foreign functions"));
                 }
-                Item::External(name, arity, procedure) => {
+                Item::External(name, kind, procedure) => {
                     let variable =
-                        Variable { name: procedure.clone(), arity: *arity, definition: None, is_built_in: true };
+                        Variable { name: procedure.clone(), arity: kind.arity(), definition: None, is_built_in: true };
                     scope.variables.insert(name.text.clone(), variable);
                 }
                 Item::Expression(span) => self.skip(*span),

@@ -1,6 +1,6 @@
 //! Small inputs, of the kinds that the program seems to take.
 
-use anchormix_bounds::cost::program::Language;
+use anchormix_language::ocaml;
 use anchormix_language::primitive::{Primitive, Store, Type};
 use anchormix_language::program::{Binder, Expr, ExprId, FunctionId, Program};
 use anchormix_language::reader::read_datum;
@@ -24,10 +24,9 @@ const PLAIN: [(Type, &str); 7] = [
 /// These come last, since a reader would rather see any other.
 const ODD: [(Type, &str); 2] = [(Type::Number, "(1/2 +inf.0 +nan.0)"), (Type::Pair, "((+nan.0))")];
 
-/// The kinds of value that the operations on the entry's parameter `index` ask for, and whether one is for flonums.
-fn kinds(program: &Program, index: usize) -> (IndexSet<Type>, bool) {
+/// The kinds of value that the operations on the entry's parameter `index` ask for.
+fn kinds(program: &Program, index: usize) -> IndexSet<Type> {
     let (mut variables, mut kinds) = (IndexSet::<(FunctionId, usize)>::from([(program.entry, index)]), IndexSet::new());
-    let mut is_flonum = false;
     for next in 0..MOST_VARIABLES {
         let Some(&(id, variable)) = variables.get_index(next) else { break };
         let is_it = |operand: &ExprId| matches!(program[id][*operand], Expr::Variable(it) if it.index() == variable);
@@ -37,31 +36,13 @@ fn kinds(program: &Program, index: usize) -> (IndexSet<Type>, bool) {
                     (Expr::Call(callee, _) | Expr::Closure(callee, _), _) => _ = variables.insert((*callee, position)),
                     (Expr::Let(Binder::One(other), _), 0) => _ = variables.insert((id, other.index())),
                     (Expr::If(_), 0) => _ = kinds.insert(Type::Boolean),
-                    (Expr::Primitive(primitive, operands), _) => {
-                        kinds.extend(kind_of(*primitive, position));
-                        is_flonum |=
-                            operands.iter().any(|it| matches!(program[id][*it], Expr::Constant(Value::Flonum(_))))
-                                || *primitive == Primitive::Inexact && program[id].name.as_str().contains('.');
-                    }
+                    (Expr::Primitive(primitive, _), _) => kinds.extend(kind_of(*primitive, position)),
                     _ => {}
                 }
             }
         }
     }
-    (kinds, is_flonum)
-}
-
-/// `value` as a value of OCaml, if it has a type there. The operations on a parameter say whether it is a float.
-fn typed(value: Value, is_float: bool) -> Option<Value> {
-    let is_int_list = |it: &Value| it.elements().is_some_and(|all| all.iter().all(|it| matches!(it, Value::Fixnum(_))));
-    let is_typed = match &value {
-        Value::Fixnum(n) if is_float => return Some(Value::Flonum(*n as f64)),
-        Value::Flonum(_) => is_float,
-        Value::Pair(pair) if matches!(pair.car(), Value::Symbol(_)) => true,
-        Value::Pair(_) => is_int_list(&value) || value.elements().is_some_and(|all| all.iter().all(is_int_list)),
-        other => !matches!(other, Value::Ratio(_) | Value::Vector(_)),
-    };
-    is_typed.then_some(value)
+    kinds
 }
 
 fn kind_of(primitive: Primitive, position: usize) -> Option<Type> {
@@ -94,15 +75,15 @@ fn suggested(kind: Type, constants: &[&Value]) -> Vec<Value> {
     constants.iter().map(made).filter(|it| !it.is_empty()).take(MOST_CONSTANTS).flatten().collect()
 }
 
-/// For each parameter that the entry requires, the values to try, the plainest first.
-pub fn choices(program: &Program, language: Language) -> Vec<Vec<Value>> {
+/// For each parameter that the entry requires, the values to try, the plainest first. If the program has been read from
+/// the text `ocaml`, they have the parameter's type there.
+pub fn choices(program: &Program, ocaml: Option<&str>) -> Option<Vec<Vec<Value>>> {
     let (entry, mut seen) = (&program[program.entry], IndexSet::new());
     let nodes = program.functions.iter().filter(|it| it.is_users()).flat_map(|it| &it.nodes);
     let atoms = nodes.filter_map(|node| if let Expr::Constant(it) = &node.expr { Some(it) } else { None });
     let constants: Vec<_> =
         atoms.filter(|it| !it.is_compound() && seen.insert(it.to_string())).take(MOST_VARIABLES).collect();
-    let of_parameter = |index| {
-        let (asked, is_flonum) = kinds(program, index);
+    let of_kinds = |asked: IndexSet<Type>| {
         let is_open = !PLAIN.iter().any(|(kind, _)| asked.contains(kind));
         let is_wanted = |(kind, _): &&(Type, &str)| {
             is_open || asked.contains(kind) || (*kind == Type::Symbol && asked.contains(&Type::Any))
@@ -114,14 +95,15 @@ pub fn choices(program: &Program, language: Language) -> Vec<Vec<Value>> {
             .collect();
         let longest = rows.iter().map(Vec::len).max().unwrap_or(0);
         let in_turns = (0..longest).flat_map(|at| rows.iter().filter_map(move |row| row.get(at).cloned()));
-        let all = in_turns.chain(ODD.iter().filter(is_wanted).flat_map(|(_, text)| data(text)));
-        let is_asked_for = |it: &Value| is_open || asked.contains(&Type::Number) || !it.is_number();
-        match language {
-            Language::Ocaml => all.filter(is_asked_for).filter_map(|it| typed(it, is_flonum)).collect(),
-            _ => all.collect(),
-        }
+        in_turns.chain(ODD.iter().filter(is_wanted).flat_map(|(_, text)| data(text))).collect::<Vec<_>>()
     };
-    (0..entry.arity - usize::from(entry.rest)).map(of_parameter).collect()
+    match ocaml {
+        Some(text) => {
+            let atoms = of_kinds([Type::Number, Type::String, Type::Boolean, Type::Character].into());
+            ocaml::small_arguments(text, entry, &atoms).filter(|all| !all.iter().any(Vec::is_empty))
+        }
+        None => Some((0..entry.arity - usize::from(entry.rest)).map(|it| of_kinds(kinds(program, it))).collect()),
+    }
 }
 
 /// All ways to take one of each of `choices`, by the sum of their positions.

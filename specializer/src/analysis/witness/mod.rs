@@ -14,7 +14,6 @@ mod inputs;
 mod run;
 mod vague;
 
-use anchormix_bounds::cost::program::Language;
 use anchormix_language::program::{ExprId, FunctionId, Program};
 use anchormix_language::value::Value;
 
@@ -41,10 +40,10 @@ pub struct Witness {
     pub repeats: bool,
 }
 
-/// Searches with a fixed effort.
-pub fn find(program: &Program, language: Language) -> Option<Witness> {
+/// Searches with a fixed effort. If the program has been read from the text `ocaml`, the arguments are well typed.
+pub fn find(program: &Program, ocaml: Option<&str>) -> Option<Witness> {
     let (mut runner, mut steps_left) = (Runner::new(program), MOST_STEPS);
-    let choices = inputs::choices(program, language);
+    let choices = inputs::choices(program, ocaml)?;
     for tuple in inputs::tuples(&choices) {
         let allowed = steps_left.min(STEPS_OF_A_RUN);
         let mut arguments: Vec<_> = tuple.iter().map(|it| inputs::copy(it)).collect();
