@@ -61,13 +61,14 @@
 
 (define-syntax with-handlers
   (syntax-rules ()
-    ((_ ((test handler) ...) body ...)
-     (let ((handlers (list (cons test handler) ...)))
-       (%catch (lambda () body ...) (lambda (object) (%dispatch object handlers)))))))
-(define (%dispatch object handlers)
-  (cond ((null? handlers) (raise object))
-        (((caar handlers) object) ((cdar handlers) object))
-        (else (%dispatch object (cdr handlers)))))
+    ((_ (clause ...) body ...) (%with-handlers (clause ...) () (lambda () body ...)))))
+;; The tests and the handlers are evaluated first, in order.
+(define-syntax %with-handlers
+  (syntax-rules ()
+    ((_ () ((test handler) ...) thunk)
+     (%catch thunk (lambda (object) (cond ((test object) (handler object)) ... (else (raise object))))))
+    ((_ ((first second) more ...) (named ...) thunk)
+     (let* ((test first) (handler second)) (%with-handlers (more ...) (named ... (test handler)) thunk)))))
 
 ;; R7RS and R6RS. Most dialects let the first argument of `error` say who complains. It is kept as it was given, and the
 ;; message is put together only if the program asks for it.

@@ -195,6 +195,7 @@ fn rows() -> impl Iterator<Item = (Primitive, usize)> {
                 | Primitive::IsKnown
                 | Primitive::TestsInPlace
                 | Primitive::Try
+                | Primitive::Unknown
                 | Primitive::Unsupported
                 | Primitive::Same
                 | Primitive::Cell

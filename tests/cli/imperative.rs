@@ -54,6 +54,39 @@ fn bounds_follow_state_too() {
 }
 
 #[test]
+fn a_handler_sees_the_state_in_which_its_body_has_failed() {
+    let program = "(define (main rest) (do () ((not (pair? rest))) (guard (e (#t #f)) (let ((x (car rest))) HERE))))";
+    ends_only_with(program, "(set! rest (cdr rest)) (odd? x)", "(odd? x) (set! rest (cdr rest))");
+}
+
+#[test]
+fn bounds_count_what_is_done_before_a_failure_and_after_it() {
+    let each = "(define (main xs) (let loop ((l xs)) (if (pair? l) (guard (e (#t (loop (cdr l)))) HERE) 0)))";
+    for (body, bound) in [("(raise 'next)", "O(n^1)\n"), ("(vector-ref l 0)", "O(n^1)\n"), ("(length xs)", "O(n^2)\n")]
+    {
+        let folder = Folder::with(each.replace("HERE", body));
+        assert!(folder.ok(&["cost", "p.scm"]).starts_with(bound), "{body}");
+    }
+    let grows = "(define (main xs) (if (pair? xs) (guard (e (#t HERE)) (raise (main (cdr xs)))) '()))";
+    for (handler, answer) in [("(cons 0 e)", "polynomially bounded"), ("(cons e e)", "no bound")] {
+        assert!(Folder::with(grows.replace("HERE", handler)).ok(&["size", "p.scm"]).starts_with(answer), "{handler}");
+    }
+}
+
+#[test]
+fn an_assigned_counter_with_a_proof_needs_no_guard() {
+    let program = "(define (main n x) (let ((i 0) (r 1)) (define (step!) (set! i HERE) (set! r (* r x))) (do () ((>= i n) r) (step!))))";
+    for (next, time, is_unrolled) in
+        [("(+ i 1)", "(stored (static)", true), ("(* (+ i 1) (- 2 i))", "(stored (guarded)", false)]
+    {
+        let folder = Folder::with(program.replace("HERE", next));
+        assert!(folder.ok(&["annotate", "p.scm", "--static", "n"]).contains(time), "{next}");
+        let residual = folder.ok(&["specialize", "p.scm", "n=3", "--proved-only"]);
+        assert_eq!(!residual.contains(">="), is_unrolled, "{residual}");
+    }
+}
+
+#[test]
 fn a_search_visits_each_node_once() {
     let program = "(define (main edges from) (search edges from '()))
         (define (search edges node seen)

@@ -159,7 +159,7 @@ fn a_program_does_the_same_with_its_state_as_parameters() {
         let text = program(&mut tape, IMPERATIVE);
         let (source, inputs) = (Subject::load(&text, None).unwrap().program, inputs(&mut tape));
         let expected = run(&source, &data(&inputs), STEPS);
-        if let (Ending::Value(_), Some(threaded)) = (&expected, threaded(&source).filter(|it| it.is_exact)) {
+        if let (Ending::Value(_), Some(threaded)) = (&expected, threaded(&source).filter(|it| !it.has_handlers)) {
             prop_assert_eq!(run(&threaded.program, &data(&inputs), 10 * STEPS), expected, "{}", text);
             count(&compared, threaded.program.first_effect().is_none());
         }

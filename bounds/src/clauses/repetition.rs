@@ -41,7 +41,8 @@ pub fn mentioned(view: &dyn View, function: FunctionId) -> impl Iterator<Item = 
 
 /// Whether the value of `primitive` depends on its operands alone. Clauses take the data that counts to be unchanged.
 fn is_steady(primitive: Primitive) -> bool {
-    !primitive.has_effect() && !primitive.definition().reads.intersects(Store::CELLS | Store::TABLES)
+    let reads_state = primitive.definition().reads.intersects(Store::CELLS | Store::TABLES);
+    !primitive.has_effect() && !reads_state && primitive != Primitive::Unknown
 }
 
 /// Whether two functions are copies of each other, as are all that they mention, and depend on their arguments alone.

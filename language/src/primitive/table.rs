@@ -268,6 +268,8 @@ primitives! {
     TestsInPlace "%tests-in-place?" 0..=0, () -> Boolean, Finite, [], |_, _| Ok(false.into());
     // Whether the specializer knows the value, or has asked for this run. The library then prefers what that can follow.
     IsKnown "%known?" 1..=1, () -> Boolean, Finite, [], |_, m| Ok(m.journal.is_some().into());
+    // Only the proofs see this. It is an atom of which they know nothing: whether a step fails, or its error object.
+    Unknown "%unknown" 0..=0, () -> Any, Finite, [allocates], |_, _| Ok(false.into());
     Try "%try" 2..=2, (Procedure) -> Any, Grows, [fails], by_the_machine;
     Exit "exit" 0..=1, () -> Any, Never, [fails port controls], by_the_machine;
     EmergencyExit "%emergency-exit" 1..=1, () -> Any, Never, [fails port], |a, _| Err(Fault::Exit(a[0].as_status()));

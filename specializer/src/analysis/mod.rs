@@ -15,6 +15,7 @@ mod polyvariance;
 mod sharper;
 pub mod size;
 pub mod size_change;
+mod stored;
 #[cfg(test)]
 mod tests;
 pub mod threading;
@@ -180,6 +181,7 @@ impl Analysis {
         };
         if request.dynamic_parameters.is_empty() {
             analysis.cascade();
+            stored::bounded_fields(&analysis).into_iter().for_each(|point| analysis.guarded.set(point.index(), false));
         } else {
             let mut unasked = analysis.division.clone();
             unasked.cascade(&analysis.program);

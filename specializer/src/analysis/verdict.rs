@@ -221,9 +221,7 @@ impl Termination {
             growths,
             has_unknown_calls,
             is_threaded: threaded.is_some(),
-            // A handler reads its state from nowhere in the source.
-            effect: effect
-                .filter(|it| verdict == Verdict::Unknown && !matches!(it, Effect::State(Primitive::Read, Span::NONE))),
+            effect: effect.filter(|_| verdict == Verdict::Unknown),
         })
     }
 }

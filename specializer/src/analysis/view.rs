@@ -64,10 +64,10 @@ impl Whole {
     }
 }
 
-/// `source` with its state as parameters and results, if that does just the same. The entry of a script then runs all its forms.
+/// `source` with its state as parameters and results, if it can be. The entry of a script then runs all its forms.
 pub fn without_state(source: &Program) -> Cow<'_, Program> {
     let threaded = (source.is_script || is_imperative(source)).then(|| threaded(source)).flatten();
-    threaded.filter(|it| it.is_exact).map_or(Cow::Borrowed(source), |it| Cow::Owned(it.program))
+    threaded.map_or(Cow::Borrowed(source), |it| Cow::Owned(it.program))
 }
 
 impl View for Whole {

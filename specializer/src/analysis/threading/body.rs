@@ -1,8 +1,7 @@
 //! Translates one copy of a function.
 //!
-//! A *region* is code with several ends: the whole body, a test that is not last in it, or the extent of a continuation.
-//! Each end returns the same things: how it leaves, if ends differ in that, its value, and the fields that some end has
-//! changed. A call is received just as a region is.
+//! A handler is a continuation that all code in its extent is given. `raise` leaves by it, and so may each step that can
+//! fail. The proofs are not told which do.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -10,33 +9,14 @@ use std::ops::Range;
 use anchormix_language::deep;
 use anchormix_language::diagnostic::Span;
 use anchormix_language::primitive::Primitive;
-use anchormix_language::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, Operands, Variable, VariableId};
+use anchormix_language::program::{Binder, Expr, ExprId, Function, FunctionId, Kind, Operands, Variable};
 use anchormix_language::symbol::Symbol;
 use anchormix_language::value::Value;
 
-use super::blocks::{Atom, Block, Operation, Statement, Writer};
+use super::blocks::{Atom, Block, Operation, Writer};
+use super::regions::{End, Operand, Regions, Step, Stop, changed};
 use super::shapes::{Key, Numbering, Role, Shape, Site};
-use super::{Summary, Translator, constants};
-
-type Operand = Shape<Atom>;
-
-/// Why the code that follows is not translated.
-enum Stop {
-    /// The block ends with this.
-    Last(Operation, Span),
-    /// The work is used up, or a continuation is kept.
-    GiveUp,
-}
-
-type Step<T = Operand> = Result<T, Stop>;
-
-/// One end of a region that is still open.
-struct End {
-    index: usize,
-    exit: Option<usize>,
-    value: Operand,
-    state: Vec<Atom>,
-}
+use super::{Summary, Translation, Translator, constants};
 
 /// A source function that is being translated.
 struct Frame<'a> {
@@ -47,51 +27,47 @@ struct Frame<'a> {
 
 /// What becomes of the value of a region.
 #[derive(Clone, Copy)]
-enum Finish {
+enum Finish<'c> {
     Return,
-    /// It is the clause that a `guard` has chosen, or false.
-    RunClause,
+    /// It is the clause that a `guard` has chosen for this object, or false.
+    RunClause(&'c Operand),
 }
 
 pub struct Body<'t, 'a> {
     translator: &'t mut Translator<'a>,
-    variables: Vec<Variable>,
+    code: Regions,
     /// Each object, with the places of its fields in the state. Those of a region that is over are never used again.
     objects: Vec<(Site, Range<usize>)>,
-    state: Vec<Atom>,
     exits: usize,
-    statements: Vec<(Statement, Span)>,
-    open_ends: Vec<End>,
-    ends: Vec<Vec<Atom>>,
+    /// The continuation of the innermost handler.
+    handler: Option<usize>,
     /// The functions that are being inlined, and the outermost call.
     inlining: Vec<FunctionId>,
     call: Option<(FunctionId, ExprId)>,
 }
 
-/// What an end returns to say how it leaves.
-fn code(exit: Option<usize>) -> Atom {
-    Atom::Constant(exit.map_or(false.into(), Value::from))
-}
-
 impl<'a> Body<'_, 'a> {
     /// The copy for `key`, and what it does, which is no less than `summary`.
-    pub fn translate(translator: &mut Translator<'a>, key: &Key, mut summary: Summary) -> Option<(Function, Summary)> {
+    pub fn translate(
+        translator: &mut Translator<'a>,
+        key: &Key,
+        mut summary: Summary,
+    ) -> Option<(Translation, Summary)> {
         let (source, globals) = (translator.source, translator.globals.clone());
         let (function, exits) = (&source[key.function], key.exits);
-        let (variables, objects, state, statements, open_ends, ends, inlining, call) = Default::default();
-        let mut body =
-            Body { translator, variables, objects, state, exits, statements, open_ends, ends, inlining, call };
+        let (code, objects, inlining, call) = Default::default();
+        let mut body = Body { translator, code, objects, exits, handler: key.handler, inlining, call };
         let global_sites = globals.iter().map(|it| Site::of_global(source, *it));
         for site in global_sites.chain(key.sites.iter().skip(globals.len()).copied()) {
             let (maker, at) = (&source[site.place.0], site.place.1);
             let field = |at: &ExprId| match &maker[*at] {
                 Expr::Constant(value) if key.role == Role::Entry => Atom::Constant(value.clone()),
-                _ => Atom::Variable(body.fresh(Variable { name: maker.name, span: maker.span })),
+                _ => Atom::Variable(body.code.fresh(Variable { name: maker.name, span: maker.span })),
             };
             let fields = maker[at].parts().iter().map(field).collect();
             body.allocate(site, fields);
         }
-        let (initial, objects) = (body.state.clone(), body.objects.clone());
+        let (initial, objects) = (body.code.state.clone(), body.objects.clone());
         let arguments = key.arguments.iter().zip(function.parameters());
         let arguments: Vec<_> = arguments.map(|(shape, named)| body.parameter(shape, *named)).collect();
         body.inlining.push(key.function);
@@ -116,8 +92,8 @@ impl<'a> Body<'_, 'a> {
             summary.exits.extend(ends.iter().map(|end| end.exit));
             summary.writes.extend(changed(&initial, &ends));
         }
-        body.close(ends, &summary.exits, &summary.writes);
-        let mentioned = body.write(&block, &[]).numbers;
+        body.code.close(ends, &summary.exits, &summary.writes);
+        let mentioned = body.code.write(&block, &[]).numbers;
         let is_read = |field: &usize| matches!(initial[*field], Atom::Variable(it) if mentioned[it.index()].is_some());
         summary.reads.extend((0..initial.len()).filter(is_read));
         // A bound on a result says little of its fields, so a helper that calls nothing is better seen in place.
@@ -133,38 +109,27 @@ impl<'a> Body<'_, 'a> {
             body.translator.make_real(*site);
         }
         let passed = body.passed(&arguments, summary.reads.iter().copied());
+        let position =
+            |field: usize| passed.iter().position(|it| matches!(it, Atom::Variable(_)) && it.is(&initial[field]));
+        let all =
+            objects.iter().flat_map(|(site, range)| range.clone().enumerate().map(|(nth, it)| ((site.place, nth), it)));
+        let fields = all.filter_map(|(field, it)| Some((field, position(it)?))).collect();
         let variable = |(index, atom)| match atom {
             Atom::Variable(variable) => variable,
-            Atom::Constant(_) => body.fresh(function.variables[index]),
+            Atom::Constant(_) => body.code.fresh(function.variables[index]),
         };
         let parameters: Vec<_> = passed.into_iter().enumerate().map(variable).collect();
-        let Writer { kept, nodes, .. } = body.write(&block, &parameters);
+        let Writer { kept, nodes, .. } = body.code.write(&block, &parameters);
         let is_inner = key.role == Role::Inner;
         let (arity, rest) = (parameters.len(), function.rest && !is_inner);
         let Function { name, span, kind, captured, .. } = *function;
-        Some((Function { name, span, kind, arity, captured, rest, variables: kept, nodes }, summary))
-    }
-
-    fn write(&self, block: &Block, parameters: &[VariableId]) -> Writer<'_> {
-        let (kept, numbers, nodes) = (Vec::new(), vec![None; self.variables.len()], Vec::new());
-        let mut writer = Writer { ends: &self.ends, variables: &self.variables, kept, numbers, nodes };
-        parameters.iter().for_each(|it| _ = writer.number(*it));
-        writer.block(block);
-        writer
-    }
-
-    fn fresh(&mut self, named: Variable) -> VariableId {
-        self.variables.push(named);
-        VariableId::new(self.variables.len() - 1)
-    }
-
-    fn temporary(&mut self, span: Span) -> VariableId {
-        self.fresh(Variable { name: Symbol::new("t"), span })
+        let function = Function { name, span, kind, arity, captured, rest, variables: kept, nodes };
+        Some((Translation { function, fields }, summary))
     }
 
     fn allocate(&mut self, site: Site, fields: Vec<Atom>) -> Operand {
-        self.objects.push((site, self.state.len()..self.state.len() + fields.len()));
-        self.state.extend(fields);
+        self.objects.push((site, self.code.state.len()..self.code.state.len() + fields.len()));
+        self.code.state.extend(fields);
         Shape::Object(self.objects.len() - 1)
     }
 
@@ -176,7 +141,7 @@ impl<'a> Body<'_, 'a> {
     /// A parameter of this `shape`. Its fields are named as a measure would speak of them.
     fn parameter(&mut self, shape: &Shape<()>, named: Variable) -> Operand {
         match *shape {
-            Shape::Plain(()) => Shape::Plain(Atom::Variable(self.fresh(named))),
+            Shape::Plain(()) => Shape::Plain(Atom::Variable(self.code.fresh(named))),
             Shape::Closure(site, function, ref captured) => {
                 let captured = captured.iter().zip(self.translator.source[function].parameters());
                 Shape::Closure(
@@ -193,8 +158,8 @@ impl<'a> Body<'_, 'a> {
                         Some(Primitive::Cons) => format!("({} {})", ["car", "cdr"][index], named.name),
                         _ => format!("(vector-ref {} {index})", named.name),
                     };
-                    if let Atom::Variable(variable) = self.state[field] {
-                        self.variables[variable.index()] = Variable { name: Symbol::new(&name), ..named };
+                    if let Atom::Variable(variable) = self.code.state[field] {
+                        self.code.variables[variable.index()] = Variable { name: Symbol::new(&name), ..named };
                     }
                 }
                 Shape::Object(object)
@@ -210,13 +175,13 @@ impl<'a> Body<'_, 'a> {
             Shape::Object(it)
                 if self.maker(it) == Some(Primitive::Cell) && in_place.insert(self.objects[it].1.start) =>
             {
-                self.state[self.objects[it].1.start].clone()
+                self.code.state[self.objects[it].1.start].clone()
             }
             _ => Atom::NOTHING,
         };
         let mut atoms: Vec<_> = arguments.iter().map(&mut own).collect();
         atoms.extend(arguments.iter().flat_map(|it| it.parts().skip(1)).filter_map(Shape::plain).cloned());
-        atoms.extend(fields.filter(|it| !in_place.contains(it)).map(|it| self.state[it].clone()));
+        atoms.extend(fields.filter(|it| !in_place.contains(it)).map(|it| self.code.state[it].clone()));
         atoms
     }
 
@@ -241,47 +206,23 @@ impl<'a> Body<'_, 'a> {
         self.translator.spend(work).ok_or(Stop::GiveUp)
     }
 
-    fn emit(&mut self, operation: Operation, span: Span) -> Atom {
-        let variable = self.temporary(span);
-        self.statements.push((Statement::Bind(Binder::One(variable), operation), span));
-        Atom::Variable(variable)
-    }
-
     // Regions
 
-    fn end(&mut self, exit: Option<usize>, value: Operand) -> usize {
-        self.open_ends.push(End { index: self.ends.len(), exit, value, state: self.state.clone() });
-        self.ends.push(Vec::new());
-        self.ends.len() - 1
-    }
-
     fn leave(&mut self, exit: Option<usize>, value: Operand, span: Span) -> Stop {
-        match self.spend(self.state.len()) {
-            Ok(()) => Stop::Last(Operation::End(self.end(exit, value)), span),
-            Err(stop) => stop,
-        }
+        self.spend(self.code.state.len()).map_or_else(|stop| stop, |()| self.code.leave(exit, value, span))
     }
 
     /// The block that `translate` makes. The state is afterward what it was before.
     fn block(&mut self, translate: impl FnOnce(&mut Self) -> Stop) -> Step<Block> {
-        let (around, state) = (std::mem::take(&mut self.statements), self.state.clone());
-        let Stop::Last(last, span) = deep(|| translate(self)) else { return Err(Stop::GiveUp) };
-        self.state = state;
-        Ok(Block { statements: std::mem::replace(&mut self.statements, around), last: (last, span) })
+        let around = self.code.open_block();
+        let stop = deep(|| translate(self));
+        self.code.close_block(around, stop)
     }
 
     fn region(&mut self, translate: impl FnOnce(&mut Self) -> Stop) -> Step<(Block, Vec<End>)> {
-        let around = std::mem::take(&mut self.open_ends);
+        let around = std::mem::take(&mut self.code.open_ends);
         let block = self.block(translate)?;
-        Ok((block, std::mem::replace(&mut self.open_ends, around)))
-    }
-
-    fn close(&mut self, ends: Vec<End>, exits: &BTreeSet<Option<usize>>, fields: &BTreeSet<usize>) {
-        for end in ends {
-            let (code, value) = ((exits.len() > 1).then(|| code(end.exit)), end.value.plain().cloned());
-            let fields = fields.iter().map(|it| end.state[*it].clone());
-            self.ends[end.index] = code.into_iter().chain([value.unwrap_or(Atom::NOTHING)]).chain(fields).collect();
-        }
+        Ok((block, std::mem::replace(&mut self.code.open_ends, around)))
     }
 
     /// A region inside the body. To leave by `own` is to return from it.
@@ -291,38 +232,19 @@ impl<'a> Body<'_, 'a> {
             end.exit = end.exit.filter(|it| Some(*it) != own);
             self.atom(&end.value)?;
         }
-        let (exits, fields): (BTreeSet<_>, _) = (ends.iter().map(|it| it.exit).collect(), changed(&self.state, &ends));
-        self.close(ends, &exits, &fields);
+        let (exits, fields): (BTreeSet<_>, _) =
+            (ends.iter().map(|it| it.exit).collect(), changed(&self.code.state, &ends));
+        self.code.close(ends, &exits, &fields);
+        self.spend(exits.len() * self.code.state.len())?;
         let exits = exits.into_iter().map(|it| (it, it)).collect();
-        self.receive(Operation::Block(Box::new(block)), exits, fields.into_iter().collect(), span)
+        self.code.receive(Operation::Block(Box::new(block)), exits, fields.into_iter().collect(), span)
     }
 
-    /// Goes on after `operation`, which gives new values to `fields`. Each of `exits` has its number there and here.
-    fn receive(
-        &mut self,
-        operation: Operation,
-        exits: Vec<(Option<usize>, Option<usize>)>,
-        fields: Vec<usize>,
-        span: Span,
-    ) -> Step {
-        let Some((&(_, last), others)) = exits.split_first() else { return Err(Stop::Last(operation, span)) };
-        let count = usize::from(!others.is_empty()) + 1 + fields.len();
-        let variables: Vec<_> = (0..count).map(|_| self.temporary(span)).collect();
-        self.statements.push((Statement::Bind(Binder::of(&variables), operation), span));
-        let (own, new) = variables.split_at(count - fields.len());
-        fields.into_iter().zip(new).for_each(|(field, variable)| self.state[field] = Atom::Variable(*variable));
-        let (how, value) = (Atom::Variable(own[0]), Shape::Plain(Atom::Variable(own[own.len() - 1])));
-        for (index, &(there, here)) in others.iter().enumerate() {
-            self.spend(self.state.len())?;
-            // Of all codes, only that of a return is false.
-            let test = match last.is_none() && index + 1 == others.len() {
-                true => how.clone(),
-                false => self.emit(Operation::primitive(Primitive::Eqv, vec![how.clone(), code(there)]), span),
-            };
-            let end = self.end(here, value.clone());
-            self.statements.push((Statement::Leave(test, end), span));
-        }
-        if last.is_none() { Ok(value) } else { Err(self.leave(last, value, span)) }
+    /// The same, where `translate` is given a new continuation that returns from it.
+    fn escapable(&mut self, span: Span, translate: impl FnOnce(&mut Self, usize) -> Stop) -> Step {
+        let exit = self.exits;
+        self.exits += 1;
+        self.joined(Some(exit), span, |body| translate(body, exit))
     }
 
     fn branch(&mut self, test: Atom, span: Span, mut arm: impl FnMut(&mut Self, bool) -> Stop) -> Stop {
@@ -334,8 +256,8 @@ impl<'a> Body<'_, 'a> {
         match (value, finish) {
             (Err(stop), _) => stop,
             (Ok(value), Finish::Return) => self.leave(None, value, span),
-            (Ok(Shape::Plain(Atom::Constant(_))), Finish::RunClause) => failure(span),
-            (Ok(clause), Finish::RunClause) => {
+            (Ok(Shape::Plain(Atom::Constant(_))), Finish::RunClause(object)) => self.raise(object.clone(), span),
+            (Ok(clause), Finish::RunClause(_)) => {
                 let value = self.apply(vec![clause], None, span);
                 self.finish(value, Finish::Return, span)
             }
@@ -392,11 +314,12 @@ impl<'a> Body<'_, 'a> {
                 Expr::Let(binder, [bound, rest]) => {
                     let (bound, mut binder) = (self.value(frame, *bound)?, binder.clone());
                     for variable in binder.variables_mut() {
-                        let own = self.fresh(frame.function.variables[variable.index()]);
+                        let own = self.code.fresh(frame.function.variables[variable.index()]);
                         frame.variables[std::mem::replace(variable, own).index()] = Shape::Plain(Atom::Variable(own));
                     }
-                    let statement = Statement::Bind(binder, Operation::Atom(self.atom(&bound)?));
-                    self.statements.push((statement, frame.function.span_of(at)));
+                    let (values, span) = (Operation::Atom(self.atom(&bound)?), frame.function.span_of(at));
+                    self.may_fail(span)?;
+                    self.code.bind(binder, values, span);
                     *rest
                 }
                 Expr::If([test, yes, no]) => match self.value(frame, *test)? {
@@ -437,10 +360,33 @@ impl<'a> Body<'_, 'a> {
             ref other => other.clone(),
         };
         let operation = Operation::Apply(model, self.atoms(&operands)?);
-        if matches!(expr, Expr::Primitive(Primitive::Error | Primitive::Raise, _)) {
-            return Err(Stop::Last(operation, span));
+        let (primitive, is_spread) = match (expr, &operands[..]) {
+            (Expr::Primitive(Primitive::Error | Primitive::Raise, _), _) if self.handler.is_none() => {
+                return Err(Stop::Last(operation, span));
+            }
+            (Expr::Primitive(Primitive::Raise, _), [object]) => return Err(self.raise(object.clone(), span)),
+            (Expr::Primitive(Primitive::Error, _), _) => return Err(self.fail(span)),
+            (Expr::Spread(Primitive::Raise, _), _) if self.handler.is_some() => return Err(Stop::GiveUp),
+            (Expr::Primitive(primitive, _), _) => (*primitive, false),
+            (Expr::Spread(primitive, _), _) => (*primitive, true),
+            _ => return Ok(Shape::Plain(self.code.emit(operation, span))),
+        };
+        if let (Primitive::Car | Primitive::Cdr, [Shape::Plain(pair)], Some(handler), false) =
+            (primitive, &operands[..], self.handler, is_spread)
+        {
+            self.spend(self.code.state.len())?;
+            self.code.leave_unless_pair(pair.clone(), handler, span);
+            return Ok(Shape::Plain(self.code.emit(operation, span)));
         }
-        Ok(Shape::Plain(self.emit(operation, span)))
+        let can_fail = is_spread || primitive.definition().can_fail;
+        can_fail.then(|| self.may_fail(span)).transpose()?;
+        let value = self.code.emit(operation, span);
+        // The steps of a walk count even if it fails at its end.
+        if is_spread || takes_steps(primitive) {
+            self.code.may_have_left = None;
+            can_fail.then(|| self.may_fail(span)).transpose()?;
+        }
+        Ok(Shape::Plain(value))
     }
 
     /// Does `primitive`, if it has to do with what is virtual.
@@ -449,23 +395,22 @@ impl<'a> Body<'_, 'a> {
         let constant = |value: Value| Some(Ok(Shape::Plain(Atom::Constant(value))));
         let (object, rest) = match (primitive, operands) {
             (CallWithContinuation, [receiver]) => {
-                let exit = self.exits;
-                self.exits += 1;
-                return Some(self.joined(Some(exit), span, |body| {
+                return Some(self.escapable(span, |body, exit| {
                     let value = body.apply(vec![receiver.clone(), Shape::Exit(exit)], None, span);
                     body.finish(value, Finish::Return, span)
                 }));
             }
             (WithExceptionHandler, [handler, thunk]) => {
                 return Some(self.handled(thunk, span, |body, condition| {
-                    body.apply(vec![handler.clone(), condition], None, span).map_or_else(|stop| stop, |_| failure(span))
+                    body.apply(vec![handler.clone(), condition], None, span)
+                        .map_or_else(|stop| stop, |_| body.fail(span))
                 }));
             }
             (Exit, _) => return Some(Err(failure(span))),
             (_, [Shape::Object(object), rest @ ..]) => (*object, rest),
             _ => return None,
         };
-        let (site, fields) = self.objects[object].clone();
+        let fields = self.objects[object].1.clone();
         let (index, written) = match (self.maker(object)?, primitive, rest) {
             (Cell, CellRef | CellSet, _) | (Cons, Car | SetCar, _) => (0, rest),
             (Cons, Cdr | SetCdr, _) => (1, rest),
@@ -476,35 +421,44 @@ impl<'a> Body<'_, 'a> {
             (Vector, IsVector, []) | (Cons, IsPair, []) => return constant(true.into()),
             _ => return None,
         };
-        let [written] = written else { return Some(Ok(Shape::Plain(self.state[fields.start + index].clone()))) };
-        self.translator.has_changed |= self.translator.written.insert((site, index));
-        Some(self.atom(written).map(|atom| (self.state[fields.start + index] = atom, Shape::Plain(Atom::NOTHING)).1))
+        let [written] = written else { return Some(Ok(Shape::Plain(self.code.state[fields.start + index].clone()))) };
+        Some(
+            self.atom(written)
+                .map(|atom| (self.code.state[fields.start + index] = atom, Shape::Plain(Atom::NOTHING)).1),
+        )
     }
 
-    fn unknown(&mut self) -> Atom {
-        self.emit(Operation::primitive(Primitive::Read, Vec::new()), Span::NONE)
-    }
+    // Handlers
 
-    /// Any step of `thunk` may fail. So instead of it, `handler` may run, on any condition and after any writes.
-    fn handled(&mut self, thunk: &Operand, span: Span, mut handler: impl FnMut(&mut Self, Operand) -> Stop) -> Step {
-        self.translator.is_exact = false;
-        let succeeds = self.unknown();
-        let mut arm = |body: &mut Self, succeeds: bool| {
-            if succeeds {
+    /// Runs `thunk`, and then `handle` on what that raises, if it does.
+    fn handled(&mut self, thunk: &Operand, span: Span, handle: impl FnOnce(&mut Self, Operand) -> Stop) -> Step {
+        self.translator.has_handlers = true;
+        self.escapable(span, |body, done| {
+            let outer = body.handler;
+            let raised = body.escapable(span, |body, handler| {
+                body.handler = Some(handler);
                 let value = body.apply(vec![thunk.clone()], None, span);
-                return body.finish(value, Finish::Return, span);
-            }
-            for (site, fields) in body.objects.clone() {
-                for (index, field) in fields.enumerate() {
-                    if field < body.state.len() && body.translator.written.contains(&(site, index)) {
-                        body.state[field] = body.unknown();
-                    }
-                }
-            }
-            let condition = Shape::Plain(body.unknown());
-            handler(body, condition)
-        };
-        self.joined(None, span, |body| body.branch(succeeds, span, &mut arm))
+                value.map_or_else(|stop| stop, |value| body.leave(Some(done), value, span))
+            });
+            body.handler = outer;
+            raised.map_or_else(|stop| stop, |object| handle(body, object))
+        })
+    }
+
+    fn raise(&mut self, object: Operand, span: Span) -> Stop {
+        self.handler.map_or_else(|| failure(span), |handler| self.leave(Some(handler), object, span))
+    }
+
+    /// Raises an error object.
+    fn fail(&mut self, span: Span) -> Stop {
+        let object = if self.handler.is_some() { self.code.unknown() } else { Atom::NOTHING };
+        self.raise(Shape::Plain(object), span)
+    }
+
+    /// Lets control go to the handler from here, if there is one.
+    fn may_fail(&mut self, span: Span) -> Step<()> {
+        let Some(handler) = self.handler else { return Ok(()) };
+        self.spend(self.code.state.len()).map(|()| self.code.may_leave(handler, span))
     }
 
     // Calls
@@ -515,19 +469,20 @@ impl<'a> Body<'_, 'a> {
             Shape::Exit(exit) => {
                 let value = match self.atoms(&arguments)? {
                     atoms if atoms.len() == 1 => atoms[0].clone(),
-                    atoms => self.emit(Operation::primitive(Primitive::Values, atoms), span),
+                    atoms => self.code.emit(Operation::primitive(Primitive::Values, atoms), span),
                 };
                 Err(self.leave(Some(*exit), Shape::Plain(value), span))
             }
             Shape::Closure(_, callee, captured) => {
                 let function = &self.translator.source[*callee];
                 if !function.accepts(arguments.len()) {
-                    return Err(failure(span));
+                    return Err(self.fail(span));
                 }
                 arguments.splice(0..0, captured.iter().cloned());
                 if function.rest {
                     let further = self.atoms(&arguments.split_off(function.arity - 1))?;
-                    let cons = |rest, first| self.emit(Operation::primitive(Primitive::Cons, vec![first, rest]), span);
+                    let cons =
+                        |rest, first| self.code.emit(Operation::primitive(Primitive::Cons, vec![first, rest]), span);
                     arguments.push(Shape::Plain(further.into_iter().rev().fold(Atom::Constant(Value::Null), cons)));
                 }
                 self.call(*callee, arguments, place, span)
@@ -535,7 +490,7 @@ impl<'a> Body<'_, 'a> {
             _ => {
                 let atoms = self.atoms(&[operands, arguments].concat())?;
                 let model = Expr::Apply { operands: Operands::new(), spread: false };
-                Ok(Shape::Plain(self.emit(Operation::Apply(model, atoms), span)))
+                Ok(Shape::Plain(self.code.emit(Operation::Apply(model, atoms), span)))
             }
         }
     }
@@ -557,7 +512,7 @@ impl<'a> Body<'_, 'a> {
             return Ok(Shape::Object(global));
         } else if function.kind == Kind::Constant {
             let call = Expr::Call(self.real_copy(callee)?, Operands::new());
-            return Ok(Shape::Plain(self.emit(Operation::Apply(call, Vec::new()), span)));
+            return Ok(Shape::Plain(self.code.emit(Operation::Apply(call, Vec::new()), span)));
         } else if let [thunk, handler] = &arguments[..]
             && is_library(function, "catch")
         {
@@ -569,7 +524,11 @@ impl<'a> Body<'_, 'a> {
             && is_library(function, "guard")
         {
             return self.handled(thunk, span, |body, condition| {
-                body.run(*choose, &[&captured[..], &[condition]].concat(), Finish::RunClause)
+                body.run(
+                    *choose,
+                    &[&captured[..], std::slice::from_ref(&condition)].concat(),
+                    Finish::RunClause(&condition),
+                )
             });
         } else if self.translator.inlined.contains(&callee) && !self.inlining.contains(&callee) {
             let (mut frame, outer) = (self.frame(callee, &arguments), self.call);
@@ -585,22 +544,31 @@ impl<'a> Body<'_, 'a> {
         self.spend(numbering.objects.len() + arguments.iter().flat_map(Shape::parts).count())?;
         let shapes = arguments.iter().map(|it| numbering.renumbered(it)).collect();
         let sites = numbering.objects.iter().map(|it| self.objects[*it].0).collect();
-        let key = Key { function: callee, role: Role::Inner, arguments: shapes, sites, exits: numbering.exits.len() };
+        let handler = self.handler.map(|it| numbering.exits.insert_full(it).0);
+        let key = Key {
+            function: callee,
+            role: Role::Inner,
+            arguments: shapes,
+            sites,
+            exits: numbering.exits.len(),
+            handler,
+        };
         let (copy, summary) = self.translator.copy(key).ok_or(Stop::GiveUp)?;
         let fields: Vec<_> = numbering.objects.iter().flat_map(|it| self.objects[*it].1.clone()).collect();
         let atoms = self.passed(&arguments, summary.reads.iter().map(|it| fields[*it]));
         let exits = summary.exits.iter().map(|exit| (*exit, exit.map(|it| numbering.exits[it]))).collect();
         let written = summary.writes.iter().map(|it| fields[*it]).collect();
-        self.receive(Operation::Apply(Expr::Call(copy, Operands::new()), atoms), exits, written, span)
+        self.spend(summary.exits.len() * self.code.state.len())?;
+        self.code.receive(Operation::Apply(Expr::Call(copy, Operands::new()), atoms), exits, written, span)
     }
 }
 
 /// A test, and its arms.
 type Choice = (Atom, [ExprId; 2]);
 
-/// The fields of `before` that one of `ends` has changed.
-fn changed(before: &[Atom], ends: &[End]) -> BTreeSet<usize> {
-    (0..before.len()).filter(|field| ends.iter().any(|end| !end.state[*field].is(&before[*field]))).collect()
+fn takes_steps(primitive: Primitive) -> bool {
+    let row = primitive.definition();
+    (row.allocates || !row.reads.is_empty()) && !matches!(primitive, Primitive::Cons | Primitive::VectorRef)
 }
 
 fn failure(span: Span) -> Stop {

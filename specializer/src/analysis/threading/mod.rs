@@ -14,6 +14,7 @@
 
 mod blocks;
 mod body;
+mod regions;
 mod shapes;
 
 use std::collections::BTreeSet;
@@ -33,15 +34,19 @@ use shapes::{Key, Role, Site};
 const WORK_PER_EXPRESSION: usize = 200;
 const FREE_WORK: usize = 100_000;
 
+/// An expression that makes objects, and the index of one of their fields.
+pub type Field = ((FunctionId, ExprId), usize);
+
 /// A program with less state than its source.
 pub struct Threaded {
     /// Each parameter of a source function has its place in each copy. An assigned variable there is its value.
     pub program: Program,
     /// The source function of each copy.
     pub origins: Vec<FunctionId>,
-    /// Whether it does just what the source does. A handler is instead taken to run, or not, after its body, on a state
-    /// that is not known. That keeps each endless run, but no value.
-    pub is_exact: bool,
+    /// The parameters that stand for each field, of the objects that are never built.
+    pub fields: FxHashMap<Field, Vec<(FunctionId, usize)>>,
+    /// With handlers, it has a run for each of the source's, and more. Without, it does just what the source does.
+    pub has_handlers: bool,
 }
 
 /// Whether `source` has state or jumps.
@@ -51,20 +56,37 @@ pub fn is_imperative(source: &Program) -> bool {
 
 /// `source` with its state and its jumps made explicit, if none of its continuations is kept.
 pub fn threaded(source: &Program) -> Option<Threaded> {
-    let mut translator = Translator::new(source);
+    threaded_within(source, FREE_WORK + WORK_PER_EXPRESSION * source.size())
+}
+
+/// The same, if no more than `work` expressions need be translated for that.
+pub fn threaded_within(source: &Program, work: usize) -> Option<Threaded> {
+    let mut translator = Translator::new(source, work);
     while std::mem::take(&mut translator.has_changed) {
         translator.round()?;
     }
-    let (origins, functions) =
-        translator.copies.into_iter().map(|(key, copy)| (key.function, copy)).unzip::<_, _, _, Vec<_>>();
-    let functions = functions.into_iter().collect::<Option<_>>()?;
+    let built: FxHashSet<_> = translator.real.iter().map(|site| site.place).collect();
+    let (mut origins, mut functions, mut fields) = (Vec::new(), Vec::new(), FxHashMap::<_, Vec<_>>::default());
+    for (key, copy) in translator.copies {
+        let Translation { function, fields: own } = copy?;
+        for (field, index) in own.into_iter().filter(|it| !built.contains(&it.0.0)) {
+            fields.entry(field).or_default().push((FunctionId::new(functions.len()), index));
+        }
+        origins.push(key.function);
+        functions.push(function);
+    }
     let program =
         Program { functions, entry: FunctionId(0), is_script: source.is_script, computed: source.computed.clone() };
     let expressions = || program.functions.iter().flat_map(Function::expressions).map(|it| it.1);
-    // A handler could be given any closure that is real, and a continuation that is kept would see an old state.
-    let may_call_unseen = !translator.is_exact && expressions().any(|it| matches!(it, Expr::Apply { .. }));
+    // A real closure is given no handler, and a continuation that is kept would see an old state.
+    let may_call_unseen = translator.has_handlers && expressions().any(|it| matches!(it, Expr::Apply { .. }));
     let has_control = expressions().any(|it| it.primitive().is_some_and(|it| it.definition().controls));
-    (!may_call_unseen && !has_control).then_some(Threaded { program, origins, is_exact: translator.is_exact })
+    (!may_call_unseen && !has_control).then_some(Threaded {
+        program,
+        origins,
+        fields,
+        has_handlers: translator.has_handlers,
+    })
 }
 
 /// The top-level forms that run before the entry.
@@ -81,6 +103,12 @@ struct Summary {
     exits: BTreeSet<Option<usize>>,
 }
 
+struct Translation {
+    function: Function,
+    /// The fields that it is given, each with the index of its parameter.
+    fields: Vec<(Field, usize)>,
+}
+
 struct Translator<'a> {
     source: &'a Program,
     objects: Objects,
@@ -88,36 +116,32 @@ struct Translator<'a> {
     real: FxHashSet<Site>,
     /// The functions that are put in the place of their calls, as one must be that returns something virtual.
     inlined: FxHashSet<FunctionId>,
-    /// The virtual fields that something writes.
-    written: FxHashSet<(Site, usize)>,
     summaries: FxHashMap<Key, Summary>,
     /// The top-level constants that are virtual objects. They are the first objects of every copy.
     globals: Vec<FunctionId>,
     /// A copy is missing while it is being made.
-    copies: IndexMap<Key, Option<Function>, FxBuildHasher>,
+    copies: IndexMap<Key, Option<Translation>, FxBuildHasher>,
     /// The copies whose summaries were used before they were finished.
     assumed: FxHashSet<FunctionId>,
-    is_exact: bool,
+    has_handlers: bool,
     has_changed: bool,
     work_left: usize,
 }
 
 impl<'a> Translator<'a> {
-    fn new(source: &'a Program) -> Translator<'a> {
-        let (real, inlined, written, summaries, globals, copies, assumed) = Default::default();
-        let (objects, work_left) = (Objects::new(source), FREE_WORK + WORK_PER_EXPRESSION * source.size());
-        let (is_exact, has_changed) = (true, true);
+    fn new(source: &'a Program, work_left: usize) -> Translator<'a> {
+        let (real, inlined, summaries, globals, copies, assumed) = Default::default();
+        let (objects, has_handlers, has_changed) = (Objects::new(source), false, true);
         Translator {
             source,
             objects,
             real,
             inlined,
-            written,
             summaries,
             globals,
             copies,
             assumed,
-            is_exact,
+            has_handlers,
             has_changed,
             work_left,
         }
@@ -125,7 +149,7 @@ impl<'a> Translator<'a> {
 
     fn round(&mut self) -> Option<()> {
         let (source, real_before) = (self.source, self.real.len());
-        (self.globals, self.is_exact) = (constants(source).filter(|it| self.is_global(*it)).collect(), true);
+        (self.globals, self.has_handlers) = (constants(source).filter(|it| self.is_global(*it)).collect(), false);
         self.copies.clear();
         self.assumed.clear();
         self.copy(Key::plain(source, source.entry, Role::Entry))?;
@@ -174,9 +198,9 @@ impl<'a> Translator<'a> {
         }
         let index = self.copies.insert_full(key.clone(), None).0;
         let before = self.summaries.get(&key).cloned().unwrap_or_default();
-        let (function, summary) = deep(|| Body::translate(self, &key, before.clone()))?;
+        let (copy, summary) = deep(|| Body::translate(self, &key, before.clone()))?;
         self.has_changed |= summary != before && self.assumed.contains(&FunctionId::new(index));
-        self.copies[index] = Some(function);
+        self.copies[index] = Some(copy);
         self.summaries.insert(key, summary.clone());
         Some((FunctionId::new(index), summary))
     }

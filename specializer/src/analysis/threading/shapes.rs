@@ -69,11 +69,20 @@ pub struct Key {
     /// The sites of its objects, the global ones first.
     pub sites: Vec<Site>,
     pub exits: usize,
+    /// The continuation of the innermost handler.
+    pub handler: Option<usize>,
 }
 
 impl Key {
     pub fn plain(source: &Program, function: FunctionId, role: Role) -> Key {
-        Key { function, role, arguments: vec![Shape::Plain(()); source[function].arity], sites: Vec::new(), exits: 0 }
+        Key {
+            function,
+            role,
+            arguments: vec![Shape::Plain(()); source[function].arity],
+            sites: Vec::new(),
+            exits: 0,
+            handler: None,
+        }
     }
 }
 

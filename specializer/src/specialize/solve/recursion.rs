@@ -257,8 +257,11 @@ fn check_guards(
         }
         let is_number =
             |it: &Part| matches!(it, Part::Atom(it) | Part::Inner(it) if solver.heap.frozen[*it].is_number());
-        let is_proved =
-            matches!(source, Source::Slot(it) if walk.code.parameter_role(now.function, it) == Role::Bounded);
+        let is_proved = match source {
+            Source::Slot(index) => walk.code.parameter_role(now.function, index) == Role::Bounded,
+            Source::Location(location) => location.role(&solver.heap) == Role::Bounded,
+            _ => false,
+        };
         let may_guard = walk.code.two_level.mode == Mode::Guarded || is_proved || !before.iter().any(is_number);
         let is_variant = !is_static && (before.iter().any(is_number) || before.len() > 1);
         if solver.guards.count(guard, before, is_variant, if may_guard { solver.task.allowances.calls } else { 0 }) {
