@@ -11,7 +11,7 @@ use anchormix_specializer::advice::Job;
 use anchormix_specializer::analysis::Analysis;
 use anchormix_specializer::explain;
 use anchormix_specializer::leftovers::{self, Leftover};
-use anchormix_specializer::specialize::{Limits, Specialized, specialize};
+use anchormix_specializer::specialize::{Limits, Precision, Specialized, specialize};
 use anchormix_specializer::subject::Subject;
 use serde_json::json;
 
@@ -149,8 +149,10 @@ impl Statistics {
 
 /// A sentence for each guard that ran out.
 pub fn guards(analysis: &Analysis, residual: &Specialized) -> Vec<String> {
-    let all = residual
-        .dropped_guards
-        .then(|| "all guards were given up, because specializing under them reached a limit".to_owned());
+    let all = match residual.precision {
+        Precision::Full => None,
+        Precision::Code => Some(leftovers::COARSE.to_owned()),
+        Precision::Nothing => Some("all guards were given up, because specializing under them reached a limit".into()),
+    };
     residual.exhausted.iter().map(|guard| explain::exhaustion(&analysis.program, guard)).chain(all).collect()
 }

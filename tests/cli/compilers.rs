@@ -57,6 +57,46 @@ fn each_call_gives_its_caller_tables_of_its_own() {
     assert_eq!(compiled(ASSEMBLER, program, calls).0, "(((s 55) (z 9)) ((s 10) (z 0)))\n");
 }
 
+/// A denotational interpreter. Continuations, environments, the store and the values are all closures.
+const CLOSURES_ONLY: &str = "(define (run term n)
+  (meaning term global memory (lambda (f s) ((f 'enter) (list (number n)) s (lambda (v s) (v 'value))))))
+(define (with f key value) (lambda (wanted) (if (eqv? wanted key) value (f wanted))))
+(define (claim s v k) (let ((at (+ (s 0) 1))) (k at (with (with s 0 at) at v))))
+(define (number n) (lambda (message) (case message ((value) n) ((choose) (if (= n 0) cdr car)) (else (error \"number\")))))
+(define (procedure enter) (lambda (message) (case message ((enter) enter) ((choose) car) (else (error \"procedure\")))))
+(define (meaning term r s k)
+  (cond ((symbol? term) (k (s (r term)) s))
+        ((number? term) (k (number term) s))
+        ((eq? (car term) 'when)
+         (meaning (cadr term) r s (lambda (v s) (meaning ((v 'choose) (cons (caddr term) (cadddr term))) r s k))))
+        ((eq? (car term) 'put) (meaning (caddr term) r s (lambda (v s) (meaning (cadddr term) r (with s (r (cadr term)) v) k))))
+        ((eq? (car term) 'fun)
+         (k (procedure (lambda (vs s k) (bind (cadr term) vs r s (lambda (r s) (meaning (caddr term) r s k))))) s))
+        (else (meanings term r s (lambda (vs s) (((car vs) 'enter) (cdr vs) s k))))))
+(define (meanings terms r s k)
+  (if (null? terms) (k '() s) (meaning (car terms) r s (lambda (v s) (meanings (cdr terms) r s (lambda (vs s) (k (cons v vs) s)))))))
+(define (bind names vs r s k)
+  (if (null? names) (k r s) (claim s (car vs) (lambda (at s) (bind (cdr names) (cdr vs) (with r (car names) at) s k)))))
+(define (operator f) (procedure (lambda (vs s k) (k (number (f ((car vs) 'value) ((cadr vs) 'value))) s))))
+(define start
+  (bind '(add sub mul div rem least most common) (map operator (list + - * quotient remainder min max gcd))
+        (lambda (name) (error \"unbound\")) (lambda (at) 0) cons))
+(define global (car start))
+(define memory (cdr start))";
+
+#[test]
+fn where_copies_multiply_each_piece_of_code_gets_one_routine() {
+    let term = "(fun (n) ((fun (fib sum twice)
+        (put fib (fun (n) (when (most 0 (sub n 1)) (add (fib (sub n 1)) (fib (sub n 2))) n))
+          (put sum (fun (f n) (when n (add (f n) (sum f (sub n 1))) 0))
+            (put twice (fun (f) (fun (x) (f (f x)))) (sum (twice (fun (x) (rem (fib x) 7))) n))))) 0 0 0))";
+    let (printed, residual) = compiled(CLOSURES_ONLY, ("term", term), "(list (ENTRY 3) (ENTRY 9))");
+    assert_eq!(printed, "(3 13)\n");
+    assert!(!["'when", "'fun", "'fib", "'add", "symbol?"].iter().any(|it| residual.contains(it)), "{residual}");
+    let first_screen = Folder::with(CLOSURES_ONLY).ok(&["explain", "p.scm", &format!("term={term}")]);
+    assert!(first_screen.contains("each piece of code has one routine"), "{first_screen}");
+}
+
 /// A register machine whose instructions are closures. Its controller is an evaluator of sums.
 const TOWER: &str = "(define controller
   '(start (link done)

@@ -1,11 +1,12 @@
 //! The mix equation for a caller that changes what it is given.
 
 use anchormix_specializer::analysis::Mode;
+use anchormix_specializer::specialize::Precision;
 use anchormix_specializer::subject::Subject;
 use proptest::prelude::*;
 
 use crate::generator::Case;
-use crate::specialization::{analyze, residual};
+use crate::specialization::{analyze, residual_from};
 use crate::tape::{Tape, tapes};
 use crate::{Ending, for_all, measure};
 
@@ -49,8 +50,9 @@ fn case(mut tape: Tape) -> Case {
 
 #[test]
 fn one_who_writes_to_results_sees_what_it_would_from_the_source() {
-    for_all(200, tapes().prop_map(case), |case| {
-        let text = residual(&case, &analyze(&case, Mode::Guarded).1)?.1;
+    let precisions = prop::sample::select(&[Precision::Full, Precision::Code][..]);
+    for_all(300, (tapes().prop_map(case), precisions), |(case, precision)| {
+        let text = residual_from(precision, &case, &analyze(&case, Mode::Guarded).1)?.1;
         let [expected, found] = [(&case.text, "(f0 2 spoil)"), (&text, "(f0 spoil)")].map(|(program, call)| {
             let whole = format!("{program}\n{CALLER}\n(define (caller) (spoil {call}) (spoil {call}) seen)");
             measure(&Subject::load(&whole, Some("caller")).unwrap().program, &[], 1_000_000).ending

@@ -3,11 +3,12 @@
 use std::cell::Cell;
 
 use anchormix_specializer::analysis::Mode;
+use anchormix_specializer::specialize::Precision;
 use anchormix_specializer::subject::Subject;
 use proptest::prelude::*;
 
 use crate::generator::Case;
-use crate::specialization::{analyze, compare, residual};
+use crate::specialization::{analyze, compare, residual, residual_from};
 use crate::tape::{Tape, tapes};
 use crate::{Ending, count, for_all, measure};
 
@@ -150,6 +151,17 @@ fn they_compile() {
         10 * returned.get() >= 9 * total && 4 * has_loops.get() >= total,
         "of {total}: {returned:?}, {has_loops:?}"
     );
+}
+
+#[test]
+fn they_compile_with_only_code_in_contexts() {
+    for_all(60, tapes().prop_map(case), |case| {
+        let (subject, analysis) = analyze(&case, Mode::Guarded);
+        let (residual, text) = residual_from(Precision::Code, &case, &analysis)?;
+        compare(&case, &subject, &text)?;
+        prop_assert!(!text.contains("(symbol? ") && residual.warnings.is_empty(), "it is interpreted in\n{text}");
+        Ok(())
+    });
 }
 
 /// The same, with a call of one more function, whose term comes with the input.

@@ -7,7 +7,7 @@ use anchormix_language::value::Value;
 use anchormix_specializer::analysis::verdict::{Termination, Verdict};
 use anchormix_specializer::analysis::{Analysis, Mode, Time};
 use anchormix_specializer::explain::Explainer;
-use anchormix_specializer::specialize::{Limits, Specialized, specialize};
+use anchormix_specializer::specialize::{Limits, Precision, Specialized, specialize_from};
 use anchormix_specializer::subject::Subject;
 use anchormix_specializer::two_level;
 use proptest::prelude::*;
@@ -58,9 +58,17 @@ fn mix_equation(case: &Case, mode: Mode, coverage: &Coverage) -> TestCaseResult 
 
 /// The residual program of `case`, and its text.
 pub fn residual(case: &Case, analysis: &Analysis) -> Result<(Specialized, String), TestCaseError> {
+    residual_from(Precision::Full, case, analysis)
+}
+
+pub fn residual_from(
+    precision: Precision,
+    case: &Case,
+    analysis: &Analysis,
+) -> Result<(Specialized, String), TestCaseError> {
     let inputs: Vec<_> =
         case.values().into_iter().zip(&case.is_static).map(|(value, is_static)| is_static.then_some(value)).collect();
-    let residual = specialize(analysis, &inputs, &Limits::default(), &|_| {})
+    let residual = specialize_from(precision, analysis, &inputs, &Limits::default(), &|_| {})
         .map_err(|error| TestCaseError::fail(error.message))?;
     let text = print::program(&residual.program);
     Ok((residual, text))
@@ -150,6 +158,16 @@ fn identities_in_every_mode() {
 fn effects_in_every_mode() {
     for mode in [Mode::Guarded, Mode::ProvedOnly, Mode::Classic] {
         holds(Dialect::Effects, mode, |_| Vec::new());
+    }
+}
+
+#[test]
+fn with_only_code_in_contexts() {
+    for dialect in [Dialect::HigherOrder, Dialect::Identities, Dialect::Effects] {
+        for_all(150, cases(dialect), |case| {
+            let (subject, analysis) = analyze(&case, Mode::Guarded);
+            compare(&case, &subject, &residual_from(Precision::Code, &case, &analysis)?.1).map(drop)
+        });
     }
 }
 

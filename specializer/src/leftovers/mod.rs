@@ -11,8 +11,8 @@ use indexmap::IndexMap;
 
 use crate::analysis::Analysis;
 use crate::explain;
-use crate::specialize::Specialized;
 use crate::specialize::origins::{OriginId, Piece};
+use crate::specialize::{Precision, Specialized};
 pub use causes::Cause;
 use causes::Tracer;
 
@@ -106,15 +106,20 @@ pub fn find(analysis: &Analysis, residual: &Specialized) -> Vec<Leftover> {
         let span = guard.parameter.map_or(Span::NONE, |index| function.variables[index].span).or(function.span);
         plain(Kind::Guard, format!("a guard ran out: {}", explain::exhaustion(&analysis.program, guard)), span)
     }));
-    if residual.dropped_guards {
-        let limit = plain(Kind::Interpretation, GAVE_UP.into(), analysis.program[analysis.program.entry].span);
-        all.push(Leftover { loops: usize::from(residual.is_interpreted()), ..limit });
-    }
+    let (entry, loops) = (analysis.program[analysis.program.entry].span, usize::from(residual.is_interpreted()));
+    all.extend(match residual.precision {
+        Precision::Full => None,
+        Precision::Code => Some(plain(Kind::Guard, COARSE.into(), entry)),
+        Precision::Nothing => Some(Leftover { loops, ..plain(Kind::Interpretation, GAVE_UP.into(), entry) }),
+    });
     let weight = |it: &Leftover| (it.headline == GAVE_UP, it.loops * it.width.max(1), it.width);
     all.sort_by_key(|it| (it.loops == 0, it.kind, std::cmp::Reverse(weight(it))));
     all
 }
 
+/// What is said of a residual program with [`Precision::Code`].
+pub const COARSE: &str =
+    "copies of code reached their limit, so each piece of code has one routine for all its callers";
 const GAVE_UP: &str = "specialization reached its limit on steps, and left every call for run time";
 
 /// What is left at `at`, if that is worth telling.

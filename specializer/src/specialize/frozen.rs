@@ -50,6 +50,8 @@ pub struct Frozen {
     /// One literal for each spelling of a string, and which that is for each string that has been asked about.
     spellings: FxHashMap<Vec<char>, Constant>,
     spelled: FxHashMap<Constant, Constant>,
+    /// Whether the closures of the top level are data, such as a store, rather than pieces of a program.
+    pub has_plain_closures: bool,
     /// How often an object has been tainted.
     pub taints: usize,
 }
@@ -140,7 +142,11 @@ impl Frozen {
 
     /// Whether it is an object with parts, and so may be a piece of a program.
     pub fn is_code(&self, constant: Constant) -> bool {
-        self.entry(constant).is_some() && !matches!(self[constant], Value::String(_) | Value::Bytevector(_))
+        self.entry(constant).is_some_and(|entry| match self[constant] {
+            Value::String(_) | Value::Bytevector(_) => false,
+            Value::Closure(_) => !self.has_plain_closures || entry.maker > Maker::TOP_LEVEL,
+            _ => true,
+        })
     }
 
     /// Whether `part` is `whole`, or was first reached through it.

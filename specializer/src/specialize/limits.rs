@@ -102,6 +102,27 @@ impl Limits {
     }
 }
 
+/// What goes into contexts. Where the fixed point outgrows its allowances, it is found again with the next of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    /// All that the analysis has chosen, and calls are unfolded.
+    Full,
+    /// Only the place in the code. There is one routine for each piece of code, and one loop head for each address.
+    Code,
+    /// Nothing. There is one routine for each function, so this needs no allowance.
+    Nothing,
+}
+
+impl Precision {
+    pub(super) fn lower(self) -> Option<Precision> {
+        match self {
+            Precision::Full => Some(Precision::Code),
+            Precision::Code => Some(Precision::Nothing),
+            Precision::Nothing => None,
+        }
+    }
+}
+
 /// The limits that grow with what is given.
 #[derive(Clone, Copy)]
 pub struct Allowances {
@@ -118,12 +139,16 @@ pub struct Allowances {
     pub built: usize,
     /// The same for a table whose entries take work to compute.
     pub tabulated: usize,
-    /// The steps of the whole fixed point, and its readings and joins of sets. Past either, no call gets a context.
+    /// The steps of the whole fixed point, and its readings and joins of sets. Past either, the [`Precision`] is lowered.
     pub steps: usize,
     pub work: usize,
-    /// Without a static input there may be nothing to compile. Then those two start low, and rise with each place in a
-    /// literal that a recursion turns out to be on, up to so many places.
-    pub places: usize,
+    /// Its blocks. These rise with each place in frozen data that a recursion turns out to be on, so copies that get no
+    /// further in the program run out soon.
+    pub blocks: usize,
+    /// The places that may still count so. There are more only if pieces of code are combined.
+    places: usize,
+    /// The most steps that a place adds. Without a static input there may be nothing to compile, so those start low too.
+    steps_per_place: usize,
 }
 
 impl Allowances {
@@ -133,9 +158,9 @@ impl Allowances {
         let magnitude = |value: &Value| if let Value::Fixnum(n) = value { n.unsigned_abs() as usize } else { 0 };
         let up_to = |most| inputs.iter().flatten().map(magnitude).filter(|it| *it <= most).max().unwrap_or(0);
         let (largest, entries) = (up_to(10_000), up_to(Limits::default().value_size as usize));
-        let (steps, places) = match inputs.iter().any(Option::is_some) {
+        let (steps, steps_per_place) = match inputs.iter().any(Option::is_some) {
             true => (3_000_000 + STEPS_PER_PART * (size + largest) + 200 * expressions, 0),
-            false => (200_000 + 10 * expressions, size),
+            false => (200_000 + 10 * expressions, STEPS_PER_PART),
         };
         Allowances {
             calls: 256 + 10 * size + 10 * largest,
@@ -146,8 +171,15 @@ impl Allowances {
             tabulated: 10_000 + 20 * size + 4 * entries,
             steps,
             work: WORK_PER_STEP * steps,
-            places,
+            blocks: 15_000 + 10 * largest,
+            places: 2 * size,
+            steps_per_place,
         }
+    }
+
+    /// Allows `steps`, whatever they do.
+    pub fn only_count(&mut self, steps: usize) {
+        (self.steps, self.work, self.blocks) = (steps, usize::MAX, usize::MAX);
     }
 
     /// Allows no more than `steps`.
@@ -159,7 +191,8 @@ impl Allowances {
     /// along a list earns little.
     pub fn earn(&mut self, instructions: usize) {
         if let Some(left) = self.places.checked_sub(1) {
-            let steps = STEPS_PER_PART.min(10 * instructions);
+            let steps = self.steps_per_place.min(10 * instructions);
+            self.blocks = self.blocks.saturating_add(instructions.div_ceil(2));
             (self.places, self.steps) = (left, self.steps.saturating_add(steps));
             self.work = self.work.saturating_add(WORK_PER_STEP * steps);
         }

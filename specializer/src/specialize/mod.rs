@@ -38,8 +38,8 @@ use crate::two_level::TwoLevel;
 use code::Code;
 use frozen::{Frozen, Maker};
 use heap::Heap;
-pub use limits::Limits;
 use limits::{Allowances, Limit};
+pub use limits::{Limits, Precision};
 use origins::{OriginId, Origins, Tracer};
 use solve::{Overrun, Solver, Task};
 
@@ -53,8 +53,8 @@ pub struct Specialized {
     pub traces: Origins,
     /// The guards that ran out, in order.
     pub exhausted: Vec<Rc<Exhaustion>>,
-    /// Whether no call has a context, because the contexts were too many.
-    pub dropped_guards: bool,
+    /// What its contexts have.
+    pub precision: Precision,
     /// The tests and calls by which it still takes the static program apart.
     pub interpreted: IndexSet<OriginId>,
     /// What the user should know about it. If it is still interpreted, the first says so.
@@ -71,7 +71,7 @@ impl Specialized {
 
     /// That warning, if it is due. Without contexts, no static input that `has_parts` is taken apart beforehand.
     fn warning(&self, source: &Program, has_parts: bool) -> Option<Diagnostic> {
-        if self.dropped_guards && (has_parts || !self.interpreted.is_empty()) {
+        if self.precision == Precision::Nothing && (has_parts || !self.interpreted.is_empty()) {
             let message =
                 format!("specialization reached its limit on steps, so the static program is {STILL_INTERPRETED}");
             let warning = Diagnostic::new(Severity::Warning, message);
@@ -102,7 +102,7 @@ pub(crate) fn is_compiled(analysis: &Analysis, inputs: &[Option<Value>], trial: 
     let (mut two_level, mut frozen, limits) = (TwoLevel::new(analysis), Frozen::default(), Limits::default());
     two_level.is_entered_once = trial.is_entered_once;
     let code = Code::new(&two_level, &mut frozen);
-    let (mut task, heap, constants) = task(&code, frozen, inputs, &limits, &|_| {}, true);
+    let (mut task, heap, constants) = task(&code, frozen, inputs, &limits, &|_| {}, Precision::Full);
     task.has_numeric_inputs = trial.has_numeric_inputs;
     if !trial.is_thorough {
         task.allowances.shorten(limits::TRIAL_STEPS);
@@ -124,11 +124,23 @@ pub fn specialize(
     limits: &Limits,
     progress: &dyn Fn(usize),
 ) -> Result<Specialized, Diagnostic> {
+    specialize_from(Precision::Full, analysis, inputs, limits, progress)
+}
+
+/// The same with no higher `precision` than this.
+pub fn specialize_from(
+    mut precision: Precision,
+    analysis: &Analysis,
+    inputs: &[Option<Value>],
+    limits: &Limits,
+    progress: &dyn Fn(usize),
+) -> Result<Specialized, Diagnostic> {
     let two_level = TwoLevel::new(analysis);
-    let attempt = |has_contexts| with_contexts(analysis, &two_level, inputs, limits, progress, has_contexts);
-    let outcome = match attempt(true) {
-        Err(Failure::Overrun(overrun)) if !limits.is_hard(overrun.limit, two_level.mode) => attempt(false),
-        outcome => outcome,
+    let outcome = loop {
+        match (attempt(analysis, &two_level, inputs, limits, progress, precision), precision.lower()) {
+            (Err(Failure::Overrun(it)), Some(lower)) if !limits.is_hard(it.limit, two_level.mode) => precision = lower,
+            (outcome, _) => break outcome,
+        }
     };
     match outcome {
         Ok(specialized) if print::hides_a_built_in(&specialized.program) => {
@@ -144,17 +156,17 @@ pub fn specialize(
     }
 }
 
-fn with_contexts(
+fn attempt(
     analysis: &Analysis,
     two_level: &TwoLevel,
     inputs: &[Option<Value>],
     limits: &Limits,
     progress: &dyn Fn(usize),
-    has_contexts: bool,
+    precision: Precision,
 ) -> Result<Specialized, Failure> {
     let mut frozen = Frozen::default();
     let code = Code::new(two_level, &mut frozen);
-    let (task, heap, constants) = task(&code, frozen, inputs, limits, progress, has_contexts);
+    let (task, heap, constants) = task(&code, frozen, inputs, limits, progress, precision);
     let mut solver = Solver::new(task, heap, constants);
     let (mut routines, interpreted, dispatches, start) = loop {
         solver.solve().map_err(Failure::Overrun)?;
@@ -194,9 +206,9 @@ fn with_contexts(
     let interpreted = interpreted.into_iter().filter_map(|mark| tracer.origin(mark)).collect();
     let traces = tracer.finish(&mut program);
     let origins = routines.iter().map(|routine| routine.origin).collect();
-    let (dropped_guards, warnings, clean_up_time) = (!has_contexts, Vec::new(), start.elapsed());
+    let (warnings, clean_up_time) = (Vec::new(), start.elapsed());
     let mut result =
-        Specialized { program, origins, traces, exhausted, dropped_guards, interpreted, warnings, clean_up_time };
+        Specialized { program, origins, traces, exhausted, precision, interpreted, warnings, clean_up_time };
     result.warnings.extend(result.warning(&analysis.program, inputs.iter().flatten().any(Value::is_compound)));
     Ok(result)
 }
@@ -208,19 +220,21 @@ fn task<'a>(
     inputs: &[Option<Value>],
     limits: &'a Limits,
     progress: &'a dyn Fn(usize),
-    has_contexts: bool,
+    precision: Precision,
 ) -> (Task<'a>, Heap, Vec<Option<Constant>>) {
     let two_level = code.two_level;
     let makers = Maker::TOP_LEVEL.0 + 1..Maker::TOP_LEVEL.0 + 1 + inputs.len() as u32;
     let freeze = |(maker, input): (u32, &Option<Value>)| Some(frozen.freeze(input.as_ref()?, Maker(maker)));
     let constants: Vec<_> = makers.clone().zip(inputs).map(freeze).collect();
     let mut allowances = Allowances::new(two_level.code.size(), &frozen.constants, inputs);
+    // With no static input, the program may be what the top level has made of a literal.
+    frozen.has_plain_closures = precision == Precision::Code && inputs.iter().any(Option::is_some);
     if limits.is_hard(Limit::Steps, two_level.mode) {
-        (allowances.steps, allowances.run_steps) = (limits.steps as usize, limits.steps.min(1 << 60) as usize);
-        allowances.work = usize::MAX;
-    } else if !has_contexts || limits.is_hard(Limit::OutputSize, two_level.mode) {
-        (allowances.steps, allowances.work) = (usize::MAX, usize::MAX);
+        allowances.only_count(limits.steps as usize);
+        allowances.run_steps = limits.steps.min(1 << 60) as usize;
+    } else if precision == Precision::Nothing || limits.is_hard(Limit::OutputSize, two_level.mode) {
+        allowances.only_count(usize::MAX);
     }
     let heap = Heap::new(frozen, makers, two_level.is_entered_once);
-    (Task { code, limits, allowances, has_contexts, has_numeric_inputs: false, progress }, heap, constants)
+    (Task { code, limits, allowances, precision, has_numeric_inputs: false, progress }, heap, constants)
 }

@@ -11,7 +11,7 @@ fn fixed_point(source: &str, s: &str) -> String {
     let inputs = subject.inputs(&[("s", anchormix_language::reader::read_datum(s).unwrap().datum())]);
     let (two_level, limits, mut frozen) = (TwoLevel::new(&analysis), Limits::default(), Frozen::default());
     let code = Code::new(&two_level, &mut frozen);
-    let (task, heap, constants) = task(&code, frozen, &inputs, &limits, &|_| {}, true);
+    let (task, heap, constants) = task(&code, frozen, &inputs, &limits, &|_| {}, Precision::Full);
     let mut solver = Solver::new(task, heap, constants);
     assert!(solver.solve().is_ok());
     text::fixed_point(&solver.graph(), &solver.heap)

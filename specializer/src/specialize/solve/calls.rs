@@ -73,7 +73,9 @@ fn callee(walk: &mut Walk, procedure: Atom) -> Step<Callee> {
     let whole = walk.set_of(procedure);
     let procedures = whole.with_type(Type::Procedure);
     provenance::note_call(walk, &whole);
-    let constants: Vec<_> = procedures.items().take_while(|item| item.constant().is_some()).collect();
+    let frozen = &walk.solver.heap.frozen;
+    let is_case = |item: &Item| !frozen.has_plain_closures || item.constant().is_some_and(|it| frozen.is_code(it));
+    let constants: Vec<_> = procedures.items().take_while(|item| item.constant().is_some()).filter(is_case).collect();
     if !constants.is_empty() && whole.only().is_none() {
         return Err(narrowing::dispatch(walk, procedure, constants));
     }
@@ -134,7 +136,8 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     let is_short = body.is_leaf && body.instructions.len() <= PARTS;
     for (index, argument) in arguments.iter_mut().enumerate() {
         // Without contexts, all sets would meet everywhere.
-        if walk.code.parameter_role(function, index) == Role::Unknown || !(walk.solver.task.has_contexts || is_short) {
+        if walk.code.parameter_role(function, index) == Role::Unknown || !(walk.solver.task.has_contexts() || is_short)
+        {
             *argument = generalize(walk, *argument)?;
         }
     }
@@ -147,7 +150,7 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
         return unfold(walk, function, arguments, to, None);
     }
     let (plain, owner) = (ContextId(function.0), walk.activation().owner);
-    if !walk.solver.task.has_contexts || sharing::is_report(walk, function, &arguments) {
+    if !walk.solver.task.has_contexts() || sharing::is_report(walk, function, &arguments) {
         return routines::call(walk, plain, None, &arguments, to);
     } else if sharing::is_side_work(walk, function, &arguments) {
         let spare = walk.solver.contexts.intern(&Context { function, parts: vec![SPARE] });
@@ -155,7 +158,10 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     } else if let Some(part) = sharing::common_data(walk, function, &arguments) {
         return routine(walk, function, vec![part], None, &arguments, to);
     }
-    if body.is_recursive || is_applied && !body.is_leaf {
+    if let Some(parts) = sharing::piece_of_code(walk, function, &arguments, is_applied) {
+        let is_helper = !is_applied && parts.iter().all(|part| part.1.code().is_none());
+        return routine(walk, function, parts, owner.filter(|_| is_helper), &arguments, to);
+    } else if body.is_recursive || is_applied && !body.is_leaf {
         return recursive(walk, function, arguments, to);
     }
     if walk.solver.holds(Flag::Shared(plain, owner)) {

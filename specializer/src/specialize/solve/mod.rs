@@ -60,7 +60,7 @@ use super::frozen::Maker;
 use super::graph::{BlockId, Graph, Variables};
 use super::heap::{Event, Heap, Key, Node};
 use super::lattice::{Item, Set};
-use super::limits::{Allowances, COPIES, Limit, Limits};
+use super::limits::{Allowances, COPIES, Limit, Limits, Precision};
 use crate::analysis::cause::Exhaustion;
 use crate::constants::Constant;
 use accounts::Accounts;
@@ -86,11 +86,16 @@ pub struct Task<'a> {
     pub code: &'a Code<'a>,
     pub limits: &'a Limits,
     pub allowances: Allowances,
-    /// Whether calls have contexts. Without them there is one routine for each function.
-    pub has_contexts: bool,
+    pub precision: Precision,
     /// For a trial only: the dynamic inputs are taken to be numbers.
     pub has_numeric_inputs: bool,
     pub progress: &'a dyn Fn(usize),
+}
+
+impl Task<'_> {
+    fn has_contexts(&self) -> bool {
+        self.precision != Precision::Nothing
+    }
 }
 
 /// What is counted, to keep copies of code few.
@@ -168,6 +173,9 @@ impl<'a> Solver<'a> {
             next_report: walk::REPORT_INTERVAL,
             overrun: None,
         };
+        for body in task.code.bodies.iter().filter(|_| task.precision == Precision::Code) {
+            solver.flags.note(Flag::Coarse(body.component));
+        }
         routines::start(&mut solver, inputs);
         solver
     }
@@ -184,7 +192,8 @@ impl<'a> Solver<'a> {
             routines::seed(self);
             std::mem::take(&mut self.heap.woken).into_iter().for_each(|block| self.worklist.wake(block));
             if let Some(overrun) = self.overrun.take() {
-                log::debug!("gave up after {} steps, {} readings and joins", self.steps, self.heap.work);
+                let (blocks, steps, work) = (self.worklist.blocks.len(), self.steps, self.heap.work);
+                log::debug!("gave up after {blocks} blocks, {steps} steps, {work} readings and joins");
                 return Err(overrun);
             }
             match self.worklist.next(&mut self.heap, &self.variables) {

@@ -22,7 +22,7 @@ pub const POSITION: Key = Key::Index(1);
 pub fn on_port(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step<Option<Atom>> {
     use Primitive::*;
     let Some(&first) = operands.first() else { return Ok(None) };
-    if primitive == OpenInputString && walk.solver.task.has_contexts {
+    if primitive == OpenInputString && walk.solver.task.has_contexts() {
         let text = walk.constant_of(first).filter(|it| !walk.solver.heap.is_tainted(*it));
         let Some(Value::String(_)) = text.map(|it| &walk.solver.heap.frozen[it]) else { return Ok(None) };
         let fields = [first, walk.atom(0)];

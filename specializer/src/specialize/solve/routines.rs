@@ -442,7 +442,7 @@ pub fn for_host(walk: &mut Walk, function: FunctionId, captured: &[Atom]) -> Exi
     let (solver, code) = (&mut *walk.solver, walk.code);
     let (heap, variables, store) = (&mut solver.heap, &solver.variables, &walk.state.store);
     let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Vec::new() };
-    for (index, value) in captured.iter().enumerate().filter(|_| solver.task.has_contexts) {
+    for (index, value) in captured.iter().enumerate().filter(|_| solver.task.has_contexts()) {
         describer.value(Source::Slot(index), *value, code.parameter_role(function, index));
     }
     let mut parts = describer.parts;

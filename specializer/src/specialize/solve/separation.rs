@@ -10,7 +10,7 @@ use anchormix_language::program::FunctionId;
 use super::context::Source;
 use super::frames::Regime;
 use super::walk::{Step, Walk};
-use super::{Flag, narrowing, objects, recursion, returns};
+use super::{Flag, narrowing, objects, recursion, returns, sharing};
 use crate::constants::Constant;
 use crate::residual::Atom;
 use crate::specialize::heap::Node;
@@ -77,7 +77,7 @@ impl Separation<'_, '_, '_> {
         let given = first..(source.arity - usize::from(source.rest)).min(first + arguments.len());
         // One piece of code says where a machine is. What its other arguments hold is told apart when it is taken out.
         self.code = arguments.iter().find_map(|it| self.code_in(*it)).filter(|_| body.is_iterative);
-        let mut has_place = self.code.is_some() || self.is_late;
+        let mut has_place = self.code.is_some() || self.is_late || sharing::is_by_code(self.walk, function, first > 0);
         for &index in body.read_order.iter().filter(|it| given.contains(it)) {
             let (argument, role) = (arguments[index - first], code.parameter_role(function, index));
             if matches!(argument, Atom::Constant(_)) || matches!(role, Role::Unknown | Role::Carried) {

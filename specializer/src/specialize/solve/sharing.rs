@@ -1,16 +1,16 @@
-//! The calls of helpers that share one routine, because a copy for each would be the same long code.
+//! The calls that share one routine, because a copy for each would be the same long code, or cannot be afforded.
 
 use anchormix_language::primitive::{Store, Type};
 use anchormix_language::program::FunctionId;
 
-use super::context::{Part, Source};
+use super::context::{Describer, Part, Parts, Source};
 use super::frames::Regime;
 use super::narrowing;
 use super::store::Location;
 use super::walk::Walk;
 use crate::residual::Atom;
 use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::FEW;
+use crate::specialize::limits::{FEW, Precision};
 
 /// Whether the call only works out an error from data, and raises it. That need not be fast.
 pub fn is_report(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> bool {
@@ -59,4 +59,40 @@ pub fn common_data(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) ->
         sites.nth(FEW - 1).map(|_| (Source::Slot(index), Part::Object(first)))
     };
     arguments.iter().enumerate().find_map(oldest)
+}
+
+/// Whether calls of `function` are routines that know only the code that they are given. A loop and a machine stay
+/// unfolded, since they have one head for each place anyway.
+pub fn is_by_code(walk: &Walk, function: FunctionId, is_applied: bool) -> bool {
+    let body = &walk.code[function];
+    walk.solver.task.precision == Precision::Code
+        && walk.activation().regime == Regime::Plain
+        && (is_applied || body.is_recursive && !body.is_iterative)
+}
+
+/// The context of such a routine.
+pub fn piece_of_code(walk: &mut Walk, function: FunctionId, arguments: &[Atom], is_applied: bool) -> Option<Parts> {
+    is_by_code(walk, function, is_applied).then(|| known_parts(walk, function, arguments))
+}
+
+/// The code, the names and the counters among `arguments`. What their objects hold is left out.
+pub fn known_parts(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Parts {
+    let (solver, code, store) = (&mut *walk.solver, walk.code, &walk.state.store);
+    let (heap, variables) = (&mut solver.heap, &solver.variables);
+    let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Parts::new() };
+    for (index, argument) in arguments.iter().enumerate() {
+        if let known @ Atom::Constant(_) = store.resolve(describer.heap, *argument) {
+            describer.argument(Source::Slot(index), known, code.parameter_role(function, index));
+        }
+    }
+    describer.parts.retain(|part| matches!(part.1, Part::Code(_) | Part::Atom(_)));
+    describer.parts
+}
+
+/// Whether all closures of `function` that are made here have one routine, so that they may as well have one site.
+pub fn is_anonymous(walk: &mut Walk, function: FunctionId) -> bool {
+    is_by_code(walk, function, true) && {
+        let captured = walk.operands();
+        known_parts(walk, function, &captured).is_empty()
+    }
 }

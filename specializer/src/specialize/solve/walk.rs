@@ -21,7 +21,7 @@ use crate::specialize::code::{Action, Code, Instruction};
 use crate::specialize::graph::{Block, BlockId, Definition, End, Exit, Field, Kind, Op};
 use crate::specialize::heap::{Key, Node, exposure};
 use crate::specialize::lattice::{Item, Set};
-use crate::specialize::limits::Limit;
+use crate::specialize::limits::{Allowances, Limit};
 use crate::specialize::origins::Mark;
 use crate::two_level::Use;
 
@@ -139,7 +139,9 @@ impl<'a> Walk<'_, 'a> {
             self.solver.next_report = self.solver.steps + REPORT_INTERVAL;
             (task.progress)(self.solver.worklist.blocks.len());
         }
-        let is_over = self.solver.steps > task.allowances.steps || self.solver.heap.work > task.allowances.work;
+        let Allowances { steps, work, blocks, .. } = task.allowances;
+        let is_over =
+            self.solver.steps > steps || self.solver.heap.work > work || self.solver.worklist.blocks.len() > blocks;
         if is_over { Err(self.overrun(Limit::Steps, Vec::new())) } else { Ok(()) }
     }
 
@@ -158,7 +160,7 @@ impl<'a> Walk<'_, 'a> {
 
     /// Whether code is copied here to keep what is known apart.
     pub fn has_contexts(&self) -> bool {
-        self.solver.task.has_contexts && self.activation().regime != Regime::Spare
+        self.solver.task.has_contexts() && self.activation().regime != Regime::Spare
     }
 
     pub fn visit(&self) -> Visit {

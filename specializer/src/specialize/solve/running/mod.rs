@@ -190,7 +190,7 @@ fn meter(solver: &Solver, steps: usize, world: std::rc::Rc<World>) -> Meter {
 pub fn call(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Step<Option<Outcome>> {
     let (code, solver) = (walk.code, &*walk.solver);
     let (wasted, most) = (solver.runs.wasted.get(&function).copied().unwrap_or(0), solver.task.allowances.run_steps);
-    let may_run = solver.task.has_contexts && !code.is_prelude(function) && code.two_level.function(function).may_run;
+    let may_run = solver.task.has_contexts() && !code.is_prelude(function) && code.two_level.function(function).may_run;
     // A loop that the specializer is in cannot be wholly known, unless its arguments are constants.
     let may_copy = is_outside_loops(walk);
     if !may_run
