@@ -1,5 +1,5 @@
 ;; Racket's tables. A mutable one is a primitive table. An immutable one is a record of its entries, and of whether its
-;; keys go by identity. A few entries are an association list, and so are any number whose keys are names that the specializer
+;; keys go by identity. A few entries are an association list, and so are any number whose keys are names or identities that the specializer
 ;; knows: it follows an environment through a list, and not through a trie. Others are two tries. Both forms keep the entries
 ;; in the order in which their keys were added, so no program can tell them apart.
 
@@ -25,7 +25,7 @@
   (let ((entries (vector-ref table 1)))
     (%with-entries table
       (cond ((%raw-vector? entries) (%tries-with table entries (cons key value)))
-            ((or (and (or (%raw-symbol? key) (string? key)) (%known? key)) (< (length entries) 64)) (%with-row table entries key value))
+            ((or (and (%known? key) (or (%raw-symbol? key) (string? key) (%by-identity? table key))) (< (length entries) 64)) (%with-row table entries key value))
             (else (fold (lambda (row tries) (%tries-with table tries row)) (vector 0 '() '() 0 1) (%with-row table entries key value)))))))
 (define (hash-remove table key)
   (let ((entries (vector-ref table 1)))
@@ -81,8 +81,12 @@
       (let* ((scale (vector-ref node 4)) (at (%digit hash scale)) (new (%change-leaf table (vector-ref node at) hash (* 4 scale) change)))
         (%node scale (lambda (i) (if (= i at) new (vector-ref node i)))))
       (%branch table (change node) scale)))
-;; A table may be built ahead of time and used in any host, so its hash cannot be a host's.
-(define (%key-hash table key) (%portable-hash key (if (vector-ref table 2) 0 6)))
+;; A table may be built ahead of time and used in any host, so a hash is the host's only where it has to be.
+(define (%key-hash table key) (if (%by-identity? table key) (%identity-hash key) (%portable-hash key 6)))
+(define (%by-identity? table key)
+  (if (vector-ref table 2)
+      (not (or (%raw-symbol? key) (char? key) (number? key)))
+      (or (procedure? key) (not (memq (%record-kind key) '(#f fields rows keys))))))
 (define (%mix hash n) (modulo (+ (* hash 1021) n) 67108859))
 (define (%portable-hash x depth)
   (cond ((%raw-symbol? x) (%portable-hash (symbol->string x) 1))

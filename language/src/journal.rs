@@ -31,7 +31,7 @@ impl Journal {
                 _ => {}
             }
         }
-        self.depends_on_host |= primitive == Primitive::EqualHash;
+        self.depends_on_host |= matches!(primitive, Primitive::EqualHash | Primitive::IdentityHash);
         if let (false, Some(object)) = (primitive.definition().writes.is_empty(), arguments.first())
             && let Some(address) = object.address()
         {

@@ -61,6 +61,10 @@ pub trait Heap: Tables<Self::Object> {
     fn object(&mut self, value: Value) -> Self::Object;
     /// The object for a value that has just been made, with all its parts.
     fn adopt(&mut self, value: Value) -> Self::Object;
+    /// A number that stays with `object` for its life, if `eqv?` compares it by identity.
+    fn identity_number(&mut self, object: &Self::Object) -> usize {
+        object.identity().unwrap_or(0)
+    }
     /// The symbol that is spelled `text`.
     fn symbol(&mut self, text: &str) -> Symbol;
     /// A new pair.

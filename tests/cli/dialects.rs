@@ -189,6 +189,22 @@ fn an_immutable_table_has_one_order_whether_its_keys_are_known_or_not() {
 }
 
 #[test]
+fn an_immutable_table_finds_objects_by_their_identity_wherever_they_have_moved() {
+    let folder = Folder::with(
+        "#lang racket
+         (struct node (id))
+         (define (main n)
+           (let* ((nodes (build-list n node)) (seen (list->seteq (append nodes nodes))) (ids (for/hash ((x nodes)) (values x (node-id x)))))
+             (list (set-count seen) (set-member? seen (node 0)) (for/sum ((x nodes)) (hash-ref ids x)))))",
+    );
+    // A search of a list for each key would take minutes.
+    let expected = "(100000 #f 4999950000)\n";
+    assert_eq!(folder.ok(&["run", "p.scm", "100000"]), expected);
+    folder.ok(&["specialize", "p.scm", "-o", "r.scm"]);
+    assert_eq!(folder.ok(&["run", "r.scm", "--entry", "main", "100000"]), expected);
+}
+
+#[test]
 fn variables_whose_names_are_strings_are_specialized_away() {
     let interpreter = "#lang racket
       (define (main program n) (GET (execute program (PUT EMPTY \"n\" (+ n 0))) \"sum\"))

@@ -5,9 +5,11 @@
 //! `fails` that it may fail on others too. A meaning that is marked `anywhere` works on the objects of any [`Heap`].
 
 use std::cmp::Ordering;
+use std::hash::BuildHasher;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Mul, Sub};
 
 use dashu_ratio::RBig;
+use rustc_hash::FxBuildHasher;
 
 use super::SizeRule::{Finite, Grows, Never, NewAtom, Part, Within};
 use super::{
@@ -257,6 +259,7 @@ primitives! {
     TableCopy "%hashtable-copy" 1..=1, (Table) -> Table, Grows, [checks allocates reads(TABLES)], lists::table_copy, anywhere;
     // Each host has its own hashes, so one must not be computed ahead of the others.
     EqualHash "equal-hash" 1..=1, () -> Number, NewAtom, [port reads(DATA)], |a, _| Ok(Value::Fixnum((equal_hash(&a[0]) >> 8) as i64));
+    IdentityHash "%identity-hash" 1..=1, () -> Number, NewAtom, [port], |a, h| Ok((FxBuildHasher.hash_one(h.identity_number(&a[0])) as usize >> 34).into()), anywhere;
 
     CallWithContinuation "call-with-current-continuation" 1..=1, (Procedure) -> Any, Grows, [fails allocates controls], by_the_machine;
     DynamicWind "dynamic-wind" 3..=3, (Procedure) -> Any, Grows, [fails controls], by_the_machine;

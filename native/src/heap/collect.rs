@@ -84,6 +84,7 @@ impl Heap {
         }
         let top = copier.finish(self.old.top);
         sweep(std::mem::take(&mut self.young_owners), &from, &mut self.old_owners);
+        self.identities.sweep(true, &from);
         self.poison(from);
         top - std::mem::replace(&mut self.old.top, top)
     }
@@ -98,6 +99,7 @@ impl Heap {
         }
         self.spare.top = copier.finish(self.spare.start);
         sweep(std::mem::take(&mut self.old_owners), &from, &mut self.old_owners);
+        self.identities.sweep(false, &from);
         self.poison(from);
         self.old.top = self.old.start;
         (self.old, self.spare) = (self.spare, self.trimmed(self.old, MOST_KEPT.min(self.settings.most_memory / 16)));

@@ -6,6 +6,7 @@
 pub mod address;
 pub mod collect;
 pub mod convert;
+mod identities;
 pub mod region;
 pub mod sites;
 mod statics;
@@ -81,6 +82,7 @@ pub struct Heap {
     young_owners: Owners,
     old_owners: Owners,
     symbols: Symbols,
+    identities: identities::Identities,
     pub signatures: Vec<Signature>,
     pub meter: Meter,
 }
@@ -136,6 +138,7 @@ impl Heap {
             buffer: vec![Word(0); BUFFERED_SLOTS],
             remembered: Vec::new(),
             changed_entries: Vec::new(),
+            identities: Default::default(),
             young_owners: Owners::default(),
             old_owners: Owners::default(),
             symbols: Symbols::default(),
@@ -373,6 +376,14 @@ impl object::Heap for Heap {
             }
             _ if convert::is_structure(&value) => convert::Import::default().word(self, &value),
             _ => self.word_of_atom(value),
+        }
+    }
+
+    fn identity_number(&mut self, word: &Word) -> usize {
+        match word.as_value() {
+            Some(value) => value.identity().unwrap_or(0),
+            None if word.identity().is_some() => self.identities.of(*word, self.is_young(*word)),
+            None => 0,
         }
     }
 

@@ -81,7 +81,8 @@ fn has_new_constant(walk: &Walk, operands: &[Atom]) -> bool {
 
 /// The value of `%known?`.
 pub fn is_known(walk: &mut Walk, value: Atom) -> Atom {
-    Atom::Constant(Constant::of_truth(walk.set_of(value).is_finite()))
+    let set = walk.set_of(value);
+    Atom::Constant(Constant::of_truth(set.is_finite() && !set.has_sites()))
 }
 
 fn make_table(walk: &mut Walk, is_structural: bool) -> Step<Atom> {
