@@ -4,6 +4,7 @@
 //! table is then a vector, and an object with one constant field is that field. Any other is as the source has it.
 
 use anchormix_language::primitive::{Primitive, Type};
+use anchormix_language::program::FunctionId;
 use anchormix_language::value::Value;
 use indexmap::IndexSet;
 use petgraph::unionfind::UnionFind;
@@ -11,13 +12,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::literals::Literals;
 use super::liveness::Fields;
-use super::numbering::Numbering;
+use super::numbering::{Holder, Numbering};
 use super::{statics, switches};
 use crate::constants::Constant;
 use crate::residual::{Atom, Atoms, Operator, Receive, Role};
 use crate::specialize::graph::{BlockId, End, Field, Graph, Kind, Op};
 use crate::specialize::heap::{Heap, Key, exposure};
-use crate::specialize::lattice::{Item, Tree};
+use crate::specialize::lattice::{Item, Set, Tree};
 use crate::specialize::limits::PARTS;
 
 #[derive(Clone, Default)]
@@ -51,9 +52,20 @@ pub struct Layouts {
     items: IndexSet<Item, FxBuildHasher>,
     /// For each item, the index of its class.
     class_of: Vec<usize>,
+    /// For each item that is a closure, its function.
+    functions: Vec<Option<FunctionId>>,
     classes: Vec<Class>,
     /// What a table has for a missing entry, where `#f` will not do.
     absent: Constant,
+}
+
+/// The set that `op` asks `procedure?` of, if it has closures and otherwise only atoms. Any record will do for those.
+fn tested_closures(op: &Op, heap: &Heap) -> Option<Set> {
+    let Kind::Plain(Operator::Primitive(Primitive::IsProcedure), _) = op.kind else { return None };
+    let set = heap.set_of(op.operands[0]);
+    let is_closed = !set.has_any(Type::Procedure) && !set.may_be(Type::Vector);
+    let has_plain_closures = || set.objects().all(|it| it.kind == Type::Procedure && heap.function(it).is_some());
+    (is_closed && set.has_objects() && has_plain_closures()).then_some(set)
 }
 
 impl Layouts {
@@ -97,6 +109,11 @@ impl Layouts {
                     Kind::Allocate(site, primitive) => {
                         number(*site, &mut unions);
                         pinned.extend((*primitive == Some(Primitive::MakeVector)).then_some(*site));
+                    }
+                    _ if let Some(closures) = tested_closures(op, heap) => {
+                        let members: Vec<_> = closures.objects().map(|item| number(item, &mut unions)).collect();
+                        members.iter().for_each(|member| _ = unions.union(members[0], *member));
+                        identified.entry(op.operands[0]).or_default();
                     }
                     Kind::Access(..) | Kind::Plain(..) => {
                         let test = if let Kind::Plain(Operator::Primitive(it), _) = op.kind { Some(it) } else { None };
@@ -149,7 +166,8 @@ impl Layouts {
             class.keys.insert(field.key);
         }
         classes.iter_mut().for_each(|class| class.keys.sort_unstable());
-        let mut layouts = Layouts { items, class_of, classes, absent };
+        let functions = items.iter().map(|item| heap.function(*item)).collect();
+        let mut layouts = Layouts { items, class_of, functions, classes, absent };
         let mut checked = FxHashSet::default();
         for &(index, field, _) in marks.iter().filter(|it| it.1.kind == Type::Table) {
             let set = heap.contents(&field.objects.with_type(Type::Table), field.key).set;
@@ -173,6 +191,11 @@ impl Layouts {
     /// The class of `item`, if any operation touches it.
     pub fn class(&self, item: Item) -> Option<usize> {
         Some(self.class_of[self.items.get_index_of(&item)?])
+    }
+
+    pub fn holder(&self, item: Item, key: Key) -> Option<Holder> {
+        let index = self.items.get_index_of(&item)?;
+        Some(Holder::Field(self.class_of[index], self.functions[index].filter(|_| key != Key::Code), key))
     }
 
     pub fn form(&self, heap: &Heap, item: Item) -> Form<'_> {
@@ -227,10 +250,12 @@ pub(super) fn lower(graph: &mut Graph, heap: &mut Heap, fields: &Fields) {
         block: BlockId(0),
         ops: Vec::new(),
         wrapper: None,
+        unwrapped: FxHashMap::default(),
         blanks,
     };
     for &id in &order {
         lowering.block = id;
+        lowering.unwrapped.clear();
         lowering.literals.in_block(lowering.graph, lowering.heap, id);
         for op in std::mem::take(&mut lowering.graph[id].ops) {
             lowering.op(op);
@@ -252,6 +277,8 @@ struct Lowering<'a> {
     ops: Vec<Op>,
     /// The routine of the thunks that wrap records.
     wrapper: Option<BlockId>,
+    /// The records that this block has taken out of such thunks.
+    unwrapped: FxHashMap<Atom, Atom>,
     /// A pair and a vector with nothing in them.
     blanks: [Constant; 2],
 }
@@ -280,6 +307,11 @@ impl Lowering<'_> {
             Kind::Load(ref field) | Kind::Store(ref field) | Kind::Has(ref field) => self.access(&op, field),
             Kind::Access(primitive, _) | Kind::Advance(primitive, _) => {
                 self.last(&op, Operator::Primitive(primitive), &op.operands)
+            }
+            _ if let Some(closure) = tested_closures(&op, self.heap).and_then(|it| it.first_of(Type::Procedure))
+                && let Form::Record { is_wrapped: false, .. } = self.layouts.form(self.heap, closure) =>
+            {
+                self.last(&op, Operator::Primitive(Primitive::IsVector), &op.operands)
             }
             _ => self.ops.push(op),
         }
@@ -357,7 +389,11 @@ impl Lowering<'_> {
                 return self.last(op, Operator::Primitive(primitive), &operands);
             }
         };
-        let record = if is_wrapped { self.step(op, Operator::Apply { spread: false }, &[object]) } else { object };
+        if is_wrapped && !self.unwrapped.contains_key(&object) {
+            let record = self.step(op, Operator::Apply { spread: false }, &[object]);
+            self.unwrapped.insert(object, record);
+        }
+        let record = if is_wrapped { self.unwrapped[&object] } else { object };
         let index = self.index(keys.get_index_of(&field.key).expect("a class has the keys that are used"));
         let absent = Atom::Constant(member.map_or(Constant::FALSE, |item| self.layouts.absent(item)));
         let primitive = Operator::Primitive;

@@ -62,7 +62,7 @@ impl<'a> Literals<'a> {
     }
 
     pub fn in_field(&mut self, heap: &mut Heap, object: Item, key: Key, constant: Constant) -> Constant {
-        self.held(heap, self.layouts.class(object).map(|class| Holder::Field(class, key)), constant)
+        self.held(heap, self.layouts.holder(object, key), constant)
     }
 
     /// What stands for `constant` where no number does.

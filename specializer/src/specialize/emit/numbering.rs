@@ -2,6 +2,7 @@
 //! numbers stand for them, so that a dispatch is a binary search and the static program is not in the residual one.
 
 use anchormix_language::primitive::Primitive;
+use anchormix_language::program::FunctionId;
 use indexmap::IndexSet;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -19,8 +20,8 @@ use crate::specialize::lattice::Item;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Holder {
     Variable(Node),
-    /// A field of a class.
-    Field(usize, Key),
+    /// A field of a class. What a closure has captured is only loaded once its function is known, so that is a part.
+    Field(usize, Option<FunctionId>, Key),
     Result(RoutineId, usize),
 }
 
@@ -33,7 +34,7 @@ pub struct Numbering {
 
 /// Where each operand of `op` goes, if it is only passed on or compared. `None` is for one that is looked at.
 pub fn destinations(op: &Op, layouts: &Layouts) -> Vec<Option<Holder>> {
-    let field = |item: Option<Item>, key| Some(Holder::Field(layouts.class(item?)?, key));
+    let field = |item: Option<Item>, key| layouts.holder(item?, key);
     let own = |it: &crate::specialize::graph::Field| field(it.member(), it.key);
     match (&op.kind, &op.operands[..]) {
         (Kind::Allocate(site, None | Some(Primitive::Cons | Primitive::Vector | Primitive::Cell)), operands) => {
@@ -81,8 +82,7 @@ impl Numbering {
                     }
                     Kind::Closure(exit) => seen.push(Holder::Result(graph.callee(id, *exit), 0)),
                     Kind::Load(field) | Kind::Store(field) => {
-                        let class = field.member().and_then(|it| layouts.class(it));
-                        let holder = class.map(|class| Holder::Field(class, field.key));
+                        let holder = field.member().and_then(|it| layouts.holder(it, field.key));
                         this.unite(Holder::Variable(op.targets[0]), holder);
                         if holder.is_some() && field.objects.is_finite() {
                             continue;
@@ -115,7 +115,7 @@ impl Numbering {
             .filter(|it| fields.is_whole(heap, *it) || layouts.is_filled(heap, *it))
             .filter_map(|it| layouts.class(it))
             .collect();
-        seen.extend(this.holders.iter().filter(|it| matches!(it, Holder::Field(class, _) if whole.contains(class))));
+        seen.extend(this.holders.iter().filter(|it| matches!(it, Holder::Field(class, ..) if whole.contains(class))));
         let seen: FxHashSet<_> = seen.into_iter().filter_map(|holder| this.group(holder)).collect();
         for subject in tested {
             let is_integers = heap.set(subject).is_all(anchormix_language::primitive::Type::Number);
