@@ -93,8 +93,8 @@ fn where_copies_multiply_each_piece_of_code_gets_one_routine() {
     let (printed, residual) = compiled(CLOSURES_ONLY, ("term", term), "(list (ENTRY 3) (ENTRY 9))");
     assert_eq!(printed, "(3 13)\n");
     assert!(!["'when", "'fun", "'fib", "'add", "symbol?"].iter().any(|it| residual.contains(it)), "{residual}");
-    let first_screen = Folder::with(CLOSURES_ONLY).ok(&["explain", "p.scm", &format!("term={term}")]);
-    assert!(first_screen.contains("each piece of code has one routine"), "{first_screen}");
+    let guards = &Folder::with(CLOSURES_ONLY).json(&["specialize", "p.scm", &format!("term={term}")])["guards"];
+    assert!(guards[0].as_str().unwrap().contains("each piece of code has one routine"), "{guards}");
 }
 
 /// A register machine whose instructions are closures. Its controller is an evaluator of sums.

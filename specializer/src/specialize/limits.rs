@@ -107,7 +107,7 @@ impl Limits {
 pub enum Precision {
     /// All that the analysis has chosen, and calls are unfolded.
     Full,
-    /// Only the place in the code. There is one routine for each piece of code, and one loop head for each address.
+    /// Only the place in the code. There is one routine for each piece of code, and each recursion is coarse.
     Code,
     /// Nothing. There is one routine for each function, so this needs no allowance.
     Nothing,
@@ -142,13 +142,11 @@ pub struct Allowances {
     /// The steps of the whole fixed point, and its readings and joins of sets. Past either, the [`Precision`] is lowered.
     pub steps: usize,
     pub work: usize,
-    /// Its blocks. These rise with each place in frozen data that a recursion turns out to be on, so copies that get no
-    /// further in the program run out soon.
+    /// Its blocks, which take most of its memory.
     pub blocks: usize,
-    /// The places that may still count so. There are more only if pieces of code are combined.
+    /// Without a static input there may be nothing to compile. Then the steps start low, and rise with each place in a
+    /// literal that a recursion turns out to be on, up to so many places.
     places: usize,
-    /// The most steps that a place adds. Without a static input there may be nothing to compile, so those start low too.
-    steps_per_place: usize,
 }
 
 impl Allowances {
@@ -158,9 +156,9 @@ impl Allowances {
         let magnitude = |value: &Value| if let Value::Fixnum(n) = value { n.unsigned_abs() as usize } else { 0 };
         let up_to = |most| inputs.iter().flatten().map(magnitude).filter(|it| *it <= most).max().unwrap_or(0);
         let (largest, entries) = (up_to(10_000), up_to(Limits::default().value_size as usize));
-        let (steps, steps_per_place) = match inputs.iter().any(Option::is_some) {
+        let (steps, places) = match inputs.iter().any(Option::is_some) {
             true => (3_000_000 + STEPS_PER_PART * (size + largest) + 200 * expressions, 0),
-            false => (200_000 + 10 * expressions, STEPS_PER_PART),
+            false => (200_000 + 10 * expressions, size),
         };
         Allowances {
             calls: 256 + 10 * size + 10 * largest,
@@ -171,9 +169,8 @@ impl Allowances {
             tabulated: 10_000 + 20 * size + 4 * entries,
             steps,
             work: WORK_PER_STEP * steps,
-            blocks: 15_000 + 10 * largest,
-            places: 2 * size,
-            steps_per_place,
+            blocks: 100_000 + 30 * (size + largest),
+            places,
         }
     }
 
@@ -191,8 +188,7 @@ impl Allowances {
     /// along a list earns little.
     pub fn earn(&mut self, instructions: usize) {
         if let Some(left) = self.places.checked_sub(1) {
-            let steps = self.steps_per_place.min(10 * instructions);
-            self.blocks = self.blocks.saturating_add(instructions.div_ceil(2));
+            let steps = STEPS_PER_PART.min(10 * instructions);
             (self.places, self.steps) = (left, self.steps.saturating_add(steps));
             self.work = self.work.saturating_add(WORK_PER_STEP * steps);
         }

@@ -205,6 +205,7 @@ fn attempt(
     program.computed = clobbered.iter().filter_map(|item| Some(constants[item.constant()?].clone())).collect();
     let interpreted = interpreted.into_iter().filter_map(|mark| tracer.origin(mark)).collect();
     let traces = tracer.finish(&mut program);
+    log::trace!("the residual program:\n{}", print::program(&program));
     let origins = routines.iter().map(|routine| routine.origin).collect();
     let (warnings, clean_up_time) = (Vec::new(), start.elapsed());
     let mut result =

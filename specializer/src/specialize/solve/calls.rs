@@ -27,7 +27,7 @@ pub fn direct(walk: &mut Walk, function: FunctionId, position: Position) -> Step
     let arguments = walk.operands().into_vec();
     separation::before_call(walk, function, 0, &arguments)?;
     let target = returns::target(walk, position);
-    call(walk, function, arguments, target, false)
+    call(walk, function, arguments, target)
 }
 
 pub fn indirect(walk: &mut Walk, spreads: bool, position: Position) -> Step {
@@ -111,7 +111,7 @@ fn invoke(walk: &mut Walk, procedure: Atom, callee: Callee, own: Vec<Atom>, furt
             let operands: Vec<_> = [procedure].into_iter().chain(own).chain(further).collect();
             let operator = Operator::Apply { spread: further.is_some() };
             if walk.set_of(procedure).with_type(Type::Procedure).is_empty() {
-                return Err(walk.fail(operator, &operands));
+                return Err(walk.fail(Operator::Apply { spread: false }, &[procedure]));
             }
             return control::call_unknown(walk, operator, &operands, to);
         }
@@ -127,11 +127,21 @@ fn invoke(walk: &mut Walk, procedure: Atom, callee: Callee, own: Vec<Atom>, furt
         let rest = objects::list_onto(walk, &arguments.split_off(source.arity - 1), tail)?;
         arguments.push(rest);
     }
-    call(walk, function, arguments, to, true)
+    call_through(walk, Some(procedure), function, arguments, to)
 }
 
-/// Calls `function`, which is the value of a closure if it `is_applied`.
-pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to: Target, is_applied: bool) -> Step {
+pub fn call(walk: &mut Walk, function: FunctionId, arguments: Vec<Atom>, to: Target) -> Step {
+    call_through(walk, None, function, arguments, to)
+}
+
+/// Calls `function`, which may be that of a `closure`.
+fn call_through(
+    walk: &mut Walk,
+    closure: Option<Atom>,
+    function: FunctionId,
+    mut arguments: Vec<Atom>,
+    to: Target,
+) -> Step {
     let body = &walk.code[function];
     let is_short = body.is_leaf && body.instructions.len() <= PARTS;
     for (index, argument) in arguments.iter_mut().enumerate() {
@@ -158,10 +168,9 @@ pub fn call(walk: &mut Walk, function: FunctionId, mut arguments: Vec<Atom>, to:
     } else if let Some(part) = sharing::common_data(walk, function, &arguments) {
         return routine(walk, function, vec![part], None, &arguments, to);
     }
-    if let Some(parts) = sharing::piece_of_code(walk, function, &arguments, is_applied) {
-        let is_helper = !is_applied && parts.iter().all(|part| part.1.code().is_none());
-        return routine(walk, function, parts, owner.filter(|_| is_helper), &arguments, to);
-    } else if body.is_recursive || is_applied && !body.is_leaf {
+    if let Some(parts) = sharing::piece_of_code(walk, closure, function, &arguments) {
+        return routine(walk, function, parts, None, &arguments, to);
+    } else if body.is_recursive || closure.is_some() && !body.is_leaf {
         return recursive(walk, function, arguments, to);
     }
     if walk.solver.holds(Flag::Shared(plain, owner)) {

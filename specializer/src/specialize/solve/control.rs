@@ -48,7 +48,7 @@ pub fn apply(walk: &mut Walk, primitive: Primitive, spreads: bool, position: Pos
             calls::apply_at(walk, vec![body], inner)
         }
         (Primitive::DynamicWind, _) if !is_prelude => {
-            calls::call(walk, walk.code.prelude("dynamic-wind"), operands.into_vec(), to, false)
+            calls::call(walk, walk.code.prelude("dynamic-wind"), operands.into_vec(), to)
         }
         (Primitive::DynamicWind, &[before, body, after]) => {
             let thunk =
@@ -145,7 +145,7 @@ fn unwind(walk: &mut Walk, wind: ContinuationId, function: &str, rest: &[Atom]) 
     walk.solver.heap.read(walk.solver.frames.node(wind));
     let Some(Extent::Wind(after)) = walk.solver.frames[wind].extent else { unreachable!("this marks a wind") };
     let outer = returns::target_of(walk, walk.solver.frames[wind].next);
-    calls::call(walk, walk.code.prelude(function), [&[after], rest].concat(), outer, false)
+    calls::call(walk, walk.code.prelude(function), [&[after], rest].concat(), outer)
 }
 
 pub fn throw(walk: &mut Walk, continuation: Atom, values: &[Atom]) -> Step {

@@ -116,7 +116,8 @@ pub fn descent(walk: &mut Walk, earlier: ActivationId, arguments: &[Atom]) -> Op
         let mut descent = descent.clone().unwrap_or_else(first);
         let (outer, inner) = (walk.set_of(whole), walk.set_of(part));
         let Some(from) = outer.objects().next() else { continue };
-        let is_end = inner.only().is_some_and(|it| matches!(it.kind, Type::Null | Type::Boolean));
+        let is_end = inner.constant().is_some()
+            && [Type::Null, Type::Boolean, Type::Procedure].iter().any(|it| inner.is_all(*it));
         let (parts, is_object) = (known_parts(walk, whole), outer.is_finite() && !outer.has_atoms());
         if parts.contains(&part) || is_end && is_object {
             return Some(descent);

@@ -165,7 +165,7 @@ fn by_prelude(walk: &mut Walk, name: &str, arguments: Vec<Atom>) -> Step {
     let next = walk.code[walk.function()].instructions[walk.state.place.pc as usize + 1].action;
     let outer = returns::target_of(walk, walk.activation().next);
     let is_tail = matches!(next, crate::specialize::code::Action::Deliver(Position::Tail)) && outer.want == Want::One;
-    calls::call(walk, walk.code.prelude(name), arguments, if is_tail { outer } else { to }, false)
+    calls::call(walk, walk.code.prelude(name), arguments, if is_tail { outer } else { to })
 }
 
 pub fn apply(walk: &mut Walk, primitive: Primitive, operands: &[Atom]) -> Step {

@@ -25,7 +25,7 @@ pub type SiteName = (Result<Node, (FunctionId, ExprId)>, Type, Option<u32>, Opti
 fn site_of(walk: &mut Walk, variable: Node, kind: Type, object: Object) -> Item {
     // Where all of a machine's values meet, it would only cost time to know which instruction has made each.
     let is_shared =
-        narrowing::do_all_values_meet(walk) || object.function.is_some_and(|it| sharing::is_anonymous(walk, it));
+        narrowing::do_all_values_meet(walk) || object.function.is_some_and(|it| sharing::is_plain_link(walk, it));
     let maker = if is_shared { Err((walk.function(), walk.instruction.at)) } else { Ok(variable) };
     let (is_top_level, solver) = (walk.solver.routines.is_top_level(walk.block.routine), &mut *walk.solver);
     let name = (maker, kind, object.length, object.function);

@@ -262,7 +262,7 @@ pub fn begin(walk: &mut Walk) -> Step {
             *argument = objects::rebuild(walk, input, |walk, part| walk.solver.heap.frozen.maker(part) != Some(maker))?;
         }
     }
-    calls::call(walk, walk.code.program.entry, arguments, Target { next: None, want: Want::Caller }, false)
+    calls::call(walk, walk.code.program.entry, arguments, Target { next: None, want: Want::Caller })
 }
 
 fn note_register(walk: &mut Walk, location: Location, value: Constant) {

@@ -61,7 +61,7 @@ pub fn common_data(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) ->
     arguments.iter().enumerate().find_map(oldest)
 }
 
-/// Whether calls of `function` are routines that know only the code that they are given. A loop and a machine stay
+/// Whether a call of `function` may be a routine that knows only the code that it is given. A loop and a machine stay
 /// unfolded, since they have one head for each place anyway.
 pub fn is_by_code(walk: &Walk, function: FunctionId, is_applied: bool) -> bool {
     let body = &walk.code[function];
@@ -70,13 +70,24 @@ pub fn is_by_code(walk: &Walk, function: FunctionId, is_applied: bool) -> bool {
         && (is_applied || body.is_recursive && !body.is_iterative)
 }
 
-/// The context of such a routine.
-pub fn piece_of_code(walk: &mut Walk, function: FunctionId, arguments: &[Atom], is_applied: bool) -> Option<Parts> {
-    is_by_code(walk, function, is_applied).then(|| known_parts(walk, function, arguments))
+/// The context of that routine, unless the call is a helper's, and so belongs to its caller.
+pub fn piece_of_code(
+    walk: &mut Walk,
+    closure: Option<Atom>,
+    function: FunctionId,
+    arguments: &[Atom],
+) -> Option<Parts> {
+    is_by_code(walk, function, closure.is_some()).then_some(())?;
+    let parts = known_parts(walk, function, arguments);
+    let is_arm = walk.solver.frames.before_dispatch(walk.state.place.variant).is_some();
+    let is_one_of_many = |closure| is_arm || walk.set_of(closure).only().is_none();
+    let is_shared = closure.is_some_and(is_one_of_many)
+        || closure.is_some() && parts.is_empty() && walk.code[function].is_recursive;
+    (is_shared || parts.iter().any(|part| part.1.code().is_some())).then_some(parts)
 }
 
-/// The code, the names and the counters among `arguments`. What their objects hold is left out.
-pub fn known_parts(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Parts {
+/// The code, the names and the counters among `arguments`, but not what objects hold.
+fn known_parts(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) -> Parts {
     let (solver, code, store) = (&mut *walk.solver, walk.code, &walk.state.store);
     let (heap, variables) = (&mut solver.heap, &solver.variables);
     let mut describer = Describer { code, heap, variables, store, found: &mut walk.found, parts: Parts::new() };
@@ -89,9 +100,11 @@ pub fn known_parts(walk: &mut Walk, function: FunctionId, arguments: &[Atom]) ->
     describer.parts
 }
 
-/// Whether all closures of `function` that are made here have one routine, so that they may as well have one site.
-pub fn is_anonymous(walk: &mut Walk, function: FunctionId) -> bool {
-    is_by_code(walk, function, true) && {
+/// Whether the closure of `function` that is made here is a link of a chain that only run time walks, as in a store. All
+/// such links may as well have one site.
+pub fn is_plain_link(walk: &mut Walk, function: FunctionId) -> bool {
+    let body = &walk.code[function];
+    body.is_recursive && body.is_lone && is_by_code(walk, function, true) && {
         let captured = walk.operands();
         known_parts(walk, function, &captured).is_empty()
     }

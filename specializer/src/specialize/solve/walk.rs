@@ -76,7 +76,8 @@ pub fn run(solver: &mut Solver, id: BlockId, state: State) {
         serial: 0,
         keys: FxHashMap::default(),
     };
-    if routines::begin(&mut walk).is_ok() && (walk.state.place.pc > 0 || separation::at_start(&mut walk).is_ok()) {
+    let is_started = walk.spend(0).and_then(|()| routines::begin(&mut walk)).is_ok();
+    if is_started && (walk.state.place.pc > 0 || separation::at_start(&mut walk).is_ok()) {
         walk.run_on();
     }
     let Walk { solver, block, .. } = walk;
