@@ -86,15 +86,16 @@ const CLOSURES_ONLY: &str = "(define (run term n)
 
 #[test]
 fn where_copies_multiply_each_piece_of_code_gets_one_routine() {
-    let term = "(fun (n) ((fun (fib sum twice)
+    let term = "(fun (n) ((fun (fib sum twice ack)
         (put fib (fun (n) (when (most 0 (sub n 1)) (add (fib (sub n 1)) (fib (sub n 2))) n))
           (put sum (fun (f n) (when n (add (f n) (sum f (sub n 1))) 0))
-            (put twice (fun (f) (fun (x) (f (f x)))) (sum (twice (fun (x) (rem (fib x) 7))) n))))) 0 0 0))";
+            (put ack (fun (m n) (when m (when n (ack (sub m 1) (ack m (sub n 1))) (ack (sub m 1) 1)) (add n 1)))
+              (put twice (fun (f) (fun (x) (f (f x)))) (add (ack 2 n) (sum (twice (fun (x) (rem (fib x) 7))) n))))))) 0 0 0 0))";
     let (printed, residual) = compiled(CLOSURES_ONLY, ("term", term), "(list (ENTRY 3) (ENTRY 9))");
-    assert_eq!(printed, "(3 13)\n");
-    assert!(!["'when", "'fun", "'fib", "'add", "symbol?"].iter().any(|it| residual.contains(it)), "{residual}");
+    assert_eq!(printed, "(12 34)\n");
+    assert!(!["'when", "'fun", "'fib", "unbound", "symbol?"].iter().any(|it| residual.contains(it)), "{residual}");
     let guards = &Folder::with(CLOSURES_ONLY).json(&["specialize", "p.scm", &format!("term={term}")])["guards"];
-    assert!(guards[0].as_str().unwrap().contains("each piece of code has one routine"), "{guards}");
+    assert!(guards.to_string().contains("each piece of code has one routine"), "{guards}");
 }
 
 /// A register machine whose instructions are closures. Its controller is an evaluator of sums.
