@@ -54,13 +54,20 @@ pub enum Flag {
     Thawed(Maker),
 }
 
-type Readers = SmallVec<[BlockId; 2]>;
+/// Blocks, each with the function that it has asked about, if the flags that are filed together differ in that.
+type Readers = SmallVec<[(BlockId, FunctionId); 2]>;
+
+impl Flag {
+    fn function(self) -> FunctionId {
+        if let Flag::Jumped(function, _) = self { function } else { FunctionId::default() }
+    }
+}
 
 #[derive(Default)]
 pub struct Flags {
     raised: FxHashSet<Flag>,
     /// The blocks that rely on a flag's not being raised. Each call asks about some flags on its code and its owner,
-    /// so those are filed by these numbers. A block that is run again for another flag comes to no harm.
+    /// so those are filed by these numbers.
     by_code: Vec<Readers>,
     by_owner: Vec<Readers>,
     by_flag: FxHashMap<Flag, Readers>,
@@ -91,9 +98,9 @@ impl Flags {
         let holds = self.is_raised(flag);
         if !holds
             && let readers = self.readers(flag)
-            && readers.last() != Some(&reader)
+            && readers.last() != Some(&(reader, flag.function()))
         {
-            readers.push(reader);
+            readers.push((reader, flag.function()));
         }
         holds
     }
@@ -104,7 +111,22 @@ impl Flags {
     }
 
     /// Raises `flag`. If that is news, gives the blocks that have relied on it.
-    pub fn raise(&mut self, flag: Flag) -> Option<Readers> {
-        self.raised.insert(flag).then(|| std::mem::take(self.readers(flag)))
+    pub fn raise(&mut self, flag: Flag) -> Option<Vec<BlockId>> {
+        let readers = self.raised.insert(flag).then(|| self.readers(flag))?;
+        let (own, others): (Readers, _) = readers.drain(..).partition(|it| it.1 == flag.function());
+        *readers = others;
+        Some(own.into_iter().map(|it| it.0).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_jump_takes_back_only_the_calls_of_its_own_function() {
+        let (mut flags, jump) = (Flags::default(), |function| Flag::Jumped(FunctionId(function), Constant(7)));
+        assert!(!flags.holds(jump(1), BlockId(1)) && !flags.holds(jump(2), BlockId(2)));
+        assert_eq!([2, 1].map(|it| flags.raise(jump(it))), [Some(vec![BlockId(2)]), Some(vec![BlockId(1)])]);
     }
 }
