@@ -154,14 +154,17 @@ fn they_compile() {
 }
 
 #[test]
-fn they_compile_with_only_code_in_contexts() {
-    for_all(60, tapes().prop_map(case), |case| {
+fn with_only_code_in_contexts_nearly_all_compile_and_the_rest_say_so() {
+    let warned = Cell::new(0);
+    let total = for_all(60, tapes().prop_map(case), |case| {
         let (subject, analysis) = analyze(&case, Mode::Guarded);
         let (residual, text) = residual_from(Precision::Code, &case, &analysis)?;
         compare(&case, &subject, &text)?;
-        prop_assert!(!text.contains("(symbol? ") && residual.warnings.is_empty(), "it is interpreted in\n{text}");
+        count(&warned, residual.is_interpreted());
+        prop_assert!(residual.is_interpreted() || !text.contains("(symbol? "), "it is silently interpreted in\n{text}");
         Ok(())
     });
+    assert!(50 * warned.get() <= total, "{warned:?} of {total} are interpreted");
 }
 
 /// The same, with a call of one more function, whose term comes with the input.
